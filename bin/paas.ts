@@ -1,0 +1,18 @@
+import { main } from '../src/commands/main.ts';
+import { errorText, ExitStatus } from '../src/errors.ts';
+
+function fail(error: unknown): void {
+  if (!(error instanceof ExitStatus)) process.stderr.write(errorText(error));
+  if (process.env.PAAS_DEBUG) console.error(error);
+  process.exitCode = error instanceof ExitStatus ? error.status : 1;
+}
+
+// A client that has left must not take a change down half-way.
+process.stdout.on('error', () => {});
+process.stderr.on('error', () => {});
+process.on('uncaughtException', (error) => {
+  fail(error);
+  process.exit();
+});
+process.umask(0o022);
+main(process.argv.slice(2)).catch(fail);

@@ -1,0 +1,49 @@
+import { existsSync, renameSync } from 'node:fs';
+import { join } from 'node:path';
+import { PaasError } from '../errors.ts';
+import type { App } from '../state/app.ts';
+import { readState, writeState } from '../state/store.ts';
+import { supervisorOf } from '../supervisor/index.ts';
+import { remove } from '../system/files.ts';
+import { waitUntil } from '../system/wait.ts';
+import { type Action, Answer } from './request.ts';
+
+const PATIENCE_MS = 1000;
+const ANSWER_TIMEOUT_MS = 300_000;
+
+/** Has `apply` carry out the actions, and waits for its answer. */
+export async function ask(app: App, ...actions: Action[]): Promise<void> {
+  const name = dropRequest(app, actions);
+  const request = join(app.host.paths.spool, name);
+  const answerFile = join(app.host.paths.answers, name);
+  const handled = (): boolean => existsSync(answerFile) || !existsSync(request);
+  const giveUpAt = Date.now() + ANSWER_TIMEOUT_MS;
+  try {
+    while (!(await waitUntil(handled, { timeoutMs: PATIENCE_MS, pauseMs: 1 }))) {
+      await supervisorOf(app.host).assertApplying(app.host);
+      if (Date.now() > giveUpAt) throw new PaasError('paas apply did not answer within 5 minutes');
+    }
+  } catch (error) {
+    // Left in the spool, it would be carried out later, when nobody expects it.
+    remove(request);
+    throw error;
+  }
+  const answer = readState(answerFile, Answer);
+  remove(answerFile);
+  if (!answer) throw new PaasError('paas apply dropped the request without an answer', 'Try again.');
+  if (answer.error) throw new PaasError(answer.error.message, answer.error.hint);
+}
+
+/** Lets `apply` boot while the caller does other work. */
+export function wakeApply(app: App): void {
+  dropRequest(app, []);
+}
+
+function dropRequest(app: App, actions: Action[]): string {
+  // Names sort by age, which is the order that requests are carried out in.
+  const name = `${process.hrtime.bigint().toString().padStart(20, '0')}-${process.pid}.json`;
+  const draft = join(app.host.paths.activity, name);
+  writeState(draft, { app: app.name, actions }, { durable: false });
+  renameSync(draft, join(app.host.paths.spool, name));
+  return name;
+}

@@ -1,0 +1,60 @@
+import { existsSync, lstatSync } from 'node:fs';
+import type { App } from '../state/app.ts';
+import { buildGate } from '../state/paths.ts';
+import type { Owners } from '../supervisor/supervisor.ts';
+import { currentUser } from '../system/accounts.ts';
+import { exec } from '../system/exec.ts';
+import { ensureFolder, listFolder, type Ownership } from '../system/files.ts';
+
+// Every folder made here has a parent that only root can write to, so none can be a link.
+
+const SEALED = 0o700;
+
+export async function provisionFolders(app: App, owners: Owners): Promise<void> {
+  const { paths, host } = app;
+  const { uid, gid } = owners.app;
+  await adoptIfSealed(paths.dataGate, owners.app);
+  ensureFolder(paths.dataGate, 0o750, { uid, gid: host.nginx.workerGroup });
+
+  await adoptIfSealed(paths.homeRoot, owners.app);
+  ensureFolder(paths.builds, 0o755, currentUser());
+  for (const build of listFolder(paths.builds)) addBuildFolder(app, Number(build), owners);
+  ensureFolder(paths.home, 0o700, owners.app);
+  ensureFolder(paths.dependencies, 0o750, { uid, gid: owners.account.gid });
+  ensureFolder(paths.homeRoot, 0o711);
+
+  ensureFolder(paths.logs, 0o750, { uid: currentUser().uid, gid: owners.account.gid });
+  // Files made here take the app's group, which is how the paas account hands over secrets.
+  ensureFolder(paths.launch, 0o2750, { uid: owners.account.uid, gid });
+}
+
+/** Call before the app's user is deleted: the next user with that uid must inherit nothing. */
+export function sealFolders({ paths }: App): void {
+  for (const folder of [paths.dataGate, paths.homeRoot]) {
+    if (existsSync(folder)) ensureFolder(folder, SEALED, currentUser());
+  }
+}
+
+/** Hands kept files to a new user. The seal is still on, so nothing can change under chown. */
+async function adoptIfSealed(folder: string, { uid, gid }: Ownership): Promise<void> {
+  const stats = lstatSync(folder, { throwIfNoEntry: false });
+  if (stats?.uid !== currentUser().uid || stats.uid === uid || (stats.mode & 0o777) !== SEALED) return;
+  await exec(['find', folder, '-xdev', '-mindepth', '1', '-exec', 'chown', '-h', `${uid}:${gid}`, '{}', '+']);
+}
+
+export function addBuildFolder(app: App, build: number, owners: Owners): void {
+  ensureFolder(buildGate(app.paths, build), 0o750, { uid: owners.app.uid, gid: app.host.nginx.workerGroup });
+}
+
+export function dropBuildFolders(app: App, builds: number[]): Promise<void> {
+  return removeTrees(builds.map((build) => buildGate(app.paths, build)));
+}
+
+export function removeFolders({ paths }: App, purge: boolean): Promise<void> {
+  return removeTrees([paths.homeRoot, paths.launch, paths.logs, ...(purge ? [paths.dataGate] : [])]);
+}
+
+/** Unlike fs.rm, rm(1) cannot be led astray by a folder that turns into a link. */
+export async function removeTrees(folders: string[]): Promise<void> {
+  if (folders.length > 0) await exec(['rm', '-rf', '--one-file-system', '--', ...folders]);
+}

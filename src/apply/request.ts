@@ -1,0 +1,30 @@
+import * as v from 'valibot';
+import { Routing } from '../nginx/routing.ts';
+import { InstanceName } from '../state/instances.ts';
+import { AppName, Count } from '../state/names.ts';
+
+const Instances = v.array(InstanceName);
+
+export const UnitSettings = v.object({ stopTimeout: v.pipe(Count, v.minValue(1)) });
+
+/** Everything that the paas account can ask of root. Each action is safe to repeat. */
+const Action = v.variant('do', [
+  v.object({ do: v.literal('provision') }),
+  v.object({ do: v.literal('add-build'), build: Count }),
+  v.object({ do: v.literal('drop-builds'), builds: v.array(Count) }),
+  v.object({ do: v.literal('start'), instances: Instances, unit: UnitSettings }),
+  v.object({ do: v.literal('stop'), instances: Instances }),
+  v.object({ do: v.literal('kill'), instances: Instances }),
+  v.object({ do: v.literal('check-routing'), routing: Routing }),
+  v.object({ do: v.literal('route'), routing: v.nullable(Routing) }),
+  v.object({ do: v.literal('remove'), purge: v.boolean() }),
+]);
+
+export const Request = v.object({ app: AppName, actions: v.array(Action) });
+export const Answer = v.object({
+  error: v.nullable(v.object({ message: v.string(), hint: v.optional(v.string()) })),
+});
+
+export type Action = v.InferOutput<typeof Action>;
+export type UnitSettings = v.InferOutput<typeof UnitSettings>;
+export type Answer = v.InferOutput<typeof Answer>;

@@ -1,0 +1,82 @@
+import type { Change } from '../deploy/change.ts';
+import { PaasError } from '../errors.ts';
+import type { App } from '../state/app.ts';
+import type { Host } from '../state/host.ts';
+import { Reporter } from '../text/reporter.ts';
+import { MAX_FILE_BYTES } from '../text/user-file.ts';
+
+/** Who is asking. */
+export interface Session {
+  host: Host;
+  key: string;
+  /** The command as it came over SSH; undefined on the server's own command line. */
+  line?: string;
+}
+
+export type Options = Record<string, string | boolean | string[] | undefined>;
+
+export interface Syntax {
+  /** In commander's notation: `ps:scale <app> [counts...]`. */
+  usage: string;
+  summary: string;
+  /** A flag that ends in `...>` may be given several times. */
+  options?: [flags: string, about: string][];
+  /** Words after the app's name are data, even those that look like options. */
+  passThrough?: boolean;
+}
+
+export interface Call extends Session {
+  verb: string;
+  /** After the app's name, if the command takes one. */
+  args: string[];
+  options: Options;
+}
+
+export interface AppCall extends Call {
+  app: App;
+}
+
+type Run<C> = (call: C) => Promise<void> | void;
+
+/** `on` says what a command works on, which decides who may use it. */
+export type Command = Syntax &
+  (
+    | { on: 'app'; mayBeNew?: boolean; run: Run<AppCall> }
+    | { on: 'listing'; run: Run<Call> }
+    | { on: 'server'; run: Run<Call> }
+  );
+
+export const JSON_OPTION: [string, string] = ['--json', 'print JSON'];
+
+export const verbOf = ({ usage }: Syntax): string => usage.split(' ')[0] ?? '';
+
+export function print(text: string): void {
+  process.stdout.write(`${text}\n`);
+}
+
+export function printListing(call: Call, data: unknown, asText: () => string): void {
+  const text = call.options.json ? JSON.stringify(data, null, 2) : asText();
+  if (text) print(text);
+}
+
+/** Runs `work` under the app's lock. The deploy code loads here, so listings start without it. */
+export async function change<T>(
+  call: AppCall,
+  work: (change: Change) => Promise<T>,
+  report = new Reporter(),
+): Promise<T> {
+  const { changeApp } = await import('../deploy/change.ts');
+  return changeApp({ app: call.app, key: call.key, what: call.verb, report }, work);
+}
+
+export async function readStdin(what: string): Promise<Buffer> {
+  if (process.stdin.isTTY) throw new PaasError(`${what} is read from stdin`, 'End the command with: < FILE');
+  const chunks: Buffer[] = [];
+  let size = 0;
+  for await (const chunk of process.stdin as AsyncIterable<Buffer>) {
+    size += chunk.length;
+    if (size > MAX_FILE_BYTES) throw new PaasError(`${what} is larger than the limit of 1 MB`);
+    chunks.push(chunk);
+  }
+  return Buffer.concat(chunks);
+}

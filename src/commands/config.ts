@@ -1,0 +1,112 @@
+import { nameProblem } from '../env/limits.ts';
+import { PaasError } from '../errors.ts';
+import { readAppState } from '../state/app.ts';
+import { typed } from '../state/host.ts';
+import type { Variables } from '../state/names.ts';
+import { liveRecord, requireLiveRecord } from '../state/releases.ts';
+import { didYouMean } from '../text/suggest.ts';
+import { type AppCall, change, type Command, JSON_OPTION, printListing } from './command.ts';
+
+const NO_RESTART: [string, string] = [
+  '--no-restart',
+  'save it now, and apply it at the next restart or deploy',
+];
+
+function printVariables(call: AppCall, variables: Variables): void {
+  const sorted = Object.entries(variables).sort(([one], [other]) => (one < other ? -1 : 1));
+  printListing(call, Object.fromEntries(sorted), () => sorted.map((pair) => pair.join('=')).join('\n'));
+}
+
+export async function editConfig(call: AppCall, edit: (config: Variables) => Variables): Promise<void> {
+  const [{ changeConfig }, { createIfMissing }] = await Promise.all([
+    import('../deploy/config.ts'),
+    import('../deploy/lifecycle.ts'),
+  ]);
+  await change(call, async (held) => {
+    if (await createIfMissing(call.app))
+      held.report.warn(`there was no app named ${call.app.name}, so it was created.`);
+    await changeConfig(held, edit, call.options.restart !== false);
+  });
+}
+
+/** Errors give a word's position and never the word, which may be part of a secret. */
+function parsePairs({ args, host, app }: AppCall): Variables {
+  const pairs: Variables = {};
+  for (const [index, word] of args.entries()) {
+    const name = word.slice(0, Math.max(word.indexOf('='), 0));
+    const problem = word.includes('=') ? nameProblem(name) : 'it has no =';
+    if (problem) {
+      const example = `"config:set ${app.name} ${Object.keys(pairs).at(-1) ?? 'NAME'}='two words'"`;
+      throw new PaasError(
+        `word ${index + 1} after the app is not NAME=value (${problem}), so nothing was changed`,
+        `ssh removes one layer of quotes. A value with spaces needs two:\n  ${typed(host, example)}`,
+      );
+    }
+    pairs[name] = word.slice(name.length + 1);
+  }
+  return pairs;
+}
+
+export const configCommands: Command[] = [
+  {
+    usage: 'config <app>',
+    summary: 'Show what was set with config:set',
+    options: [JSON_OPTION],
+    on: 'app',
+    run: (call) => printVariables(call, readAppState(call.app).config),
+  },
+  {
+    usage: 'config:get <app> <name>',
+    summary: 'Show one value',
+    options: [JSON_OPTION],
+    on: 'app',
+    run(call) {
+      const [name = ''] = call.args;
+      const state = readAppState(call.app);
+      const release = liveRecord(call.app, state)?.release;
+      const fromElsewhere = Object.entries(release?.environment ?? {}).filter(
+        ([key]) => release?.config[key] === undefined,
+      );
+      const known = new Map([...fromElsewhere, ...Object.entries(state.config)]);
+      const value = known.get(name);
+      if (value === undefined)
+        throw new PaasError(`${name} is not set`, didYouMean(name, known.keys()).trim());
+      process.stdout.write(`${call.options.json ? JSON.stringify(value) : value}\n`);
+    },
+  },
+  {
+    usage: 'config:set <app> <NAME=value...>',
+    summary: 'Set values and release them',
+    options: [NO_RESTART],
+    passThrough: true,
+    on: 'app',
+    mayBeNew: true,
+    run(call) {
+      const pairs = parsePairs(call);
+      return editConfig(call, (config) => ({ ...config, ...pairs }));
+    },
+  },
+  {
+    usage: 'config:unset <app> <names...>',
+    summary: 'Remove values and release that',
+    options: [NO_RESTART],
+    on: 'app',
+    run: (call) =>
+      editConfig(call, (config) => {
+        for (const name of call.args.filter((asked) => !Object.hasOwn(config, asked))) {
+          process.stderr.write(
+            `warning: ${name} was not set with config:set. ${didYouMean(name, Object.keys(config))}\n`,
+          );
+        }
+        return Object.fromEntries(Object.entries(config).filter(([name]) => !call.args.includes(name)));
+      }),
+  },
+  {
+    usage: 'config:live <app>',
+    summary: "Show the live release's whole environment",
+    options: [JSON_OPTION],
+    on: 'app',
+    run: (call) =>
+      printVariables(call, requireLiveRecord(call.app, readAppState(call.app)).release.environment),
+  },
+];

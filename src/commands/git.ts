@@ -1,0 +1,27 @@
+import { ExitStatus } from '../errors.ts';
+import { Reporter } from '../text/reporter.ts';
+import { change, type Command } from './command.ts';
+
+export const gitCommands: Command[] = [
+  {
+    usage: 'git-receive-pack <app>',
+    summary: '',
+    on: 'app',
+    mayBeNew: true,
+    async run(call) {
+      const { receivePush } = await import('../deploy/push.ts');
+      // stdout carries git's protocol.
+      const report = new Reporter((chunk) => void process.stderr.write(chunk));
+      await change({ ...call, verb: 'git push' }, receivePush, report);
+    },
+  },
+  {
+    usage: 'git-upload-pack <app>',
+    summary: '',
+    on: 'app',
+    async run({ app }) {
+      const { uploadPack } = await import('../git/transport.ts');
+      throw new ExitStatus(await uploadPack(app.paths.repo));
+    },
+  },
+];

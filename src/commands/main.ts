@@ -1,0 +1,17 @@
+import { resolve } from 'node:path';
+import { originalCommand } from '../ssh/request.ts';
+import { loadHost } from '../state/host.ts';
+import { SERVER_ROOT } from '../state/paths.ts';
+import { splitWords } from '../text/shell.ts';
+import { dispatch } from './dispatch.ts';
+
+export async function main(argv: string[]): Promise<void> {
+  const explicit = argv[0] === '--root';
+  const root = explicit ? resolve(argv[1] ?? '.') : process.env.PAAS_ROOT && resolve(process.env.PAAS_ROOT);
+  const words = explicit ? argv.slice(2) : argv;
+  if (words[0] !== 'ssh') return (await import('./local.ts')).runLocally(root || undefined, words);
+
+  // The forced command. What the client sent reaches the table of SSH commands and nothing else.
+  const line = originalCommand();
+  return dispatch({ host: loadHost(root || SERVER_ROOT), key: words[1] ?? '', line }, splitWords(line));
+}

@@ -1,0 +1,93 @@
+import { PaasError } from '../errors.ts';
+import { readAppState } from '../state/app.ts';
+import { liveRecord, readHistory, releaseLogFile, releaseNumbers } from '../state/releases.ts';
+import { readIfPresent } from '../system/files.ts';
+import { isAlive, sendSignal } from '../system/processes.ts';
+import { waitUntil } from '../system/wait.ts';
+import { formatTime, shortCommit, table } from '../text/format.ts';
+import { change, type Command, JSON_OPTION, print, printListing } from './command.ts';
+
+function parseVersion(word: string | undefined): number | undefined {
+  if (word === undefined) return undefined;
+  if (/^v?\d{1,9}$/.test(word)) return Number(word.replace('v', ''));
+  throw new PaasError(`${word} is not a release`, 'Name one as v3, for example.');
+}
+
+export const releaseCommands: Command[] = [
+  {
+    usage: 'deploy <app>',
+    summary: 'Build and release the deploy branch again',
+    options: [['--no-cache', 'install dependencies afresh']],
+    on: 'app',
+    async run(call) {
+      const { redeploy } = await import('../deploy/push.ts');
+      await change(call, (held) => redeploy(held, call.options.cache === false));
+    },
+  },
+  {
+    usage: 'deploy:cancel <app>',
+    summary: 'Cancel the change that is under way',
+    on: 'app',
+    async run({ app }) {
+      const running = (await import('../deploy/change.ts')).runningChange(app);
+      if (!running) throw new PaasError(`no change to ${app.name} is under way`);
+      sendSignal(running.pid, 'SIGTERM');
+      if (!(await waitUntil(() => !isAlive(running), { timeoutMs: 120_000 }))) {
+        throw new PaasError(`the ${running.what} was told to stop, but has not ended yet`);
+      }
+      print(`Cancelled the ${running.what} by ${running.key}.`);
+    },
+  },
+  {
+    usage: 'releases <app>',
+    summary: 'List the releases, newest first',
+    options: [JSON_OPTION],
+    on: 'app',
+    run(call) {
+      const live = liveRecord(call.app, readAppState(call.app))?.number;
+      const releases = readHistory(call.app)
+        .reverse()
+        .map(({ number, commit, summary, key, createdAt, outcome }) => ({
+          number,
+          commit,
+          summary,
+          key,
+          createdAt,
+          outcome,
+          live: number === live,
+        }));
+      const rows = releases.map((one) => [
+        `v${one.number}`,
+        shortCommit(one.commit),
+        one.summary,
+        one.key,
+        formatTime(one.createdAt),
+        one.live ? 'live' : one.outcome,
+      ]);
+      printListing(call, releases, () =>
+        table(['RELEASE', 'COMMIT', 'CHANGE', 'KEY', 'WHEN', 'OUTCOME'], rows),
+      );
+    },
+  },
+  {
+    usage: 'releases:log <app> [vN]',
+    summary: 'Show the output of a release, by default the newest',
+    on: 'app',
+    run({ app, args }) {
+      const number = parseVersion(args[0]) ?? releaseNumbers(app).at(-1) ?? 1;
+      const log = readIfPresent(releaseLogFile(app, number));
+      if (log === undefined) throw new PaasError(`${app.name} has no release v${number}`);
+      process.stdout.write(log);
+    },
+  },
+  {
+    usage: 'rollback <app> [vN]',
+    summary: "Go back to an earlier release's build and config",
+    on: 'app',
+    async run(call) {
+      const number = parseVersion(call.args[0]);
+      const { rollBack } = await import('../deploy/rollback.ts');
+      await change(call, async (held) => rollBack(held, number));
+    },
+  },
+];

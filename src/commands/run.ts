@@ -1,0 +1,25 @@
+import { ExitStatus, PaasError } from '../errors.ts';
+import { shellJoin } from '../text/shell.ts';
+import type { AppCall, Command } from './command.ts';
+
+/** One word is a script. Several are left as they came over SSH, so that bash sees their quotes and pipes. */
+function shellCommand({ args, line }: AppCall): string {
+  const words = args[0] === '--' ? args.slice(1) : args;
+  if (words.length === 0)
+    throw new PaasError('there is no command to run', 'For a shell: ssh -t HOST run APP bash');
+  if (words.length === 1) return words[0] ?? '';
+  return line?.replace(/^\s*\S+\s+(--\s+)?\S+\s+(--\s+)?/, '') ?? shellJoin(words);
+}
+
+export const runCommands: Command[] = [
+  {
+    usage: 'run <app> <command...>',
+    summary: "Run a command in the app's folder and environment",
+    passThrough: true,
+    on: 'app',
+    async run(call) {
+      const { runInApp } = await import('../deploy/run.ts');
+      throw new ExitStatus(await runInApp(call.app, shellCommand(call)));
+    },
+  },
+];

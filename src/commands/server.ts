@@ -1,0 +1,127 @@
+import { homedir } from 'node:os';
+import { join, resolve } from 'node:path';
+import { Expected, hostName, integer, type Parser } from '../env/values.ts';
+import { errorText, ExitStatus, PaasError } from '../errors.ts';
+import { appNamed } from '../state/app.ts';
+import { loadHost } from '../state/host.ts';
+import { SERVER_ROOT } from '../state/paths.ts';
+import type { Options, Syntax } from './command.ts';
+
+export interface LocalCall {
+  root: string | undefined;
+  args: string[];
+  options: Options;
+}
+
+export interface LocalCommand extends Syntax {
+  run(call: LocalCall): Promise<void>;
+}
+
+function option<T>(options: Options, name: string, parse: Parser<T>): T | undefined {
+  const value = options[name];
+  try {
+    return typeof value === 'string' ? parse(value) : undefined;
+  } catch (error) {
+    if (!(error instanceof Expected)) throw error;
+    throw new PaasError(
+      `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)} must be ${error.message}`,
+    );
+  }
+}
+
+const port = integer(1, 65535);
+
+const domain: Parser<string> = (text) => {
+  if (text.includes('*')) throw new Expected('a name such as apps.example.com');
+  return hostName(text);
+};
+
+const portRange: Parser<[number, number]> = (text) => {
+  const [first = 0, last = 0] = text.split('-').map(integer(1024, 65535));
+  if (last <= first) throw new Expected('a range such as 20000-29999');
+  return [first, last];
+};
+
+const KEY_OPTION: [string, string] = [
+  '--key <file...>',
+  'a public key that may deploy and manage everything',
+];
+
+/** Commands for the machine's own shell. SSH cannot reach this table. */
+export const SERVER_COMMANDS: LocalCommand[] = [
+  {
+    usage: 'setup',
+    summary: 'Set this Debian or Ubuntu server up, or upgrade it (as root)',
+    options: [['--domain <name>', 'apps are served at APP.<name>'], KEY_OPTION],
+    async run({ options }) {
+      const { setUp } = await import('../setup/setup.ts');
+      await setUp({
+        domain: option(options, 'domain', domain),
+        keyFiles: (options.key as string[] | undefined) ?? [],
+      });
+    },
+  },
+  {
+    usage: 'uninstall',
+    summary: 'Undo setup, keeping the apps and their data (as root)',
+    options: [['--purge', 'delete the apps and their data too']],
+    run: async ({ options }) => (await import('../setup/uninstall.ts')).uninstall(Boolean(options.purge)),
+  },
+  {
+    usage: 'serve',
+    summary: 'Run a server in the foreground, on loopback and without root',
+    options: [
+      ['--root <folder>', 'where everything is kept (~/.local/share/paas)'],
+      ['--domain <name>', 'apps are served at APP.<name> (localhost)'],
+      KEY_OPTION,
+      ['--ssh-port <port>', '(2222)'],
+      ['--http-port <port>', '(8080)'],
+      ['--https-port <port>', '(8443)'],
+      ['--app-ports <first-last>', 'the ports that apps get (20000-29999)'],
+    ],
+    async run({ root, options }) {
+      const { serve } = await import('../serve/serve.ts');
+      await serve({
+        root: option(options, 'root', resolve) ?? root ?? join(homedir(), '.local/share/paas'),
+        domain: option(options, 'domain', domain),
+        keyFiles: (options.key as string[] | undefined) ?? [],
+        sshPort: option(options, 'sshPort', port) ?? 2222,
+        httpPort: option(options, 'httpPort', port) ?? 8080,
+        httpsPort: option(options, 'httpsPort', port) ?? 8443,
+        appPorts: option(options, 'appPorts', portRange),
+      });
+    },
+  },
+  {
+    usage: 'apply',
+    summary: '',
+    async run({ root = SERVER_ROOT }) {
+      const { applyUntilIdle } = await import('../apply/spool.ts');
+      await applyUntilIdle(
+        loadHost(root),
+        (await import('../supervisor/systemd/controller.ts')).systemdController,
+      );
+    },
+  },
+  {
+    usage: 'resume',
+    summary: '',
+    async run({ root = SERVER_ROOT }) {
+      const host = loadHost(root);
+      // After an upgrade, the forced command may have moved.
+      await (
+        await import('../ssh/keys.ts')
+      )
+        .updateKeys(host, (keys) => keys)
+        .catch((error) => console.error(errorText(error)));
+      const failed = await (await import('../deploy/tidy.ts')).resumeApps(host);
+      if (failed.length > 0) throw new ExitStatus(1);
+    },
+  },
+  {
+    usage: 'tidy <app>',
+    summary: '',
+    run: async ({ root = SERVER_ROOT, args: [name = ''] }) =>
+      (await import('../deploy/tidy.ts')).tidy(appNamed(loadHost(root), name)),
+  },
+];

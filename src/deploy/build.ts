@@ -1,0 +1,48 @@
+import { PaasError } from '../errors.ts';
+import { chooseRuntimes } from '../runtimes/index.ts';
+import type { AppState } from '../state/app.ts';
+import type { Build } from '../state/releases.ts';
+import { AppBuilder } from './builder.ts';
+import { checkOut, fetchSubmodules } from './checkout.ts';
+import { jobPort } from './formation.ts';
+import type { Attempt } from './history.ts';
+import type { Source } from './source.ts';
+
+export async function buildSource(attempt: Attempt, source: Source, state: AppState): Promise<Build> {
+  const { tree, procfile, commit, envFile } = source;
+  await checkOut(attempt, commit, state.nextBuild);
+  await fetchSubmodules(attempt, source, state.nextBuild);
+
+  const builder = new AppBuilder(attempt, source, state, await jobPort(attempt.app));
+  let runtimeWeb: string | undefined;
+  for (const runtime of chooseRuntimes(tree, procfile)) {
+    attempt.report.step(`Building with ${runtime.name}`);
+    runtimeWeb = (await runtime.build(builder)) ?? runtimeWeb;
+  }
+  const { variables } = builder;
+  return {
+    id: state.nextBuild,
+    commit,
+    appDir: tree.folder,
+    envFile,
+    variables,
+    ...whatToServe(source, runtimeWeb),
+  };
+}
+
+function whatToServe(
+  { tree, procfile }: Source,
+  runtimeWeb?: string,
+): Pick<Build, 'processes' | 'staticPaths'> {
+  const { processes, staticPaths, appServer } = procfile;
+  const declared = staticPaths.length > 0 || processes.some(({ kind }) => kind !== 'task');
+  if (runtimeWeb && (appServer || !declared)) {
+    return { processes: [{ name: 'web', kind: 'web', command: runtimeWeb }, ...processes], staticPaths };
+  }
+  if (declared) return { processes, staticPaths };
+  if (tree.has('index.html')) return { processes, staticPaths: [{ url: '', folder: '' }] };
+  throw new PaasError(
+    'there is nothing to run: no process in a Procfile, no start script and no index.html',
+    'Add a file named Procfile with a line such as: web: ./server',
+  );
+}

@@ -1,0 +1,57 @@
+import { assertWithinLimits } from '../env/limits.ts';
+import { readSettings } from '../env/settings.ts';
+import { SETTINGS } from '../env/settings-table.ts';
+import { type AppState, readAppState, writeAppState } from '../state/app.ts';
+import type { Variables } from '../state/names.ts';
+import { type LiveRecord, liveRecord } from '../state/releases.ts';
+import type { Change } from './change.ts';
+import { goLive, makeRelease } from './deploy.ts';
+import { attemptRelease } from './history.ts';
+
+/** Names only, never values: "Set A, B; unset C". Empty when nothing differs. */
+export function describeDifference(before: Variables, after: Variables): string {
+  const set = Object.keys(after).filter((name) => before[name] !== after[name]);
+  const unset = Object.keys(before).filter((name) => !Object.hasOwn(after, name));
+  const parts = [set.length > 0 && `set ${set.join(', ')}`, unset.length > 0 && `unset ${unset.join(', ')}`];
+  return parts
+    .filter(Boolean)
+    .join('; ')
+    .replace(/^./, (letter) => letter.toUpperCase());
+}
+
+export async function changeConfig(
+  change: Change,
+  edit: (config: Variables) => Variables,
+  restart: boolean,
+): Promise<void> {
+  const { app, report } = change;
+  const state = readAppState(app);
+  const config = edit(state.config);
+  assertWithinLimits(config);
+  readSettings(config);
+  const live = liveRecord(app, state);
+  const needsBuild = Object.entries(SETTINGS).filter(
+    ([name, { group }]) => group === 'Build' && state.config[name] !== config[name],
+  );
+  if (live && needsBuild.length > 0) {
+    report.info(`${needsBuild.map(([name]) => name).join(', ')} takes effect at the next push or deploy.`);
+  }
+
+  if (live && restart && !state.stopped && describeDifference(live.release.config, config)) {
+    return releaseConfig(change, { ...state, config }, live);
+  }
+  writeAppState(app, { ...state, config });
+  const difference = describeDifference(state.config, config);
+  const next = !live ? 'first deploy' : state.stopped ? 'next start' : 'next restart or deploy';
+  report.line(difference ? `${difference}; this applies from the ${next}.` : 'Nothing changed.');
+}
+
+/** A new release from the live build and `state.config`. */
+export function releaseConfig(change: Change, state: AppState, live: LiveRecord): Promise<void> {
+  const summary = describeDifference(live.release.config, state.config);
+  const intent = { summary, commit: live.commit, previous: live.number, caches: live.caches };
+  return attemptRelease(change, intent, (attempt) => {
+    attempt.report.step(summary);
+    return goLive(attempt, state, makeRelease(attempt, live.release.build, state.config));
+  });
+}

@@ -1,0 +1,85 @@
+import { PaasError } from '../errors.ts';
+import { type AppState, readAppState } from '../state/app.ts';
+import type { Variables } from '../state/names.ts';
+import { type Build, type Release, writeRecord } from '../state/releases.ts';
+import { shortCommit } from '../text/format.ts';
+import { announce } from './announce.ts';
+import { buildSource } from './build.ts';
+import type { Change } from './change.ts';
+import { appEnvironment, settingsOf } from './environment.ts';
+import { idleSlot, scalableTypes } from './formation.ts';
+import { type Attempt, attemptRelease } from './history.ts';
+import { readSource } from './source.ts';
+import { runTask } from './tasks.ts';
+import { transition } from './transition.ts';
+
+interface DeployOptions {
+  branch: string | null;
+  noCache?: boolean;
+}
+
+/** From a commit to a live release. */
+export function deployCommit(
+  change: Change,
+  commit: string,
+  { branch, noCache }: DeployOptions,
+): Promise<void> {
+  const { app } = change;
+  const current = readAppState(app);
+  const intent = {
+    summary: `Deploy ${shortCommit(commit)}`,
+    commit,
+    previous: current.live?.release ?? null,
+  };
+
+  return attemptRelease(change, intent, async (attempt) => {
+    const { number } = attempt.record;
+    const state = { ...current, branch, cacheEpoch: noCache ? number : current.cacheEpoch };
+    attempt.report.step(`Deploying ${shortCommit(commit)} as ${app.name} v${number}`);
+
+    const source = await readSource(app, commit, state.config, attempt.report.warn);
+    const building = withTimeLimit(attempt, source.settings.PAAS_BUILD_TIMEOUT);
+    const build = await buildSource(building, source, state);
+    const release = makeRelease(attempt, build, state.config);
+    await runTask(building, release, 'release');
+    await goLive(attempt, { ...state, nextBuild: build.id + 1 }, release);
+  });
+}
+
+export function makeRelease({ app, record, report }: Attempt, build: Build, config: Variables): Release {
+  const release = {
+    number: record.number,
+    build,
+    config,
+    environment: appEnvironment(app, build, config, report.warn),
+  };
+  settingsOf(release);
+  return release;
+}
+
+/** Starts the release in the idle slot, and moves traffic to it once it is healthy. */
+export async function goLive(attempt: Attempt, state: AppState, release: Release): Promise<void> {
+  attempt.record.release = release;
+  writeRecord(attempt.app, attempt.record);
+  const types = scalableTypes(release).map(({ name }) => name);
+  const next: AppState = {
+    ...state,
+    config: release.config,
+    scale: Object.fromEntries(Object.entries(state.scale).filter(([type]) => types.includes(type))),
+    stopped: false,
+    live: { release: release.number, slot: idleSlot(state) },
+  };
+  announce(attempt, (await transition(attempt, next, release)).formation);
+}
+
+function withTimeLimit(attempt: Attempt, seconds: number): Attempt {
+  const limit = new AbortController();
+  const error = new PaasError(
+    `the build timed out after ${seconds} s`,
+    'If it needs longer, raise PAAS_BUILD_TIMEOUT.',
+  );
+  setTimeout(() => limit.abort(error), Math.min(seconds * 1000, 2 ** 31 - 1)).unref();
+  attempt.signal.addEventListener('abort', () => limit.abort(attempt.signal.reason));
+  attempt.signal.throwIfAborted();
+  return { ...attempt, signal: limit.signal };
+}

@@ -1,0 +1,50 @@
+import { resolveEnvironment } from '../env/expand.ts';
+import { assertWithinLimits } from '../env/limits.ts';
+import { readSettings, type Settings } from '../env/settings.ts';
+import type { App } from '../state/app.ts';
+import type { Variables } from '../state/names.ts';
+import type { Build, Release } from '../state/releases.ts';
+import type { Warn } from '../text/user-file.ts';
+
+type BuildInputs = Pick<Build, 'commit' | 'envFile' | 'variables'>;
+
+/** What paas provides, overridden by the runtimes, then by ENV, then by config. */
+export function appEnvironment(
+  app: App,
+  build: BuildInputs,
+  config: Variables,
+  warn: Warn = () => {},
+): Variables {
+  const base = {
+    APP: app.name,
+    PATH: app.host.path,
+    HOME: app.paths.home,
+    LANG: 'C.UTF-8',
+    BIND_ADDRESS: '127.0.0.1',
+    DATA_ROOT: app.paths.data,
+    LOG_ROOT: app.paths.appLogs,
+    PAAS_COMMIT: build.commit,
+    SOURCE_VERSION: build.commit,
+    ...build.variables,
+  };
+  const environment = { ...base, ...resolveEnvironment(build.envFile, config, base, warn) };
+  assertWithinLimits(environment);
+  return environment;
+}
+
+export function settingsOf(
+  release: Pick<Release, 'config' | 'environment'> & { build: BuildInputs },
+): Settings {
+  const inForce = release.build.envFile.filter(({ name }) => !Object.hasOwn(release.config, name));
+  return readSettings(release.environment, inForce);
+}
+
+export function processEnvironment(release: Release, type: string, index: number, port: number): Variables {
+  return {
+    ...release.environment,
+    PORT: String(port),
+    PROC_TYPE: type,
+    DYNO: `${type}.${index}`,
+    PAAS_RELEASE: `v${release.number}`,
+  };
+}

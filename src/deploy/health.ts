@@ -1,0 +1,154 @@
+import { PaasError } from '../errors.ts';
+import type { App } from '../state/app.ts';
+import { type Instance, isWeb, namesOf, processName, readInstances } from '../state/instances.ts';
+import { supervisorOf } from '../supervisor/index.ts';
+import type { ProcessStatus } from '../supervisor/supervisor.ts';
+import { withDescendants } from '../system/processes.ts';
+import { accepts, httpStatus, socketInodes, tcpSockets } from '../system/sockets.ts';
+import { sleep, waitUntil } from '../system/wait.ts';
+import type { Change } from './change.ts';
+import type { Formation } from './formation.ts';
+import { webAddress } from './routing-plan.ts';
+
+const STATUS_EVERY_MS = 150;
+const DIAGNOSE_AFTER_MS = 2000;
+const LOG_LINES = 20;
+
+/** An instance did not come up. */
+export class Unhealthy extends PaasError {
+  constructor(
+    readonly instance: Instance,
+    cause: string,
+    hint?: string,
+  ) {
+    super(`${processName(instance.name)} ${cause}`, hint);
+  }
+}
+
+export async function waitUntilHealthy(change: Change, formation: Formation, web: Instance[]): Promise<void> {
+  if (web.length === 0) return;
+  const { app, report, signal } = change;
+  const began = Date.now();
+  const timeoutMs = formation.settings.PAAS_HEALTH_TIMEOUT * 1000;
+  let failure: Unhealthy | undefined;
+  let watchedAt = began;
+  let warned = false;
+
+  const healthy = async (): Promise<boolean> => {
+    const timeLeft = Math.max(began + timeoutMs - Date.now(), 100);
+    failure = (await Promise.all(web.map((instance) => probe(formation, instance, timeLeft)))).find(Boolean);
+    if (failure && Date.now() - watchedAt < STATUS_EVERY_MS) return false;
+    const statuses = await assertStillUp(app, web);
+    watchedAt = Date.now();
+    failure ??= foreignListener(app, web);
+    if (failure && !warned && watchedAt - began > DIAGNOSE_AFTER_MS) {
+      // It may yet open the right port too, so this is no reason to give up.
+      const mistake = wrongPort(app, formation, failure.instance, statuses);
+      if (mistake) report.warn(`${mistake.message}. ${mistake.hint}`);
+      warned = Boolean(mistake);
+    }
+    return !failure;
+  };
+  if (await waitUntil(healthy, { timeoutMs, signal, pauseMs: 3 })) return;
+  const statuses = await assertStillUp(app, web);
+  if (failure) throw wrongPort(app, formation, failure.instance, statuses) ?? failure;
+}
+
+export async function watchWorkers(
+  { app, signal }: Change,
+  formation: Formation,
+  workers: Instance[],
+): Promise<void> {
+  if (workers.length === 0) return;
+  const timeoutMs = formation.settings.PAAS_WORKER_CHECK * 1000;
+  await waitUntil(() => assertStillUp(app, workers).then(() => false), { timeoutMs, signal, pauseMs: 100 });
+}
+
+export async function showLastLogLines(
+  { app, report }: Change,
+  instance: Instance,
+  since: number,
+): Promise<void> {
+  // The last words of a process reach the log a moment after its exit.
+  await sleep(200);
+  const query = {
+    count: LOG_LINES,
+    since,
+    matches: (line: { instance: string }) => line.instance === instance.name,
+  };
+  const lines: string[] = [];
+  for await (const { text } of supervisorOf(app.host).logs(app, query)) lines.push(text);
+  report.step(`${processName(instance.name)} ${lines.length > 0 ? 'last logged:' : 'logged nothing'}`);
+  lines.forEach(report.info);
+}
+
+async function probe(
+  { settings, routing }: Formation,
+  instance: Instance,
+  timeLeft: number,
+): Promise<Unhealthy | undefined> {
+  const [host, { port }] = [webAddress(settings), instance];
+  const limit = `within ${settings.PAAS_HEALTH_TIMEOUT} s`;
+  if (!(await accepts(host, port))) {
+    const hint = 'It must listen on $PORT. If it needs longer, raise PAAS_HEALTH_TIMEOUT.';
+    return new Unhealthy(instance, `did not open port ${port} ${limit}`, hint);
+  }
+  const path = settings.PAAS_HEALTH_PATH;
+  if (!path) return undefined;
+  const headers = { Host: routing?.mounts[0]?.host.replace('*', 'www') ?? 'localhost' };
+  const status = await httpStatus({ host, port, path, headers, timeoutMs: Math.min(timeLeft, 10_000) });
+  if (status && status >= 200 && status < 400) return undefined;
+  await sleep(50);
+  return new Unhealthy(
+    instance,
+    `was not healthy ${limit}: ${path} ${status ? `answered ${status}` : 'gave no answer'}`,
+  );
+}
+
+async function assertStillUp(app: App, instances: Instance[]): Promise<ProcessStatus[]> {
+  const statuses = await supervisorOf(app.host).status(app, namesOf(instances));
+  for (const [index, instance] of instances.entries()) {
+    const status = statuses[index];
+    if (status?.state === 'running' && status.restarts === 0) continue;
+    throw new Unhealthy(instance, `exited at start${status?.lastExit ? ` with ${status.lastExit}` : ''}`);
+  }
+  return statuses;
+}
+
+/** An open port proves nothing if another app opened it. */
+function foreignListener(app: App, web: Instance[]): Unhealthy | undefined {
+  const uid = supervisorOf(app.host).uid(app);
+  const foreign = tcpSockets().filter((socket) => socket.state === 'listening' && socket.uid !== uid);
+  const victim = web.find(({ port }) => foreign.some(({ localPort }) => localPort === port));
+  return victim && new Unhealthy(victim, `lost port ${victim.port} to another program`, 'Try again.');
+}
+
+function wrongPort(
+  app: App,
+  formation: Formation,
+  instance: Instance,
+  statuses: ProcessStatus[],
+): Unhealthy | undefined {
+  const inodes = socketInodes(withDescendants(statuses.flatMap(({ pid }) => pid ?? [])));
+  const uid = supervisorOf(app.host).uid(app);
+  const othersPorts = readInstances(app).flatMap(({ name, port }) => (name === instance.name ? [] : port));
+  const own = tcpSockets().filter(
+    (socket) =>
+      socket.state === 'listening' &&
+      !othersPorts.includes(socket.localPort) &&
+      (inodes ? inodes.has(socket.inode) : socket.uid === uid && app.host.supervisor === 'systemd'),
+  );
+  const ports = [...new Set(own.map(({ localPort }) => localPort))];
+  if (ports.length === 0 || ports.includes(instance.port)) return undefined;
+  const cause = `listens on port ${ports.join(' and ')}, not on $PORT (${instance.port})`;
+  return new Unhealthy(instance, cause, `Make it listen on $PORT, at ${webAddress(formation.settings)}.`);
+}
+
+export async function waitUntilListening(
+  { instances, settings }: Formation,
+  timeoutMs = 10_000,
+): Promise<void> {
+  for (const { port } of instances.filter(isWeb)) {
+    await waitUntil(() => accepts(webAddress(settings), port), { timeoutMs });
+  }
+}

@@ -1,0 +1,92 @@
+import { closeSync, openSync, writeSync } from 'node:fs';
+import { CancelledError, errorText } from '../errors.ts';
+import { type App, type AppState, readAppState } from '../state/app.ts';
+import {
+  readHistory,
+  releaseLogFile,
+  releaseNumbers,
+  type ReleaseRecord,
+  writeRecord,
+} from '../state/releases.ts';
+import { Reporter, type Write } from '../text/reporter.ts';
+import type { Change } from './change.ts';
+
+const MAX_LOG_BYTES = 10 * 1024 * 1024;
+
+export interface Attempt extends Change {
+  record: ReleaseRecord;
+}
+
+type Intent = Pick<ReleaseRecord, 'summary' | 'commit' | 'previous'> & { caches?: string[] };
+
+/** Gives a change the next release number, and stores its output and its outcome. */
+export async function attemptRelease<T>(
+  change: Change,
+  intent: Intent,
+  work: (attempt: Attempt) => Promise<T>,
+): Promise<T> {
+  const { app, key } = change;
+  const number = (releaseNumbers(app).at(-1) ?? 0) + 1;
+  const createdAt = new Date().toISOString();
+  const record: ReleaseRecord = {
+    number,
+    caches: [],
+    ...intent,
+    key,
+    createdAt,
+    outcome: 'running',
+    release: null,
+  };
+  writeRecord(app, record);
+  const fd = openSync(releaseLogFile(app, number), 'w', 0o600);
+  const log = cappedLog(fd);
+  const report = new Reporter((chunk) => {
+    log(chunk);
+    change.report.write(chunk);
+  });
+  try {
+    return await work({ ...change, report, record });
+  } catch (error) {
+    log(errorText(error));
+    record.outcome = error instanceof CancelledError ? 'cancelled' : 'failed';
+    throw error;
+  } finally {
+    closeSync(fd);
+    try {
+      closeRecord(app, readAppState(app), record);
+    } catch {
+      // On a full disk the record stays open until the next settling; the change's own result stands.
+    }
+  }
+}
+
+/** For attempts whose process died. */
+export function closeOpenRecords(app: App, state: AppState): void {
+  for (const record of readHistory(app)) {
+    try {
+      if (record.outcome === 'running') closeRecord(app, state, record);
+    } catch {
+      // A full disk must not keep the app's processes from being put right.
+    }
+  }
+}
+
+function closeRecord(app: App, state: AppState, record: ReleaseRecord): void {
+  if (state.live?.release === record.number) return writeRecord(app, { ...record, outcome: 'succeeded' });
+  writeRecord(app, {
+    ...record,
+    release: null,
+    outcome: record.outcome === 'running' ? 'interrupted' : record.outcome,
+  });
+}
+
+function cappedLog(fd: number): Write {
+  let written = 0;
+  return (chunk) => {
+    try {
+      if (written < MAX_LOG_BYTES) written += writeSync(fd, Buffer.from(chunk));
+    } catch {
+      // The user still sees the output.
+    }
+  };
+}

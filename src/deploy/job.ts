@@ -1,0 +1,74 @@
+import { closeSync } from 'node:fs';
+import type { App } from '../state/app.ts';
+import { supervisorOf } from '../supervisor/index.ts';
+import { exec, exitStatus, start, SYSTEM_PATH } from '../system/exec.ts';
+import { openPipe } from '../system/pipe.ts';
+import type { Write } from '../text/reporter.ts';
+import { type Invocation, invocationScript } from './scripts.ts';
+
+const STRAGGLER_GRACE_MS = 1000;
+
+/** A command line that runs `argv` as the app's user, with nothing of our environment. */
+export function asApp(app: App, argv: string[]): string[] {
+  return supervisorOf(app.host).asApp(app, ['/usr/bin/env', '-i', `PATH=${SYSTEM_PATH}`, ...argv]);
+}
+
+/** Runs one of our own short scripts as the app's user. */
+export function appScript(app: App, script: string, ...args: string[]): Promise<string> {
+  return exec(asApp(app, ['/bin/sh', '-c', script, 'paas', ...args]), { cwd: '/' });
+}
+
+/**
+ * The paas account cannot signal an app's processes, and may itself be killed. So a job watches
+ * its stdin, and when that closes it ends its process group and whatever inherited its tag.
+ */
+function withLifeline(script: string, tag: string): string {
+  return `job() {
+exec 3<&0 </dev/null
+(
+  read -r _ <&3
+  for file in $(grep -lzx PAAS_JOB=${tag} /proc/[0-9]*/environ); do file=\${file#/proc/}; kill -KILL "\${file%/*}"; done
+  kill -KILL 0
+) >/dev/null 2>&1 &
+exec 3<&-
+umask 022
+export PAAS_JOB=${tag}
+${script}}
+job
+`;
+}
+
+/** Runs app code to its end, streaming its output. Nothing that it started outlives it. */
+export async function runJob(
+  app: App,
+  invocation: Invocation,
+  write: Write,
+  signal: AbortSignal,
+): Promise<number> {
+  signal.throwIfAborted();
+  const { output, writeFd } = openPipe(app.host.paths.activity);
+  const child = start(asApp(app, ['/bin/sh']), {
+    cwd: '/',
+    detached: true,
+    stdio: ['pipe', writeFd, writeFd],
+  });
+  closeSync(writeFd);
+  const drained = new Promise((resolve) => output.on('data', write).on('close', resolve));
+  const cutLifeline = (): void => void child.stdin?.end();
+  child.stdin?.write(withLifeline(invocationScript(invocation), `${process.pid}-${process.hrtime.bigint()}`));
+  signal.addEventListener('abort', cutLifeline);
+  try {
+    const status = await exitStatus(child);
+    signal.throwIfAborted();
+    return status;
+  } finally {
+    signal.removeEventListener('abort', cutLifeline);
+    child.stdin?.destroy();
+    const timer = setTimeout(() => output.destroy(), STRAGGLER_GRACE_MS);
+    await drained;
+    clearTimeout(timer);
+  }
+}
+
+/** A shell function that also removes read-only folders. Files keep their mode: they may be links into a cache. */
+export const WIPE = `wipe() { rm -rf "$@" 2>/dev/null || { find "$@" -type d -exec chmod u+rwx {} \\; 2>/dev/null; rm -rf "$@"; }; }`;

@@ -1,0 +1,43 @@
+import { ask } from '../apply/ask.ts';
+import { initRepo } from '../git/repo.ts';
+import { type App, appExists, newAppState, readAppState, writeAppState } from '../state/app.ts';
+import { readInstances } from '../state/instances.ts';
+import { releasePorts } from '../state/ports.ts';
+import { ensureFolder, remove } from '../system/files.ts';
+import { existsSync } from 'node:fs';
+import type { Change } from './change.ts';
+import { appScript, WIPE } from './job.ts';
+import { stopNow } from './retire.ts';
+
+/** Returns whether the app is new. The caller holds its lock. */
+export async function createIfMissing(app: App): Promise<boolean> {
+  if (appExists(app)) return false;
+  // nginx must pass through to the slots; everything else in here is private.
+  ensureFolder(app.paths.folder, 0o711);
+  ensureFolder(app.paths.releases, 0o700);
+  ensureFolder(app.paths.repo, 0o700);
+  await initRepo(app.paths.repo);
+  writeAppState(app, newAppState());
+  return true;
+}
+
+/** Needs none of the app's state to be readable, so a corrupt app can be destroyed too. */
+export async function destroyApp({ app }: Change, purge: boolean): Promise<void> {
+  await ask(app, { do: 'route', routing: null });
+  try {
+    // From here on, a destroy that is cut short leaves an empty app, not half of a running one.
+    writeAppState(app, { ...readAppState(app), live: null });
+  } catch {
+    // A corrupt state or a full disk is a reason to destroy an app, and must not prevent it.
+  }
+  await stopNow(app, readInstances(app));
+  if (existsSync(app.paths.launch)) {
+    // The bulk goes as the app's user, so that `apply` is not held up.
+    const { builds, dependencies, home, data } = app.paths;
+    const script = `${WIPE}; { wipe "$1"/*/* "$2"/* "$3"/* "$3"/.[!.]*; [ -z "$4" ] || wipe "$4"; } 2>/dev/null; true`;
+    await appScript(app, script, builds, dependencies, home, purge ? data : '');
+  }
+  await ask(app, { do: 'remove', purge });
+  releasePorts(app);
+  for (const path of [app.paths.state, app.paths.folder, app.paths.instances]) remove(path);
+}

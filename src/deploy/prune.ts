@@ -1,0 +1,67 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { ask } from '../apply/ask.ts';
+import { installedRouting } from '../nginx/routing.ts';
+import { type App, readAppState } from '../state/app.ts';
+import { readInstances } from '../state/instances.ts';
+import { buildGate, CHECKOUT } from '../state/paths.ts';
+import { readPorts, releasePorts } from '../state/ports.ts';
+import { liveRecord, readHistory, releaseNumbers, removeRecord } from '../state/releases.ts';
+import { listFolder, remove } from '../system/files.ts';
+import { appScript, WIPE } from './job.ts';
+
+const KEPT_RELEASES = 10;
+
+// Renaming is instant, so the slow deletion can happen after the app's lock is released.
+const MOVE_TO_TRASH = `${WIPE}
+mkdir -p "$1" && trash=$(mktemp -d "$1/XXXXXX") || trash=
+shift
+for path; do
+  [ -e "$path" ] || continue
+  count=$((count + 1))
+  { [ -n "$trash" ] && mv "$path" "$trash/$count"; } || wipe "$path"
+done`;
+
+const trashFolder = (app: App): string => join(app.paths.home, '.trash');
+
+/** Drops old releases and whatever no kept release uses, and readies the next build's folder. */
+export async function prune(app: App): Promise<void> {
+  if (!existsSync(app.paths.launch)) return;
+  const state = readAppState(app);
+  const live = liveRecord(app, state);
+  const instances = readInstances(app);
+  // However many failures come after them, the live release and the one before it stay.
+  const needed = [live?.number, live?.previous, ...instances.map(({ release }) => release)];
+  const numbers = releaseNumbers(app);
+  const spare = numbers.slice(0, -1).filter((number) => !needed.includes(number));
+  for (const number of spare.slice(0, Math.max(numbers.length - KEPT_RELEASES, 0))) removeRecord(app, number);
+
+  const kept = readHistory(app);
+  const builds = listFolder(app.paths.builds)
+    .map(Number)
+    .filter((build) => !kept.some(({ release }) => release?.build.id === build));
+  const caches = listFolder(app.paths.dependencies).filter(
+    (key) => !kept.some((record) => record.caches.includes(key)),
+  );
+  const unused = [
+    ...builds.map((build) => join(buildGate(app.paths, build), CHECKOUT)),
+    ...caches.map((key) => join(app.paths.dependencies, key)),
+  ];
+  if (unused.length > 0) await appScript(app, MOVE_TO_TRASH, trashFolder(app), ...unused);
+  await ask(
+    app,
+    { do: 'drop-builds', builds: builds.filter((build) => build !== state.nextBuild) },
+    { do: 'add-build', build: state.nextBuild },
+  );
+
+  const routing = installedRouting(app);
+  for (const id of listFolder(app.paths.routes)) if (id !== routing?.id) remove(join(app.paths.routes, id));
+  const pinned = Number(live?.release.environment.PORT);
+  if (kept.some(({ outcome, release }) => outcome !== 'succeeded' || release?.environment.PORT)) {
+    releasePorts(app, [...Object.values(readPorts(app)), ...instances.map(({ port }) => port), pinned]);
+  }
+}
+
+export async function emptyTrash(app: App): Promise<void> {
+  await appScript(app, `${WIPE}; wipe "$1"`, trashFolder(app));
+}

@@ -1,0 +1,85 @@
+import { wakeApply } from '../apply/ask.ts';
+import { errorText, ExitStatus, PaasError } from '../errors.ts';
+import { commitOf, NO_COMMIT, setDefaultBranch } from '../git/repo.ts';
+import { pendingPushFile, receivePack, type RefUpdate } from '../git/transport.ts';
+import { type App, type AppState, readAppState } from '../state/app.ts';
+import { typed } from '../state/host.ts';
+import { liveRecord } from '../state/releases.ts';
+import { remove } from '../system/files.ts';
+import { Reporter } from '../text/reporter.ts';
+import type { Change } from './change.ts';
+import { deployCommit } from './deploy.ts';
+import { createIfMissing } from './lifecycle.ts';
+
+const HEADS = 'refs/heads/';
+const USUAL_BRANCHES = ['main', 'master'];
+
+/** post-receive cannot fail a push, but this process can: git then fails too, and settling sets the refs back. */
+export async function receivePush(change: Change): Promise<void> {
+  const { app, signal } = change;
+  wakeApply(app);
+  await createIfMissing(app);
+  readAppState(app);
+  let failed = false;
+  const status = await receivePack(
+    { repo: app.paths.repo, hooks: app.host.paths.hooks, signal },
+    async (updates, write) => {
+      try {
+        await handleUpdates({ ...change, report: new Reporter(write) }, updates);
+      } catch (error) {
+        failed = true;
+        write(errorText(error));
+        const { live } = readAppState(app);
+        write(`The push was not deployed${live ? `; ${app.name} stays on v${live.release}` : ''}.\n`);
+      }
+    },
+  );
+  if (failed || status !== 0) throw new ExitStatus(status || 1);
+  remove(pendingPushFile(app.paths.repo));
+}
+
+export function deployBranch(app: App, state: AppState): string | undefined {
+  const chosen =
+    state.config.PAAS_DEPLOY_BRANCH ?? liveRecord(app, state)?.release.environment.PAAS_DEPLOY_BRANCH;
+  return chosen?.trim() || (state.branch ?? undefined);
+}
+
+async function handleUpdates(change: Change, updates: RefUpdate[]): Promise<void> {
+  const { app, report } = change;
+  const pushed = updates.filter((update) => update.ref.startsWith(HEADS) && !NO_COMMIT.test(update.new));
+  const names = pushed.map(({ ref }) => ref.slice(HEADS.length));
+  const branch =
+    deployBranch(app, readAppState(app)) ?? USUAL_BRANCHES.find((name) => names.includes(name)) ?? names[0];
+  const deployed = pushed.find(({ ref }) => ref === HEADS + branch);
+
+  for (const update of updates) {
+    if (update !== deployed) report.line(whyNotDeployed(app, update, branch ?? 'main', Boolean(deployed)));
+  }
+  if (!deployed || !branch) return;
+  await setDefaultBranch(app.paths.repo, branch);
+  await deployCommit(change, deployed.new, { branch });
+}
+
+function whyNotDeployed(app: App, update: RefUpdate, branch: string, brief: boolean): string {
+  const name = update.ref.replace(/^refs\/(heads|tags)\//, '');
+  if (NO_COMMIT.test(update.new)) {
+    return `Deleted ${name}; nothing was deployed or stopped. To remove the app: ${typed(app.host, `destroy ${app.name}`)}`;
+  }
+  if (brief) return `Stored ${name}; only ${branch} deploys.`;
+  const advice = `Stored ${name} and deployed nothing: ${app.name} deploys from ${branch}.\nTo deploy it: git push paas`;
+  if (!update.ref.startsWith(HEADS)) return `${advice} '${name}^{commit}:${HEADS}${branch}'`;
+  const setting = typed(app.host, `config:set ${app.name} PAAS_DEPLOY_BRANCH=${name}`);
+  return `${advice} ${name}:${branch}\nTo always deploy from it: ${setting}`;
+}
+
+export async function redeploy(change: Change, noCache: boolean): Promise<void> {
+  const { app } = change;
+  const state = readAppState(app);
+  const branch = deployBranch(app, state);
+  const commit =
+    (branch && (await commitOf(app.paths.repo, HEADS + branch))) ?? liveRecord(app, state)?.commit;
+  if (!branch || !commit)
+    throw new PaasError(`${app.name} has no commit to deploy`, 'Deploy it with git push first.');
+  await setDefaultBranch(app.paths.repo, branch);
+  await deployCommit(change, commit, { branch, noCache });
+}

@@ -1,0 +1,38 @@
+import { fchmodSync, fstatSync } from 'node:fs';
+import { type App, readAppState } from '../state/app.ts';
+import { requireLiveRecord } from '../state/releases.ts';
+import { exitStatus, start } from '../system/exec.ts';
+import { remove } from '../system/files.ts';
+import { ensureProvisioned } from './checkout.ts';
+import { asApp } from './job.ts';
+import { writeLaunchScript } from './scripts.ts';
+import { oneOff } from './tasks.ts';
+
+const SCRIPT_LIFETIME_MS = 10_000;
+
+/** Runs a shell command in the live release with this process's stdio, and returns its status. */
+export async function runInApp(app: App, command: string): Promise<number> {
+  const { release } = requireLiveRecord(app, readAppState(app));
+  await ensureProvisioned(app);
+  const invocation = await oneOff(app, release, 'run', command);
+  if (process.env.TERM) invocation.environment.TERM ??= process.env.TERM;
+  const script = writeLaunchScript(app, `run.${process.pid}`, invocation);
+  setTimeout(() => remove(script), SCRIPT_LIFETIME_MS).unref();
+  for (const fd of [0, 1, 2]) sharePipe(fd);
+  // The terminal sends these to the command too, which decides what they mean.
+  for (const signal of ['SIGINT', 'SIGQUIT']) process.on(signal, () => {});
+  try {
+    return await exitStatus(start(asApp(app, ['/bin/sh', script]), { cwd: '/', stdio: 'inherit' }));
+  } finally {
+    remove(script);
+  }
+}
+
+/** Lets the app's user open /dev/stdin and its like. Only a process that has the pipe can reach it. */
+function sharePipe(fd: number): void {
+  try {
+    if (fstatSync(fd).isFIFO()) fchmodSync(fd, 0o666);
+  } catch {
+    // Not ours to share; the descriptor itself still works.
+  }
+}

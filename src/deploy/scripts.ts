@@ -1,0 +1,27 @@
+import { join } from 'node:path';
+import type { App } from '../state/app.ts';
+import type { Variables } from '../state/names.ts';
+import { writeAtomic } from '../system/files.ts';
+import { shellJoin, shellQuote } from '../text/shell.ts';
+
+export interface Invocation {
+  argv: string[];
+  folder: string;
+  environment: Variables;
+}
+
+/** Without --norc, bash takes a socket on stdin for a remote login and reads ~/.bashrc. */
+export const viaBash = (command: string): string[] => ['/bin/bash', '--norc', '-c', '--', command];
+
+/** A script for /bin/sh. Values travel in scripts because any user can read a process's arguments. */
+export function invocationScript({ argv, folder, environment }: Invocation): string {
+  const exports = Object.entries(environment).map(([name, value]) => `export ${name}=${shellQuote(value)}\n`);
+  return `cd ${shellQuote(folder)} || exit\n${exports.join('')}exec ${shellJoin(argv)}\n`;
+}
+
+/** Only the paas account and the app itself can read it. */
+export function writeLaunchScript(app: App, name: string, invocation: Invocation): string {
+  const file = join(app.paths.launch, name);
+  writeAtomic(file, invocationScript(invocation), { mode: 0o640, durable: false });
+  return file;
+}

@@ -1,0 +1,40 @@
+import { ask } from '../apply/ask.ts';
+import { undoPendingPush } from '../git/transport.ts';
+import { readAppState } from '../state/app.ts';
+import { activeInstances, isWeb, without } from '../state/instances.ts';
+import { liveRecord } from '../state/releases.ts';
+import type { Change } from './change.ts';
+import { planFormation } from './formation.ts';
+import { waitUntilListening } from './health.ts';
+import { closeOpenRecords } from './history.ts';
+import { finishRetiring, makeRoom, retire, stopNow } from './retire.ts';
+import { startInstances } from './start.ts';
+import { pointAtSlot } from './traffic.ts';
+
+/** Makes everything match the written state, after a failure, a crash or a boot. */
+export async function settle(change: Change): Promise<void> {
+  const { app } = change;
+  const state = readAppState(app);
+  const live = liveRecord(app, state);
+  await undoPendingPush(app.paths.repo, live?.commit);
+  closeOpenRecords(app, state);
+
+  const formation = live && (await planFormation(app, state, live.release));
+  const wanted = formation?.instances ?? [];
+  const extra = without(activeInstances(app), wanted);
+  const blocking = extra.filter(
+    (instance) => !isWeb(instance) || wanted.some(({ port }) => port === instance.port),
+  );
+  await stopNow(app, blocking);
+  if (formation) {
+    await makeRoom(change, wanted);
+    await startInstances(app, formation, wanted);
+    // With a pinned port the old release was down, and the user should find it back.
+    if (blocking.some(isWeb)) await waitUntilListening(formation);
+    pointAtSlot(app, formation);
+  }
+  // Asked even if it looks right: a request of the interrupted change may still be in the spool.
+  await ask(app, { do: 'route', routing: formation?.routing ?? null });
+  const draining = retire(app, without(extra, blocking), formation?.settings.PAAS_DRAIN_TIMEOUT ?? 0);
+  await finishRetiring(app, draining, { hurry: true });
+}

@@ -1,0 +1,66 @@
+import { existsSync } from 'node:fs';
+import { gitCommand } from '../git/repo.ts';
+import { type App, appExists, listApps } from '../state/app.ts';
+import { explain } from '../errors.ts';
+import type { Host } from '../state/host.ts';
+import { readInstances } from '../state/instances.ts';
+import { tryExec } from '../system/exec.ts';
+import { remove } from '../system/files.ts';
+import { tryLock, withLock } from '../system/lock.ts';
+import { recover, unattended } from './change.ts';
+import { emptyTrash, prune } from './prune.ts';
+import { finishRetiring } from './retire.ts';
+import { settle } from './settle.ts';
+
+const RESUME_AT_ONCE = 4;
+
+/** The work after a change that nobody should have to wait for. */
+export async function tidy(app: App): Promise<void> {
+  if (!appExists(app)) return;
+  const retired = readInstances(app).filter((instance) => instance.retired);
+  await Promise.allSettled([finishRetiring(app, retired), recoverAndPrune(app)]);
+  if (existsSync(app.paths.launch)) await emptyTrash(app);
+  await tryExec(
+    gitCommand(
+      app.paths.repo,
+      '-c',
+      'pack.threads=1',
+      '-c',
+      'pack.windowMemory=24m',
+      'gc',
+      '--auto',
+      '--quiet',
+    ),
+  );
+}
+
+async function recoverAndPrune(app: App): Promise<void> {
+  // Whoever holds the lock recovers the app too, and has a janitor of their own.
+  const unlock = await tryLock(app.paths.lock, 0.2);
+  if (!unlock) return;
+  try {
+    await recover(app);
+    await prune(app);
+  } finally {
+    unlock();
+  }
+}
+
+/** Starts what was running before a boot. Returns the apps that could not be started. */
+export async function resumeApps(host: Host): Promise<string[]> {
+  const queue = listApps(host);
+  const failed: string[] = [];
+  const work = async (): Promise<void> => {
+    for (let app = queue.shift(); app; app = queue.shift()) {
+      const change = unattended(app);
+      try {
+        await withLock(app.paths.lock, () => settle(change).then(() => remove(change.app.paths.change)));
+      } catch (error) {
+        console.error(`${app.name}: ${explain(error).message}`);
+        failed.push(app.name);
+      }
+    }
+  };
+  await Promise.all(Array.from({ length: RESUME_AT_ONCE }, work));
+  return failed;
+}

@@ -1,0 +1,77 @@
+import { isIP } from 'node:net';
+import { posix } from 'node:path';
+import { domainToASCII } from 'node:url';
+
+/** Thrown by a setting's parser; the message completes "NAME must be …". */
+export class Expected extends Error {}
+
+export type Parser<T> = (text: string) => T;
+
+export const text: Parser<string> = (value) => value;
+
+export function matching(pattern: RegExp, expected: string): Parser<string> {
+  return (value) => {
+    if (!pattern.test(value)) throw new Expected(expected);
+    return value;
+  };
+}
+
+export function oneOf<const Choice extends string>(choices: readonly Choice[]): Parser<Choice> {
+  return (value) => {
+    const choice = choices.find((candidate) => candidate === value.toLowerCase());
+    if (!choice) throw new Expected(`one of ${choices.join(', ')}`);
+    return choice;
+  };
+}
+
+export function listOf<T>(item: Parser<T>): Parser<T[]> {
+  return (value) =>
+    value
+      .split(/[\s,]+/)
+      .filter(Boolean)
+      .map(item);
+}
+
+export const flag: Parser<boolean> = (value) => {
+  if (/^(1|true|yes|y|on|enabled)$/i.test(value)) return true;
+  if (/^(0|false|no|n|off|disabled)$/i.test(value)) return false;
+  throw new Expected('true or false');
+};
+
+export function integer(min: number, max: number): Parser<number> {
+  return (value) => {
+    if (/^\d+$/.test(value) && Number(value) >= min && Number(value) <= max) return Number(value);
+    throw new Expected(`a whole number from ${min} to ${max}`);
+  };
+}
+
+const SECONDS: Record<string, number> = { '': 1, s: 1, m: 60, h: 3600, d: 86400, w: 604800 };
+
+export const seconds: Parser<number> = (value) => {
+  const [, amount, unit = ''] = /^(\d{1,9}(?:\.\d+)?) ?([smhdw]?)$/.exec(value) ?? [];
+  if (!amount) throw new Expected('a time such as 30, 30s, 5m, 2h or 7d');
+  return Number(amount) * (SECONDS[unit] ?? 1);
+};
+
+export const ipAddress: Parser<string> = (value) => {
+  const address = value === 'localhost' ? '127.0.0.1' : value.replace(/^\[(.*)\]$/, '$1');
+  if (!isIP(address) || address.includes('%')) throw new Expected('an IP address');
+  return address;
+};
+
+/** A path inside the repo, without `./` or a closing slash; the top is the empty string. */
+export const relativePath: Parser<string> = (value) => {
+  const path = posix.normalize(`./${value}`).replace(/\/$/, '');
+  if (path.split('/').includes('..') || /\p{Cc}/u.test(path)) throw new Expected('a path inside the app');
+  return path === '.' ? '' : path;
+};
+
+export const HOST_NAME = /^(?=.{1,253}$)(\*\.)?\w([\w-]{0,61}\w)?(\.\w([\w-]{0,61}\w)?)*$/;
+
+export const hostName: Parser<string> = (value) => {
+  const wildcard = value.startsWith('*.') ? '*.' : '';
+  const name = value.slice(wildcard.length).replace(/\.$/, '');
+  const ascii = wildcard + (/[\s/:?#%\\]/.test(name) ? '' : domainToASCII(name));
+  if (!HOST_NAME.test(ascii)) throw new Expected('host names such as example.com or *.example.com');
+  return ascii;
+};

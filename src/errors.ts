@@ -1,0 +1,43 @@
+/** A failure that the user can act on: printed as a cause and a hint, never with a stack. */
+export class PaasError extends Error {
+  constructor(
+    message: string,
+    readonly hint?: string,
+  ) {
+    super(message);
+  }
+}
+
+/** A mistake in a file that the user wrote. */
+export class FileError extends PaasError {
+  constructor(file: string, line: number, cause: string, hint: string) {
+    super(`${file}, line ${line}: ${cause}`, hint);
+  }
+}
+
+export class CancelledError extends PaasError {}
+
+/** Ends the command with a status whose cause is already on the user's screen. */
+export class ExitStatus extends Error {
+  constructor(readonly status: number) {
+    super(`exit status ${status}`);
+  }
+}
+
+export function errorCode(error: unknown): string | undefined {
+  return (error as NodeJS.ErrnoException | undefined)?.code;
+}
+
+export function explain(error: unknown): PaasError {
+  if (error instanceof PaasError) return error;
+  const message = error instanceof Error ? error.message : String(error);
+  if (/ENOSPC|EDQUOT|No space left on device/.test(message)) {
+    return new PaasError("the server's disk is full", 'Free some space, then try again.');
+  }
+  return new PaasError(message);
+}
+
+export function errorText(error: unknown): string {
+  const { message, hint } = explain(error);
+  return `error: ${message}\n${hint ? `${hint}\n` : ''}`;
+}

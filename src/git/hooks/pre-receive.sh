@@ -1,0 +1,14 @@
+#!/bin/sh
+# Notes each update before git makes it, so that one whose deploy is cut short can be undone.
+while read -r old new ref; do
+  case $ref in
+    refs/heads/*)
+      if [ "$(git cat-file -t "$new" 2>/dev/null)" = tag ]; then
+        echo "error: that is a tag object, and a branch can only hold a commit"
+        echo "Push the commit that it names: git push paas 'TAG^{commit}:$ref'"
+        exit 1
+      fi
+      echo "$old $new $ref" >>pending-push || exit
+      ;;
+  esac
+done

@@ -1,0 +1,78 @@
+import type { Socket } from 'node:net';
+import { join } from 'node:path';
+import { exitStatus, start } from '../system/exec.ts';
+import { readIfPresent, remove } from '../system/files.ts';
+import type { Write } from '../text/reporter.ts';
+import { commitOf, gitCommand, setRef } from './repo.ts';
+
+export interface RefUpdate {
+  old: string;
+  new: string;
+  ref: string;
+}
+
+const RECEIVE_SETTINGS = [
+  'receive.shallowUpdate=true',
+  'receive.denyDeleteCurrent=ignore',
+  'receive.hideRefs=refs/paas',
+  // Housekeeping runs after the deploy instead, where nobody waits for it.
+  'receive.autogc=false',
+];
+
+export function uploadPack(repo: string): Promise<number> {
+  return exitStatus(
+    start(gitCommand(repo, '-c', 'uploadpack.hideRefs=refs/paas', 'upload-pack', repo), { stdio: 'inherit' }),
+  );
+}
+
+/** Takes a push on this process's stdio. `onUpdates` runs while git waits in post-receive. */
+export async function receivePack(
+  { repo, hooks, signal }: { repo: string; hooks: string; signal: AbortSignal },
+  onUpdates: (updates: RefUpdate[], write: Write) => Promise<void>,
+): Promise<number> {
+  const settings = [`core.hooksPath=${hooks}`, ...RECEIVE_SETTINGS].flatMap((setting) => ['-c', setting]);
+  const git = start(gitCommand(repo, ...settings, 'receive-pack', repo), {
+    stdio: ['inherit', 'inherit', 'inherit', 'pipe'],
+  });
+  const exited = exitStatus(git);
+  const hook = git.stdio[3] as Socket;
+  // A pusher who leaves takes git and the hook along; the deploy carries on without them.
+  hook.on('error', () => {});
+  signal.onabort = (): void => void git.kill();
+  const updates = await readUpdates(hook);
+  signal.onabort = null;
+  try {
+    if (updates) await onUpdates(updates, (chunk) => void hook.write(chunk));
+  } finally {
+    hook.end();
+  }
+  return exited;
+}
+
+function readUpdates(hook: Socket): Promise<RefUpdate[] | undefined> {
+  return new Promise((resolve) => {
+    let text = '';
+    hook.setEncoding('utf8').on('data', (chunk: string) => {
+      text += chunk;
+      if (text.endsWith('\n\n')) resolve(parseUpdates(text));
+    });
+    hook.on('close', () => resolve(undefined));
+  });
+}
+
+function parseUpdates(text: string): RefUpdate[] {
+  const lines = text.matchAll(/^(\w+) (\w+) (.+)$/gm);
+  return Array.from(lines, ([, old = '', next = '', ref = '']) => ({ old, new: next, ref }));
+}
+
+export const pendingPushFile = (repo: string): string => join(repo, 'pending-push');
+
+/** Sets back the branches of a push that was cut short, so that it can be pushed again. */
+export async function undoPendingPush(repo: string, liveCommit: string | undefined): Promise<void> {
+  for (const update of parseUpdates(readIfPresent(pendingPushFile(repo)) ?? '')) {
+    if (update.new !== liveCommit && (await commitOf(repo, update.ref)) === update.new) {
+      await setRef(repo, update.ref, update.old);
+    }
+  }
+  remove(pendingPushFile(repo));
+}

@@ -1,0 +1,79 @@
+import { posix } from 'node:path';
+import { exec, tryExec } from '../system/exec.ts';
+import { assertFileSize } from '../text/user-file.ts';
+import { gitCommand } from './repo.ts';
+
+export interface TreeEntry {
+  path: string;
+  kind: 'file' | 'link' | 'submodule';
+  object: string;
+  size: number;
+}
+
+const MAX_LINK_HOPS = 8;
+
+/** The files of a commit. They are read from git, so paas never has to trust a folder that an app can write to. */
+export class Tree {
+  private constructor(
+    private readonly repo: string,
+    private readonly all: Map<string, TreeEntry>,
+    readonly folder: string,
+  ) {}
+
+  static async read(repo: string, commit: string): Promise<Tree> {
+    const listing = await exec(gitCommand(repo, 'ls-tree', '-r', '-z', '-l', commit));
+    const all = new Map<string, TreeEntry>();
+    for (const [, mode, object = '', size, path = ''] of listing.matchAll(
+      /(\d+) \w+ (\w+) +(\S+)\t([^\0]+)\0/g,
+    )) {
+      const kind = mode === '160000' ? 'submodule' : mode === '120000' ? 'link' : 'file';
+      all.set(path, { path, kind, object, size: Number(size) });
+    }
+    return new Tree(repo, all, '');
+  }
+
+  /** The same commit, with paths relative to `folder`. */
+  within(folder: string): Tree {
+    return new Tree(this.repo, this.all, folder);
+  }
+
+  /** The path from the top of the repo. */
+  fullPath(path: string): string {
+    return posix.join(this.folder, path);
+  }
+
+  has(path: string): boolean {
+    return this.all.has(this.fullPath(path));
+  }
+
+  entries(keep: (path: string) => boolean = () => true): TreeEntry[] {
+    const prefix = this.folder && `${this.folder}/`;
+    const found: TreeEntry[] = [];
+    for (const entry of this.all.values()) {
+      const path = entry.path.slice(prefix.length);
+      if (entry.path.startsWith(prefix) && keep(path)) found.push({ ...entry, path });
+    }
+    return found;
+  }
+
+  /** Changes exactly when one of the chosen files does. */
+  fingerprint(keep: (path: string) => boolean): string[] {
+    return this.entries(keep).map(({ path, object }) => `${path}:${object}`);
+  }
+
+  /** A small file's bytes, following links that stay inside the commit. */
+  async bytes(path: string): Promise<Buffer | undefined> {
+    let entry = this.all.get(this.fullPath(path));
+    for (let hops = 0; entry && entry.kind !== 'submodule' && hops < MAX_LINK_HOPS; hops++) {
+      assertFileSize(entry.path, entry.size);
+      const { stdout } = await tryExec(gitCommand(this.repo, 'cat-file', 'blob', entry.object));
+      if (entry.kind === 'file') return stdout;
+      entry = this.all.get(posix.join(posix.dirname(entry.path), stdout.toString()));
+    }
+    return undefined;
+  }
+
+  async text(path: string): Promise<string | undefined> {
+    return (await this.bytes(path))?.toString().replace(/^\uFEFF/, '');
+  }
+}

@@ -1,0 +1,93 @@
+import { existsSync } from 'node:fs';
+import { homedir, userInfo } from 'node:os';
+import { dirname, join } from 'node:path';
+import { PaasError } from '../errors.ts';
+import { SERVABLE_PATH } from '../procfile/static-paths.ts';
+import { nginxVersion } from '../setup/nginx.ts';
+import { missingPackages } from '../setup/packages.ts';
+import { ownScript } from '../setup/program.ts';
+import { addAdminKeys, readKeys } from '../ssh/keys.ts';
+import { readKeyFiles } from '../ssh/public-key.ts';
+import { DEFAULT_APP_PORTS, findHost, type Host, toHost } from '../state/host.ts';
+import { currentUser } from '../system/accounts.ts';
+import { findExecutable, SYSTEM_PATH } from '../system/exec.ts';
+import { canListen } from '../system/sockets.ts';
+
+export interface ServeOptions {
+  root: string;
+  domain: string | undefined;
+  keyFiles: string[];
+  sshPort: number;
+  httpPort: number;
+  httpsPort: number;
+  appPorts: [number, number] | undefined;
+}
+
+const USUAL_KEYS = ['id_ed25519.pub', 'id_ecdsa.pub', 'id_rsa.pub'];
+
+export async function describeHost(options: ServeOptions): Promise<Host> {
+  const { root, sshPort, httpPort, httpsPort } = options;
+  // `npm run` adds the folders of a project's own tools, which are none of the apps' business.
+  const inherited = (process.env.PATH ?? '')
+    .split(':')
+    .filter((folder) => /^\//.test(folder) && !folder.includes('node_modules'));
+  const path = [...new Set([...inherited, dirname(process.execPath), ...SYSTEM_PATH.split(':')])].join(':');
+  if (process.platform !== 'linux')
+    throw new PaasError('paas serve needs Linux', 'Run it in a container or in WSL.');
+  if (!SERVABLE_PATH.test(root) || /[:*?[]/.test(root)) {
+    throw new PaasError(
+      `${root} has characters that nginx or PATH cannot take`,
+      'Choose another folder with --root.',
+    );
+  }
+  const missing = missingPackages(['git', 'sshd', 'nginx'], path);
+  if (missing.length > 0) {
+    throw new PaasError(
+      `paas serve needs ${missing.join(', ')}`,
+      `Run: sudo apt-get install ${missing.join(' ')}`,
+    );
+  }
+  const earlier = findHost(root);
+  if (earlier?.supervisor === 'systemd')
+    throw new PaasError(`${root} belongs to paas setup`, 'Choose another --root.');
+  const binary = findExecutable('nginx', path) ?? 'nginx';
+  return toHost(root, {
+    ...earlier,
+    supervisor: 'embedded',
+    domain: options.domain ?? earlier?.domain ?? 'localhost',
+    runFolder: join(root, 'run'),
+    command: [process.execPath, ownScript()],
+    path,
+    appPorts: options.appPorts ?? earlier?.appPorts ?? DEFAULT_APP_PORTS,
+    sshTarget: `-p ${sshPort} ${userInfo().username}@127.0.0.1`,
+    nginx: {
+      binary,
+      pidFile: join(root, 'run/nginx/nginx.pid'),
+      version: await nginxVersion(binary),
+      workerGroup: currentUser().gid,
+      loopbackOnly: true,
+      ipv6: await canListen('::1', 0),
+      httpPort,
+      httpsPort,
+      nameBucketSize: null,
+    },
+  });
+}
+
+/** Without --key, a new server lets in the user's own keys. */
+export async function admitKeys(host: Host, keyFiles: string[]): Promise<void> {
+  const own = USUAL_KEYS.map((name) => join(homedir(), '.ssh', name)).filter((file) => existsSync(file));
+  const files = keyFiles.length > 0 || readKeys(host).length > 0 ? keyFiles : own;
+  await addAdminKeys(host, await readKeyFiles(files));
+  if (readKeys(host).length === 0) {
+    throw new PaasError('nobody could log in without a key', 'Add --key FILE, or make one with ssh-keygen.');
+  }
+}
+
+export async function assertPortsFree({ sshPort, httpPort, httpsPort }: ServeOptions): Promise<void> {
+  for (const [name, port] of Object.entries({ ssh: sshPort, http: httpPort, https: httpsPort })) {
+    if (!(await canListen('127.0.0.1', port))) {
+      throw new PaasError(`cannot listen on port ${port}`, `Choose another with --${name}-port.`);
+    }
+  }
+}

@@ -1,0 +1,109 @@
+import { once } from 'node:events';
+import { userInfo } from 'node:os';
+import { join } from 'node:path';
+import { routedApps } from '../apply/routes.ts';
+import { emptySpool } from '../apply/spool.ts';
+import { resumeApps } from '../deploy/tidy.ts';
+import { errorText, PaasError } from '../errors.ts';
+import { assertValid, masterPid } from '../nginx/control.ts';
+import { renderNginxConfig } from '../nginx/render.ts';
+import { standaloneNginx } from '../nginx/standalone.ts';
+import { createFolders } from '../setup/folders.ts';
+import { type Host, saveHost, typed } from '../state/host.ts';
+import { Child, endOrphans } from '../supervisor/embedded/child.ts';
+import { EmbeddedController } from '../supervisor/embedded/controller.ts';
+import { childrenFolder, serveLock } from '../supervisor/embedded/records.ts';
+import type { Controller } from '../supervisor/supervisor.ts';
+import { currentUser } from '../system/accounts.ts';
+import { ensureFolder, remove, writeAtomic } from '../system/files.ts';
+import { tryLock } from '../system/lock.ts';
+import { accepts } from '../system/sockets.ts';
+import { waitUntil } from '../system/wait.ts';
+import { Reporter } from '../text/reporter.ts';
+import { admitKeys, assertPortsFree, describeHost, type ServeOptions } from './prepare.ts';
+import { prepareSshd } from './sshd.ts';
+
+const STOP_SECONDS = 5;
+const RESCAN_MS = 500;
+
+/** The embedded server: sshd, nginx and the apps, as children of this process. */
+export async function serve(options: ServeOptions): Promise<void> {
+  const report = new Reporter();
+  const host = await describeHost(options);
+  await takeOver(host, options);
+
+  const controller = new EmbeddedController();
+  const daemons: Child[] = [];
+  const asked = new Promise<void>((resolve) => {
+    for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => resolve());
+  });
+  const stopWatching = await watchSpool(host, controller);
+  try {
+    const nginx = standaloneNginx(host, join(host.runFolder, 'nginx'), host.paths.nginxConfig);
+    writeAtomic(host.paths.nginxConfig, renderNginxConfig(host, routedApps(host)));
+    await assertValid(nginx);
+    await startDaemon(host, daemons, 'nginx', nginx, async () => Boolean(masterPid(host)));
+    await resumeApps(host);
+    const sshd = await prepareSshd(host, options.sshPort);
+    await startDaemon(host, daemons, 'sshd', sshd, () => accepts('127.0.0.1', options.sshPort));
+    report.step(`paas is serving from ${host.root}`);
+    report.info(`git remote add paas ssh://${userInfo().username}@127.0.0.1:${options.sshPort}/APP`);
+    report.info(typed(host, 'help'));
+    await asked;
+  } finally {
+    report.step('Stopping');
+    process.on('SIGINT', () => controller.killAll());
+    await stopWatching();
+    await Promise.all([controller.stopAll(), ...daemons.map((daemon) => daemon.stop())]);
+  }
+}
+
+/** Leaves the root as a boot leaves a server: state intact, and nothing running. */
+async function takeOver(host: Host, options: ServeOptions): Promise<void> {
+  ensureFolder(host.root, 0o700);
+  if (!(await tryLock(serveLock(host), 0.5))) {
+    throw new PaasError(`another paas serve is using ${host.root}`, 'Stop it, or choose another --root.');
+  }
+  await endOrphans(host, STOP_SECONDS);
+  await assertPortsFree(options);
+  remove(host.runFolder);
+  const { spool, answers, activity, launch } = host.paths;
+  for (const folder of [spool, answers, activity, launch, childrenFolder(host)]) ensureFolder(folder, 0o700);
+  createFolders(host, currentUser());
+  saveHost(host);
+  await admitKeys(host, options.keyFiles);
+}
+
+async function startDaemon(
+  host: Host,
+  daemons: Child[],
+  name: string,
+  argv: string[],
+  isUp: () => Promise<boolean>,
+): Promise<void> {
+  const onLine = (text: string): void => {
+    // Our own look at the port is not news.
+    if (!text.includes('kex_exchange_identification')) console.error(`${name}: ${text}`);
+  };
+  daemons.push(new Child(host, name, { argv, stopTimeout: STOP_SECONDS, onLine }));
+  if (!(await waitUntil(isUp, { timeoutMs: 10_000 }))) throw new PaasError(`${name} did not start`);
+}
+
+async function watchSpool(host: Host, controller: Controller): Promise<() => Promise<void>> {
+  const { watch } = await import('chokidar');
+  let queue = Promise.resolve();
+  const handleRequests = (): void => {
+    queue = queue.then(() => emptySpool(host, controller)).catch((error) => console.error(errorText(error)));
+  };
+  const watcher = watch(host.paths.spool, { depth: 0 })
+    .on('raw', handleRequests)
+    .on('error', () => {});
+  await once(watcher, 'ready').catch(() => {});
+  // A machine can be out of inotify watches.
+  const timer = setInterval(handleRequests, RESCAN_MS);
+  return async () => {
+    clearInterval(timer);
+    await watcher.close();
+    await queue;
+  };
+}

@@ -1,0 +1,31 @@
+import { PaasError } from '../errors.ts';
+import { exitStatus, findExecutable, start, SYSTEM_PATH } from '../system/exec.ts';
+import type { Reporter } from '../text/reporter.ts';
+
+const PACKAGES = { git: 'git', sshd: 'openssh-server', nginx: 'nginx', sudo: 'sudo' };
+
+export function missingPackages(commands: (keyof typeof PACKAGES)[], path: string = SYSTEM_PATH): string[] {
+  return commands.filter((command) => !findExecutable(command, path)).map((command) => PACKAGES[command]);
+}
+
+/** Uses the network only when something is missing. */
+export async function installMissingPackages(report: Reporter): Promise<void> {
+  const missing = missingPackages(['git', 'sshd', 'nginx', 'sudo']);
+  if (missing.length === 0) return;
+  report.step(`Installing ${missing.join(', ')}`);
+  const env = { ...process.env, DEBIAN_FRONTEND: 'noninteractive' };
+  const apt = (...args: string[]): Promise<number> =>
+    exitStatus(
+      start(['apt-get', '-q', '-o', 'DPkg::Lock::Timeout=300', ...args], {
+        env,
+        stdio: ['ignore', 'inherit', 'inherit'],
+      }),
+    );
+  await apt('update');
+  if ((await apt('install', '-y', ...missing)) !== 0) {
+    throw new PaasError(
+      `apt-get could not install ${missing.join(', ')}`,
+      'Install them, then run paas setup again.',
+    );
+  }
+}

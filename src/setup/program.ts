@@ -1,0 +1,48 @@
+import { cpSync, existsSync, readFileSync, realpathSync, renameSync, statSync, symlinkSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import launcher from '../../systemd/launch.sh?raw';
+import { INSTALL_FOLDER, LAUNCHER } from '../supervisor/systemd/names.ts';
+import { exec } from '../system/exec.ts';
+import { ensureFolder, listFolder, remove, writeAtomic } from '../system/files.ts';
+
+export const ownScript = (): string => realpathSync(process.argv[1] ?? '');
+
+/** Copies paas to where only root can change it and everyone can run it. Returns Node and the script. */
+export async function installProgram(): Promise<[node: string, script: string]> {
+  ensureFolder(INSTALL_FOLDER, 0o755);
+  const built = dirname(ownScript());
+  for (const name of listFolder(built).filter((file) => file.endsWith('.cjs'))) {
+    writeAtomic(join(INSTALL_FOLDER, name), readFileSync(join(built, name)), { mode: 0o755 });
+  }
+  writeAtomic(LAUNCHER, launcher, { mode: 0o644 });
+  return [await sharedNode(), join(INSTALL_FOLDER, 'paas.cjs')];
+}
+
+/** A system-wide Node is used in place, where it gets its updates. One in a home folder is copied. */
+async function sharedNode(): Promise<string> {
+  const node = realpathSync(process.execPath);
+  if (!/^\/(root|home|tmp|var\/tmp)\//.test(node) && isSharedAndRootOwned(node)) return node;
+
+  const folder = join(INSTALL_FOLDER, 'node');
+  const draft = `${folder}.new`;
+  remove(draft);
+  cpSync(node, join(draft, 'bin/node'));
+  const npm = join(node, '../../lib/node_modules/npm');
+  if (existsSync(npm)) {
+    cpSync(realpathSync(npm), join(draft, 'lib/node_modules/npm'), {
+      recursive: true,
+      verbatimSymlinks: true,
+    });
+    for (const tool of ['npm', 'npx'])
+      symlinkSync(`../lib/node_modules/npm/bin/${tool}-cli.js`, join(draft, 'bin', tool));
+  }
+  await exec(['chmod', '-R', 'u=rwX,go=rX', draft]);
+  remove(folder);
+  renameSync(draft, folder);
+  return join(folder, 'bin/node');
+}
+
+function isSharedAndRootOwned(path: string): boolean {
+  const { uid, mode } = statSync(path);
+  return uid === 0 && (mode & 0o003) === 0o001 && (path === '/' || isSharedAndRootOwned(dirname(path)));
+}

@@ -1,0 +1,96 @@
+import { existsSync } from 'node:fs';
+import { hostname } from 'node:os';
+import { dirname } from 'node:path';
+import { PaasError } from '../errors.ts';
+import { readKeyFiles } from '../ssh/public-key.ts';
+import { DEFAULT_APP_PORTS, findHost, type Host, paasCommand, saveHost, toHost } from '../state/host.ts';
+import { SERVER_ROOT } from '../state/paths.ts';
+import { ACCOUNT, RUN_FOLDER } from '../supervisor/systemd/names.ts';
+import { isRoot } from '../system/accounts.ts';
+import { exec, SYSTEM_PATH, tryExec } from '../system/exec.ts';
+import { Reporter } from '../text/reporter.ts';
+import { allowSudoToApps, createAccount } from './account.ts';
+import { createFolders } from './folders.ts';
+import { connectNginx, inspectNginx } from './nginx.ts';
+import { installMissingPackages } from './packages.ts';
+import { installProgram } from './program.ts';
+import { installUnits } from './units.ts';
+
+export interface SetupOptions {
+  domain: string | undefined;
+  keyFiles: string[];
+}
+
+export function assertRootWithSystemd(verb: string): void {
+  if (!isRoot())
+    throw new PaasError(
+      `paas ${verb} needs root`,
+      'Run it with sudo. For a server without root, see paas serve.',
+    );
+  if (!existsSync('/run/systemd/system'))
+    throw new PaasError(`paas ${verb} needs systemd`, 'Without it, use paas serve.');
+  // `su` leaves the sbin folders out.
+  process.env.PATH = SYSTEM_PATH;
+}
+
+/** Every step can be repeated, so running it again is also the upgrade. */
+export async function setUp(options: SetupOptions): Promise<void> {
+  assertRootWithSystemd('setup');
+  const report = new Reporter();
+  const earlier = findHost(SERVER_ROOT);
+  if (options.keyFiles.length === 0 && !(earlier && existsSync(earlier.paths.keys))) {
+    throw new PaasError('nobody could log in without a key', 'Add --key FILE with your SSH public key.');
+  }
+  await installMissingPackages(report);
+  const keys = await readKeyFiles(options.keyFiles);
+  const nginx = await inspectNginx(SERVER_ROOT);
+
+  report.step('Installing paas');
+  const command = await installProgram();
+  const nodeFolder = dirname(command[0]);
+  const domain = options.domain ?? earlier?.domain ?? null;
+  const host = toHost(SERVER_ROOT, {
+    ...earlier,
+    supervisor: 'systemd',
+    domain,
+    runFolder: RUN_FOLDER,
+    command,
+    path: SYSTEM_PATH.split(':').includes(nodeFolder) ? SYSTEM_PATH : `${nodeFolder}:${SYSTEM_PATH}`,
+    appPorts: earlier?.appPorts ?? DEFAULT_APP_PORTS,
+    sshTarget: `${ACCOUNT}@${domain ?? hostname()}`,
+    nginx,
+  });
+  createFolders(host, await createAccount(host));
+  saveHost(host);
+  await allowSudoToApps();
+  await installUnits(host);
+
+  report.step('Connecting nginx and sshd');
+  await connectNginx(host);
+  const asAccount = (verb: string): string[] => ['runuser', '-u', ACCOUNT, '--', ...paasCommand(host, verb)];
+  const input = keys.map(({ publicKey, comment }) => `${publicKey} ${comment}\n`).join('');
+  if (input) report.info((await exec(asAccount('setup:ssh'), { input, cwd: '/' })).trim());
+  await exec(['systemctl', 'restart', 'paas-apply.path']);
+  const resumed = await tryExec(asAccount('resume'), { cwd: '/' });
+  if (resumed.status !== 0) report.warn(resumed.stderr);
+  await printRemote(host, report);
+}
+
+async function printRemote(host: Host, report: Reporter): Promise<void> {
+  if ((await tryExec(['systemctl', 'is-active', 'ssh.service', 'ssh.socket'])).status !== 0) {
+    await tryExec(['systemctl', 'enable', '--now', 'ssh.service']);
+  }
+  const sshd = (
+    await tryExec(['sshd', '-T', '-C', `user=${ACCOUNT},host=localhost,addr=127.0.0.1`])
+  ).stdout.toString();
+  if (/^allow(users|groups) /m.test(sshd) && !/^allow(users|groups) paas\b/m.test(sshd)) {
+    report.warn(
+      `sshd lets in only the users or groups that it lists. Add ${ACCOUNT} to AllowUsers or AllowGroups.`,
+    );
+  }
+  const port = /^port (\d+)/m.exec(sshd)?.[1] ?? '22';
+  report.step("paas is ready. In your app's repo, add this remote, then git push paas main:");
+  report.line(
+    `git remote add paas ${port === '22' ? `${host.sshTarget}:APP` : `ssh://${host.sshTarget}:${port}/APP`}`,
+  );
+}

@@ -1,0 +1,59 @@
+import { join } from 'node:path';
+import { removeTrees, sealFolders } from '../apply/folders.ts';
+import { masterPid, reloadNginx } from '../nginx/control.ts';
+import { appNamed } from '../state/app.ts';
+import { findHost, type Host } from '../state/host.ts';
+import { SERVER_ROOT } from '../state/paths.ts';
+import { removeUser, systemdController } from '../supervisor/systemd/controller.ts';
+import { ACCOUNT, APPS_GROUP, INSTALL_FOLDER, RUN_FOLDER, UNIT_FOLDER } from '../supervisor/systemd/names.ts';
+import { findUser } from '../system/accounts.ts';
+import { exec, tryExec } from '../system/exec.ts';
+import { ensureFolder, listFolder, remove } from '../system/files.ts';
+import { Reporter } from '../text/reporter.ts';
+import { SUDOERS_FILE } from './account.ts';
+import { INCLUDE_FILES } from './nginx.ts';
+import { assertRootWithSystemd } from './setup.ts';
+import { ENABLED_UNITS, TMPFILES_FILE, UNITS } from './units.ts';
+
+/** The Debian packages stay: other things may use them. */
+export async function uninstall(purge: boolean): Promise<void> {
+  assertRootWithSystemd('uninstall');
+  const report = new Reporter();
+  const host = findHost(SERVER_ROOT);
+  if (!host) return report.line('paas is not set up on this server.');
+
+  report.step('Stopping the apps');
+  await tryExec(['systemctl', 'disable', ...ENABLED_UNITS]);
+  await tryExec(['systemctl', 'stop', ...Object.keys(UNITS)]);
+  await tryExec(['systemctl', 'stop', 'paas-app-*', 'paas-cron-*']);
+  INCLUDE_FILES.forEach(remove);
+  if (masterPid(host)) await reloadNginx(host);
+
+  report.step('Removing the users and units');
+  await removeUsers(host);
+  for (const file of [
+    SUDOERS_FILE,
+    TMPFILES_FILE,
+    ...Object.keys(UNITS).map((name) => join(UNIT_FOLDER, name)),
+  ])
+    remove(file);
+  await exec(['systemctl', 'daemon-reload']);
+  await removeTrees([INSTALL_FOLDER, RUN_FOLDER, ...(purge ? [host.root] : [])]);
+  report.line(
+    purge
+      ? 'paas and all its apps are removed.'
+      : `paas is removed. The apps and their data are kept in ${host.root}: paas setup brings them back, and paas uninstall --purge deletes them.`,
+  );
+}
+
+async function removeUsers(host: Host): Promise<void> {
+  // The uids are about to be free for others to take.
+  ensureFolder(host.root, 0o700);
+  for (const name of listFolder(host.paths.homes)) {
+    const app = appNamed(host, name);
+    sealFolders(app);
+    await systemdController.remove(app);
+  }
+  if (findUser(ACCOUNT)?.home === host.paths.account) await removeUser(ACCOUNT);
+  await tryExec(['groupdel', APPS_GROUP]);
+}

@@ -1,0 +1,32 @@
+import { join } from 'node:path';
+import applyPath from '../../systemd/paas-apply.path.mustache?raw';
+import applyService from '../../systemd/paas-apply.service.mustache?raw';
+import resumeService from '../../systemd/paas-resume.service.mustache?raw';
+import tmpfiles from '../../systemd/tmpfiles.conf.mustache?raw';
+import { type Host, paasCommand } from '../state/host.ts';
+import { ACCOUNT, UNIT_FOLDER } from '../supervisor/systemd/names.ts';
+import { exec } from '../system/exec.ts';
+import { writeIfChanged } from '../system/files.ts';
+import { render } from '../text/template.ts';
+
+export const TMPFILES_FILE = '/etc/tmpfiles.d/paas.conf';
+export const ENABLED_UNITS = ['paas-apply.path', 'paas-resume.service'];
+
+export const UNITS: Record<string, string> = {
+  'paas-apply.path': applyPath,
+  'paas-apply.service': applyService,
+  'paas-resume.service': resumeService,
+};
+
+export async function installUnits(host: Host): Promise<void> {
+  const paas = paasCommand(host)
+    .map((word) => JSON.stringify(word).replace(/[%$]/g, '$&$&'))
+    .join(' ');
+  const view = { ...host.paths, runFolder: host.runFolder, account: ACCOUNT, paas };
+  writeIfChanged(TMPFILES_FILE, render(tmpfiles, view), { mode: 0o644 });
+  await exec(['systemd-tmpfiles', '--create', TMPFILES_FILE]);
+  for (const [name, template] of Object.entries(UNITS)) {
+    writeIfChanged(join(UNIT_FOLDER, name), render(template, view), { mode: 0o644 });
+  }
+  await exec(['systemctl', 'enable', ...ENABLED_UNITS]);
+}

@@ -1,0 +1,68 @@
+import { existsSync } from 'node:fs';
+import * as v from 'valibot';
+import { PaasError } from '../errors.ts';
+import { listFolder } from '../system/files.ts';
+import type { Host } from './host.ts';
+import { assertAppName, Count, Slot, Variables } from './names.ts';
+import { type AppPaths, appPaths } from './paths.ts';
+import { readState, writeState } from './store.ts';
+
+export interface App {
+  host: Host;
+  name: string;
+  paths: AppPaths;
+}
+
+/** What should be running. Writing it is the moment at which a change takes effect for good. */
+const AppState = v.object({
+  createdAt: v.string(),
+  live: v.nullable(v.object({ release: Count, slot: Slot })),
+  stopped: v.boolean(),
+  config: Variables,
+  scale: v.record(v.string(), Count),
+  branch: v.nullable(v.string()),
+  nextBuild: Count,
+  /** Part of every dependency cache's name, so raising it starts them afresh. */
+  cacheEpoch: Count,
+});
+
+export type AppState = v.InferOutput<typeof AppState>;
+
+export function appNamed(host: Host, name: string): App {
+  assertAppName(name);
+  return { host, name, paths: appPaths(host.paths, name) };
+}
+
+export function appExists(app: App): boolean {
+  return existsSync(app.paths.state);
+}
+
+export function listApps(host: Host): App[] {
+  return listFolder(host.paths.apps)
+    .map((name) => ({ host, name, paths: appPaths(host.paths, name) }))
+    .filter(appExists);
+}
+
+export function newAppState(): AppState {
+  const createdAt = new Date().toISOString();
+  return {
+    createdAt,
+    live: null,
+    stopped: false,
+    config: {},
+    scale: {},
+    branch: null,
+    nextBuild: 1,
+    cacheEpoch: 0,
+  };
+}
+
+export function readAppState(app: App): AppState {
+  const state = readState(app.paths.state, AppState);
+  if (!state) throw new PaasError(`there is no app named ${app.name}`);
+  return state;
+}
+
+export function writeAppState(app: App, state: AppState): void {
+  writeState(app.paths.state, state);
+}

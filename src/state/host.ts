@@ -1,0 +1,68 @@
+import { join } from 'node:path';
+import * as v from 'valibot';
+import { PaasError } from '../errors.ts';
+import { Count, Port } from './names.ts';
+import { type HostPaths, hostPaths } from './paths.ts';
+import { readState, writeState } from './store.ts';
+
+const HostSettings = v.object({
+  supervisor: v.picklist(['systemd', 'embedded']),
+  domain: v.nullable(v.string()),
+  runFolder: v.string(),
+  /** How to run paas itself. */
+  command: v.array(v.string()),
+  /** The PATH that apps start from. */
+  path: v.string(),
+  appPorts: v.tuple([Port, Port]),
+  /** What follows `ssh` to reach this server. */
+  sshTarget: v.string(),
+  nginx: v.object({
+    binary: v.string(),
+    pidFile: v.string(),
+    version: v.string(),
+    workerGroup: Count,
+    loopbackOnly: v.boolean(),
+    ipv6: v.boolean(),
+    httpPort: Port,
+    httpsPort: Port,
+    /** The server_names_hash_bucket_size that the host's own config sets, if it does. */
+    nameBucketSize: v.nullable(Count),
+  }),
+});
+
+export type HostSettings = v.InferOutput<typeof HostSettings>;
+
+export interface Host extends HostSettings {
+  root: string;
+  paths: HostPaths;
+}
+
+export const DEFAULT_APP_PORTS: [number, number] = [20000, 29999];
+
+export function findHost(root: string): Host | undefined {
+  const settings = readState(join(root, 'host.json'), HostSettings);
+  return settings && toHost(root, settings);
+}
+
+export function loadHost(root: string): Host {
+  const host = findHost(root);
+  if (host) return host;
+  throw new PaasError(`no paas server is set up in ${root}`, 'Run paas setup as root, or paas serve.');
+}
+
+export function toHost(root: string, settings: HostSettings): Host {
+  return { ...settings, root, paths: hostPaths(root, settings.runFolder) };
+}
+
+export function saveHost(host: Host): void {
+  writeState(host.paths.settings, v.parse(HostSettings, host), { mode: 0o644 });
+}
+
+export function paasCommand(host: Host, ...args: string[]): string[] {
+  return [...host.command, '--root', host.root, ...args];
+}
+
+/** A command as the user would type it, for hints. */
+export function typed(host: Host, command: string): string {
+  return `ssh ${host.sshTarget} ${command}`;
+}

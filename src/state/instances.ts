@@ -1,0 +1,58 @@
+import { mkdirSync } from 'node:fs';
+import { join } from 'node:path';
+import * as v from 'valibot';
+import { listFolder, remove } from '../system/files.ts';
+import type { App } from './app.ts';
+import { Count, Port, Slot } from './names.ts';
+import { readState, writeState } from './store.ts';
+
+/** `web.2.v7.a`: the second web process of release 7, in slot a. */
+export const InstanceName = v.pipe(v.string(), v.regex(/^\w[\w-]{0,62}\.\d{1,4}\.v\d{1,9}\.[ab]$/));
+
+const Instance = v.object({
+  name: InstanceName,
+  type: v.string(),
+  index: Count,
+  release: Count,
+  slot: Slot,
+  port: Port,
+  stopTimeout: v.number(),
+  /** Set once it gets no new requests: when it stopped getting them, and when its time is up. */
+  retired: v.optional(v.object({ at: v.number(), deadline: v.number() })),
+});
+
+export type Instance = v.InferOutput<typeof Instance>;
+
+/** Everything that may be running: recorded before it starts, forgotten after it has stopped. */
+export function readInstances(app: App): Instance[] {
+  return listFolder(app.paths.instances)
+    .flatMap((name) => readState(join(app.paths.instances, name), Instance) ?? [])
+    .sort((one, other) => one.type.localeCompare(other.type) || one.index - other.index);
+}
+
+export function recordInstance(app: App, instance: Instance): void {
+  mkdirSync(app.paths.instances, { recursive: true });
+  writeState(join(app.paths.instances, instance.name), instance, { durable: false });
+}
+
+export function forgetInstance(app: App, { name }: Instance): void {
+  remove(join(app.paths.launch, name));
+  remove(join(app.paths.instances, name));
+}
+
+export function activeInstances(app: App): Instance[] {
+  return readInstances(app).filter(({ retired }) => !retired);
+}
+
+export function without(instances: Instance[], others: Instance[]): Instance[] {
+  return instances.filter(({ name }) => !others.some((other) => other.name === name));
+}
+
+export const isWeb = ({ type }: Instance): boolean => type === 'web';
+
+export const namesOf = (instances: Instance[]): string[] => instances.map(({ name }) => name);
+
+/** The name that users see: `web.2`. */
+export function processName(instanceName: string): string {
+  return instanceName.split('.').slice(0, 2).join('.');
+}

@@ -1,0 +1,26 @@
+import * as v from 'valibot';
+import { PaasError } from '../errors.ts';
+
+const APP_NAME = /^[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?$/;
+
+export const AppName = v.pipe(v.string(), v.regex(APP_NAME));
+export const Count = v.pipe(v.number(), v.safeInteger(), v.minValue(0));
+export const Port = v.pipe(Count, v.minValue(1), v.maxValue(65535));
+export const Slot = v.picklist(['a', 'b']);
+export const Variables = v.record(v.string(), v.string());
+
+export type Slot = v.InferOutput<typeof Slot>;
+export type Variables = Record<string, string>;
+
+export function assertAppName(name: string): void {
+  if (APP_NAME.test(name)) return;
+  throw new PaasError(
+    `${JSON.stringify(name)} is not a valid app name`,
+    'A name becomes part of a domain: use up to 63 lower-case letters, digits and inner hyphens.',
+  );
+}
+
+/** Names that cannot be keys of a plain object. */
+export function isReservedKey(name: string): boolean {
+  return name in Object.prototype || name === 'prototype';
+}

@@ -1,0 +1,112 @@
+import { join } from 'node:path';
+
+export const SERVER_ROOT = '/var/lib/paas';
+
+type Paths<Name extends string> = Readonly<Record<Name, string>>;
+
+export type HostPaths = Paths<
+  | 'settings'
+  | 'hooks'
+  | 'account'
+  | 'authorizedKeys'
+  | 'keys'
+  | 'apps'
+  | 'ports'
+  | 'homes'
+  | 'data'
+  | 'logs'
+  | 'nginx'
+  | 'nginxConfig'
+  | 'routings'
+  | 'spool'
+  | 'answers'
+  | 'activity'
+  | 'launch'
+>;
+
+/** `run` holds what means nothing after a reboot. */
+export function hostPaths(root: string, run: string): HostPaths {
+  return {
+    settings: join(root, 'host.json'),
+    hooks: join(root, 'hooks'),
+    account: join(root, 'account'),
+    authorizedKeys: join(root, 'account/.ssh/authorized_keys'),
+    keys: join(root, 'account/keys.json'),
+    apps: join(root, 'apps'),
+    ports: join(root, 'ports'),
+    homes: join(root, 'homes'),
+    data: join(root, 'data'),
+    logs: join(root, 'logs'),
+    nginx: join(root, 'nginx'),
+    nginxConfig: join(root, 'nginx/paas.conf'),
+    routings: join(root, 'nginx/apps'),
+    spool: join(run, 'spool'),
+    answers: join(run, 'answers'),
+    activity: join(run, 'activity'),
+    launch: join(run, 'launch'),
+  };
+}
+
+export type AppPaths = Paths<
+  | 'folder'
+  | 'state'
+  | 'ports'
+  | 'repo'
+  | 'releases'
+  | 'slots'
+  | 'routes'
+  | 'homeRoot'
+  | 'home'
+  | 'builds'
+  | 'dependencies'
+  | 'dataGate'
+  | 'data'
+  | 'appLogs'
+  | 'logs'
+  | 'routing'
+  | 'lock'
+  | 'change'
+  | 'instances'
+  | 'retireLock'
+  | 'launch'
+>;
+
+export function appPaths(host: HostPaths, name: string): AppPaths {
+  return {
+    // The paas account's.
+    folder: join(host.apps, name),
+    state: join(host.apps, name, 'app.json'),
+    ports: join(host.apps, name, 'ports.json'),
+    repo: join(host.apps, name, 'repo.git'),
+    releases: join(host.apps, name, 'releases'),
+    slots: join(host.apps, name, 'slots'),
+    routes: join(host.apps, name, 'routes'),
+    lock: join(host.activity, `${name}.lock`),
+    change: join(host.activity, `${name}.change.json`),
+    instances: join(host.activity, `${name}.instances`),
+    retireLock: join(host.activity, `${name}.retire.lock`),
+    launch: join(host.launch, name),
+    // The app's own, each inside a folder of root's, so that the app cannot swap it for a link.
+    homeRoot: join(host.homes, name),
+    home: join(host.homes, name, 'home'),
+    builds: join(host.homes, name, 'builds'),
+    dependencies: join(host.homes, name, 'dependencies'),
+    dataGate: join(host.data, name),
+    data: join(host.data, name, 'files'),
+    appLogs: join(host.homes, name, 'home/logs'),
+    // Root's.
+    logs: join(host.logs, name),
+    routing: join(host.routings, `${name}.json`),
+  };
+}
+
+/** The folder that holds a build. Its mode keeps other apps out, whatever the app does inside. */
+export function buildGate(paths: AppPaths, build: number): string {
+  return join(paths.builds, String(build));
+}
+
+export const CHECKOUT = 'app';
+
+export function workingFolder(paths: AppPaths, build: { id: number; appDir: string }): string {
+  return join(buildGate(paths, build.id), CHECKOUT, build.appDir);
+}

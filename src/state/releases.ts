@@ -1,0 +1,108 @@
+import { join } from 'node:path';
+import * as v from 'valibot';
+import { PaasError } from '../errors.ts';
+import { listFolder, remove } from '../system/files.ts';
+import type { App, AppState } from './app.ts';
+import { Count, Variables } from './names.ts';
+import { readState, writeState } from './store.ts';
+
+const EnvEntry = v.object({
+  name: v.string(),
+  text: v.string(),
+  quote: v.picklist(['none', 'single', 'double']),
+  file: v.string(),
+  line: Count,
+});
+
+const ProcessType = v.object({
+  name: v.string(),
+  kind: v.picklist(['web', 'worker', 'task']),
+  command: v.string(),
+});
+
+const Build = v.object({
+  id: Count,
+  commit: v.string(),
+  appDir: v.string(),
+  /** ENV as written, so that a later config change can resolve it again. */
+  envFile: v.array(EnvEntry),
+  /** What the runtimes add to the environment. */
+  variables: Variables,
+  processes: v.array(ProcessType),
+  staticPaths: v.array(v.object({ url: v.string(), folder: v.string() })),
+});
+
+const Release = v.object({ number: Count, build: Build, config: Variables, environment: Variables });
+
+/** One attempt to change what runs. */
+const ReleaseRecord = v.object({
+  number: Count,
+  summary: v.string(),
+  commit: v.string(),
+  key: v.string(),
+  createdAt: v.string(),
+  outcome: v.picklist(['running', 'succeeded', 'failed', 'cancelled', 'interrupted']),
+  /** Where `rollback` goes from here. */
+  previous: v.nullable(Count),
+  /** The dependency caches in use, kept even after a failure so that the next try is quick. */
+  caches: v.array(v.string()),
+  release: v.nullable(Release),
+});
+
+export type EnvEntry = v.InferOutput<typeof EnvEntry>;
+export type ProcessType = v.InferOutput<typeof ProcessType>;
+export type Build = v.InferOutput<typeof Build>;
+export type Release = v.InferOutput<typeof Release>;
+export type ReleaseRecord = v.InferOutput<typeof ReleaseRecord>;
+
+const recordFile = (app: App, number: number): string => join(app.paths.releases, `v${number}.json`);
+
+export const releaseLogFile = (app: App, number: number): string =>
+  join(app.paths.releases, `v${number}.log`);
+
+/** Oldest first. */
+export function releaseNumbers(app: App): number[] {
+  return listFolder(app.paths.releases)
+    .flatMap((name) => /^v(\d+)\.json$/.exec(name)?.[1] ?? [])
+    .map(Number)
+    .sort((one, other) => one - other);
+}
+
+export function findRecord(app: App, number: number): ReleaseRecord | undefined {
+  return readState(recordFile(app, number), ReleaseRecord);
+}
+
+/** Oldest first. A corrupt record is left out, so that it blocks nothing but its own use. */
+export function readHistory(app: App): ReleaseRecord[] {
+  return releaseNumbers(app).flatMap((number) => {
+    try {
+      return findRecord(app, number) ?? [];
+    } catch {
+      return [];
+    }
+  });
+}
+
+export function writeRecord(app: App, record: ReleaseRecord): void {
+  writeState(recordFile(app, record.number), record);
+}
+
+export function removeRecord(app: App, number: number): void {
+  remove(releaseLogFile(app, number));
+  remove(recordFile(app, number));
+}
+
+export type LiveRecord = ReleaseRecord & { release: Release };
+
+export function liveRecord(app: App, state: AppState): LiveRecord | undefined {
+  if (!state.live) return undefined;
+  const record = findRecord(app, state.live.release);
+  if (record?.release) return { ...record, release: record.release };
+  throw new PaasError(`${recordFile(app, state.live.release)} is missing`, 'Restore it from a backup.');
+}
+
+export function requireLiveRecord(app: App, state: AppState): LiveRecord {
+  const record = liveRecord(app, state);
+  if (!record) throw new PaasError(`${app.name} has no release yet`, 'Deploy it with git push first.');
+  return record;
+}

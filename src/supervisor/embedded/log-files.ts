@@ -1,0 +1,33 @@
+import { appendFileSync } from 'node:fs';
+import { join } from 'node:path';
+import type { App } from '../../state/app.ts';
+import { processName } from '../../state/instances.ts';
+import { listFolder } from '../../system/files.ts';
+import { rotateIfLarge, tailLogs } from '../../system/log-tail.ts';
+import type { LogLine, LogQuery } from '../supervisor.ts';
+
+const MAX_LOG_BYTES = 10 * 1024 * 1024;
+const LOG_FILES = 3;
+
+export function appendLogLine(app: App, { time, instance, text }: LogLine): void {
+  const file = join(app.paths.logs, `${processName(instance)}.log`);
+  try {
+    rotateIfLarge(file, MAX_LOG_BYTES, LOG_FILES);
+    appendFileSync(file, `${new Date(time).toISOString()} ${instance} ${text}\n`);
+  } catch {
+    // A full disk loses log lines; it must not take the server down.
+  }
+}
+
+export function fileLogLines(app: App, query: LogQuery): AsyncIterable<LogLine> {
+  const files = (): string[] =>
+    listFolder(app.paths.logs)
+      .filter((name) => /\.\d+\.log$/.test(name))
+      .map((name) => join(app.paths.logs, name));
+  return tailLogs(files, parseLine, query);
+}
+
+function parseLine(line: string): LogLine {
+  const [, time = '', instance = '', text = ''] = /^(\S+) (\S+) (.*)$/s.exec(line) ?? [];
+  return { time: Date.parse(time), instance, text };
+}

@@ -1,0 +1,38 @@
+import { PaasError } from '../../errors.ts';
+import type { App } from '../../state/app.ts';
+import { currentUser } from '../../system/accounts.ts';
+import { tryLock } from '../../system/lock.ts';
+import { isAlive } from '../../system/processes.ts';
+import type { ProcessStatus, Supervisor } from '../supervisor.ts';
+import { fileLogLines } from './log-files.ts';
+import { childId, readChild, serveLock } from './records.ts';
+
+export const embeddedSupervisor: Supervisor = {
+  asApp: (_app, argv) => argv,
+  uid: () => currentUser().uid,
+  logs: fileLogLines,
+  status: (app, instances) => Promise.resolve(instances.map((instance) => statusOf(app, instance))),
+
+  async assertApplying(host) {
+    const unlock = await tryLock(serveLock(host), 0);
+    if (!unlock) return;
+    unlock();
+    throw new PaasError('paas serve is not running', 'Start it again.');
+  },
+};
+
+function statusOf(app: App, instance: string): ProcessStatus {
+  const record = readChild(app.host, childId(app.name, instance));
+  if (!record) return { instance, state: 'stopped', pid: null, startedAt: null, restarts: 0, lastExit: null };
+  const pid = record.process && isAlive(record.process) ? record.process.pid : null;
+  const state = record.state === 'running' && !pid ? 'restarting' : record.state;
+  const { restarts, lastExit } = record;
+  return {
+    instance,
+    state,
+    pid,
+    startedAt: state === 'running' ? record.startedAt : null,
+    restarts,
+    lastExit,
+  };
+}

@@ -1,0 +1,56 @@
+import type { UnitSettings } from '../apply/request.ts';
+import type { App } from '../state/app.ts';
+import type { Host } from '../state/host.ts';
+import type { Ownership } from '../system/files.ts';
+
+export interface ProcessStatus {
+  instance: string;
+  state: 'running' | 'restarting' | 'stopping' | 'stopped';
+  pid: number | null;
+  /** In milliseconds since 1970. */
+  startedAt: number | null;
+  restarts: number;
+  /** How it last ended, such as "status 1". */
+  lastExit: string | null;
+}
+
+export interface LogLine {
+  time: number;
+  instance: string;
+  text: string;
+}
+
+export interface LogQuery {
+  /** How many past lines. */
+  count: number;
+  since: number;
+  matches: (line: LogLine) => boolean;
+  /** Keeps following until this is aborted. */
+  followUntil?: AbortSignal;
+}
+
+/** What the paas account can do by itself. */
+export interface Supervisor {
+  /** Wraps a command so that it runs as the app's user. */
+  asApp(app: App, argv: string[]): string[];
+  uid(app: App): number | undefined;
+  status(app: App, instances: string[]): Promise<ProcessStatus[]>;
+  logs(app: App, query: LogQuery): AsyncIterable<LogLine>;
+  /** Throws when nothing would pick up a request. */
+  assertApplying(host: Host): Promise<void>;
+}
+
+export interface Owners {
+  app: Ownership;
+  account: Ownership;
+}
+
+/** What only `apply` can do. No method waits for a process to boot or to end. */
+export interface Controller {
+  addUser(app: App): Promise<void>;
+  owners(app: App): Owners;
+  start(app: App, instances: string[], unit: UnitSettings): Promise<void>;
+  stop(app: App, instances: string[]): Promise<void>;
+  kill(app: App, instances: string[]): Promise<void>;
+  remove(app: App): Promise<void>;
+}

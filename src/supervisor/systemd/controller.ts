@@ -1,0 +1,66 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import appUnit from '../../../systemd/paas-app@.service.mustache?raw';
+import type { UnitSettings } from '../../apply/request.ts';
+import type { App } from '../../state/app.ts';
+import { findUser, requireUser } from '../../system/accounts.ts';
+import { exec, tryExec } from '../../system/exec.ts';
+import { remove, writeIfChanged } from '../../system/files.ts';
+import { render } from '../../text/template.ts';
+import type { Controller } from '../supervisor.ts';
+import { ACCOUNT, APPS_GROUP, appUser, LAUNCHER, RUN_FOLDER, UNIT_FOLDER, unitName } from './names.ts';
+
+const units = (app: App, instances: string[]): string[] =>
+  instances.map((instance) => unitName(app, instance));
+
+export const systemdController: Controller = {
+  async addUser(app) {
+    if (findUser(appUser(app))) return;
+    const home = ['--no-create-home', '--home-dir', app.paths.home];
+    const groups = ['--user-group', '--groups', APPS_GROUP];
+    await exec(['useradd', '--system', ...home, ...groups, '--shell', '/usr/sbin/nologin', appUser(app)]);
+  },
+
+  owners: (app) => ({ app: requireUser(appUser(app)), account: requireUser(ACCOUNT) }),
+
+  async start(app, instances, unit) {
+    await installTemplate(app, unit);
+    await exec(['systemctl', 'start', '--no-block', ...units(app, instances)]);
+  },
+
+  // Stopping what never started is no failure, and the caller watches the outcome.
+  stop: async (app, instances) =>
+    void (await tryExec(['systemctl', 'stop', '--no-block', ...units(app, instances)])),
+  kill: async (app, instances) =>
+    void (await tryExec(['systemctl', 'kill', '-s', 'KILL', ...units(app, instances)])),
+
+  async remove(app) {
+    await tryExec(['systemctl', 'stop', '--no-block', unitName(app, '*')]);
+    await removeUser(appUser(app));
+    remove(join(UNIT_FOLDER, unitName(app)));
+    await tryExec(['rmdir', join(RUN_FOLDER, 'processes', app.name)]);
+  },
+};
+
+async function installTemplate(app: App, unit: UnitSettings): Promise<void> {
+  const file = join(UNIT_FOLDER, unitName(app));
+  const text = render(appUnit, {
+    ...unit,
+    ...app.paths,
+    app: app.name,
+    user: appUser(app),
+    launcher: LAUNCHER,
+  });
+  const existed = existsSync(file);
+  // systemd finds a new unit by itself.
+  if (writeIfChanged(file, text, { mode: 0o644 }) && existed) await exec(['systemctl', 'daemon-reload']);
+}
+
+export async function removeUser(name: string): Promise<void> {
+  const user = findUser(name);
+  if (!user) return;
+  // What `run` left behind belongs to no unit. Sent as that user, the signal can reach nobody else's process.
+  if (user.uid > 0)
+    await tryExec(['/bin/sh', '-c', 'kill -KILL -1'], { uid: user.uid, gid: user.gid, cwd: '/' });
+  await exec(['userdel', '--force', name]);
+}

@@ -1,0 +1,19 @@
+import type { App } from '../../state/app.ts';
+import { digest } from '../../text/digest.ts';
+
+export const ACCOUNT = 'paas';
+export const APPS_GROUP = 'paas-apps';
+export const INSTALL_FOLDER = '/opt/paas';
+export const LAUNCHER = `${INSTALL_FOLDER}/launch.sh`;
+export const RUN_FOLDER = '/run/paas';
+export const UNIT_FOLDER = '/etc/systemd/system';
+
+/** Unix names end at 32 characters. No app name has `_`, so a shortened one cannot be another's. */
+export function appUser({ name }: App): string {
+  return name.length <= 26 ? `paas_${name}` : `paas_${name.slice(0, 14)}_${digest(name)}`;
+}
+
+/** Without an instance, the app's template. */
+export function unitName(app: App, instance = ''): string {
+  return `paas-app-${app.name}@${instance}.service`;
+}

@@ -1,0 +1,50 @@
+import { lstatSync } from 'node:fs';
+import { PaasError } from '../../errors.ts';
+import type { App } from '../../state/app.ts';
+import { findUser } from '../../system/accounts.ts';
+import { exec, tryExec } from '../../system/exec.ts';
+import { readProcFile } from '../../system/processes.ts';
+import type { ProcessStatus, Supervisor } from '../supervisor.ts';
+import { journalLines } from './journal.ts';
+import { appUser, LAUNCHER, RUN_FOLDER, unitName } from './names.ts';
+
+const PROPERTIES = 'ActiveState,SubState,MainPID,NRestarts,ExecMainCode,ExecMainStatus,Job';
+
+export const systemdSupervisor: Supervisor = {
+  asApp: (app, argv) => ['sudo', '-n', '-u', appUser(app), '--', ...argv],
+  uid: (app) => findUser(appUser(app))?.uid,
+  logs: journalLines,
+
+  async status(app, instances) {
+    if (instances.length === 0) return [];
+    const units = instances.map((instance) => unitName(app, instance));
+    const shown = (await exec(['systemctl', 'show', '-p', PROPERTIES, ...units])).split('\n\n');
+    return instances.map((instance, index) => toStatus(app, instance, shown[index] ?? ''));
+  },
+
+  async assertApplying() {
+    const { stdout } = await tryExec(['systemctl', 'is-active', 'paas-apply.path', 'paas-apply.service']);
+    if (/^activ/m.test(stdout.toString())) return;
+    throw new PaasError('paas-apply.path is not running', 'As root, run: systemctl restart paas-apply.path');
+  },
+};
+
+function toStatus(app: App, instance: string, shown: string): ProcessStatus {
+  const property = (name: string): string => new RegExp(`^${name}=(.*)$`, 'm').exec(shown)?.[1] ?? '';
+  const pid = Number(property('MainPID')) || null;
+  const restarts = Number(property('NRestarts'));
+  const exitCode = property('ExecMainCode');
+  const lastExit =
+    exitCode === '0' ? null : `${exitCode === '1' ? 'status' : 'signal'} ${property('ExecMainStatus')}`;
+  const backingOff = restarts > 0 && pid !== null && readProcFile(pid, 'cmdline').includes(LAUNCHER);
+
+  let state: ProcessStatus['state'] = 'running';
+  if (property('ActiveState') === 'deactivating') state = 'stopping';
+  else if (property('SubState').startsWith('auto-restart') || backingOff) state = 'restarting';
+  else if (/inactive|failed/.test(property('ActiveState')) && !property('Job')) state = 'stopped';
+
+  const started = `${RUN_FOLDER}/processes/${app.name}/${instance}/started`;
+  const startedAt =
+    state === 'running' ? (lstatSync(started, { throwIfNoEntry: false })?.mtimeMs ?? null) : null;
+  return { instance, state, pid: backingOff ? null : pid, startedAt, restarts, lastExit };
+}

@@ -1,0 +1,69 @@
+import { type ChildProcess, spawn, type SpawnOptions } from 'node:child_process';
+import { accessSync, constants, statSync } from 'node:fs';
+import { constants as os } from 'node:os';
+import { join } from 'node:path';
+import { errorCode, PaasError } from '../errors.ts';
+
+export const SYSTEM_PATH = '/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin';
+
+export interface Finished {
+  status: number;
+  stdout: Buffer;
+  stderr: string;
+}
+
+type ExecOptions = SpawnOptions & { input?: string | Buffer };
+
+export function start([command = '', ...args]: string[], options: SpawnOptions): ChildProcess {
+  const child = spawn(command, args, options);
+  // A child that ends without reading its input is judged by its status.
+  child.stdin?.on('error', () => {});
+  return child;
+}
+
+/** The child's status as a shell would report it. */
+export function exitStatus(child: ChildProcess, event: 'exit' | 'close' = 'exit'): Promise<number> {
+  return new Promise((resolve, reject) => {
+    child.once('error', (error) =>
+      reject(errorCode(error) === 'ENOENT' ? new PaasError(`${child.spawnfile} is not installed`) : error),
+    );
+    child.once(event, (code: number | null, signal: NodeJS.Signals) =>
+      resolve(code ?? 128 + os.signals[signal]),
+    );
+  });
+}
+
+export async function tryExec(argv: string[], { input, ...options }: ExecOptions = {}): Promise<Finished> {
+  const child = start(argv, { stdio: [input === undefined ? 'ignore' : 'pipe', 'pipe', 'pipe'], ...options });
+  const stdout: Buffer[] = [];
+  let stderr = '';
+  child.stdout?.on('data', (chunk: Buffer) => stdout.push(chunk));
+  child.stderr?.on('data', (chunk: Buffer) => (stderr = (stderr + chunk.toString()).slice(-65536)));
+  child.stdin?.end(input);
+  const status = await exitStatus(child, 'close');
+  return { status, stdout: Buffer.concat(stdout), stderr: stderr.trim() };
+}
+
+/** The command's output; a non-zero status is an error. */
+export async function exec(argv: string[], options?: ExecOptions): Promise<string> {
+  const { status, stdout, stderr } = await tryExec(argv, options);
+  if (status !== 0) throw new PaasError(`${argv[0]} failed: ${stderr || `exit status ${status}`}`);
+  return stdout.toString();
+}
+
+export function findExecutable(name: string, path: string = SYSTEM_PATH): string | undefined {
+  return path
+    .split(':')
+    .filter((folder) => folder.startsWith('/'))
+    .map((folder) => join(folder, name))
+    .find(isExecutable);
+}
+
+export function isExecutable(file: string): boolean {
+  try {
+    accessSync(file, constants.X_OK);
+    return statSync(file).isFile();
+  } catch {
+    return false;
+  }
+}

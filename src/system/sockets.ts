@@ -1,0 +1,76 @@
+import { readdirSync, readlinkSync } from 'node:fs';
+import { request } from 'node:http';
+import { connect, createServer } from 'node:net';
+import { readIfPresent } from './files.ts';
+
+export interface TcpSocket {
+  localPort: number;
+  remotePort: number;
+  state: 'listening' | 'open' | 'closing';
+  uid: number;
+  inode: string;
+}
+
+const STATES: Record<string, TcpSocket['state']> = { '0A': 'listening', '01': 'open', '02': 'open' };
+
+export function tcpSockets(): TcpSocket[] {
+  const tables = (readIfPresent('/proc/net/tcp') ?? '') + (readIfPresent('/proc/net/tcp6') ?? '');
+  const rows = tables.matchAll(/^ *\d+: \w+:(\w+) \w+:(\w+) (\w+) \S+ \S+ \S+ +(\d+) +\d+ (\d+)/gm);
+  return Array.from(rows, ([, local = '', remote = '', state = '', uid, inode = '']) => ({
+    localPort: parseInt(local, 16),
+    remotePort: parseInt(remote, 16),
+    state: STATES[state] ?? 'closing',
+    uid: Number(uid),
+    inode,
+  }));
+}
+
+/** Undefined when the processes belong to another user, whose descriptors are hidden. */
+export function socketInodes(pids: number[]): Set<string> | undefined {
+  try {
+    const links = pids.flatMap((pid) => readdirSync(`/proc/${pid}/fd`).map((fd) => `/proc/${pid}/fd/${fd}`));
+    return new Set(links.map((link) => /^socket:\[(\d+)/.exec(readlinkSync(link))?.[1] ?? ''));
+  } catch {
+    return undefined;
+  }
+}
+
+export function accepts(host: string, port: number): Promise<boolean> {
+  return new Promise((resolve) => {
+    const socket = connect({ host, port, timeout: 2000 });
+    const finish = (accepted: boolean) => (): void => {
+      socket.destroy();
+      resolve(accepted);
+    };
+    socket.on('connect', finish(true)).on('error', finish(false)).on('timeout', finish(false));
+  });
+}
+
+export function canListen(host: string, port: number): Promise<boolean> {
+  return new Promise((resolve) => {
+    const server = createServer().on('error', () => resolve(false));
+    server.listen({ host, port }, () => server.close(() => resolve(true)));
+  });
+}
+
+export interface HttpProbe {
+  host: string;
+  port: number;
+  path: string;
+  headers: Record<string, string>;
+  timeoutMs: number;
+}
+
+/** The status of a GET request, or undefined without an answer. */
+export function httpStatus({ timeoutMs, ...target }: HttpProbe): Promise<number | undefined> {
+  return new Promise((resolve) => {
+    const probe = request({ ...target, agent: false, timeout: timeoutMs }, (response) => {
+      resolve(response.statusCode);
+      response.on('error', () => {}).resume();
+      setTimeout(() => probe.destroy(), 500).unref();
+    });
+    probe.on('socket', (socket) => probe.on('response', () => socket.unref()));
+    probe.on('timeout', () => probe.destroy()).on('error', () => resolve(undefined));
+    probe.end();
+  });
+}

@@ -1,0 +1,25 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+
+export { sleep };
+
+interface WaitOptions {
+  timeoutMs?: number;
+  signal?: AbortSignal;
+  /** The first pause; later ones grow with the time already waited, up to 250 ms. */
+  pauseMs?: number;
+}
+
+/** Polls until the condition holds (true) or time runs out (false). */
+export async function waitUntil(
+  condition: () => boolean | Promise<boolean>,
+  { timeoutMs = Infinity, signal, pauseMs = 10 }: WaitOptions = {},
+): Promise<boolean> {
+  const began = Date.now();
+  while (!(await condition())) {
+    signal?.throwIfAborted();
+    const waited = Date.now() - began;
+    if (waited >= timeoutMs) return false;
+    await sleep(Math.max(pauseMs, Math.min(waited / 40, 250)));
+  }
+  return true;
+}

@@ -1,0 +1,53 @@
+import { isUtf8 } from 'node:buffer';
+import { FileError, PaasError } from '../errors.ts';
+
+export const MAX_FILE_BYTES = 1024 * 1024;
+
+export type Warn = (message: string) => void;
+
+export function assertFileSize(file: string, bytes: number): void {
+  if (bytes > MAX_FILE_BYTES) {
+    throw new PaasError(
+      `${file} is larger than the limit of 1 MB`,
+      'Move large content to a file of its own.',
+    );
+  }
+}
+
+/** The text of a file as editors save it, with `\n` line ends. */
+export function decodeUserFile(file: string, bytes: Buffer, warn: Warn): string {
+  assertFileSize(file, bytes.length);
+  const text = decode(file, bytes, warn)
+    .replace(/\r*\n|\r/g, '\n')
+    .replace(/^\uFEFF+/gm, '');
+  const binary = text.indexOf('\0');
+  if (binary >= 0) {
+    throw new FileError(file, lineAt(text, binary), 'this is not text', 'Save the file as UTF-8.');
+  }
+  const conflict = text.search(/^(<{7}|>{7})( |$)/m);
+  if (conflict >= 0) {
+    throw new FileError(
+      file,
+      lineAt(text, conflict),
+      'a merge-conflict marker',
+      'Finish the merge and commit.',
+    );
+  }
+  return text;
+}
+
+export function lineAt(text: string, offset: number): number {
+  return text.slice(0, offset).split('\n').length;
+}
+
+function decode(file: string, bytes: Buffer, warn: Warn): string {
+  const [first, second] = bytes;
+  if ((first === 0xff && second === 0xfe) || (first && second === 0)) return bytes.toString('utf16le');
+  if (((first === 0xfe && second === 0xff) || (first === 0 && second)) && bytes.length % 2 === 0) {
+    return Buffer.from(bytes).swap16().toString('utf16le');
+  }
+  if (isUtf8(bytes)) return bytes.toString('utf8');
+  warn(`${file} is not UTF-8, so it was read as Windows-1252. If that is wrong, save it as UTF-8.`);
+  // Without `stream`, some Node versions take a Latin-1 short cut that loses € and curly quotes.
+  return new TextDecoder('windows-1252').decode(bytes, { stream: true });
+}

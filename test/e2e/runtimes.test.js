@@ -1,0 +1,91 @@
+import { cpSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { npmTarball, OFFLINE_NPM, OFFLINE_PIP, wheel } from '../support/packages.js';
+import { PROJECT, succeeded } from '../support/shell.js';
+import { useServer } from '../support/suite.js';
+
+const server = useServer();
+const example = (name) => join(PROJECT, 'examples', name);
+
+test('the Node example installs Express from its lock file', async () => {
+  const repo = await server.repo('node', example('node'));
+  cpSync(
+    join(PROJECT, 'node_modules/.cache/example-packages/npm/_cacache'),
+    join(repo.folder, 'packages/_cacache'),
+    { recursive: true },
+  );
+  const { output } = await repo.change({ '.npmrc': 'cache=packages\noffline=true\n' });
+  expect(output).toContain('npm ci');
+  expect(await server.text('node')).toBe('Hello from web.1\n');
+});
+
+test('Node builds, falls back to npm start, and reuses unchanged dependencies', async () => {
+  const manifest = (scripts) =>
+    JSON.stringify({
+      dependencies: { word: 'file:word.tgz' },
+      scripts: { start: 'node app.js', ...scripts },
+    });
+  const app = (suffix) =>
+    `require('http').createServer((_, r) => r.end(require('word') + '${suffix}')).listen(process.env.PORT)`;
+  const repo = await server.deploy('reuse', {
+    ENV: OFFLINE_NPM,
+    'package.json': manifest({}),
+    'word.tgz': await npmTarball('word', 'module.exports = "plain"'),
+    'app.js': app('1'),
+  });
+  expect(await server.text('reuse')).toBe('plain1');
+
+  const { output } = await repo.change({ 'app.js': app('2') });
+  expect(output).toContain('Dependencies are unchanged');
+  expect(output).not.toContain('npm install');
+  expect(await server.text('reuse')).toBe('plain2');
+  await server.paas('run reuse test -d node_modules -a ! -L node_modules');
+
+  await repo.change({ 'word.tgz': await npmTarball('word', 'module.exports = "newer"') });
+  expect(await server.text('reuse')).toBe('newer2');
+
+  // A build that writes into node_modules must reach neither the cache nor an older release.
+  await repo.change({
+    'package.json': manifest({ build: `echo "; module.exports += '+'" >>node_modules/word/index.js` }),
+  });
+  await repo.change({ 'app.js': app('3') });
+  expect(await server.text('reuse')).toBe('newer+3');
+  await server.paas('rollback reuse');
+  expect(await server.text('reuse')).toBe('newer+2');
+  expect(await server.paas('deploy reuse --no-cache')).toContain('npm install');
+});
+
+test('the Python example runs under gunicorn, in a venv that is reused', async () => {
+  const files = {
+    ENV: OFFLINE_PIP,
+    'requirements.txt': 'word\n',
+    ...(await wheel('word', 'WORD = "wheel"')),
+  };
+  const repo = await server.deploy('python', example('python'), files);
+  expect(await server.text('python')).toBe('Hello from Python in python\n');
+  expect(await server.paas(`run python python -c 'import word; print(word.WORD)'`)).toBe('wheel\n');
+  await repo.commit();
+  expect((await succeeded(repo.push())).output).toContain('Dependencies are unchanged');
+  expect(await server.json('ps:scale python wsgi=2')).toEqual({ web: 2 });
+});
+
+test('the static example is served by nginx alone', async () => {
+  await server.deploy('static', example('static'));
+  expect(await server.text('static')).toContain('Hello from a static site');
+  expect((await server.get('static', '/style.css')).headers['content-type']).toEqual(['text/css']);
+  expect((await server.get('static', '/absent')).status).toBe(404);
+  expect(await server.json('ps static')).toEqual([]);
+});
+
+test('index.html alone is a site, which keeps its ENV to itself', async () => {
+  await server.deploy('bare', {
+    'index.html': 'home',
+    'sub/index.html': 'sub',
+    ENV: 'SECRET=1\n',
+    '.gitattributes': 'sub export-ignore\n',
+  });
+  expect(await server.text('bare')).toBe('home');
+  expect(await server.text('bare', '/sub/')).toBe('sub');
+  expect((await server.get('bare', '/ENV')).status).toBe(404);
+});

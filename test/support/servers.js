@@ -1,0 +1,107 @@
+import { cpSync } from 'node:fs';
+import { userInfo } from 'node:os';
+import { join } from 'node:path';
+import { Client, DOMAIN } from './client.js';
+import { Machine } from './machine.js';
+import { run, scratch, sleep } from './shell.js';
+
+export class SystemdServer extends Client {
+  supervisor = 'systemd';
+  user = 'paas';
+  root = '/var/lib/paas';
+  ports = { ssh: 22, http: 80, https: 443 };
+  onNetwork = (argv) => this.machine.onNetwork(argv);
+  inside = (argv) => this.machine.inside(argv);
+
+  /** A server with the package installed, before `paas setup`. */
+  async boot({ tarball = process.env.PAAS_TEST_TARBALL, packages } = {}) {
+    await this.prepareClient();
+    this.machine = await Machine.create(packages);
+    cpSync(tarball, join(this.machine.disk, 'root/paas.tgz'));
+    cpSync(`${this.key}.pub`, join(this.machine.disk, 'root/admin.pub'));
+    await this.sh('npm install --global --offline /root/paas.tgz');
+  }
+
+  setUp(flags = '') {
+    return this.sh(`paas setup --domain ${DOMAIN} --key /root/admin.pub ${flags}`);
+  }
+
+  async start(options = {}) {
+    await this.boot(options);
+    await this.setUp(options.flags?.join(' '));
+  }
+
+  async crashAndReturn() {
+    await this.machine.cutPower();
+    await this.machine.boot();
+  }
+
+  stop() {
+    return this.machine?.destroy();
+  }
+}
+
+export class EmbeddedServer extends Client {
+  supervisor = 'embedded';
+  user = userInfo().username;
+  root = join(scratch('server'), 'paas root');
+  onNetwork = (argv) => argv;
+  inside = (argv) => [
+    'env',
+    `PAAS_ROOT=${this.root}`,
+    `PATH=${join(process.env.PAAS_TEST_BIN, '..')}:${process.env.PATH}`,
+    ...argv,
+  ];
+
+  constructor() {
+    super();
+    // Servers that run side by side get a block of ports each.
+    const first = 12_000 + Number(process.env.VITEST_POOL_ID ?? 0) * 1000 + (EmbeddedServer.made++ % 2) * 500;
+    this.ports = { ssh: first, http: first + 1, https: first + 2, spare: first + 3 };
+    this.appPorts = `${first + 20}-${first + 499}`;
+  }
+
+  static made = 0;
+
+  async start({ flags = [] } = {}) {
+    await this.prepareClient();
+    this.flags = flags;
+    await this.serve();
+  }
+
+  serveCommand() {
+    const ports = ['ssh', 'http', 'https'].flatMap((name) => [`--${name}-port`, String(this.ports[name])]);
+    const options = [
+      '--root',
+      this.root,
+      '--domain',
+      DOMAIN,
+      '--key',
+      `${this.key}.pub`,
+      '--app-ports',
+      this.appPorts,
+    ];
+    return [process.env.PAAS_TEST_BIN, 'serve', ...options, ...ports, ...this.flags];
+  }
+
+  async serve() {
+    // Debian's own Python comes first, as it would on a server.
+    this.serving = run(this.serveCommand(), {
+      env: { ...process.env, PATH: `/usr/bin:${process.env.PATH}` },
+    });
+    await this.serving.printed('is serving');
+  }
+
+  async crashAndReturn() {
+    this.serving.child.kill('SIGKILL');
+    await this.serving;
+    await this.serve();
+  }
+
+  async stop() {
+    this.serving?.child.kill();
+    // A second interrupt cuts short the wait for apps that ignore SIGTERM.
+    await Promise.race([this.serving, sleep(1000).then(() => this.serving?.child.kill('SIGINT'))]);
+    await this.serving;
+  }
+}

@@ -1,0 +1,73 @@
+import { symlinkSync } from 'node:fs';
+import { join } from 'node:path';
+import { beforeAll, expect, test } from 'vitest';
+import { expectFailure, probeApp, useServer } from '../support/suite.js';
+
+const server = useServer();
+const SECRET = 'open-sesame';
+
+// Prints every file that it can read and that holds the secret, then every place that it can write to.
+const SNOOP = `#!/bin/sh
+word=open-; word=\${word}sesame
+grep -rls "$word" /var/lib/paas /run/paas /var/log /etc/systemd /proc/[0-9]*/environ /proc/[0-9]*/cmdline
+grep -ls "$word" /var/lib/paas/data/vault/files/note /var/lib/paas/homes/vault/builds/1/app/version \\
+  /var/lib/paas/apps/vault/app.json /var/lib/paas/apps/vault/releases/v1.json /run/paas/launch/vault/web.1.v1.a
+cat /var/lib/paas/apps/vault/repo.git/HEAD 2>/dev/null
+for place in account/.ssh/authorized_keys apps/snoop/app.json apps/new host.json nginx/paas.conf hooks/post-receive \\
+  homes/snoop/builds/new ../../../run/paas/spool/request ../../../run/paas/launch/snoop/new ../../../opt/paas/paas.cjs; do
+  (: >>"/var/lib/paas/$place") 2>/dev/null && echo "wrote $place"
+done
+sudo -n -u paas_vault true 2>/dev/null && echo "became vault"
+echo "snooped as $(id -un)"
+`;
+
+beforeAll(async () => {
+  await server.paas(`config:set vault SECRET=${SECRET}`);
+  await server.deploy('vault', probeApp({ version: SECRET }));
+  await server.paas('run vault echo "$SECRET" >"$DATA_ROOT/note"; chmod -R a+rwX "$DATA_ROOT" .');
+});
+
+test('an app reads nothing of another and writes nothing of paas, in build, release, process and run', async () => {
+  const repo = await server.deploy('snoop', {
+    snoop: SNOOP,
+    'package.json': JSON.stringify({ scripts: { build: './snoop >found' } }),
+    Procfile: 'release: ./snoop >>found\nworker: ./snoop >>found; sleep 1000\n',
+  });
+  expect(repo.output).toContain('is live');
+  const found = await server.paas(
+    'run snoop ./snoop >>found; until [ $(grep -c snooped found) = 4 ]; do sleep 0.1; done; cat found',
+  );
+  expect(found).toBe('snooped as paas_snoop\n'.repeat(4));
+});
+
+test('the same search does find the secret when its owner runs it', async () => {
+  const found = await server.paas('run vault sh -s', { input: SNOOP });
+  expect(found).toContain('/var/lib/paas/data/vault/files/note');
+  expect(found).toContain('/run/paas/launch/vault/web.1.v1.a');
+});
+
+test("nginx follows no link to another app's files", async () => {
+  const repo = await server.repo('linker', { 'index.html': 'mine' });
+  symlinkSync('/var/lib/paas/data/vault/files', join(repo.folder, 'loot'));
+  await repo.change({});
+  expect((await server.get('linker', '/loot/note')).body).not.toContain(SECRET);
+  await server.paas('run linker cd .. && mv app gone && ln -s /var/lib/paas/homes/vault/builds/1/app app');
+  expect((await server.get('linker', '/version')).body).not.toContain(SECRET);
+});
+
+test('the paas account can become apps and nobody else', async () => {
+  expect(await server.sh('runuser -u paas -- sudo -n -u paas_vault id -un')).toBe('paas_vault');
+  await expectFailure(server.shell('runuser -u paas -- sudo -n id'), 'password is required');
+  await expectFailure(server.shell('runuser -u paas -- touch /opt/paas/paas.cjs'), 'denied');
+});
+
+test("a new app that gets a destroyed app's uid gets none of its data or logs", async () => {
+  await server.deploy('gone', probeApp());
+  await server.text('gone', `/log?text=${SECRET}`);
+  const uid = await server.paas('run gone touch "$DATA_ROOT/note"; id -u');
+  await server.paas('destroy gone');
+  await server.deploy('heir', probeApp());
+  expect(await server.paas('run heir id -u')).toBe(uid);
+  await expectFailure(server.ssh('run heir ls /var/lib/paas/data/gone/files'), 'denied');
+  expect(await server.paas('logs heir --no-follow')).toBe('');
+});

@@ -1,0 +1,27 @@
+import { defineConfig } from 'vitest/config';
+
+const canBootHosts = process.getuid() === 0;
+if (!canBootHosts) {
+  if (process.env.CI) throw new Error('The systemd tests need root, and with CI=true none may be skipped.');
+  const warn = () =>
+    console.error('\n!!! SKIPPED: every systemd test. They boot a test host, which needs root.\n');
+  warn();
+  process.on('exit', warn);
+}
+
+const project = (name, include, supervisor) => ({
+  test: { name, include, provide: { supervisor }, testTimeout: 180_000, hookTimeout: 180_000 },
+});
+
+export default defineConfig({
+  test: {
+    globalSetup: 'test/support/global-setup.js',
+    // The tests mostly wait, so more files run at once than there are cores.
+    maxWorkers: 4,
+    projects: [
+      project('unit', ['test/unit/*.test.js']),
+      project('embedded', ['test/{e2e,embedded}/*.test.js'], 'embedded'),
+      ...(canBootHosts ? [project('systemd', ['test/{e2e,systemd}/*.test.js'], 'systemd')] : []),
+    ],
+  },
+});

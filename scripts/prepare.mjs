@@ -17,7 +17,12 @@ await import('./build.mjs');
 
 const installed = join(process.env.npm_config_global_prefix ?? '/', 'lib/node_modules/paas');
 const isLink = lstatSync(installed, { throwIfNoEntry: false })?.isSymbolicLink();
-if (project.includes('/git-clone') && isLink && existsSync(installed) && realpathSync(installed) === project) {
+if (
+  project.includes('/git-clone') &&
+  isLink &&
+  existsSync(installed) &&
+  realpathSync(installed) === project
+) {
   unlinkSync(installed);
   mkdirSync(installed);
 }

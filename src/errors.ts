@@ -24,6 +24,8 @@ export class ExitStatus extends Error {
   }
 }
 
+export const DISK_FULL = "the server's disk is full";
+
 export function errorCode(error: unknown): string | undefined {
   return (error as NodeJS.ErrnoException | undefined)?.code;
 }
@@ -32,7 +34,7 @@ export function explain(error: unknown): PaasError {
   if (error instanceof PaasError) return error;
   const message = error instanceof Error ? error.message : String(error);
   if (/ENOSPC|EDQUOT|No space left on device/.test(message)) {
-    return new PaasError("the server's disk is full", 'Free some space, then try again.');
+    return new PaasError(DISK_FULL, 'Free some space, then try again.');
   }
   return new PaasError(message);
 }

@@ -54,11 +54,15 @@ export function changeApp<T>(
   const alone = async (): Promise<T> => {
     const change = { app, key, report, signal: cancellation() };
     startJanitor(app);
-    await recover(app);
+    // An app that cannot be settled must still be open to a fix, or to destroy.
+    const recovered = await recover(app).then(
+      () => true,
+      () => false,
+    );
     writeState(app.paths.change, { ...inspect(process.pid), what, key }, { durable: false });
     try {
       const result = await work(change);
-      remove(app.paths.change);
+      if (recovered) remove(app.paths.change);
       return result;
     } catch (error) {
       await recover(app).catch((cause) => {

@@ -1,5 +1,5 @@
-import { closeSync, openSync, writeSync } from 'node:fs';
-import { CancelledError, errorText } from '../errors.ts';
+import { closeSync, openSync, statfsSync, writeSync } from 'node:fs';
+import { CancelledError, DISK_FULL, errorText, explain, PaasError } from '../errors.ts';
 import { type App, type AppState, readAppState } from '../state/app.ts';
 import {
   readHistory,
@@ -12,6 +12,7 @@ import { Reporter, type Write } from '../text/reporter.ts';
 import type { Change } from './change.ts';
 
 const MAX_LOG_BYTES = 10 * 1024 * 1024;
+const FULL_BELOW_BYTES = 256 * 1024;
 
 export interface Attempt extends Change {
   record: ReleaseRecord;
@@ -46,7 +47,8 @@ export async function attemptRelease<T>(
   });
   try {
     return await work({ ...change, report, record });
-  } catch (error) {
+  } catch (cause) {
+    const error = blameFullDisk(app, cause);
     log(errorText(error));
     record.outcome = error instanceof CancelledError ? 'cancelled' : 'failed';
     throw error;
@@ -89,4 +91,11 @@ function cappedLog(fd: number): Write {
       // The user still sees the output.
     }
   };
+}
+
+/** Tools report a full disk in many ways, and some not at all. */
+function blameFullDisk(app: App, error: unknown): unknown {
+  const { bavail, bsize } = statfsSync(app.host.root);
+  if (bavail * bsize > FULL_BELOW_BYTES || explain(error).message.includes(DISK_FULL)) return error;
+  return new PaasError(`${DISK_FULL}: ${explain(error).message}`, 'Free some space, then try again.');
 }

@@ -1,5 +1,6 @@
 import { ask } from '../apply/ask.ts';
 import { initRepo } from '../git/repo.ts';
+import { assertNginxAnswers } from '../nginx/control.ts';
 import { type App, appExists, newAppState, readAppState, writeAppState } from '../state/app.ts';
 import { readInstances } from '../state/instances.ts';
 import { releasePorts } from '../state/ports.ts';
@@ -23,7 +24,9 @@ export async function createIfMissing(app: App): Promise<boolean> {
 
 /** Needs none of the app's state to be readable, so a corrupt app can be destroyed too. */
 export async function destroyApp({ app }: Change, purge: boolean): Promise<void> {
-  await ask(app, { do: 'route', routing: null });
+  if (existsSync(app.paths.routing)) await assertNginxAnswers(app.host);
+  // Fails before anything is lost if `apply` cannot be reached.
+  await ask(app, { do: 'provision' });
   try {
     // From here on, a destroy that is cut short leaves an empty app, not half of a running one.
     writeAppState(app, { ...readAppState(app), live: null });
@@ -31,13 +34,12 @@ export async function destroyApp({ app }: Change, purge: boolean): Promise<void>
     // A corrupt state or a full disk is a reason to destroy an app, and must not prevent it.
   }
   await stopNow(app, readInstances(app));
-  if (existsSync(app.paths.launch)) {
-    // The bulk goes as the app's user, so that `apply` is not held up.
-    const { builds, dependencies, home, data } = app.paths;
-    const script = `${WIPE}; { wipe "$1"/*/* "$2"/* "$3"/* "$3"/.[!.]*; [ -z "$4" ] || wipe "$4"; } 2>/dev/null; true`;
-    await appScript(app, script, builds, dependencies, home, purge ? data : '');
-  }
-  await ask(app, { do: 'remove', purge });
+  // The bulk goes first, which makes room on a full disk, and as the app's user, so that `apply` is not held up.
+  const { builds, dependencies, home, data } = app.paths;
+  const script = `${WIPE}; { wipe "$1"/*/* "$2"/* "$3"/* "$3"/.[!.]*; [ -z "$4" ] || wipe "$4"; } 2>/dev/null; true`;
+  await appScript(app, script, builds, dependencies, home, purge ? data : '');
+  remove(app.paths.releases);
+  await ask(app, { do: 'route', routing: null }, { do: 'remove', purge });
   releasePorts(app);
   for (const path of [app.paths.state, app.paths.folder, app.paths.instances]) remove(path);
 }

@@ -65,3 +65,11 @@ export async function prune(app: App): Promise<void> {
 export async function emptyTrash(app: App): Promise<void> {
   await appScript(app, `${WIPE}; wipe "$1"`, trashFolder(app));
 }
+
+export async function discardUnfinishedBuild(app: App): Promise<void> {
+  await appScript(
+    app,
+    `${WIPE}; wipe "$1"`,
+    join(buildGate(app.paths, readAppState(app).nextBuild), CHECKOUT),
+  );
+}

@@ -26,6 +26,7 @@ export async function receivePush(change: Change): Promise<void> {
     async (updates, write) => {
       try {
         await handleUpdates({ ...change, report: new Reporter(write) }, updates);
+        remove(pendingPushFile(app.paths.repo));
       } catch (error) {
         failed = true;
         write(errorText(error));

@@ -1,8 +1,8 @@
 import { ask } from '../apply/ask.ts';
 import { undoPendingPush } from '../git/transport.ts';
-import { readAppState } from '../state/app.ts';
+import { type AppState, readAppState } from '../state/app.ts';
 import { activeInstances, isWeb, without } from '../state/instances.ts';
-import { liveRecord } from '../state/releases.ts';
+import { liveRecord, type LiveRecord } from '../state/releases.ts';
 import type { Change } from './change.ts';
 import { planFormation } from './formation.ts';
 import { waitUntilListening } from './health.ts';
@@ -16,9 +16,16 @@ export async function settle(change: Change): Promise<void> {
   const { app } = change;
   const state = readAppState(app);
   const live = liveRecord(app, state);
-  await undoPendingPush(app.paths.repo, live?.commit);
   closeOpenRecords(app, state);
+  try {
+    await settleProcesses(change, state, live);
+  } finally {
+    await undoPendingPush(app.paths.repo, live?.commit);
+  }
+}
 
+async function settleProcesses(change: Change, state: AppState, live: LiveRecord | undefined): Promise<void> {
+  const { app } = change;
   const formation = live && (await planFormation(app, state, live.release));
   const wanted = formation?.instances ?? [];
   const extra = without(activeInstances(app), wanted);

@@ -8,7 +8,7 @@ import { tryExec } from '../system/exec.ts';
 import { remove } from '../system/files.ts';
 import { tryLock, withLock } from '../system/lock.ts';
 import { recover, unattended } from './change.ts';
-import { emptyTrash, prune } from './prune.ts';
+import { discardUnfinishedBuild, emptyTrash, prune } from './prune.ts';
 import { finishRetiring } from './retire.ts';
 import { settle } from './settle.ts';
 
@@ -39,7 +39,11 @@ async function recoverAndPrune(app: App): Promise<void> {
   const unlock = await tryLock(app.paths.lock, 0.2);
   if (!unlock) return;
   try {
-    await recover(app);
+    await recover(app).catch(async () => {
+      // On a full disk, settling needs the room that the failed build took.
+      await discardUnfinishedBuild(app);
+      await recover(app);
+    });
     await prune(app);
   } finally {
     unlock();

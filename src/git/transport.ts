@@ -11,6 +11,9 @@ export interface RefUpdate {
   ref: string;
 }
 
+const MAX_BACKLOG = 8 * 1024 * 1024;
+const LAST_OUTPUT_MS = 10_000;
+
 const RECEIVE_SETTINGS = [
   'receive.shallowUpdate=true',
   'receive.denyDeleteCurrent=ignore',
@@ -36,15 +39,18 @@ export async function receivePack(
   });
   const exited = exitStatus(git);
   const hook = git.stdio[3] as Socket;
-  // A pusher who leaves takes git and the hook along; the deploy carries on without them.
+  // A deploy carries on when its pusher leaves.
   hook.on('error', () => {});
   signal.onabort = (): void => void git.kill();
   const updates = await readUpdates(hook);
   signal.onabort = null;
   try {
-    if (updates) await onUpdates(updates, (chunk) => void hook.write(chunk));
+    if (updates)
+      await onUpdates(updates, (chunk) => void (hook.writableLength < MAX_BACKLOG && hook.write(chunk)));
   } finally {
     hook.end();
+    // With its client gone, git stops reading the hook's output, yet waits for the hook.
+    setTimeout(() => (git.kill('SIGKILL'), hook.destroy()), LAST_OUTPUT_MS).unref();
   }
   return exited;
 }

@@ -1,0 +1,27 @@
+import { expect, test } from 'vitest';
+import { run } from '../support/shell.js';
+import { expectFailure, probeApp, processesWith, uniqueMark, useServer } from '../support/suite.js';
+
+const server = useServer();
+
+test('a second server on the same folder or port is refused', async () => {
+  await expectFailure(run(server.serveCommand()), 'another paas serve');
+  await expectFailure(
+    run([...server.serveCommand(), '--root', `${server.root}-2`]),
+    'cannot listen on port',
+    '--ssh-port',
+  );
+});
+
+test('stopping the server leaves no process, and starting it brings the apps back', async () => {
+  const mark = uniqueMark();
+  await server.deploy('app', probeApp({ ENV: mark }));
+  await server.stop();
+  expect((await server.serving).status).toBe(0);
+  expect(await processesWith(server, mark)).toEqual([]);
+  expect((await server.ssh('apps')).status).toBe(255);
+  expect((await server.get('app')).status).toBe(0);
+  await expectFailure(server.shell('paas restart app'), 'not running');
+  await server.serve();
+  await expect.poll(() => server.text('app'), { timeout: 30_000 }).toBe('one');
+});

@@ -1,0 +1,31 @@
+import { cpSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { SystemdServer } from '../support/servers.js';
+import { PROJECT } from '../support/shell.js';
+
+const server = new SystemdServer();
+beforeAll(() => server.boot());
+afterAll(() => server.stop());
+
+test('an ordinary user can run the demo, and it cleans up after itself', async () => {
+  const checkout = join(server.machine.disk, 'srv/paas');
+  for (const part of ['dist', 'examples', 'scripts'])
+    cpSync(join(PROJECT, part), join(checkout, part), { recursive: true });
+  cpSync(
+    join(PROJECT, 'node_modules/.cache/example-packages/npm'),
+    join(checkout, 'examples/node/packages'),
+    { recursive: true },
+  );
+  await server.sh(
+    "useradd -m visitor && printf 'cache=packages\\noffline=true\\n' >/srv/paas/examples/node/.npmrc",
+  );
+
+  const output = await server.sh(
+    'runuser -u visitor -- env HOME=/home/visitor PATH=/usr/bin:/bin node /srv/paas/scripts/demo.mjs',
+  );
+  expect(output).toMatch(/Hello from web\.1.*Bonjour from web\.1.*worker\.3 +running.*Bonjour from web\.2/s);
+  await expect
+    .poll(() => server.sh('pgrep -u visitor; ls -d /tmp/paas-demo-* 2>/dev/null; true'), { timeout: 30_000 })
+    .toBe('');
+});

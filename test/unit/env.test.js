@@ -1,0 +1,121 @@
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { resolveEnvironment } from '../../src/env/expand.ts';
+import { parseEnvFile } from '../../src/env/parse.ts';
+import { readSettings } from '../../src/env/settings.ts';
+import { FileError } from '../../src/errors.ts';
+import { decodeUserFile } from '../../src/text/user-file.ts';
+import { awkwardText, forAll } from '../support/properties.js';
+
+function read(content, { config = {}, base = { PATH: '/bin' }, warn = () => {} } = {}) {
+  const text = decodeUserFile('ENV', Buffer.from(content), warn);
+  return resolveEnvironment(parseEnvFile('ENV', text), config, base, warn);
+}
+
+test.each([
+  ['V=ab#cd', 'ab#cd'],
+  ['V=ab # comment', 'ab'],
+  ['V=#fff', '#fff'],
+  ['V = #fff # colour', '#fff'],
+  ['V= # nothing', ''],
+  ['V=pa$word', 'pa$word'],
+  ["A=1\nV='$A'", '$A'],
+  ['PATH=$PATH:/x\nV=$PATH', '/bin:/x'],
+  ["S='a$&b'\nV=${S}/x", 'a$&b/x'],
+  ["S='$T'\nT=1\nV=$S", '$T'],
+  ['\texport  V\t=  "a b"  # note', 'a b'],
+  ['V=postgres://u:p@h/db?a=b#c', 'postgres://u:p@h/db?a=b#c'],
+  ['V="one\n# two\nthree"\nW=1', 'one\n# two\nthree'],
+  ['V="a\\nb \\"c\\" \\$PATH \\\\$PATH \\d"', 'a\nb "c" $PATH \\/bin \\d'],
+  ['V=C:\\new\\$PATH', 'C:\\new$PATH'],
+  ["V=it's", "it's"],
+  ['V={"a": "b"}', '{"a": "b"}'],
+  ['V=${A:-x y}', 'x y'],
+  ['A=1\nV=${A:-x}${B:-${A}2}', '112'],
+  ['A=\nV=$${A}PATH', '$PATH'],
+  ['V=$(id) `id` 100$', '$(id) `id` 100$'],
+  ['V=$constructor${toString:-x}', '$constructorx'],
+  ['V=1\nV=${V}2', '12'],
+  ['V=grüße 日本', 'grüße 日本'],
+])('%j gives %j', (content, value) => {
+  expect(read(content).V).toBe(value);
+});
+
+test('config wins over the file, is visible to it, and is never expanded', () => {
+  expect(read('A=file\nB=$A', { config: { A: '$PATH' } })).toEqual({ A: '$PATH', B: '$PATH' });
+});
+
+test('an unset variable gives a warning with the line, and without the value', () => {
+  const warnings = [];
+  read('A="1\n2"\n\nPW=pa$word', { warn: (text) => warnings.push(text) });
+  expect(warnings).toEqual([expect.stringMatching(/^ENV, line 4: PW refers/)]);
+  expect(warnings[0]).not.toContain('word');
+});
+
+test.each(
+  [
+    ['A=1\nsecret', 'line 2: there is no ='],
+    ['A="1\n2"\nB="open\nC=1', 'line 3: the quote of B is not closed'],
+    ['B="open\nC="1"', 'line 1: the quote of B is not closed'],
+    ['A="1"2', 'line 1: text follows'],
+    ['1A=x', 'line 1: the text before ='],
+    ['__proto__=x', 'reserved'],
+    ['A=1\n<<<<<<< HEAD\nA=2', 'line 2: a merge-conflict marker'],
+    ['A=1\nB=\0', 'line 2: this is not text'],
+    [`A=xxxxxxxxxx\n${'A=$A$A$A$A$A$A$A$A$A$A\n'.repeat(20)}`, 'line 6: A is larger'],
+    [`A=${'$PATH'.repeat(201)}`, 'more than 200 references'],
+    ['A=1\n'.repeat(2001), 'line 2001: more than 2000'],
+    [`#${'x'.repeat(1024 * 1024)}`, 'larger than the limit of 1 MB'],
+  ].map(([content, message]) => ({ content, message })),
+)('refuses: $message', ({ content, message }) => {
+  expect(() => read(content)).toThrow(message);
+});
+
+const SAVED = 'A=café €\nB="x\ny"\n';
+test.each([
+  ['CRLF', SAVED.replaceAll('\n', '\r\n')],
+  ['CR', SAVED.replaceAll('\n', '\r')],
+  ['a BOM', `\uFEFF${SAVED}`],
+  ['no last newline', SAVED.trimEnd()],
+  ['UTF-16', Buffer.from(`\uFEFF${SAVED}`, 'utf16le')],
+  ['UTF-16 without a BOM', Buffer.from(SAVED, 'utf16le')],
+  ['big-endian UTF-16', Buffer.from(`\uFEFF${SAVED}`, 'utf16le').swap16()],
+  ['Windows-1252', Buffer.from(SAVED.replace('€', '\x80'), 'latin1')],
+])('a file with %s reads like a clean one', (_, content) => {
+  expect(read(content)).toEqual({ A: 'café €', B: 'x\ny' });
+});
+
+test('a substituted value arrives unchanged, whatever it holds', () => {
+  forAll(awkwardText(), (value) => {
+    expect(read('V=<$S|${S}>', { config: { S: value } }).V).toBe(`<${value}|${value}>`);
+  });
+});
+
+test('a double-quoted value with its escapes reads back', () => {
+  forAll(
+    awkwardText(),
+    (value) => void expect(read(`V="${value.replace(/["\\$]/g, '\\$&')}"`).V).toBe(value),
+  );
+});
+
+test('any text gives variables or an error with a line', () => {
+  forAll(fc.array(awkwardText(['A=', '${A:-', '\nB='])), (parts) => {
+    try {
+      expect(Object.values(read(`A=${parts.join('')}`)).join()).not.toContain('\0');
+    } catch (error) {
+      expect(error).toBeInstanceOf(FileError);
+    }
+  });
+});
+
+test('settings have defaults, and a bad one is named with its line', () => {
+  expect(readSettings({ PAAS_BUILD_TIMEOUT: '2m' })).toMatchObject({
+    PAAS_BUILD_TIMEOUT: 120,
+    PAAS_DRAIN_TIMEOUT: 30,
+    PAAS_HEALTH_TIMEOUT: 60,
+  });
+  const entries = parseEnvFile('ENV', '\nPAAS_APP_DIR=../other');
+  expect(() => readSettings({ PAAS_APP_DIR: '../other' }, entries)).toThrow(
+    'ENV, line 2: PAAS_APP_DIR must be a path inside',
+  );
+});

@@ -4,7 +4,7 @@ import { chmodSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync
 import { join, resolve } from 'node:path';
 import { build } from 'esbuild';
 
-const LOADED_LATE = ['simple-git', 'chokidar'];
+const LOADED_LATE = ['simple-git', 'chokidar', 'semver', 'tar-stream'];
 const vendorFile = (name) => `vendor-${name.replace(/\W+/g, '-')}`;
 
 const plugin = {

@@ -19,6 +19,8 @@ export async function carryOut(app: App, controller: Controller, action: Action)
       return controller.stop(app, action.instances);
     case 'kill':
       return controller.kill(app, action.instances);
+    case 'schedule':
+      return controller.schedule(app, action.jobs, action.unit);
     case 'check-routing':
       return checkRouting(app, action.routing);
     case 'route':

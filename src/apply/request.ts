@@ -1,11 +1,14 @@
 import * as v from 'valibot';
+import { Calendar } from '../cron/calendar.ts';
 import { Routing } from '../nginx/routing.ts';
-import { InstanceName } from '../state/instances.ts';
+import { CronInstanceName, InstanceName } from '../state/instances.ts';
 import { AppName, Count } from '../state/names.ts';
 
 const Instances = v.array(InstanceName);
 
 export const UnitSettings = v.object({ stopTimeout: v.pipe(Count, v.minValue(1)) });
+
+const CronJob = v.object({ instance: CronInstanceName, calendar: Calendar });
 
 /** Everything that the paas account can ask of root. Each action is safe to repeat. */
 const Action = v.variant('do', [
@@ -15,6 +18,7 @@ const Action = v.variant('do', [
   v.object({ do: v.literal('start'), instances: Instances, unit: UnitSettings }),
   v.object({ do: v.literal('stop'), instances: Instances }),
   v.object({ do: v.literal('kill'), instances: Instances }),
+  v.object({ do: v.literal('schedule'), jobs: v.array(CronJob), unit: UnitSettings }),
   v.object({ do: v.literal('check-routing'), routing: Routing }),
   v.object({ do: v.literal('route'), routing: v.nullable(Routing) }),
   v.object({ do: v.literal('remove'), purge: v.boolean() }),
@@ -28,3 +32,4 @@ export const Answer = v.object({
 export type Action = v.InferOutput<typeof Action>;
 export type UnitSettings = v.InferOutput<typeof UnitSettings>;
 export type Answer = v.InferOutput<typeof Answer>;
+export type CronJob = v.InferOutput<typeof CronJob>;

@@ -1,13 +1,13 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { explain, PaasError } from '../errors.ts';
+import { PaasError } from '../errors.ts';
 import { checkConfig, reloadNginx } from '../nginx/control.ts';
 import { renderNginxConfig } from '../nginx/render.ts';
-import { installedRouting, type RoutedApp, type Routing } from '../nginx/routing.ts';
-import { type App, appNamed } from '../state/app.ts';
+import { readRouted, type RoutedApp, routedApps, type Routing, takenMount } from '../nginx/routing.ts';
+import type { App } from '../state/app.ts';
 import type { Host } from '../state/host.ts';
 import { writeState } from '../state/store.ts';
-import { listFolder, readIfPresent, remove, writeAtomic } from '../system/files.ts';
+import { readIfPresent, remove, writeAtomic } from '../system/files.ts';
 
 /** Present while nginx's config may differ from the recorded routings. */
 const unfinishedMarker = (host: Host): string => join(host.paths.nginx, 'unfinished');
@@ -18,10 +18,7 @@ export async function checkRouting(app: App, routing: Routing): Promise<void> {
       other.app.name !== app.name &&
       other.routing.mounts.some((theirs) => routing.mounts.some(({ host }) => host === theirs.host)),
   );
-  const theirMounts = sharing.flatMap((other) => other.routing.mounts);
-  const taken = routing.mounts.find((ours) =>
-    theirMounts.some(({ host, path }) => host === ours.host && path === ours.path),
-  );
+  const taken = takenMount(app, routing.mounts, sharing);
   if (taken) {
     throw new PaasError(
       `${taken.host}${taken.path} belongs to another app`,
@@ -55,20 +52,4 @@ export async function publish(host: Host, apps: RoutedApp[], record: () => void 
   }
   record();
   remove(unfinishedMarker(host));
-}
-
-export function routedApps(host: Host): RoutedApp[] {
-  return listFolder(host.paths.routings).flatMap((file) =>
-    /^[a-z0-9-]+\.json$/.test(file) ? readRouted(appNamed(host, file.slice(0, -'.json'.length))) : [],
-  );
-}
-
-function readRouted(app: App): RoutedApp[] {
-  try {
-    const routing = installedRouting(app);
-    return routing ? [{ app, routing }] : [];
-  } catch (error) {
-    console.error(`apply: ${explain(error).message}`);
-    return [];
-  }
 }

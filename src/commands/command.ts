@@ -1,4 +1,5 @@
 import type { Change } from '../deploy/change.ts';
+import { counts, Expected } from '../env/values.ts';
 import { PaasError } from '../errors.ts';
 import type { App } from '../state/app.ts';
 import type { Host } from '../state/host.ts';
@@ -48,10 +49,32 @@ export type Command = Syntax &
 
 export const JSON_OPTION: [string, string] = ['--json', 'print JSON'];
 
+export const CONFIRM_OPTION: [string, string] = [
+  '--confirm <app>',
+  "the app's name, to show that you mean it",
+];
+
 export const verbOf = ({ usage }: Syntax): string => usage.split(' ')[0] ?? '';
 
 export function print(text: string): void {
   process.stdout.write(`${text}\n`);
+}
+
+export function warn(text: string): void {
+  process.stderr.write(`warning: ${text}\n`);
+}
+
+export function parseCounts(words: string[]): Record<string, number> {
+  try {
+    return counts(words.join(' '));
+  } catch (error) {
+    throw error instanceof Expected ? new PaasError(`each word must be ${error.message}`) : error;
+  }
+}
+
+export function assertConfirmed({ app, options }: AppCall, consequence: string): void {
+  if (options.confirm !== app.name)
+    throw new PaasError(consequence, `If you mean it, add: --confirm ${app.name}`);
 }
 
 export function printListing(call: Call, data: unknown, asText: () => string): void {

@@ -5,7 +5,7 @@ import { typed } from '../state/host.ts';
 import type { Variables } from '../state/names.ts';
 import { liveRecord, requireLiveRecord } from '../state/releases.ts';
 import { didYouMean } from '../text/suggest.ts';
-import { type AppCall, change, type Command, JSON_OPTION, printListing } from './command.ts';
+import { type AppCall, change, type Command, JSON_OPTION, printListing, readStdin, warn } from './command.ts';
 
 const NO_RESTART: [string, string] = [
   '--no-restart',
@@ -94,12 +94,33 @@ export const configCommands: Command[] = [
     run: (call) =>
       editConfig(call, (config) => {
         for (const name of call.args.filter((asked) => !Object.hasOwn(config, asked))) {
-          process.stderr.write(
-            `warning: ${name} was not set with config:set. ${didYouMean(name, Object.keys(config))}\n`,
-          );
+          warn(`${name} was not set with config:set. ${didYouMean(name, Object.keys(config))}`.trim());
         }
         return Object.fromEntries(Object.entries(config).filter(([name]) => !call.args.includes(name)));
       }),
+  },
+  {
+    usage: 'config:import <app>',
+    summary: 'Set values from dotenv or JSON on stdin, as one release',
+    options: [NO_RESTART],
+    on: 'app',
+    mayBeNew: true,
+    async run(call) {
+      const { importConfig } = await import('../env/transfer.ts');
+      const imported = importConfig('stdin', await readStdin('the config'), warn);
+      await editConfig(call, (config) => ({ ...config, ...imported }));
+    },
+  },
+  {
+    usage: 'config:export <app>',
+    summary: 'Print the config in the form that config:import reads',
+    options: [JSON_OPTION],
+    on: 'app',
+    async run(call) {
+      const { exportConfig } = await import('../env/transfer.ts');
+      const { config } = readAppState(call.app);
+      printListing(call, config, () => exportConfig(config).slice(0, -1));
+    },
   },
   {
     usage: 'config:live <app>',

@@ -1,47 +1,67 @@
 import { openSync } from 'node:fs';
-import { userInfo } from 'node:os';
 import manifest from '../../package.json' with { type: 'json' };
+import { findRemote } from '../client/remote.ts';
 import { ExitStatus, PaasError } from '../errors.ts';
-import { findHost, type Host, loadHost, paasCommand } from '../state/host.ts';
+import { findHost, type Host, loadHost } from '../state/host.ts';
 import { SERVER_ROOT } from '../state/paths.ts';
-import { ACCOUNT } from '../supervisor/systemd/names.ts';
-import { isRoot } from '../system/accounts.ts';
+import { asAccount, isAccount } from '../supervisor/account.ts';
 import { exitStatus, start } from '../system/exec.ts';
 import { didYouMean } from '../text/suggest.ts';
+import { CHECKOUT_COMMANDS, forward, SHELL } from './client.ts';
 import { print, verbOf } from './command.ts';
 import { dispatch } from './dispatch.ts';
 import { describe, parseWords } from './parse.ts';
 import { SERVER_COMMANDS } from './server.ts';
 import { COMMANDS, findCommand, overview } from './table.ts';
 
+const LOCAL_COMMANDS = [...SERVER_COMMANDS, ...CHECKOUT_COMMANDS];
+const ALL = [...LOCAL_COMMANDS, SHELL, ...COMMANDS];
+const CLIENT_HELP =
+  '\nIn a checkout with a git remote named paas, leave out <app>. -r NAME picks another remote.';
+
 /** `paas` typed in a shell, or started by systemd. */
-export async function runLocally(root: string | undefined, words: string[]): Promise<void> {
+export async function runLocally(root: string | undefined, typed: string[]): Promise<void> {
+  const { remoteName, words } = takeRemoteOption(typed);
   const [verb = 'help', ...rest] = words;
-  const all = [...SERVER_COMMANDS, ...COMMANDS];
   if (verb === '--version' || verb === '-V') return print(manifest.version);
   if (['help', '--help', '-h'].includes(verb)) {
-    const asked = all.find((command) => verbOf(command) === rest[0]);
-    return print(asked ? describe(asked).helpInformation().trimEnd() : overview(all));
+    const asked = ALL.find((command) => verbOf(command) === rest[0]);
+    return print(asked ? describe(asked).helpInformation().trimEnd() : `${overview(ALL)}\n${CLIENT_HELP}`);
   }
-  const own = SERVER_COMMANDS.find((command) => verbOf(command) === verb);
+  const own = LOCAL_COMMANDS.find((command) => verbOf(command) === verb);
   if (own) return own.run({ root, ...parseWords(own, rest) });
 
-  if (!findCommand(verb) && !findHost(root ?? SERVER_ROOT)) {
+  const remote = root && !remoteName ? undefined : await findRemote(remoteName ?? 'paas');
+  if (remote) return forward(remote, words);
+  const host = remoteName ? undefined : root ? loadHost(root) : findHost(SERVER_ROOT);
+  if (host) return runOnThisServer(host, words);
+  if (!findCommand(verb) && verb !== 'shell') {
     throw new PaasError(
       `unknown command ${JSON.stringify(verb)}`,
-      `${didYouMean(verb, all.map(verbOf))}paas help lists the commands.`,
+      `${didYouMean(verb, ALL.map(verbOf))}paas help lists the commands.`,
     );
   }
-  return runOnThisServer(loadHost(root ?? SERVER_ROOT), words);
+  const name = remoteName ?? 'paas';
+  throw new PaasError(
+    `there is no git remote named ${name} here`,
+    `In your app's checkout, run: git remote add ${name} paas@HOST:APP`,
+  );
+}
+
+/** After the first word of a command to run, `-r` belongs to that command. */
+function takeRemoteOption(words: string[]): { remoteName?: string; words: string[] } {
+  const at = words.findIndex((word) => word === '-r' || word === '--remote');
+  if (at < 0 || (words[0] === 'run' && at > 1)) return { words };
+  const remoteName = words[at + 1];
+  if (!remoteName) throw new PaasError(`${words[at]} needs the name of a git remote`);
+  return { remoteName, words: words.toSpliced(at, 2) };
 }
 
 async function runOnThisServer(host: Host, words: string[]): Promise<void> {
-  if (host.supervisor === 'embedded' || userInfo().username === ACCOUNT)
-    return dispatch({ host, key: 'local' }, words);
-  if (!isRoot()) throw new PaasError('only root and the paas account can do that here', 'Use sudo, or ssh.');
+  if (isAccount(host)) return dispatch({ host, key: 'local' }, words);
   // The paas account cannot open root's files.
   const keyFile = words[0] === 'setup:ssh' && words[1] !== '-' ? words[1] : undefined;
-  const argv = ['runuser', '-u', ACCOUNT, '--', ...paasCommand(host, ...(keyFile ? ['setup:ssh'] : words))];
+  const argv = asAccount(host, ...(keyFile ? ['setup:ssh'] : words));
   const stdin = keyFile ? openSync(keyFile, 'r') : 'inherit';
   throw new ExitStatus(await exitStatus(start(argv, { cwd: '/', stdio: [stdin, 'inherit', 'inherit'] })));
 }

@@ -1,31 +1,38 @@
 import { type ProcessRow, processRows } from '../deploy/status.ts';
-import { PaasError } from '../errors.ts';
 import { readAppState } from '../state/app.ts';
 import { requireLiveRecord } from '../state/releases.ts';
-import { formatBytes, formatDuration, table } from '../text/format.ts';
+import { formatBytes, formatDuration, formatTime, table } from '../text/format.ts';
 import { Reporter, silent } from '../text/reporter.ts';
-import { type AppCall, change, type Command, JSON_OPTION, print, printListing } from './command.ts';
+import {
+  type AppCall,
+  change,
+  type Command,
+  JSON_OPTION,
+  parseCounts,
+  print,
+  printListing,
+} from './command.ts';
 
 const HEADER = ['PROCESS', 'STATE', 'RELEASE', 'PID', 'UPTIME', 'RESTARTS', 'CPU', 'MEMORY'];
 
 function cells(row: ProcessRow): (string | number)[] {
   const uptime = row.uptimeSeconds === null ? '-' : formatDuration(row.uptimeSeconds);
   const usage = row.pid ? [`${row.cpuPercent.toFixed(1)}%`, formatBytes(row.memoryBytes)] : ['-', '-'];
-  return [row.name, row.state, `v${row.release}`, row.pid ?? '-', uptime, row.restarts, ...usage];
+  return [
+    row.name,
+    row.state,
+    `v${row.release}`,
+    row.pid ?? '-',
+    uptime,
+    row.restarts,
+    ...usage,
+    row.nextRun ? formatTime(row.nextRun) : '',
+  ];
 }
 
 function whyNoProcesses({ app }: AppCall): string {
   const { live, stopped } = readAppState(app);
   return `${app.name} ${!live ? 'has no release yet' : stopped ? 'is stopped' : 'has no processes'}.`;
-}
-
-function parseCount(word: string, max: number): [string, number] {
-  const [, type, count] = /^([\w-]+)=(\d+)$/.exec(word) ?? [];
-  if (type && Number(count) <= max) return [type, Number(count)];
-  throw new PaasError(
-    `${word} is not TYPE=COUNT with a count from 0 to ${max}`,
-    'For example: web=2 worker=1',
-  );
 }
 
 export const processCommands: Command[] = [
@@ -37,7 +44,9 @@ export const processCommands: Command[] = [
     async run(call) {
       const rows = await processRows(call.app);
       printListing(call, rows, () =>
-        rows.length > 0 ? table(HEADER, rows.map(cells)) : whyNoProcesses(call),
+        rows.length > 0
+          ? table(rows.some(({ nextRun }) => nextRun) ? [...HEADER, 'NEXT RUN'] : HEADER, rows.map(cells))
+          : whyNoProcesses(call),
       );
     },
   },
@@ -47,10 +56,10 @@ export const processCommands: Command[] = [
     options: [JSON_OPTION],
     on: 'app',
     async run(call) {
-      const { MAX_PER_TYPE, scaleOf } = await import('../deploy/formation.ts');
+      const { scaleOf } = await import('../deploy/scale.ts');
       const { scaleApp } = await import('../deploy/processes.ts');
-      const counts = call.args.map((word) => parseCount(word, MAX_PER_TYPE));
-      if (counts.length > 0)
+      const counts = parseCounts(call.args);
+      if (call.args.length > 0)
         await change(call, (held) => scaleApp(held, counts), call.options.json ? silent : new Reporter());
       const state = readAppState(call.app);
       const scale = scaleOf(state, requireLiveRecord(call.app, state).release);

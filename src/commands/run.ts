@@ -14,12 +14,12 @@ function shellCommand({ args, line }: AppCall): string {
 export const runCommands: Command[] = [
   {
     usage: 'run <app> <command...>',
-    summary: "Run a command in the app's folder and environment",
+    summary: "Run a command, or a Procfile entry, in the app's environment",
     passThrough: true,
     on: 'app',
     async run(call) {
       const { runInApp } = await import('../deploy/run.ts');
-      throw new ExitStatus(await runInApp(call.app, shellCommand(call)));
+      throw new ExitStatus(await runInApp(call.app, shellCommand(call), call.args[0] !== '--'));
     },
   },
 ];

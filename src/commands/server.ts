@@ -93,6 +93,15 @@ export const SERVER_COMMANDS: LocalCommand[] = [
     },
   },
   {
+    usage: 'import-piku <folder>',
+    summary: 'Bring over the apps of a piku root, changing nothing in it (as root)',
+    options: [['--app <name...>', 'only this app; OLD=NEW also renames it']],
+    async run({ root = SERVER_ROOT, args: [folder = ''], options }) {
+      const { importPiku } = await import('../setup/import-piku.ts');
+      await importPiku(loadHost(root), resolve(folder), (options.app as string[] | undefined) ?? []);
+    },
+  },
+  {
     usage: 'apply',
     summary: '',
     async run({ root = SERVER_ROOT }) {

@@ -1,6 +1,7 @@
 import { PaasError } from '../errors.ts';
 import { table } from '../text/format.ts';
 import { appCommands } from './apps.ts';
+import { backupCommands } from './backups.ts';
 import { type Command, print, type Syntax, verbOf } from './command.ts';
 import { configCommands } from './config.ts';
 import { gitCommands } from './git.ts';
@@ -31,6 +32,7 @@ export const COMMANDS: Command[] = [
   ...logCommands,
   ...runCommands,
   ...releaseCommands,
+  ...backupCommands,
   ...keyCommands,
   ...gitCommands,
   help,

@@ -1,23 +1,36 @@
 import { PaasError } from '../errors.ts';
-import { chooseRuntimes } from '../runtimes/index.ts';
+import { chooseRuntimes, passedOver, SERVED_BY } from '../runtimes/index.ts';
 import type { AppState } from '../state/app.ts';
 import type { Build } from '../state/releases.ts';
 import { AppBuilder } from './builder.ts';
 import { checkOut, fetchSubmodules } from './checkout.ts';
 import { jobPort } from './formation.ts';
 import type { Attempt } from './history.ts';
+import { viaBash } from './scripts.ts';
 import type { Source } from './source.ts';
 
 export async function buildSource(attempt: Attempt, source: Source, state: AppState): Promise<Build> {
-  const { tree, procfile, commit, envFile } = source;
+  const { tree, procfile, commit, envFile, settings } = source;
+  const runtimes = chooseRuntimes(tree, procfile, settings.PAAS_RUNTIME);
   await checkOut(attempt, commit, state.nextBuild);
   await fetchSubmodules(attempt, source, state.nextBuild);
 
   const builder = new AppBuilder(attempt, source, state, await jobPort(attempt.app));
+  const preflight = procfile.processes.find(({ name }) => name === 'preflight');
+  if (preflight) await builder.run(viaBash(preflight.command), { PROC_TYPE: 'preflight' }, 'preflight');
+
+  const others = settings.PAAS_RUNTIME ? [] : passedOver(tree, runtimes);
+  if (others.length > 0) {
+    const all = [...others, ...runtimes.map(({ name }) => name)].join();
+    attempt.report.info(
+      `There are also files for ${others.join(' and ')}. To build with all, set PAAS_RUNTIME=${all}`,
+    );
+  }
   let runtimeWeb: string | undefined;
-  for (const runtime of chooseRuntimes(tree, procfile)) {
+  for (const runtime of runtimes) {
     attempt.report.step(`Building with ${runtime.name}`);
-    runtimeWeb = (await runtime.build(builder)) ?? runtimeWeb;
+    const web = await runtime.build(builder);
+    if (!procfile.appServer || runtime === SERVED_BY[procfile.appServer.kind]) runtimeWeb = web ?? runtimeWeb;
   }
   const { variables } = builder;
   return {
@@ -26,6 +39,7 @@ export async function buildSource(attempt: Attempt, source: Source, state: AppSt
     appDir: tree.folder,
     envFile,
     variables,
+    profile: tree.has('.profile'),
     ...whatToServe(source, runtimeWeb),
   };
 }

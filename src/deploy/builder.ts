@@ -61,20 +61,31 @@ export class AppBuilder implements Builder {
     return findExecutable(command, this.environment().PATH);
   }
 
-  requireTool(command: string, debianPackage: string): string {
+  requireTool(command: string, source: string | { command: string }): string {
     const tool = this.findTool(command);
     if (tool) return tool;
     throw new PaasError(
       `this app needs ${command}, which the server does not have`,
-      `As root on the server, run: apt-get install ${debianPackage}`,
+      `As root on the server, run: ${typeof source === 'string' ? `apt-get install ${source}` : source.command}`,
     );
   }
 
-  async run(argv: string[], variables: Variables = {}): Promise<void> {
-    const [command = '', ...args] = argv;
-    const shown = [basename(command), ...args].join(' ');
+  async run(
+    argv: string[],
+    variables: Variables = {},
+    shown = [basename(argv[0] ?? ''), ...argv.slice(1)].join(' '),
+  ): Promise<void> {
     this.report.info(`$ ${shown}`);
     assertSucceeded(shown, await this.job(argv, { ...this.environment(), ...variables }));
+  }
+
+  async output(argv: string[]): Promise<string> {
+    let text = '';
+    assertSucceeded(
+      argv.join(' '),
+      await this.job(argv, this.environment(), (chunk) => void (text += chunk.toString())),
+    );
+    return text.trim();
   }
 
   async script(what: string, script: string, ...args: string[]): Promise<void> {

@@ -33,7 +33,7 @@ export async function checkOut({ app, signal }: Change, commit: string, build: n
   });
   const archived = exitStatus(archive).catch(() => 1);
   const unpacking = tryExec(
-    asApp(app, ['/bin/sh', '-c', UNPACK, 'paas', gate, app.paths.data, app.paths.appLogs]),
+    asApp(app, ['/bin/sh', '-c', UNPACK, 'paas', gate, app.paths.data, `${app.paths.appLogs}/${app.name}`]),
     {
       cwd: '/',
       stdio: [archive.stdout, 'ignore', 'pipe'],

@@ -1,11 +1,13 @@
+import { adviceOn } from '../env/advice.ts';
 import { assertWithinLimits } from '../env/limits.ts';
 import { readSettings } from '../env/settings.ts';
 import { SETTINGS } from '../env/settings-table.ts';
 import { type AppState, readAppState, writeAppState } from '../state/app.ts';
 import type { Variables } from '../state/names.ts';
-import { type LiveRecord, liveRecord } from '../state/releases.ts';
+import { findRecord, liveRecord, type LiveRecord } from '../state/releases.ts';
 import type { Change } from './change.ts';
 import { goLive, makeRelease } from './deploy.ts';
+import { appEnvironment } from './environment.ts';
 import { attemptRelease } from './history.ts';
 
 /** Names only, never values: "Set A, B; unset C". Empty when nothing differs. */
@@ -37,7 +39,13 @@ export async function changeConfig(
     report.info(`${needsBuild.map(([name]) => name).join(', ')} takes effect at the next push or deploy.`);
   }
 
-  if (live && restart && !state.stopped && describeDifference(live.release.config, config)) {
+  for (const name of Object.keys(config).filter((key) => config[key] !== state.config[key])) {
+    const advice = adviceOn(name);
+    if (advice) report.warn(advice);
+  }
+
+  const automatic = live && readSettings(appEnvironment(app, live.release.build, config)).PIKU_AUTO_RESTART;
+  if (automatic && restart && !state.stopped && describeDifference(live.release.config, config)) {
     return releaseConfig(change, { ...state, config }, live);
   }
   writeAppState(app, { ...state, config });
@@ -46,12 +54,17 @@ export async function changeConfig(
   report.line(difference ? `${difference}; this applies from the ${next}.` : 'Nothing changed.');
 }
 
-/** A new release from the live build and `state.config`. */
+/** A new release from `state.config` and the newest build: the staged one if there is one, else the live one. */
 export function releaseConfig(change: Change, state: AppState, live: LiveRecord): Promise<void> {
-  const summary = describeDifference(live.release.config, state.config);
-  const intent = { summary, commit: live.commit, previous: live.number, caches: live.caches };
-  return attemptRelease(change, intent, (attempt) => {
+  const staged = state.staged === null ? undefined : findRecord(change.app, state.staged);
+  const { commit, caches, release } = staged?.release ? { ...staged, release: staged.release } : live;
+  const changes = [
+    staged && `Start the build of v${staged.number}`,
+    describeDifference(live.release.config, state.config),
+  ];
+  const summary = changes.filter(Boolean).join('; ');
+  return attemptRelease(change, { summary, commit, previous: live.number, caches }, (attempt) => {
     attempt.report.step(summary);
-    return goLive(attempt, state, makeRelease(attempt, live.release.build, state.config));
+    return goLive(attempt, state, makeRelease(attempt, release.build, state.config));
   });
 }

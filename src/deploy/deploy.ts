@@ -1,14 +1,16 @@
 import { PaasError } from '../errors.ts';
-import { type AppState, readAppState } from '../state/app.ts';
+import { type AppState, readAppState, writeAppState } from '../state/app.ts';
+import { typed } from '../state/host.ts';
 import type { Variables } from '../state/names.ts';
-import { type Build, type Release, writeRecord } from '../state/releases.ts';
+import { type Build, liveRecord, type Release, writeRecord } from '../state/releases.ts';
 import { shortCommit } from '../text/format.ts';
 import { announce } from './announce.ts';
 import { buildSource } from './build.ts';
 import type { Change } from './change.ts';
 import { appEnvironment, settingsOf } from './environment.ts';
-import { idleSlot, scalableTypes } from './formation.ts';
+import { idleSlot } from './formation.ts';
 import { type Attempt, attemptRelease } from './history.ts';
+import { carriedScale } from './scale.ts';
 import { readSource } from './source.ts';
 import { runTask } from './tasks.ts';
 import { transition } from './transition.ts';
@@ -37,12 +39,15 @@ export function deployCommit(
     const state = { ...current, branch, cacheEpoch: noCache ? number : current.cacheEpoch };
     attempt.report.step(`Deploying ${shortCommit(commit)} as ${app.name} v${number}`);
 
-    const source = await readSource(app, commit, state.config, attempt.report.warn);
+    const source = await readSource(app, commit, state, attempt.report.warn);
     const building = withTimeLimit(attempt, source.settings.PAAS_BUILD_TIMEOUT);
     const build = await buildSource(building, source, state);
     const release = makeRelease(attempt, build, state.config);
     await runTask(building, release, 'release');
-    await goLive(attempt, { ...state, nextBuild: build.id + 1 }, release);
+
+    const built = { ...state, nextBuild: build.id + 1 };
+    if (state.live && !source.settings.PIKU_AUTO_RESTART) return stage(attempt, built, release);
+    await goLive(attempt, built, release, () => runTask(building, release, 'postdeploy'));
   });
 }
 
@@ -58,18 +63,31 @@ export function makeRelease({ app, record, report }: Attempt, build: Build, conf
 }
 
 /** Starts the release in the idle slot, and moves traffic to it once it is healthy. */
-export async function goLive(attempt: Attempt, state: AppState, release: Release): Promise<void> {
-  attempt.record.release = release;
-  writeRecord(attempt.app, attempt.record);
-  const types = scalableTypes(release).map(({ name }) => name);
+export async function goLive(
+  attempt: Attempt,
+  state: AppState,
+  release: Release,
+  onceHealthy?: () => Promise<void>,
+): Promise<void> {
+  const { app, record, report } = attempt;
+  writeRecord(app, Object.assign(record, { release }));
   const next: AppState = {
     ...state,
     config: release.config,
-    scale: Object.fromEntries(Object.entries(state.scale).filter(([type]) => types.includes(type))),
+    scale: carriedScale(state, liveRecord(app, state)?.release, release, report.warn),
     stopped: false,
+    staged: null,
     live: { release: release.number, slot: idleSlot(state) },
   };
-  announce(attempt, (await transition(attempt, next, release)).formation);
+  announce(attempt, (await transition(attempt, next, release, onceHealthy)).formation);
+}
+
+function stage({ app, record, report }: Attempt, state: AppState, release: Release): void {
+  writeRecord(app, Object.assign(record, { release }));
+  writeAppState(app, { ...state, staged: release.number });
+  report.line(
+    `v${release.number} is built. PIKU_AUTO_RESTART is off, so it waits for: ${typed(app.host, `restart ${app.name}`)}`,
+  );
 }
 
 function withTimeLimit(attempt: Attempt, seconds: number): Attempt {

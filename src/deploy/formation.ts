@@ -8,8 +8,8 @@ import { assignPorts, claimPinnedPort } from '../state/ports.ts';
 import type { ProcessType, Release } from '../state/releases.ts';
 import { settingsOf } from './environment.ts';
 import { planRouting } from './routing-plan.ts';
+import { activeCron, scaleOf } from './scale.ts';
 
-export const MAX_PER_TYPE = 64;
 const MAX_PER_APP = 256;
 
 /** Everything that follows from an app's state and its release. */
@@ -18,19 +18,12 @@ export interface Formation {
   slot: Slot;
   settings: Settings;
   instances: Instance[];
+  cron: ProcessType[];
   routing: Routing | null;
 }
 
 export function idleSlot(state: AppState): Slot {
   return state.live?.slot === 'a' ? 'b' : 'a';
-}
-
-export function scalableTypes(release: Release): ProcessType[] {
-  return release.build.processes.filter(({ kind }) => kind === 'web' || kind === 'worker');
-}
-
-export function scaleOf(state: AppState, release: Release): Record<string, number> {
-  return Object.fromEntries(scalableTypes(release).map(({ name }) => [name, state.scale[name] ?? 1]));
 }
 
 /** The PORT of builds and one-off commands. Nothing is routed to it. */
@@ -51,7 +44,9 @@ export async function planFormation(
 ): Promise<Formation> {
   const settings = settingsOf(release);
   const slot = state.live?.slot ?? 'a';
-  const scale = scaleOf(state, release);
+  const isCron = (type: string): boolean =>
+    release.build.processes.some(({ name, kind }) => name === type && kind === 'cron');
+  const scale = Object.fromEntries(Object.entries(scaleOf(state, release)).filter(([type]) => !isCron(type)));
   assertFeasible(scale, settings);
   const inSlot = (which: Slot): Pick<Instance, 'type' | 'index' | 'slot'>[] =>
     Object.entries(scale).flatMap(([type, count]) =>
@@ -78,7 +73,7 @@ export async function planFormation(
     available: !state.stopped && scale.web !== 0,
     ports: scale.web ? { a: webPorts('a'), b: webPorts('b') } : undefined,
   });
-  return { release, slot, settings, instances, routing };
+  return { release, slot, settings, instances, cron: activeCron(state, release), routing };
 }
 
 function assertFeasible(scale: Record<string, number>, settings: Settings): void {

@@ -75,6 +75,7 @@ export function closeOpenRecords(app: App, state: AppState): void {
 
 function closeRecord(app: App, state: AppState, record: ReleaseRecord): void {
   if (state.live?.release === record.number) return writeRecord(app, { ...record, outcome: 'succeeded' });
+  if (state.staged === record.number) return writeRecord(app, { ...record, outcome: 'staged' });
   writeRecord(app, {
     ...record,
     release: null,

@@ -7,6 +7,7 @@ import { releasePorts } from '../state/ports.ts';
 import { ensureFolder, remove } from '../system/files.ts';
 import { existsSync } from 'node:fs';
 import type { Change } from './change.ts';
+import { scheduleCron } from './cron.ts';
 import { appScript, WIPE } from './job.ts';
 import { stopNow } from './retire.ts';
 
@@ -33,6 +34,7 @@ export async function destroyApp({ app }: Change, purge: boolean): Promise<void>
   } catch {
     // A corrupt state or a full disk is a reason to destroy an app, and must not prevent it.
   }
+  await scheduleCron(app, undefined);
   await stopNow(app, readInstances(app));
   // The bulk goes first, which makes room on a full disk, and as the app's user, so that `apply` is not held up.
   const { builds, dependencies, home, data } = app.paths;

@@ -31,7 +31,7 @@ export async function prune(app: App): Promise<void> {
   const live = liveRecord(app, state);
   const instances = readInstances(app);
   // However many failures come after them, the live release and the one before it stay.
-  const needed = [live?.number, live?.previous, ...instances.map(({ release }) => release)];
+  const needed = [live?.number, live?.previous, state.staged, ...instances.map(({ release }) => release)];
   const numbers = releaseNumbers(app);
   const spare = numbers.slice(0, -1).filter((number) => !needed.includes(number));
   for (const number of spare.slice(0, Math.max(numbers.length - KEPT_RELEASES, 0))) removeRecord(app, number);

@@ -11,10 +11,12 @@ import { oneOff } from './tasks.ts';
 const SCRIPT_LIFETIME_MS = 10_000;
 
 /** Runs a shell command in the live release with this process's stdio, and returns its status. */
-export async function runInApp(app: App, command: string): Promise<number> {
+export async function runInApp(app: App, command: string, firstWordMayBeType: boolean): Promise<number> {
   const { release } = requireLiveRecord(app, readAppState(app));
   await ensureProvisioned(app);
-  const invocation = await oneOff(app, release, 'run', command);
+  const [, first, rest] = /^(\S*)(.*)$/s.exec(command) ?? [];
+  const type = firstWordMayBeType ? release.build.processes.find(({ name }) => name === first) : undefined;
+  const invocation = await oneOff(app, release, type?.name ?? 'run', type ? type.command + rest : command);
   if (process.env.TERM) invocation.environment.TERM ??= process.env.TERM;
   const script = writeLaunchScript(app, `run.${process.pid}`, invocation);
   setTimeout(() => remove(script), SCRIPT_LIFETIME_MS).unref();

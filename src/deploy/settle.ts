@@ -4,6 +4,7 @@ import { type AppState, readAppState } from '../state/app.ts';
 import { activeInstances, isWeb, without } from '../state/instances.ts';
 import { liveRecord, type LiveRecord } from '../state/releases.ts';
 import type { Change } from './change.ts';
+import { scheduleCron } from './cron.ts';
 import { planFormation } from './formation.ts';
 import { waitUntilListening } from './health.ts';
 import { closeOpenRecords } from './history.ts';
@@ -40,6 +41,7 @@ async function settleProcesses(change: Change, state: AppState, live: LiveRecord
     if (blocking.some(isWeb)) await waitUntilListening(formation);
     pointAtSlot(app, formation);
   }
+  await scheduleCron(app, formation);
   // Asked even if it looks right: a request of the interrupted change may still be in the spool.
   await ask(app, { do: 'route', routing: formation?.routing ?? null });
   const draining = retire(app, without(extra, blocking), formation?.settings.PAAS_DRAIN_TIMEOUT ?? 0);

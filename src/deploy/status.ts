@@ -1,16 +1,25 @@
-import type { App } from '../state/app.ts';
-import { namesOf, processName, readInstances } from '../state/instances.ts';
+import { type App, readAppState } from '../state/app.ts';
+import {
+  cronInstance,
+  type Instance,
+  isCronInstance,
+  processName,
+  readInstances,
+} from '../state/instances.ts';
+import { liveRecord } from '../state/releases.ts';
 import { supervisorOf } from '../supervisor/index.ts';
 import type { ProcessStatus } from '../supervisor/supervisor.ts';
+import { listFolder } from '../system/files.ts';
 import { allProcesses, withDescendants } from '../system/processes.ts';
 
 export interface ProcessRow {
   name: string;
   type: string;
   release: number;
-  state: ProcessStatus['state'] | 'draining';
+  state: ProcessStatus['state'] | 'draining' | 'scheduled';
   pid: number | null;
-  port: number;
+  port: number | null;
+  nextRun: string | null;
   uptimeSeconds: number | null;
   restarts: number;
   /** Of the whole process tree, as is memory. */
@@ -19,17 +28,39 @@ export interface ProcessRow {
   memoryBytes: number;
 }
 
+type Listed = Pick<Instance, 'name' | 'type' | 'release' | 'retired'> & { port?: number; nextRun?: string };
+
+async function cronJobs(app: App): Promise<Listed[]> {
+  const scheduled = listFolder(app.paths.launch).filter(isCronInstance);
+  const release = scheduled.length > 0 ? liveRecord(app, readAppState(app))?.release : undefined;
+  if (!release) return [];
+  const { nextRun } = await import('../cron/schedule.ts');
+  return release.build.processes.flatMap(({ name, schedule }) =>
+    schedule && scheduled.includes(cronInstance(name))
+      ? {
+          name: cronInstance(name),
+          type: name,
+          release: release.number,
+          nextRun: nextRun(schedule)?.toISOString(),
+        }
+      : [],
+  );
+}
+
 /** What is really running, from the supervisor and the kernel. CPU is the average since the start. */
 export async function processRows(app: App): Promise<ProcessRow[]> {
-  const instances = readInstances(app);
-  const asked = supervisorOf(app.host).status(app, namesOf(instances));
+  const instances: Listed[] = [...readInstances(app), ...(await cronJobs(app))];
+  const asked = supervisorOf(app.host).status(
+    app,
+    instances.map(({ name }) => name),
+  );
   const { default: pidusage } = await import('pidusage');
   const [statuses, processes] = [await asked, allProcesses()];
   const trees = statuses.map(({ pid }) => (pid ? withDescendants([pid], processes) : []));
   const usage = trees.flat().length > 0 ? await pidusage(trees.flat()).catch(() => undefined) : undefined;
   pidusage.clear();
 
-  return instances.flatMap(({ name, type, release, port, retired }, index) => {
+  return instances.flatMap(({ name, type, release, port = null, nextRun = null, retired }, index) => {
     const status = statuses[index];
     if (!status || (retired && status.state === 'stopped')) return [];
     const stats = (trees[index] ?? []).flatMap((pid) => usage?.[pid] ?? []);
@@ -39,7 +70,13 @@ export async function processRows(app: App): Promise<ProcessRow[]> {
       name: processName(name),
       type,
       release,
-      state: retired && status.state === 'running' ? 'draining' : status.state,
+      state:
+        nextRun && status.state === 'stopped'
+          ? 'scheduled'
+          : retired && status.state === 'running'
+            ? 'draining'
+            : status.state,
+      nextRun,
       pid: status.pid,
       port,
       uptimeSeconds: uptime && Math.floor(uptime),

@@ -6,12 +6,18 @@ import type { Change } from './change.ts';
 import { processEnvironment } from './environment.ts';
 import { jobPort } from './formation.ts';
 import { runJob } from './job.ts';
-import { type Invocation, viaBash } from './scripts.ts';
+import { appCommand, type Invocation } from './scripts.ts';
 
 /** A one-off command in a release's folder and environment. */
-export async function oneOff(app: App, release: Release, type: string, command: string): Promise<Invocation> {
+export async function oneOff(
+  app: App,
+  release: Release,
+  type: string,
+  command: string,
+  logged = false,
+): Promise<Invocation> {
   return {
-    argv: viaBash(command),
+    argv: appCommand(release.build, command, logged),
     folder: workingFolder(app.paths, release.build),
     environment: processEnvironment(release, type, 1, await jobPort(app)),
   };

@@ -20,18 +20,7 @@ export async function tidy(app: App): Promise<void> {
   const retired = readInstances(app).filter((instance) => instance.retired);
   await Promise.allSettled([finishRetiring(app, retired), recoverAndPrune(app)]);
   if (existsSync(app.paths.launch)) await emptyTrash(app);
-  await tryExec(
-    gitCommand(
-      app.paths.repo,
-      '-c',
-      'pack.threads=1',
-      '-c',
-      'pack.windowMemory=24m',
-      'gc',
-      '--auto',
-      '--quiet',
-    ),
-  );
+  await tryExec(gitCommand(app.paths.repo, 'gc', '--auto', '--quiet'));
 }
 
 async function recoverAndPrune(app: App): Promise<void> {

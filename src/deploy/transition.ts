@@ -5,6 +5,7 @@ import { activeInstances, type Instance, isWeb, processName, without } from '../
 import type { Release } from '../state/releases.ts';
 import { accepts } from '../system/sockets.ts';
 import type { Change } from './change.ts';
+import { scheduleCron } from './cron.ts';
 import { type Formation, planFormation, portUse } from './formation.ts';
 import { showLastLogLines, Unhealthy, waitUntilHealthy, watchWorkers } from './health.ts';
 import { makeRoom, retire, stopNow } from './retire.ts';
@@ -22,7 +23,12 @@ export interface Transition {
  * The one way to change what runs. Until the state is written, a failure or a crash is undone
  * by settling back to the old state; after that, by settling on to the new one.
  */
-export async function transition(change: Change, next: AppState, release: Release): Promise<Transition> {
+export async function transition(
+  change: Change,
+  next: AppState,
+  release: Release,
+  onceHealthy?: () => Promise<void>,
+): Promise<Transition> {
   const { app, report } = change;
   const before = activeInstances(app);
   const formation = await prepare(change, next, release, before);
@@ -32,6 +38,7 @@ export async function transition(change: Change, next: AppState, release: Releas
   try {
     await start(change, formation, added.filter(isWeb));
     await waitUntilHealthy(change, formation, added.filter(isWeb));
+    await onceHealthy?.();
 
     // Two releases of a worker must never run together, so here the old ones go first.
     if (removed.some(isWorker)) report.step(`Stopping ${listed(removed.filter(isWorker))}`);
@@ -43,6 +50,7 @@ export async function transition(change: Change, next: AppState, release: Releas
     throw error;
   }
   change.signal.throwIfAborted();
+  await scheduleCron(app, formation);
   await switchTraffic(app, formation);
   writeAppState(app, next);
   const stillUp = without(activeInstances(app), formation.instances);

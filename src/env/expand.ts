@@ -47,6 +47,13 @@ export function expandEntry(entry: EnvEntry, known: Variables, warn: Warn): stri
   return value;
 }
 
+/** The value with its escapes resolved and nothing expanded. */
+export function literalValue({ text, quote }: EnvEntry): string {
+  return quote === 'double'
+    ? text.replace(/\\(.)/gs, (match, escaped: string) => ESCAPES[escaped] ?? match)
+    : text;
+}
+
 function tooMuch({ file, line, name }: EnvEntry, cause: string): FileError {
   return new FileError(file, line, `${name} ${cause}`, 'Keep large content in a file of its own.');
 }

@@ -9,6 +9,32 @@ export interface Setting {
 
 /** Drives parsing, defaults, did-you-mean and docs/settings.md. */
 export const SETTINGS = {
+  PAAS_RUNTIME: {
+    group: 'Build',
+    parse: is.listOf((name) => name.toLowerCase()),
+    about: 'The [runtimes](runtimes.md) to build with, in order, such as `node,python`; or `none`.',
+  },
+  NODE_VERSION: {
+    group: 'Build',
+    parse: is.text,
+    about: 'A Node version or range. Overrides `engines.node`.',
+  },
+  NODE_PACKAGE_MANAGER: {
+    group: 'Build',
+    parse: is.text,
+    about: '`npm`, `pnpm`, `yarn` or `bun`, with any flags for its install. Overrides the lock file.',
+  },
+  PYTHON_VERSION: {
+    group: 'Build',
+    parse: is.matching(/^\d(\.\d+){0,2}$/, 'a version such as 3 or 3.12'),
+    about: 'Which of the installed Pythons to use. Overrides .python-version.',
+  },
+  DISABLE_COLLECTSTATIC: {
+    group: 'Build',
+    parse: is.flag,
+    default: 'false',
+    about: "Skips Django's `collectstatic`.",
+  },
   PAAS_APP_DIR: {
     group: 'Build',
     parse: is.relativePath,
@@ -31,6 +57,12 @@ export const SETTINGS = {
     group: 'Deploy',
     parse: is.matching(/^[^\s~^:?*[\\]+$/, 'a branch name'),
     about: 'The branch that deploys. Without it, the first one pushed.',
+  },
+  PIKU_AUTO_RESTART: {
+    group: 'Deploy',
+    parse: is.flag,
+    default: 'true',
+    about: 'With `false`, a push builds and a config change is saved, but both wait for `restart`.',
   },
   PAAS_HEALTH_PATH: {
     group: 'Deploy',
@@ -55,6 +87,12 @@ export const SETTINGS = {
     default: '30s',
     about: 'How long requests in flight may keep an old web process alive.',
   },
+  PAAS_SCALE: {
+    group: 'Processes',
+    parse: is.counts,
+    about:
+      'How many of each type run, such as `web=2,worker=0`. `ps:scale` overrides a count until it changes here.',
+  },
   PAAS_STOP_TIMEOUT: {
     group: 'Processes',
     parse: is.seconds,
@@ -73,6 +111,22 @@ export const SETTINGS = {
     default: '127.0.0.1',
     about: 'The address that the app should listen on, and where nginx looks for it.',
   },
+  UWSGI_PROCESSES: {
+    group: 'Processes',
+    parse: is.integer(1, 256),
+    about: "gunicorn's workers for `wsgi` (1), or php-fpm's for `php` (5).",
+  },
+  UWSGI_THREADS: {
+    group: 'Processes',
+    parse: is.integer(1, 1024),
+    about: 'Threads for `wsgi` and `rwsgi` (4).',
+  },
+  UWSGI_MAX_REQUESTS: {
+    group: 'Processes',
+    parse: is.integer(0, 1e9),
+    about: 'Requests after which gunicorn replaces a worker (never).',
+  },
+  UWSGI_LISTEN: { group: 'Processes', parse: is.integer(1, 65535), about: "gunicorn's backlog (2048)." },
   NGINX_SERVER_NAME: {
     group: 'Routing',
     parse: is.listOf(is.hostName),

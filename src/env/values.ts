@@ -75,3 +75,16 @@ export const hostName: Parser<string> = (value) => {
   if (!HOST_NAME.test(ascii)) throw new Expected('host names such as example.com or *.example.com');
   return ascii;
 };
+
+const MAX_PER_TYPE = 64;
+
+export const counts: Parser<Record<string, number>> = (value) => {
+  const pairs = listOf(text)(value).map((word) => {
+    const [, type, count] = /^([\w-]+)[=:](\d+)$/.exec(word) ?? [];
+    if (!type || Number(count) > MAX_PER_TYPE)
+      throw new Expected(`TYPE=COUNT, such as web=2, with counts up to ${MAX_PER_TYPE}`);
+    // piku counts an app server under its own name.
+    return [/^(r?wsgi|php)$/.test(type) ? 'web' : type, Number(count)] as const;
+  });
+  return Object.fromEntries(pairs);
+};

@@ -12,6 +12,8 @@ export function gitCommand(repo: string, ...args: string[]): string[] {
     'core.packedGitWindowSize=8m',
     'core.packedGitLimit=32m',
     'core.deltaBaseCacheLimit=24m',
+    'pack.threads=1',
+    'pack.windowMemory=24m',
     'core.autocrlf=false',
     'tar.umask=022',
   ];

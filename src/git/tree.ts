@@ -1,4 +1,5 @@
 import { posix } from 'node:path';
+import { PaasError } from '../errors.ts';
 import { exec, tryExec } from '../system/exec.ts';
 import { assertFileSize } from '../text/user-file.ts';
 import { gitCommand } from './repo.ts';
@@ -33,8 +34,8 @@ export class Tree {
   }
 
   /** The same commit, with paths relative to `folder`. */
-  within(folder: string): Tree {
-    return new Tree(this.repo, this.all, folder);
+  within(folder: string): this {
+    return new Tree(this.repo, this.all, folder) as this;
   }
 
   /** The path from the top of the repo. */
@@ -56,6 +57,26 @@ export class Tree {
     return found;
   }
 
+  /** The files and folders directly in this one. */
+  names(): string[] {
+    return [...new Set(this.entries().map(({ path }) => path.split('/')[0] ?? ''))];
+  }
+
+  /** The first lines of a file of any size. */
+  async head(path: string): Promise<string> {
+    const object = this.all.get(this.fullPath(path))?.object;
+    if (!object) return '';
+    return (
+      await tryExec([
+        'sh',
+        '-c',
+        '"$@" | head -c 1000',
+        'sh',
+        ...gitCommand(this.repo, 'cat-file', 'blob', object),
+      ])
+    ).stdout.toString();
+  }
+
   /** Changes exactly when one of the chosen files does. */
   fingerprint(keep: (path: string) => boolean): string[] {
     return this.entries(keep).map(({ path, object }) => `${path}:${object}`);
@@ -70,7 +91,11 @@ export class Tree {
       if (entry.kind === 'file') return stdout;
       entry = this.all.get(posix.join(posix.dirname(entry.path), stdout.toString()));
     }
-    return undefined;
+    if (!this.has(path)) return undefined;
+    throw new PaasError(
+      `${this.fullPath(path)} is a link to a file that this commit does not have`,
+      'Commit the file.',
+    );
   }
 
   async text(path: string): Promise<string | undefined> {

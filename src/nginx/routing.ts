@@ -2,10 +2,13 @@ import { isIP } from 'node:net';
 import { join } from 'node:path';
 import * as v from 'valibot';
 import { HOST_NAME } from '../env/values.ts';
+import { explain } from '../errors.ts';
 import { SERVABLE_PATH, URL_PREFIX } from '../procfile/static-paths.ts';
-import type { App } from '../state/app.ts';
+import { type App, appNamed } from '../state/app.ts';
+import type { Host } from '../state/host.ts';
 import { Port } from '../state/names.ts';
 import { readState } from '../state/store.ts';
+import { listFolder } from '../system/files.ts';
 
 const Address = v.pipe(
   v.string(),
@@ -49,4 +52,30 @@ export function currentLink(app: App, routing: Routing): string {
 
 export function installedRouting(app: App): Routing | undefined {
   return readState(app.paths.routing, Routing);
+}
+
+export function routedApps(host: Host): RoutedApp[] {
+  return listFolder(host.paths.routings).flatMap((file) =>
+    /^[a-z0-9-]+\.json$/.test(file) ? readRouted(appNamed(host, file.slice(0, -'.json'.length))) : [],
+  );
+}
+
+export function readRouted(app: App): RoutedApp[] {
+  try {
+    const routing = installedRouting(app);
+    return routing ? [{ app, routing }] : [];
+  } catch (error) {
+    console.error(`warning: ${explain(error).message}`);
+    return [];
+  }
+}
+
+/** The first of these mounts that another app holds. */
+export function takenMount(
+  app: App,
+  mounts: Mount[],
+  all: RoutedApp[] = routedApps(app.host),
+): Mount | undefined {
+  const theirs = all.flatMap((other) => (other.app.name === app.name ? [] : other.routing.mounts));
+  return mounts.find((ours) => theirs.some(({ host, path }) => host === ours.host && path === ours.path));
 }

@@ -26,9 +26,11 @@ export interface Builder {
   provide(variables: Variables): void;
   prependPath(folder: string): void;
   findTool(command: string): string | undefined;
-  /** Fails the build, naming the Debian package, unless the command is installed. */
-  requireTool(command: string, debianPackage: string): string;
-  run(argv: string[], variables?: Variables): Promise<void>;
+  /** Fails the build unless the command is installed, naming its Debian package or another way to get it. */
+  requireTool(command: string, source: string | { command: string }): string;
+  /** `shown` stands for a command line that is too long to print. */
+  run(argv: string[], variables?: Variables, shown?: string): Promise<void>;
+  output(argv: string[]): Promise<string>;
   /** Runs one of our own scripts; users' text goes in `args`, never in `script`. */
   script(what: string, script: string, ...args: string[]): Promise<void>;
   succeeds(argv: string[]): Promise<boolean>;
@@ -37,8 +39,11 @@ export interface Builder {
 
 export interface Runtime {
   name: string;
+  /** Among several runtimes that are detected, one whose tools the Procfile runs wins, then one with a lock file. */
+  tools: RegExp;
+  lockFiles: string[];
   /** Looks at the commit's files only, never at what the server has installed. */
-  detect(tree: Tree, procfile: Procfile): boolean;
+  detect(tree: Tree): boolean;
   /** Returns the web command for an app whose Procfile leaves that to the runtime. */
   build(builder: Builder): Promise<string | undefined>;
 }

@@ -1,12 +1,12 @@
 import { once } from 'node:events';
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
-import { routedApps } from '../apply/routes.ts';
 import { emptySpool } from '../apply/spool.ts';
 import { resumeApps } from '../deploy/tidy.ts';
 import { errorText, PaasError } from '../errors.ts';
 import { assertValid, masterPid } from '../nginx/control.ts';
 import { renderNginxConfig } from '../nginx/render.ts';
+import { routedApps } from '../nginx/routing.ts';
 import { standaloneNginx } from '../nginx/standalone.ts';
 import { createFolders } from '../setup/folders.ts';
 import { type Host, saveHost, typed } from '../state/host.ts';

@@ -1,8 +1,9 @@
 import { existsSync } from 'node:fs';
-import { publish, routedApps } from '../apply/routes.ts';
+import { publish } from '../apply/routes.ts';
 import { PaasError } from '../errors.ts';
 import { assertValid } from '../nginx/control.ts';
 import { renderNginxConfig } from '../nginx/render.ts';
+import { routedApps } from '../nginx/routing.ts';
 import type { Host, HostSettings } from '../state/host.ts';
 import { findGroup, findUser } from '../system/accounts.ts';
 import { exec, findExecutable, tryExec } from '../system/exec.ts';

@@ -3,8 +3,9 @@ import { hostname } from 'node:os';
 import { dirname } from 'node:path';
 import { PaasError } from '../errors.ts';
 import { readKeyFiles } from '../ssh/public-key.ts';
-import { DEFAULT_APP_PORTS, findHost, type Host, paasCommand, saveHost, toHost } from '../state/host.ts';
+import { DEFAULT_APP_PORTS, findHost, type Host, saveHost, toHost } from '../state/host.ts';
 import { SERVER_ROOT } from '../state/paths.ts';
+import { asAccount } from '../supervisor/account.ts';
 import { ACCOUNT, RUN_FOLDER } from '../supervisor/systemd/names.ts';
 import { isRoot } from '../system/accounts.ts';
 import { exec, SYSTEM_PATH, tryExec } from '../system/exec.ts';
@@ -67,11 +68,11 @@ export async function setUp(options: SetupOptions): Promise<void> {
 
   report.step('Connecting nginx and sshd');
   await connectNginx(host);
-  const asAccount = (verb: string): string[] => ['runuser', '-u', ACCOUNT, '--', ...paasCommand(host, verb)];
+
   const input = keys.map(({ publicKey, comment }) => `${publicKey} ${comment}\n`).join('');
-  if (input) report.info((await exec(asAccount('setup:ssh'), { input, cwd: '/' })).trim());
+  if (input) report.info((await exec(asAccount(host, 'setup:ssh'), { input, cwd: '/' })).trim());
   await exec(['systemctl', 'restart', 'paas-apply.path']);
-  const resumed = await tryExec(asAccount('resume'), { cwd: '/' });
+  const resumed = await tryExec(asAccount(host, 'resume'), { cwd: '/' });
   if (resumed.status !== 0) report.warn(resumed.stderr);
   await printRemote(host, report);
 }

@@ -17,6 +17,8 @@ export interface App {
 const AppState = v.object({
   createdAt: v.string(),
   live: v.nullable(v.object({ release: Count, slot: Slot })),
+  /** A release that is built and waits for `restart`. */
+  staged: v.nullable(Count),
   stopped: v.boolean(),
   config: Variables,
   scale: v.record(v.string(), Count),
@@ -48,6 +50,7 @@ export function newAppState(): AppState {
   return {
     createdAt,
     live: null,
+    staged: null,
     stopped: false,
     config: {},
     scale: {},

@@ -9,6 +9,11 @@ import { readState, writeState } from './store.ts';
 /** `web.2.v7.a`: the second web process of release 7, in slot a. */
 export const InstanceName = v.pipe(v.string(), v.regex(/^\w[\w-]{0,62}\.\d{1,4}\.v\d{1,9}\.[ab]$/));
 
+export const CronInstanceName = v.pipe(v.string(), v.regex(/^\w[\w-]{0,62}\.1\.cron$/));
+
+export const cronInstance = (type: string): string => `${type}.1.cron`;
+export const isCronInstance = (name: string): boolean => name.endsWith('.cron');
+
 const Instance = v.object({
   name: InstanceName,
   type: v.string(),

@@ -67,6 +67,7 @@ export type AppPaths = Paths<
   | 'lock'
   | 'change'
   | 'instances'
+  | 'staging'
   | 'retireLock'
   | 'launch'
 >;
@@ -81,6 +82,7 @@ export function appPaths(host: HostPaths, name: string): AppPaths {
     releases: join(host.apps, name, 'releases'),
     slots: join(host.apps, name, 'slots'),
     routes: join(host.apps, name, 'routes'),
+    staging: join(host.account, `restoring-${name}`),
     lock: join(host.activity, `${name}.lock`),
     change: join(host.activity, `${name}.change.json`),
     instances: join(host.activity, `${name}.instances`),

@@ -5,6 +5,7 @@ import { errorCode, PaasError } from '../errors.ts';
 import { linkTarget, listFolder, readIfPresent, remove } from '../system/files.ts';
 import { canListen } from '../system/sockets.ts';
 import type { App } from './app.ts';
+import type { Host } from './host.ts';
 import { Port } from './names.ts';
 import { readState, writeState } from './store.ts';
 
@@ -31,6 +32,10 @@ export function claimPinnedPort(app: App, port: number): void {
   if (holder !== app.name) {
     throw new PaasError(`PORT=${port} belongs to another app`, 'Choose another port, or leave PORT unset.');
   }
+}
+
+export function portHolder(host: Host, port: number): string | undefined {
+  return linkTarget(join(host.paths.ports, String(port)));
 }
 
 export function releasePorts(app: App, keep: number[] = []): void {
@@ -62,7 +67,7 @@ async function claimFreePort(app: App): Promise<number> {
   for (let step = 0; step < size; step++) {
     const port = first + ((offset + step) % size);
     if (avoidEphemeral && port >= low && port <= high) continue;
-    if (linkTarget(join(app.host.paths.ports, String(port)))) continue;
+    if (portHolder(app.host, port)) continue;
     if ((await canListen('127.0.0.1', port)) && claim(app, port) === app.name) return port;
   }
   throw new PaasError(`every port from ${first} to ${last} is taken`, 'Scale down or destroy an app.');

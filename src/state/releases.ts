@@ -16,8 +16,9 @@ const EnvEntry = v.object({
 
 const ProcessType = v.object({
   name: v.string(),
-  kind: v.picklist(['web', 'worker', 'task']),
+  kind: v.picklist(['web', 'worker', 'cron', 'task']),
   command: v.string(),
+  schedule: v.optional(v.string()),
 });
 
 const Build = v.object({
@@ -28,6 +29,8 @@ const Build = v.object({
   envFile: v.array(EnvEntry),
   /** What the runtimes add to the environment. */
   variables: Variables,
+  /** Whether there is a .profile, which runs before every command as it does on Heroku. */
+  profile: v.boolean(),
   processes: v.array(ProcessType),
   staticPaths: v.array(v.object({ url: v.string(), folder: v.string() })),
 });
@@ -41,7 +44,7 @@ const ReleaseRecord = v.object({
   commit: v.string(),
   key: v.string(),
   createdAt: v.string(),
-  outcome: v.picklist(['running', 'succeeded', 'failed', 'cancelled', 'interrupted']),
+  outcome: v.picklist(['running', 'succeeded', 'staged', 'failed', 'cancelled', 'interrupted']),
   /** Where `rollback` goes from here. */
   previous: v.nullable(Count),
   /** The dependency caches in use, kept even after a failure so that the next try is quick. */

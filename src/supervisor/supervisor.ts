@@ -1,4 +1,4 @@
-import type { UnitSettings } from '../apply/request.ts';
+import type { CronJob, UnitSettings } from '../apply/request.ts';
 import type { App } from '../state/app.ts';
 import type { Host } from '../state/host.ts';
 import type { Ownership } from '../system/files.ts';
@@ -52,5 +52,7 @@ export interface Controller {
   start(app: App, instances: string[], unit: UnitSettings): Promise<void>;
   stop(app: App, instances: string[]): Promise<void>;
   kill(app: App, instances: string[]): Promise<void>;
+  /** Leaves the app with exactly these cron jobs, and stops a run of any other. */
+  schedule(app: App, jobs: CronJob[], unit: UnitSettings): Promise<void>;
   remove(app: App): Promise<void>;
 }

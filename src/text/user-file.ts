@@ -19,12 +19,12 @@ export function decodeUserFile(file: string, bytes: Buffer, warn: Warn): string 
   assertFileSize(file, bytes.length);
   const text = decode(file, bytes, warn)
     .replace(/\r*\n|\r/g, '\n')
-    .replace(/^\uFEFF+/gm, '');
+    .replace(/(?<=^|\n)\uFEFF+/g, '');
   const binary = text.indexOf('\0');
   if (binary >= 0) {
     throw new FileError(file, lineAt(text, binary), 'this is not text', 'Save the file as UTF-8.');
   }
-  const conflict = text.search(/^(<{7}|>{7})( |$)/m);
+  const conflict = text.search(/(?<=^|\n)(<{7}|>{7})( |\n|$)/);
   if (conflict >= 0) {
     throw new FileError(
       file,

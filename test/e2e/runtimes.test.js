@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { npmTarball, OFFLINE_NPM, OFFLINE_PIP, wheel } from '../support/packages.js';
 import { PROJECT, succeeded } from '../support/shell.js';
-import { useServer } from '../support/suite.js';
+import { expectFailure, useServer } from '../support/suite.js';
 
 const server = useServer();
 const example = (name) => join(PROJECT, 'examples', name);
@@ -88,4 +88,39 @@ test('index.html alone is a site, which keeps its ENV to itself', async () => {
   expect(await server.text('bare')).toBe('home');
   expect(await server.text('bare', '/sub/')).toBe('sub');
   expect((await server.get('bare', '/ENV')).status).toBe(404);
+});
+
+test('a missing toolchain fails the push and names the package', async () => {
+  const repo = await server.repo('missing', {
+    Procfile: 'web: app\n',
+    'go.mod': 'module app\n',
+    ENV: 'PATH=/nowhere\n',
+  });
+  await expectFailure(repo.push(), 'needs go', 'apt-get install golang-go');
+  await expectFailure(
+    repo.tryChange({ ENV: 'PAAS_RUNTIME=python\nPYTHON_VERSION=3.99\n' }),
+    'apt-get install python3.99-venv',
+  );
+  await expectFailure(repo.tryChange({ ENV: 'PAAS_RUNTIME=pyton\n' }), 'Did you mean python?');
+});
+
+test('PAAS_RUNTIME builds assets with Node for a pyproject app, and uWSGI settings reach gunicorn', async () => {
+  await server.deploy('mixed', {
+    ENV: `PAAS_RUNTIME=node,python\nUWSGI_PROCESSES=3\n${OFFLINE_PIP}`,
+    Procfile: 'wsgi: site_app:application\n',
+    'package.json': JSON.stringify({ scripts: { build: 'printf asset >asset.txt', start: 'exit 1' } }),
+    'pyproject.toml':
+      '[project]\nname = "site"\nversion = "1"\ndependencies = ["word"]\n[project.scripts]\ngreet = "site_app:greet"\n',
+    'src/site_app.py': `import word
+def greet(): print(word.WORD)
+def application(environ, respond):
+    respond("200 OK", [])
+    return [open("asset.txt", "rb").read()]
+`,
+    ...(await wheel('word', 'WORD = "wheel"')),
+  });
+  expect(await server.text('mixed')).toBe('asset');
+  expect(await server.paas('run mixed greet')).toBe('wheel\n');
+  const [{ pid }] = await server.json('ps mixed');
+  await expect.poll(() => server.sh(`pgrep -c -P ${pid}`), { timeout: 30_000 }).toBe('3');
 });

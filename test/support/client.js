@@ -104,6 +104,15 @@ export class Client {
     return body;
   }
 
+  /** The local client, in a checkout. */
+  client(repo, args, options) {
+    return run(this.onNetwork([process.env.PAAS_TEST_BIN, ...args]), {
+      cwd: repo.folder,
+      env: this.gitEnvironment(),
+      ...options,
+    });
+  }
+
   url(name) {
     return `http://${name}.${DOMAIN}${this.ports.http === 80 ? '' : `:${this.ports.http}`}`;
   }

@@ -4,6 +4,7 @@ import { ensureImage } from './image.js';
 import { Machine } from './machine.js';
 import { pack } from './package.js';
 import { must, run, scratch } from './shell.js';
+import { TOOLCHAIN_PACKAGES } from './toolchains.js';
 
 export default async function setup({ vitest }) {
   if (vitest.projects.every(({ name }) => name === 'unit')) return;
@@ -17,8 +18,8 @@ export default async function setup({ vitest }) {
     PAAS_TEST_BIN: join(folder, 'bin/paas'),
   });
 
-  const usesHosts = vitest.projects.some(({ name }) => name.includes('systemd'));
-  if (usesHosts) await ensureImage();
+  const usesHosts = vitest.projects.some(({ name }) => /systemd|runtimes/.test(name));
+  if (usesHosts) await ensureImage(process.env.PAAS_TEST_RUNTIMES ? TOOLCHAIN_PACKAGES : []);
   return async () => {
     if (usesHosts) await Machine.sweep();
     await run(['chmod', '-R', 'u+rwX', folder]);

@@ -1,11 +1,13 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { adviceOn } from '../../src/env/advice.ts';
 import { resolveEnvironment } from '../../src/env/expand.ts';
 import { parseEnvFile } from '../../src/env/parse.ts';
 import { readSettings } from '../../src/env/settings.ts';
+import { exportConfig, importConfig } from '../../src/env/transfer.ts';
 import { FileError } from '../../src/errors.ts';
 import { decodeUserFile } from '../../src/text/user-file.ts';
-import { awkwardText, forAll } from '../support/properties.js';
+import { awkwardText, forAll, variableName } from '../support/properties.js';
 
 function read(content, { config = {}, base = { PATH: '/bin' }, warn = () => {} } = {}) {
   const text = decodeUserFile('ENV', Buffer.from(content), warn);
@@ -117,5 +119,35 @@ test('settings have defaults, and a bad one is named with its line', () => {
   const entries = parseEnvFile('ENV', '\nPAAS_APP_DIR=../other');
   expect(() => readSettings({ PAAS_APP_DIR: '../other' }, entries)).toThrow(
     'ENV, line 2: PAAS_APP_DIR must be a path inside',
+  );
+});
+
+test('import undoes export, in both forms', () => {
+  forAll(
+    fc.dictionary(variableName, awkwardText(['\r', '\uFEFF', '\u2028', '\u00a0', '<<<<<<< '])),
+    (config) => {
+      for (const text of [exportConfig(config), JSON.stringify(config)]) {
+        expect(importConfig('stdin', Buffer.from(text), () => {})).toEqual(config);
+      }
+    },
+  );
+});
+
+test.each([
+  ['{"A": null}', 'the value of A'],
+  ['{"A": 1.10}', 'the value of A'],
+  ['{"a b": "c"}', 'cannot be a variable'],
+  ['{\n"A": "b",\n}', 'line 3'],
+  ['["A"]', 'array'],
+])('import refuses %j', (text, message) => {
+  expect(() => importConfig('stdin', Buffer.from(text), () => {})).toThrow(message);
+});
+
+test('names that look like settings get advice, and others none', () => {
+  expect(adviceOn('NGINX_SERVERNAME')).toContain('Did you mean NGINX_SERVER_NAME?');
+  expect(adviceOn('UWSGI_ASYNCIO')).toContain('uvicorn');
+  expect(adviceOn('UWSGI_HARAKIRI')).toContain('gunicorn.conf.py');
+  expect(['NGINX_SERVER_NAME', 'DATABASE_URL', 'SORT', 'NODE_ENV', 'APP_VERSION'].map(adviceOn)).toEqual(
+    Array(5).fill(undefined),
   );
 });

@@ -3,6 +3,7 @@ import { expect, test } from 'vitest';
 import { FileError } from '../../src/errors.ts';
 import { interpretProcfile } from '../../src/procfile/interpret.ts';
 import { parseProcfile } from '../../src/procfile/parse.ts';
+import { assertQuotesClosed } from '../../src/procfile/shell-syntax.ts';
 import { awkwardText, forAll } from '../support/properties.js';
 
 const read = (text, warn = () => {}) => interpretProcfile('Procfile', parseProcfile('Procfile', text), warn);
@@ -67,4 +68,93 @@ test('any text gives a Procfile or an error with a line', () => {
       expect(error).toBeInstanceOf(FileError);
     }
   });
+});
+
+test("piku's, Heroku's and Scalingo's kinds", () => {
+  const kinds = (text) => read(text).processes.map(({ kind }) => kind);
+  expect(kinds('preflight: a\npostdeploy: b\ncron-sync: @daily c\ncron: node clock.js')).toEqual([
+    'task',
+    'task',
+    'cron',
+    'worker',
+  ]);
+  expect(read('cron2:\t*/5  1-3 * * mon,7 echo 100% "a  b"').processes).toEqual([
+    { name: 'cron2', kind: 'cron', schedule: '*/5 1-3 * * mon,7', command: 'echo 100% "a  b"' },
+  ]);
+  expect(read('php: /www/').appServer).toEqual({ kind: 'php', target: 'www' });
+  expect(read('web: vendor/bin/heroku-php-nginx -C x.conf public/').appServer).toEqual({
+    kind: 'php',
+    target: 'public',
+  });
+  expect(read('static: /public/,/docs:site').staticPaths).toEqual([
+    { url: '', folder: 'public' },
+    { url: '/docs', folder: 'site' },
+  ]);
+});
+
+test("Empire's indented form", () => {
+  const warnings = [];
+  const text = `web:
+  command: ./bin/web --at a:b
+  ports:
+    - "80:8080"
+job:
+\tcommand: 'echo it''s'
+\tcron: '0/20 12 ? * 2-6 *'
+migrate:
+  command: "rake db:migrate"
+  noservice: true
+plain: ./worker`;
+  expect(read(text, (warning) => warnings.push(warning)).processes).toEqual([
+    { name: 'web', kind: 'web', command: './bin/web --at a:b' },
+    { name: 'job', kind: 'cron', command: "echo it's", schedule: '0-59/20 12 * * 1-5' },
+    { name: 'migrate', kind: 'task', command: 'rake db:migrate' },
+    { name: 'plain', kind: 'worker', command: './worker' },
+  ]);
+  expect(warnings).toEqual([expect.stringContaining('ports of web is not used')]);
+});
+
+test.each(
+  [
+    ['jwsgi: App', 'web: java -jar'],
+    ['cron: * * * * ./job', 'five time fields'],
+    ['cron: * * * * ./job now', 'five fields'],
+    ['\ncron: 61 * * * * x', 'line 2: cron must be valid'],
+    ['cron: 0 0 31 2 * x', 'a date that exists'],
+    ['cron: 0 0 L * * x', 'five fields'],
+    ['wsgi: a\nphp: b', 'the only web server'],
+    ['job:\n  command: "open', 'line 2: the quote is not closed'],
+    [Array.from({ length: 101 }, (_, index) => `w${index}: x`).join('\n'), 'more than 100'],
+  ].map(([text, message]) => ({ text, message })),
+)('refuses: $message', ({ text, message }) => {
+  expect(() => read(text)).toThrow(message);
+});
+
+test('a near miss gets a did-you-mean, and an ordinary name does not', () => {
+  const warnings = [];
+  read('relase: x\nWeb: y\nworker: z\nclock: c', (warning) => warnings.push(warning));
+  expect(warnings).toEqual([
+    expect.stringMatching(/line 1: .*Did you mean release\?/),
+    expect.stringContaining('Did you mean web?'),
+  ]);
+});
+
+test.each([
+  [`echo "it's" 'a"b' \\' # it's`, false],
+  [`echo "$(echo "it's")"`, false],
+  ['echo "open', true],
+  ["echo a#'b", true],
+])('the quotes of %s are open: %s', (command, open) => {
+  const check = expect(() => assertQuotesClosed('Procfile', { name: 'web', command, line: 3 }));
+  (open ? check : check.not).toThrow('line 3');
+});
+
+test('uneven indentation loses no attribute, and a YAML document marker is skipped', () => {
+  expect(read('---\njob:\n\tcommand: x\n  cron: 0 1 * * *').processes).toMatchObject([{ kind: 'cron' }]);
+});
+
+test('a no-break space from a web page gets a warning', () => {
+  const warnings = [];
+  read('web: node\u00a0app.js', (warning) => warnings.push(warning));
+  expect(warnings).toEqual([expect.stringContaining('no-break space')]);
 });

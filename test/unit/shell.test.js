@@ -1,6 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { parseRemote } from '../../src/client/remote.ts';
 import { appNameFromRepoPath } from '../../src/ssh/request.ts';
 import { shellJoin, splitWords } from '../../src/text/shell.ts';
 import { awkwardText, forAll, SEED } from '../support/properties.js';
@@ -34,3 +35,14 @@ test.each(['app', '/app', 'app.git', '/app.git/', '~/app', '/~/app.git'])(
     expect(appNameFromRepoPath(path)).toBe('app');
   },
 );
+
+test.each([
+  ['paas@host:app', { target: 'paas@host', app: 'app' }],
+  ['alias:/app.git', { target: 'alias', app: 'app' }],
+  ['ssh://me@127.0.0.1:2222/app', { target: 'me@127.0.0.1', port: '2222', app: 'app' }],
+  ['ssh://paas@[::1]/app', { target: 'paas@::1', app: 'app' }],
+  ['https://example.com/app', undefined],
+  ['/srv/app', undefined],
+])('the remote %s', (url, remote) => {
+  expect(parseRemote(url)).toEqual(remote);
+});

@@ -16,6 +16,8 @@ const MAX_LINE_LENGTH = 48_000;
 export interface ChildOptions {
   argv: string[];
   stopTimeout: number;
+  /** For cron: it is not started again when it ends. */
+  once?: boolean;
   onLine: (text: string) => void;
 }
 
@@ -55,8 +57,9 @@ export class Child {
     const { signal } = this.stopping;
     for (let restarts = 0, pause = 1; !signal.aborted; restarts++) {
       const lastExit = await this.runOnce(restarts).catch((error) => explain(error).message);
-      if (!signal.aborted) this.update({ state: 'restarting', lastExit });
+      if (!signal.aborted) this.update({ state: this.options.once ? 'stopping' : 'restarting', lastExit });
       await this.tree?.end(this.options.stopTimeout);
+      if (this.options.once) break;
       if (Date.now() - this.record.startedAt > STABLE_AFTER_MS) pause = 1;
       await sleep(pause * 1000, undefined, { signal }).catch(() => {});
       pause = Math.min(pause * 2, MAX_PAUSE_SECONDS);

@@ -1,6 +1,8 @@
 import { join } from 'node:path';
-import type { UnitSettings } from '../../apply/request.ts';
+import type { CronJob, UnitSettings } from '../../apply/request.ts';
+import { isDue } from '../../cron/calendar.ts';
 import type { App } from '../../state/app.ts';
+import { isCronInstance } from '../../state/instances.ts';
 import { currentUser } from '../../system/accounts.ts';
 import type { Controller, Owners } from '../supervisor.ts';
 import { Child } from './child.ts';
@@ -9,6 +11,9 @@ import { childId } from './records.ts';
 
 export class EmbeddedController implements Controller {
   private readonly children = new Map<string, Child>();
+
+  private readonly cron = new Map<string, { app: App; jobs: CronJob[]; unit: UnitSettings }>();
+  private nextMinute: NodeJS.Timeout | undefined;
 
   async addUser(): Promise<void> {}
 
@@ -23,6 +28,7 @@ export class EmbeddedController implements Controller {
       const child = new Child(app.host, id, {
         argv: ['/bin/sh', join(app.paths.launch, instance)],
         stopTimeout: unit.stopTimeout,
+        once: isCronInstance(instance),
         onLine: (text) => appendLogLine(app, { time: Date.now(), instance, text }),
       });
       this.children.set(id, child);
@@ -38,11 +44,39 @@ export class EmbeddedController implements Controller {
     for (const instance of instances) this.children.get(childId(app.name, instance))?.kill();
   }
 
+  async schedule(app: App, jobs: CronJob[], unit: UnitSettings): Promise<void> {
+    const before = this.cron.get(app.name)?.jobs.map(({ instance }) => instance) ?? [];
+    this.cron.set(app.name, { app, jobs, unit });
+    await this.stop(
+      app,
+      before.filter((name) => !jobs.some(({ instance }) => instance === name)),
+    );
+    if (!this.nextMinute) this.runCronAt(Date.now());
+  }
+
+  /** A job that is still running keeps its name, so `start` passes it over. */
+  private runCronAt(after: number): void {
+    const minute = (Math.floor(after / 60_000) + 1) * 60_000;
+    this.nextMinute = setTimeout(() => {
+      for (const { app, jobs, unit } of this.cron.values()) {
+        const due = jobs.filter(({ calendar }) => isDue(calendar, new Date(minute)));
+        void this.start(
+          app,
+          due.map(({ instance }) => instance),
+          unit,
+        );
+      }
+      this.runCronAt(Math.max(minute, Date.now()));
+    }, minute - Date.now());
+  }
+
   async remove(app: App): Promise<void> {
+    this.cron.delete(app.name);
     for (const [id, child] of this.children) if (id.startsWith(childId(app.name, ''))) void child.stop();
   }
 
   async stopAll(): Promise<void> {
+    clearTimeout(this.nextMinute);
     await Promise.all([...this.children.values()].map((child) => child.stop()));
   }
 

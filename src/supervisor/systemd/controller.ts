@@ -8,7 +8,17 @@ import { exec, tryExec } from '../../system/exec.ts';
 import { remove, writeIfChanged } from '../../system/files.ts';
 import { render } from '../../text/template.ts';
 import type { Controller } from '../supervisor.ts';
-import { ACCOUNT, APPS_GROUP, appUser, LAUNCHER, RUN_FOLDER, UNIT_FOLDER, unitName } from './names.ts';
+import {
+  ACCOUNT,
+  APPS_GROUP,
+  appUser,
+  cronUnit,
+  LAUNCHER,
+  RUN_FOLDER,
+  UNIT_FOLDER,
+  unitName,
+} from './names.ts';
+import { installTimers } from './timers.ts';
 
 const units = (app: App, instances: string[]): string[] =>
   instances.map((instance) => unitName(app, instance));
@@ -24,7 +34,7 @@ export const systemdController: Controller = {
   owners: (app) => ({ app: requireUser(appUser(app)), account: requireUser(ACCOUNT) }),
 
   async start(app, instances, unit) {
-    await installTemplate(app, unit);
+    await installTemplate(app, unit, false);
     await exec(['systemctl', 'start', '--no-block', ...units(app, instances)]);
   },
 
@@ -34,19 +44,26 @@ export const systemdController: Controller = {
   kill: async (app, instances) =>
     void (await tryExec(['systemctl', 'kill', '-s', 'KILL', ...units(app, instances)])),
 
+  async schedule(app, jobs, unit) {
+    if (jobs.length > 0) await installTemplate(app, unit, true);
+    await installTimers(app, jobs);
+  },
+
   async remove(app) {
+    await installTimers(app, []);
     await tryExec(['systemctl', 'stop', '--no-block', unitName(app, '*')]);
     await removeUser(appUser(app));
-    remove(join(UNIT_FOLDER, unitName(app)));
+    for (const template of [unitName(app), cronUnit(app)]) remove(join(UNIT_FOLDER, template));
     await tryExec(['rmdir', join(RUN_FOLDER, 'processes', app.name)]);
   },
 };
 
-async function installTemplate(app: App, unit: UnitSettings): Promise<void> {
-  const file = join(UNIT_FOLDER, unitName(app));
+async function installTemplate(app: App, unit: UnitSettings, cron: boolean): Promise<void> {
+  const file = join(UNIT_FOLDER, cron ? cronUnit(app) : unitName(app));
   const text = render(appUnit, {
     ...unit,
     ...app.paths,
+    cron,
     app: app.name,
     user: appUser(app),
     launcher: LAUNCHER,

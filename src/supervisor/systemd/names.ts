@@ -1,4 +1,5 @@
 import type { App } from '../../state/app.ts';
+import { isCronInstance } from '../../state/instances.ts';
 import { digest } from '../../text/digest.ts';
 
 export const ACCOUNT = 'paas';
@@ -15,5 +16,9 @@ export function appUser({ name }: App): string {
 
 /** Without an instance, the app's template. */
 export function unitName(app: App, instance = ''): string {
-  return `paas-app-${app.name}@${instance}.service`;
+  return isCronInstance(instance) ? cronUnit(app, instance) : `paas-app-${app.name}@${instance}.service`;
+}
+
+export function cronUnit(app: App, instance = '', suffix = '.service'): string {
+  return `paas-cron-${app.name}@${instance}${suffix}`;
 }

@@ -1,7 +1,7 @@
 import * as v from 'valibot';
-import { FileError, PaasError } from '../errors.ts';
-import type { Tree } from '../git/tree.ts';
-import { lineAt } from '../text/user-file.ts';
+import { FileError, PaasError } from '../../errors.ts';
+import type { Tree } from '../../git/tree.ts';
+import { lineAt } from '../../text/user-file.ts';
 
 const Strings = v.fallback(v.record(v.string(), v.string()), {});
 

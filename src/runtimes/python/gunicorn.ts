@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
-import { PaasError } from '../errors.ts';
-import { shellQuote } from '../text/shell.ts';
-import type { Builder } from './runtime.ts';
+import { PaasError } from '../../errors.ts';
+import { shellQuote } from '../../text/shell.ts';
+import type { Builder } from '../runtime.ts';
 
 const DEBIAN_PACKAGES = '/usr/lib/python3/dist-packages';
 

@@ -1,0 +1,40 @@
+import type { SpawnOptions } from 'node:child_process';
+import { closeSync, existsSync, openSync } from 'node:fs';
+import { join } from 'node:path';
+import { gitCommand } from '../git/repo.ts';
+import { exec } from '../system/exec.ts';
+import { readIfPresent, writeAtomic } from '../system/files.ts';
+import type { Manifest } from './manifest.ts';
+import type { Part } from './write.ts';
+
+/** A pack and a list of refs. A bundle could not hold a shallow repo, or a commit that no branch has. */
+export async function packRepo(
+  repo: string,
+  commit: string | null,
+  options?: SpawnOptions,
+): Promise<Pick<Manifest, 'refs' | 'shallow'> & { part: Part }> {
+  const listed = await exec(
+    gitCommand(repo, 'for-each-ref', '--format=%(refname) %(objectname)', 'refs/heads', 'refs/tags'),
+    { cwd: '/', ...options },
+  );
+  const refs = Object.fromEntries(
+    Array.from(listed.matchAll(/^(\S+) (\S+)$/gm), ([, ref, id]) => [ref, id]),
+  ) as Manifest['refs'];
+  const shallow = (readIfPresent(join(repo, 'shallow')) ?? '').split('\n').filter(Boolean);
+  const input = [...Object.values(refs), ...(commit ? [commit] : [])].map((id) => `${id}\n`).join('');
+  const argv = gitCommand(repo, 'pack-objects', '--revs', '--stdout', '--delta-base-offset', '-q');
+  return { refs, shallow, part: { name: 'repo.pack', argv, input, options } };
+}
+
+export async function unpackRepo(repo: string, pack: string, { refs, shallow }: Manifest): Promise<void> {
+  if (!existsSync(pack)) return;
+  if (shallow.length > 0) writeAtomic(join(repo, 'shallow'), `${shallow.join('\n')}\n`);
+  const fd = openSync(pack, 'r');
+  await exec(gitCommand(repo, 'index-pack', '--stdin'), { stdio: [fd, 'pipe', 'pipe'] }).finally(() =>
+    closeSync(fd),
+  );
+  const input = Object.entries(refs)
+    .map(([ref, id]) => `update ${ref}\0${id}\0\0`)
+    .join('');
+  await exec(gitCommand(repo, 'update-ref', '-z', '--stdin'), { input });
+}

@@ -1,0 +1,71 @@
+import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import { basename, join, posix, resolve } from 'node:path';
+import { type AppFiles, type AppFolder, readAppFiles } from '../deploy/app-files.ts';
+import { resolveEnvironment } from '../env/expand.ts';
+import { assertWithinLimits } from '../env/limits.ts';
+import { readSettings } from '../env/settings.ts';
+import type { Variables } from '../state/names.ts';
+import type { EnvEntry } from '../state/releases.ts';
+import { assertFileSize, type Warn } from '../text/user-file.ts';
+
+export class DiskFolder implements AppFolder {
+  constructor(
+    private readonly top: string,
+    readonly folder = '',
+  ) {}
+
+  get path(): string {
+    return resolve(this.top, this.folder);
+  }
+
+  within(folder: string): this {
+    return new DiskFolder(this.top, folder) as this;
+  }
+
+  fullPath(name: string): string {
+    return posix.join(this.folder, name);
+  }
+
+  names(): string[] {
+    return existsSync(this.path) ? readdirSync(this.path) : [];
+  }
+
+  async bytes(name: string): Promise<Buffer | undefined> {
+    const file = join(this.path, name);
+    // A laptop's disk may ignore case, but the server's will not.
+    if (!this.names().includes(name) || !statSync(file).isFile()) return undefined;
+    assertFileSize(name, statSync(file).size);
+    return readFileSync(file);
+  }
+}
+
+export interface Checkout extends AppFiles<DiskFolder> {
+  /** ENV's own variables. */
+  variables: Variables;
+  environment: Variables;
+}
+
+/** `inherited` stands in for the environment that the server would provide. */
+export async function readCheckout(
+  folder: string,
+  inherited: Variables,
+  overrides: Variables,
+  warn: Warn,
+): Promise<Checkout> {
+  const top = new DiskFolder(folder);
+  const base = {
+    APP: basename(top.path),
+    BIND_ADDRESS: '127.0.0.1',
+    DATA_ROOT: join(top.path, '.paas/data'),
+    LOG_ROOT: join(top.path, '.paas/logs'),
+    PAAS_COMMIT: 'local',
+    SOURCE_VERSION: 'local',
+    ...inherited,
+  };
+  const resolveWith = (entries: EnvEntry[], onWarning: Warn = () => {}): Variables =>
+    resolveEnvironment(entries, overrides, base, onWarning);
+  const files = await readAppFiles(top, (entries) => readSettings(resolveWith(entries), entries), warn);
+  const variables = resolveWith(files.envFile, warn);
+  assertWithinLimits(variables);
+  return { ...files, variables, environment: { ...base, ...variables } };
+}

@@ -1,0 +1,48 @@
+import { PaasError } from '../errors.ts';
+import { appNameFromRepoPath } from '../ssh/request.ts';
+import { exitStatus, start, tryExec } from '../system/exec.ts';
+import { shellJoin } from '../text/shell.ts';
+
+export interface Remote {
+  /** `user@host`, or an alias from the user's ssh config. */
+  target: string;
+  port: string | undefined;
+  app: string;
+}
+
+const SSH_URL = /^(?:git\+)?ssh:\/\/([^/@]+@)?(?:\[([^\]]+)\]|([^/:]+))(?::(\d+))?(\/.*)$/;
+const SCP_FORM = /^([^/@]+@)?(?:\[([^\]]+)\]|([^/:]+)):()((?!\/\/).*)$/;
+
+export function parseRemote(url: string): Remote | undefined {
+  const [, user = '', address, host = address, port, path] = SSH_URL.exec(url) ?? SCP_FORM.exec(url) ?? [];
+  return path ? { target: user + host, port: port || undefined, app: appNameFromRepoPath(path) } : undefined;
+}
+
+async function gitSays(...args: string[]): Promise<string> {
+  const result = await tryExec(['git', ...args]).catch(() => undefined);
+  return result?.status === 0 ? result.stdout.toString().trim() : '';
+}
+
+/** The checkout's remote of that name, if this is a checkout and it has one. */
+export async function findRemote(name: string): Promise<Remote | undefined> {
+  const url = await gitSays('remote', 'get-url', '--push', '--', name);
+  const remote = parseRemote(url);
+  if (!url || remote) return remote;
+  throw new PaasError(
+    `the remote ${name} is not an SSH address`,
+    `Run: git remote set-url ${name} paas@HOST:APP`,
+  );
+}
+
+/** Uses the same ssh command as git does, so that whatever lets a push in lets this in too. */
+export async function runOverSsh(
+  { target, port }: Remote,
+  words: string[],
+  terminal: boolean,
+): Promise<number> {
+  const { GIT_SSH_COMMAND, GIT_SSH } = process.env;
+  const configured = GIT_SSH_COMMAND || (await gitSays('config', 'core.sshCommand'));
+  const args = [...(port ? ['-p', port] : []), terminal ? '-t' : '-T', '--', target, shellJoin(words)];
+  const argv = configured ? ['sh', '-c', `${configured} "$@"`, 'ssh', ...args] : [GIT_SSH || 'ssh', ...args];
+  return exitStatus(start(argv, { stdio: 'inherit' }));
+}

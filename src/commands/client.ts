@@ -1,0 +1,63 @@
+import { DiskFolder, readCheckout } from '../client/checkout.ts';
+import { runInForeground } from '../client/foreground.ts';
+import { type Remote, runOverSsh } from '../client/remote.ts';
+import { importConfig } from '../env/transfer.ts';
+import { ExitStatus, PaasError } from '../errors.ts';
+import type { Variables } from '../state/names.ts';
+import { JSON_OPTION, parseCounts, print, type Syntax, warn } from './command.ts';
+import type { LocalCommand } from './server.ts';
+import { findCommand } from './table.ts';
+
+export const SHELL: Syntax = { usage: 'shell', summary: "Open a shell in the remote's app" };
+
+/** Sends a command to the checkout's server, with the app's name filled in. */
+export async function forward(remote: Remote, words: string[]): Promise<void> {
+  const [verb = '', ...rest] = words[0] === 'shell' ? ['run', '--', 'bash', ...words.slice(1)] : words;
+  const command = findCommand(verb);
+  const app = command?.on === 'app' ? [remote.app] : [];
+  const terminal = Boolean(process.stdin.isTTY && process.stdout.isTTY);
+  // The server cannot see our terminal when a file is on stdin or stdout.
+  const progress =
+    process.stderr.isTTY && command?.options?.some(([flags]) => flags === '--progress') ? ['--progress'] : [];
+  throw new ExitStatus(await runOverSsh(remote, [verb, ...app, ...rest, ...progress], terminal));
+}
+
+/** Commands that work on the files of a checkout. */
+export const CHECKOUT_COMMANDS: LocalCommand[] = [
+  {
+    usage: 'check [folder]',
+    summary: 'Check Procfile and ENV before a push',
+    options: [JSON_OPTION],
+    async run({ args: [folder = '.'], options }) {
+      const { procfile, variables, tree } = await readCheckout(
+        folder,
+        { PATH: '/usr/bin', HOME: '/home' },
+        {},
+        warn,
+      );
+      const found = ['Procfile', 'ENV'].filter((name) => tree.names().includes(name));
+      if (found.length === 0 && !['package.json', 'index.html'].some((name) => tree.names().includes(name))) {
+        throw new PaasError(`${tree.path} has no Procfile and no ENV`, "Run this in the app's folder.");
+      }
+      if (options.json) return print(JSON.stringify({ ...procfile, variables }, null, 2));
+      print(
+        found.length > 0 ? `No errors in ${found.join(' and ')}.` : 'There is no Procfile or ENV to check.',
+      );
+    },
+  },
+  {
+    usage: 'local [TYPE=COUNT...]',
+    summary: 'Run the Procfile here, in the foreground',
+    async run({ args }) {
+      // .env plays the part of config:set.
+      const dotenv = await new DiskFolder('.').bytes('.env');
+      const checkout = await readCheckout(
+        '.',
+        process.env as Variables,
+        dotenv ? importConfig('.env', dotenv, warn) : {},
+        warn,
+      );
+      throw new ExitStatus(await runInForeground(checkout, parseCounts(args), warn));
+    },
+  },
+];

@@ -1,0 +1,42 @@
+import type { AppState } from '../state/app.ts';
+import type { ProcessType, Release } from '../state/releases.ts';
+import { didYouMean } from '../text/suggest.ts';
+import type { Warn } from '../text/user-file.ts';
+import { settingsOf } from './environment.ts';
+
+export function scalableTypes(release: Release): ProcessType[] {
+  return release.build.processes.filter(({ kind }) => kind !== 'task');
+}
+
+/** `ps:scale` overrides PAAS_SCALE, which overrides one of each. For cron, a count only says on or off. */
+export function scaleOf(state: AppState, release: Release): Record<string, number> {
+  const declared = settingsOf(release).PAAS_SCALE;
+  return Object.fromEntries(
+    scalableTypes(release).map(({ name, kind }) => {
+      const count = state.scale[name] ?? declared?.[name] ?? 1;
+      return [name, kind === 'cron' ? Math.min(count, 1) : count];
+    }),
+  );
+}
+
+export function activeCron(state: AppState, release: Release): ProcessType[] {
+  const cron = release.build.processes.filter(({ kind }) => kind === 'cron');
+  return state.stopped ? [] : cron.filter(({ name }) => scaleOf(state, release)[name] === 1);
+}
+
+/** The `ps:scale` counts that outlast a release: not those of types that are gone, or whose PAAS_SCALE changed. */
+export function carriedScale(
+  state: AppState,
+  live: Release | undefined,
+  next: Release,
+  warn: Warn,
+): AppState['scale'] {
+  const types = scalableTypes(next).map(({ name }) => name);
+  const [before, after] = [settingsOf(live ?? next).PAAS_SCALE, settingsOf(next).PAAS_SCALE];
+  for (const type of Object.keys(after ?? {}).filter((name) => !types.includes(name))) {
+    warn(`PAAS_SCALE names ${type}, which the Procfile does not have. ${didYouMean(type, types)}`.trim());
+  }
+  const isKept = (type: string): boolean =>
+    types.includes(type) && (after?.[type] === undefined || after[type] === before?.[type]);
+  return Object.fromEntries(Object.entries(state.scale).filter(([type]) => isKept(type)));
+}

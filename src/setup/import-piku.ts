@@ -1,0 +1,138 @@
+import { existsSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import type { Manifest } from '../backup/manifest.ts';
+import { packRepo } from '../backup/repo-part.ts';
+import { type Part, writeArchive } from '../backup/write.ts';
+import { expandEntry } from '../env/expand.ts';
+import { nameProblem } from '../env/limits.ts';
+import { counts } from '../env/values.ts';
+import { errorText, ExitStatus, FileError, PaasError } from '../errors.ts';
+import { gitCommand } from '../git/repo.ts';
+import { type App, appExists, appNamed } from '../state/app.ts';
+import type { Host } from '../state/host.ts';
+import type { Variables } from '../state/names.ts';
+import { asAccount } from '../supervisor/account.ts';
+import { isRoot } from '../system/accounts.ts';
+import { exitStatus, start, tryExec } from '../system/exec.ts';
+import { listFolder, readIfPresent } from '../system/files.ts';
+import { Reporter } from '../text/reporter.ts';
+
+/** `chosen` holds `NAME` or `NAME=NEW-NAME`; none means every app. One app's failure does not stop the rest. */
+export async function importPiku(host: Host, root: string, chosen: string[]): Promise<void> {
+  const report = new Reporter();
+  const found = listFolder(join(root, 'repos'));
+  if (found.length === 0)
+    throw new PaasError(
+      `${root} has no repos folder with apps in it`,
+      "Name piku's root, usually /home/piku/.piku.",
+    );
+  const failed: string[] = [];
+  for (const [name = '', newName = name] of (chosen.length > 0 ? chosen : found).map((word) =>
+    word.split('='),
+  )) {
+    try {
+      if (!found.includes(name)) throw new PaasError(`${root} has no app named ${name}`);
+      const app = appNamed(host, newName);
+      if (appExists(app)) report.warn(`${app.name} exists already, so it was left as it is.`);
+      else await importApp(app, root, name);
+    } catch (error) {
+      if (!(error instanceof ExitStatus)) process.stderr.write(errorText(error));
+      failed.push(name);
+    }
+  }
+  if (failed.length === 0) return;
+  throw new PaasError(
+    `not fully imported: ${failed.join(', ')}`,
+    'The causes are above. To give an app another name: --app OLD=NEW',
+  );
+}
+
+/** Turns the app into a backup, and has the paas account restore that. */
+async function importApp(app: App, root: string, name: string): Promise<void> {
+  const [repo, checkout, data] = [
+    join(root, 'repos', name),
+    join(root, 'apps', name, '.git'),
+    join(root, 'data', name),
+  ];
+  // git obeys a repo's config, so it runs as the repo's owner and not as root.
+  const { uid, gid } = statSync(repo);
+  const asOwner = {
+    cwd: '/',
+    ...(isRoot() ? { uid, gid } : {}),
+    env: {
+      PATH: app.host.path,
+      GIT_ALTERNATE_OBJECT_DIRECTORIES: join(existsSync(checkout) ? checkout : repo, 'objects'),
+    },
+  };
+  const head = await tryExec(gitCommand(checkout, 'rev-parse', '--verify', 'HEAD'), asOwner);
+  if (existsSync(checkout) && head.status !== 0)
+    throw new PaasError(`cannot read the commit of ${checkout}: ${head.stderr}`);
+  const commit = head.status === 0 ? head.stdout.toString().trim() : null;
+  const { part, refs, shallow } = await packRepo(repo, commit, asOwner);
+  const branches = Object.keys(refs).flatMap((ref) => /^refs\/heads\/(.+)/.exec(ref)?.[1] ?? []);
+  const likely = [...['main', 'master'].filter((usual) => branches.includes(usual)), ...branches];
+
+  const manifest: Manifest = {
+    app: name,
+    createdAt: new Date().toISOString(),
+    commit,
+    branch: likely.find((branch) => refs[`refs/heads/${branch}`] === commit) ?? likely[0] ?? null,
+    refs,
+    shallow,
+    config: readConfig(join(root, 'envs', name, 'ENV'), app, data),
+    scale: readScale(join(root, 'envs', name, 'SCALING')),
+    stopped: false,
+  };
+  const parts: Part[] = existsSync(data)
+    ? [part, { name: 'data.tar', argv: ['tar', '-c', '-C', data, '.'], options: asOwner }]
+    : [part];
+  const restore = start(asAccount(app.host, 'restore', app.name), {
+    cwd: '/',
+    stdio: ['pipe', 'inherit', 'inherit'],
+  });
+  const exited = exitStatus(restore);
+  try {
+    if (restore.stdin) await writeArchive(restore.stdin, manifest, parts, () => {});
+  } finally {
+    restore.stdin?.end();
+    await exited;
+  }
+  if ((await exited) !== 0) throw new ExitStatus(1);
+}
+
+function pairs(file: string, separator: string): { key: string; value: string; line: number }[] {
+  return (readIfPresent(file) ?? '').split('\n').flatMap((content, index) => {
+    if (/^\s*(#|$)/.test(content)) return [];
+    const at = content.indexOf(separator);
+    if (at < 0) throw new FileError(file, index + 1, `there is no ${separator} here`, 'Correct the line.');
+    return { key: content.slice(0, at).trim(), value: content.slice(at + 1).trim(), line: index + 1 };
+  });
+}
+
+/** As piku reads it: quotes and # are part of the value, and known variables are expanded. */
+function readConfig(file: string, app: App, oldData: string): Variables {
+  const config: Variables = {};
+  for (const { key, value, line } of pairs(file, '=')) {
+    const problem = nameProblem(key);
+    if (problem) throw new FileError(file, line, problem, 'Correct the line.');
+    const known = { APP: app.name, DATA_ROOT: app.paths.data, LOG_ROOT: app.paths.appLogs, ...config };
+    const text = value.split(`${oldData}/`).join('${DATA_ROOT}/');
+    config[key] =
+      value === oldData
+        ? app.paths.data
+        : expandEntry({ name: key, text, quote: 'none', file, line }, known, () => {});
+  }
+  return config;
+}
+
+function readScale(file: string): Manifest['scale'] {
+  const scale: Manifest['scale'] = {};
+  for (const { key, value, line } of pairs(file, ':')) {
+    try {
+      Object.assign(scale, counts(`${key}=${value}`));
+    } catch {
+      throw new FileError(file, line, 'this is not a type and a count up to 64', 'Write type:count.');
+    }
+  }
+  return scale;
+}

@@ -4,7 +4,7 @@ import { chmodSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync
 import { join, resolve } from 'node:path';
 import { build } from 'esbuild';
 
-const LOADED_LATE = ['simple-git', 'chokidar', 'semver', 'tar-stream'];
+const LOADED_LATE = ['simple-git', 'chokidar', 'semver', 'tar-stream', 'acme-client', '@peculiar/x509'];
 const vendorFile = (name) => `vendor-${name.replace(/\W+/g, '-')}`;
 
 const plugin = {
@@ -35,7 +35,7 @@ const { metafile } = await build({
   target: 'node20.19',
   format: 'cjs',
   supported: { 'dynamic-import': false },
-  loader: { '.mustache': 'text', '.sh': 'text' },
+  loader: { '.mustache': 'text', '.sh': 'text', '.timer': 'text' },
   minifyWhitespace: true,
   minifySyntax: true,
   banner: { js: '#!/usr/bin/env node' },

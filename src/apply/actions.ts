@@ -1,8 +1,10 @@
+import { rotateNginxLogs } from '../nginx/logs.ts';
 import type { App } from '../state/app.ts';
 import type { Controller } from '../supervisor/supervisor.ts';
+import { ensureLocalCertificate, removeUnusedCertificates, replaceCertificates } from './certificates.ts';
 import { addBuildFolder, dropBuildFolders, provisionFolders, removeFolders, sealFolders } from './folders.ts';
 import type { Action } from './request.ts';
-import { checkRouting, installRouting } from './routes.ts';
+import { checkRouting, installRouting, publish } from './routes.ts';
 
 export async function carryOut(app: App, controller: Controller, action: Action): Promise<void> {
   switch (action.do) {
@@ -22,10 +24,18 @@ export async function carryOut(app: App, controller: Controller, action: Action)
     case 'schedule':
       return controller.schedule(app, action.jobs, action.unit);
     case 'check-routing':
-      return checkRouting(app, action.routing);
+      return void (await checkRouting(app, action.routing));
     case 'route':
       return installRouting(app, action.routing);
+    case 'certificate':
+      return replaceCertificates(app.host, action, () => publish(app.host));
+    case 'renew-local':
+      await ensureLocalCertificate(app.host, action.name, true);
+      return publish(app.host);
+    case 'rotate-logs':
+      return rotateNginxLogs(app);
     case 'remove':
+      removeUnusedCertificates(app.host);
       sealFolders(app);
       await controller.remove(app);
       return removeFolders(app, action.purge);

@@ -51,7 +51,14 @@ export function dropBuildFolders(app: App, builds: number[]): Promise<void> {
 }
 
 export function removeFolders({ paths }: App, purge: boolean): Promise<void> {
-  return removeTrees([paths.homeRoot, paths.launch, paths.logs, ...(purge ? [paths.dataGate] : [])]);
+  return removeTrees([
+    paths.homeRoot,
+    paths.launch,
+    paths.logs,
+    paths.cache,
+    paths.trust,
+    ...(purge ? [paths.dataGate] : []),
+  ]);
 }
 
 /** Unlike fs.rm, rm(1) cannot be led astray by a folder that turns into a link. */

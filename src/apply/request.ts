@@ -1,6 +1,6 @@
 import * as v from 'valibot';
 import { Calendar } from '../cron/calendar.ts';
-import { Routing } from '../nginx/routing.ts';
+import { HostName, Routing } from '../nginx/routing.ts';
 import { CronInstanceName, InstanceName } from '../state/instances.ts';
 import { AppName, Count } from '../state/names.ts';
 
@@ -21,6 +21,14 @@ const Action = v.variant('do', [
   v.object({ do: v.literal('schedule'), jobs: v.array(CronJob), unit: UnitSettings }),
   v.object({ do: v.literal('check-routing'), routing: Routing }),
   v.object({ do: v.literal('route'), routing: v.nullable(Routing) }),
+  v.object({
+    do: v.literal('certificate'),
+    source: v.picklist(['acme', 'custom']),
+    names: v.array(HostName),
+    pem: v.nullable(v.string()),
+  }),
+  v.object({ do: v.literal('renew-local'), name: HostName }),
+  v.object({ do: v.literal('rotate-logs') }),
   v.object({ do: v.literal('remove'), purge: v.boolean() }),
 ]);
 

@@ -2,48 +2,98 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { PaasError } from '../errors.ts';
 import { checkConfig, reloadNginx } from '../nginx/control.ts';
+import { resolveIncludes } from '../nginx/include/resolve.ts';
+import { hostNames, isTrusted, neighbours, readRouted, routedApps, takenMount } from '../nginx/installed.ts';
 import { renderNginxConfig } from '../nginx/render.ts';
-import { readRouted, type RoutedApp, routedApps, type Routing, takenMount } from '../nginx/routing.ts';
+import { mountText, type RoutedApp, type Routing } from '../nginx/routing.ts';
 import type { App } from '../state/app.ts';
 import type { Host } from '../state/host.ts';
 import { writeState } from '../state/store.ts';
-import { readIfPresent, remove, writeAtomic } from '../system/files.ts';
+import { ensureFolder, readIfPresent, remove, writeAtomic, writeIfChanged } from '../system/files.ts';
+import { certificateFile, DEFAULT_NAME, sourceInUse } from '../tls/store.ts';
+import { ensureLocalCertificate, readableByAccount } from './certificates.ts';
 
 /** Present while nginx's config may differ from the recorded routings. */
 const unfinishedMarker = (host: Host): string => join(host.paths.nginx, 'unfinished');
 
-export async function checkRouting(app: App, routing: Routing): Promise<void> {
-  const sharing = routedApps(app.host).filter(
-    (other) =>
-      other.app.name !== app.name &&
-      other.routing.mounts.some((theirs) => routing.mounts.some(({ host }) => host === theirs.host)),
-  );
-  const taken = takenMount(app, routing.mounts, sharing);
+/** The config for these apps, with the files that it names in place. */
+export async function configFor(host: Host, apps: RoutedApp[]): Promise<string> {
+  for (const name of [DEFAULT_NAME, ...hostNames(apps)]) await ensureLocalCertificate(host, name);
+  for (const { app } of apps) {
+    if (!existsSync(app.paths.logs)) ensureFolder(app.paths.logs, 0o750, readableByAccount(host).owner);
+  }
+  return renderNginxConfig(host, apps, (name) => certificateFile(host, name, sourceInUse(host, name)));
+}
+
+/** Returns the routing as it may be installed, or says why it may not. */
+export async function checkRouting(app: App, asked: Routing): Promise<Routing> {
+  const sharing = neighbours(app, asked.mounts);
+  const taken = takenMount(app, asked.mounts, sharing);
   if (taken) {
     throw new PaasError(
-      `${taken.host}${taken.path} belongs to another app`,
+      `${mountText(taken)} belongs to another app`,
       'Remove it from that app first, or choose another name.',
     );
   }
-  await checkConfig(app.host, renderNginxConfig(app.host, [...sharing, { app, routing }]));
+  const trusted = isTrusted(app);
+  const mayChoose = trusted || app.host.supervisor === 'embedded';
+  const routing = {
+    ...asked,
+    includes: resolveIncludes({ app, routing: asked }, trusted),
+    // Root's nginx takes over the folder that it caches in.
+    cache: asked.cache && {
+      ...asked.cache,
+      path: mayChoose && existsSync(asked.cache.path ?? '') ? asked.cache.path : null,
+    },
+  };
+  const together = [...sharing, { app, routing }];
+  assertIncludesOwnTheirNames(together);
+  await checkConfig(app.host, await configFor(app.host, together));
+  return routing;
 }
 
-export async function installRouting(app: App, routing: Routing | null): Promise<void> {
+/** A directive at server level acts on the whole name, so it would reach into the other apps. */
+function assertIncludesOwnTheirNames(apps: RoutedApp[]): void {
+  const all = apps.flatMap(({ routing }) => routing.mounts);
+  for (const { routing } of apps.filter((one) => one.routing.includes.server.length > 0)) {
+    const shared = routing.mounts.find(({ host }) =>
+      all.some((mount) => mount.host === host && mount.path !== ''),
+    );
+    if (!shared) continue;
+    throw new PaasError(
+      `${shared.host} cannot be shared by path, because an app on it has an NGINX_INCLUDE_FILE`,
+      'Use PAAS_NGINX_LOCATION_FILE in that app instead, or choose another name.',
+    );
+  }
+}
+
+export async function installRouting(app: App, asked: Routing | null): Promise<void> {
   const { host } = app;
-  if (routing?.id === readRouted(app)[0]?.routing.id && !existsSync(unfinishedMarker(host))) return;
-  if (routing) await checkRouting(app, routing);
+  if (asked?.id === readRouted(app)?.routing.id && !existsSync(unfinishedMarker(host))) return;
+  const routing = asked && (await checkRouting(app, asked));
   const others = routedApps(host).filter((other) => other.app.name !== app.name);
+  const passwords = Object.entries(routing?.users ?? {}).map((user) => `${user.join(':')}\n`);
+  if (passwords.length > 0) {
+    const owner = { uid: readableByAccount(host).owner.uid, gid: host.nginx.workerGroup };
+    writeIfChanged(app.paths.passwords, passwords.join(''), { mode: 0o640, owner });
+  }
   await publish(host, routing ? [...others, { app, routing }] : others, () => {
-    if (routing) writeState(app.paths.routing, routing, { mode: 0o644 });
+    if (routing) writeState(app.paths.routing, routing, readableByAccount(host));
     else remove(app.paths.routing);
+    if (passwords.length === 0) remove(app.paths.passwords);
   });
 }
 
 /** Makes nginx serve exactly these apps, or puts the last good config back. */
-export async function publish(host: Host, apps: RoutedApp[], record: () => void = () => {}): Promise<void> {
+export async function publish(
+  host: Host,
+  apps: RoutedApp[] = routedApps(host),
+  record: () => void = () => {},
+): Promise<void> {
   const lastGood = readIfPresent(host.paths.nginxConfig);
+  const config = await configFor(host, apps);
   writeAtomic(unfinishedMarker(host), '');
-  writeAtomic(host.paths.nginxConfig, renderNginxConfig(host, apps));
+  writeAtomic(host.paths.nginxConfig, config);
   try {
     await reloadNginx(host);
   } catch (error) {

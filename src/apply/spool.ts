@@ -1,7 +1,7 @@
 import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { explain, PaasError } from '../errors.ts';
-import { appNamed } from '../state/app.ts';
+import { type App, appNamed } from '../state/app.ts';
 import type { Host } from '../state/host.ts';
 import { parseState, writeState } from '../state/store.ts';
 import type { Controller } from '../supervisor/supervisor.ts';
@@ -41,14 +41,16 @@ const waiting = (host: Host): string[] => fs.readdirSync(host.paths.spool, 'lati
 
 async function handle(host: Host, controller: Controller, name: string): Promise<void> {
   const file = Buffer.concat([Buffer.from(`${host.paths.spool}/`), Buffer.from(name, 'latin1')]);
+  let app: App | undefined;
   try {
     const request = parseState(`request ${name}`, readRequest(file), Request);
-    const app = appNamed(host, request.app);
+    app = appNamed(host, request.app);
     for (const action of request.actions) await carryOut(app, controller, action);
     if (request.actions.length > 0) answer(host, name, { error: null });
   } catch (error) {
     const { message, hint } = explain(error);
-    console.error(`apply: ${message}`);
+    // A well-formed request's error may quote the app's config, so it goes to the one who asked, not to the log.
+    if (!app) console.error(`apply: ${message}`);
     answer(host, name, { error: { message, hint } });
   }
   // Last, so that a request survives the death of this process; always, or it would run for ever.

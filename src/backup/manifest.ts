@@ -1,5 +1,6 @@
 import * as v from 'valibot';
 import { nameProblem } from '../env/limits.ts';
+import { AuthUsers } from '../nginx/routing.ts';
 import { Count } from '../state/names.ts';
 
 const ObjectId = v.pipe(v.string(), v.regex(/^[0-9a-f]{40}$/));
@@ -21,6 +22,7 @@ export const Manifest = v.object({
   shallow: v.array(ObjectId),
   config: Config,
   scale: v.record(v.string(), v.pipe(Count, v.maxValue(64))),
+  users: AuthUsers,
   stopped: v.boolean(),
 });
 

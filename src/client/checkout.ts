@@ -1,5 +1,5 @@
 import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
-import { basename, join, posix, resolve } from 'node:path';
+import { basename, dirname, join, posix, resolve } from 'node:path';
 import { type AppFiles, type AppFolder, readAppFiles } from '../deploy/app-files.ts';
 import { resolveEnvironment } from '../env/expand.ts';
 import { assertWithinLimits } from '../env/limits.ts';
@@ -33,7 +33,8 @@ export class DiskFolder implements AppFolder {
   async bytes(name: string): Promise<Buffer | undefined> {
     const file = join(this.path, name);
     // A laptop's disk may ignore case, but the server's will not.
-    if (!this.names().includes(name) || !statSync(file).isFile()) return undefined;
+    if (!existsSync(file) || !readdirSync(dirname(file)).includes(basename(file)) || !statSync(file).isFile())
+      return undefined;
     assertFileSize(name, statSync(file).size);
     return readFileSync(file);
   }

@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs';
 import { urlOf } from '../deploy/announce.ts';
 import { explain } from '../errors.ts';
-import { installedRouting } from '../nginx/routing.ts';
-import { type App, listApps, readAppState } from '../state/app.ts';
+import { installedRouting } from '../nginx/installed.ts';
+import { type App, readAppState } from '../state/app.ts';
 import { table } from '../text/format.ts';
 import { change, type Command, JSON_OPTION, print, printListing } from './command.ts';
 
@@ -17,7 +17,8 @@ interface AppRow {
 function toRow(app: App): AppRow {
   try {
     const { live, stopped } = readAppState(app);
-    const urls = installedRouting(app)?.mounts.map((mount) => urlOf(app.host, mount)) ?? [];
+    const routing = installedRouting(app);
+    const urls = routing?.mounts.map((mount) => urlOf(app.host, mount, routing.httpsOnly)) ?? [];
     return {
       name: app.name,
       state: !live ? 'new' : stopped ? 'stopped' : 'running',
@@ -34,9 +35,9 @@ export const appCommands: Command[] = [
     usage: 'apps',
     summary: 'List the apps',
     options: [JSON_OPTION],
-    on: 'listing',
+    on: 'apps',
     run(call) {
-      const apps = listApps(call.host).map(toRow);
+      const apps = call.apps.map(toRow);
       const rows = apps.map((app) => [
         app.name,
         app.state,

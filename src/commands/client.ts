@@ -1,6 +1,7 @@
 import { DiskFolder, readCheckout } from '../client/checkout.ts';
 import { runInForeground } from '../client/foreground.ts';
 import { type Remote, runOverSsh } from '../client/remote.ts';
+import { readIncludes } from '../deploy/nginx-inputs.ts';
 import { importConfig } from '../env/transfer.ts';
 import { ExitStatus, PaasError } from '../errors.ts';
 import type { Variables } from '../state/names.ts';
@@ -14,7 +15,9 @@ export const SHELL: Syntax = { usage: 'shell', summary: "Open a shell in the rem
 export async function forward(remote: Remote, words: string[]): Promise<void> {
   const [verb = '', ...rest] = words[0] === 'shell' ? ['run', '--', 'bash', ...words.slice(1)] : words;
   const command = findCommand(verb);
-  const app = command?.on === 'app' ? [remote.app] : [];
+  const takesApp =
+    command?.on === 'app' || (command?.usage.includes('[app]') && rest.every((word) => word.startsWith('-')));
+  const app = takesApp ? [remote.app] : [];
   const terminal = Boolean(process.stdin.isTTY && process.stdout.isTTY);
   // The server cannot see our terminal when a file is on stdin or stdout.
   const progress =
@@ -29,12 +32,13 @@ export const CHECKOUT_COMMANDS: LocalCommand[] = [
     summary: 'Check Procfile and ENV before a push',
     options: [JSON_OPTION],
     async run({ args: [folder = '.'], options }) {
-      const { procfile, variables, tree } = await readCheckout(
+      const { procfile, variables, tree, settings, environment } = await readCheckout(
         folder,
         { PATH: '/usr/bin', HOME: '/home' },
         {},
         warn,
       );
+      await readIncludes(tree, settings, environment, warn);
       const found = ['Procfile', 'ENV'].filter((name) => tree.names().includes(name));
       if (found.length === 0 && !['package.json', 'index.html'].some((name) => tree.names().includes(name))) {
         throw new PaasError(`${tree.path} has no Procfile and no ENV`, "Run this in the app's folder.");

@@ -1,5 +1,5 @@
 import type { Change } from '../deploy/change.ts';
-import { counts, Expected } from '../env/values.ts';
+import { counts, Expected, type Parser } from '../env/values.ts';
 import { PaasError } from '../errors.ts';
 import type { App } from '../state/app.ts';
 import type { Host } from '../state/host.ts';
@@ -39,11 +39,12 @@ export interface AppCall extends Call {
 
 type Run<C> = (call: C) => Promise<void> | void;
 
-/** `on` says what a command works on, which decides who may use it. */
+/** `on` says what a command works on, which decides who may use it. `apps` is the one named, or else all. */
 export type Command = Syntax &
   (
     | { on: 'app'; mayBeNew?: boolean; run: Run<AppCall> }
-    | { on: 'listing'; run: Run<Call> }
+    | { on: 'apps'; run: Run<Call & { apps: App[] }> }
+    | { on: 'nothing'; run: Run<Call> }
     | { on: 'server'; run: Run<Call> }
   );
 
@@ -64,13 +65,16 @@ export function warn(text: string): void {
   process.stderr.write(`warning: ${text}\n`);
 }
 
-export function parseCounts(words: string[]): Record<string, number> {
+export function parseArgument<T>(what: string, parse: Parser<T>, text: string): T {
   try {
-    return counts(words.join(' '));
+    return parse(text);
   } catch (error) {
-    throw error instanceof Expected ? new PaasError(`each word must be ${error.message}`) : error;
+    throw error instanceof Expected ? new PaasError(`${what} must be ${error.message}`) : error;
   }
 }
+
+export const parseCounts = (words: string[]): Record<string, number> =>
+  parseArgument('each word', counts, words.join(' '));
 
 export function assertConfirmed({ app, options }: AppCall, consequence: string): void {
   if (options.confirm !== app.name)

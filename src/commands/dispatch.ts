@@ -18,16 +18,18 @@ export async function dispatch(session: Session, words: string[]): Promise<void>
     throw new PaasError(`unknown command ${JSON.stringify(verb)}`, hint);
   }
   const call = { ...session, verb, ...parseWords(command, rest) };
-  if (command.on !== 'app') return command.run(call);
+  if (command.on === 'nothing' || command.on === 'server') return command.run(call);
+  if (command.on === 'apps' && call.args.length === 0)
+    return command.run({ ...call, apps: listApps(session.host) });
 
   const [name = '', ...args] = call.args;
   const app = appNamed(session.host, verb.startsWith('git-') ? appNameFromRepoPath(name) : name);
-  if (!command.mayBeNew && !appExists(app)) {
+  if (!(command.on === 'app' && command.mayBeNew) && !appExists(app)) {
     const names = listApps(session.host).map((other) => other.name);
     throw new PaasError(
       `there is no app named ${app.name}`,
       `${didYouMean(app.name, names)}A git push creates one.`,
     );
   }
-  return command.run({ ...call, app, args });
+  return command.run({ ...call, app, apps: [app], args });
 }

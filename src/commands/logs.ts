@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { PaasError } from '../errors.ts';
+import { nginxLogLines } from '../nginx/logs.ts';
 import { whenClientLeaves } from '../ssh/client-gone.ts';
 import { readAppState } from '../state/app.ts';
 import { processName } from '../state/instances.ts';
@@ -21,7 +22,7 @@ function lineCount({ options }: AppCall): number {
 
 /** `web` selects every web process, `web.2` one of them. */
 function processFilter({ app, args: [asked] }: AppCall): (line: LogLine) => boolean {
-  if (!asked) return () => true;
+  if (!asked || asked === 'nginx') return () => true;
   const releases = readHistory(app).flatMap(({ release }) => release ?? []);
   const types = new Set(releases.flatMap(({ build }) => build.processes.map(({ name }) => name)));
   if (types.size > 0 && !types.has(asked.replace(/\.\d+$/, ''))) {
@@ -42,7 +43,7 @@ function format({ time, instance, text }: LogLine, json: boolean): string {
 export const logCommands: Command[] = [
   {
     usage: 'logs <app> [type]',
-    summary: 'Show and follow the logs',
+    summary: 'Show and follow the logs; the type nginx shows requests',
     options: [
       ['-n, --lines <count>', `how many past lines (${DEFAULT_LINES})`],
       ['--no-follow', 'stop after the past lines'],
@@ -57,7 +58,9 @@ export const logCommands: Command[] = [
         matches: processFilter(call),
         followUntil: options.follow ? whenClientLeaves() : undefined,
       };
-      for await (const line of supervisorOf(app.host).logs(app, query)) {
+      const lines =
+        call.args[0] === 'nginx' ? nginxLogLines(app, query) : supervisorOf(app.host).logs(app, query);
+      for await (const line of lines) {
         if (process.stdout.write(`${format(line, Boolean(options.json))}\n`)) continue;
         if (
           !process.stdout.writable ||

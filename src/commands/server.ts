@@ -1,11 +1,14 @@
 import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
-import { Expected, hostName, integer, type Parser } from '../env/values.ts';
+import { acmeDirectory, Expected, hostName, integer, matching, type Parser } from '../env/values.ts';
 import { errorText, ExitStatus, PaasError } from '../errors.ts';
-import { appNamed } from '../state/app.ts';
+import type { HostOptions } from '../setup/options.ts';
+import { appExists, appNamed } from '../state/app.ts';
 import { loadHost } from '../state/host.ts';
 import { SERVER_ROOT } from '../state/paths.ts';
-import type { Options, Syntax } from './command.ts';
+import { isRoot } from '../system/accounts.ts';
+import { remove, writeAtomic } from '../system/files.ts';
+import { type Options, parseArgument, print, type Syntax } from './command.ts';
 
 export interface LocalCall {
   root: string | undefined;
@@ -19,14 +22,8 @@ export interface LocalCommand extends Syntax {
 
 function option<T>(options: Options, name: string, parse: Parser<T>): T | undefined {
   const value = options[name];
-  try {
-    return typeof value === 'string' ? parse(value) : undefined;
-  } catch (error) {
-    if (!(error instanceof Expected)) throw error;
-    throw new PaasError(
-      `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)} must be ${error.message}`,
-    );
-  }
+  const flag = `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+  return typeof value === 'string' ? parseArgument(flag, parse, value) : undefined;
 }
 
 const port = integer(1, 65535);
@@ -42,23 +39,35 @@ const portRange: Parser<[number, number]> = (text) => {
   return [first, last];
 };
 
-const KEY_OPTION: [string, string] = [
-  '--key <file...>',
-  'a public key that may deploy and manage everything',
+const HOST_OPTIONS: [string, string][] = [
+  ['--domain <name>', 'apps are served at APP.<name>'],
+  ['--key <file...>', 'a public key that may deploy and manage everything'],
+  ['--acme-email <address>', "get certificates by ACME, accepting the CA's terms; `off` stops that"],
+  ['--acme-directory <url>', "a CA other than Let's Encrypt"],
+  ['--acme-root <file>', "the certificate that this CA's own HTTPS is trusted by"],
+  ['--cloudflare-ips <url>', "another source of Cloudflare's address list"],
 ];
+
+function hostOptions(options: Options): HostOptions {
+  return {
+    domain: option(options, 'domain', domain),
+    keyFiles: (options.key as string[] | undefined) ?? [],
+    acmeEmail: option(options, 'acmeEmail', matching(/^(off|[^\s@]+@[^\s@]+)$/, 'an e-mail address, or off')),
+    acmeDirectory: option(options, 'acmeDirectory', acmeDirectory),
+    acmeRootFile: option(options, 'acmeRoot', resolve),
+    cloudflareIps: option(options, 'cloudflareIps', matching(/^https?:\/\/\S+$/, 'a URL')),
+  };
+}
 
 /** Commands for the machine's own shell. SSH cannot reach this table. */
 export const SERVER_COMMANDS: LocalCommand[] = [
   {
     usage: 'setup',
     summary: 'Set this Debian or Ubuntu server up, or upgrade it (as root)',
-    options: [['--domain <name>', 'apps are served at APP.<name>'], KEY_OPTION],
+    options: HOST_OPTIONS,
     async run({ options }) {
       const { setUp } = await import('../setup/setup.ts');
-      await setUp({
-        domain: option(options, 'domain', domain),
-        keyFiles: (options.key as string[] | undefined) ?? [],
-      });
+      await setUp(hostOptions(options));
     },
   },
   {
@@ -72,8 +81,7 @@ export const SERVER_COMMANDS: LocalCommand[] = [
     summary: 'Run a server in the foreground, on loopback and without root',
     options: [
       ['--root <folder>', 'where everything is kept (~/.local/share/paas)'],
-      ['--domain <name>', 'apps are served at APP.<name> (localhost)'],
-      KEY_OPTION,
+      ...HOST_OPTIONS,
       ['--ssh-port <port>', '(2222)'],
       ['--http-port <port>', '(8080)'],
       ['--https-port <port>', '(8443)'],
@@ -83,8 +91,7 @@ export const SERVER_COMMANDS: LocalCommand[] = [
       const { serve } = await import('../serve/serve.ts');
       await serve({
         root: option(options, 'root', resolve) ?? root ?? join(homedir(), '.local/share/paas'),
-        domain: option(options, 'domain', domain),
-        keyFiles: (options.key as string[] | undefined) ?? [],
+        ...hostOptions(options),
         sshPort: option(options, 'sshPort', port) ?? 2222,
         httpPort: option(options, 'httpPort', port) ?? 8080,
         httpsPort: option(options, 'httpsPort', port) ?? 8443,
@@ -100,6 +107,24 @@ export const SERVER_COMMANDS: LocalCommand[] = [
       const { importPiku } = await import('../setup/import-piku.ts');
       await importPiku(loadHost(root), resolve(folder), (options.app as string[] | undefined) ?? []);
     },
+  },
+  {
+    usage: 'nginx:trust <app>',
+    summary: "Lift the limits on an app's nginx directives, which amounts to giving it root (as root)",
+    options: [['--revoke', 'bring the limits back']],
+    async run({ root = SERVER_ROOT, args: [name = ''], options }) {
+      const app = appNamed(loadHost(root), name);
+      if (app.host.supervisor === 'systemd' && !isRoot()) throw new PaasError('only root can do that');
+      if (!appExists(app)) throw new PaasError(`there is no app named ${name}`);
+      if (options.revoke) remove(app.paths.trust);
+      else writeAtomic(app.paths.trust, '', { mode: 0o644 });
+      print(`${name} is ${options.revoke ? 'no longer ' : ''}trusted, from the next change to its routing.`);
+    },
+  },
+  {
+    usage: 'maintain',
+    summary: '',
+    run: async ({ root = SERVER_ROOT }) => (await import('../deploy/maintain.ts')).maintain(loadHost(root)),
   },
   {
     usage: 'apply',

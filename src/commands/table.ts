@@ -1,9 +1,12 @@
 import { PaasError } from '../errors.ts';
 import { table } from '../text/format.ts';
 import { appCommands } from './apps.ts';
+import { authCommands } from './auth.ts';
 import { backupCommands } from './backups.ts';
+import { certificateCommands } from './certs.ts';
 import { type Command, print, type Syntax, verbOf } from './command.ts';
 import { configCommands } from './config.ts';
+import { domainCommands } from './domains.ts';
 import { gitCommands } from './git.ts';
 import { keyCommands } from './keys.ts';
 import { logCommands } from './logs.ts';
@@ -15,7 +18,7 @@ import { runCommands } from './run.ts';
 const help: Command = {
   usage: 'help [command]',
   summary: 'List the commands, or explain one',
-  on: 'listing',
+  on: 'nothing',
   run({ args: [verb] }) {
     if (!verb) return print(overview(COMMANDS));
     const command = findCommand(verb);
@@ -32,6 +35,9 @@ export const COMMANDS: Command[] = [
   ...logCommands,
   ...runCommands,
   ...releaseCommands,
+  ...domainCommands,
+  ...authCommands,
+  ...certificateCommands,
   ...backupCommands,
   ...keyCommands,
   ...gitCommands,

@@ -45,7 +45,7 @@ export async function buildSource(attempt: Attempt, source: Source, state: AppSt
 }
 
 function whatToServe(
-  { tree, procfile }: Source,
+  { tree, procfile, settings }: Source,
   runtimeWeb?: string,
 ): Pick<Build, 'processes' | 'staticPaths'> {
   const { processes, staticPaths, appServer } = procfile;
@@ -53,7 +53,8 @@ function whatToServe(
   if (runtimeWeb && (appServer || !declared)) {
     return { processes: [{ name: 'web', kind: 'web', command: runtimeWeb }, ...processes], staticPaths };
   }
-  if (declared) return { processes, staticPaths };
+  if (declared || settings.NGINX_STATIC_PATHS?.some(({ url }) => url === ''))
+    return { processes, staticPaths };
   if (tree.has('index.html')) return { processes, staticPaths: [{ url: '', folder: '' }] };
   throw new PaasError(
     'there is nothing to run: no process in a Procfile, no start script and no index.html',

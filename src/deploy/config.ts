@@ -63,8 +63,8 @@ export function releaseConfig(change: Change, state: AppState, live: LiveRecord)
     describeDifference(live.release.config, state.config),
   ];
   const summary = changes.filter(Boolean).join('; ');
-  return attemptRelease(change, { summary, commit, previous: live.number, caches }, (attempt) => {
+  return attemptRelease(change, { summary, commit, previous: live.number, caches }, async (attempt) => {
     attempt.report.step(summary);
-    return goLive(attempt, state, makeRelease(attempt, release.build, state.config));
+    return goLive(attempt, state, await makeRelease(attempt, release.build, state.config));
   });
 }

@@ -8,11 +8,13 @@ import { announce } from './announce.ts';
 import { buildSource } from './build.ts';
 import type { Change } from './change.ts';
 import { appEnvironment, settingsOf } from './environment.ts';
-import { idleSlot } from './formation.ts';
+import { idleSlot, planFormation } from './formation.ts';
 import { type Attempt, attemptRelease } from './history.ts';
+import { gatherNginxInputs } from './nginx-inputs.ts';
 import { carriedScale } from './scale.ts';
 import { readSource } from './source.ts';
-import { runTask } from './tasks.ts';
+import { hasTask, runTask } from './tasks.ts';
+import { checkNewRouting } from './traffic.ts';
 import { transition } from './transition.ts';
 
 interface DeployOptions {
@@ -42,7 +44,9 @@ export function deployCommit(
     const source = await readSource(app, commit, state, attempt.report.warn);
     const building = withTimeLimit(attempt, source.settings.PAAS_BUILD_TIMEOUT);
     const build = await buildSource(building, source, state);
-    const release = makeRelease(attempt, build, state.config);
+    const release = await makeRelease(attempt, build, state.config);
+    // A migration should not run for a release that nginx would then refuse.
+    if (hasTask(release, 'release')) await checkNewRouting(app, await planFormation(app, state, release));
     await runTask(building, release, 'release');
 
     const built = { ...state, nextBuild: build.id + 1 };
@@ -51,15 +55,20 @@ export function deployCommit(
   });
 }
 
-export function makeRelease({ app, record, report }: Attempt, build: Build, config: Variables): Release {
-  const release = {
-    number: record.number,
+export async function makeRelease(
+  { app, record, report }: Attempt,
+  build: Build,
+  config: Variables,
+): Promise<Release> {
+  const environment = appEnvironment(app, build, config, report.warn);
+  const includes = await gatherNginxInputs(
+    app,
     build,
-    config,
-    environment: appEnvironment(app, build, config, report.warn),
-  };
-  settingsOf(release);
-  return release;
+    settingsOf({ build, config, environment }),
+    environment,
+    report.warn,
+  );
+  return { number: record.number, build, config, environment, includes };
 }
 
 /** Starts the release in the idle slot, and moves traffic to it once it is healthy. */

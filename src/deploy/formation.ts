@@ -69,7 +69,7 @@ export async function planFormation(
     port: portOf(place),
     stopTimeout: settings.PAAS_STOP_TIMEOUT,
   }));
-  const routing = planRouting(app, release, settings, {
+  const routing = planRouting(app, state, release, settings, {
     available: !state.stopped && scale.web !== 0,
     ports: scale.web ? { a: webPorts('a'), b: webPorts('b') } : undefined,
   });

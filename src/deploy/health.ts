@@ -95,7 +95,10 @@ async function probe(
   }
   const path = settings.PAAS_HEALTH_PATH;
   if (!path) return undefined;
-  const headers = { Host: routing?.mounts[0]?.host.replace('*', 'www') ?? 'localhost' };
+  const headers = {
+    Host: routing?.mounts[0]?.host.replace('*', 'www') ?? 'localhost',
+    ...(routing?.httpsOnly && { 'X-Forwarded-Proto': 'https' }),
+  };
   const status = await httpStatus({ host, port, path, headers, timeoutMs: Math.min(timeLeft, 10_000) });
   if (status && status >= 200 && status < 400) return undefined;
   await sleep(50);

@@ -1,11 +1,13 @@
 import { ask } from '../apply/ask.ts';
 import { initRepo } from '../git/repo.ts';
 import { assertNginxAnswers } from '../nginx/control.ts';
+import { hostNames, readRouted } from '../nginx/installed.ts';
 import { type App, appExists, newAppState, readAppState, writeAppState } from '../state/app.ts';
 import { readInstances } from '../state/instances.ts';
 import { releasePorts } from '../state/ports.ts';
 import { ensureFolder, remove } from '../system/files.ts';
 import { existsSync } from 'node:fs';
+import { forgetOrder } from '../tls/orders.ts';
 import type { Change } from './change.ts';
 import { scheduleCron } from './cron.ts';
 import { appScript, WIPE } from './job.ts';
@@ -41,7 +43,9 @@ export async function destroyApp({ app }: Change, purge: boolean): Promise<void>
   const script = `${WIPE}; { wipe "$1"/*/* "$2"/* "$3"/* "$3"/.[!.]*; [ -z "$4" ] || wipe "$4"; } 2>/dev/null; true`;
   await appScript(app, script, builds, dependencies, home, purge ? data : '');
   remove(app.paths.releases);
+  const names = hostNames([readRouted(app) ?? []].flat());
   await ask(app, { do: 'route', routing: null }, { do: 'remove', purge });
+  for (const name of names) forgetOrder(app.host, name);
   releasePorts(app);
   for (const path of [app.paths.state, app.paths.folder, app.paths.instances]) remove(path);
 }

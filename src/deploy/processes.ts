@@ -1,7 +1,7 @@
 import { PaasError } from '../errors.ts';
-import { readAppState } from '../state/app.ts';
+import { type AppState, readAppState, writeAppState } from '../state/app.ts';
 import { readInstances } from '../state/instances.ts';
-import { requireLiveRecord } from '../state/releases.ts';
+import { liveRecord, requireLiveRecord } from '../state/releases.ts';
 import { didYouMean } from '../text/suggest.ts';
 import { announce } from './announce.ts';
 import type { Change } from './change.ts';
@@ -27,6 +27,14 @@ export async function stopApp(change: Change): Promise<void> {
   await finishRetiring(change.app, readInstances(change.app));
 }
 
+/** Changes something that needs no new release, and so no new processes. */
+export async function changeState(change: Change, edit: (state: AppState) => AppState): Promise<void> {
+  const state = readAppState(change.app);
+  const live = liveRecord(change.app, state);
+  if (!live) return writeAppState(change.app, edit(state));
+  await finishRetiring(change.app, (await transition(change, edit(state), live.release)).draining);
+}
+
 export async function scaleApp(change: Change, counts: Record<string, number>): Promise<void> {
   const state = readAppState(change.app);
   const { release } = requireLiveRecord(change.app, state);
@@ -36,6 +44,5 @@ export async function scaleApp(change: Change, counts: Record<string, number>): 
     const hint = `${didYouMean(unknown, types)}This app has ${types.join(', ') || 'none'}.`;
     throw new PaasError(`there is no process type ${unknown} to scale`, hint);
   }
-  const next = { ...state, scale: { ...state.scale, ...counts } };
-  await finishRetiring(change.app, (await transition(change, next, release)).draining);
+  await changeState(change, () => ({ ...state, scale: { ...state.scale, ...counts } }));
 }

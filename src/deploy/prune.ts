@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { ask } from '../apply/ask.ts';
-import { installedRouting } from '../nginx/routing.ts';
+import { installedRouting } from '../nginx/installed.ts';
 import { type App, readAppState } from '../state/app.ts';
 import { readInstances } from '../state/instances.ts';
 import { buildGate, CHECKOUT } from '../state/paths.ts';

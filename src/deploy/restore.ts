@@ -6,7 +6,7 @@ import { readArchive } from '../backup/read.ts';
 import { unpackRepo } from '../backup/repo-part.ts';
 import { explain, PaasError } from '../errors.ts';
 import { initRepo, setDefaultBranch } from '../git/repo.ts';
-import { takenMount } from '../nginx/routing.ts';
+import { takenMount } from '../nginx/installed.ts';
 import { type App, appExists, type AppState, readAppState, writeAppState } from '../state/app.ts';
 import { typed } from '../state/host.ts';
 import { portHolder } from '../state/ports.ts';
@@ -63,14 +63,14 @@ export async function restoreApp(
 
 async function loadParts(
   { app }: Change,
-  { config, scale, branch }: Manifest,
+  { config, scale, users, branch }: Manifest,
   staging: string,
 ): Promise<void> {
   await createIfMissing(app);
   remove(app.paths.repo);
   renameSync(join(staging, 'repo.git'), app.paths.repo);
   if (branch) await setDefaultBranch(app.paths.repo, branch);
-  writeAppState(app, { ...readAppState(app), config, scale, branch });
+  writeAppState(app, { ...readAppState(app), config, scale, users, branch });
   await ensureProvisioned(app);
   if (!existsSync(join(staging, 'data.tar'))) return;
   const fd = openSync(join(staging, 'data.tar'), 'r');

@@ -25,13 +25,13 @@ export function rollBack(change: Change, wanted: number | undefined): Promise<vo
   return attemptRelease(
     change,
     { summary: `Roll back to v${number}`, commit, previous, caches },
-    (attempt) => {
+    async (attempt) => {
       const difference = describeDifference(state.config, release.config);
       attempt.report.step(`Rolling back to v${number} (${shortCommit(commit)})`);
       attempt.report.info(
         `The config of v${number} applies. ${difference || 'It is the same as the current one'}.`,
       );
-      return goLive(attempt, state, makeRelease(attempt, release.build, release.config));
+      return goLive(attempt, state, await makeRelease(attempt, release.build, release.config));
     },
   );
 }

@@ -1,10 +1,8 @@
-import { posix, relative } from 'node:path';
 import type { Settings } from '../env/settings.ts';
 import { PaasError } from '../errors.ts';
-import type { Mount, Routing } from '../nginx/routing.ts';
-import { SERVABLE_PATH, type StaticPath } from '../procfile/static-paths.ts';
-import type { App } from '../state/app.ts';
-import { CHECKOUT } from '../state/paths.ts';
+import { cloudflareNetworks } from '../nginx/cloudflare.ts';
+import { locateFolder, type Mount, mountText, type Routing } from '../nginx/routing.ts';
+import type { App, AppState } from '../state/app.ts';
 import type { Release } from '../state/releases.ts';
 import { digest } from '../text/digest.ts';
 
@@ -14,27 +12,59 @@ interface Web {
 }
 
 /** Null for an app that has no name or nothing to serve. */
-export function planRouting(app: App, release: Release, settings: Settings, web: Web): Routing | null {
+export function planRouting(
+  app: App,
+  state: AppState,
+  release: Release,
+  settings: Settings,
+  web: Web,
+): Routing | null {
   const mounts = mountsOf(app, settings);
-  const staticPaths = new Map(release.build.staticPaths.map((mapping) => [mapping.url, mapping]));
-  if (mounts.length === 0 || !servesHttp(release)) return null;
+  if (mounts.length === 0 || !servesHttp(release, settings)) return null;
+  const whole = (seconds: number): number => Math.max(Math.ceil(seconds), 1);
+  const specific = (address: string | undefined): string | null =>
+    address && !['0.0.0.0', '::'].includes(address) ? address : null;
   const routing: Omit<Routing, 'id'> = {
     mounts,
     available: web.available,
     upstream: web.ports ? { address: webAddress(settings), ...web.ports } : null,
-    staticPaths: [...staticPaths.values()].map((mapping) => locateStatic(app, release, mapping)),
+    appDir: release.build.appDir,
+    staticPaths: staticPathsOf(app, release, settings),
+    catchAll: settings.NGINX_CATCH_ALL || null,
+    stripPrefix: settings.PAAS_STRIP_PREFIX,
+    httpsOnly: settings.NGINX_HTTPS_ONLY,
+    allowGit: settings.NGINX_ALLOW_GIT_FOLDERS,
+    addresses: {
+      ipv4: specific(settings.NGINX_IPV4_ADDRESS),
+      ipv6: specific(settings.NGINX_IPV6_ADDRESS),
+      noIpv6: settings.DISABLE_IPV6,
+    },
+    cloudflare: settings.NGINX_CLOUDFLARE_ACL ? cloudflareNetworks(app.host) : null,
+    users: state.users,
+    limits: {
+      bodyBytes: settings.PAAS_MAX_BODY_SIZE,
+      requestSeconds: whole(settings.PAAS_REQUEST_TIMEOUT),
+      webSocketSeconds: whole(settings.PAAS_WEBSOCKET_TIMEOUT),
+    },
+    cache: cacheOf(settings),
+    includes: release.includes,
+    acmeDirectory: settings.ACME_ROOT_CA ?? null,
   };
   return { id: digest(routing), ...routing };
 }
 
-export function servesHttp({ build }: Release): boolean {
-  return build.staticPaths.length > 0 || build.processes.some(({ kind }) => kind === 'web');
+export function servesHttp({ build }: Release, settings: Settings): boolean {
+  return (
+    build.staticPaths.length > 0 ||
+    Boolean(settings.NGINX_STATIC_PATHS) ||
+    build.processes.some(({ kind }) => kind === 'web')
+  );
 }
 
-export function mountsOf(app: App, settings: Settings): Mount[] {
-  const defaults = app.host.domain ? [`${app.name}.${app.host.domain}`] : [];
-  const names = settings.NGINX_SERVER_NAME?.length ? settings.NGINX_SERVER_NAME : defaults;
-  return [...new Set(names)].map((host) => ({ host, path: '' }));
+export function mountsOf(app: App, settings: Pick<Settings, 'NGINX_SERVER_NAME'>): Mount[] {
+  const defaults = app.host.domain ? [{ host: `${app.name}.${app.host.domain}`, path: '' }] : [];
+  const mounts = settings.NGINX_SERVER_NAME?.length ? settings.NGINX_SERVER_NAME : defaults;
+  return [...new Map(mounts.map((mount) => [mountText(mount), mount])).values()];
 }
 
 /** Where nginx and the health check find the web processes. */
@@ -42,17 +72,33 @@ export function webAddress({ BIND_ADDRESS }: Settings): string {
   return BIND_ADDRESS === '0.0.0.0' || BIND_ADDRESS === '::' ? '127.0.0.1' : BIND_ADDRESS;
 }
 
-function locateStatic(
-  app: App,
-  release: Release,
-  { url, folder }: StaticPath,
-): Routing['staticPaths'][number] {
-  if (`${folder}/`.startsWith(`${app.paths.data}/`)) {
-    return { url, base: 'data', folder: relative(app.paths.dataGate, folder) };
-  }
-  const inBuild = posix.join(CHECKOUT, release.build.appDir, folder);
-  if (folder.startsWith('/') || !SERVABLE_PATH.test(inBuild)) {
-    throw new PaasError(`${folder} cannot be served`, 'Name a folder of the repo, or one under $DATA_ROOT.');
-  }
-  return { url, base: 'build', folder: inBuild };
+function staticPathsOf(app: App, { build }: Release, settings: Settings): Routing['staticPaths'] {
+  const byUrl = new Map(
+    [...build.staticPaths, ...(settings.NGINX_STATIC_PATHS ?? [])].map(({ url, folder }) => [url, folder]),
+  );
+  return [...byUrl].map(([url, folder]) => {
+    const place = locateFolder(app, build.appDir, folder);
+    if (place && (settings.NGINX_ALLOW_GIT_FOLDERS || !folder.split('/').includes('.git')))
+      return { url, ...place };
+    throw new PaasError(
+      `${folder} cannot be served`,
+      'Name a folder of the repo, or one under $DATA_ROOT, that holds no secrets.',
+    );
+  });
+}
+
+function cacheOf(settings: Settings): Routing['cache'] {
+  if (!settings.NGINX_CACHE_PREFIXES?.length) return null;
+  return {
+    prefixes: [...new Set(settings.NGINX_CACHE_PREFIXES)],
+    path: settings.NGINX_CACHE_PATH ?? null,
+    gigabytes: settings.NGINX_CACHE_SIZE,
+    seconds: {
+      content: Math.ceil(settings.NGINX_CACHE_TIME),
+      redirects: Math.ceil(settings.NGINX_CACHE_REDIRECTS),
+      any: Math.ceil(settings.NGINX_CACHE_ANY),
+      control: Math.ceil(settings.NGINX_CACHE_CONTROL),
+      expiry: Math.ceil(settings.NGINX_CACHE_EXPIRY),
+    },
+  };
 }

@@ -23,6 +23,9 @@ export async function oneOff(
   };
 }
 
+export const hasTask = ({ build }: Release, name: string): boolean =>
+  build.processes.some((type) => type.name === name);
+
 /** Runs the Procfile entry of that name, if there is one. */
 export async function runTask(
   { app, report, signal }: Change,

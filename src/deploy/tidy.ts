@@ -8,6 +8,7 @@ import { tryExec } from '../system/exec.ts';
 import { remove } from '../system/files.ts';
 import { tryLock, withLock } from '../system/lock.ts';
 import { recover, unattended } from './change.ts';
+import { keepCertificates } from './maintain.ts';
 import { discardUnfinishedBuild, emptyTrash, prune } from './prune.ts';
 import { finishRetiring } from './retire.ts';
 import { settle } from './settle.ts';
@@ -18,7 +19,11 @@ const RESUME_AT_ONCE = 4;
 export async function tidy(app: App): Promise<void> {
   if (!appExists(app)) return;
   const retired = readInstances(app).filter((instance) => instance.retired);
-  await Promise.allSettled([finishRetiring(app, retired), recoverAndPrune(app)]);
+  await Promise.allSettled([
+    finishRetiring(app, retired),
+    recoverAndPrune(app),
+    ...(app.host.acme ? [keepCertificates(app)] : []),
+  ]);
   if (existsSync(app.paths.launch)) await emptyTrash(app);
   await tryExec(gitCommand(app.paths.repo, 'gc', '--auto', '--quiet'));
 }

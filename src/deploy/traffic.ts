@@ -1,7 +1,8 @@
 import { closeSync, openSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { ask } from '../apply/ask.ts';
-import { currentLink, installedRouting, type Routing } from '../nginx/routing.ts';
+import { installedRouting } from '../nginx/installed.ts';
+import { currentLink, type Routing } from '../nginx/routing.ts';
 import type { App } from '../state/app.ts';
 import { buildGate } from '../state/paths.ts';
 import { ensureFolder, pointLink } from '../system/files.ts';

@@ -1,7 +1,8 @@
+import { servableFile, staticPaths } from '../procfile/static-paths.ts';
 import * as is from './values.ts';
 
 export interface Setting {
-  group: 'Build' | 'Deploy' | 'Processes' | 'Routing';
+  group: 'Build' | 'Deploy' | 'Processes' | 'Routing' | 'Cache';
   parse: is.Parser<unknown>;
   default?: string;
   about: string;
@@ -129,7 +130,128 @@ export const SETTINGS = {
   UWSGI_LISTEN: { group: 'Processes', parse: is.integer(1, 65535), about: "gunicorn's backlog (2048)." },
   NGINX_SERVER_NAME: {
     group: 'Routing',
-    parse: is.listOf(is.hostName),
-    about: "The app's names, between commas or spaces. Without it, `APP.DOMAIN`.",
+    parse: is.mounts,
+    about:
+      "The app's [names](routing.md#names), between commas or spaces, each with an optional path. Without it, `APP.DOMAIN`.",
+  },
+  PAAS_STRIP_PREFIX: {
+    group: 'Routing',
+    parse: is.flag,
+    default: 'false',
+    about: 'Takes the path of a name such as `example.com/v1` off the URL that the app sees.',
+  },
+  PAAS_MAX_BODY_SIZE: {
+    group: 'Routing',
+    parse: is.bytes,
+    default: '100m',
+    about: 'The largest upload; 0 means no limit.',
+  },
+  PAAS_REQUEST_TIMEOUT: {
+    group: 'Routing',
+    parse: is.seconds,
+    default: '5m',
+    about: 'How long the app may stay silent during a request.',
+  },
+  PAAS_WEBSOCKET_TIMEOUT: {
+    group: 'Routing',
+    parse: is.seconds,
+    default: '7d',
+    about: 'How long a WebSocket may be idle.',
+  },
+  NGINX_STATIC_PATHS: {
+    group: 'Routing',
+    parse: staticPaths,
+    about: '`/url:folder,…` that nginx serves itself, from the app or from under `$DATA_ROOT`.',
+  },
+  NGINX_CATCH_ALL: {
+    group: 'Routing',
+    parse: servableFile,
+    about: 'The file of a static folder that answers for any it lacks, such as `index.html`.',
+  },
+  NGINX_HTTPS_ONLY: { group: 'Routing', parse: is.flag, default: 'false', about: 'Redirects HTTP to HTTPS.' },
+  NGINX_IPV4_ADDRESS: {
+    group: 'Routing',
+    parse: is.ipAddressOf(4),
+    about: 'The only IPv4 address of the server at which the app answers.',
+  },
+  NGINX_IPV6_ADDRESS: { group: 'Routing', parse: is.ipAddressOf(6), about: 'The same for IPv6.' },
+  DISABLE_IPV6: {
+    group: 'Routing',
+    parse: is.flag,
+    default: 'false',
+    about: 'The app does not answer over IPv6.',
+  },
+  NGINX_ALLOW_GIT_FOLDERS: {
+    group: 'Routing',
+    parse: is.flag,
+    default: 'false',
+    about: 'Lets URLs with `/.git/` through.',
+  },
+  NGINX_CLOUDFLARE_ACL: {
+    group: 'Routing',
+    parse: is.flag,
+    default: 'false',
+    about: "Admits only Cloudflare and the server itself, and passes on the visitor's address.",
+  },
+  NGINX_INCLUDE_FILE: {
+    group: 'Routing',
+    parse: is.relativePath,
+    about: 'A file of [nginx directives](routing.md#your-own-directives) for the `server` block.',
+  },
+  PAAS_NGINX_LOCATION_FILE: {
+    group: 'Routing',
+    parse: is.relativePath,
+    about: 'The same for the location that passes requests to the app.',
+  },
+  ACME_ROOT_CA: {
+    group: 'Routing',
+    parse: is.acmeDirectory,
+    about: "This app's CA: `letsencrypt.org`, `letsencrypt.org_test` or the URL of an ACME directory.",
+  },
+  NGINX_CACHE_PREFIXES: {
+    group: 'Cache',
+    parse: is.listOf(is.urlPrefix),
+    about: 'The URL prefixes whose answers nginx caches.',
+  },
+  NGINX_CACHE_SIZE: {
+    group: 'Cache',
+    parse: is.integer(1, 10_000),
+    default: '1',
+    about: 'The size of the cache, in GB.',
+  },
+  NGINX_CACHE_TIME: {
+    group: 'Cache',
+    parse: is.seconds,
+    default: '3600',
+    about: 'How long 200 and 304 are cached.',
+  },
+  NGINX_CACHE_REDIRECTS: {
+    group: 'Cache',
+    parse: is.seconds,
+    default: '3600',
+    about: 'How long 301 and 307 are cached.',
+  },
+  NGINX_CACHE_ANY: {
+    group: 'Cache',
+    parse: is.seconds,
+    default: '3600',
+    about: 'How long other answers are cached, except 500 and 502 to 504.',
+  },
+  NGINX_CACHE_CONTROL: {
+    group: 'Cache',
+    parse: is.seconds,
+    default: '3600',
+    about: 'The `max-age` that clients are sent.',
+  },
+  NGINX_CACHE_EXPIRY: {
+    group: 'Cache',
+    parse: is.seconds,
+    default: '86400',
+    about: 'How long an unused entry stays on disk.',
+  },
+  NGINX_CACHE_PATH: {
+    group: 'Cache',
+    parse: is.matching(/^\/[^\p{Cc}$"\\]*$/u, 'an absolute path'),
+    about: 'An existing folder to keep the cache in. On a server it needs `paas nginx:trust APP`.',
   },
 } as const satisfies Record<string, Setting>;

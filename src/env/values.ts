@@ -88,3 +88,70 @@ export const counts: Parser<Record<string, number>> = (value) => {
   });
   return Object.fromEntries(pairs);
 };
+
+export const URL_PREFIX = /^(\/(?!\.\.?(\/|$))[\p{L}\p{N}._~@+-]+)*$/u;
+/** nginx has no way to quote `$`, so such names cannot be served. */
+export const SERVABLE_PATH = /^[^\p{Cc}$"\\]*$/u;
+/** How a parser writes `$DATA_ROOT`, whose value it does not know. */
+export const DATA_ROOT_MARK = '/DATA_ROOT';
+
+/** Without a closing slash; the top is the empty string. */
+export const urlPrefix: Parser<string> = (value) => {
+  const prefix = `/${value.replace(/^\//, '')}`.replace(/\/+$/, '');
+  if (!URL_PREFIX.test(prefix))
+    throw new Expected('URL paths such as /v1, of letters, digits and . _ ~ @ + -');
+  return prefix;
+};
+
+const MAX_NAMES = 100;
+
+/** Names, each with an optional path. As in nginx, `.example.com` is the name and all below it. */
+export const mounts: Parser<{ host: string; path: string }[]> = (value) => {
+  const found = listOf(text)(value).flatMap((word) => {
+    const [name = '', ...rest] = word.split('/');
+    const hosts = name.startsWith('.') ? [name.slice(1), `*${name}`] : [name];
+    return hosts.map((host) => ({ host: hostName(host), path: urlPrefix(rest.join('/')) }));
+  });
+  if (
+    found.some(
+      ({ host, path }) => host === 'paas.invalid' || `${path}/`.startsWith('/.well-known/acme-challenge/'),
+    )
+  ) {
+    throw new Expected('free of the name and the path that paas itself answers');
+  }
+  if (found.length > MAX_NAMES) throw new Expected(`at most ${MAX_NAMES} names`);
+  return found;
+};
+
+export const bytes: Parser<number> = (value) => {
+  const [, amount, unit = ''] = /^(\d{1,12}(?:\.\d+)?) ?([kmg]?)i?b?$/.exec(value.toLowerCase()) ?? [];
+  const size = Math.round(Number(amount) * 1024 ** ' kmg'.indexOf(unit || ' '));
+  if (!Number.isSafeInteger(size)) throw new Expected('a size such as 512k, 100m or 2g');
+  return size;
+};
+
+export function ipAddressOf(version: 4 | 6): Parser<string> {
+  return (value) => {
+    const address = ipAddress(value);
+    if (isIP(address) !== version) throw new Expected(`an IPv${version} address`);
+    // In the short form that nginx compares with.
+    return version === 6 ? new URL(`http://[${address}]`).hostname.slice(1, -1) : address;
+  };
+}
+
+const ACME_DIRECTORIES: Record<string, string> = {
+  letsencrypt: 'https://acme-v02.api.letsencrypt.org/directory',
+  letsencrypt_test: 'https://acme-staging-v02.api.letsencrypt.org/directory',
+};
+
+/** A URL, or one of the names that piku passes to acme.sh. */
+export const acmeDirectory: Parser<string> = (value) => {
+  const named = new Map(Object.entries(ACME_DIRECTORIES)).get(value.toLowerCase().replace('.org', ''));
+  return (
+    named ??
+    matching(
+      /^https:\/\/\S+$/,
+      'letsencrypt.org, letsencrypt.org_test, or the https URL of an ACME directory',
+    )(value)
+  );
+};

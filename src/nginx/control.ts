@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { PaasError } from '../errors.ts';
+import { explain, PaasError } from '../errors.ts';
 import type { Host } from '../state/host.ts';
 import { tryExec } from '../system/exec.ts';
 import { ensureFolder, readIfPresent, writeAtomic } from '../system/files.ts';
@@ -27,7 +27,18 @@ export async function checkConfig(host: Host, config: string): Promise<void> {
   const candidate = join(folder, 'candidate.conf');
   ensureFolder(folder, 0o700);
   writeAtomic(candidate, config, { durable: false });
-  await assertValid(standaloneNginx(host, folder, candidate));
+  try {
+    await assertValid(standaloneNginx(host, folder, candidate));
+  } catch (error) {
+    const [, cause, line] =
+      /configuration: (.*) in .*candidate\.conf:(\d+)$/.exec(explain(error).message) ?? [];
+    if (!cause) throw error;
+    const source = /[;{] # (.+, line \d+)$/.exec(config.split('\n')[Number(line) - 1] ?? '')?.[1];
+    throw new PaasError(
+      `${source ?? 'nginx refused the configuration'}: ${cause}`,
+      "Correct the app's nginx directives.",
+    );
+  }
 }
 
 export async function assertValid(nginxCommand: string[]): Promise<void> {

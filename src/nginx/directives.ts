@@ -1,8 +1,22 @@
+import * as v from 'valibot';
+
 export interface Directive {
   name: string;
   args: string[];
   block?: Directive[];
+  /** Where a user wrote it. */
+  source?: { file: string; line: number };
 }
+
+const Included: v.GenericSchema<Directive> = v.object({
+  name: v.string(),
+  args: v.array(v.string()),
+  block: v.optional(v.array(v.lazy(() => Included))),
+  source: v.optional(v.object({ file: v.pipe(v.string(), v.regex(/^\P{Cc}+$/u)), line: v.number() })),
+});
+
+/** An app's own directives, for its server block and for the location that passes requests to it. */
+export const Includes = v.object({ server: v.array(Included), location: v.array(Included) });
 
 export function directive(name: string, ...args: (string | number)[]): Directive {
   return { name, args: args.map(String) };
@@ -12,18 +26,37 @@ export function block(name: string, args: string[], children: Directive[]): Dire
   return { name, args, block: children };
 }
 
-/** One nginx token. `$` keeps its meaning even in quotes, so schemas keep it out of users' text. */
-export function nginxQuote(word: string): string {
-  return /^[\w@%+=:,./*^~!$[\]-]+$/.test(word) ? word : `"${word.replace(/["\\]/g, '\\$&')}"`;
+export const when = (condition: string[], ...then: Directive[]): Directive => block('if', condition, then);
+
+const REPEATABLE = ['if', 'set', 'location', 'allow', 'deny', 'error_page', 'return', 'rewrite'];
+
+/** Those of `defaults` that `chosen` does not set. nginx refuses a directive that is repeated, or doubles a header. */
+export function unlessChosen(defaults: Directive[], chosen: Directive[]): Directive[] {
+  const keyOf = ({ name, args }: Directive): string =>
+    name.endsWith('_header') ? `${name} ${args[0]?.toLowerCase()}` : name;
+  const taken = new Set(chosen.map(keyOf));
+  return defaults.filter((one) => REPEATABLE.includes(one.name) || !taken.has(keyOf(one)));
 }
 
+export function override(defaults: Directive[], chosen: Directive[]): Directive[] {
+  return [...unlessChosen(defaults, chosen), ...chosen];
+}
+
+/** One nginx token. `$` keeps its meaning even in quotes, so schemas keep it out of users' text. */
+export function nginxQuote(word: string): string {
+  if (/^[\w@%+=:,./*^~!$[\]-]+$/.test(word)) return word;
+  return `"${word.replace(/["\\]/g, '\\$&').replaceAll('\n', '\\n')}"`;
+}
+
+/** A user's directive ends in a comment with its source, by which nginx's complaints are traced back. */
 export function printDirectives(directives: Directive[], indent = ''): string {
   return directives
-    .map(({ name, args, block: children }) => {
+    .map(({ name, args, block: children, source }) => {
       const words = args.map(nginxQuote).join(' ');
       const head = name === 'if' ? `if ( ${words} )` : `${nginxQuote(name)} ${words}`.trimEnd();
-      if (!children) return `${indent}${head};\n`;
-      return `${indent}${head} {\n${printDirectives(children, `${indent}  `)}${indent}}\n`;
+      const comment = source ? ` # ${source.file}, line ${source.line}` : '';
+      if (!children) return `${indent}${head};${comment}\n`;
+      return `${indent}${head} {${comment}\n${printDirectives(children, `${indent}  `)}${indent}}\n`;
     })
     .join('');
 }
@@ -31,3 +64,5 @@ export function printDirectives(directives: Directive[], indent = ''): string {
 export function hostAndPort(address: string, port: number): string {
   return address.includes(':') ? `[${address}]:${port}` : `${address}:${port}`;
 }
+
+export const escapeRegex = (text: string): string => text.replace(/[.*+?^${}()|[\]\\]/g, '\\$&');

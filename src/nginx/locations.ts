@@ -1,29 +1,75 @@
-import { block, type Directive, directive } from './directives.ts';
-import { proxyToApp } from './proxy.ts';
-import type { RoutedApp } from './routing.ts';
+import { digest } from '../text/digest.ts';
+import { cacheRules } from './cache.ts';
+import { block, type Directive, directive, override, when } from './directives.ts';
+import { OWN_UPSTREAM } from './include/expand.ts';
+import { proxyToApp, timeouts } from './proxy.ts';
+import type { MountedApp } from './server.ts';
 import { staticLocations } from './static-files.ts';
 
-export function appLocations(routed: RoutedApp): Directive[] {
-  const { routing } = routed;
-  if (!routing.available) {
-    const page = [
-      directive('default_type', 'text/plain'),
-      directive('return', 503, 'This app is not running.\n'),
-    ];
-    return [block('location', ['/'], page)];
-  }
+const UNAVAILABLE = [
+  directive('default_type', 'text/plain'),
+  directive('return', 503, 'This app is not running.\n'),
+];
+
+/** The app's own locations, followed by its server-level include. */
+export function appLocations(mounted: MountedApp, included: Directive[]): Directive[] {
+  const { routing, path } = mounted;
+  if (!routing.available) return underPrefix(path, UNAVAILABLE);
+  const named = (purpose: string): string => `@${purpose}-${digest(path)}`;
   const staticAtTop = routing.staticPaths.some(({ url }) => url === '');
-  const appLocation = staticAtTop ? '@app' : '/';
-  return [
-    ...routing.staticPaths.flatMap((mapping) =>
-      staticLocations(
-        routed,
-        mapping,
-        mapping.url,
-        routing.upstream && !mapping.url ? appLocation : undefined,
-      ),
-    ),
-    ...(routing.upstream ? [block('location', [appLocation], proxyToApp(routed))] : []),
-    ...(routing.upstream || staticAtTop ? [] : [block('location', ['/'], [directive('return', 404)])]),
+  const files = routing.staticPaths.flatMap(({ url, ...place }) =>
+    staticLocations(mounted, place, path + url, routing.upstream && url === '' ? named('app') : undefined),
+  );
+  if (!routing.upstream)
+    return [...files, ...(staticAtTop ? [] : underPrefix(path, [directive('return', 404)])), ...included];
+
+  const own = routing.includes.location;
+  // A time-out cannot depend on the request, so WebSockets get a location of their own.
+  const toWebSocket = when(
+    ['$http_upgrade', '~*', '^websocket$'],
+    directive('error_page', 418, '=', named('socket')),
+    directive('return', 418),
+  );
+  const upgrade = [
+    directive('proxy_set_header', 'Upgrade', '$http_upgrade'),
+    directive('proxy_set_header', 'Connection', 'upgrade'),
   ];
+  const cached = cachedContent(mounted, toWebSocket);
+  const prefixes = routing.cache?.prefixes ?? [];
+  const proxied = cached && prefixes.includes('') ? cached : [toWebSocket, ...proxyToApp(mounted, own)];
+  return [
+    ...files,
+    ...(staticAtTop ? [block('location', [named('app')], proxied)] : underPrefix(path, proxied)),
+    block(
+      'location',
+      [named('socket')],
+      proxyToApp(mounted, override(own, [...upgrade, ...timeouts(routing.limits.webSocketSeconds)])),
+    ),
+    ...prefixes.flatMap((prefix) => (cached && prefix ? block('location', [path + prefix], cached) : [])),
+    ...connectToApp(mounted, included),
+  ];
+}
+
+/** `/v1` and all below it, but not `/v10`. */
+function underPrefix(path: string, content: Directive[]): Directive[] {
+  if (path === '') return [block('location', ['/'], content)];
+  return [block('location', ['=', path], content), block('location', ['^~', `${path}/`], content)];
+}
+
+/** Undefined if nothing is cached. */
+function cachedContent(mounted: MountedApp, toWebSocket: Directive): Directive[] | undefined {
+  const { cache, includes } = mounted.routing;
+  return cache
+    ? [toWebSocket, ...proxyToApp(mounted, override(cacheRules(mounted, cache), includes.location))]
+    : undefined;
+}
+
+/** A location of the include that passes to the app needs the slot and the headers too. */
+function connectToApp(mounted: MountedApp, directives: Directive[]): Directive[] {
+  return directives.map((one) => {
+    if (one.name !== 'location' || !one.block) return one;
+    const inner = connectToApp(mounted, one.block);
+    const passes = inner.some(({ name, args }) => name === 'proxy_pass' && args[0]?.startsWith(OWN_UPSTREAM));
+    return { ...one, block: passes ? proxyToApp(mounted, inner) : inner };
+  });
 }

@@ -1,6 +1,15 @@
 import type { Slot } from '../state/names.ts';
-import { block, type Directive, directive, hostAndPort } from './directives.ts';
-import { currentLink, type RoutedApp, SLOT_B_MARKER } from './routing.ts';
+import { block, type Directive, directive, hostAndPort, override, when } from './directives.ts';
+import { OWN_UPSTREAM } from './include/expand.ts';
+import { currentLink, type RoutedApp, type Routing, SLOT_B_MARKER } from './routing.ts';
+import type { MountedApp } from './server.ts';
+
+/** Set to nothing, so that a client's own never reach the app. */
+const DROPPED_HEADERS = [
+  'Forwarded',
+  'Proxy',
+  ...['Scheme', 'Protocol', 'Server', 'Ssl'].map((name) => `X-Forwarded-${name}`),
+];
 
 const upstreamName = ({ app }: RoutedApp, slot: Slot): string => `paas_${app.name}_${slot}`;
 
@@ -24,23 +33,59 @@ export function upstreams(routed: RoutedApp): Directive[] {
   );
 }
 
-export function proxyToApp(routed: RoutedApp): Directive[] {
-  const marker = `${currentLink(routed.app, routed.routing)}/${SLOT_B_MARKER}`;
-  const headers = {
-    Host: '$host$paas_port_suffix',
-    Upgrade: '$http_upgrade',
-    Connection: '$paas_connection',
-    'X-Forwarded-For': '$remote_addr',
-    'X-Forwarded-Proto': '$scheme',
-  };
+export function proxySettings({ limits }: Routing): Directive[] {
   return [
-    directive('set', '$paas_slot', upstreamName(routed, 'a')),
-    block('if', ['-f', marker], [directive('set', '$paas_slot', upstreamName(routed, 'b'))]),
-    directive('proxy_pass', 'http://$paas_slot'),
     directive('proxy_http_version', '1.1'),
     // A buffered upload would have its slot chosen but no connection yet, and so escape the drain.
     directive('proxy_request_buffering', 'off'),
+    // Server-sent events and other streams must not wait for a buffer to fill.
+    directive('proxy_buffering', 'off'),
+    directive('proxy_buffer_size', '16k'),
+    directive('proxy_buffers', 8, '16k'),
     directive('proxy_next_upstream', 'error'),
+    ...timeouts(limits.requestSeconds),
+  ];
+}
+
+export function timeouts(seconds: number): Directive[] {
+  return ['proxy_read_timeout', 'proxy_send_timeout'].map((name) => directive(name, `${seconds}s`));
+}
+
+/** Picks the slot by the marker, and sets the headers. `own` are the user's directives for this location. */
+export function proxyToApp(mounted: MountedApp, own: Directive[]): Directive[] {
+  const { app, routing, path } = mounted;
+  const client = routing.cloudflare ? '$paas_cloudflare_client' : '$remote_addr';
+  const headers = {
+    Host: '$host$paas_port_suffix',
+    Connection: '',
+    'X-Forwarded-For': client,
+    'X-Forwarded-Host': '$host$paas_port_suffix',
+    'X-Forwarded-Port': '$server_port',
+    'X-Forwarded-Proto': '$scheme',
+    'X-Forwarded-Prefix': path,
+    'X-Real-IP': client,
+    'X-Request-Start': '$msec',
+    ...Object.fromEntries(DROPPED_HEADERS.map((name) => [name, ''])),
+  };
+  // A location that sets one header inherits none, so those of the server-level include are repeated.
+  const setsAddedHeaders = own.some(({ name }) => name === 'add_header');
+  const inherited = routing.includes.server.filter(
+    ({ name }) => name === 'proxy_set_header' || (name === 'add_header' && setsAddedHeaders),
+  );
+  const strips = routing.stripPrefix && path !== '';
+  // $request_uri keeps the client's own escaping, which a rewrite or a numbered capture would change.
+  const afterPrefix = `^(?:/+[^/?]+){${path.split('/').length - 1}}/?(?<paas_rest>.*)$`;
+  const ours = [
+    directive('set', '$paas_slot', upstreamName(mounted, 'a')),
+    when(
+      ['-f', `${currentLink(app, routing)}/${SLOT_B_MARKER}`],
+      directive('set', '$paas_slot', upstreamName(mounted, 'b')),
+    ),
+    // The marker is behind links, which an enclosing location or the host's own config may forbid.
+    directive('disable_symlinks', 'off'),
+    ...(strips ? [when(['$request_uri', '~', afterPrefix])] : []),
+    directive('proxy_pass', strips ? `${OWN_UPSTREAM}/$paas_rest` : OWN_UPSTREAM),
     ...Object.entries(headers).map(([name, value]) => directive('proxy_set_header', name, value)),
   ];
+  return override(override(ours, inherited), own);
 }

@@ -1,54 +1,45 @@
 import type { Host } from '../state/host.ts';
 import { render } from '../text/template.ts';
-import { block, type Directive, directive, printDirectives } from './directives.ts';
-import { appLocations } from './locations.ts';
+import { DEFAULT_NAME } from '../tls/store.ts';
+import { cacheZone } from './cache.ts';
+import { block, directive, printDirectives } from './directives.ts';
+import { listeners, NAME_BUCKET_SIZE } from './listen.ts';
 import { upstreams } from './proxy.ts';
 import type { RoutedApp } from './routing.ts';
+import { type MountedApp, server } from './server.ts';
 import template from './templates/paas.conf.mustache?raw';
 
-const NAME_BUCKET_SIZE = 512;
-
-/** The one config file for all apps. */
-export function renderNginxConfig(host: Host, apps: RoutedApp[]): string {
-  const names = new Set(apps.flatMap(({ routing }) => routing.mounts.map((mount) => mount.host)));
-  return render(template, {
-    nameBucketSize: host.nginx.nameBucketSize ? undefined : NAME_BUCKET_SIZE,
-    listen: printDirectives(listen(host), '  ').trimEnd(),
-    apps: printDirectives([
-      ...apps.flatMap(upstreams),
-      ...[...names].map((name) => server(host, name, apps)),
-    ]),
-  });
-}
-
-function server(host: Host, name: string, apps: RoutedApp[]): Directive {
-  const mounted = apps.flatMap((routed) =>
-    routed.routing.mounts.filter((mount) => mount.host === name).map(({ path }) => ({ ...routed, path })),
-  );
-  return block(
+/** The one config file for all apps. `certificateFor` gives the file that holds a name's key and chain. */
+export function renderNginxConfig(
+  host: Host,
+  apps: RoutedApp[],
+  certificateFor: (name: string) => string,
+): string {
+  const byName = new Map<string, MountedApp[]>();
+  for (const routed of apps) {
+    for (const { host: name, path } of routed.routing.mounts)
+      byName.set(name, [...(byName.get(name) ?? []), { ...routed, path }]);
+  }
+  // First, so that it gets unknown names unless another site already does.
+  const unknownNames = block(
     'server',
     [],
     [
-      ...listen(host),
-      directive('server_name', serverName(host, name)),
-      directive('absolute_redirect', 'off'),
-      directive('server_tokens', 'off'),
-      // A cached look at the slot marker would keep traffic on the old release.
-      directive('open_file_cache', 'off'),
-      ...mounted.flatMap(appLocations),
+      ...listeners(host, DEFAULT_NAME, certificateFor(DEFAULT_NAME), apps),
+      directive('access_log', 'off'),
+      directive('return', 404),
     ],
   );
-}
-
-function listen({ nginx }: Host): Directive[] {
-  const addresses = nginx.loopbackOnly ? ['127.0.0.1', '[::1]'] : ['*', '[::]'];
-  return addresses
-    .slice(0, nginx.ipv6 ? 2 : 1)
-    .map((address) => directive('listen', `${address}:${nginx.httpPort}`));
-}
-
-/** A name too long for the hash buckets that the host's own config sets is matched as a pattern. */
-function serverName(host: Host, name: string): string {
-  const fits = name.length + 18 <= (host.nginx.nameBucketSize ?? NAME_BUCKET_SIZE);
-  return fits ? name : `~^${name.replaceAll('.', '\\.').replace('*', '.+')}$`;
+  const servers = [...byName].map(([name, mounted]) =>
+    server(host, listeners(host, name, certificateFor(name), apps), mounted),
+  );
+  return render(template, {
+    nameBucketSize: host.nginx.nameBucketSize ? undefined : NAME_BUCKET_SIZE,
+    servers: printDirectives([
+      unknownNames,
+      ...apps.flatMap(upstreams),
+      ...apps.flatMap(cacheZone),
+      ...servers,
+    ]),
+  });
 }

@@ -1,39 +1,71 @@
 import { isIP } from 'node:net';
-import { join } from 'node:path';
+import { join, posix } from 'node:path';
 import * as v from 'valibot';
-import { HOST_NAME } from '../env/values.ts';
-import { explain } from '../errors.ts';
-import { SERVABLE_PATH, URL_PREFIX } from '../procfile/static-paths.ts';
-import { type App, appNamed } from '../state/app.ts';
-import type { Host } from '../state/host.ts';
-import { Port } from '../state/names.ts';
-import { readState } from '../state/store.ts';
-import { listFolder } from '../system/files.ts';
+import { DATA_ROOT_MARK, HOST_NAME, SERVABLE_PATH, URL_PREFIX } from '../env/values.ts';
+import type { App } from '../state/app.ts';
+import { Count, Port } from '../state/names.ts';
+import { CHECKOUT } from '../state/paths.ts';
+import { Includes } from './directives.ts';
 
-const Address = v.pipe(
-  v.string(),
-  v.check((text) => isIP(text) > 0 && !text.includes('%')),
-);
-const UrlPrefix = v.pipe(v.string(), v.regex(URL_PREFIX));
-const InnerPath = v.pipe(
-  v.string(),
-  v.regex(SERVABLE_PATH),
-  v.check((path) => !path.startsWith('/') && !path.split('/').includes('..')),
-);
+/** Never served from disk. `.git` has a setting, and so a guard of its own. */
+export const PRIVATE_PATH = /\/(ENV|Procfile|\.env(\.[^/]*)?|\.\.?)(\/|$)/;
+
+const text = (pattern: RegExp): v.GenericSchema<string> => v.pipe(v.string(), v.regex(pattern));
+const checked = (check: (value: string) => boolean): v.GenericSchema<string> =>
+  v.pipe(v.string(), v.check(check));
+
+const isInnerPath = (path: string): boolean =>
+  SERVABLE_PATH.test(path) && !path.startsWith('/') && !PRIVATE_PATH.test(`/${path}`);
+
+const Address = checked((value) => isIP(value) > 0 && !value.includes('%'));
 const Ports = v.pipe(v.array(Port), v.minLength(1));
+
+export const HostName = text(HOST_NAME);
+export const Network = checked(
+  (value) => /^[\da-f:.]+\/\d{1,3}$/i.test(value) && isIP(value.split('/')[0] ?? '') > 0,
+);
+export const AUTH_USER = /^[\w.@+-]{1,64}$/;
+export const AuthUsers = v.record(text(AUTH_USER), text(/^\{SSHA\}[\w+/=]+$/));
+
+const Place = v.object({
+  base: v.picklist(['build', 'data']),
+  // Never the guarding folder itself: one level up from there is outside the app.
+  folder: checked((path) => isInnerPath(path) && path !== ''),
+});
 
 /** All that nginx needs to know about an app. It is data: root renders the config from it. */
 export const Routing = v.object({
   /** A digest of the other fields. */
-  id: v.pipe(v.string(), v.regex(/^[0-9a-f]{12}$/)),
-  mounts: v.array(v.object({ host: v.pipe(v.string(), v.regex(HOST_NAME)), path: UrlPrefix })),
+  id: text(/^[0-9a-f]{12}$/),
+  mounts: v.array(v.object({ host: HostName, path: text(URL_PREFIX) })),
   available: v.boolean(),
   upstream: v.nullable(v.object({ address: Address, a: Ports, b: Ports })),
-  staticPaths: v.array(v.object({ url: UrlPrefix, base: v.picklist(['build', 'data']), folder: InnerPath })),
+  appDir: v.string(),
+  staticPaths: v.array(v.object({ url: text(URL_PREFIX), ...Place.entries })),
+  catchAll: v.nullable(checked(isInnerPath)),
+  stripPrefix: v.boolean(),
+  httpsOnly: v.boolean(),
+  allowGit: v.boolean(),
+  addresses: v.object({ ipv4: v.nullable(Address), ipv6: v.nullable(Address), noIpv6: v.boolean() }),
+  /** Set when only these networks may connect. */
+  cloudflare: v.nullable(v.array(Network)),
+  users: AuthUsers,
+  limits: v.object({ bodyBytes: Count, requestSeconds: Count, webSocketSeconds: Count }),
+  cache: v.nullable(
+    v.object({
+      prefixes: v.array(text(URL_PREFIX)),
+      path: v.nullable(checked((path) => path.startsWith('/') && SERVABLE_PATH.test(path))),
+      gigabytes: Count,
+      seconds: v.object({ content: Count, redirects: Count, any: Count, control: Count, expiry: Count }),
+    }),
+  ),
+  includes: Includes,
+  acmeDirectory: v.nullable(v.string()),
 });
 
 export type Routing = v.InferOutput<typeof Routing>;
 export type Mount = Routing['mounts'][number];
+export type Place = v.InferOutput<typeof Place>;
 
 export interface RoutedApp {
   app: App;
@@ -41,6 +73,8 @@ export interface RoutedApp {
 }
 
 export const SLOT_B_MARKER = 'slot-b';
+
+export const mountText = ({ host, path }: Mount): string => host + path;
 
 /**
  * The link that says which slot serves. Each routing has its own, so that when a release changes
@@ -50,32 +84,13 @@ export function currentLink(app: App, routing: Routing): string {
   return join(app.paths.routes, routing.id, 'current');
 }
 
-export function installedRouting(app: App): Routing | undefined {
-  return readState(app.paths.routing, Routing);
-}
-
-export function routedApps(host: Host): RoutedApp[] {
-  return listFolder(host.paths.routings).flatMap((file) =>
-    /^[a-z0-9-]+\.json$/.test(file) ? readRouted(appNamed(host, file.slice(0, -'.json'.length))) : [],
-  );
-}
-
-export function readRouted(app: App): RoutedApp[] {
-  try {
-    const routing = installedRouting(app);
-    return routing ? [{ app, routing }] : [];
-  } catch (error) {
-    console.error(`warning: ${explain(error).message}`);
-    return [];
-  }
-}
-
-/** The first of these mounts that another app holds. */
-export function takenMount(
-  app: App,
-  mounts: Mount[],
-  all: RoutedApp[] = routedApps(app.host),
-): Mount | undefined {
-  const theirs = all.flatMap((other) => (other.app.name === app.name ? [] : other.routing.mounts));
-  return mounts.find((ours) => theirs.some(({ host, path }) => host === ours.host && path === ours.path));
+/** Where a path that a user wrote lies, if that is somewhere the app may serve. */
+export function locateFolder(app: App, appDir: string, written: string): Place | undefined {
+  const data = [app.paths.data, DATA_ROOT_MARK].find((root) => `${written}/`.startsWith(`${root}/`));
+  if ((written.startsWith('/') && !data) || written.split('/').includes('..')) return undefined;
+  const folder = data
+    ? posix.join(posix.basename(app.paths.data), written.slice(data.length))
+    : posix.join(CHECKOUT, appDir, written);
+  const place = { base: data ? 'data' : 'build', folder: folder.replace(/\/$/, '') };
+  return v.is(Place, place) ? place : undefined;
 }

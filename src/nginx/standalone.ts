@@ -16,7 +16,7 @@ export function standaloneNginx(host: Host, folder: string, include: string): st
   const file = join(folder, 'nginx.conf');
   const inFolder = (name: string): string => nginxQuote(join(folder, name));
   const config = render(template, {
-    asRoot: isRoot(),
+    worker: isRoot() && host.nginx.worker.join(' '),
     pidFile: inFolder('nginx.pid'),
     errorLog: inFolder('error.log'),
     mimeTypes: MIME_TYPES.find((path) => existsSync(path)),

@@ -1,29 +1,51 @@
 import { join } from 'node:path';
-import { block, type Directive, directive } from './directives.ts';
-import { currentLink, type RoutedApp, type Routing } from './routing.ts';
+import { block, type Directive, directive, when } from './directives.ts';
+import { currentLink, type Place, PRIVATE_PATH, type RoutedApp } from './routing.ts';
 
-const PRIVATE_FILES = '/(ENV|Procfile|\\.env(\\.[^/]*)?|\\.git)(/|$)';
+/** First in every location that reads files. A rewrite can bring back the `..` that nginx had removed. */
+export const PRIVATE_GUARD = when(
+  ['$uri', '~', PRIVATE_PATH.source.replaceAll('\\/', '/')],
+  directive('return', 404),
+);
+
+export function filesAt(
+  { app, routing }: RoutedApp,
+  { base, folder }: Place,
+): { path: string; noLinks: Directive } {
+  // Links are followed up to this folder, which the app cannot replace, and never below it.
+  const gate = base === 'data' ? app.paths.dataGate : `${currentLink(app, routing)}/build`;
+  return { path: join(gate, folder), noLinks: directive('disable_symlinks', 'on', `from=${gate}`) };
+}
 
 /** Serves one mapping at `url`; what it does not hold goes to `fallback`. */
 export function staticLocations(
-  { app, routing }: RoutedApp,
-  mapping: Routing['staticPaths'][number],
+  routed: RoutedApp,
+  place: Place,
   url: string,
   fallback: string | undefined,
 ): Directive[] {
-  // Links are followed up to this folder, which the app cannot replace, and never below it.
-  const gate = mapping.base === 'data' ? app.paths.dataGate : `${currentLink(app, routing)}/build`;
-  const target = join(gate, mapping.folder);
-  const guards = [
-    directive('disable_symlinks', 'on', `from=${gate}`),
-    block('if', ['$uri', '~', PRIVATE_FILES], [directive('return', 404)]),
+  const { path, noLinks } = filesAt(routed, place);
+  const { catchAll } = routed.routing;
+  // With an app behind it, a folder without an index must fall through instead of being refused.
+  const candidates = [
+    '$uri',
+    '$uri.html',
+    fallback ? '$uri/index.html' : '$uri/',
+    ...(catchAll ? [`/${catchAll}`] : []),
   ];
-  const lookup = fallback
-    ? [directive('try_files', '$uri', '$uri.html', '$uri/index.html', fallback)]
-    : [directive('try_files', '$uri', '$uri.html', '$uri/', '=404'), directive('index', 'index.html')];
+  const lookup = [
+    directive('try_files', ...candidates, fallback ?? '=404'),
+    directive('index', 'index.html'),
+  ];
   return [
-    block('location', ['^~', `${url}/`], [directive('alias', `${target}/`), ...guards, ...lookup]),
+    // The top is no ^~ location, or it would shut out the regular expressions of an include.
+    block('location', url ? ['^~', `${url}/`] : ['/'], [
+      PRIVATE_GUARD,
+      directive('alias', `${path}/`),
+      noLinks,
+      ...lookup,
+    ]),
     // The bare URL: a file is served, a folder redirects to its slash.
-    ...(url ? [block('location', ['=', url], [directive('alias', target), ...guards])] : []),
+    ...(url ? [block('location', ['=', url], [directive('alias', path), noLinks])] : []),
   ];
 }

@@ -1,4 +1,11 @@
-import { Expected, type Parser, relativePath } from '../env/values.ts';
+import {
+  DATA_ROOT_MARK,
+  Expected,
+  type Parser,
+  relativePath,
+  SERVABLE_PATH,
+  URL_PREFIX,
+} from '../env/values.ts';
 
 export interface StaticPath {
   /** Without a closing slash; the top is the empty string. */
@@ -7,21 +14,26 @@ export interface StaticPath {
   folder: string;
 }
 
-export const URL_PREFIX = /^(\/(?!\.\.?(\/|$))[\p{L}\p{N}._~@+-]+)*$/u;
-/** nginx has no way to quote `$`, so such names cannot be served. */
-export const SERVABLE_PATH = /^[^\p{Cc}$"\\]*$/u;
-
 /** Reads `DIR` or `/url:dir,/other:dir`. */
 export const staticPaths: Parser<StaticPath[]> = (value) => {
   const mappings = value.split(',').filter((mapping) => mapping.trim());
   return mappings.map((mapping) => {
     const colon = mapping.indexOf(':');
     const url = mapping.slice(0, Math.max(colon, 0)).trim().replace(/\/+$/, '');
-    const folder = mapping.slice(colon + 1).trim();
+    const folder = mapping
+      .slice(colon + 1)
+      .trim()
+      .replace(/^\$(DATA_ROOT|\{DATA_ROOT\})/, DATA_ROOT_MARK);
     if (!URL_PREFIX.test(url) || !SERVABLE_PATH.test(folder)) {
       throw new Expected('a folder, or a list such as /:public,/docs:site');
     }
     const inside = relativePath(folder);
     return { url, folder: folder.startsWith('/') && inside ? `/${inside}` : inside };
   });
+};
+
+export const servableFile: Parser<string> = (value) => {
+  if (!SERVABLE_PATH.test(value) || /(^|\/)(ENV|Procfile|\.env|\.git)\b/.test(value))
+    throw new Expected('a public file such as index.html');
+  return relativePath(value);
 };

@@ -1,9 +1,10 @@
 import { existsSync } from 'node:fs';
 import { homedir, userInfo } from 'node:os';
 import { dirname, join } from 'node:path';
+import { SERVABLE_PATH } from '../env/values.ts';
 import { PaasError } from '../errors.ts';
-import { SERVABLE_PATH } from '../procfile/static-paths.ts';
 import { nginxVersion } from '../setup/nginx.ts';
+import { type HostOptions, outsideServices } from '../setup/options.ts';
 import { missingPackages } from '../setup/packages.ts';
 import { ownScript } from '../setup/program.ts';
 import { addAdminKeys, readKeys } from '../ssh/keys.ts';
@@ -13,10 +14,8 @@ import { currentUser } from '../system/accounts.ts';
 import { findExecutable, SYSTEM_PATH } from '../system/exec.ts';
 import { canListen } from '../system/sockets.ts';
 
-export interface ServeOptions {
+export interface ServeOptions extends HostOptions {
   root: string;
-  domain: string | undefined;
-  keyFiles: string[];
   sshPort: number;
   httpPort: number;
   httpsPort: number;
@@ -52,7 +51,7 @@ export async function describeHost(options: ServeOptions): Promise<Host> {
     throw new PaasError(`${root} belongs to paas setup`, 'Choose another --root.');
   const binary = findExecutable('nginx', path) ?? 'nginx';
   return toHost(root, {
-    ...earlier,
+    ...outsideServices(options, earlier),
     supervisor: 'embedded',
     domain: options.domain ?? earlier?.domain ?? 'localhost',
     runFolder: join(root, 'run'),
@@ -64,6 +63,7 @@ export async function describeHost(options: ServeOptions): Promise<Host> {
       binary,
       pidFile: join(root, 'run/nginx/nginx.pid'),
       version: await nginxVersion(binary),
+      worker: ['root'],
       workerGroup: currentUser().gid,
       loopbackOnly: true,
       ipv6: await canListen('::1', 0),

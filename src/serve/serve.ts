@@ -1,20 +1,22 @@
+import type { ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
+import { configFor } from '../apply/routes.ts';
 import { emptySpool } from '../apply/spool.ts';
 import { resumeApps } from '../deploy/tidy.ts';
 import { errorText, PaasError } from '../errors.ts';
 import { assertValid, masterPid } from '../nginx/control.ts';
-import { renderNginxConfig } from '../nginx/render.ts';
-import { routedApps } from '../nginx/routing.ts';
+import { routedApps } from '../nginx/installed.ts';
 import { standaloneNginx } from '../nginx/standalone.ts';
 import { createFolders } from '../setup/folders.ts';
-import { type Host, saveHost, typed } from '../state/host.ts';
+import { type Host, paasCommand, saveHost, typed } from '../state/host.ts';
 import { Child, endOrphans } from '../supervisor/embedded/child.ts';
 import { EmbeddedController } from '../supervisor/embedded/controller.ts';
 import { childrenFolder, serveLock } from '../supervisor/embedded/records.ts';
 import type { Controller } from '../supervisor/supervisor.ts';
 import { currentUser } from '../system/accounts.ts';
+import { start } from '../system/exec.ts';
 import { ensureFolder, remove, writeAtomic } from '../system/files.ts';
 import { tryLock } from '../system/lock.ts';
 import { accepts } from '../system/sockets.ts';
@@ -25,6 +27,7 @@ import { prepareSshd } from './sshd.ts';
 
 const STOP_SECONDS = 5;
 const RESCAN_MS = 500;
+const MAINTAIN_EVERY_MS = 60_000;
 
 /** The embedded server: sshd, nginx and the apps, as children of this process. */
 export async function serve(options: ServeOptions): Promise<void> {
@@ -40,7 +43,7 @@ export async function serve(options: ServeOptions): Promise<void> {
   const stopWatching = await watchSpool(host, controller);
   try {
     const nginx = standaloneNginx(host, join(host.runFolder, 'nginx'), host.paths.nginxConfig);
-    writeAtomic(host.paths.nginxConfig, renderNginxConfig(host, routedApps(host)));
+    writeAtomic(host.paths.nginxConfig, await configFor(host, routedApps(host)));
     await assertValid(nginx);
     await startDaemon(host, daemons, 'nginx', nginx, async () => Boolean(masterPid(host)));
     await resumeApps(host);
@@ -49,13 +52,28 @@ export async function serve(options: ServeOptions): Promise<void> {
     report.step(`paas is serving from ${host.root}`);
     report.info(`git remote add paas ssh://${userInfo().username}@127.0.0.1:${options.sshPort}/APP`);
     report.info(typed(host, 'help'));
+    const chores = setInterval(maintainOnce(host), MAINTAIN_EVERY_MS);
     await asked;
+    clearInterval(chores);
   } finally {
     report.step('Stopping');
     process.on('SIGINT', () => controller.killAll());
     await stopWatching();
     await Promise.all([controller.stopAll(), ...daemons.map((daemon) => daemon.stop())]);
   }
+}
+
+/** What the timer does on a server: a process of its own, and never two at once. */
+function maintainOnce(host: Host): () => void {
+  let running: ChildProcess | undefined;
+  process.on('exit', () => running?.kill());
+  return () => {
+    running ??= start(paasCommand(host, 'maintain'), { stdio: ['ignore', 'inherit', 'inherit'] }).on(
+      'close',
+      () => (running = undefined),
+    );
+    running.unref();
+  };
 }
 
 /** Leaves the root as a boot leaves a server: state intact, and nothing running. */

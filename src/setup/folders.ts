@@ -1,3 +1,4 @@
+import { join } from 'node:path';
 import { installHooks } from '../git/hooks.ts';
 import type { Host } from '../state/host.ts';
 import { ensureFolder, type Ownership } from '../system/files.ts';
@@ -5,10 +6,12 @@ import { ensureFolder, type Ownership } from '../system/files.ts';
 /** The lasting folders under the root. `account` owns the state; the caller owns the rest. */
 export function createFolders({ root, paths, supervisor }: Host, account: Ownership): void {
   ensureFolder(root, supervisor === 'systemd' ? 0o755 : 0o700);
-  for (const folder of [paths.nginx, paths.routings]) ensureFolder(folder, 0o755);
+  for (const folder of [paths.nginx, paths.routings, paths.certificates, join(paths.nginx, 'cache')])
+    ensureFolder(folder, 0o755);
   for (const folder of [paths.homes, paths.data, paths.logs]) ensureFolder(folder, 0o711);
   ensureFolder(paths.apps, 0o711, account);
   ensureFolder(paths.ports, 0o700, account);
   ensureFolder(paths.account, 0o700, account);
+  ensureFolder(paths.challenges, 0o755, account);
   installHooks(paths.hooks);
 }

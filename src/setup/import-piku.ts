@@ -81,6 +81,7 @@ async function importApp(app: App, root: string, name: string): Promise<void> {
     shallow,
     config: readConfig(join(root, 'envs', name, 'ENV'), app, data),
     scale: readScale(join(root, 'envs', name, 'SCALING')),
+    users: {},
     stopped: false,
   };
   const parts: Part[] = existsSync(data)

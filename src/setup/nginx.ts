@@ -1,9 +1,8 @@
 import { existsSync } from 'node:fs';
-import { publish } from '../apply/routes.ts';
+import { configFor, publish } from '../apply/routes.ts';
 import { PaasError } from '../errors.ts';
 import { assertValid } from '../nginx/control.ts';
-import { renderNginxConfig } from '../nginx/render.ts';
-import { routedApps } from '../nginx/routing.ts';
+import { routedApps } from '../nginx/installed.ts';
 import type { Host, HostSettings } from '../state/host.ts';
 import { findGroup, findUser } from '../system/accounts.ts';
 import { exec, findExecutable, tryExec } from '../system/exec.ts';
@@ -42,6 +41,7 @@ export async function inspectNginx(root: string): Promise<HostSettings['nginx']>
     binary,
     pidFile: value('pid')[0] ?? '/run/nginx.pid',
     version: await nginxVersion(binary),
+    worker: findGroup(group) ? [user, group] : [user],
     workerGroup,
     loopbackOnly: false,
     ipv6: await canListen('::', 0),
@@ -56,7 +56,7 @@ export async function connectNginx(host: Host): Promise<void> {
   const include = INCLUDE_FILES[config.includes('sites-enabled/') ? 0 : 1];
   const isNew = readIfPresent(include) === undefined;
   if (isNew || !existsSync(host.paths.nginxConfig))
-    writeAtomic(host.paths.nginxConfig, renderNginxConfig(host, []));
+    writeAtomic(host.paths.nginxConfig, await configFor(host, []));
   writeIfChanged(include, `include ${host.paths.nginxConfig};\n`, { mode: 0o644 });
   try {
     if (!(await foreignConfig(host.nginx.binary, host.root)).includes(host.paths.nginxConfig)) {
@@ -66,9 +66,8 @@ export async function connectNginx(host: Host): Promise<void> {
       );
     }
     await exec(['systemctl', 'enable', '--now', '--no-reload', 'nginx.service']);
-    const apps = routedApps(host);
-    if (isNew || readIfPresent(host.paths.nginxConfig) !== renderNginxConfig(host, apps))
-      await publish(host, apps);
+    if (isNew || readIfPresent(host.paths.nginxConfig) !== (await configFor(host, routedApps(host))))
+      await publish(host);
   } catch (error) {
     if (isNew) remove(include);
     throw error;

@@ -13,14 +13,10 @@ import { Reporter } from '../text/reporter.ts';
 import { allowSudoToApps, createAccount } from './account.ts';
 import { createFolders } from './folders.ts';
 import { connectNginx, inspectNginx } from './nginx.ts';
+import { type HostOptions, outsideServices } from './options.ts';
 import { installMissingPackages } from './packages.ts';
 import { installProgram } from './program.ts';
 import { installUnits } from './units.ts';
-
-export interface SetupOptions {
-  domain: string | undefined;
-  keyFiles: string[];
-}
 
 export function assertRootWithSystemd(verb: string): void {
   if (!isRoot())
@@ -35,13 +31,14 @@ export function assertRootWithSystemd(verb: string): void {
 }
 
 /** Every step can be repeated, so running it again is also the upgrade. */
-export async function setUp(options: SetupOptions): Promise<void> {
+export async function setUp(options: HostOptions): Promise<void> {
   assertRootWithSystemd('setup');
   const report = new Reporter();
   const earlier = findHost(SERVER_ROOT);
   if (options.keyFiles.length === 0 && !(earlier && existsSync(earlier.paths.keys))) {
     throw new PaasError('nobody could log in without a key', 'Add --key FILE with your SSH public key.');
   }
+  const services = outsideServices(options, earlier);
   await installMissingPackages(report);
   const keys = await readKeyFiles(options.keyFiles);
   const nginx = await inspectNginx(SERVER_ROOT);
@@ -51,7 +48,7 @@ export async function setUp(options: SetupOptions): Promise<void> {
   const nodeFolder = dirname(command[0]);
   const domain = options.domain ?? earlier?.domain ?? null;
   const host = toHost(SERVER_ROOT, {
-    ...earlier,
+    ...services,
     supervisor: 'systemd',
     domain,
     runFolder: RUN_FOLDER,
@@ -71,7 +68,7 @@ export async function setUp(options: SetupOptions): Promise<void> {
 
   const input = keys.map(({ publicKey, comment }) => `${publicKey} ${comment}\n`).join('');
   if (input) report.info((await exec(asAccount(host, 'setup:ssh'), { input, cwd: '/' })).trim());
-  await exec(['systemctl', 'restart', 'paas-apply.path']);
+  await exec(['systemctl', 'restart', 'paas-apply.path', 'paas-maintain.timer']);
   const resumed = await tryExec(asAccount(host, 'resume'), { cwd: '/' });
   if (resumed.status !== 0) report.warn(resumed.stderr);
   await printRemote(host, report);

@@ -1,6 +1,8 @@
 import { join } from 'node:path';
 import applyPath from '../../systemd/paas-apply.path.mustache?raw';
 import applyService from '../../systemd/paas-apply.service.mustache?raw';
+import maintainService from '../../systemd/paas-maintain.service.mustache?raw';
+import maintainTimer from '../../systemd/paas-maintain.timer?raw';
 import resumeService from '../../systemd/paas-resume.service.mustache?raw';
 import tmpfiles from '../../systemd/tmpfiles.conf.mustache?raw';
 import { type Host, paasCommand } from '../state/host.ts';
@@ -10,12 +12,14 @@ import { writeIfChanged } from '../system/files.ts';
 import { render } from '../text/template.ts';
 
 export const TMPFILES_FILE = '/etc/tmpfiles.d/paas.conf';
-export const ENABLED_UNITS = ['paas-apply.path', 'paas-resume.service'];
+export const ENABLED_UNITS = ['paas-apply.path', 'paas-resume.service', 'paas-maintain.timer'];
 
 export const UNITS: Record<string, string> = {
   'paas-apply.path': applyPath,
   'paas-apply.service': applyService,
   'paas-resume.service': resumeService,
+  'paas-maintain.service': maintainService,
+  'paas-maintain.timer': maintainTimer,
 };
 
 export async function installUnits(host: Host): Promise<void> {

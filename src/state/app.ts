@@ -22,6 +22,8 @@ const AppState = v.object({
   stopped: v.boolean(),
   config: Variables,
   scale: v.record(v.string(), Count),
+  /** Basic auth: password hashes by user. Not config, so that no rollback can open the app. */
+  users: Variables,
   branch: v.nullable(v.string()),
   nextBuild: Count,
   /** Part of every dependency cache's name, so raising it starts them afresh. */
@@ -54,6 +56,7 @@ export function newAppState(): AppState {
     stopped: false,
     config: {},
     scale: {},
+    users: {},
     branch: null,
     nextBuild: 1,
     cacheEpoch: 0,

@@ -16,10 +16,20 @@ const HostSettings = v.object({
   appPorts: v.tuple([Port, Port]),
   /** What follows `ssh` to reach this server. */
   sshTarget: v.string(),
+  acme: v.optional(
+    v.object({
+      email: v.string(),
+      directory: v.optional(v.string()),
+      rootCertificate: v.optional(v.string()),
+    }),
+  ),
+  cloudflareIps: v.optional(v.string()),
   nginx: v.object({
     binary: v.string(),
     pidFile: v.string(),
     version: v.string(),
+    /** The arguments of nginx's `user` directive. */
+    worker: v.array(v.string()),
     workerGroup: Count,
     loopbackOnly: v.boolean(),
     ipv6: v.boolean(),

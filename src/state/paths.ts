@@ -18,6 +18,9 @@ export type HostPaths = Paths<
   | 'nginx'
   | 'nginxConfig'
   | 'routings'
+  | 'certificates'
+  | 'challenges'
+  | 'acme'
   | 'spool'
   | 'answers'
   | 'activity'
@@ -40,6 +43,9 @@ export function hostPaths(root: string, run: string): HostPaths {
     nginx: join(root, 'nginx'),
     nginxConfig: join(root, 'nginx/paas.conf'),
     routings: join(root, 'nginx/apps'),
+    certificates: join(root, 'nginx/certificates'),
+    challenges: join(root, 'challenges'),
+    acme: join(root, 'account/acme'),
     spool: join(run, 'spool'),
     answers: join(run, 'answers'),
     activity: join(run, 'activity'),
@@ -64,6 +70,9 @@ export type AppPaths = Paths<
   | 'appLogs'
   | 'logs'
   | 'routing'
+  | 'passwords'
+  | 'trust'
+  | 'cache'
   | 'lock'
   | 'change'
   | 'instances'
@@ -99,6 +108,9 @@ export function appPaths(host: HostPaths, name: string): AppPaths {
     // Root's.
     logs: join(host.logs, name),
     routing: join(host.routings, `${name}.json`),
+    passwords: join(host.routings, `${name}.htpasswd`),
+    trust: join(host.routings, `${name}.trusted`),
+    cache: join(host.nginx, 'cache', name),
   };
 }
 

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import * as v from 'valibot';
 import { PaasError } from '../errors.ts';
+import { Includes } from '../nginx/directives.ts';
 import { listFolder, remove } from '../system/files.ts';
 import type { App, AppState } from './app.ts';
 import { Count, Variables } from './names.ts';
@@ -35,7 +36,13 @@ const Build = v.object({
   staticPaths: v.array(v.object({ url: v.string(), folder: v.string() })),
 });
 
-const Release = v.object({ number: Count, build: Build, config: Variables, environment: Variables });
+const Release = v.object({
+  number: Count,
+  build: Build,
+  config: Variables,
+  environment: Variables,
+  includes: Includes,
+});
 
 /** One attempt to change what runs. */
 const ReleaseRecord = v.object({

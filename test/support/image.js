@@ -15,6 +15,8 @@ import { must } from './shell.js';
 
 export const STORE = process.env.PAAS_TEST_HOSTS ?? '/var/tmp/paas-test-hosts';
 
+/** Another release brings other versions of nginx, systemd, git and sshd. */
+const RELEASE = process.env.PAAS_TEST_DEBIAN ?? 'bookworm';
 const PACKAGES = `systemd systemd-sysv dbus libpam-systemd openssh-server nginx git sudo curl ca-certificates
   procps iproute2 openssl libstdc++6 python3 python3-venv python3-gunicorn postgresql redis-server`.split(
   /\s+/,
@@ -28,10 +30,12 @@ const NOT_AT_BOOT = [
 ];
 const OWN_SOURCES = '/etc/apt/sources.list.d/debian.sources';
 
-/** The root folder of a Debian 12 server with this machine's Node. It is built once. */
+/** The root folder of a Debian server with this machine's Node. It is built once. */
 export async function ensureImage(extraPackages = []) {
   const packages = [...PACKAGES, ...extraPackages];
-  const id = createHash('sha256').update(`${packages} ${NOT_AT_BOOT} ${process.version}`).digest('hex');
+  const id = createHash('sha256')
+    .update(`${packages} ${NOT_AT_BOOT}${RELEASE === 'bookworm' ? '' : RELEASE} ${process.version}`)
+    .digest('hex');
   const image = join(STORE, `image-${id.slice(0, 12)}`);
   if (existsSync(image)) return image;
 
@@ -40,16 +44,8 @@ export async function ensureImage(extraPackages = []) {
   mkdirSync(STORE, { recursive: true });
   rmSync(draft, { recursive: true, force: true });
   const sources =
-    existsSync(OWN_SOURCES) && readFileSync(OWN_SOURCES, 'utf8').includes('bookworm') ? [OWN_SOURCES] : [];
-  await must([
-    'mmdebstrap',
-    '--quiet',
-    '--variant=apt',
-    `--include=${packages}`,
-    'bookworm',
-    draft,
-    ...sources,
-  ]);
+    existsSync(OWN_SOURCES) && readFileSync(OWN_SOURCES, 'utf8').includes(RELEASE) ? [OWN_SOURCES] : [];
+  await must(['mmdebstrap', '--quiet', '--variant=apt', `--include=${packages}`, RELEASE, draft, ...sources]);
   await must(['systemctl', `--root=${draft}`, 'disable', ...NOT_AT_BOOT]);
   writeFileSync(join(draft, 'etc/hosts'), '127.0.0.1 localhost\n::1 localhost\n127.0.1.1 testhost\n');
   writeFileSync(join(draft, 'etc/hostname'), 'testhost\n');

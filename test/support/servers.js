@@ -3,7 +3,7 @@ import { userInfo } from 'node:os';
 import { join } from 'node:path';
 import { Client, DOMAIN } from './client.js';
 import { Machine } from './machine.js';
-import { run, scratch, sleep } from './shell.js';
+import { run, scratch } from './shell.js';
 
 export class SystemdServer extends Client {
   supervisor = 'systemd';
@@ -29,6 +29,11 @@ export class SystemdServer extends Client {
   async start(options = {}) {
     await this.boot(options);
     await this.setUp(options.flags?.join(' '));
+  }
+
+  /** Runs setup, or starts the server, again with more options. */
+  reconfigure(flags) {
+    return this.setUp(flags.join(' '));
   }
 
   async crashAndReturn() {
@@ -92,6 +97,12 @@ export class EmbeddedServer extends Client {
     await this.serving.printed('is serving');
   }
 
+  async reconfigure(flags) {
+    await this.stop();
+    this.flags = flags;
+    await this.serve();
+  }
+
   async crashAndReturn() {
     this.serving.child.kill('SIGKILL');
     await this.serving;
@@ -101,7 +112,8 @@ export class EmbeddedServer extends Client {
   async stop() {
     this.serving?.child.kill();
     // A second interrupt cuts short the wait for apps that ignore SIGTERM.
-    await Promise.race([this.serving, sleep(1000).then(() => this.serving?.child.kill('SIGINT'))]);
+    const impatience = setTimeout(() => this.serving?.child.kill('SIGINT'), 1000);
     await this.serving;
+    clearTimeout(impatience);
   }
 }

@@ -1,0 +1,69 @@
+import { existsSync, statSync } from 'node:fs';
+import { createSecureContext } from 'node:tls';
+import { PaasError } from '../errors.ts';
+import { hostNames, routedApps } from '../nginx/installed.ts';
+import type { Host } from '../state/host.ts';
+import { currentUser } from '../system/accounts.ts';
+import {
+  ensureFolder,
+  listFolder,
+  type Ownership,
+  readIfPresent,
+  remove,
+  writeAtomic,
+} from '../system/files.ts';
+import { issueLocally } from '../tls/local-ca.ts';
+import {
+  certificateFile,
+  certificateFolder,
+  covers,
+  DEFAULT_NAME,
+  readBundle,
+  type Source,
+} from '../tls/store.ts';
+
+/** For files that root writes and the paas account reads. */
+export function readableByAccount(host: Host): { mode: number; owner: Ownership } {
+  return { mode: 0o640, owner: { uid: currentUser().uid, gid: statSync(host.paths.account).gid } };
+}
+
+function store(host: Host, name: string, source: Source, pem: string | undefined): void {
+  const file = certificateFile(host, name, source);
+  if (pem === undefined) return remove(file);
+  ensureFolder(certificateFolder(host, name), 0o755);
+  writeAtomic(file, pem, readableByAccount(host));
+}
+
+export async function ensureLocalCertificate(host: Host, name: string, renew = false): Promise<void> {
+  if (renew || !existsSync(certificateFile(host, name, 'local')))
+    store(host, name, 'local', await issueLocally(host, name));
+}
+
+/** Installs or removes a certificate for names that are served. If `publish` fails, the earlier ones are put back. */
+export async function replaceCertificates(
+  host: Host,
+  { names, source, pem }: { names: string[]; source: Source; pem: string | null },
+  publish: () => Promise<void>,
+): Promise<void> {
+  const bundle = pem === null ? undefined : readBundle(pem);
+  const served = hostNames(routedApps(host));
+  const stray = names.find((name) => !served.includes(name) || (bundle && !covers(bundle.leaf, name)));
+  if (stray) throw new PaasError(`the certificate is not for ${stray}, or that name is not served`);
+  // Refuses a key that is too weak, which nginx would find only when it is too late to start.
+  if (bundle) createSecureContext({ cert: bundle.pem, key: bundle.pem, ciphers: 'DEFAULT:@SECLEVEL=2' });
+  const before = names.map((name) => readIfPresent(certificateFile(host, name, source)));
+  try {
+    for (const name of names) store(host, name, source, bundle?.pem);
+    await publish();
+  } catch (error) {
+    names.forEach((name, index) => store(host, name, source, before[index]));
+    throw error;
+  }
+}
+
+/** Until an app is destroyed, a name that it drops keeps its certificate, in case it comes back. */
+export function removeUnusedCertificates(host: Host): void {
+  const used = [DEFAULT_NAME, ...hostNames(routedApps(host))];
+  for (const name of listFolder(host.paths.certificates))
+    if (!used.includes(name)) remove(certificateFolder(host, name));
+}

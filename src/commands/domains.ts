@@ -1,0 +1,80 @@
+import { urlOf } from '../deploy/announce.ts';
+import { appEnvironment } from '../deploy/environment.ts';
+import { mountsOf } from '../deploy/routing-plan.ts';
+import { readSettings } from '../env/settings.ts';
+import { mounts } from '../env/values.ts';
+import { PaasError } from '../errors.ts';
+import { installedRouting, takenMount } from '../nginx/installed.ts';
+import { type Mount, mountText } from '../nginx/routing.ts';
+import { type App, readAppState } from '../state/app.ts';
+import type { Variables } from '../state/names.ts';
+import { liveRecord } from '../state/releases.ts';
+import { didYouMean } from '../text/suggest.ts';
+import { type AppCall, type Command, JSON_OPTION, parseArgument, printListing } from './command.ts';
+import { editConfig } from './config.ts';
+
+function currentMounts(app: App, config: Variables): Mount[] {
+  const build = liveRecord(app, readAppState(app))?.release.build;
+  return mountsOf(app, readSettings(build ? appEnvironment(app, build, config) : config));
+}
+
+/** The names live in NGINX_SERVER_NAME, so a change to them is an ordinary change of config. */
+function editDomains(call: AppCall, edit: (current: string[], named: string[]) => string[]): Promise<void> {
+  const named = parseArgument('each name', mounts, call.args.join(' '));
+  return editConfig(call, (config) => {
+    const taken = call.verb === 'domains:add' && takenMount(call.app, named);
+    if (taken)
+      throw new PaasError(`${mountText(taken)} belongs to another app`, 'Remove it from that app first.');
+    const names = edit(currentMounts(call.app, config).map(mountText), named.map(mountText));
+    return { ...config, NGINX_SERVER_NAME: [...new Set(names)].join(',') };
+  });
+}
+
+export const domainCommands: Command[] = [
+  {
+    usage: 'domains <app>',
+    summary: "List an app's names",
+    options: [JSON_OPTION],
+    on: 'app',
+    run(call) {
+      const { app } = call;
+      const routing = installedRouting(app);
+      const listed = (routing?.mounts ?? currentMounts(app, readAppState(app).config)).map((mount) => ({
+        name: mountText(mount),
+        url: urlOf(app.host, mount, routing?.httpsOnly),
+      }));
+      printListing(call, listed, () => listed.map(({ name }) => name).join('\n'));
+    },
+  },
+  {
+    usage: 'domains:add <app> <names...>',
+    summary: 'Serve the app at more names, or at NAME/PATH',
+    on: 'app',
+    run: (call) => editDomains(call, (current, named) => [...current, ...named]),
+  },
+  {
+    usage: 'domains:remove <app> <names...>',
+    summary: 'Stop serving the app at these names',
+    on: 'app',
+    run: (call) =>
+      editDomains(call, (current, named) => {
+        const absent = named.find((name) => !current.includes(name));
+        if (absent)
+          throw new PaasError(
+            `${call.app.name} is not served at ${absent}`,
+            didYouMean(absent, current).trim(),
+          );
+        const left = current.filter((name) => !named.includes(name));
+        if (
+          left.length === 0 &&
+          mountsOf(call.app, { NGINX_SERVER_NAME: [] }).some((mount) => named.includes(mountText(mount)))
+        ) {
+          throw new PaasError(
+            'an app with no other name keeps its default one',
+            'Add another name first, or stop the app.',
+          );
+        }
+        return left;
+      }),
+  },
+];

@@ -1,0 +1,96 @@
+import { FileError } from '../../errors.ts';
+import { directive, type Directive, escapeRegex, override } from '../directives.ts';
+import { locateFolder, type RoutedApp, type Routing } from '../routing.ts';
+import { filesAt, PRIVATE_GUARD } from '../static-files.ts';
+import { OWN_UPSTREAM } from './expand.ts';
+import { assertSafe, refusal } from './rules.ts';
+
+/** Checks an app's includes, and ties their paths to the app's own folders. Root does this, not the deploy. */
+export function resolveIncludes(routed: RoutedApp, trusted: boolean): Routing['includes'] {
+  const { server, location } = routed.routing.includes;
+  const top = server.find(({ name, args }) => name === 'location' && /^(\^~ )?\/$/.test(args.join(' ')));
+  if (top?.source) {
+    const hint = 'Put its directives in the file that PAAS_NGINX_LOCATION_FILE names.';
+    throw new FileError(top.source.file, top.source.line, 'location / is defined by paas', hint);
+  }
+  const misplaced = location.find(({ name }) =>
+    ['location', 'proxy_pass', 'root', 'alias', 'try_files'].includes(name),
+  );
+  if (misplaced?.source) {
+    const { file, line } = misplaced.source;
+    throw new FileError(
+      file,
+      line,
+      `${misplaced.name} cannot go inside location /`,
+      'Move it to NGINX_INCLUDE_FILE.',
+    );
+  }
+  if (!trusted) {
+    assertSafe(server);
+    assertSafe(location, { name: 'location /', args: [] }, true);
+  }
+  return { server: resolve(routed, server, trusted, []), location };
+}
+
+/**
+ * `root` moves into each location that reads files, next to its guards. Left at server level, it
+ * would also serve a rewritten URL that matches no location, and so passes no guard.
+ */
+function resolve(
+  routed: RoutedApp,
+  directives: Directive[],
+  trusted: boolean,
+  inherited: Directive[],
+  parent?: Directive,
+): Directive[] {
+  const paths = directives.filter(({ name }) => name === 'root' || name === 'alias');
+  const files =
+    paths.length > 0 ? paths.flatMap((one) => resolvePath(routed, one, trusted, parent)) : inherited;
+  const rest = directives
+    .filter((one) => !paths.includes(one))
+    .flatMap((one) => {
+      if (one.name === 'proxy_pass') return resolveProxyPass(one, parent);
+      if (one.name !== 'location' || !one.block) return one;
+      // nginx hands an alias down by itself, with the prefix that it belongs to.
+      return {
+        ...one,
+        block: resolve(
+          routed,
+          one.block,
+          trusted,
+          files.filter(({ name }) => name !== 'alias'),
+          one,
+        ),
+      };
+    });
+  if (!parent) return rest;
+  // Forbidding links would hide the slot marker, and such a location sends no file.
+  if (rest.some(({ name }) => name === 'proxy_pass'))
+    return [...files.filter(({ name }) => name !== 'disable_symlinks'), ...rest];
+  return trusted ? override(files, rest) : [PRIVATE_GUARD, ...files, ...rest];
+}
+
+function resolvePath(routed: RoutedApp, one: Directive, trusted: boolean, parent?: Directive): Directive[] {
+  const place =
+    one.args.length === 1 ? locateFolder(routed.app, routed.routing.appDir, one.args[0] ?? '') : undefined;
+  if (!place && trusted) return [one];
+  if (!place) throw refusal(one, 'must name a folder of the app, or one under $DATA_ROOT');
+  const { path, noLinks } = filesAt(routed, place);
+  // With a slash on only one side, /files../x would be read as ../x.
+  const slash = one.name === 'alias' && parent?.args.at(-1)?.endsWith('/') ? '/' : '';
+  return [{ ...one, args: [path + slash] }, noLinks];
+}
+
+/** With a variable in proxy_pass, nginx no longer swaps the location's prefix for the given path. */
+function resolveProxyPass(one: Directive, location?: Directive): Directive[] {
+  const [target = ''] = one.args;
+  const path = target.startsWith(`${OWN_UPSTREAM}/`) ? target.slice(OWN_UPSTREAM.length) : '';
+  if (!path || path.includes('$') || location?.args[0]?.startsWith('~')) return [one];
+  const swapPrefix = directive(
+    'rewrite',
+    `^${escapeRegex(location?.args.at(-1) ?? '')}(.*)$`,
+    `${path}$1`,
+    'break',
+  );
+  return [swapPrefix, { ...one, args: [OWN_UPSTREAM] }];
+}

@@ -1,0 +1,41 @@
+import { copyFileSync, existsSync, renameSync, statSync, truncateSync } from 'node:fs';
+import { join } from 'node:path';
+import type { App } from '../state/app.ts';
+import type { LogLine, LogQuery } from '../supervisor/supervisor.ts';
+import { tailLogs } from '../system/log-tail.ts';
+
+const MAX_BYTES = 10 * 1024 * 1024;
+
+const logFiles = (app: App): string[] =>
+  ['access.log', 'error.log'].map((name) => join(app.paths.logs, name));
+
+export function oversizedNginxLogs(app: App): string[] {
+  return logFiles(app).filter((file) => (statSync(file, { throwIfNoEntry: false })?.size ?? 0) > MAX_BYTES);
+}
+
+/** Copies and truncates: nginx's workers could not reopen a file in a folder that they cannot enter. */
+export function rotateNginxLogs(app: App): void {
+  for (const file of oversizedNginxLogs(app)) {
+    try {
+      if (existsSync(`${file}.1`)) renameSync(`${file}.1`, `${file}.2`);
+      copyFileSync(file, `${file}.1`);
+    } finally {
+      // On a full disk the copy fails, and truncating matters most.
+      truncateSync(file);
+    }
+  }
+}
+
+export function nginxLogLines(app: App, query: LogQuery): AsyncIterable<LogLine> {
+  // nginx writes whole seconds.
+  return tailLogs(() => logFiles(app), parseLine, { ...query, since: Math.floor(query.since / 1000) * 1000 });
+}
+
+function parseLine(line: string, file: string): LogLine {
+  const [, time = '', text = line] = /^(\d{4}[-/]\d\d[-/]\d\d[T ]\S+) (.*)$/s.exec(line) ?? [];
+  return {
+    time: Date.parse(time) || Date.now(),
+    instance: file.endsWith('error.log') ? 'nginx.error' : 'nginx.access',
+    text,
+  };
+}

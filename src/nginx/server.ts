@@ -1,0 +1,89 @@
+import { join } from 'node:path';
+import type { Host } from '../state/host.ts';
+import { accessRules, guards } from './access.ts';
+import { block, directive, type Directive, override, unlessChosen, when } from './directives.ts';
+import { appLocations } from './locations.ts';
+import { proxySettings } from './proxy.ts';
+import type { RoutedApp } from './routing.ts';
+
+/** An app at one path of one name. */
+export interface MountedApp extends RoutedApp {
+  path: string;
+}
+
+const CHALLENGES = '/.well-known/acme-challenge/';
+const COMPRESSED_TYPES =
+  `text/plain text/css text/xml text/csv text/javascript application/javascript application/json
+  application/xml application/rss+xml application/atom+xml application/wasm image/svg+xml`.split(/\s+/);
+
+export function server(host: Host, head: Directive[], mounted: MountedApp[]): Directive {
+  const common = [
+    directive('absolute_redirect', 'off'),
+    directive('server_tokens', 'off'),
+    // A cached look at the slot marker would keep traffic on the old release.
+    directive('open_file_cache', 'off'),
+    directive('root', join(host.paths.nginx, 'empty')),
+    directive('gzip', 'on'),
+    directive('gzip_types', ...COMPRESSED_TYPES),
+    directive('gzip_min_length', 1024),
+    directive('gzip_proxied', 'any'),
+    directive('gzip_vary', 'on'),
+  ];
+  const challenges = block(
+    'location',
+    ['^~', CHALLENGES],
+    [
+      directive('alias', `${host.paths.challenges}/`),
+      directive('disable_symlinks', 'on', `from=${host.paths.challenges}`),
+      directive('auth_basic', 'off'),
+      directive('allow', 'all'),
+    ],
+  );
+  const [first] = mounted;
+  const body =
+    first && mounted.length === 1 && first.path === ''
+      ? ownServer(first, common)
+      : sharedServer(mounted, common);
+  return block('server', [], [...head, challenges, ...body]);
+}
+
+/** Settings go at server level, where the locations of the app's include inherit them. */
+function ownServer(mounted: MountedApp, common: Directive[]): Directive[] {
+  const included = mounted.routing.available ? mounted.routing.includes.server : [];
+  return [
+    // No redirect or refusal further down may come between a CA and its challenge.
+    when(['$uri', '~', `^${CHALLENGES.replace('.', '\\.')}`], directive('break')),
+    ...guards(mounted),
+    ...unlessChosen([...common, ...settings(mounted)], included),
+    ...appLocations(mounted, included),
+  ];
+}
+
+/** Each app's settings go inside its own locations, where they cannot touch the others. */
+function sharedServer(mounted: MountedApp[], common: Directive[]): Directive[] {
+  const locations = mounted.flatMap((one) => {
+    const isAnothers = (url = ''): boolean =>
+      mounted.some(({ path }) => path.length > one.path.length && `${url}/`.startsWith(`${path}/`));
+    return appLocations(one, [])
+      .filter(({ args }) => !isAnothers(args.at(-1)))
+      .map((location) => ({
+        ...location,
+        block: override([...guards(one), ...settings(one)], location.block ?? []),
+      }));
+  });
+  const rest = mounted.some(({ path }) => path === '')
+    ? []
+    : [block('location', ['/'], [directive('return', 404)])];
+  return [...common, directive('access_log', 'off'), ...locations, ...rest];
+}
+
+function settings(mounted: MountedApp): Directive[] {
+  const { app, routing } = mounted;
+  return [
+    directive('access_log', join(app.paths.logs, 'access.log'), 'paas', 'buffer=32k', 'flush=1s'),
+    directive('error_log', join(app.paths.logs, 'error.log')),
+    directive('client_max_body_size', routing.limits.bodyBytes),
+    ...accessRules(mounted),
+    ...proxySettings(routing),
+  ];
+}

@@ -1,0 +1,90 @@
+import { Agent } from 'node:https';
+import { join } from 'node:path';
+import { rootCertificates } from 'node:tls';
+import { PaasError } from '../errors.ts';
+import type { Host } from '../state/host.ts';
+import { ensureFolder, readIfPresent, remove, writeAtomic } from '../system/files.ts';
+
+const SYSTEM_ROOTS = '/etc/ssl/certs/ca-certificates.crt';
+
+/** The CA asked us to stay away until then. */
+export class RateLimited extends PaasError {
+  constructor(
+    message: string,
+    readonly until: number,
+  ) {
+    super(message);
+  }
+}
+
+/** acme-client turns a failed connection into a TypeError, so its cause is noted here. */
+class WatchedAgent extends Agent {
+  lastError = 'no answer';
+
+  override createConnection(
+    ...args: Parameters<Agent['createConnection']>
+  ): ReturnType<Agent['createConnection']> {
+    return super.createConnection(...args)?.on('error', (error) => (this.lastError = error.message));
+  }
+}
+
+/** Gets a certificate for one name by HTTP-01, and returns its chain and key as PEM. */
+export async function orderCertificate(host: Host, directoryUrl: string, name: string): Promise<string> {
+  const acme = await import('acme-client');
+  const roots = [
+    ...rootCertificates,
+    readIfPresent(SYSTEM_ROOTS) ?? '',
+    host.acme?.rootCertificate ?? '',
+  ].filter(Boolean);
+  const httpsAgent = new WatchedAgent({ ca: roots });
+  Object.assign(acme.axios.defaults, { timeout: 20_000, httpsAgent });
+  // Retrying is the caller's job, with pauses of minutes and no lock held.
+  Object.assign((acme.axios.defaults as { acmeSettings?: object }).acmeSettings ?? {}, {
+    retryMaxAttempts: 0,
+  });
+  let retryAfter = 0;
+  const watcher = acme.axios.interceptors.response.use((response) => {
+    const header = response.status >= 429 ? String(response.headers['retry-after'] ?? '') : '';
+    if (header)
+      retryAfter = /^\d+$/.test(header) ? Date.now() + Number(header) * 1000 : Date.parse(header) || 0;
+    return response;
+  });
+
+  ensureFolder(host.paths.acme, 0o700);
+  const accountFile = join(host.paths.acme, 'account.pem');
+  const accountKey = readIfPresent(accountFile) ?? (await acme.crypto.createPrivateEcdsaKey()).toString();
+  writeAtomic(accountFile, accountKey);
+  const challengeFile = (token: string): string => {
+    if (!/^[\w-]+$/.test(token)) throw new PaasError('the CA sent a malformed challenge');
+    return join(host.paths.challenges, token);
+  };
+  try {
+    const names = { altNames: [name], ...(name.length <= 64 && { commonName: name }) };
+    const [key, csr] = await acme.crypto.createCsr(names, await acme.crypto.createPrivateEcdsaKey());
+    const client = new acme.Client({
+      directoryUrl,
+      accountKey,
+      backoffMin: 500,
+      backoffMax: 10_000,
+      backoffAttempts: 10,
+    });
+    const chain = await client.auto({
+      csr,
+      email: host.acme?.email,
+      termsOfServiceAgreed: true,
+      challengePriority: ['http-01'],
+      // A server often cannot reach its own public address.
+      skipChallengeVerification: true,
+      challengeCreateFn: async (_, { token }, answer) =>
+        writeAtomic(challengeFile(token), answer, { mode: 0o644 }),
+      challengeRemoveFn: async (_, { token }) => remove(challengeFile(token)),
+    });
+    return `${chain}\n${key.toString()}`;
+  } catch (error) {
+    if (error instanceof TypeError)
+      throw new PaasError(`cannot reach ${directoryUrl}: ${httpsAgent.lastError}`);
+    throw retryAfter ? new RateLimited((error as Error).message, retryAfter) : error;
+  } finally {
+    acme.axios.interceptors.response.eject(watcher);
+  }
+}

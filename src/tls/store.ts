@@ -1,0 +1,77 @@
+import { createPrivateKey, X509Certificate } from 'node:crypto';
+import { existsSync, readFileSync } from 'node:fs';
+import { isIP } from 'node:net';
+import { join } from 'node:path';
+import { PaasError } from '../errors.ts';
+import type { Host } from '../state/host.ts';
+
+/** In order of preference. */
+export const SOURCES = ['custom', 'acme', 'local'] as const;
+/** The name on the certificate that unknown names get. */
+export const DEFAULT_NAME = 'paas.invalid';
+
+export type Source = (typeof SOURCES)[number];
+
+export const certificateFolder = (host: Host, name: string): string => join(host.paths.certificates, name);
+
+/** Key and chain share a file, so that one rename replaces both. */
+export function certificateFile(host: Host, name: string, source: Source): string {
+  return join(certificateFolder(host, name), `${source}.pem`);
+}
+
+export function sourceInUse(host: Host, name: string): Source {
+  return SOURCES.find((source) => existsSync(certificateFile(host, name, source))) ?? 'local';
+}
+
+export function readCertificate(host: Host, name: string, source: Source): X509Certificate | undefined {
+  try {
+    return new X509Certificate(readFileSync(certificateFile(host, name, source)));
+  } catch {
+    return undefined;
+  }
+}
+
+/** True in the last third of its life, which suits certificates of any length. */
+export function isDueForRenewal(certificate: X509Certificate | undefined): boolean {
+  if (!certificate) return true;
+  const [from, to] = [Date.parse(certificate.validFrom), Date.parse(certificate.validTo)];
+  return Date.now() > to - (to - from) / 3;
+}
+
+export function covers(certificate: X509Certificate, name: string): boolean {
+  if (name.startsWith('*')) return certificate.subjectAltName?.split(', ').includes(`DNS:${name}`) ?? false;
+  return Boolean(isIP(name) ? certificate.checkIP(name) : certificate.checkHost(name));
+}
+
+/** Checks PEM text in any order, and returns it as nginx wants it: the certificate, its chain, its key. */
+export function readBundle(text: string): { pem: string; leaf: X509Certificate } {
+  const hint = 'Give the certificate, its chain and its unencrypted key together: cat fullchain.pem key.pem';
+  const blocks = text.match(/-----BEGIN ([A-Z0-9 ]+)-----[^]*?-----END \1-----/g) ?? [];
+  const attempt = <T>(what: string, read: () => T): T => {
+    try {
+      return read();
+    } catch {
+      throw new PaasError(`${what} is missing or cannot be read`, hint);
+    }
+  };
+  const key = attempt('the private key', () =>
+    createPrivateKey({ key: blocks.find((pem) => pem.includes('PRIVATE KEY')) ?? '', passphrase: '' }),
+  );
+  const chain = attempt('a certificate', () =>
+    blocks.filter((pem) => pem.includes('BEGIN CERTIFICATE-')).map((pem) => new X509Certificate(pem)),
+  );
+  const leaf = chain.find((certificate) => certificate.checkPrivateKey(key));
+  if (!leaf)
+    throw new PaasError(
+      chain.length > 0 ? 'the key does not belong to the certificate' : 'there is no certificate',
+      hint,
+    );
+  if (Date.parse(leaf.validTo) < Date.now())
+    throw new PaasError(`the certificate expired on ${leaf.validTo}`, 'Get a new one.');
+  const parts = [
+    leaf,
+    ...chain.filter((certificate) => certificate !== leaf),
+    key.export({ type: 'pkcs8', format: 'pem' }),
+  ];
+  return { pem: parts.map((part) => `${part.toString().trim()}\n`).join(''), leaf };
+}

@@ -1,0 +1,105 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterAll, expect, onTestFinished, test } from 'vitest';
+import { Pebble, selfSigned } from '../support/pebble.js';
+import { run, until } from '../support/shell.js';
+import { expectFailure, useServer } from '../support/suite.js';
+
+const server = useServer();
+const site = (ENV = '') => ({ 'index.html': 'secure', ENV });
+const verified = (name, caFile, args = []) => server.get(name, '/', ['--cacert', caFile, ...args], 'https');
+const certificates = (app) => server.json(`certs ${app}`);
+let pebble;
+afterAll(() => pebble?.stop());
+
+test("every name has HTTPS from its first deploy, by the server's own CA", async () => {
+  const long = `${'long'.repeat(14)}ab.example.com`;
+  await server.deploy('local', site(`NGINX_SERVER_NAME=a.localhost *.wild.localhost ${long}\n`));
+  const ca = join(server.folder, 'ca.pem');
+  writeFileSync(ca, await server.paas('certs:ca'));
+  for (const name of ['a.localhost', 'b.wild.localhost', long])
+    expect((await verified(name, ca)).body).toBe('secure');
+  expect(await server.paas('certs')).toMatch(/local +a\.localhost +local +paas local CA .* 20\d\d-/);
+});
+
+test('certs:add checks key and names, and certs:remove goes back', async () => {
+  const [own, other] = [await selfSigned('DNS:a.localhost'), await selfSigned('DNS:other.example.com')];
+  await expectFailure(server.ssh('certs:add local', { input: other.pem }), 'is for DNS:other.example.com');
+  await expectFailure(
+    server.ssh('certs:add local', { input: readFileSync(own.certificate) + readFileSync(other.key) }),
+    'does not belong',
+  );
+  await expectFailure(
+    server.ssh('certs:add local', { input: readFileSync(own.certificate) }),
+    'private key is missing',
+  );
+  await server.paas('certs:add local', { input: own.pem.replaceAll('\n', '\r\n') });
+  expect((await verified('a.localhost', own.certificate)).body).toBe('secure');
+  expect((await certificates('local')).map(({ source }) => source)).toEqual(['custom', 'local', 'local']);
+  await server.paas('certs:remove local');
+  expect((await verified('a.localhost', own.certificate)).status).toBe(0);
+  await server.paas('destroy local');
+});
+
+test('a CA that is down fails no deploy, is reported, and is left alone for a while', async () => {
+  pebble = await Pebble.start(server);
+  const root = `${server.supervisor === 'embedded' ? server.folder : '/root'}/acme-root.pem`;
+  await server.sh(`cat >${root}`, { input: readFileSync(pebble.https.certificate) });
+  await server.reconfigure([
+    '--acme-email',
+    'ops@example.com',
+    '--acme-directory',
+    pebble.directory,
+    '--acme-root',
+    root,
+  ]);
+
+  await server.deploy('shop', site('NGINX_SERVER_NAME=shop.example.com\nNGINX_HTTPS_ONLY=true\n'));
+  const [failed] = await until(async () => (await certificates('shop'))[0].error && certificates('shop'));
+  expect(failed).toMatchObject({ source: 'local', error: expect.stringContaining('ECONNREFUSED') });
+  expect(Date.parse(failed.retryAt) - Date.now()).toBeGreaterThan(10 * 60_000);
+  expect(await server.paas('restart shop')).toContain('certificate for shop.example.com failed');
+  expect(await certificates('shop')).toEqual([failed]);
+});
+
+test('challenges are answered for an HTTPS-only, protected and stopped app, and the timer renews', async () => {
+  await pebble.open(30);
+  await server.paas('auth:set shop ann');
+  await server.paas('stop shop');
+  await server.paas('certs:renew shop');
+  expect((await verified('shop.example.com', pebble.rootFile)).status).toBe(503);
+  const [first] = await certificates('shop');
+  expect(first).toMatchObject({ source: 'acme', issuer: expect.stringContaining('Pebble'), error: null });
+
+  await pebble.close();
+  await pebble.open(86_400);
+  await until(async () => (await certificates('shop'))[0].expiresAt > first.expiresAt, undefined, 120_000);
+  await until(async () => (await verified('shop.example.com', pebble.rootFile)).status === 503);
+});
+
+test('a new name gets its certificate by itself', async () => {
+  await server.paas('start shop');
+  await server.paas('domains:add shop www.example.com');
+  await until(async () => (await verified('www.example.com', pebble.rootFile)).status === 401);
+  expect((await certificates('shop')).map(({ source }) => source)).toEqual(['acme', 'acme']);
+});
+
+test('a CA that rate-limits replaces no good certificate and sets the next try, and destroy ends renewal', async () => {
+  const port = pebble.ports.acme + 4;
+  const script = `https.createServer({ cert: fs.readFileSync('${pebble.https.certificate}'), key: fs.readFileSync('${pebble.https.key}') },
+    (_, r) => r.writeHead(429, { 'Retry-After': 90000 }).end('{"detail":"too many"}')).listen(${port}, '127.0.0.1', () => console.log('up'))`;
+  const limiter = run(server.onNetwork(['node', '-e', script]));
+  onTestFinished(() => limiter.child.kill());
+  await limiter.printed('up');
+  await server.paas(`config:set shop ACME_ROOT_CA=https://127.0.0.1:${port}/dir`);
+  await expectFailure(server.ssh('certs:renew shop'), '429');
+  const [row] = await certificates('shop');
+  expect(Date.parse(row.retryAt) - Date.now()).toBeGreaterThan(89_000_000);
+  expect((await verified('shop.example.com', pebble.rootFile)).status).toBe(401);
+
+  await server.paas('destroy shop');
+  expect(await server.json('certs')).toEqual([]);
+  expect(
+    await server.sh(`ls '${server.root}/nginx/certificates' '${server.root}/account/acme'`),
+  ).not.toContain('example.com');
+});

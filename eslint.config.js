@@ -22,10 +22,10 @@ export default tseslint.config(
     },
   },
   // Imports point one way: commands, then the flows, then everything else.
-  { files: ['src/{deploy,setup,serve,client}/**'], rules: forbidImportsFrom('commands') },
+  { files: ['src/{deploy,setup,serve,client,doctor}/**'], rules: forbidImportsFrom('commands') },
   {
     files: ['src/**'],
-    ignores: ['src/{commands,deploy,setup,serve,client}/**'],
-    rules: forbidImportsFrom('commands', 'deploy', 'setup', 'serve', 'client'),
+    ignores: ['src/{commands,deploy,setup,serve,client,doctor}/**'],
+    rules: forbidImportsFrom('commands', 'deploy', 'setup', 'serve', 'client', 'doctor'),
   },
 );

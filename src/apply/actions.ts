@@ -4,7 +4,7 @@ import type { Controller } from '../supervisor/supervisor.ts';
 import { ensureLocalCertificate, removeUnusedCertificates, replaceCertificates } from './certificates.ts';
 import { addBuildFolder, dropBuildFolders, provisionFolders, removeFolders, sealFolders } from './folders.ts';
 import type { Action } from './request.ts';
-import { checkRouting, installRouting, publish } from './routes.ts';
+import { checkInstalledConfig, checkRouting, installRouting, publish } from './routes.ts';
 
 export async function carryOut(app: App, controller: Controller, action: Action): Promise<void> {
   switch (action.do) {
@@ -32,6 +32,8 @@ export async function carryOut(app: App, controller: Controller, action: Action)
     case 'renew-local':
       await ensureLocalCertificate(app.host, action.name, true);
       return publish(app.host);
+    case 'check-nginx':
+      return checkInstalledConfig(app.host);
     case 'rotate-logs':
       return rotateNginxLogs(app);
     case 'remove':

@@ -6,7 +6,14 @@ import { AppName, Count } from '../state/names.ts';
 
 const Instances = v.array(InstanceName);
 
-export const UnitSettings = v.object({ stopTimeout: v.pipe(Count, v.minValue(1)) });
+export const UnitSettings = v.object({
+  stopTimeout: v.pipe(Count, v.minValue(1)),
+  /** By process type. */
+  memoryBytes: v.record(v.string(), Count),
+  cpuPercent: v.record(v.string(), Count),
+  logBytes: Count,
+  logFiles: Count,
+});
 
 const CronJob = v.object({ instance: CronInstanceName, calendar: Calendar });
 
@@ -29,6 +36,7 @@ const Action = v.variant('do', [
   }),
   v.object({ do: v.literal('renew-local'), name: HostName }),
   v.object({ do: v.literal('rotate-logs') }),
+  v.object({ do: v.literal('check-nginx') }),
   v.object({ do: v.literal('remove'), purge: v.boolean() }),
 ]);
 

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { PaasError } from '../errors.ts';
-import { checkConfig, reloadNginx } from '../nginx/control.ts';
+import { assertValid, checkConfig, reloadNginx } from '../nginx/control.ts';
 import { resolveIncludes } from '../nginx/include/resolve.ts';
 import { hostNames, isTrusted, neighbours, readRouted, routedApps, takenMount } from '../nginx/installed.ts';
 import { renderNginxConfig } from '../nginx/render.ts';
@@ -91,7 +91,11 @@ export async function publish(
   record: () => void = () => {},
 ): Promise<void> {
   const lastGood = readIfPresent(host.paths.nginxConfig);
-  const config = await configFor(host, apps);
+  // In a fixed order, so that the same apps always give the same text.
+  const config = await configFor(
+    host,
+    apps.toSorted((one, other) => (one.app.paths.routing < other.app.paths.routing ? -1 : 1)),
+  );
   writeAtomic(unfinishedMarker(host), '');
   writeAtomic(host.paths.nginxConfig, config);
   try {
@@ -102,4 +106,11 @@ export async function publish(
   }
   record();
   remove(unfinishedMarker(host));
+}
+
+export async function checkInstalledConfig(host: Host): Promise<void> {
+  if (host.supervisor === 'systemd') await assertValid([host.nginx.binary]);
+  if (readIfPresent(host.paths.nginxConfig) === (await configFor(host, routedApps(host)))) return;
+  const fix = host.supervisor === 'systemd' ? 'As root, run: paas setup' : 'Start paas serve again.';
+  throw new PaasError(`${host.paths.nginxConfig} is not what paas wrote`, fix);
 }

@@ -1,4 +1,5 @@
 import * as v from 'valibot';
+import { ADDON_NAMES } from '../addons/kinds.ts';
 import { nameProblem } from '../env/limits.ts';
 import { AuthUsers } from '../nginx/routing.ts';
 import { Count } from '../state/names.ts';
@@ -21,6 +22,8 @@ export const Manifest = v.object({
   refs: v.record(v.pipe(v.string(), v.regex(/^refs\/[^\s\0]+$/)), ObjectId),
   shallow: v.array(ObjectId),
   config: Config,
+  previewConfig: Config,
+  addons: v.array(v.picklist(ADDON_NAMES)),
   scale: v.record(v.string(), v.pipe(Count, v.maxValue(64))),
   users: AuthUsers,
   stopped: v.boolean(),

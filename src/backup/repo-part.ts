@@ -1,7 +1,7 @@
 import type { SpawnOptions } from 'node:child_process';
 import { closeSync, existsSync, openSync } from 'node:fs';
 import { join } from 'node:path';
-import { gitCommand } from '../git/repo.ts';
+import { gitCommand, PREVIEW_REFS } from '../git/repo.ts';
 import { exec } from '../system/exec.ts';
 import { readIfPresent, writeAtomic } from '../system/files.ts';
 import type { Manifest } from './manifest.ts';
@@ -17,9 +17,8 @@ export async function packRepo(
     gitCommand(repo, 'for-each-ref', '--format=%(refname) %(objectname)', 'refs/heads', 'refs/tags'),
     { cwd: '/', ...options },
   );
-  const refs = Object.fromEntries(
-    Array.from(listed.matchAll(/^(\S+) (\S+)$/gm), ([, ref, id]) => [ref, id]),
-  ) as Manifest['refs'];
+  const pairs = Array.from(listed.matchAll(/^(\S+) (\S+)$/gm), ([, ref = '', id = '']) => [ref, id] as const);
+  const refs = Object.fromEntries(pairs.filter(([ref]) => !ref.startsWith(PREVIEW_REFS)));
   const shallow = (readIfPresent(join(repo, 'shallow')) ?? '').split('\n').filter(Boolean);
   const input = [...Object.values(refs), ...(commit ? [commit] : [])].map((id) => `${id}\n`).join('');
   const argv = gitCommand(repo, 'pack-objects', '--revs', '--stdout', '--delta-base-offset', '-q');

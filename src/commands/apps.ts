@@ -1,10 +1,21 @@
 import { existsSync } from 'node:fs';
 import { urlOf } from '../deploy/announce.ts';
-import { explain } from '../errors.ts';
+import { explain, PaasError } from '../errors.ts';
+import { previewBranch } from '../git/repo.ts';
 import { installedRouting } from '../nginx/installed.ts';
-import { type App, readAppState } from '../state/app.ts';
-import { table } from '../text/format.ts';
-import { change, type Command, JSON_OPTION, print, printListing } from './command.ts';
+import { type App, appExists, previewsOf, readAppState } from '../state/app.ts';
+import { parentOf } from '../state/names.ts';
+import { liveRecord } from '../state/releases.ts';
+import { formatTime, shortCommit, table } from '../text/format.ts';
+import {
+  assertConfirmed,
+  change,
+  type Command,
+  CONFIRM_OPTION,
+  JSON_OPTION,
+  print,
+  printListing,
+} from './command.ts';
 
 interface AppRow {
   name: string;
@@ -36,6 +47,7 @@ export const appCommands: Command[] = [
     summary: 'List the apps',
     options: [JSON_OPTION],
     on: 'apps',
+    audit: false,
     run(call) {
       const apps = call.apps.map(toRow);
       const rows = apps.map((app) => [
@@ -52,13 +64,48 @@ export const appCommands: Command[] = [
     },
   },
   {
-    usage: 'destroy <app>',
-    summary: 'Remove an app, but keep its DATA_ROOT',
+    usage: 'previews <app>',
+    summary: "List an app's previews",
+    options: [JSON_OPTION],
     on: 'app',
+    audit: false,
     async run(call) {
-      const { destroyApp } = await import('../deploy/lifecycle.ts');
+      const { previewExpiry } = await import('../deploy/previews.ts');
+      const previews = previewsOf(call.app).map((app) => {
+        const expiry = previewExpiry(app);
+        const commit = liveRecord(app, readAppState(app))?.commit ?? null;
+        return {
+          ...toRow(app),
+          branch: previewBranch(app.name),
+          commit,
+          expiresAt: expiry ? new Date(expiry).toISOString() : null,
+        };
+      });
+      const rows = previews.map((one) => [
+        one.name,
+        one.branch,
+        shortCommit(one.commit),
+        one.expiresAt ? formatTime(one.expiresAt) : 'never',
+        one.urls.join(' '),
+      ]);
+      printListing(call, previews, () => table(['PREVIEW', 'BRANCH', 'COMMIT', 'EXPIRES', 'URL'], rows));
+    },
+  },
+  {
+    usage: 'destroy <app>',
+    summary: 'Remove an app and its previews, but keep its data',
+    options: [['--purge', 'delete its data too'], CONFIRM_OPTION],
+    on: 'app',
+    // For data that an earlier destroy kept.
+    mayBeNew: true,
+    audit: ({ options }) => (options.purge ? '--purge' : ''),
+    async run(call) {
+      const { destroyApp, isOccupied } = await import('../deploy/lifecycle.ts');
       const { name, paths } = call.app;
-      await change(call, (held) => destroyApp(held, false));
+      if (!(call.options.purge ? isOccupied(call.app) : appExists(call.app)))
+        throw new PaasError(`there is no app named ${name}`);
+      if (call.options.purge) assertConfirmed(call, `this would delete the data of ${name} for good`);
+      await change(call, (held) => destroyApp(held, Boolean(call.options.purge || parentOf(name))));
       print(`Destroyed ${name}.`);
       if (existsSync(paths.dataGate))
         print(`Its data is kept in ${paths.data}; a new app named ${name} gets it back.`);

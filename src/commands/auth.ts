@@ -11,6 +11,7 @@ import {
   print,
   printListing,
   readStdin,
+  withArguments,
 } from './command.ts';
 
 /** nginx checks this on every request, in a worker that all apps share, so the hash has to be a fast one. */
@@ -30,6 +31,7 @@ export const authCommands: Command[] = [
     summary: 'List the users of basic auth',
     options: [JSON_OPTION],
     on: 'app',
+    audit: false,
     run(call) {
       const users = Object.keys(readAppState(call.app).users);
       printListing(call, users, () => users.join('\n') || `${call.app.name} is open to everyone.`);
@@ -40,6 +42,7 @@ export const authCommands: Command[] = [
     summary: 'Ask visitors for a password, and print a new one',
     options: [['--stdin', 'read the password from stdin instead']],
     on: 'app',
+    audit: withArguments,
     async run(call) {
       const [user = ''] = call.args;
       if (!AUTH_USER.test(user) || isReservedKey(user))
@@ -58,6 +61,7 @@ export const authCommands: Command[] = [
     usage: 'auth:unset <app> [user]',
     summary: 'Remove one user, or all of them',
     on: 'app',
+    audit: withArguments,
     async run(call) {
       const [user] = call.args;
       await editUsers(call, (users) => {

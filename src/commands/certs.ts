@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { ask } from '../apply/ask.ts';
+import { assertMayServe } from '../deploy/traffic.ts';
 import { PaasError } from '../errors.ts';
 import { hostNames, readRouted } from '../nginx/installed.ts';
 import type { RoutedApp } from '../nginx/routing.ts';
@@ -37,6 +38,7 @@ export const certificateCommands: Command[] = [
     summary: 'List certificates with issuer and expiry',
     options: [JSON_OPTION],
     on: 'apps',
+    audit: false,
     run(call) {
       const rows = call.apps.flatMap((app) => readRouted(app) ?? []).flatMap(certificateRows);
       printListing(call, rows, () => asTable(rows));
@@ -46,13 +48,14 @@ export const certificateCommands: Command[] = [
     usage: 'certs:ca',
     summary: "Print the certificate of the server's own CA",
     on: 'nothing',
+    audit: false,
     run: ({ host }) => print(readFileSync(caCertificateFile(host), 'utf8').trimEnd()),
   },
   {
     usage: 'certs:add <app>',
     summary: 'Use your own certificate and key, as PEM on stdin',
     on: 'app',
-    async run({ app }) {
+    async run({ app, access }) {
       const all = hostNames([requireRouted(app)]);
       const { pem, leaf } = readBundle(decodeUserFile('stdin', await readStdin('the certificate'), () => {}));
       const names = all.filter((name) => covers(leaf, name));
@@ -62,6 +65,7 @@ export const certificateCommands: Command[] = [
           'Add its name with domains:add first.',
         );
       }
+      assertMayServe(app, access, names);
       await ask(app, { do: 'certificate', source: 'custom', names, pem });
       for (const name of all.filter((one) => !names.includes(one)))
         warn(`it does not cover ${name}, which keeps the certificate it has.`);
@@ -72,11 +76,12 @@ export const certificateCommands: Command[] = [
     usage: 'certs:remove <app>',
     summary: 'Go back to automatic certificates',
     on: 'app',
-    async run({ app }) {
+    async run({ app, access }) {
       const names = hostNames([requireRouted(app)]).filter(
         (name) => sourceInUse(app.host, name) === 'custom',
       );
       if (names.length === 0) throw new PaasError(`${app.name} has no certificate of its own`);
+      assertMayServe(app, access, names);
       await ask(app, { do: 'certificate', source: 'custom', names, pem: null });
       print(`Removed it from ${names.join(', ')}.`);
     },

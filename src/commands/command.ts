@@ -1,6 +1,7 @@
 import type { Change } from '../deploy/change.ts';
 import { counts, Expected, type Parser } from '../env/values.ts';
 import { PaasError } from '../errors.ts';
+import type { Access } from '../ssh/access.ts';
 import type { App } from '../state/app.ts';
 import type { Host } from '../state/host.ts';
 import { Reporter } from '../text/reporter.ts';
@@ -9,7 +10,7 @@ import { MAX_FILE_BYTES } from '../text/user-file.ts';
 /** Who is asking. */
 export interface Session {
   host: Host;
-  key: string;
+  access: Access;
   /** The command as it came over SSH; undefined on the server's own command line. */
   line?: string;
 }
@@ -40,10 +41,14 @@ export interface AppCall extends Call {
 type Run<C> = (call: C) => Promise<void> | void;
 
 /** `on` says what a command works on, which decides who may use it. `apps` is the one named, or else all. */
-export type Command = Syntax &
-  (
+export type Command = Syntax & {
+  /** What the audit log says beside the verb and the app; by default nothing. False for listings without secrets. */
+  audit?: false | ((call: Call) => string);
+  /** Its words are not parsed. */
+  raw?: boolean;
+} & (
     | { on: 'app'; mayBeNew?: boolean; run: Run<AppCall> }
-    | { on: 'apps'; run: Run<Call & { apps: App[] }> }
+    | { on: 'apps'; run: Run<Call & { apps: App[]; named: boolean }> }
     | { on: 'nothing'; run: Run<Call> }
     | { on: 'server'; run: Run<Call> }
   );
@@ -54,6 +59,9 @@ export const CONFIRM_OPTION: [string, string] = [
   '--confirm <app>',
   "the app's name, to show that you mean it",
 ];
+
+/** For a command whose arguments are never secret. */
+export const withArguments = ({ args }: Call): string => args.join(' ');
 
 export const verbOf = ({ usage }: Syntax): string => usage.split(' ')[0] ?? '';
 
@@ -93,7 +101,7 @@ export async function change<T>(
   report = new Reporter(),
 ): Promise<T> {
   const { changeApp } = await import('../deploy/change.ts');
-  return changeApp({ app: call.app, key: call.key, what: call.verb, report }, work);
+  return changeApp({ app: call.app, access: call.access, what: call.verb, report }, work);
 }
 
 export async function readStdin(what: string): Promise<Buffer> {

@@ -5,12 +5,30 @@ import { typed } from '../state/host.ts';
 import type { Variables } from '../state/names.ts';
 import { liveRecord, requireLiveRecord } from '../state/releases.ts';
 import { didYouMean } from '../text/suggest.ts';
-import { type AppCall, change, type Command, JSON_OPTION, printListing, readStdin, warn } from './command.ts';
+import {
+  type AppCall,
+  type Call,
+  change,
+  type Command,
+  JSON_OPTION,
+  printListing,
+  readStdin,
+  warn,
+} from './command.ts';
 
 const NO_RESTART: [string, string] = [
   '--no-restart',
   'save it now, and apply it at the next restart or deploy',
 ];
+
+const PREVIEWS: [string, string] = [
+  '--previews',
+  "the config that this app's previews get, instead of its own",
+];
+
+function configOf(call: AppCall): Variables {
+  return readAppState(call.app)[call.options.previews ? 'previewConfig' : 'config'];
+}
 
 function printVariables(call: AppCall, variables: Variables): void {
   const sorted = Object.entries(variables).sort(([one], [other]) => (one < other ? -1 : 1));
@@ -18,13 +36,14 @@ function printVariables(call: AppCall, variables: Variables): void {
 }
 
 export async function editConfig(call: AppCall, edit: (config: Variables) => Variables): Promise<void> {
-  const [{ changeConfig }, { createIfMissing }] = await Promise.all([
+  const [{ changeConfig, changePreviewConfig }, { createIfMissing }] = await Promise.all([
     import('../deploy/config.ts'),
     import('../deploy/lifecycle.ts'),
   ]);
   await change(call, async (held) => {
     if (await createIfMissing(call.app))
       held.report.warn(`there was no app named ${call.app.name}, so it was created.`);
+    if (call.options.previews) return changePreviewConfig(held, edit);
     await changeConfig(held, edit, call.options.restart !== false);
   });
 }
@@ -47,19 +66,26 @@ function parsePairs({ args, host, app }: AppCall): Variables {
   return pairs;
 }
 
+/** Nothing if a word is not NAME=value: then some may be parts of a secret. */
+function namesSet({ args }: Call): string {
+  const names = args.map((word) => /^(\w+)=/.exec(word)?.[1]);
+  return names.includes(undefined) ? '' : names.join(' ');
+}
+
 export const configCommands: Command[] = [
   {
     usage: 'config <app>',
     summary: 'Show what was set with config:set',
-    options: [JSON_OPTION],
+    options: [PREVIEWS, JSON_OPTION],
     on: 'app',
-    run: (call) => printVariables(call, readAppState(call.app).config),
+    run: (call) => printVariables(call, configOf(call)),
   },
   {
     usage: 'config:get <app> <name>',
     summary: 'Show one value',
     options: [JSON_OPTION],
     on: 'app',
+    audit: ({ args }) => args.filter((name) => !nameProblem(name)).join(' '),
     run(call) {
       const [name = ''] = call.args;
       const state = readAppState(call.app);
@@ -77,9 +103,10 @@ export const configCommands: Command[] = [
   {
     usage: 'config:set <app> <NAME=value...>',
     summary: 'Set values and release them',
-    options: [NO_RESTART],
+    options: [NO_RESTART, PREVIEWS],
     passThrough: true,
     on: 'app',
+    audit: namesSet,
     mayBeNew: true,
     run(call) {
       const pairs = parsePairs(call);
@@ -89,8 +116,9 @@ export const configCommands: Command[] = [
   {
     usage: 'config:unset <app> <names...>',
     summary: 'Remove values and release that',
-    options: [NO_RESTART],
+    options: [NO_RESTART, PREVIEWS],
     on: 'app',
+    audit: ({ args }) => args.filter((name) => !nameProblem(name)).join(' '),
     run: (call) =>
       editConfig(call, (config) => {
         for (const name of call.args.filter((asked) => !Object.hasOwn(config, asked))) {
@@ -102,7 +130,7 @@ export const configCommands: Command[] = [
   {
     usage: 'config:import <app>',
     summary: 'Set values from dotenv or JSON on stdin, as one release',
-    options: [NO_RESTART],
+    options: [NO_RESTART, PREVIEWS],
     on: 'app',
     mayBeNew: true,
     async run(call) {

@@ -1,35 +1,86 @@
-import { PaasError } from '../errors.ts';
+import { ExitStatus, PaasError } from '../errors.ts';
 import { LFS_HINT } from '../git/lfs.ts';
+import { Denied } from '../ssh/access.ts';
 import { appNameFromRepoPath } from '../ssh/request.ts';
-import { appExists, appNamed, listApps } from '../state/app.ts';
+import { type App, appExists, appNamed, listApps } from '../state/app.ts';
+import { audit } from '../state/audit.ts';
+import { parentOf } from '../state/names.ts';
 import { didYouMean } from '../text/suggest.ts';
-import { type Session, verbOf } from './command.ts';
+import { type Call, type Command, type Session, verbOf } from './command.ts';
 import { parseWords } from './parse.ts';
-import { COMMANDS, findCommand } from './table.ts';
+import { findPlugin } from './plugins.ts';
+import { commandsFor, findCommand } from './table.ts';
 
 /** The only way into a command, from SSH and from the server's own command line. */
 export async function dispatch(session: Session, words: string[]): Promise<void> {
   // Some git clients send `git upload-pack`.
   const [verb = 'help', ...rest] = words[0] === 'git' ? [`git-${words[1]}`, ...words.slice(2)] : words;
-  const command = findCommand(verb === '--help' || verb === '-h' ? 'help' : verb);
-  if (verb.startsWith('git-lfs-')) throw new PaasError('paas has no Git LFS storage', LFS_HINT);
-  if (!command) {
-    const hint = `${didYouMean(verb, COMMANDS.map(verbOf))}help lists the commands.`;
-    throw new PaasError(`unknown command ${JSON.stringify(verb)}`, hint);
-  }
-  const call = { ...session, verb, ...parseWords(command, rest) };
-  if (command.on === 'nothing' || command.on === 'server') return command.run(call);
-  if (command.on === 'apps' && call.args.length === 0)
-    return command.run({ ...call, apps: listApps(session.host) });
+  const command = lookUp(session, verb);
+  const parsed = command.raw ? { args: rest, options: {} } : parseWords(command, rest);
+  const named = command.on === 'app' || command.on === 'apps' ? parsed.args.shift() : undefined;
+  const app =
+    named === undefined
+      ? undefined
+      : appNamed(session.host, verb.startsWith('git-') ? appNameFromRepoPath(named) : named);
+  const call = { ...session, verb, ...parsed };
 
-  const [name = '', ...args] = call.args;
-  const app = appNamed(session.host, verb.startsWith('git-') ? appNameFromRepoPath(name) : name);
-  if (!(command.on === 'app' && command.mayBeNew) && !appExists(app)) {
-    const names = listApps(session.host).map((other) => other.name);
-    throw new PaasError(
-      `there is no app named ${app.name}`,
-      `${didYouMean(app.name, names)}A git push creates one.`,
+  const entry = {
+    key: session.access.key,
+    command: verb,
+    app: app?.name ?? null,
+    detail: command.audit ? command.audit(call) : '',
+  };
+  let finish = command.audit === false ? undefined : audit(session.host, entry);
+  try {
+    authorize(call, command, app);
+    await run(call, command, app);
+    finish?.('ok');
+  } catch (error) {
+    if (error instanceof Denied) finish ??= audit(session.host, entry);
+    finish?.(
+      error instanceof Denied
+        ? 'denied'
+        : error instanceof ExitStatus && error.status === 0
+          ? 'ok'
+          : 'failed',
     );
+    throw error;
   }
-  return command.run({ ...call, app, apps: [app], args });
+}
+
+function lookUp(session: Session, verb: string): Command {
+  const command =
+    findCommand(verb === '--help' || verb === '-h' ? 'help' : verb) ?? findPlugin(session.host, verb);
+  if (command) return command;
+  if (verb.startsWith('git-lfs-')) throw new PaasError('paas has no Git LFS storage', LFS_HINT);
+  const hint = `${didYouMean(verb, commandsFor(session).map(verbOf))}help lists the commands.`;
+  throw new PaasError(`unknown command ${JSON.stringify(verb)}`, hint);
+}
+
+/** A command cannot forget this: it has to say what it works on, and only gets the apps that the key may see. */
+function authorize({ access, verb }: Call, command: Command, app: App | undefined): void {
+  if (command.on === 'server') access.assertAdmin(verb);
+  if (app) access.assertAllows(app.name);
+}
+
+function run(call: Call, command: Command, app: App | undefined): Promise<void> | void {
+  if (command.on === 'nothing' || command.on === 'server') return command.run(call);
+  const visible = (): App[] => listApps(call.host).filter(({ name }) => call.access.allows(name));
+  if (!app)
+    return command.on === 'apps' ? command.run({ ...call, apps: visible(), named: false }) : undefined;
+
+  if (!appExists(app)) {
+    const mayBeNew = command.on === 'app' && command.mayBeNew;
+    if (mayBeNew && parentOf(app.name)) {
+      throw new PaasError(
+        `${JSON.stringify(app.name)} is not a valid app name`,
+        'Two hyphens in a row are kept for previews.',
+      );
+    }
+    const hint = `${didYouMean(app.name, mayBeNew ? [] : visible().map(({ name }) => name))}A git push creates one.`;
+    if (!mayBeNew) throw new PaasError(`there is no app named ${app.name}`, hint);
+  }
+  return command.on === 'app'
+    ? command.run({ ...call, app })
+    : command.run({ ...call, apps: [app], named: true });
 }

@@ -7,10 +7,17 @@ import { PaasError } from '../errors.ts';
 import { installedRouting, takenMount } from '../nginx/installed.ts';
 import { type Mount, mountText } from '../nginx/routing.ts';
 import { type App, readAppState } from '../state/app.ts';
-import type { Variables } from '../state/names.ts';
+import { parentOf, type Variables } from '../state/names.ts';
 import { liveRecord } from '../state/releases.ts';
 import { didYouMean } from '../text/suggest.ts';
-import { type AppCall, type Command, JSON_OPTION, parseArgument, printListing } from './command.ts';
+import {
+  type AppCall,
+  type Command,
+  JSON_OPTION,
+  parseArgument,
+  printListing,
+  withArguments,
+} from './command.ts';
 import { editConfig } from './config.ts';
 
 function currentMounts(app: App, config: Variables): Mount[] {
@@ -21,6 +28,7 @@ function currentMounts(app: App, config: Variables): Mount[] {
 /** The names live in NGINX_SERVER_NAME, so a change to them is an ordinary change of config. */
 function editDomains(call: AppCall, edit: (current: string[], named: string[]) => string[]): Promise<void> {
   const named = parseArgument('each name', mounts, call.args.join(' '));
+  if (parentOf(call.app.name)) throw new PaasError('a preview is served at its own name only');
   return editConfig(call, (config) => {
     const taken = call.verb === 'domains:add' && takenMount(call.app, named);
     if (taken)
@@ -36,6 +44,7 @@ export const domainCommands: Command[] = [
     summary: "List an app's names",
     options: [JSON_OPTION],
     on: 'app',
+    audit: false,
     run(call) {
       const { app } = call;
       const routing = installedRouting(app);
@@ -50,12 +59,14 @@ export const domainCommands: Command[] = [
     usage: 'domains:add <app> <names...>',
     summary: 'Serve the app at more names, or at NAME/PATH',
     on: 'app',
+    audit: withArguments,
     run: (call) => editDomains(call, (current, named) => [...current, ...named]),
   },
   {
     usage: 'domains:remove <app> <names...>',
     summary: 'Stop serving the app at these names',
     on: 'app',
+    audit: withArguments,
     run: (call) =>
       editDomains(call, (current, named) => {
         const absent = named.find((name) => !current.includes(name));

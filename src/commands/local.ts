@@ -2,6 +2,7 @@ import { openSync } from 'node:fs';
 import manifest from '../../package.json' with { type: 'json' };
 import { findRemote } from '../client/remote.ts';
 import { ExitStatus, PaasError } from '../errors.ts';
+import { Access } from '../ssh/access.ts';
 import { findHost, type Host, loadHost } from '../state/host.ts';
 import { SERVER_ROOT } from '../state/paths.ts';
 import { asAccount, isAccount } from '../supervisor/account.ts';
@@ -58,7 +59,7 @@ function takeRemoteOption(words: string[]): { remoteName?: string; words: string
 }
 
 async function runOnThisServer(host: Host, words: string[]): Promise<void> {
-  if (isAccount(host)) return dispatch({ host, key: 'local' }, words);
+  if (isAccount(host)) return dispatch({ host, access: Access.local }, words);
   // The paas account cannot open root's files.
   const keyFile = words[0] === 'setup:ssh' && words[1] !== '-' ? words[1] : undefined;
   const argv = asAccount(host, ...(keyFile ? ['setup:ssh'] : words));

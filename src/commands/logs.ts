@@ -1,4 +1,6 @@
 import { once } from 'node:events';
+import { readAddons } from '../addons/records.ts';
+import { seconds } from '../env/values.ts';
 import { PaasError } from '../errors.ts';
 import { nginxLogLines } from '../nginx/logs.ts';
 import { whenClientLeaves } from '../ssh/client-gone.ts';
@@ -9,13 +11,13 @@ import { supervisorOf } from '../supervisor/index.ts';
 import type { LogLine } from '../supervisor/supervisor.ts';
 import { formatTime, paint } from '../text/format.ts';
 import { didYouMean } from '../text/suggest.ts';
-import { type AppCall, type Command, JSON_OPTION } from './command.ts';
+import { type AppCall, type Command, JSON_OPTION, parseArgument } from './command.ts';
 
 const DEFAULT_LINES = 100;
 const MAX_LINES = 100_000;
 
 function lineCount({ options }: AppCall): number {
-  const asked = String(options.lines ?? DEFAULT_LINES);
+  const asked = String(options.lines ?? (options.since ? MAX_LINES : DEFAULT_LINES));
   if (/^\d+$/.test(asked) && Number(asked) <= MAX_LINES) return Number(asked);
   throw new PaasError(`-n takes a number from 0 to ${MAX_LINES}`);
 }
@@ -25,6 +27,7 @@ function processFilter({ app, args: [asked] }: AppCall): (line: LogLine) => bool
   if (!asked || asked === 'nginx') return () => true;
   const releases = readHistory(app).flatMap(({ release }) => release ?? []);
   const types = new Set(releases.flatMap(({ build }) => build.processes.map(({ name }) => name)));
+  for (const { name } of readAddons(app)) types.add(name);
   if (types.size > 0 && !types.has(asked.replace(/\.\d+$/, ''))) {
     throw new PaasError(
       `${app.name} has no process type ${asked}`,
@@ -32,6 +35,27 @@ function processFilter({ app, args: [asked] }: AppCall): (line: LogLine) => bool
     );
   }
   return ({ instance }) => instance.startsWith(`${asked}.`);
+}
+
+function startTime({ options: { since } }: AppCall): number {
+  if (typeof since !== 'string') return 0;
+  const date = /^\d{4}-\d\d-\d\d/.test(since) ? Date.parse(since) : NaN;
+  return (
+    date ||
+    Date.now() -
+      parseArgument('--since, if it is not a date such as 2030-01-31T12:00Z,', seconds, since) * 1000
+  );
+}
+
+function textFilter({ options: { grep } }: AppCall): RegExp {
+  try {
+    return new RegExp(typeof grep === 'string' ? grep : '');
+  } catch (error) {
+    throw new PaasError(
+      `--grep: ${(error as Error).message}`,
+      'Put a \\ before a character that is meant as it is.',
+    );
+  }
 }
 
 function format({ time, instance, text }: LogLine, json: boolean): string {
@@ -46,16 +70,20 @@ export const logCommands: Command[] = [
     summary: 'Show and follow the logs; the type nginx shows requests',
     options: [
       ['-n, --lines <count>', `how many past lines (${DEFAULT_LINES})`],
+      ['--since <time>', 'only lines after a date, or from the last 10m, 2h, …'],
+      ['--grep <pattern>', 'only lines that match a regular expression'],
       ['--no-follow', 'stop after the past lines'],
       [JSON_OPTION[0], 'print a JSON object for each line'],
     ],
     on: 'app',
+    audit: false,
     async run(call) {
       const { app, options } = call;
+      const [fromProcess, pattern] = [processFilter(call), textFilter(call)];
       const query = {
         count: lineCount(call),
-        since: Date.parse(readAppState(app).createdAt),
-        matches: processFilter(call),
+        since: Math.max(Date.parse(readAppState(app).createdAt), startTime(call)),
+        matches: (line: LogLine) => fromProcess(line) && pattern.test(line.text),
         followUntil: options.follow ? whenClientLeaves() : undefined,
       };
       const lines =

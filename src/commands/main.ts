@@ -1,4 +1,5 @@
 import { resolve } from 'node:path';
+import { Access } from '../ssh/access.ts';
 import { originalCommand } from '../ssh/request.ts';
 import { loadHost } from '../state/host.ts';
 import { SERVER_ROOT } from '../state/paths.ts';
@@ -13,5 +14,6 @@ export async function main(argv: string[]): Promise<void> {
 
   // The forced command. What the client sent reaches the table of SSH commands and nothing else.
   const line = originalCommand();
-  return dispatch({ host: loadHost(root || SERVER_ROOT), key: words[1] ?? '', line }, splitWords(line));
+  const host = loadHost(root || SERVER_ROOT);
+  return dispatch({ host, access: Access.of(host, words[1] ?? ''), line }, splitWords(line));
 }

@@ -11,6 +11,7 @@ import {
   parseCounts,
   print,
   printListing,
+  withArguments,
 } from './command.ts';
 
 const HEADER = ['PROCESS', 'STATE', 'RELEASE', 'PID', 'UPTIME', 'RESTARTS', 'CPU', 'MEMORY'];
@@ -21,7 +22,7 @@ function cells(row: ProcessRow): (string | number)[] {
   return [
     row.name,
     row.state,
-    `v${row.release}`,
+    row.release ? `v${row.release}` : 'add-on',
     row.pid ?? '-',
     uptime,
     row.restarts,
@@ -41,6 +42,7 @@ export const processCommands: Command[] = [
     summary: 'Show the processes',
     options: [JSON_OPTION],
     on: 'app',
+    audit: false,
     async run(call) {
       const rows = await processRows(call.app);
       printListing(call, rows, () =>
@@ -55,6 +57,7 @@ export const processCommands: Command[] = [
     summary: 'Show or set how many of each process run',
     options: [JSON_OPTION],
     on: 'app',
+    audit: withArguments,
     async run(call) {
       const { scaleOf } = await import('../deploy/scale.ts');
       const { scaleApp } = await import('../deploy/processes.ts');

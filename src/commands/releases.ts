@@ -5,7 +5,7 @@ import { readIfPresent } from '../system/files.ts';
 import { isAlive, sendSignal } from '../system/processes.ts';
 import { waitUntil } from '../system/wait.ts';
 import { formatTime, shortCommit, table } from '../text/format.ts';
-import { change, type Command, JSON_OPTION, print, printListing } from './command.ts';
+import { change, type Command, JSON_OPTION, print, printListing, withArguments } from './command.ts';
 
 function parseVersion(word: string | undefined): number | undefined {
   if (word === undefined) return undefined;
@@ -43,6 +43,7 @@ export const releaseCommands: Command[] = [
     summary: 'List the releases, newest first',
     options: [JSON_OPTION],
     on: 'app',
+    audit: false,
     run(call) {
       const live = liveRecord(call.app, readAppState(call.app))?.number;
       const releases = readHistory(call.app)
@@ -73,6 +74,7 @@ export const releaseCommands: Command[] = [
     usage: 'releases:log <app> [vN]',
     summary: 'Show the output of a release, by default the newest',
     on: 'app',
+    audit: false,
     run({ app, args }) {
       const number = parseVersion(args[0]) ?? releaseNumbers(app).at(-1) ?? 1;
       const log = readIfPresent(releaseLogFile(app, number));
@@ -84,6 +86,7 @@ export const releaseCommands: Command[] = [
     usage: 'rollback <app> [vN]',
     summary: "Go back to an earlier release's build and config",
     on: 'app',
+    audit: withArguments,
     async run(call) {
       const number = parseVersion(call.args[0]);
       const { rollBack } = await import('../deploy/rollback.ts');

@@ -17,6 +17,7 @@ export const runCommands: Command[] = [
     summary: "Run a command, or a Procfile entry, in the app's environment",
     passThrough: true,
     on: 'app',
+    audit: ({ args }) => /^[\w./-]+(?=\s|$)/.exec(args.find((word) => word !== '--') ?? '')?.[0] ?? '',
     async run(call) {
       const { runInApp } = await import('../deploy/run.ts');
       throw new ExitStatus(await runInApp(call.app, shellCommand(call), call.args[0] !== '--'));

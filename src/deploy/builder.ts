@@ -43,9 +43,9 @@ export class AppBuilder implements Builder {
   environment(): Variables {
     const build = { ...this.source, variables: this.variables };
     return {
+      ...appEnvironment(this.attempt.app, build, this.state.config),
       PORT: String(this.port),
       PROC_TYPE: 'build',
-      ...appEnvironment(this.attempt.app, build, this.state.config),
     };
   }
 

@@ -3,6 +3,7 @@ import type { Socket } from 'node:net';
 import * as v from 'valibot';
 import { CancelledError, explain } from '../errors.ts';
 import { pendingPushFile } from '../git/transport.ts';
+import { Access } from '../ssh/access.ts';
 import { type App, appExists } from '../state/app.ts';
 import { paasCommand } from '../state/host.ts';
 import { readState, writeState } from '../state/store.ts';
@@ -16,8 +17,8 @@ import { settle } from './settle.ts';
 /** The right to change one app, held by one process at a time. */
 export interface Change {
   app: App;
-  /** The name of the SSH key that asked for it. */
-  key: string;
+  /** Who asked for it. */
+  access: Access;
   report: Reporter;
   signal: AbortSignal;
 }
@@ -34,7 +35,7 @@ export function runningChange(app: App): ChangeMarker | undefined {
 
 export const unattended = (app: App): Change => ({
   app,
-  key: 'paas',
+  access: Access.local,
   report: silent,
   signal: new AbortController().signal,
 });
@@ -44,7 +45,7 @@ export function changeApp<T>(
   request: Omit<Change, 'signal'> & { what: string },
   work: (change: Change) => Promise<T>,
 ): Promise<T> {
-  const { app, key, what, report } = request;
+  const { app, access, what, report } = request;
   const sayWaiting = (): void => {
     const other = runningChange(app);
     report.step(
@@ -52,14 +53,14 @@ export function changeApp<T>(
     );
   };
   const alone = async (): Promise<T> => {
-    const change = { app, key, report, signal: cancellation() };
+    const change = { app, access, report, signal: cancellation() };
     startJanitor(app);
     // An app that cannot be settled must still be open to a fix, or to destroy.
     const recovered = await recover(app).then(
       () => true,
       () => false,
     );
-    writeState(app.paths.change, { ...inspect(process.pid), what, key }, { durable: false });
+    writeState(app.paths.change, { ...inspect(process.pid), what, key: access.key }, { durable: false });
     try {
       const result = await work(change);
       if (recovered) remove(app.paths.change);
@@ -86,6 +87,7 @@ function cancellation(): AbortSignal {
   const cancel = (): void => controller.abort(new CancelledError('the change was cancelled'));
   // A lost connection is no reason to stop: the outcome is in the history.
   process
+    .setMaxListeners(0)
     .on('SIGTERM', cancel)
     .on('SIGINT', cancel)
     .on('SIGHUP', () => {});

@@ -1,8 +1,10 @@
+import type { AddonName } from '../addons/kinds.ts';
+import { addonVariables } from '../addons/records.ts';
 import { adviceOn } from '../env/advice.ts';
 import { assertWithinLimits } from '../env/limits.ts';
 import { readSettings } from '../env/settings.ts';
 import { SETTINGS } from '../env/settings-table.ts';
-import { type AppState, readAppState, writeAppState } from '../state/app.ts';
+import { type App, type AppState, readAppState, writeAppState } from '../state/app.ts';
 import type { Variables } from '../state/names.ts';
 import { findRecord, liveRecord, type LiveRecord } from '../state/releases.ts';
 import type { Change } from './change.ts';
@@ -44,24 +46,54 @@ export async function changeConfig(
     if (advice) report.warn(advice);
   }
 
-  const automatic = live && readSettings(appEnvironment(app, live.release.build, config)).PIKU_AUTO_RESTART;
-  if (automatic && restart && !state.stopped && describeDifference(live.release.config, config)) {
-    return releaseConfig(change, { ...state, config }, live);
-  }
+  if (restart && (await releaseIfOutdated(change, { ...state, config }))) return;
   writeAppState(app, { ...state, config });
   const difference = describeDifference(state.config, config);
   const next = !live ? 'first deploy' : state.stopped ? 'next start' : 'next restart or deploy';
   report.line(difference ? `${difference}; this applies from the ${next}.` : 'Nothing changed.');
 }
 
+export function changePreviewConfig({ app, report }: Change, edit: (config: Variables) => Variables): void {
+  const state = readAppState(app);
+  const previewConfig = edit(state.previewConfig);
+  assertWithinLimits(previewConfig);
+  readSettings(previewConfig);
+  writeAppState(app, { ...state, previewConfig });
+  const difference = describeDifference(state.previewConfig, previewConfig);
+  report.line(
+    difference ? `${difference} for previews; each gets this at its next push.` : 'Nothing changed.',
+  );
+}
+
+/** What a new release would change, config and add-ons together. */
+export function pendingChanges(app: App, state: AppState, { release }: LiveRecord): string {
+  return describeDifference(
+    { ...release.addons, ...release.config },
+    { ...addonVariables(app), ...state.config },
+  );
+}
+
+export function declaredAddons(app: App): AddonName[] {
+  const state = readAppState(app);
+  const build = liveRecord(app, state)?.release.build;
+  return readSettings(build ? appEnvironment(app, build, state.config) : state.config).PAAS_ADDONS ?? [];
+}
+
+/** Returns whether it made a release. An app that is stopped, or restarts only by hand, gets none. */
+export async function releaseIfOutdated(change: Change, state: AppState): Promise<boolean> {
+  const { app } = change;
+  const live = liveRecord(app, state);
+  if (!live || state.stopped || !pendingChanges(app, state, live)) return false;
+  if (!readSettings(appEnvironment(app, live.release.build, state.config)).PIKU_AUTO_RESTART) return false;
+  await releaseConfig(change, state, live);
+  return true;
+}
+
 /** A new release from `state.config` and the newest build: the staged one if there is one, else the live one. */
 export function releaseConfig(change: Change, state: AppState, live: LiveRecord): Promise<void> {
   const staged = state.staged === null ? undefined : findRecord(change.app, state.staged);
   const { commit, caches, release } = staged?.release ? { ...staged, release: staged.release } : live;
-  const changes = [
-    staged && `Start the build of v${staged.number}`,
-    describeDifference(live.release.config, state.config),
-  ];
+  const changes = [staged && `Start the build of v${staged.number}`, pendingChanges(change.app, state, live)];
   const summary = changes.filter(Boolean).join('; ');
   return attemptRelease(change, { summary, commit, previous: live.number, caches }, async (attempt) => {
     attempt.report.step(summary);

@@ -29,7 +29,7 @@ export async function scheduleCron(app: App, formation: Formation | undefined): 
     instance: cronInstance(name),
     calendar: toCalendar(schedule),
   }));
-  const unit = unitSettings(formation);
+  const unit = unitSettings(formation?.settings);
   await ask(app, { do: 'schedule', jobs, unit });
 
   const dropped = before.filter((name) => !jobs.some(({ instance }) => instance === name));

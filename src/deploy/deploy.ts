@@ -1,9 +1,11 @@
+import { addonVariables } from '../addons/records.ts';
 import { PaasError } from '../errors.ts';
 import { type AppState, readAppState, writeAppState } from '../state/app.ts';
 import { typed } from '../state/host.ts';
 import type { Variables } from '../state/names.ts';
 import { type Build, liveRecord, type Release, writeRecord } from '../state/releases.ts';
 import { shortCommit } from '../text/format.ts';
+import { ensureAddons } from './addons.ts';
 import { announce } from './announce.ts';
 import { buildSource } from './build.ts';
 import type { Change } from './change.ts';
@@ -20,16 +22,18 @@ import { transition } from './transition.ts';
 interface DeployOptions {
   branch: string | null;
   noCache?: boolean;
+  /** The state to start from, if not the written one. */
+  from?: AppState;
 }
 
 /** From a commit to a live release. */
 export function deployCommit(
   change: Change,
   commit: string,
-  { branch, noCache }: DeployOptions,
+  { branch, noCache, from }: DeployOptions,
 ): Promise<void> {
   const { app } = change;
-  const current = readAppState(app);
+  const current = from ?? readAppState(app);
   const intent = {
     summary: `Deploy ${shortCommit(commit)}`,
     commit,
@@ -42,11 +46,12 @@ export function deployCommit(
     attempt.report.step(`Deploying ${shortCommit(commit)} as ${app.name} v${number}`);
 
     const source = await readSource(app, commit, state, attempt.report.warn);
+    await ensureAddons(attempt, source.settings.PAAS_ADDONS);
     const building = withTimeLimit(attempt, source.settings.PAAS_BUILD_TIMEOUT);
     const build = await buildSource(building, source, state);
     const release = await makeRelease(attempt, build, state.config);
     // A migration should not run for a release that nginx would then refuse.
-    if (hasTask(release, 'release')) await checkNewRouting(app, await planFormation(app, state, release));
+    if (hasTask(release, 'release')) await checkNewRouting(attempt, await planFormation(app, state, release));
     await runTask(building, release, 'release');
 
     const built = { ...state, nextBuild: build.id + 1 };
@@ -55,20 +60,16 @@ export function deployCommit(
   });
 }
 
-export async function makeRelease(
-  { app, record, report }: Attempt,
-  build: Build,
-  config: Variables,
-): Promise<Release> {
+export async function makeRelease(attempt: Attempt, build: Build, config: Variables): Promise<Release> {
+  const { app, record, report } = attempt;
+  const settings = settingsOf({ build, config, environment: appEnvironment(app, build, config) });
+  await ensureAddons(attempt, settings.PAAS_ADDONS);
+  if (app.host.supervisor === 'embedded' && (settings.PAAS_MEMORY_MAX || settings.PAAS_CPU_MAX)) {
+    report.warn('paas serve does not enforce PAAS_MEMORY_MAX and PAAS_CPU_MAX.');
+  }
   const environment = appEnvironment(app, build, config, report.warn);
-  const includes = await gatherNginxInputs(
-    app,
-    build,
-    settingsOf({ build, config, environment }),
-    environment,
-    report.warn,
-  );
-  return { number: record.number, build, config, environment, includes };
+  const includes = await gatherNginxInputs(app, build, settings, environment, report.warn);
+  return { number: record.number, build, config, addons: addonVariables(app), environment, includes };
 }
 
 /** Starts the release in the idle slot, and moves traffic to it once it is healthy. */

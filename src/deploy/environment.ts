@@ -1,14 +1,15 @@
+import { addonVariables } from '../addons/records.ts';
 import { resolveEnvironment } from '../env/expand.ts';
 import { assertWithinLimits } from '../env/limits.ts';
 import { readSettings, type Settings } from '../env/settings.ts';
 import type { App } from '../state/app.ts';
-import type { Variables } from '../state/names.ts';
+import { parentOf, type Variables } from '../state/names.ts';
 import type { Build, Release } from '../state/releases.ts';
 import type { Warn } from '../text/user-file.ts';
 
 type BuildInputs = Pick<Build, 'commit' | 'envFile' | 'variables'>;
 
-/** What paas provides, overridden by the runtimes, then by ENV, then by config. */
+/** What paas provides, overridden by the runtimes, then by ENV, then by add-ons, then by config. */
 export function appEnvironment(
   app: App,
   build: BuildInputs,
@@ -27,7 +28,12 @@ export function appEnvironment(
     SOURCE_VERSION: build.commit,
     ...build.variables,
   };
-  const environment = { ...base, ...resolveEnvironment(build.envFile, config, base, warn) };
+  // A preview has its parent's ENV, and must not take the parent's names or port with it.
+  const forced: Variables = parentOf(app.name)
+    ? { NGINX_SERVER_NAME: `${app.name}.${app.host.domain}`, PORT: '' }
+    : {};
+  const overrides = { ...addonVariables(app), ...config, ...forced };
+  const environment = { ...base, ...resolveEnvironment(build.envFile, overrides, base, warn) };
   assertWithinLimits(environment);
   return environment;
 }

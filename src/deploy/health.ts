@@ -82,7 +82,8 @@ export async function showLastLogLines(
   lines.forEach(report.info);
 }
 
-async function probe(
+/** Undefined if the instance is healthy. */
+export async function probe(
   { settings, routing }: Formation,
   instance: Instance,
   timeLeft: number,

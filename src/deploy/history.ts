@@ -26,7 +26,10 @@ export async function attemptRelease<T>(
   intent: Intent,
   work: (attempt: Attempt) => Promise<T>,
 ): Promise<T> {
-  const { app, key } = change;
+  const {
+    app,
+    access: { key },
+  } = change;
   const number = (releaseNumbers(app).at(-1) ?? 0) + 1;
   const createdAt = new Date().toISOString();
   const record: ReleaseRecord = {

@@ -1,14 +1,25 @@
+import { ADDON_NAMES } from '../addons/kinds.ts';
 import { ask } from '../apply/ask.ts';
-import { initRepo } from '../git/repo.ts';
+import { initRepo, previewBranch, setRef } from '../git/repo.ts';
 import { assertNginxAnswers } from '../nginx/control.ts';
 import { hostNames, readRouted } from '../nginx/installed.ts';
-import { type App, appExists, newAppState, readAppState, writeAppState } from '../state/app.ts';
+import {
+  type App,
+  appExists,
+  appNamed,
+  newAppState,
+  previewsOf,
+  readAppState,
+  writeAppState,
+} from '../state/app.ts';
 import { readInstances } from '../state/instances.ts';
+import { parentOf } from '../state/names.ts';
 import { releasePorts } from '../state/ports.ts';
 import { ensureFolder, remove } from '../system/files.ts';
 import { existsSync } from 'node:fs';
 import { forgetOrder } from '../tls/orders.ts';
-import type { Change } from './change.ts';
+import { stopAddons } from './addons.ts';
+import { type Change, changeApp } from './change.ts';
 import { scheduleCron } from './cron.ts';
 import { appScript, WIPE } from './job.ts';
 import { stopNow } from './retire.ts';
@@ -25,11 +36,17 @@ export async function createIfMissing(app: App): Promise<boolean> {
   return true;
 }
 
+/** Whether there is an app of this name, or data that one left. */
+export const isOccupied = (app: App): boolean => appExists(app) || existsSync(app.paths.dataGate);
+
 /** Needs none of the app's state to be readable, so a corrupt app can be destroyed too. */
-export async function destroyApp({ app }: Change, purge: boolean): Promise<void> {
+export async function destroyApp(change: Change, purge: boolean): Promise<void> {
+  const { app } = change;
   if (existsSync(app.paths.routing)) await assertNginxAnswers(app.host);
   // Fails before anything is lost if `apply` cannot be reached.
   await ask(app, { do: 'provision' });
+  for (const preview of previewsOf(app))
+    await changeApp({ ...change, app: preview, what: 'destroy' }, (held) => destroyApp(held, true));
   try {
     // From here on, a destroy that is cut short leaves an empty app, not half of a running one.
     writeAppState(app, { ...readAppState(app), live: null });
@@ -38,6 +55,7 @@ export async function destroyApp({ app }: Change, purge: boolean): Promise<void>
   }
   await scheduleCron(app, undefined);
   await stopNow(app, readInstances(app));
+  await stopAddons(app, ADDON_NAMES);
   // The bulk goes first, which makes room on a full disk, and as the app's user, so that `apply` is not held up.
   const { builds, dependencies, home, data } = app.paths;
   const script = `${WIPE}; { wipe "$1"/*/* "$2"/* "$3"/* "$3"/.[!.]*; [ -z "$4" ] || wipe "$4"; } 2>/dev/null; true`;
@@ -48,4 +66,8 @@ export async function destroyApp({ app }: Change, purge: boolean): Promise<void>
   for (const name of names) forgetOrder(app.host, name);
   releasePorts(app);
   for (const path of [app.paths.state, app.paths.folder, app.paths.instances]) remove(path);
+
+  // With its branch gone, pushing the same commit brings a preview back.
+  const parent = appNamed(app.host, parentOf(app.name) ?? app.name);
+  if (appExists(parent)) await setRef(parent.paths.repo, `refs/heads/${previewBranch(app.name)}`, '0');
 }

@@ -2,12 +2,34 @@ import { ask } from '../apply/ask.ts';
 import { explain } from '../errors.ts';
 import { readRouted } from '../nginx/installed.ts';
 import { oversizedNginxLogs } from '../nginx/logs.ts';
-import { type App, listApps } from '../state/app.ts';
+import { type App, appExists, listApps } from '../state/app.ts';
+import { audit } from '../state/audit.ts';
 import type { Host } from '../state/host.ts';
+import { parentOf } from '../state/names.ts';
 import { renewCertificates } from './certificates.ts';
+import { changeApp, runningChange, unattended } from './change.ts';
+import { destroyApp } from './lifecycle.ts';
+import { previewExpiry } from './previews.ts';
+import { restartUnhealthy } from './watchdog.ts';
 
 async function rotateLogs(app: App): Promise<void> {
   if (oversizedNginxLogs(app).length > 0) await ask(app, { do: 'rotate-logs' });
+}
+
+async function removeIfExpired(app: App): Promise<void> {
+  const isExpired = (): boolean => appExists(app) && (previewExpiry(app) ?? Infinity) < Date.now();
+  if (!parentOf(app.name) || runningChange(app) || !isExpired()) return;
+  await changeApp({ ...unattended(app), what: 'expiry' }, async (held) => {
+    if (!isExpired()) return;
+    const finish = audit(app.host, {
+      key: 'paas',
+      command: 'destroy',
+      app: app.name,
+      detail: 'PAAS_PREVIEW_TTL ran out',
+    });
+    await destroyApp(held, true);
+    finish('ok');
+  });
 }
 
 export async function keepCertificates(app: App): Promise<void> {
@@ -21,7 +43,9 @@ export async function maintain(host: Host): Promise<void> {
   const apps = listApps(host);
   const attempt = (app: App, chore: (app: App) => Promise<void>): Promise<void> =>
     chore(app).catch((error) => console.error(`${app.name}: ${explain(error).message}`));
-  for (const chore of [rotateLogs, keepCertificates]) {
+  // All at once, because each unhealthy app takes many seconds to confirm.
+  await Promise.all(apps.map((app) => attempt(app, restartUnhealthy)));
+  for (const chore of [rotateLogs, removeIfExpired, keepCertificates]) {
     for (const app of apps) await attempt(app, chore);
   }
 }

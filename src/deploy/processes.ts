@@ -5,7 +5,7 @@ import { liveRecord, requireLiveRecord } from '../state/releases.ts';
 import { didYouMean } from '../text/suggest.ts';
 import { announce } from './announce.ts';
 import type { Change } from './change.ts';
-import { describeDifference, releaseConfig } from './config.ts';
+import { pendingChanges, releaseConfig } from './config.ts';
 import { idleSlot } from './formation.ts';
 import { finishRetiring } from './retire.ts';
 import { scaleOf } from './scale.ts';
@@ -15,8 +15,7 @@ import { transition } from './transition.ts';
 export async function restartApp(change: Change): Promise<void> {
   const state = readAppState(change.app);
   const live = requireLiveRecord(change.app, state);
-  if (state.staged || describeDifference(live.release.config, state.config))
-    return releaseConfig(change, state, live);
+  if (state.staged || pendingChanges(change.app, state, live)) return releaseConfig(change, state, live);
   const next = { ...state, stopped: false, live: { release: live.number, slot: idleSlot(state) } };
   announce(change, (await transition(change, next, live.release)).formation);
 }

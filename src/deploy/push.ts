@@ -1,6 +1,6 @@
 import { wakeApply } from '../apply/ask.ts';
 import { errorText, ExitStatus, PaasError } from '../errors.ts';
-import { commitOf, NO_COMMIT, setDefaultBranch } from '../git/repo.ts';
+import { commitOf, NO_COMMIT, PREVIEW_REFS, setDefaultBranch } from '../git/repo.ts';
 import { pendingPushFile, receivePack, type RefUpdate } from '../git/transport.ts';
 import { type App, type AppState, readAppState } from '../state/app.ts';
 import { typed } from '../state/host.ts';
@@ -10,6 +10,7 @@ import { Reporter } from '../text/reporter.ts';
 import type { Change } from './change.ts';
 import { deployCommit } from './deploy.ts';
 import { createIfMissing } from './lifecycle.ts';
+import { deployPreview, removePreviewOf } from './previews.ts';
 
 const HEADS = 'refs/heads/';
 const USUAL_BRANCHES = ['main', 'master'];
@@ -46,6 +47,17 @@ export function deployBranch(app: App, state: AppState): string | undefined {
 }
 
 async function handleUpdates(change: Change, updates: RefUpdate[]): Promise<void> {
+  const previews = updates.filter(({ ref }) => ref.startsWith(PREVIEW_REFS));
+  await handleBranches(
+    change,
+    updates.filter((update) => !previews.includes(update)),
+  );
+  for (const { ref, new: commit } of previews) {
+    await (NO_COMMIT.test(commit) ? removePreviewOf(change, ref) : deployPreview(change, ref, commit));
+  }
+}
+
+async function handleBranches(change: Change, updates: RefUpdate[]): Promise<void> {
   const { app, report } = change;
   const pushed = updates.filter((update) => update.ref.startsWith(HEADS) && !NO_COMMIT.test(update.new));
   const names = pushed.map(({ ref }) => ref.slice(HEADS.length));

@@ -1,28 +1,28 @@
 import { closeSync, existsSync, openSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Readable } from 'node:stream';
+import { assertInstalled } from '../addons/kinds.ts';
 import type { Manifest } from '../backup/manifest.ts';
 import { readArchive } from '../backup/read.ts';
 import { unpackRepo } from '../backup/repo-part.ts';
 import { explain, PaasError } from '../errors.ts';
 import { initRepo, setDefaultBranch } from '../git/repo.ts';
 import { takenMount } from '../nginx/installed.ts';
-import { type App, appExists, type AppState, readAppState, writeAppState } from '../state/app.ts';
+import { type AppState, readAppState, writeAppState } from '../state/app.ts';
 import { typed } from '../state/host.ts';
+import { parentOf } from '../state/names.ts';
 import { portHolder } from '../state/ports.ts';
 import { exec } from '../system/exec.ts';
 import { ensureFolder, remove } from '../system/files.ts';
+import { ensureAddons } from './addons.ts';
 import type { Change } from './change.ts';
 import { ensureProvisioned } from './checkout.ts';
 import { deployCommit } from './deploy.ts';
 import { asApp } from './job.ts';
-import { createIfMissing, destroyApp } from './lifecycle.ts';
+import { createIfMissing, destroyApp, isOccupied } from './lifecycle.ts';
 import { stopApp } from './processes.ts';
 import { mountsOf } from './routing-plan.ts';
 import { readSource } from './source.ts';
-
-/** Whether restoring under this name would replace something. */
-export const isOccupied = (app: App): boolean => appExists(app) || existsSync(app.paths.dataGate);
 
 /** Nothing changes until the whole archive has been read and checked. */
 export async function restoreApp(
@@ -31,17 +31,20 @@ export async function restoreApp(
   onBytes: (count: number) => void,
 ): Promise<void> {
   const { app, report } = change;
+  if (parentOf(app.name)) throw new PaasError('a preview cannot be restored', 'Choose the name of an app.');
   const staging = app.paths.staging;
   remove(staging);
   ensureFolder(join(staging, 'repo.git'), 0o700);
   let manifest: Manifest;
   try {
     manifest = await readArchive(input, staging, onBytes);
+    for (const name of manifest.addons) assertInstalled(app.host, name);
     await initRepo(join(staging, 'repo.git'));
     await unpackRepo(join(staging, 'repo.git'), join(staging, 'repo.pack'), manifest);
     report.step(`Restoring ${manifest.app} as ${app.name}`);
     if (isOccupied(app)) await destroyApp(change, true);
     await loadParts(change, manifest, staging);
+    await ensureAddons(change, manifest.addons, staging);
   } finally {
     remove(staging);
   }
@@ -63,14 +66,14 @@ export async function restoreApp(
 
 async function loadParts(
   { app }: Change,
-  { config, scale, users, branch }: Manifest,
+  { config, previewConfig, scale, users, branch }: Manifest,
   staging: string,
 ): Promise<void> {
   await createIfMissing(app);
   remove(app.paths.repo);
   renameSync(join(staging, 'repo.git'), app.paths.repo);
   if (branch) await setDefaultBranch(app.paths.repo, branch);
-  writeAppState(app, { ...readAppState(app), config, scale, users, branch });
+  writeAppState(app, { ...readAppState(app), config, previewConfig, scale, users, branch });
   await ensureProvisioned(app);
   if (!existsSync(join(staging, 'data.tar'))) return;
   const fd = openSync(join(staging, 'data.tar'), 'r');

@@ -1,3 +1,4 @@
+import { EVERY_TYPE } from '../env/values.ts';
 import type { AppState } from '../state/app.ts';
 import type { ProcessType, Release } from '../state/releases.ts';
 import { didYouMean } from '../text/suggest.ts';
@@ -21,7 +22,7 @@ export function scaleOf(state: AppState, release: Release): Record<string, numbe
 
 export function activeCron(state: AppState, release: Release): ProcessType[] {
   const cron = release.build.processes.filter(({ kind }) => kind === 'cron');
-  return state.stopped ? [] : cron.filter(({ name }) => scaleOf(state, release)[name] === 1);
+  return state.stopped || state.preview ? [] : cron.filter(({ name }) => scaleOf(state, release)[name] === 1);
 }
 
 /** The `ps:scale` counts that outlast a release: not those of types that are gone, or whose PAAS_SCALE changed. */
@@ -32,9 +33,14 @@ export function carriedScale(
   warn: Warn,
 ): AppState['scale'] {
   const types = scalableTypes(next).map(({ name }) => name);
-  const [before, after] = [settingsOf(live ?? next).PAAS_SCALE, settingsOf(next).PAAS_SCALE];
-  for (const type of Object.keys(after ?? {}).filter((name) => !types.includes(name))) {
-    warn(`PAAS_SCALE names ${type}, which the Procfile does not have. ${didYouMean(type, types)}`.trim());
+  const settings = settingsOf(next);
+  const [before, after] = [settingsOf(live ?? next).PAAS_SCALE, settings.PAAS_SCALE];
+  for (const setting of ['PAAS_SCALE', 'PAAS_MEMORY_MAX', 'PAAS_CPU_MAX'] as const) {
+    for (const type of Object.keys(settings[setting] ?? {}).filter(
+      (name) => ![...types, EVERY_TYPE].includes(name),
+    )) {
+      warn(`${setting} names ${type}, which the Procfile does not have. ${didYouMean(type, types)}`.trim());
+    }
   }
   const isKept = (type: string): boolean =>
     types.includes(type) && (after?.[type] === undefined || after[type] === before?.[type]);

@@ -1,8 +1,10 @@
 import { ask } from '../apply/ask.ts';
+import { explain } from '../errors.ts';
 import { undoPendingPush } from '../git/transport.ts';
 import { type AppState, readAppState } from '../state/app.ts';
 import { activeInstances, isWeb, without } from '../state/instances.ts';
 import { liveRecord, type LiveRecord } from '../state/releases.ts';
+import { startAddons } from './addons.ts';
 import type { Change } from './change.ts';
 import { scheduleCron } from './cron.ts';
 import { planFormation } from './formation.ts';
@@ -18,11 +20,14 @@ export async function settle(change: Change): Promise<void> {
   const state = readAppState(app);
   const live = liveRecord(app, state);
   closeOpenRecords(app, state);
+  // First, since the app may need them to boot; but it starts even if they do not.
+  const addonFailure = await startAddons(app).catch(explain);
   try {
     await settleProcesses(change, state, live);
   } finally {
-    await undoPendingPush(app.paths.repo, live?.commit);
+    await undoPendingPush(app.paths.repo, live && { ref: `refs/heads/${state.branch}`, commit: live.commit });
   }
+  if (addonFailure) throw addonFailure;
 }
 
 async function settleProcesses(change: Change, state: AppState, live: LiveRecord | undefined): Promise<void> {

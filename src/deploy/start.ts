@@ -22,5 +22,5 @@ export async function startInstances(app: App, formation: Formation, instances: 
       environment: processEnvironment(release, instance.type, instance.index, instance.port),
     });
   }
-  await ask(app, { do: 'start', instances: namesOf(instances), unit: unitSettings(formation) });
+  await ask(app, { do: 'start', instances: namesOf(instances), unit: unitSettings(formation.settings) });
 }

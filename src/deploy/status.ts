@@ -1,3 +1,4 @@
+import { addonInstance, readAddons } from '../addons/records.ts';
 import { type App, readAppState } from '../state/app.ts';
 import {
   cronInstance,
@@ -15,7 +16,8 @@ import { allProcesses, withDescendants } from '../system/processes.ts';
 export interface ProcessRow {
   name: string;
   type: string;
-  release: number;
+  /** Null for an add-on. */
+  release: number | null;
   state: ProcessStatus['state'] | 'draining' | 'scheduled';
   pid: number | null;
   port: number | null;
@@ -28,7 +30,11 @@ export interface ProcessRow {
   memoryBytes: number;
 }
 
-type Listed = Pick<Instance, 'name' | 'type' | 'release' | 'retired'> & { port?: number; nextRun?: string };
+type Listed = Pick<Instance, 'name' | 'type' | 'retired'> & {
+  release?: number;
+  port?: number;
+  nextRun?: string;
+};
 
 async function cronJobs(app: App): Promise<Listed[]> {
   const scheduled = listFolder(app.paths.launch).filter(isCronInstance);
@@ -49,7 +55,12 @@ async function cronJobs(app: App): Promise<Listed[]> {
 
 /** What is really running, from the supervisor and the kernel. CPU is the average since the start. */
 export async function processRows(app: App): Promise<ProcessRow[]> {
-  const instances: Listed[] = [...readInstances(app), ...(await cronJobs(app))];
+  const addons = readAddons(app).map((addon) => ({
+    name: addonInstance(addon),
+    type: addon.name,
+    port: addon.port,
+  }));
+  const instances: Listed[] = [...readInstances(app), ...(await cronJobs(app)), ...addons];
   const asked = supervisorOf(app.host).status(
     app,
     instances.map(({ name }) => name),
@@ -60,7 +71,7 @@ export async function processRows(app: App): Promise<ProcessRow[]> {
   const usage = trees.flat().length > 0 ? await pidusage(trees.flat()).catch(() => undefined) : undefined;
   pidusage.clear();
 
-  return instances.flatMap(({ name, type, release, port = null, nextRun = null, retired }, index) => {
+  return instances.flatMap(({ name, type, release = null, port = null, nextRun = null, retired }, index) => {
     const status = statuses[index];
     if (!status || (retired && status.state === 'stopped')) return [];
     const stats = (trees[index] ?? []).flatMap((pid) => usage?.[pid] ?? []);

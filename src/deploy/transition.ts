@@ -67,7 +67,7 @@ async function prepare(
   const { app, report } = change;
   const formation = await planFormation(app, next, release);
   if (formation.routing) await assertNginxAnswers(app.host);
-  await checkNewRouting(app, formation);
+  await checkNewRouting(change, formation);
   const added = without(formation.instances, before);
   await makeRoom(change, added);
 

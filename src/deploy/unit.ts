@@ -1,9 +1,13 @@
 import type { UnitSettings } from '../apply/request.ts';
-import { readSettings } from '../env/settings.ts';
-import type { Formation } from './formation.ts';
+import { readSettings, type Settings } from '../env/settings.ts';
 
 /** The part of an app's settings that the supervisor itself enforces. */
-export function unitSettings(formation: Formation | undefined): UnitSettings {
-  const settings = formation?.settings ?? readSettings({});
-  return { stopTimeout: Math.max(Math.ceil(settings.PAAS_STOP_TIMEOUT), 1) };
+export function unitSettings(settings: Settings = readSettings({})): UnitSettings {
+  return {
+    stopTimeout: Math.max(Math.ceil(settings.PAAS_STOP_TIMEOUT), 1),
+    memoryBytes: settings.PAAS_MEMORY_MAX ?? {},
+    cpuPercent: settings.PAAS_CPU_MAX ?? {},
+    logBytes: settings.PAAS_LOG_MAX_SIZE,
+    logFiles: settings.PAAS_LOG_FILES,
+  };
 }

@@ -1,3 +1,4 @@
+import { ADDON_NAMES } from '../addons/kinds.ts';
 import { servableFile, staticPaths } from '../procfile/static-paths.ts';
 import * as is from './values.ts';
 
@@ -65,10 +66,23 @@ export const SETTINGS = {
     default: 'true',
     about: 'With `false`, a push builds and a config change is saved, but both wait for `restart`.',
   },
+  PAAS_ADDONS: {
+    group: 'Deploy',
+    parse: is.listOf(is.oneOf(ADDON_NAMES)),
+    about:
+      '`postgres`, `redis` or both: [add-ons](operating.md#add-ons) to create before the build if the app lacks them.',
+  },
+  PAAS_PREVIEW_TTL: {
+    group: 'Deploy',
+    parse: is.seconds,
+    default: '7d',
+    about: 'How long a preview lives after its last push; 0 means for ever.',
+  },
   PAAS_HEALTH_PATH: {
     group: 'Deploy',
     parse: is.matching(/^\/[!-~]*$/, 'a URL path such as /health'),
-    about: 'A path that must answer 2xx or 3xx. Without it, an open port counts as healthy.',
+    about:
+      'A path that must answer 2xx or 3xx, at a deploy and every minute after. Without it, an open port counts as healthy.',
   },
   PAAS_HEALTH_TIMEOUT: {
     group: 'Deploy',
@@ -99,6 +113,28 @@ export const SETTINGS = {
     parse: is.seconds,
     default: '30s',
     about: 'The time between SIGTERM and SIGKILL.',
+  },
+  PAAS_MEMORY_MAX: {
+    group: 'Processes',
+    parse: is.perType(is.memorySize),
+    about: 'The memory of each process, such as `512m`, `web=1g` or `256m,web=1g`.',
+  },
+  PAAS_CPU_MAX: {
+    group: 'Processes',
+    parse: is.perType(is.cpuPercent),
+    about: 'The CPU of each process, such as `50%` or `worker=2` (cores).',
+  },
+  PAAS_LOG_MAX_SIZE: {
+    group: 'Processes',
+    parse: is.bytes,
+    default: '10m',
+    about: "Under `paas serve`, the size at which a process's log is rotated.",
+  },
+  PAAS_LOG_FILES: {
+    group: 'Processes',
+    parse: is.integer(1, 100),
+    default: '3',
+    about: 'How many such files a process has.',
   },
   PORT: {
     group: 'Processes',

@@ -155,3 +155,31 @@ export const acmeDirectory: Parser<string> = (value) => {
     )(value)
   );
 };
+
+export const EVERY_TYPE = '*';
+
+/** `512m`, `web=1g`, or both between commas. */
+export function perType(amount: Parser<number>): Parser<Record<string, number>> {
+  return (value) =>
+    Object.fromEntries(
+      value.split(',').map((part) => {
+        const [, type = EVERY_TYPE, text = ''] = /^\s*(?:([\w-]+)\s*=)?\s*(.*?)\s*$/s.exec(part) ?? [];
+        return [type, amount(text)];
+      }),
+    );
+}
+
+/** A bare number would be bytes, which nobody means. */
+export const memorySize: Parser<number> = (value) => {
+  if (bytes(value) < 1024 ** 2) throw new Expected('a size of at least 1m');
+  return bytes(value);
+};
+
+/** `50%` of one core, or `0.5` cores. */
+export const cpuPercent: Parser<number> = (value) => {
+  const [, amount, sign] = /^(\d{1,5}(?:\.\d+)?)(%?)$/.exec(value) ?? [];
+  const percent = Math.round(Number(amount) * (sign ? 1 : 100));
+  if (!(percent >= 1))
+    throw new Expected('a share of one core such as 50%, or a number of cores such as 1.5');
+  return percent;
+};

@@ -1,8 +1,15 @@
 import { join } from 'node:path';
 import type { SimpleGit } from 'simple-git';
+import { PREVIEW_SEPARATOR } from '../state/names.ts';
 import { readIfPresent, writeAtomic } from '../system/files.ts';
 
 export const NO_COMMIT = /^0+$/;
+export const PREVIEW_REFS = 'refs/heads/preview/';
+
+/** The branch of the parent's repo that a preview comes from. */
+export function previewBranch(name: string): string {
+  return `preview/${name.slice(name.indexOf(PREVIEW_SEPARATOR) + PREVIEW_SEPARATOR.length)}`;
+}
 
 /** Our own settings hold, whatever the account's or the host's git config says. */
 export function gitCommand(repo: string, ...args: string[]): string[] {

@@ -74,9 +74,13 @@ function parseUpdates(text: string): RefUpdate[] {
 export const pendingPushFile = (repo: string): string => join(repo, 'pending-push');
 
 /** Sets back the branches of a push that was cut short, so that it can be pushed again. */
-export async function undoPendingPush(repo: string, liveCommit: string | undefined): Promise<void> {
+export async function undoPendingPush(
+  repo: string,
+  live: { ref: string; commit: string } | undefined,
+): Promise<void> {
   for (const update of parseUpdates(readIfPresent(pendingPushFile(repo)) ?? '')) {
-    if (update.new !== liveCommit && (await commitOf(repo, update.ref)) === update.new) {
+    const wentLive = update.ref === live?.ref && update.new === live.commit;
+    if (!wentLive && (await commitOf(repo, update.ref)) === update.new) {
       await setRef(repo, update.ref, update.old);
     }
   }

@@ -45,7 +45,10 @@ export async function assertValid(nginxCommand: string[]): Promise<void> {
   const { status, stderr } = await tryExec([...nginxCommand, '-t', '-q']);
   if (status === 0) return;
   const cause = /\[(?:emerg|crit)\] (?:\d+#\d+: )?(.*)/.exec(stderr)?.[1] ?? stderr;
-  throw new PaasError(`nginx refused the configuration: ${cause}`);
+  throw new PaasError(
+    `nginx refused the configuration: ${cause}`,
+    'Correct that file; nginx -t, as root, checks it.',
+  );
 }
 
 export function masterPid(host: Host): number | undefined {

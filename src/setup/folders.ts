@@ -1,12 +1,21 @@
 import { join } from 'node:path';
 import { installHooks } from '../git/hooks.ts';
-import type { Host } from '../state/host.ts';
-import { ensureFolder, type Ownership } from '../system/files.ts';
+import { type Host, paasCommand } from '../state/host.ts';
+import { ensureFolder, type Ownership, writeAtomic } from '../system/files.ts';
+import { shellJoin } from '../text/shell.ts';
 
 /** The lasting folders under the root. `account` owns the state; the caller owns the rest. */
-export function createFolders({ root, paths, supervisor }: Host, account: Ownership): void {
+export function createFolders(host: Host, account: Ownership): void {
+  const { root, paths, supervisor } = host;
   ensureFolder(root, supervisor === 'systemd' ? 0o755 : 0o700);
-  for (const folder of [paths.nginx, paths.routings, paths.certificates, join(paths.nginx, 'cache')])
+  for (const folder of [
+    paths.bin,
+    paths.plugins,
+    paths.nginx,
+    paths.routings,
+    paths.certificates,
+    join(paths.nginx, 'cache'),
+  ])
     ensureFolder(folder, 0o755);
   for (const folder of [paths.homes, paths.data, paths.logs]) ensureFolder(folder, 0o711);
   ensureFolder(paths.apps, 0o711, account);
@@ -14,4 +23,8 @@ export function createFolders({ root, paths, supervisor }: Host, account: Owners
   ensureFolder(paths.account, 0o700, account);
   ensureFolder(paths.challenges, 0o755, account);
   installHooks(paths.hooks);
+  // On the PATH of plugins.
+  writeAtomic(join(paths.bin, 'paas'), `#!/bin/sh\nexec ${shellJoin(paasCommand(host))} "$@"\n`, {
+    mode: 0o755,
+  });
 }

@@ -81,6 +81,8 @@ async function importApp(app: App, root: string, name: string): Promise<void> {
     shallow,
     config: readConfig(join(root, 'envs', name, 'ENV'), app, data),
     scale: readScale(join(root, 'envs', name, 'SCALING')),
+    previewConfig: {},
+    addons: [],
     users: {},
     stopped: false,
   };

@@ -3,7 +3,7 @@ import * as v from 'valibot';
 import { PaasError } from '../errors.ts';
 import { listFolder } from '../system/files.ts';
 import type { Host } from './host.ts';
-import { assertAppName, Count, Slot, Variables } from './names.ts';
+import { assertAppName, Count, parentOf, Slot, Variables } from './names.ts';
 import { type AppPaths, appPaths } from './paths.ts';
 import { readState, writeState } from './store.ts';
 
@@ -21,6 +21,10 @@ const AppState = v.object({
   staged: v.nullable(Count),
   stopped: v.boolean(),
   config: Variables,
+  /** The config that previews of this app get. */
+  previewConfig: Variables,
+  /** Set on a preview: when it was last pushed, and which names of its config came from its parent. */
+  preview: v.optional(v.object({ pushedAt: v.string(), inherited: v.array(v.string()) })),
   scale: v.record(v.string(), Count),
   /** Basic auth: password hashes by user. Not config, so that no rollback can open the app. */
   users: Variables,
@@ -47,6 +51,11 @@ export function listApps(host: Host): App[] {
     .filter(appExists);
 }
 
+export function previewsOf(parent: App): App[] {
+  const names = listFolder(parent.host.paths.apps).filter((name) => parentOf(name) === parent.name);
+  return names.map((name) => appNamed(parent.host, name)).filter(appExists);
+}
+
 export function newAppState(): AppState {
   const createdAt = new Date().toISOString();
   return {
@@ -55,6 +64,7 @@ export function newAppState(): AppState {
     staged: null,
     stopped: false,
     config: {},
+    previewConfig: {},
     scale: {},
     users: {},
     branch: null,

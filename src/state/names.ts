@@ -12,8 +12,17 @@ export const Variables = v.record(v.string(), v.string());
 export type Slot = v.InferOutput<typeof Slot>;
 export type Variables = Record<string, string>;
 
+/** A preview is the app PARENT--LABEL. No other app's name has two hyphens in a row. */
+export const PREVIEW_SEPARATOR = '--';
+
+export function parentOf(name: string): string | undefined {
+  return name.includes(PREVIEW_SEPARATOR) ? name.split(PREVIEW_SEPARATOR)[0] : undefined;
+}
+
+export const isAppName = (name: string): boolean => APP_NAME.test(name);
+
 export function assertAppName(name: string): void {
-  if (APP_NAME.test(name)) return;
+  if (isAppName(name)) return;
   throw new PaasError(
     `${JSON.stringify(name)} is not a valid app name`,
     'A name becomes part of a domain: use up to 63 lower-case letters, digits and inner hyphens.',

@@ -7,6 +7,8 @@ type Paths<Name extends string> = Readonly<Record<Name, string>>;
 export type HostPaths = Paths<
   | 'settings'
   | 'hooks'
+  | 'plugins'
+  | 'bin'
   | 'account'
   | 'authorizedKeys'
   | 'keys'
@@ -32,6 +34,8 @@ export function hostPaths(root: string, run: string): HostPaths {
   return {
     settings: join(root, 'host.json'),
     hooks: join(root, 'hooks'),
+    plugins: join(root, 'plugins'),
+    bin: join(root, 'bin'),
     account: join(root, 'account'),
     authorizedKeys: join(root, 'account/.ssh/authorized_keys'),
     keys: join(root, 'account/keys.json'),
@@ -57,6 +61,7 @@ export type AppPaths = Paths<
   | 'folder'
   | 'state'
   | 'ports'
+  | 'addons'
   | 'repo'
   | 'releases'
   | 'slots'
@@ -87,6 +92,7 @@ export function appPaths(host: HostPaths, name: string): AppPaths {
     folder: join(host.apps, name),
     state: join(host.apps, name, 'app.json'),
     ports: join(host.apps, name, 'ports.json'),
+    addons: join(host.apps, name, 'addons.json'),
     repo: join(host.apps, name, 'repo.git'),
     releases: join(host.apps, name, 'releases'),
     slots: join(host.apps, name, 'slots'),

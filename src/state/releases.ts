@@ -40,6 +40,7 @@ const Release = v.object({
   number: Count,
   build: Build,
   config: Variables,
+  addons: Variables,
   environment: Variables,
   includes: Includes,
 });

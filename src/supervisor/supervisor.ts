@@ -35,6 +35,8 @@ export interface Supervisor {
   asApp(app: App, argv: string[]): string[];
   uid(app: App): number | undefined;
   status(app: App, instances: string[]): Promise<ProcessStatus[]>;
+  /** Those of these cron jobs that would not run when they are due. */
+  unscheduled(app: App, instances: string[]): Promise<string[]>;
   logs(app: App, query: LogQuery): AsyncIterable<LogLine>;
   /** Throws when nothing would pick up a request. */
   assertApplying(host: Host): Promise<void>;

@@ -163,9 +163,7 @@ test("logs APP nginx shows the app's own requests and errors, and they are rotat
 
   const file = `'${server.root}/logs/app/access.log'`;
   await server.sh(`yes '2020-01-01T00:00:00+00:00 old' | head -n 400000 >>${file}`);
-  await server.sh(
-    server.supervisor === 'systemd' ? 'systemctl start paas-maintain.service' : 'paas maintain',
-  );
+  await server.maintain();
   await server.text('app', '/after');
   await until(async () => (await logs()).includes('/after'));
   expect(await server.sh(`find ${file} -size -100k && test -s ${file}.1`)).toContain('access.log');

@@ -1,7 +1,6 @@
-import { cpSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { npmTarball, OFFLINE_NPM, OFFLINE_PIP, wheel } from '../support/packages.js';
+import { npmTarball, OFFLINE_NPM, OFFLINE_PIP, offlineExample, wheel } from '../support/packages.js';
 import { PROJECT, succeeded } from '../support/shell.js';
 import { expectFailure, useServer } from '../support/suite.js';
 
@@ -9,13 +8,7 @@ const server = useServer();
 const example = (name) => join(PROJECT, 'examples', name);
 
 test('the Node example installs Express from its lock file', async () => {
-  const repo = await server.repo('node', example('node'));
-  cpSync(
-    join(PROJECT, 'node_modules/.cache/example-packages/npm/_cacache'),
-    join(repo.folder, 'packages/_cacache'),
-    { recursive: true },
-  );
-  const { output } = await repo.change({ '.npmrc': 'cache=packages\noffline=true\n' });
+  const { output } = await succeeded((await offlineExample(server, 'node', 'node')).push());
   expect(output).toContain('npm ci');
   expect(await server.text('node')).toBe('Hello from web.1\n');
 });

@@ -25,3 +25,15 @@ test('stopping the server leaves no process, and starting it brings the apps bac
   await server.serve();
   await expect.poll(() => server.text('app'), { timeout: 30_000 }).toBe('one');
 });
+
+test("a process's log is rotated at the size and count that are set", async () => {
+  const ENV = 'PAAS_LOG_MAX_SIZE=10k\nPAAS_LOG_FILES=2\nPAAS_WORKER_CHECK=0\n';
+  await server.deploy('chatty', { Procfile: 'worker: seq 3000; sleep 1000\n', ENV });
+  await expect
+    .poll(() => server.paas('logs chatty --no-follow -n 1'), { timeout: 30_000 })
+    .toContain('| 3000');
+  const listing = await server.sh(
+    `cd '${server.root}/logs/chatty' && find worker* -size -12k; ls worker* | wc -l`,
+  );
+  expect(listing).toBe('worker.1.log\nworker.1.log.1\n2');
+});

@@ -113,6 +113,11 @@ export class Client {
     });
   }
 
+  /** The chores of every minute, now. */
+  maintain() {
+    return this.sh(this.supervisor === 'systemd' ? 'systemctl start paas-maintain.service' : 'paas maintain');
+  }
+
   url(name) {
     return `http://${name}.${DOMAIN}${this.ports.http === 80 ? '' : `:${this.ports.http}`}`;
   }

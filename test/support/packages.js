@@ -1,6 +1,6 @@
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { must, scratch } from './shell.js';
+import { must, PROJECT, scratch } from './shell.js';
 
 /** An npm package with one module, as a tarball. */
 export async function npmTarball(name, source, manifest = {}) {
@@ -33,3 +33,13 @@ export async function wheel(name, source) {
 
 export const OFFLINE_PIP = 'PIP_NO_INDEX=1\nPIP_FIND_LINKS=wheels\n';
 export const OFFLINE_NPM = 'npm_config_offline=true\n';
+
+/** An example app whose npm packages are in its repo, as a cache that npm uses offline. */
+export async function offlineExample(server, name, example) {
+  const repo = await server.repo(name, join(PROJECT, 'examples', example));
+  cpSync(exampleCache(example), join(repo.folder, 'packages/_cacache'), { recursive: true });
+  await repo.commit({ '.npmrc': 'cache=packages\noffline=true\n' });
+  return repo;
+}
+
+export const exampleCache = (example) => join(PROJECT, `node_modules/.cache/example-${example}/npm/_cacache`);

@@ -3,11 +3,11 @@ import { join } from 'node:path';
 import { must, run, scratch, until } from './shell.js';
 
 /** A self-signed certificate and its key, as files. */
-export async function selfSigned(names) {
+export async function selfSigned(names, days = 20) {
   const folder = scratch('certificate');
   const [certificate, key] = ['certificate.pem', 'key.pem'].map((name) => join(folder, name));
   const options =
-    '-x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 20 -subj /CN=own-issuer'.split(' ');
+    `-x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days ${days} -subj /CN=own-issuer`.split(' ');
   await must([
     'openssl',
     'req',

@@ -37,6 +37,7 @@ test('on a full disk every change fails cleanly, the old release serves, and all
     expect(await server.text('app')).toBe('one');
   }
   await leaveFree(0);
+  await expectFailure(server.ssh('doctor'), 'the disk has only');
   await server.paas('destroy spare');
 
   await server.sh('rm /var/lib/paas/filler');

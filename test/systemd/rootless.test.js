@@ -1,6 +1,7 @@
 import { cpSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
+import { exampleCache } from '../support/packages.js';
 import { SystemdServer } from '../support/servers.js';
 import { PROJECT } from '../support/shell.js';
 
@@ -12,11 +13,7 @@ test('an ordinary user can run the demo, and it cleans up after itself', async (
   const checkout = join(server.machine.disk, 'srv/paas');
   for (const part of ['dist', 'examples', 'scripts'])
     cpSync(join(PROJECT, part), join(checkout, part), { recursive: true });
-  cpSync(
-    join(PROJECT, 'node_modules/.cache/example-packages/npm'),
-    join(checkout, 'examples/node/packages'),
-    { recursive: true },
-  );
+  cpSync(exampleCache('node'), join(checkout, 'examples/node/packages/_cacache'), { recursive: true });
   await server.sh(
     "useradd -m visitor && printf 'cache=packages\\noffline=true\\n' >/srv/paas/examples/node/.npmrc",
   );

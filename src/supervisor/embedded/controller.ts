@@ -29,7 +29,7 @@ export class EmbeddedController implements Controller {
         argv: ['/bin/sh', join(app.paths.launch, instance)],
         stopTimeout: unit.stopTimeout,
         once: isCronInstance(instance),
-        onLine: (text) => appendLogLine(app, { time: Date.now(), instance, text }),
+        onLine: (text) => appendLogLine(app, unit, { time: Date.now(), instance, text }),
       });
       this.children.set(id, child);
       void child.ended.then(() => this.children.delete(id));

@@ -1,18 +1,16 @@
 import { appendFileSync } from 'node:fs';
 import { join } from 'node:path';
+import type { UnitSettings } from '../../apply/request.ts';
 import type { App } from '../../state/app.ts';
 import { processName } from '../../state/instances.ts';
 import { listFolder } from '../../system/files.ts';
 import { rotateIfLarge, tailLogs } from '../../system/log-tail.ts';
 import type { LogLine, LogQuery } from '../supervisor.ts';
 
-const MAX_LOG_BYTES = 10 * 1024 * 1024;
-const LOG_FILES = 3;
-
-export function appendLogLine(app: App, { time, instance, text }: LogLine): void {
+export function appendLogLine(app: App, unit: UnitSettings, { time, instance, text }: LogLine): void {
   const file = join(app.paths.logs, `${processName(instance)}.log`);
   try {
-    rotateIfLarge(file, MAX_LOG_BYTES, LOG_FILES);
+    rotateIfLarge(file, unit.logBytes, unit.logFiles);
     appendFileSync(file, `${new Date(time).toISOString()} ${instance} ${text}\n`);
   } catch {
     // A full disk loses log lines; it must not take the server down.

@@ -1,3 +1,5 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
 import { PaasError } from '../../errors.ts';
 import type { App } from '../../state/app.ts';
 import { currentUser } from '../../system/accounts.ts';
@@ -11,6 +13,8 @@ export const embeddedSupervisor: Supervisor = {
   asApp: (_app, argv) => argv,
   uid: () => currentUser().uid,
   logs: fileLogLines,
+  unscheduled: (app, instances) =>
+    Promise.resolve(instances.filter((name) => !existsSync(join(app.paths.launch, name)))),
   status: (app, instances) => Promise.resolve(instances.map((instance) => statusOf(app, instance))),
 
   async assertApplying(host) {

@@ -8,6 +8,7 @@ import { exec, tryExec } from '../../system/exec.ts';
 import { remove, writeIfChanged } from '../../system/files.ts';
 import { render } from '../../text/template.ts';
 import type { Controller } from '../supervisor.ts';
+import { removeLimits, writeLimits } from './limits.ts';
 import {
   ACCOUNT,
   APPS_GROUP,
@@ -35,18 +36,22 @@ export const systemdController: Controller = {
 
   async start(app, instances, unit) {
     await installTemplate(app, unit, false);
+    for (const instance of instances) writeLimits(app, instance, unit);
     await exec(['systemctl', 'start', '--no-block', ...units(app, instances)]);
   },
 
-  // Stopping what never started is no failure, and the caller watches the outcome.
-  stop: async (app, instances) =>
-    void (await tryExec(['systemctl', 'stop', '--no-block', ...units(app, instances)])),
+  async stop(app, instances) {
+    // Stopping what never started is no failure, and the caller watches the outcome.
+    await tryExec(['systemctl', 'stop', '--no-block', ...units(app, instances)]);
+    for (const instance of instances) removeLimits(app, instance);
+  },
+
   kill: async (app, instances) =>
     void (await tryExec(['systemctl', 'kill', '-s', 'KILL', ...units(app, instances)])),
 
   async schedule(app, jobs, unit) {
     if (jobs.length > 0) await installTemplate(app, unit, true);
-    await installTimers(app, jobs);
+    await installTimers(app, jobs, unit);
   },
 
   async remove(app) {

@@ -6,12 +6,21 @@ import { exec, tryExec } from '../../system/exec.ts';
 import { readProcFile } from '../../system/processes.ts';
 import type { ProcessStatus, Supervisor } from '../supervisor.ts';
 import { journalLines } from './journal.ts';
-import { appUser, LAUNCHER, RUN_FOLDER, unitName } from './names.ts';
+import { appUser, cronUnit, LAUNCHER, RUN_FOLDER, unitName } from './names.ts';
 
 const PROPERTIES = 'ActiveState,SubState,MainPID,NRestarts,ExecMainCode,ExecMainStatus,Job';
 
 export const systemdSupervisor: Supervisor = {
-  asApp: (app, argv) => ['sudo', '-n', '-u', appUser(app), '--', ...argv],
+  asApp: (app, argv) => [
+    'sudo',
+    '-n',
+    '-u',
+    appUser(app),
+    '--',
+    '/usr/bin/setpriv',
+    '--no-new-privs',
+    ...argv,
+  ],
   uid: (app) => findUser(appUser(app))?.uid,
   logs: journalLines,
 
@@ -20,6 +29,16 @@ export const systemdSupervisor: Supervisor = {
     const units = instances.map((instance) => unitName(app, instance));
     const shown = (await exec(['systemctl', 'show', '-p', PROPERTIES, ...units])).split('\n\n');
     return instances.map((instance, index) => toStatus(app, instance, shown[index] ?? ''));
+  },
+
+  async unscheduled(app, instances) {
+    if (instances.length === 0) return [];
+    const { stdout } = await tryExec([
+      'systemctl',
+      'is-active',
+      ...instances.map((name) => cronUnit(app, name, '.timer')),
+    ]);
+    return instances.filter((_, index) => stdout.toString().split('\n')[index] !== 'active');
   },
 
   async assertApplying() {

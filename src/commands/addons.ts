@@ -1,0 +1,98 @@
+import { ADDON_NAMES, type AddonName, ADDONS } from '../addons/kinds.ts';
+import { readAddons, writeAddons } from '../addons/records.ts';
+import { oneOf } from '../env/values.ts';
+import { PaasError } from '../errors.ts';
+import { readAppState } from '../state/app.ts';
+import { table } from '../text/format.ts';
+import {
+  type AppCall,
+  assertConfirmed,
+  change,
+  type Command,
+  CONFIRM_OPTION,
+  JSON_OPTION,
+  parseArgument,
+  print,
+  printListing,
+  withArguments,
+} from './command.ts';
+
+const kindOf = ({ args: [word = ''] }: AppCall): AddonName =>
+  parseArgument('the add-on', oneOf(ADDON_NAMES), word);
+
+export const addonCommands: Command[] = [
+  {
+    usage: 'addons [app]',
+    summary: 'List the add-ons',
+    options: [JSON_OPTION],
+    on: 'apps',
+    audit: false,
+    run(call) {
+      const addons = call.apps.flatMap((app) =>
+        readAddons(app).map(({ name, port }) => ({
+          app: app.name,
+          name,
+          variable: ADDONS[name].variable,
+          port,
+        })),
+      );
+      printListing(call, addons, () =>
+        table(['APP', 'ADD-ON', 'VARIABLE', 'PORT'], addons.map(Object.values)),
+      );
+    },
+  },
+  {
+    usage: 'addons:create <app> <postgres|redis>',
+    summary: 'Give the app a database of its own',
+    on: 'app',
+    audit: withArguments,
+    async run(call) {
+      const name = kindOf(call);
+      const { variable } = ADDONS[name];
+      const [{ ensureAddons }, { releaseIfOutdated }] = await Promise.all([
+        import('../deploy/addons.ts'),
+        import('../deploy/config.ts'),
+      ]);
+      await change(call, async (held) => {
+        const state = readAppState(call.app);
+        if (Object.hasOwn(state.config, variable))
+          held.report.warn(`${variable} is set with config:set, which wins. Unset it to use this ${name}.`);
+        await ensureAddons(held, [name]);
+        held.report.info(`${call.app.name} has ${name} at ${variable}.`);
+        await releaseIfOutdated(held, state);
+      });
+    },
+  },
+  {
+    usage: 'addons:destroy <app> <postgres|redis>',
+    summary: 'Delete an add-on and its data',
+    options: [CONFIRM_OPTION],
+    on: 'app',
+    audit: withArguments,
+    async run(call) {
+      const [{ app }, name] = [call, kindOf(call)];
+      const [{ deleteAddonData }, { declaredAddons, releaseIfOutdated }] = await Promise.all([
+        import('../deploy/addons.ts'),
+        import('../deploy/config.ts'),
+      ]);
+      await change(call, async (held) => {
+        const before = readAddons(app);
+        if (!before.some((addon) => addon.name === name)) throw new PaasError(`${app.name} has no ${name}`);
+        if (declaredAddons(app).includes(name))
+          throw new PaasError(`PAAS_ADDONS asks for ${name}`, 'Take it out of that setting first.');
+        assertConfirmed(call, `this would delete all that is in ${app.name}'s ${name}`);
+        writeAddons(
+          app,
+          before.filter((addon) => addon.name !== name),
+        );
+        // The data goes only once the app has shown that it runs without it.
+        await releaseIfOutdated(held, readAppState(app)).catch((error: unknown) => {
+          writeAddons(app, before);
+          throw error;
+        });
+        await deleteAddonData(app, name);
+      });
+      print(`Deleted ${app.name}'s ${name}.`);
+    },
+  },
+];

@@ -1,0 +1,28 @@
+import { ExitStatus } from '../errors.ts';
+import { paint } from '../text/format.ts';
+import { type Command, JSON_OPTION, printListing } from './command.ts';
+
+export const doctorCommands: Command[] = [
+  {
+    usage: 'doctor',
+    summary: 'Check the server, and say how to fix each fault',
+    options: [JSON_OPTION],
+    on: 'server',
+    audit: false,
+    async run(call) {
+      const [{ runChecks }, { hostChecks }, { appChecks }] = await Promise.all([
+        import('../doctor/finding.ts'),
+        import('../doctor/host.ts'),
+        import('../doctor/apps.ts'),
+      ]);
+      const results = await runChecks([...hostChecks(call.host), ...appChecks(call.host)]);
+      const lines = results.flatMap(({ check, faults }) =>
+        faults.length === 0
+          ? `${paint('green', 'ok   ')} ${check}`
+          : faults.map(({ problem, fix }) => `${paint('red', 'FAULT')} ${check}: ${problem}\n      ${fix}`),
+      );
+      printListing(call, results, () => lines.join('\n'));
+      if (results.some(({ faults }) => faults.length > 0)) throw new ExitStatus(1);
+    },
+  },
+];

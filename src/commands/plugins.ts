@@ -1,0 +1,34 @@
+import { join } from 'node:path';
+import { ExitStatus } from '../errors.ts';
+import type { Host } from '../state/host.ts';
+import { exitStatus, isExecutable, start } from '../system/exec.ts';
+import { listFolder } from '../system/files.ts';
+import type { Command } from './command.ts';
+
+const PREFIX = 'paas-';
+
+/** An executable `paas-NAME` in the plugin folder is the command NAME. It runs as the paas account. */
+export function findPlugin(host: Host, verb: string): Command | undefined {
+  const file = join(host.paths.plugins, PREFIX + verb);
+  if (!/^[a-z][\w:-]*$/i.test(verb) || !isExecutable(file)) return undefined;
+  return {
+    usage: `${verb} [args...]`,
+    summary: 'Plugin',
+    raw: true,
+    on: 'server',
+    async run({ args, access }) {
+      const env = {
+        ...process.env,
+        PAAS_ROOT: host.root,
+        PAAS_KEY: access.key,
+        PATH: `${host.paths.bin}:${host.path}`,
+      };
+      throw new ExitStatus(await exitStatus(start([file, ...args], { env, stdio: 'inherit' })));
+    },
+  };
+}
+
+export function listPlugins(host: Host): Command[] {
+  const files = listFolder(host.paths.plugins).filter((name) => name.startsWith(PREFIX));
+  return files.flatMap((name) => findPlugin(host, name.slice(PREFIX.length)) ?? []);
+}

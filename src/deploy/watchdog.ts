@@ -1,0 +1,41 @@
+import { ask } from '../apply/ask.ts';
+import { type App, readAppState } from '../state/app.ts';
+import { audit } from '../state/audit.ts';
+import { activeInstances, type Instance, isWeb, processName } from '../state/instances.ts';
+import { liveRecord } from '../state/releases.ts';
+import { supervisorOf } from '../supervisor/index.ts';
+import { sleep } from '../system/wait.ts';
+import { runningChange } from './change.ts';
+import { type Formation, planFormation } from './formation.ts';
+import { probe } from './health.ts';
+
+const TRIES = 3;
+const PROBE_TIMEOUT_MS = 5000;
+const PAUSE_MS = 2000;
+
+/** Has the supervisor replace each web process that no longer answers PAAS_HEALTH_PATH. */
+export async function restartUnhealthy(app: App): Promise<void> {
+  const state = readAppState(app);
+  const release = liveRecord(app, state)?.release;
+  if (!release?.environment.PAAS_HEALTH_PATH || state.stopped || runningChange(app)) return;
+  const formation = await planFormation(app, state, release);
+  await Promise.all(formation.instances.filter(isWeb).map((instance) => watch(app, formation, instance)));
+}
+
+async function watch(app: App, formation: Formation, instance: Instance): Promise<void> {
+  for (let tried = 1; ; tried++) {
+    if (!(await probe(formation, instance, PROBE_TIMEOUT_MS))) return;
+    if (tried === TRIES) break;
+    await sleep(PAUSE_MS);
+  }
+  // One that has only just started gets the time that a deploy would give it.
+  const [status] = await supervisorOf(app.host).status(app, [instance.name]);
+  const hadItsTime =
+    status?.startedAt && Date.now() - status.startedAt > formation.settings.PAAS_HEALTH_TIMEOUT * 1000;
+  if (!hadItsTime || runningChange(app) || !activeInstances(app).some(({ name }) => name === instance.name))
+    return;
+  const detail = `${processName(instance.name)} stopped answering ${formation.settings.PAAS_HEALTH_PATH}`;
+  const finish = audit(app.host, { key: 'paas', command: 'restart', app: app.name, detail });
+  await ask(app, { do: 'kill', instances: [instance.name] });
+  finish('ok');
+}

@@ -1,0 +1,112 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { addonInstance, readAddons } from '../addons/records.ts';
+import { runningChange } from '../deploy/change.ts';
+import { planFormation } from '../deploy/formation.ts';
+import { processRows } from '../deploy/status.ts';
+import { installedRouting, readRouted } from '../nginx/installed.ts';
+import { currentLink } from '../nginx/routing.ts';
+import { type App, listApps, readAppState } from '../state/app.ts';
+import { type Host, typed } from '../state/host.ts';
+import { activeInstances, cronInstance, namesOf, processName, without } from '../state/instances.ts';
+import { liveRecord } from '../state/releases.ts';
+import { supervisorOf } from '../supervisor/index.ts';
+import { currentUser } from '../system/accounts.ts';
+import { linkTarget } from '../system/files.ts';
+import { certificateRows } from '../tls/status.ts';
+import { readCertificate } from '../tls/store.ts';
+import { asFault, type Check, type Fault } from './finding.ts';
+import { permissionFaults } from './host.ts';
+
+const NEAR_EXPIRY_MS = 14 * 86_400_000;
+const LOOP_RESTARTS = 3;
+const STABLE_SECONDS = 60;
+
+function certificateFaults(app: App): Fault[] {
+  const routed = readRouted(app);
+  return (routed ? certificateRows(routed) : []).flatMap(({ name, source, error, expiresAt }) => {
+    const certificate = readCertificate(app.host, name, source);
+    const [from, to] = [Date.parse(certificate?.validFrom ?? ''), Date.parse(certificate?.validTo ?? '')];
+    // One that paas renews is not late until a good part of its renewal time has passed.
+    const margin = source === 'custom' ? NEAR_EXPIRY_MS : Math.min(NEAR_EXPIRY_MS, (to - from) / 4);
+    const fix = `Run: ${typed(app.host, source === 'custom' ? `certs:add ${app.name} < NEW.pem` : `certs:renew ${app.name}`)}`;
+    if (error)
+      return {
+        problem: `no certificate could be had for ${name}: ${error}`,
+        fix: `Check its DNS and port 80. ${fix}`,
+      };
+    return to - Date.now() > margin
+      ? []
+      : { problem: `the certificate of ${name} expires on ${expiresAt}`, fix };
+  });
+}
+
+async function crashLoops(app: App): Promise<Fault[]> {
+  const looping = (await processRows(app)).filter(
+    ({ state, restarts, uptimeSeconds }) =>
+      state === 'restarting' || (restarts >= LOOP_RESTARTS && (uptimeSeconds ?? 0) < STABLE_SECONDS),
+  );
+  return looping.map(({ name, type, restarts }) => ({
+    problem: `${app.name} ${name} keeps exiting (${restarts} restarts)`,
+    fix: `See why: ${typed(app.host, `logs ${app.name} ${type}`)}`,
+  }));
+}
+
+async function drift(app: App): Promise<Fault[]> {
+  const state = readAppState(app);
+  const live = liveRecord(app, state);
+  if (!live || runningChange(app)) return [];
+  const { instances, routing, slot, cron } = await planFormation(app, state, live.release);
+  const supervisor = supervisorOf(app.host);
+  const statuses = await supervisor.status(app, [
+    ...namesOf(instances),
+    ...readAddons(app).map(addonInstance),
+  ]);
+  const unscheduled = await supervisor.unscheduled(
+    app,
+    cron.map(({ name }) => cronInstance(name)),
+  );
+  const misrouted =
+    installedRouting(app)?.id !== routing?.id ||
+    (routing && linkTarget(currentLink(app, routing)) !== join(app.paths.slots, slot));
+  const problems = [
+    ...statuses
+      .filter((status) => status.state === 'stopped')
+      .map(({ instance }) => `${processName(instance)} should be running, and is not`),
+    ...without(activeInstances(app), instances).map(
+      ({ name }) => `${processName(name)} should not be running`,
+    ),
+    ...unscheduled.map((instance) => `${processName(instance)} is not scheduled`),
+    ...(misrouted ? [`nginx does not route to v${live.number}`] : []),
+  ];
+  const fix = `Run: ${typed(app.host, `${state.stopped ? 'stop' : 'start'} ${app.name}`)}`;
+  return problems.map((problem) => ({ problem: `${app.name}: ${problem}`, fix }));
+}
+
+function privacyFaults(app: App): Fault[] {
+  const { state, repo, releases, dataGate, home } = app.paths;
+  const own = [dataGate, home].filter((path) => existsSync(path));
+  return [
+    ...[state, repo, releases].flatMap((path) => permissionFaults(path, currentUser().uid, 0o077)),
+    ...own.flatMap((path) => permissionFaults(path, supervisorOf(app.host).uid(app), 0o027)),
+  ];
+}
+
+export function appChecks(host: Host): Check[] {
+  const checks = {
+    'app privacy': privacyFaults,
+    certificates: certificateFaults,
+    'crash loops': crashLoops,
+    drift,
+  };
+  return Object.entries(checks).map(([name, check]) => ({
+    name,
+    async find() {
+      const faults: Fault[] = [];
+      for (const app of listApps(host)) {
+        faults.push(...(await (async () => check(app))().catch((error: unknown) => [asFault(error)])));
+      }
+      return faults;
+    },
+  }));
+}

@@ -1,0 +1,36 @@
+import { join } from 'node:path';
+import type { UnitSettings } from '../../apply/request.ts';
+import { EVERY_TYPE } from '../../env/values.ts';
+import type { App } from '../../state/app.ts';
+import { ensureFolder, readIfPresent, remove, writeAtomic } from '../../system/files.ts';
+import { unitName } from './names.ts';
+
+const dropInFolder = (app: App, instance: string): string =>
+  `/run/systemd/system/${unitName(app, instance)}.d`;
+
+/**
+ * Limits differ by process type and the template is the whole app's, so each instance gets a drop-in.
+ * systemd reads it when it first loads the instance. Returns whether it changed.
+ */
+export function writeLimits(app: App, instance: string, unit: UnitSettings): boolean {
+  const [type = ''] = instance.split('.');
+  const limitOf = (limits: Record<string, number>): number | undefined =>
+    instance.endsWith('.addon') ? undefined : Object.hasOwn(limits, type) ? limits[type] : limits[EVERY_TYPE];
+  const [memory, cpu] = [limitOf(unit.memoryBytes), limitOf(unit.cpuPercent)];
+  const lines = [memory && `MemoryMax=${memory}\n`, cpu && `CPUQuota=${cpu}%\n`].filter(Boolean).join('');
+  const [file, text] = [
+    join(dropInFolder(app, instance), 'limits.conf'),
+    lines ? `[Service]\n${lines}` : undefined,
+  ];
+  if (readIfPresent(file) === text) return false;
+  if (text === undefined) removeLimits(app, instance);
+  else {
+    ensureFolder(dropInFolder(app, instance), 0o755);
+    writeAtomic(file, text, { mode: 0o644, durable: false });
+  }
+  return true;
+}
+
+export function removeLimits(app: App, instance: string): void {
+  remove(dropInFolder(app, instance));
+}

@@ -1,0 +1,61 @@
+import { expect, test } from 'vitest';
+import { succeeded } from '../support/shell.js';
+import { expectFailure, probeApp, useServer } from '../support/suite.js';
+
+const server = useServer();
+const names = async () => (await server.json('apps')).map(({ name }) => name);
+let repo;
+
+test("a preview has its own name, user, data and add-ons, and none of the parent's secrets or cron", async () => {
+  await server.paas('config:set shop SECRET=live SHARED=live');
+  await server.paas('config:set shop --previews SHARED=preview');
+  const ENV = 'NGINX_SERVER_NAME=shop.example.com\nPAAS_ADDONS=redis\n';
+  repo = await server.deploy('shop', probeApp({ ENV, Procfile: 'web: node probe.cjs\ncron: @daily true\n' }));
+  await repo.commit({ version: 'draft' });
+  const { output } = await succeeded(repo.push('HEAD:refs/heads/preview/pr-21'));
+  expect(output).toContain(`remote: ${server.url('shop--pr-21')}`);
+  expect([await server.text('shop--pr-21'), await server.text('shop.example.com')]).toEqual(['draft', 'one']);
+
+  const [preview, live] = [
+    JSON.parse(await server.text('shop--pr-21', '/env')),
+    JSON.parse(await server.text('shop.example.com', '/env')),
+  ];
+  expect([preview.SECRET, preview.SHARED]).toEqual([undefined, 'preview']);
+  for (const name of ['DATA_ROOT', 'REDIS_URL']) expect(preview[name]).not.toBe(live[name]);
+  expect((await server.json('ps shop--pr-21')).map(({ type }) => type)).toEqual(['web', 'redis']);
+  if (server.supervisor === 'systemd')
+    await expectFailure(server.ssh(`run shop--pr-21 ls ${live.DATA_ROOT}`), 'denied');
+
+  const [listed] = await server.json('previews shop');
+  expect(listed).toMatchObject({ name: 'shop--pr-21', branch: 'preview/pr-21', commit: repo.head });
+  expect(Math.round((Date.parse(listed.expiresAt) - Date.now()) / 86_400_000)).toBe(7);
+});
+
+test('a broken or badly named preview changes nothing', async () => {
+  await repo.commit({ ENV: 'CRASH=1\n' });
+  for (const label of ['pr-21', 'pr-22'])
+    await expectFailure(repo.push(`HEAD:refs/heads/preview/${label}`), 'exited at start');
+  await expectFailure(repo.push('HEAD:refs/heads/preview/Feature/x'), 'cannot name a preview');
+  await expectFailure(server.ssh('config:set shop--mine A=1'), 'kept for previews');
+  expect([await names(), await server.text('shop--pr-21')]).toEqual([['shop', 'shop--pr-21'], 'draft']);
+  expect((await repo.git(['ls-remote', 'paas'])).stdout).not.toContain(repo.head);
+});
+
+test('deleting the branch, the TTL and destroying the parent each remove a preview', async () => {
+  await succeeded(repo.push(':preview/pr-21'));
+  expect(await names()).toEqual(['shop']);
+  expect(await server.sh(`ls '${server.root}/data'`)).toBe('shop');
+
+  await repo.commit({ ENV: '' });
+  await succeeded(repo.push('HEAD:refs/heads/preview/old'));
+  await server.maintain();
+  expect(await names()).toEqual(['shop', 'shop--old']);
+  await server.paas('config:set shop PAAS_PREVIEW_TTL=1 --no-restart');
+  await server.maintain();
+  await expect.poll(names, { timeout: 30_000 }).toEqual(['shop']);
+
+  await server.paas('config:unset shop PAAS_PREVIEW_TTL');
+  expect((await succeeded(repo.push('HEAD:refs/heads/preview/old'))).output).toContain('is live');
+  await server.paas('destroy shop');
+  expect(await names()).toEqual([]);
+});

@@ -1,0 +1,86 @@
+import { readFileSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { Readable, Writable } from 'node:stream';
+import { buffer } from 'node:stream/consumers';
+import fc from 'fast-check';
+import { pack } from 'tar-stream';
+import { afterAll, expect, test } from 'vitest';
+import { readArchive } from '../../src/backup/read.ts';
+import { writeArchive } from '../../src/backup/write.ts';
+import { PaasError } from '../../src/errors.ts';
+import { SEED } from '../support/properties.js';
+import { scratch } from '../support/shell.js';
+
+const MANIFEST = {
+  app: 'a',
+  createdAt: '',
+  commit: null,
+  branch: null,
+  refs: {},
+  shallow: [],
+  config: { A: '1' },
+  previewConfig: {},
+  addons: [],
+  scale: {},
+  users: {},
+  stopped: false,
+};
+const folders = [];
+afterAll(() => folders.forEach((folder) => rmSync(folder, { recursive: true })));
+
+function tarOf(entries) {
+  const tar = pack();
+  for (const entry of entries) tar.entry(entry, entry.type ? undefined : 'content');
+  tar.finalize();
+  return buffer(tar);
+}
+
+async function archiveWith(entries, manifest = MANIFEST) {
+  const chunks = [];
+  const output = new Writable({ write: (chunk, _, done) => (chunks.push(chunk), done()) });
+  await writeArchive(
+    output,
+    manifest,
+    [{ name: 'data.tar', argv: ['cat'], input: await tarOf(entries) }],
+    () => {},
+  );
+  return Buffer.concat(chunks);
+}
+
+async function read(bytes) {
+  folders.push(scratch('archive'));
+  const manifest = await readArchive(Readable.from([bytes]), folders.at(-1), () => {});
+  return { manifest, data: readFileSync(join(folders.at(-1), 'data.tar')) };
+}
+
+test.each([
+  [[{ name: '../x' }]],
+  [[{ name: '/etc/x' }]],
+  [[{ name: 'a/../../x' }]],
+  [[{ name: './out', type: 'symlink', linkname: '/etc' }, { name: 'out//x' }]],
+  [[{ name: 'hard', type: 'link', linkname: '../../x' }]],
+  [[{ name: 'disk', type: 'block-device' }]],
+])('data with %j is refused, though its checksums are right', async (entries) => {
+  await expect(read(await archiveWith(entries))).rejects.toThrow("would leave the app's folder");
+});
+
+test('a foreign tar, a later format and a bad manifest are refused', async () => {
+  await expect(read(await tarOf([{ name: '../manifest.json' }]))).rejects.toThrow('a paas backup never does');
+  await expect(read(await archiveWith([], { ...MANIFEST, format: 2 }))).rejects.toThrow('from a newer paas');
+  await expect(read(await archiveWith([], { ...MANIFEST, config: { 'A;id': '' } }))).rejects.toThrow(
+    'manifest is corrupt',
+  );
+});
+
+test('whatever byte is changed or cut, the archive is refused or gives the same content', async () => {
+  const archive = await archiveWith([{ name: './a' }]);
+  const original = await read(archive);
+  expect(original.manifest).toEqual(MANIFEST);
+  const damage = fc.asyncProperty(fc.nat(archive.length - 1), fc.boolean(), async (at, cut) => {
+    const bytes = Buffer.from(cut ? archive.subarray(0, at) : archive);
+    if (!cut) bytes[at] ^= 1;
+    const result = await read(bytes).catch((error) => error);
+    if (!(result instanceof PaasError)) expect(result).toEqual(original);
+  });
+  await fc.assert(damage, { seed: SEED, numRuns: 300 });
+});

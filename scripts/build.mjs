@@ -25,7 +25,8 @@ process.chdir(join(import.meta.dirname, '..'));
 rmSync('dist', { recursive: true, force: true });
 const { metafile } = await build({
   entryPoints: {
-    paas: 'bin/paas.ts',
+    paas: 'bin/start.ts',
+    main: 'bin/paas.ts',
     ...Object.fromEntries(LOADED_LATE.map((name) => [vendorFile(name), name])),
   },
   outdir: 'dist',
@@ -38,7 +39,6 @@ const { metafile } = await build({
   loader: { '.mustache': 'text', '.sh': 'text', '.timer': 'text' },
   minifyWhitespace: true,
   minifySyntax: true,
-  banner: { js: '#!/usr/bin/env node' },
   plugins: [plugin],
   metafile: true,
 });

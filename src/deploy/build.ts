@@ -3,16 +3,16 @@ import { chooseRuntimes, passedOver, SERVED_BY } from '../runtimes/index.ts';
 import type { AppState } from '../state/app.ts';
 import type { Build } from '../state/releases.ts';
 import { AppBuilder } from './builder.ts';
-import { checkOut, fetchSubmodules } from './checkout.ts';
+import { fetchSubmodules } from './checkout.ts';
 import { jobPort } from './formation.ts';
 import type { Attempt } from './history.ts';
 import { viaBash } from './scripts.ts';
 import type { Source } from './source.ts';
 
+/** Builds what has been checked out. */
 export async function buildSource(attempt: Attempt, source: Source, state: AppState): Promise<Build> {
   const { tree, procfile, commit, envFile, settings } = source;
   const runtimes = chooseRuntimes(tree, procfile, settings.PAAS_RUNTIME);
-  await checkOut(attempt, commit, state.nextBuild);
   await fetchSubmodules(attempt, source, state.nextBuild);
 
   const builder = new AppBuilder(attempt, source, state, await jobPort(attempt.app));
@@ -32,13 +32,14 @@ export async function buildSource(attempt: Attempt, source: Source, state: AppSt
     const web = await runtime.build(builder);
     if (!procfile.appServer || runtime === SERVED_BY[procfile.appServer.kind]) runtimeWeb = web ?? runtimeWeb;
   }
-  const { variables } = builder;
+  const { variables, nodeModules } = builder;
   return {
     id: state.nextBuild,
     commit,
     appDir: tree.folder,
     envFile,
     variables,
+    nodeModules,
     profile: tree.has('.profile'),
     ...whatToServe(source, runtimeWeb),
   };

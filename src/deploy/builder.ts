@@ -27,6 +27,7 @@ export class AppBuilder implements Builder {
   readonly folder: string;
   readonly home: string;
   readonly variables: Variables = {};
+  nodeModules: Builder['nodeModules'] = null;
 
   constructor(
     private readonly attempt: Attempt,

@@ -4,11 +4,13 @@ import { type AppState, readAppState, writeAppState } from '../state/app.ts';
 import { typed } from '../state/host.ts';
 import type { Variables } from '../state/names.ts';
 import { type Build, liveRecord, type Release, writeRecord } from '../state/releases.ts';
+import { both } from '../system/wait.ts';
 import { shortCommit } from '../text/format.ts';
 import { ensureAddons } from './addons.ts';
 import { announce } from './announce.ts';
 import { buildSource } from './build.ts';
 import type { Change } from './change.ts';
+import { checkOut } from './checkout.ts';
 import { appEnvironment, settingsOf } from './environment.ts';
 import { idleSlot, planFormation } from './formation.ts';
 import { type Attempt, attemptRelease } from './history.ts';
@@ -45,7 +47,10 @@ export function deployCommit(
     const state = { ...current, branch, cacheEpoch: noCache ? number : current.cacheEpoch };
     attempt.report.step(`Deploying ${shortCommit(commit)} as ${app.name} v${number}`);
 
-    const source = await readSource(app, commit, state, attempt.report.warn);
+    const [, source] = await both(
+      checkOut(attempt, commit, state.nextBuild),
+      readSource(app, commit, state, attempt.report.warn),
+    );
     await ensureAddons(attempt, source.settings.PAAS_ADDONS);
     const building = withTimeLimit(attempt, source.settings.PAAS_BUILD_TIMEOUT);
     const build = await buildSource(building, source, state);

@@ -38,9 +38,10 @@ export async function waitUntilHealthy(change: Change, formation: Formation, web
     const timeLeft = Math.max(began + timeoutMs - Date.now(), 100);
     failure = (await Promise.all(web.map((instance) => probe(formation, instance, timeLeft)))).find(Boolean);
     if (failure && Date.now() - watchedAt < STATUS_EVERY_MS) return false;
-    const statuses = await assertStillUp(app, web);
-    watchedAt = Date.now();
+    const asked = assertStillUp(app, web);
     failure ??= foreignListener(app, web);
+    const statuses = await asked;
+    watchedAt = Date.now();
     if (failure && !warned && watchedAt - began > DIAGNOSE_AFTER_MS) {
       // It may yet open the right port too, so this is no reason to give up.
       const mistake = wrongPort(app, formation, failure.instance, statuses);

@@ -1,4 +1,3 @@
-import { wakeApply } from '../apply/ask.ts';
 import { errorText, ExitStatus, PaasError } from '../errors.ts';
 import { commitOf, NO_COMMIT, PREVIEW_REFS, setDefaultBranch } from '../git/repo.ts';
 import { pendingPushFile, receivePack, type RefUpdate } from '../git/transport.ts';
@@ -18,7 +17,6 @@ const USUAL_BRANCHES = ['main', 'master'];
 /** post-receive cannot fail a push, but this process can: git then fails too, and settling sets the refs back. */
 export async function receivePush(change: Change): Promise<void> {
   const { app, signal } = change;
-  wakeApply(app);
   await createIfMissing(app);
   readAppState(app);
   let failed = false;

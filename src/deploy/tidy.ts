@@ -1,13 +1,16 @@
 import { existsSync } from 'node:fs';
 import { gitCommand } from '../git/repo.ts';
-import { type App, appExists, listApps } from '../state/app.ts';
+import { MAKE_SPARE } from '../runtimes/javascript/node-modules.ts';
+import { type App, appExists, listApps, readAppState } from '../state/app.ts';
 import { explain } from '../errors.ts';
 import type { Host } from '../state/host.ts';
 import { readInstances } from '../state/instances.ts';
+import { liveRecord } from '../state/releases.ts';
 import { tryExec } from '../system/exec.ts';
 import { remove } from '../system/files.ts';
 import { tryLock, withLock } from '../system/lock.ts';
 import { recover, unattended } from './change.ts';
+import { appScript } from './job.ts';
 import { keepCertificates } from './maintain.ts';
 import { discardUnfinishedBuild, emptyTrash, prune } from './prune.ts';
 import { finishRetiring } from './retire.ts';
@@ -22,10 +25,16 @@ export async function tidy(app: App): Promise<void> {
   await Promise.allSettled([
     finishRetiring(app, retired),
     recoverAndPrune(app),
+    readyNextBuild(app),
     ...(app.host.acme ? [keepCertificates(app)] : []),
   ]);
   if (existsSync(app.paths.launch)) await emptyTrash(app);
   await tryExec(gitCommand(app.paths.repo, 'gc', '--auto', '--quiet'));
+}
+
+async function readyNextBuild(app: App): Promise<void> {
+  const modules = liveRecord(app, readAppState(app))?.release.build.nodeModules;
+  if (modules) await appScript(app, MAKE_SPARE, modules.cache, modules.method);
 }
 
 async function recoverAndPrune(app: App): Promise<void> {

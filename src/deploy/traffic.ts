@@ -2,7 +2,7 @@ import { closeSync, openSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { ask } from '../apply/ask.ts';
 import { hostNames, installedRouting, readRouted, routedApps } from '../nginx/installed.ts';
-import { currentLink, mountText, type Routing } from '../nginx/routing.ts';
+import { currentLink, mountText, type Routing, slotLinkTarget } from '../nginx/routing.ts';
 import type { Access } from '../ssh/access.ts';
 import type { App } from '../state/app.ts';
 import { buildGate } from '../state/paths.ts';
@@ -52,7 +52,8 @@ export function pointAtSlot(app: App, { routing, slot, release }: Formation): vo
   for (const path of [app.paths.slots, folder, app.paths.routes, dirname(link)]) ensureFolder(path, 0o711);
   closeSync(openSync(join(folder, `slot-${slot}`), 'a'));
   pointLink(join(folder, 'build'), buildGate(app.paths, release.build.id));
-  pointLink(link, folder);
+  // Relative, because nginx walks it for every request.
+  pointLink(link, slotLinkTarget(slot));
 }
 
 function isInstalled(app: App, routing: Routing | null): boolean {

@@ -1,11 +1,10 @@
 import { existsSync } from 'node:fs';
-import { join } from 'node:path';
 import { addonInstance, readAddons } from '../addons/records.ts';
 import { runningChange } from '../deploy/change.ts';
 import { planFormation } from '../deploy/formation.ts';
 import { processRows } from '../deploy/status.ts';
 import { installedRouting, readRouted } from '../nginx/installed.ts';
-import { currentLink } from '../nginx/routing.ts';
+import { currentLink, slotLinkTarget } from '../nginx/routing.ts';
 import { type App, listApps, readAppState } from '../state/app.ts';
 import { type Host, typed } from '../state/host.ts';
 import { activeInstances, cronInstance, namesOf, processName, without } from '../state/instances.ts';
@@ -68,7 +67,7 @@ async function drift(app: App): Promise<Fault[]> {
   );
   const misrouted =
     installedRouting(app)?.id !== routing?.id ||
-    (routing && linkTarget(currentLink(app, routing)) !== join(app.paths.slots, slot));
+    (routing && linkTarget(currentLink(app, routing)) !== slotLinkTarget(slot));
   const problems = [
     ...statuses
       .filter((status) => status.state === 'stopped')

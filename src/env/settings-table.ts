@@ -47,7 +47,7 @@ export const SETTINGS = {
     group: 'Build',
     parse: is.seconds,
     default: '30m',
-    about: 'The time for checkout, install, build and `release` together.',
+    about: 'The time for install, build, `release` and `postdeploy` together.',
   },
   PAAS_SHARE_DEPENDENCIES: {
     group: 'Build',

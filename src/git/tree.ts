@@ -12,12 +12,15 @@ export interface TreeEntry {
 }
 
 const MAX_LINK_HOPS = 8;
+const SMALL_BYTES = 16_384;
+const MAX_READ_AHEAD = 50;
 
 /** The files of a commit. They are read from git, so paas never has to trust a folder that an app can write to. */
 export class Tree {
   private constructor(
     private readonly repo: string,
     private readonly all: Map<string, TreeEntry>,
+    private readonly blobs: Map<string, Buffer>,
     readonly folder: string,
   ) {}
 
@@ -30,12 +33,12 @@ export class Tree {
       const kind = mode === '160000' ? 'submodule' : mode === '120000' ? 'link' : 'file';
       all.set(path, { path, kind, object, size: Number(size) });
     }
-    return new Tree(repo, all, '');
+    return new Tree(repo, all, new Map(), '');
   }
 
   /** The same commit, with paths relative to `folder`. */
   within(folder: string): this {
-    return new Tree(this.repo, this.all, folder) as this;
+    return new Tree(this.repo, this.all, this.blobs, folder) as this;
   }
 
   /** The path from the top of the repo. */
@@ -87,15 +90,40 @@ export class Tree {
     let entry = this.all.get(this.fullPath(path));
     for (let hops = 0; entry && entry.kind !== 'submodule' && hops < MAX_LINK_HOPS; hops++) {
       assertFileSize(entry.path, entry.size);
-      const { stdout } = await tryExec(gitCommand(this.repo, 'cat-file', 'blob', entry.object));
-      if (entry.kind === 'file') return stdout;
-      entry = this.all.get(posix.join(posix.dirname(entry.path), stdout.toString()));
+      const content = await this.blob(entry.object);
+      if (entry.kind === 'file') return content;
+      entry = this.all.get(posix.join(posix.dirname(entry.path), content.toString()));
     }
     if (!this.has(path)) return undefined;
     throw new PaasError(
       `${this.fullPath(path)} is a link to a file that this commit does not have`,
       'Commit the file.',
     );
+  }
+
+  /** Starting git costs more than reading, so the folder's other small files come along. */
+  private async blob(object: string): Promise<Buffer> {
+    if (!this.blobs.has(object)) {
+      const likely = this.entries((path) => !path.includes('/'))
+        .filter(({ size }) => size < SMALL_BYTES)
+        .slice(0, MAX_READ_AHEAD);
+      const input = [object, ...likely.map((entry) => entry.object)].map((id) => `${id}\n`).join('');
+      const { stdout } = await tryExec(gitCommand(this.repo, 'cat-file', '--batch'), { input });
+      for (let at = 0; at < stdout.length;) {
+        const begin = stdout.indexOf('\n', at) + 1 || stdout.length;
+        const [id = '', kind, size = 0] = stdout.toString('latin1', at, begin).split(' ');
+        if (kind !== 'blob') break;
+        this.blobs.set(id, stdout.subarray(begin, begin + Number(size)));
+        at = begin + Number(size) + 1;
+      }
+    }
+    const content = this.blobs.get(object);
+    if (!content)
+      throw new PaasError(
+        `git cannot read the object ${object}`,
+        `As root, check the repo: git -C ${this.repo} fsck`,
+      );
+    return content;
   }
 
   async text(path: string): Promise<string | undefined> {

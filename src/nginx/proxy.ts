@@ -55,11 +55,13 @@ export function timeouts(seconds: number): Directive[] {
 export function proxyToApp(mounted: MountedApp, own: Directive[]): Directive[] {
   const { app, routing, path } = mounted;
   const client = routing.cloudflare ? '$paas_cloudflare_client' : '$remote_addr';
+  const { httpPort, httpsPort } = app.host.nginx;
+  const host = httpPort === 80 && httpsPort === 443 ? '$host' : '$host:$server_port';
   const headers = {
-    Host: '$host$paas_port_suffix',
+    Host: host,
     Connection: '',
     'X-Forwarded-For': client,
-    'X-Forwarded-Host': '$host$paas_port_suffix',
+    'X-Forwarded-Host': host,
     'X-Forwarded-Port': '$server_port',
     'X-Forwarded-Proto': '$scheme',
     'X-Forwarded-Prefix': path,
@@ -72,20 +74,30 @@ export function proxyToApp(mounted: MountedApp, own: Directive[]): Directive[] {
   const inherited = routing.includes.server.filter(
     ({ name }) => name === 'proxy_set_header' || (name === 'add_header' && setsAddedHeaders),
   );
-  const strips = routing.stripPrefix && path !== '';
-  // $request_uri keeps the client's own escaping, which a rewrite or a numbered capture would change.
-  const afterPrefix = `^(?:/+[^/?]+){${path.split('/').length - 1}}/?(?<paas_rest>.*)$`;
   const ours = [
-    directive('set', '$paas_slot', upstreamName(mounted, 'a')),
-    when(
-      ['-f', `${currentLink(app, routing)}/${SLOT_B_MARKER}`],
-      directive('set', '$paas_slot', upstreamName(mounted, 'b')),
-    ),
+    ...passToSlot(mounted, own),
     // The marker is behind links, which an enclosing location or the host's own config may forbid.
     directive('disable_symlinks', 'off'),
-    ...(strips ? [when(['$request_uri', '~', afterPrefix])] : []),
-    directive('proxy_pass', strips ? `${OWN_UPSTREAM}/$paas_rest` : OWN_UPSTREAM),
     ...Object.entries(headers).map(([name, value]) => directive('proxy_set_header', name, value)),
   ];
   return override(override(ours, inherited), own);
+}
+
+function passToSlot(mounted: MountedApp, own: Directive[]): Directive[] {
+  const { app, routing, path } = mounted;
+  const [a, b] = [upstreamName(mounted, 'a'), upstreamName(mounted, 'b')];
+  const inSlotB = ['-f', `${currentLink(app, routing)}/${SLOT_B_MARKER}`];
+  const strips = routing.stripPrefix && path !== '';
+  // With a variable, nginx searches all upstreams on every request. Without one, a later `if` would undo the choice.
+  if (!strips && !own.some(({ name }) => name === 'if' || name === 'proxy_pass')) {
+    return [when(inSlotB, directive('proxy_pass', `http://${b}`)), directive('proxy_pass', `http://${a}`)];
+  }
+  // $request_uri keeps the client's own escaping, which a rewrite or a numbered capture would change.
+  const afterPrefix = `^(?:/+[^/?]+){${path.split('/').length - 1}}/?(?<paas_rest>.*)$`;
+  return [
+    directive('set', '$paas_slot', a),
+    when(inSlotB, directive('set', '$paas_slot', b)),
+    ...(strips ? [when(['$request_uri', '~', afterPrefix])] : []),
+    directive('proxy_pass', strips ? `${OWN_UPSTREAM}/$paas_rest` : OWN_UPSTREAM),
+  ];
 }

@@ -84,6 +84,8 @@ export function currentLink(app: App, routing: Routing): string {
   return join(app.paths.routes, routing.id, 'current');
 }
 
+export const slotLinkTarget = (slot: string): string => `../../slots/${slot}`;
+
 /** Where a path that a user wrote lies, if that is somewhere the app may serve. */
 export function locateFolder(app: App, appDir: string, written: string): Place | undefined {
   const data = [app.paths.data, DATA_ROOT_MARK].find((root) => `${written}/`.startsWith(`${root}/`));

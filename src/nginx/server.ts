@@ -50,9 +50,11 @@ export function server(host: Host, head: Directive[], mounted: MountedApp[]): Di
 /** Settings go at server level, where the locations of the app's include inherit them. */
 function ownServer(mounted: MountedApp, common: Directive[]): Directive[] {
   const included = mounted.routing.available ? mounted.routing.includes.server : [];
+  const { httpsOnly, addresses } = mounted.routing;
+  const mayIntercept = httpsOnly || included.length > 0 || Object.values(addresses).some(Boolean);
   return [
     // No redirect or refusal further down may come between a CA and its challenge.
-    when(['$uri', '~', `^${CHALLENGES.replace('.', '\\.')}`], directive('break')),
+    ...(mayIntercept ? [when(['$uri', '~', `^${CHALLENGES.replace('.', '\\.')}`], directive('break'))] : []),
     ...guards(mounted),
     ...unlessChosen([...common, ...settings(mounted)], included),
     ...appLocations(mounted, included),

@@ -2,6 +2,7 @@ import type { Settings } from '../env/settings.ts';
 import type { Tree } from '../git/tree.ts';
 import type { Procfile } from '../procfile/interpret.ts';
 import type { Variables } from '../state/names.ts';
+import type { Build } from '../state/releases.ts';
 import type { Reporter } from '../text/reporter.ts';
 
 /** A folder that outlives the build, named after everything that went into it. */
@@ -21,6 +22,8 @@ export interface Builder {
   readonly report: Reporter;
   readonly folder: string;
   readonly home: string;
+  /** Set by a runtime whose node_modules should be cloned ahead of the next build. */
+  nodeModules: Build['nodeModules'];
   environment(): Variables;
   /** Defaults for the rest of the build and for the running app; ENV and config override them. */
   provide(variables: Variables): void;

@@ -2,6 +2,7 @@ import { cpSync, existsSync, readFileSync, realpathSync, renameSync, statSync, s
 import { dirname, join } from 'node:path';
 import launcher from '../../systemd/launch.sh?raw';
 import { INSTALL_FOLDER, LAUNCHER } from '../supervisor/systemd/names.ts';
+import { codeCacheFile, compileBundle } from '../system/code-cache.ts';
 import { exec } from '../system/exec.ts';
 import { ensureFolder, listFolder, remove, writeAtomic } from '../system/files.ts';
 
@@ -14,6 +15,7 @@ export async function installProgram(): Promise<[node: string, script: string]> 
   for (const name of listFolder(built).filter((file) => file.endsWith('.cjs'))) {
     writeAtomic(join(INSTALL_FOLDER, name), readFileSync(join(built, name)), { mode: 0o755 });
   }
+  await saveCodeCache();
   writeAtomic(LAUNCHER, launcher, { mode: 0o644 });
   return [await sharedNode(), join(INSTALL_FOLDER, 'paas.cjs')];
 }
@@ -45,4 +47,15 @@ async function sharedNode(): Promise<string> {
 function isSharedAndRootOwned(path: string): boolean {
   const { uid, mode } = statSync(path);
   return uid === 0 && (mode & 0o003) === 0o001 && (path === '/' || isSharedAndRootOwned(dirname(path)));
+}
+
+async function saveCodeCache(): Promise<void> {
+  const { setFlagsFromString } = await import('node:v8');
+  for (const name of listFolder(INSTALL_FOLDER))
+    if (name.endsWith('.cache')) remove(join(INSTALL_FOLDER, name));
+  // Otherwise V8 compiles a function, and so saves it, only once it has been called.
+  setFlagsFromString('--no-lazy');
+  const script = compileBundle(INSTALL_FOLDER);
+  setFlagsFromString('--lazy');
+  writeAtomic(codeCacheFile(INSTALL_FOLDER), script.createCachedData(), { mode: 0o644 });
 }

@@ -32,7 +32,9 @@ export type Instance = v.InferOutput<typeof Instance>;
 export function readInstances(app: App): Instance[] {
   return listFolder(app.paths.instances)
     .flatMap((name) => readState(join(app.paths.instances, name), Instance) ?? [])
-    .sort((one, other) => one.type.localeCompare(other.type) || one.index - other.index);
+    .sort((one, other) =>
+      one.type === other.type ? one.index - other.index : one.type < other.type ? -1 : 1,
+    );
 }
 
 export function recordInstance(app: App, instance: Instance): void {

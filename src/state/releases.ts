@@ -30,6 +30,7 @@ const Build = v.object({
   envFile: v.array(EnvEntry),
   /** What the runtimes add to the environment. */
   variables: Variables,
+  nodeModules: v.nullable(v.object({ cache: v.string(), method: v.picklist(['link', 'copy']) })),
   /** Whether there is a .profile, which runs before every command as it does on Heroku. */
   profile: v.boolean(),
   processes: v.array(ProcessType),

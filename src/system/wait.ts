@@ -23,3 +23,9 @@ export async function waitUntil(
   }
   return true;
 }
+
+/** Like Promise.all, except that a failure leaves nothing still running. */
+export async function both<One, Other>(one: Promise<One>, other: Promise<Other>): Promise<[One, Other]> {
+  await Promise.allSettled([one, other]);
+  return [await one, await other];
+}

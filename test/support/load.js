@@ -13,7 +13,7 @@ function request()
   if sent % 2 == 0 then return wrk.format("POST", nil, nil, "payload") end
   return wrk.format("GET")
 end
-${pauseMs ? `function delay() return ${pauseMs} end` : ''}
+function delay() return ${pauseMs} end
 function response(status) if status ~= 200 then bad = bad + 1 end end
 function done(summary)
   local errors, badAnswers = summary.errors, 0

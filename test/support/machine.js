@@ -63,11 +63,13 @@ export class Machine {
       );
     this.nspawn = spawn('sh', ['-c', `${enterGroups} exec systemd-nspawn "$@"`, 'sh', ...options], {
       env: { ...process.env, SYSTEMD_NSPAWN_UNIFIED_HIERARCHY: '1' },
-      stdio: ['ignore', 'ignore', 'inherit'],
+      stdio: ['ignore', 'ignore', 'pipe'],
     });
+    let complaints = '';
+    this.nspawn.stderr.on('data', (chunk) => (complaints += chunk));
     const findInit = async () =>
       (await run(['pgrep', '-P', String(this.nspawn.pid), '-x', 'systemd'])).stdout.trim();
-    this.init = await until(findInit, () => 'the test host to start');
+    this.init = await until(findInit, () => `the test host to start: ${complaints}`);
     writeFileSync(join(this.folder, 'init.pid'), this.init);
     const isUp = async () =>
       /running|degraded/.test((await run(this.inside(['systemctl', 'is-system-running', '--wait']))).stdout);

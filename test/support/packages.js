@@ -16,7 +16,7 @@ export async function npmTarball(name, source, manifest = {}) {
 }
 
 /** A Python package with one module, as the files of a repo that keeps its wheels in wheels/. */
-export async function wheel(name, source) {
+export async function wheel(name, source, addFiles = 'true') {
   const folder = scratch('wheel');
   const info = `${name}-1.0.dist-info`;
   mkdirSync(join(folder, info));
@@ -27,7 +27,7 @@ export async function wheel(name, source) {
     'Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n',
   );
   writeFileSync(join(folder, info, 'RECORD'), '');
-  await must(['python3', '-m', 'zipfile', '-c', 'wheel.zip', `${name}.py`, info], { cwd: folder });
+  await must(['sh', '-c', `${addFiles}; python3 -m zipfile -c wheel.zip *`], { cwd: folder });
   return { [`wheels/${name}-1.0-py3-none-any.whl`]: readFileSync(join(folder, 'wheel.zip')) };
 }
 

@@ -24,7 +24,7 @@ export const QUICK_WORKERS = 'PAAS_WORKER_CHECK=0.3\n';
 export async function expectFailure(running, ...messages) {
   const { status, output } = await running;
   for (const message of messages) expect(output).toMatch(message);
-  expect(output).not.toMatch(/\n\s+at .*paas\.cjs/);
+  expect(output).not.toMatch(/\n\s+at .*main\.cjs/);
   expect(status).not.toBe(0);
   return output;
 }

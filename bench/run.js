@@ -1,0 +1,49 @@
+// npm run bench [PART…]: measures each figure beside its baseline, on test hosts, from the packed package.
+import { chmodSync } from 'node:fs';
+import { cpus, totalmem } from 'node:os';
+import { pack } from '../test/support/package.js';
+import { run, scratch } from '../test/support/shell.js';
+import { BenchHost } from './host.js';
+import { commands, dependencies, push } from './latency.js';
+import { printTable, ROUNDS } from './measure.js';
+import { memory } from './memory.js';
+import { scale } from './scale.js';
+import { failures, throughput } from './traffic.js';
+
+const PARTS = { push, dependencies, commands, throughput, failures, memory, scale };
+const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
+if (process.getuid() !== 0 || chosen.some((name) => !PARTS[name])) {
+  console.error(`Run this as root, with no argument or any of: ${Object.keys(PARTS).join(' ')}`);
+  process.exit(1);
+}
+
+const folder = (process.env.PAAS_TEST_SCRATCH = scratch('paas-bench'));
+chmodSync(folder, 0o755);
+const tarball = await pack(folder);
+const hosts = [];
+
+async function startHost() {
+  hosts.push(new BenchHost());
+  await hosts.at(-1).start({ tarball });
+  return hosts.at(-1);
+}
+
+async function stopHosts() {
+  for (const host of hosts.splice(0)) await host.stop();
+}
+
+async function cleanUp() {
+  await stopHosts();
+  await run(['rm', '-rf', folder]);
+}
+
+process.on('SIGINT', () => cleanUp().then(() => process.exit(130)));
+try {
+  for (const name of chosen) await PARTS[name](await startHost(), startHost).finally(stopHosts);
+  console.log(
+    `\n${cpus().length} × ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GB, Node ${process.version}; medians of ${ROUNDS} rounds\n`,
+  );
+  printTable();
+} finally {
+  await cleanUp();
+}

@@ -22,10 +22,10 @@ export default tseslint.config(
     },
   },
   // Imports point one way: commands, then the flows, then everything else.
-  { files: ['src/{deploy,setup,serve,client,doctor}/**'], rules: forbidImportsFrom('commands') },
+  { files: ['src/{deploy,setup,serve,client,doctor,maintain}/**'], rules: forbidImportsFrom('commands') },
   {
     files: ['src/**'],
-    ignores: ['src/{commands,deploy,setup,serve,client,doctor}/**'],
-    rules: forbidImportsFrom('commands', 'deploy', 'setup', 'serve', 'client', 'doctor'),
+    ignores: ['src/{commands,deploy,setup,serve,client,doctor,maintain}/**'],
+    rules: forbidImportsFrom('commands', 'deploy', 'setup', 'serve', 'client', 'doctor', 'maintain'),
   },
 );

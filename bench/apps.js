@@ -1,6 +1,6 @@
+import { readFileSync } from 'node:fs';
 import { offlineExample, OFFLINE_PIP, wheel } from '../test/support/packages.js';
 import { must, scratch } from '../test/support/shell.js';
-import { readFileSync } from 'node:fs';
 
 const FILES = 10_000;
 

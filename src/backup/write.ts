@@ -6,7 +6,7 @@ import { FORMAT } from '../state/store.ts';
 import { exitStatus, start } from '../system/exec.ts';
 import { CHECKSUMS_FILE, type Manifest, MANIFEST_FILE, type PartName } from './manifest.ts';
 
-const PIECE_BYTES = 4 * 1024 * 1024;
+const PIECE_BYTES = 1024 * 1024;
 
 /** A part of the archive is the output of one command. */
 export interface Part {

@@ -1,6 +1,6 @@
 import { PaasError } from '../errors.ts';
 import { appNameFromRepoPath } from '../ssh/request.ts';
-import { exitStatus, start, tryExec } from '../system/exec.ts';
+import { runAttached, tryExec } from '../system/exec.ts';
 import { shellJoin } from '../text/shell.ts';
 
 export interface Remote {
@@ -39,10 +39,11 @@ export async function runOverSsh(
   { target, port }: Remote,
   words: string[],
   terminal: boolean,
+  input?: string,
 ): Promise<number> {
   const { GIT_SSH_COMMAND, GIT_SSH } = process.env;
   const configured = GIT_SSH_COMMAND || (await gitSays('config', 'core.sshCommand'));
   const args = [...(port ? ['-p', port] : []), terminal ? '-t' : '-T', '--', target, shellJoin(words)];
   const argv = configured ? ['sh', '-c', `${configured} "$@"`, 'ssh', ...args] : [GIT_SSH || 'ssh', ...args];
-  return exitStatus(start(argv, { stdio: 'inherit' }));
+  return runAttached(argv, { input });
 }

@@ -91,7 +91,7 @@ export const certificateCommands: Command[] = [
     summary: 'Ask the CA now for whatever is missing or due',
     on: 'app',
     async run({ app }) {
-      const { renewCertificates } = await import('../deploy/certificates.ts');
+      const { renewCertificates } = await import('../maintain/certificates.ts');
       const failures = await renewCertificates(requireRouted(app), true);
       print(asTable(certificateRows(requireRouted(app))));
       if (!app.host.acme) warn('ACME is off. Root turns it on with: paas setup --acme-email ADDRESS');

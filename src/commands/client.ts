@@ -22,7 +22,23 @@ export async function forward(remote: Remote, words: string[]): Promise<void> {
   // The server cannot see our terminal when a file is on stdin or stdout.
   const progress =
     process.stderr.isTTY && command?.options?.some(([flags]) => flags === '--progress') ? ['--progress'] : [];
-  throw new ExitStatus(await runOverSsh(remote, [verb, ...app, ...rest, ...progress], terminal));
+  const hidden = hideValues([verb, ...app, ...rest, ...progress]);
+  throw new ExitStatus(await runOverSsh(remote, hidden.words, terminal && !hidden.input, hidden.input));
+}
+
+/** Turns config:set into config:import, because every user can read a child's arguments. */
+export function hideValues(words: string[]): { words: string[]; input?: string } {
+  const [verb, ...rest] = words;
+  const pairs = rest.filter((word) => /^\w+=/.test(word)).map((word) => word.split(/=(.*)/s, 2));
+  const others = rest.filter((word) => !/^\w+=/.test(word));
+  // Anything but an app and options is a mistake, which config:set explains best.
+  if (
+    verb !== 'config:set' ||
+    pairs.length === 0 ||
+    others.filter((word) => !word.startsWith('--')).length !== 1
+  )
+    return { words };
+  return { words: ['config:import', ...others], input: JSON.stringify(Object.fromEntries(pairs)) };
 }
 
 /** Commands that work on the files of a checkout. */
@@ -38,12 +54,12 @@ export const CHECKOUT_COMMANDS: LocalCommand[] = [
         {},
         warn,
       );
-      await readIncludes(tree, settings, environment, warn);
+      const includes = await readIncludes(tree, settings, environment, warn);
       const found = ['Procfile', 'ENV'].filter((name) => tree.names().includes(name));
       if (found.length === 0 && !['package.json', 'index.html'].some((name) => tree.names().includes(name))) {
         throw new PaasError(`${tree.path} has no Procfile and no ENV`, "Run this in the app's folder.");
       }
-      if (options.json) return print(JSON.stringify({ ...procfile, variables }, null, 2));
+      if (options.json) return print(JSON.stringify({ ...procfile, variables, includes }, null, 2));
       print(
         found.length > 0 ? `No errors in ${found.join(' and ')}.` : 'There is no Procfile or ENV to check.',
       );

@@ -1,4 +1,4 @@
-import { openSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import manifest from '../../package.json' with { type: 'json' };
 import { findRemote } from '../client/remote.ts';
 import { ExitStatus, PaasError } from '../errors.ts';
@@ -6,9 +6,9 @@ import { Access } from '../ssh/access.ts';
 import { findHost, type Host, loadHost } from '../state/host.ts';
 import { SERVER_ROOT } from '../state/paths.ts';
 import { asAccount, isAccount } from '../supervisor/account.ts';
-import { exitStatus, start } from '../system/exec.ts';
+import { runAttached } from '../system/exec.ts';
 import { didYouMean } from '../text/suggest.ts';
-import { CHECKOUT_COMMANDS, forward, SHELL } from './client.ts';
+import { CHECKOUT_COMMANDS, forward, hideValues, SHELL } from './client.ts';
 import { print, verbOf } from './command.ts';
 import { dispatch } from './dispatch.ts';
 import { describe, parseWords } from './parse.ts';
@@ -62,7 +62,8 @@ async function runOnThisServer(host: Host, words: string[]): Promise<void> {
   if (isAccount(host)) return dispatch({ host, access: Access.local }, words);
   // The paas account cannot open root's files.
   const keyFile = words[0] === 'setup:ssh' && words[1] !== '-' ? words[1] : undefined;
-  const argv = asAccount(host, ...(keyFile ? ['setup:ssh'] : words));
-  const stdin = keyFile ? openSync(keyFile, 'r') : 'inherit';
-  throw new ExitStatus(await exitStatus(start(argv, { cwd: '/', stdio: [stdin, 'inherit', 'inherit'] })));
+  const passed = keyFile ? { words: ['setup:ssh'], input: readFileSync(keyFile) } : hideValues(words);
+  throw new ExitStatus(
+    await runAttached(asAccount(host, ...passed.words), { cwd: '/', input: passed.input }),
+  );
 }

@@ -24,7 +24,8 @@ function lineCount({ options }: AppCall): number {
 
 /** `web` selects every web process, `web.2` one of them. */
 function processFilter({ app, args: [asked] }: AppCall): (line: LogLine) => boolean {
-  if (!asked || asked === 'nginx') return () => true;
+  // piku spells "all" as *.
+  if (!asked || asked === '*' || asked === 'nginx') return () => true;
   const releases = readHistory(app).flatMap(({ release }) => release ?? []);
   const types = new Set(releases.flatMap(({ build }) => build.processes.map(({ name }) => name)));
   for (const { name } of readAddons(app)) types.add(name);

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { ExitStatus } from '../errors.ts';
 import type { Host } from '../state/host.ts';
-import { exitStatus, isExecutable, start } from '../system/exec.ts';
+import { isExecutable, runAttached } from '../system/exec.ts';
 import { listFolder } from '../system/files.ts';
 import type { Command } from './command.ts';
 
@@ -23,7 +23,7 @@ export function findPlugin(host: Host, verb: string): Command | undefined {
         PAAS_KEY: access.key,
         PATH: `${host.paths.bin}:${host.path}`,
       };
-      throw new ExitStatus(await exitStatus(start([file, ...args], { env, stdio: 'inherit' })));
+      throw new ExitStatus(await runAttached([file, ...args], { env }));
     },
   };
 }

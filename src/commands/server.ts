@@ -124,7 +124,7 @@ export const SERVER_COMMANDS: LocalCommand[] = [
   {
     usage: 'maintain',
     summary: '',
-    run: async ({ root = SERVER_ROOT }) => (await import('../deploy/maintain.ts')).maintain(loadHost(root)),
+    run: async ({ root = SERVER_ROOT }) => (await import('../maintain/maintain.ts')).maintain(loadHost(root)),
   },
   {
     usage: 'apply',
@@ -148,7 +148,7 @@ export const SERVER_COMMANDS: LocalCommand[] = [
       )
         .updateKeys(host, (keys) => keys)
         .catch((error) => console.error(errorText(error)));
-      const failed = await (await import('../deploy/tidy.ts')).resumeApps(host);
+      const failed = await (await import('../maintain/tidy.ts')).resumeApps(host);
       if (failed.length > 0) throw new ExitStatus(1);
     },
   },
@@ -156,6 +156,6 @@ export const SERVER_COMMANDS: LocalCommand[] = [
     usage: 'tidy <app>',
     summary: '',
     run: async ({ root = SERVER_ROOT, args: [name = ''] }) =>
-      (await import('../deploy/tidy.ts')).tidy(appNamed(loadHost(root), name)),
+      (await import('../maintain/tidy.ts')).tidy(appNamed(loadHost(root), name)),
   },
 ];

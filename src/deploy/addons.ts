@@ -14,9 +14,8 @@ import { remove } from '../system/files.ts';
 import { accepts } from '../system/sockets.ts';
 import { waitUntil } from '../system/wait.ts';
 import type { Change } from './change.ts';
-import { ensureProvisioned } from './checkout.ts';
 import { settingsOf } from './environment.ts';
-import { appScript, asApp, WIPE } from './job.ts';
+import { appScript, asApp, ensureProvisioned, WIPE } from './job.ts';
 import { writeLaunchScript } from './scripts.ts';
 import { unitSettings } from './unit.ts';
 

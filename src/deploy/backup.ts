@@ -6,8 +6,7 @@ import { type Part, writeArchive } from '../backup/write.ts';
 import { type App, readAppState } from '../state/app.ts';
 import { liveRecord } from '../state/releases.ts';
 import { withAddonScript } from './addons.ts';
-import { ensureProvisioned } from './checkout.ts';
-import { asApp } from './job.ts';
+import { asApp, ensureProvisioned } from './job.ts';
 
 const PACK_DATA = 'mkdir -p "$1" && exec tar -c --warning=no-file-ignored -C "$1" .';
 

@@ -78,6 +78,7 @@ export function changeApp<T>(
 /** Settles the app if a change to it was cut short. The caller holds its lock. */
 export async function recover(app: App): Promise<void> {
   if (!existsSync(app.paths.change) && !existsSync(pendingPushFile(app.paths.repo))) return;
+  remove(app.paths.staging);
   if (appExists(app)) await settle(unattended(app));
   remove(app.paths.change);
 }

@@ -8,9 +8,9 @@ import { type App, type AppState, readAppState, writeAppState } from '../state/a
 import type { Variables } from '../state/names.ts';
 import { findRecord, liveRecord, type LiveRecord } from '../state/releases.ts';
 import type { Change } from './change.ts';
-import { goLive, makeRelease } from './deploy.ts';
 import { appEnvironment } from './environment.ts';
 import { attemptRelease } from './history.ts';
+import { goLive, makeRelease } from './release.ts';
 
 /** Names only, never values: "Set A, B; unset C". Empty when nothing differs. */
 export function describeDifference(before: Variables, after: Variables): string {

@@ -1,25 +1,17 @@
-import { addonVariables } from '../addons/records.ts';
 import { PaasError } from '../errors.ts';
-import { type AppState, readAppState, writeAppState } from '../state/app.ts';
-import { typed } from '../state/host.ts';
-import type { Variables } from '../state/names.ts';
-import { type Build, liveRecord, type Release, writeRecord } from '../state/releases.ts';
+import { type AppState, readAppState } from '../state/app.ts';
 import { both } from '../system/wait.ts';
 import { shortCommit } from '../text/format.ts';
 import { ensureAddons } from './addons.ts';
-import { announce } from './announce.ts';
-import { buildSource } from './build.ts';
+import { assertStaticFoldersExist, buildSource, flushBuild } from './build/build.ts';
+import { checkOut } from './build/checkout.ts';
+import { readSource } from './build/source.ts';
 import type { Change } from './change.ts';
-import { checkOut } from './checkout.ts';
-import { appEnvironment, settingsOf } from './environment.ts';
-import { idleSlot, planFormation } from './formation.ts';
+import { planFormation } from './formation.ts';
 import { type Attempt, attemptRelease } from './history.ts';
-import { gatherNginxInputs } from './nginx-inputs.ts';
-import { carriedScale } from './scale.ts';
-import { readSource } from './source.ts';
+import { goLive, makeRelease, stage } from './release.ts';
 import { hasTask, runTask } from './tasks.ts';
 import { checkNewRouting } from './traffic.ts';
-import { transition } from './transition.ts';
 
 interface DeployOptions {
   branch: string | null;
@@ -58,51 +50,14 @@ export function deployCommit(
     // A migration should not run for a release that nginx would then refuse.
     if (hasTask(release, 'release')) await checkNewRouting(attempt, await planFormation(app, state, release));
     await runTask(building, release, 'release');
+    await assertStaticFoldersExist(app, source, build);
 
+    const flushed = flushBuild(app);
     const built = { ...state, nextBuild: build.id + 1 };
-    if (state.live && !source.settings.PIKU_AUTO_RESTART) return stage(attempt, built, release);
-    await goLive(attempt, built, release, () => runTask(building, release, 'postdeploy'));
+    if (state.live && !source.settings.PIKU_AUTO_RESTART)
+      return flushed.then(() => stage(attempt, built, release));
+    await goLive(attempt, built, release, () => flushed.then(() => runTask(building, release, 'postdeploy')));
   });
-}
-
-export async function makeRelease(attempt: Attempt, build: Build, config: Variables): Promise<Release> {
-  const { app, record, report } = attempt;
-  const settings = settingsOf({ build, config, environment: appEnvironment(app, build, config) });
-  await ensureAddons(attempt, settings.PAAS_ADDONS);
-  if (app.host.supervisor === 'embedded' && (settings.PAAS_MEMORY_MAX || settings.PAAS_CPU_MAX)) {
-    report.warn('paas serve does not enforce PAAS_MEMORY_MAX and PAAS_CPU_MAX.');
-  }
-  const environment = appEnvironment(app, build, config, report.warn);
-  const includes = await gatherNginxInputs(app, build, settings, environment, report.warn);
-  return { number: record.number, build, config, addons: addonVariables(app), environment, includes };
-}
-
-/** Starts the release in the idle slot, and moves traffic to it once it is healthy. */
-export async function goLive(
-  attempt: Attempt,
-  state: AppState,
-  release: Release,
-  onceHealthy?: () => Promise<void>,
-): Promise<void> {
-  const { app, record, report } = attempt;
-  writeRecord(app, Object.assign(record, { release }));
-  const next: AppState = {
-    ...state,
-    config: release.config,
-    scale: carriedScale(state, liveRecord(app, state)?.release, release, report.warn),
-    stopped: false,
-    staged: null,
-    live: { release: release.number, slot: idleSlot(state) },
-  };
-  announce(attempt, (await transition(attempt, next, release, onceHealthy)).formation);
-}
-
-function stage({ app, record, report }: Attempt, state: AppState, release: Release): void {
-  writeRecord(app, Object.assign(record, { release }));
-  writeAppState(app, { ...state, staged: release.number });
-  report.line(
-    `v${release.number} is built. PIKU_AUTO_RESTART is off, so it waits for: ${typed(app.host, `restart ${app.name}`)}`,
-  );
 }
 
 function withTimeLimit(attempt: Attempt, seconds: number): Attempt {

@@ -17,6 +17,7 @@ export function appEnvironment(
   warn: Warn = () => {},
 ): Variables {
   const base = {
+    ...app.host.variables,
     APP: app.name,
     PATH: app.host.path,
     HOME: app.paths.home,

@@ -1,29 +1,16 @@
-import { PaasError } from '../errors.ts';
 import type { App } from '../state/app.ts';
-import { type Instance, isWeb, namesOf, processName, readInstances } from '../state/instances.ts';
+import { type Instance, isWeb, namesOf } from '../state/instances.ts';
 import { supervisorOf } from '../supervisor/index.ts';
 import type { ProcessStatus } from '../supervisor/supervisor.ts';
-import { withDescendants } from '../system/processes.ts';
-import { accepts, httpStatus, socketInodes, tcpSockets } from '../system/sockets.ts';
+import { accepts, httpStatus } from '../system/sockets.ts';
 import { sleep, waitUntil } from '../system/wait.ts';
 import type { Change } from './change.ts';
+import { foreignListener, Unhealthy, wrongPort } from './diagnosis.ts';
 import type { Formation } from './formation.ts';
 import { webAddress } from './routing-plan.ts';
 
 const STATUS_EVERY_MS = 150;
 const DIAGNOSE_AFTER_MS = 2000;
-const LOG_LINES = 20;
-
-/** An instance did not come up. */
-export class Unhealthy extends PaasError {
-  constructor(
-    readonly instance: Instance,
-    cause: string,
-    hint?: string,
-  ) {
-    super(`${processName(instance.name)} ${cause}`, hint);
-  }
-}
 
 export async function waitUntilHealthy(change: Change, formation: Formation, web: Instance[]): Promise<void> {
   if (web.length === 0) return;
@@ -44,7 +31,7 @@ export async function waitUntilHealthy(change: Change, formation: Formation, web
     watchedAt = Date.now();
     if (failure && !warned && watchedAt - began > DIAGNOSE_AFTER_MS) {
       // It may yet open the right port too, so this is no reason to give up.
-      const mistake = wrongPort(app, formation, failure.instance, statuses);
+      const mistake = await wrongPort(app, formation, failure.instance, statuses);
       if (mistake) report.warn(`${mistake.message}. ${mistake.hint}`);
       warned = Boolean(mistake);
     }
@@ -52,7 +39,7 @@ export async function waitUntilHealthy(change: Change, formation: Formation, web
   };
   if (await waitUntil(healthy, { timeoutMs, signal, pauseMs: 3 })) return;
   const statuses = await assertStillUp(app, web);
-  if (failure) throw wrongPort(app, formation, failure.instance, statuses) ?? failure;
+  if (failure) throw (await wrongPort(app, formation, failure.instance, statuses)) ?? failure;
 }
 
 export async function watchWorkers(
@@ -63,24 +50,6 @@ export async function watchWorkers(
   if (workers.length === 0) return;
   const timeoutMs = formation.settings.PAAS_WORKER_CHECK * 1000;
   await waitUntil(() => assertStillUp(app, workers).then(() => false), { timeoutMs, signal, pauseMs: 100 });
-}
-
-export async function showLastLogLines(
-  { app, report }: Change,
-  instance: Instance,
-  since: number,
-): Promise<void> {
-  // The last words of a process reach the log a moment after its exit.
-  await sleep(200);
-  const query = {
-    count: LOG_LINES,
-    since,
-    matches: (line: { instance: string }) => line.instance === instance.name,
-  };
-  const lines: string[] = [];
-  for await (const { text } of supervisorOf(app.host).logs(app, query)) lines.push(text);
-  report.step(`${processName(instance.name)} ${lines.length > 0 ? 'last logged:' : 'logged nothing'}`);
-  lines.forEach(report.info);
 }
 
 /** Undefined if the instance is healthy. */
@@ -115,38 +84,16 @@ async function assertStillUp(app: App, instances: Instance[]): Promise<ProcessSt
   for (const [index, instance] of instances.entries()) {
     const status = statuses[index];
     if (status?.state === 'running' && status.restarts === 0) continue;
-    throw new Unhealthy(instance, `exited at start${status?.lastExit ? ` with ${status.lastExit}` : ''}`);
+    const hint = isWeb(instance)
+      ? undefined
+      : `If it is not meant to keep running, set PAAS_SCALE=${instance.type}=0.`;
+    throw new Unhealthy(
+      instance,
+      `exited at start${status?.lastExit ? ` with ${status.lastExit}` : ''}`,
+      hint,
+    );
   }
   return statuses;
-}
-
-/** An open port proves nothing if another app opened it. */
-function foreignListener(app: App, web: Instance[]): Unhealthy | undefined {
-  const uid = supervisorOf(app.host).uid(app);
-  const foreign = tcpSockets().filter((socket) => socket.state === 'listening' && socket.uid !== uid);
-  const victim = web.find(({ port }) => foreign.some(({ localPort }) => localPort === port));
-  return victim && new Unhealthy(victim, `lost port ${victim.port} to another program`, 'Try again.');
-}
-
-function wrongPort(
-  app: App,
-  formation: Formation,
-  instance: Instance,
-  statuses: ProcessStatus[],
-): Unhealthy | undefined {
-  const inodes = socketInodes(withDescendants(statuses.flatMap(({ pid }) => pid ?? [])));
-  const uid = supervisorOf(app.host).uid(app);
-  const othersPorts = readInstances(app).flatMap(({ name, port }) => (name === instance.name ? [] : port));
-  const own = tcpSockets().filter(
-    (socket) =>
-      socket.state === 'listening' &&
-      !othersPorts.includes(socket.localPort) &&
-      (inodes ? inodes.has(socket.inode) : socket.uid === uid && app.host.supervisor === 'systemd'),
-  );
-  const ports = [...new Set(own.map(({ localPort }) => localPort))];
-  if (ports.length === 0 || ports.includes(instance.port)) return undefined;
-  const cause = `listens on port ${ports.join(' and ')}, not on $PORT (${instance.port})`;
-  return new Unhealthy(instance, cause, `Make it listen on $PORT, at ${webAddress(formation.settings)}.`);
 }
 
 export async function waitUntilListening(

@@ -1,4 +1,5 @@
-import { closeSync } from 'node:fs';
+import { closeSync, existsSync } from 'node:fs';
+import { ask } from '../apply/ask.ts';
 import type { App } from '../state/app.ts';
 import { supervisorOf } from '../supervisor/index.ts';
 import { exec, exitStatus, start, SYSTEM_PATH } from '../system/exec.ts';
@@ -7,6 +8,11 @@ import type { Write } from '../text/reporter.ts';
 import { type Invocation, invocationScript } from './scripts.ts';
 
 const STRAGGLER_GRACE_MS = 1000;
+
+/** The app's user and folders. The launch folder is on /run, so this is also needed once after a boot. */
+export async function ensureProvisioned(app: App): Promise<void> {
+  if (!existsSync(app.paths.launch)) await ask(app, { do: 'provision' });
+}
 
 /** A command line that runs `argv` as the app's user, with nothing of our environment. */
 export function asApp(app: App, argv: string[]): string[] {

@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { ADDON_NAMES } from '../addons/kinds.ts';
 import { ask } from '../apply/ask.ts';
 import { initRepo, previewBranch, setRef } from '../git/repo.ts';
@@ -16,7 +17,6 @@ import { readInstances } from '../state/instances.ts';
 import { parentOf } from '../state/names.ts';
 import { releasePorts } from '../state/ports.ts';
 import { ensureFolder, remove } from '../system/files.ts';
-import { existsSync } from 'node:fs';
 import { forgetOrder } from '../tls/orders.ts';
 import { stopAddons } from './addons.ts';
 import { type Change, changeApp } from './change.ts';

@@ -12,7 +12,7 @@ import type { Variables } from '../state/names.ts';
 import type { Build, Release } from '../state/releases.ts';
 import { canListen } from '../system/sockets.ts';
 import type { Warn } from '../text/user-file.ts';
-import { type AppFolder, readUserFile } from './app-files.ts';
+import { type AppFolder, readUserFile } from './build/app-files.ts';
 
 const FILES = { server: 'NGINX_INCLUDE_FILE', location: 'PAAS_NGINX_LOCATION_FILE' } as const;
 

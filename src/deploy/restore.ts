@@ -15,14 +15,13 @@ import { portHolder } from '../state/ports.ts';
 import { exec } from '../system/exec.ts';
 import { ensureFolder, remove } from '../system/files.ts';
 import { ensureAddons } from './addons.ts';
+import { readSource } from './build/source.ts';
 import type { Change } from './change.ts';
-import { ensureProvisioned } from './checkout.ts';
 import { deployCommit } from './deploy.ts';
-import { asApp } from './job.ts';
+import { asApp, ensureProvisioned } from './job.ts';
 import { createIfMissing, destroyApp, isOccupied } from './lifecycle.ts';
 import { stopApp } from './processes.ts';
 import { mountsOf } from './routing-plan.ts';
-import { readSource } from './source.ts';
 
 /** Nothing changes until the whole archive has been read and checked. */
 export async function restoreApp(

@@ -5,8 +5,8 @@ import { findRecord, requireLiveRecord } from '../state/releases.ts';
 import { shortCommit } from '../text/format.ts';
 import type { Change } from './change.ts';
 import { describeDifference } from './config.ts';
-import { goLive, makeRelease } from './deploy.ts';
 import { attemptRelease } from './history.ts';
+import { goLive, makeRelease } from './release.ts';
 
 /** A new release with the build and the config of an earlier one. */
 export function rollBack(change: Change, wanted: number | undefined): Promise<void> {

@@ -1,10 +1,9 @@
 import { fchmodSync, fstatSync } from 'node:fs';
 import { type App, readAppState } from '../state/app.ts';
 import { requireLiveRecord } from '../state/releases.ts';
-import { exitStatus, start } from '../system/exec.ts';
+import { runAttached } from '../system/exec.ts';
 import { remove } from '../system/files.ts';
-import { ensureProvisioned } from './checkout.ts';
-import { asApp } from './job.ts';
+import { asApp, ensureProvisioned } from './job.ts';
 import { writeLaunchScript } from './scripts.ts';
 import { oneOff } from './tasks.ts';
 
@@ -24,7 +23,7 @@ export async function runInApp(app: App, command: string, firstWordMayBeType: bo
   // The terminal sends these to the command too, which decides what they mean.
   for (const signal of ['SIGINT', 'SIGQUIT']) process.on(signal, () => {});
   try {
-    return await exitStatus(start(asApp(app, ['/bin/sh', script]), { cwd: '/', stdio: 'inherit' }));
+    return await runAttached(asApp(app, ['/bin/sh', script]), { cwd: '/' });
   } finally {
     remove(script);
   }

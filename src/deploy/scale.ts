@@ -5,6 +5,9 @@ import { didYouMean } from '../text/suggest.ts';
 import type { Warn } from '../text/user-file.ts';
 import { settingsOf } from './environment.ts';
 
+/** What Heroku apps list only for `run`. */
+const RUN_BY_HAND = ['console', 'rake'];
+
 export function scalableTypes(release: Release): ProcessType[] {
   return release.build.processes.filter(({ kind }) => kind !== 'task');
 }
@@ -14,7 +17,7 @@ export function scaleOf(state: AppState, release: Release): Record<string, numbe
   const declared = settingsOf(release).PAAS_SCALE;
   return Object.fromEntries(
     scalableTypes(release).map(({ name, kind }) => {
-      const count = state.scale[name] ?? declared?.[name] ?? 1;
+      const count = state.scale[name] ?? declared?.[name] ?? (RUN_BY_HAND.includes(name) ? 0 : 1);
       return [name, kind === 'cron' ? Math.min(count, 1) : count];
     }),
   );

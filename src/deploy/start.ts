@@ -2,9 +2,9 @@ import { ask } from '../apply/ask.ts';
 import type { App } from '../state/app.ts';
 import { type Instance, namesOf, recordInstance } from '../state/instances.ts';
 import { workingFolder } from '../state/paths.ts';
-import { ensureProvisioned } from './checkout.ts';
 import { processEnvironment } from './environment.ts';
 import type { Formation } from './formation.ts';
+import { ensureProvisioned } from './job.ts';
 import { appCommand, writeLaunchScript } from './scripts.ts';
 import { unitSettings } from './unit.ts';
 

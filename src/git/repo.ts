@@ -4,6 +4,8 @@ import { PREVIEW_SEPARATOR } from '../state/names.ts';
 import { readIfPresent, writeAtomic } from '../system/files.ts';
 
 export const NO_COMMIT = /^0+$/;
+/** Ours alone, and hidden from clients. */
+export const RELEASE_REFS = 'refs/releases';
 export const PREVIEW_REFS = 'refs/heads/preview/';
 
 /** The branch of the parent's repo that a preview comes from. */
@@ -21,6 +23,7 @@ export function gitCommand(repo: string, ...args: string[]): string[] {
     'core.deltaBaseCacheLimit=24m',
     'pack.threads=1',
     'pack.windowMemory=24m',
+    `transfer.hideRefs=${RELEASE_REFS}`,
     'core.autocrlf=false',
     'tar.umask=022',
   ];

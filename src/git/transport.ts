@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import { join } from 'node:path';
-import { exitStatus, start } from '../system/exec.ts';
+import { exitStatus, runAttached, start } from '../system/exec.ts';
 import { readIfPresent, remove } from '../system/files.ts';
 import type { Write } from '../text/reporter.ts';
 import { commitOf, gitCommand, setRef } from './repo.ts';
@@ -17,15 +17,12 @@ const LAST_OUTPUT_MS = 10_000;
 const RECEIVE_SETTINGS = [
   'receive.shallowUpdate=true',
   'receive.denyDeleteCurrent=ignore',
-  'receive.hideRefs=refs/paas',
   // Housekeeping runs after the deploy instead, where nobody waits for it.
   'receive.autogc=false',
 ];
 
 export function uploadPack(repo: string): Promise<number> {
-  return exitStatus(
-    start(gitCommand(repo, '-c', 'uploadpack.hideRefs=refs/paas', 'upload-pack', repo), { stdio: 'inherit' }),
-  );
+  return runAttached(gitCommand(repo, 'upload-pack', repo));
 }
 
 /** Takes a push on this process's stdio. `onUpdates` runs while git waits in post-receive. */

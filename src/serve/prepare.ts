@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { homedir, userInfo } from 'node:os';
-import { dirname, join } from 'node:path';
+import { dirname, join, relative } from 'node:path';
 import { SERVABLE_PATH } from '../env/values.ts';
 import { PaasError } from '../errors.ts';
 import { nginxVersion } from '../setup/nginx.ts';
@@ -10,8 +10,11 @@ import { ownScript } from '../setup/program.ts';
 import { addAdminKeys, readKeys } from '../ssh/keys.ts';
 import { readKeyFiles } from '../ssh/public-key.ts';
 import { DEFAULT_APP_PORTS, findHost, type Host, toHost } from '../state/host.ts';
+import type { Variables } from '../state/names.ts';
+import { hostPaths } from '../state/paths.ts';
 import { currentUser } from '../system/accounts.ts';
 import { findExecutable, SYSTEM_PATH } from '../system/exec.ts';
+import { listFolder } from '../system/files.ts';
 import { canListen } from '../system/sockets.ts';
 
 export interface ServeOptions extends HostOptions {
@@ -22,6 +25,9 @@ export interface ServeOptions extends HostOptions {
   appPorts: [number, number] | undefined;
 }
 
+/** What builds need of the user's environment in order to reach a registry. */
+const NETWORK_SETTINGS =
+  /^((https?|no)_proxy|NODE_EXTRA_CA_CERTS|SSL_CERT_FILE|npm_config_(registry|cafile))$/i;
 const USUAL_KEYS = ['id_ed25519.pub', 'id_ecdsa.pub', 'id_rsa.pub'];
 
 export async function describeHost(options: ServeOptions): Promise<Host> {
@@ -49,6 +55,17 @@ export async function describeHost(options: ServeOptions): Promise<Host> {
   const earlier = findHost(root);
   if (earlier?.supervisor === 'systemd')
     throw new PaasError(`${root} belongs to paas setup`, 'Choose another --root.');
+  const ownNames = Object.values(hostPaths(root, join(root, 'run'))).map(
+    (path) => relative(root, path).split('/')[0],
+  );
+  const inTheWay = earlier
+    ? undefined
+    : listFolder(root).find((name) => [...ownNames, 'sshd'].includes(name));
+  if (inTheWay)
+    throw new PaasError(
+      `${root} holds ${inTheWay}, which paas would overwrite`,
+      'Choose an empty folder with --root.',
+    );
   const binary = findExecutable('nginx', path) ?? 'nginx';
   return toHost(root, {
     ...outsideServices(options, earlier),
@@ -57,6 +74,9 @@ export async function describeHost(options: ServeOptions): Promise<Host> {
     runFolder: join(root, 'run'),
     command: [process.execPath, ownScript()],
     path,
+    variables: Object.fromEntries(
+      Object.entries(process.env).filter(([name]) => NETWORK_SETTINGS.test(name)),
+    ) as Variables,
     appPorts: options.appPorts ?? earlier?.appPorts ?? DEFAULT_APP_PORTS,
     sshTarget: `-p ${sshPort} ${userInfo().username}@127.0.0.1`,
     nginx: {

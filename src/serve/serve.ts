@@ -1,11 +1,12 @@
 import type { ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
+import { mkdirSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
 import { configFor } from '../apply/routes.ts';
 import { emptySpool } from '../apply/spool.ts';
-import { resumeApps } from '../deploy/tidy.ts';
 import { errorText, PaasError } from '../errors.ts';
+import { resumeApps } from '../maintain/tidy.ts';
 import { assertValid, masterPid } from '../nginx/control.ts';
 import { routedApps } from '../nginx/installed.ts';
 import { standaloneNginx } from '../nginx/standalone.ts';
@@ -78,17 +79,17 @@ function maintainOnce(host: Host): () => void {
 
 /** Leaves the root as a boot leaves a server: state intact, and nothing running. */
 async function takeOver(host: Host, options: ServeOptions): Promise<void> {
-  ensureFolder(host.root, 0o700);
+  mkdirSync(host.root, { recursive: true, mode: 0o700 });
   if (!(await tryLock(serveLock(host), 0.5))) {
     throw new PaasError(`another paas serve is using ${host.root}`, 'Stop it, or choose another --root.');
   }
   await endOrphans(host, STOP_SECONDS);
   await assertPortsFree(options);
+  saveHost(host);
   remove(host.runFolder);
   const { spool, answers, activity, launch } = host.paths;
   for (const folder of [spool, answers, activity, launch, childrenFolder(host)]) ensureFolder(folder, 0o700);
   createFolders(host, currentUser());
-  saveHost(host);
   await admitKeys(host, options.keyFiles);
 }
 

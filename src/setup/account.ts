@@ -1,7 +1,8 @@
-import { existsSync, lstatSync, renameSync } from 'node:fs';
+import { lstatSync, renameSync } from 'node:fs';
 import sudoers from '../../systemd/sudoers.mustache?raw';
 import { PaasError } from '../errors.ts';
 import type { Host } from '../state/host.ts';
+import type { HostPaths } from '../state/paths.ts';
 import { ACCOUNT, APPS_GROUP } from '../supervisor/systemd/names.ts';
 import { findGroup, findUser, requireUser } from '../system/accounts.ts';
 import { exec } from '../system/exec.ts';
@@ -34,13 +35,28 @@ export async function createAccount({ paths }: Host): Promise<Ownership> {
     ]);
   }
   const account = requireUser(ACCOUNT);
-  // State that an uninstall kept belongs to the account's old uid.
-  for (const folder of [paths.apps, paths.ports, paths.account]) {
-    if (existsSync(folder) && lstatSync(folder).uid !== account.uid) {
-      await exec(['chown', '-hR', `${account.uid}:${account.gid}`, folder]);
-    }
-  }
+  const kept = lstatSync(paths.account, { throwIfNoEntry: false });
+  if (kept && (kept.uid !== account.uid || kept.gid !== account.gid))
+    await adoptState(paths, kept.gid, account);
   return account;
+}
+
+/** What an uninstall kept has the ids of the account that it removed. */
+async function adoptState(paths: HostPaths, oldGroup: number, { uid, gid }: Ownership): Promise<void> {
+  await exec([
+    'find',
+    paths.nginx,
+    paths.logs,
+    '-gid',
+    String(oldGroup),
+    '-exec',
+    'chgrp',
+    '-h',
+    String(gid),
+    '{}',
+    '+',
+  ]);
+  await exec(['chown', '-hR', `${uid}:${gid}`, paths.apps, paths.ports, paths.challenges, paths.account]);
 }
 
 export async function allowSudoToApps(): Promise<void> {

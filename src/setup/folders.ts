@@ -7,7 +7,7 @@ import { shellJoin } from '../text/shell.ts';
 /** The lasting folders under the root. `account` owns the state; the caller owns the rest. */
 export function createFolders(host: Host, account: Ownership): void {
   const { root, paths, supervisor } = host;
-  ensureFolder(root, supervisor === 'systemd' ? 0o755 : 0o700);
+  if (supervisor === 'systemd') ensureFolder(root, 0o755);
   for (const folder of [
     paths.bin,
     paths.plugins,

@@ -64,11 +64,14 @@ export async function setUp(options: HostOptions): Promise<void> {
   await installUnits(host);
 
   report.step('Connecting nginx and sshd');
-  await connectNginx(host);
+  // `apply` must not write nginx's config at the same time, nor carry on with the old settings.
+  await exec(['systemctl', 'stop', 'paas-apply.path', 'paas-apply.service']);
+  await connectNginx(host).finally(() =>
+    exec(['systemctl', 'restart', 'paas-apply.path', 'paas-maintain.timer']),
+  );
 
   const input = keys.map(({ publicKey, comment }) => `${publicKey} ${comment}\n`).join('');
   if (input) report.info((await exec(asAccount(host, 'setup:ssh'), { input, cwd: '/' })).trim());
-  await exec(['systemctl', 'restart', 'paas-apply.path', 'paas-maintain.timer']);
   const resumed = await tryExec(asAccount(host, 'resume'), { cwd: '/' });
   if (resumed.status !== 0) report.warn(resumed.stderr);
   await printRemote(host, report);

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import * as v from 'valibot';
 import { PaasError } from '../errors.ts';
-import { Count, Port } from './names.ts';
+import { Count, Port, Variables } from './names.ts';
 import { type HostPaths, hostPaths } from './paths.ts';
 import { readState, writeState } from './store.ts';
 
@@ -13,6 +13,8 @@ const HostSettings = v.object({
   command: v.array(v.string()),
   /** The PATH that apps start from. */
   path: v.string(),
+  /** More that apps start from. */
+  variables: v.optional(Variables),
   appPorts: v.tuple([Port, Port]),
   /** What follows `ssh` to reach this server. */
   sshTarget: v.string(),
@@ -65,7 +67,9 @@ export function toHost(root: string, settings: HostSettings): Host {
 }
 
 export function saveHost(host: Host): void {
-  writeState(host.paths.settings, v.parse(HostSettings, host), { mode: 0o644 });
+  writeState(host.paths.settings, v.parse(HostSettings, host), {
+    mode: host.supervisor === 'systemd' ? 0o644 : 0o600,
+  });
 }
 
 export function paasCommand(host: Host, ...args: string[]): string[] {

@@ -51,6 +51,16 @@ export async function exec(argv: string[], options?: ExecOptions): Promise<strin
   return stdout.toString();
 }
 
+/** Runs a command on our own stdio, or with `input` as its stdin, and returns its status. */
+export function runAttached(argv: string[], { input, ...options }: ExecOptions = {}): Promise<number> {
+  const child = start(argv, {
+    stdio: [input === undefined ? 'inherit' : 'pipe', 'inherit', 'inherit'],
+    ...options,
+  });
+  child.stdin?.end(input);
+  return exitStatus(child);
+}
+
 export function findExecutable(name: string, path: string = SYSTEM_PATH): string | undefined {
   return path
     .split(':')

@@ -13,6 +13,10 @@ test('the client finds host and app from the remote, and quotes correctly', asyn
 
   await paas('config:set', `MSG=a b 'c' "d" $e \\`);
   await paas('config:set', '-r', 'staging', 'MSG=other');
+  const env = { ...process.env, GIT_SSH_COMMAND: 'echo' };
+  expect((await server.client(repo, ['config:set', 'A=hunter2', '--no-restart'], { env })).stdout).toMatch(
+    / config:import prod --no-restart\n$/,
+  );
   expect(await paas('config:get', 'MSG')).toBe(`a b 'c' "d" $e \\\n`);
   expect(await paas('-r', 'staging', 'config')).toBe('MSG=other\n');
   expect(await paas('run', 'printf', '%s|', 'a  b', '$APP', '-r')).toBe('a  b|$APP|-r|');

@@ -65,6 +65,12 @@ test.each([
     { Procfile: 'web: node probe.cjs\nworker: echo no queue; exit 6\n' },
     ['no queue', 'worker.1 exited at start with status 6'],
   ],
+  [
+    'the address',
+    { Procfile: 'web: BIND_ADDRESS=::1 node probe.cjs\n', ENV: 'PAAS_HEALTH_TIMEOUT=3\n' },
+    ['listens on $PORT, but not at 127.0.0.1'],
+  ],
+  ['a static folder', { Procfile: 'static: dist\n' }, ['dist, which is not there after the build']],
   ['routing', { ENV: 'NGINX_SERVER_NAME=other.apps.test\n' }, ['other.apps.test belongs to another app']],
   [
     'the time limit',

@@ -34,6 +34,12 @@ test('--all deploys once, and force pushes and shallow clones work', async () =>
   await git(repo, 'push --force paas alpha:main');
   expect(await server.text('forced')).toBe('one');
 
+  // The commit that was forced away still belongs to a release.
+  const onServer = (command) =>
+    server.shell(`git --git-dir='${server.root}/apps/forced/repo.git' ${command}`);
+  await until(async () => (await onServer(`for-each-ref --contains ${repo.head}`)).stdout !== '');
+  expect((await git(repo, 'ls-remote paas')).stdout).not.toContain(repo.head);
+
   const shallow = scratch('shallow');
   await git(repo, `clone --depth 1 file://${repo.folder} ${shallow}`);
   await git(repo, `-C ${shallow} push ${server.target}:shallow HEAD:refs/heads/main`);

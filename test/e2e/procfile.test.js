@@ -29,7 +29,7 @@ test('preflight, the build, release and postdeploy run in order, and a failing p
 });
 
 test('PAAS_SCALE declares the formation, run takes a Procfile entry, and a removed type is forgotten', async () => {
-  const Procfile = 'worker: sleep 1000\ngreet: echo "$PROC_TYPE says"\n';
+  const Procfile = 'worker: sleep 1000\ngreet: echo "$PROC_TYPE says"\nconsole: irb\n';
   const repo = await server.deploy('formed', {
     Procfile,
     ENV: `PAAS_SCALE=worker=2,greet=0\n${QUICK_WORKERS}`,
@@ -39,7 +39,7 @@ test('PAAS_SCALE declares the formation, run takes a Procfile entry, and a remov
 
   await server.paas('ps:scale formed worker=3');
   await repo.change({ other: 'file' });
-  expect(await server.json('ps:scale formed')).toEqual({ worker: 3, greet: 0 });
+  expect(await server.json('ps:scale formed')).toEqual({ worker: 3, greet: 0, console: 0 });
   await repo.change({ ENV: `PAAS_SCALE=worker=1,greet=0\n${QUICK_WORKERS}` });
   expect(await names('formed')).toEqual(['worker.1']);
 

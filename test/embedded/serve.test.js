@@ -13,6 +13,12 @@ test('a second server on the same folder or port is refused', async () => {
   );
 });
 
+test("a folder with somebody else's files in the way is refused, and they stay", async () => {
+  await server.sh(`mkdir -p ${server.folder}/taken/run/precious`);
+  await expectFailure(run([...server.serveCommand(), '--root', `${server.folder}/taken`]), 'holds run');
+  expect(await server.sh(`ls ${server.folder}/taken/*`)).toBe('precious');
+});
+
 test('stopping the server leaves no process, and starting it brings the apps back', async () => {
   const mark = uniqueMark();
   await server.deploy('app', probeApp({ ENV: mark }));

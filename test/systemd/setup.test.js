@@ -79,6 +79,7 @@ test('uninstall undoes setup and keeps the apps, which a later setup brings back
   await until(async () => (await server.get('app')).body === 'one');
   expect(await server.paas('run app cat "$DATA_ROOT/note"')).toBe('kept\n');
   await server.paas('deploy app');
+  await server.paas('doctor');
 
   await server.sh(`${ROOTS_PAAS} uninstall --purge`);
   await expectFailure(server.shell('ls /var/lib/paas'), 'No such file');

@@ -1,6 +1,6 @@
 import { posix } from 'node:path';
-import { allDependencies, type PackageJson } from './package-json.ts';
 import type { Builder } from '../runtime.ts';
+import { allDependencies, type PackageJson } from './package-json.ts';
 
 const INSTALL_INPUT =
   /(^|\/)(package\.json|package-lock\.json|npm-shrinkwrap\.json|yarn\.lock|pnpm-[\w-]+\.yaml|bun\.lockb?|bunfig\.toml|\.npmrc|\.yarnrc(\.yml)?)$|^(patches|\.yarn|node_modules)\//;

@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { ask } from '../apply/ask.ts';
+import { appScript, WIPE } from '../deploy/job.ts';
 import { installedRouting } from '../nginx/installed.ts';
 import { type App, readAppState } from '../state/app.ts';
 import { readInstances } from '../state/instances.ts';
@@ -8,7 +9,6 @@ import { buildGate, CHECKOUT } from '../state/paths.ts';
 import { readPorts, releasePorts } from '../state/ports.ts';
 import { liveRecord, readHistory, releaseNumbers, removeRecord } from '../state/releases.ts';
 import { listFolder, remove } from '../system/files.ts';
-import { appScript, WIPE } from './job.ts';
 
 const KEPT_RELEASES = 10;
 

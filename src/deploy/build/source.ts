@@ -1,12 +1,12 @@
-import type { Settings } from '../env/settings.ts';
-import { assertNoLfsPointers } from '../git/lfs.ts';
-import { fetchableSubmodules } from '../git/submodules.ts';
-import { Tree, type TreeEntry } from '../git/tree.ts';
-import type { App, AppState } from '../state/app.ts';
-import type { EnvEntry } from '../state/releases.ts';
-import type { Warn } from '../text/user-file.ts';
+import type { Settings } from '../../env/settings.ts';
+import { assertNoLfsPointers } from '../../git/lfs.ts';
+import { fetchableSubmodules } from '../../git/submodules.ts';
+import { Tree, type TreeEntry } from '../../git/tree.ts';
+import type { App, AppState } from '../../state/app.ts';
+import type { EnvEntry } from '../../state/releases.ts';
+import type { Warn } from '../../text/user-file.ts';
+import { appEnvironment, settingsOf } from '../environment.ts';
 import { type AppFiles, readAppFiles } from './app-files.ts';
-import { appEnvironment, settingsOf } from './environment.ts';
 
 /** What a commit says about the app, read and checked before anything is built. */
 export interface Source extends AppFiles<Tree> {

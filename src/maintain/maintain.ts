@@ -1,4 +1,7 @@
 import { ask } from '../apply/ask.ts';
+import { changeApp, runningChange, unattended } from '../deploy/change.ts';
+import { destroyApp } from '../deploy/lifecycle.ts';
+import { previewExpiry } from '../deploy/previews.ts';
 import { explain } from '../errors.ts';
 import { readRouted } from '../nginx/installed.ts';
 import { oversizedNginxLogs } from '../nginx/logs.ts';
@@ -7,9 +10,6 @@ import { audit } from '../state/audit.ts';
 import type { Host } from '../state/host.ts';
 import { parentOf } from '../state/names.ts';
 import { renewCertificates } from './certificates.ts';
-import { changeApp, runningChange, unattended } from './change.ts';
-import { destroyApp } from './lifecycle.ts';
-import { previewExpiry } from './previews.ts';
 import { restartUnhealthy } from './watchdog.ts';
 
 async function rotateLogs(app: App): Promise<void> {

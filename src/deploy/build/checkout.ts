@@ -1,13 +1,12 @@
 import { existsSync } from 'node:fs';
-import { ask } from '../apply/ask.ts';
-import { PaasError } from '../errors.ts';
-import { gitCommand } from '../git/repo.ts';
-import { FETCH_SUBMODULES } from '../git/submodules.ts';
-import type { App } from '../state/app.ts';
-import { buildGate, CHECKOUT, workingFolder } from '../state/paths.ts';
-import { exitStatus, start, tryExec } from '../system/exec.ts';
-import type { Change } from './change.ts';
-import { asApp, runJob, WIPE } from './job.ts';
+import { ask } from '../../apply/ask.ts';
+import { PaasError } from '../../errors.ts';
+import { gitCommand } from '../../git/repo.ts';
+import { FETCH_SUBMODULES } from '../../git/submodules.ts';
+import { buildGate, CHECKOUT, workingFolder } from '../../state/paths.ts';
+import { exitStatus, start, tryExec } from '../../system/exec.ts';
+import type { Change } from '../change.ts';
+import { asApp, ensureProvisioned, runJob, WIPE } from '../job.ts';
 import type { Source } from './source.ts';
 
 // What a failed build left here must go first.
@@ -16,10 +15,6 @@ umask 022
 cd "$1" || exit
 [ ! -e ${CHECKOUT} ] || wipe ${CHECKOUT}
 mkdir -p ${CHECKOUT} "$2" "$3" && exec tar -x -m -C ${CHECKOUT}`;
-
-export async function ensureProvisioned(app: App): Promise<void> {
-  if (!existsSync(app.paths.launch)) await ask(app, { do: 'provision' });
-}
 
 /** Unpacks the commit as the app's user, into a folder that has never served. */
 export async function checkOut({ app, signal }: Change, commit: string, build: number): Promise<void> {

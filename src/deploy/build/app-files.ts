@@ -1,12 +1,12 @@
-import { adviceOn } from '../env/advice.ts';
-import { parseEnvFile } from '../env/parse.ts';
-import type { Settings } from '../env/settings.ts';
-import { PaasError } from '../errors.ts';
-import { interpretProcfile, type Procfile } from '../procfile/interpret.ts';
-import { parseProcfile } from '../procfile/parse.ts';
-import { assertQuotesClosed } from '../procfile/shell-syntax.ts';
-import type { EnvEntry } from '../state/releases.ts';
-import { decodeUserFile, type Warn } from '../text/user-file.ts';
+import { adviceOn } from '../../env/advice.ts';
+import { parseEnvFile } from '../../env/parse.ts';
+import type { Settings } from '../../env/settings.ts';
+import { PaasError } from '../../errors.ts';
+import { interpretProcfile, type Procfile } from '../../procfile/interpret.ts';
+import { parseProcfile } from '../../procfile/parse.ts';
+import { assertQuotesClosed } from '../../procfile/shell-syntax.ts';
+import type { EnvEntry } from '../../state/releases.ts';
+import { decodeUserFile, type Warn } from '../../text/user-file.ts';
 
 /** A folder of a commit, or of a checkout on the user's machine. */
 export interface AppFolder {

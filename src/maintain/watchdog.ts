@@ -1,13 +1,13 @@
 import { ask } from '../apply/ask.ts';
+import { runningChange } from '../deploy/change.ts';
+import { type Formation, planFormation } from '../deploy/formation.ts';
+import { probe } from '../deploy/health.ts';
 import { type App, readAppState } from '../state/app.ts';
 import { audit } from '../state/audit.ts';
 import { activeInstances, type Instance, isWeb, processName } from '../state/instances.ts';
 import { liveRecord } from '../state/releases.ts';
 import { supervisorOf } from '../supervisor/index.ts';
 import { sleep } from '../system/wait.ts';
-import { runningChange } from './change.ts';
-import { type Formation, planFormation } from './formation.ts';
-import { probe } from './health.ts';
 
 const TRIES = 3;
 const PROBE_TIMEOUT_MS = 5000;

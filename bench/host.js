@@ -31,7 +31,7 @@ export class BenchHost extends SystemdServer {
   /** Nothing of ours runs, and neither account has a login session left. */
   quiet() {
     return until(
-      async () => (await this.shell("pgrep -f '/opt/paa[s]/' || pgrep -u paas,plain -x sshd")).status === 1,
+      async () => (await this.shell("pgrep -f '/opt/paa[s]/' || pgrep -u paas,plain ^sshd")).status === 1,
       undefined,
       300_000,
     );

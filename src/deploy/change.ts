@@ -52,7 +52,11 @@ export function changeApp<T>(
       `Waiting for another change to ${app.name}${other ? ` (${other.what} by ${other.key})` : ''}`,
     );
   };
+  const parent = process.ppid;
   const alone = async (): Promise<T> => {
+    // Whoever pressed Ctrl-C while waiting for the lock does not expect the change to happen later.
+    if (process.ppid !== parent && process.env.SSH_CONNECTION)
+      throw new CancelledError('the client has left');
     const change = { app, access, report, signal: cancellation() };
     startJanitor(app);
     // An app that cannot be settled must still be open to a fix, or to destroy.

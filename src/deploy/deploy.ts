@@ -3,9 +3,10 @@ import { type AppState, readAppState } from '../state/app.ts';
 import { both } from '../system/wait.ts';
 import { shortCommit } from '../text/format.ts';
 import { ensureAddons } from './addons.ts';
-import { assertStaticFoldersExist, buildSource, flushBuild } from './build/build.ts';
+import { buildSource, flushBuild } from './build/build.ts';
 import { checkOut } from './build/checkout.ts';
 import { readSource } from './build/source.ts';
+import { checkStaticFolders } from './build/static-folders.ts';
 import type { Change } from './change.ts';
 import { planFormation } from './formation.ts';
 import { type Attempt, attemptRelease } from './history.ts';
@@ -50,7 +51,7 @@ export function deployCommit(
     // A migration should not run for a release that nginx would then refuse.
     if (hasTask(release, 'release')) await checkNewRouting(attempt, await planFormation(app, state, release));
     await runTask(building, release, 'release');
-    await assertStaticFoldersExist(app, source, build);
+    await checkStaticFolders(attempt, source, build);
 
     const flushed = flushBuild(app);
     const built = { ...state, nextBuild: build.id + 1 };

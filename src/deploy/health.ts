@@ -84,14 +84,14 @@ async function assertStillUp(app: App, instances: Instance[]): Promise<ProcessSt
   for (const [index, instance] of instances.entries()) {
     const status = statuses[index];
     if (status?.state === 'running' && status.restarts === 0) continue;
+    // The supervisor may learn how it ended a moment after it is gone.
+    const ending =
+      status?.lastExit ??
+      (await sleep(200).then(() => supervisorOf(app.host).status(app, [instance.name])))[0]?.lastExit;
     const hint = isWeb(instance)
       ? undefined
       : `If it is not meant to keep running, set PAAS_SCALE=${instance.type}=0.`;
-    throw new Unhealthy(
-      instance,
-      `exited at start${status?.lastExit ? ` with ${status.lastExit}` : ''}`,
-      hint,
-    );
+    throw new Unhealthy(instance, `exited at start${ending ? ` with ${ending}` : ''}`, hint);
   }
   return statuses;
 }

@@ -10,6 +10,7 @@ import { scheduleCron } from './cron.ts';
 import { planFormation } from './formation.ts';
 import { waitUntilListening } from './health.ts';
 import { closeOpenRecords } from './history.ts';
+import { ensureProvisioned } from './job.ts';
 import { finishRetiring, makeRoom, retire, stopNow } from './retire.ts';
 import { startInstances } from './start.ts';
 import { pointAtSlot } from './traffic.ts';
@@ -32,6 +33,8 @@ export async function settle(change: Change): Promise<void> {
 
 async function settleProcesses(change: Change, state: AppState, live: LiveRecord | undefined): Promise<void> {
   const { app } = change;
+  // Also for an app with no process: after an uninstall, nginx cannot read its files until then.
+  if (live) await ensureProvisioned(app);
   const formation = live && (await planFormation(app, state, live.release));
   const wanted = formation?.instances ?? [];
   const extra = without(activeInstances(app), wanted);

@@ -84,7 +84,8 @@ async function drift(app: App): Promise<Fault[]> {
 
 function privacyFaults(app: App): Fault[] {
   const { state, repo, releases, dataGate, home } = app.paths;
-  const own = [dataGate, home].filter((path) => existsSync(path));
+  // Until the app is provisioned, data that it will inherit is still root's.
+  const own = existsSync(app.paths.launch) ? [dataGate, home] : [];
   return [
     ...[state, repo, releases].flatMap((path) => permissionFaults(path, currentUser().uid, 0o077)),
     ...own.flatMap((path) => permissionFaults(path, supervisorOf(app.host).uid(app), 0o027)),

@@ -21,7 +21,7 @@ test('static paths serve folders, files, $uri.html and DATA_ROOT, and nothing pr
   );
   symlinkSync('../ENV', join(repo.folder, 'public/inner'));
   symlinkSync('/etc', join(repo.folder, 'public/outer'));
-  await repo.change({});
+  expect((await repo.change({})).output).toContain('public/inner is a symbolic link');
   await server.paas(
     'run files mkdir -p "$DATA_ROOT/uploads" public/.git && printf photo >"$DATA_ROOT/uploads/a" && echo leak | tee "$DATA_ROOT/b" >public/.git/config',
   );

@@ -45,6 +45,7 @@ test('a web process that stops answering its health path is restarted', async ()
   const pid = await server.text('app', '/pid');
   await server.maintain();
   expect(await server.text('app', '/pid')).toBe(pid);
+  await until(async () => (await server.json('ps app'))[0].uptimeSeconds > 10);
   await server.sh(`kill -STOP ${pid}`);
   await server.maintain();
   await until(

@@ -8,12 +8,12 @@ const ENV = `${mark}\nPAAS_WORKER_CHECK=0\n`;
 let repo;
 
 beforeAll(async () => {
-  await server.sh('mkdir -m 777 /var/tmp/crash && cat >/var/tmp/crash/preload.cjs', {
+  await server.sh('mkdir -m 777 /srv/crash && cat >/srv/crash/preload.cjs', {
     input: fixture('die-at-step.cjs'),
   });
   await server.sh(`
-    echo 'SetEnv NODE_OPTIONS=--require=/var/tmp/crash/preload.cjs' >/etc/ssh/sshd_config.d/crash.conf
-    systemctl restart ssh && systemctl set-environment NODE_OPTIONS=--require=/var/tmp/crash/preload.cjs`);
+    echo 'SetEnv NODE_OPTIONS=--require=/srv/crash/preload.cjs' >/etc/ssh/sshd_config.d/crash.conf
+    systemctl restart ssh && systemctl set-environment NODE_OPTIONS=--require=/srv/crash/preload.cjs`);
   repo = await server.deploy(
     'app',
     probeApp({ ENV, Procfile: 'web: node probe.cjs\nworker: sleep 1000\nrelease: true\n' }),
@@ -58,11 +58,11 @@ test.each([
       const names = verb === 'apply' ? `NGINX_SERVER_NAME=app.apps.test,${version}.example.com\n` : '';
       await repo.commit({ version, ENV: ENV + names });
       await server.sh(
-        `systemctl stop paas-apply.service 2>/dev/null; echo ${verb} ${step} >/var/tmp/crash/order`,
+        `systemctl stop paas-apply.service 2>/dev/null; echo ${verb} ${step} >/srv/crash/order`,
       );
       const { status } = await repo.push();
       await until(nothingOfOursRuns);
-      killed = (await server.shell('rm /var/tmp/crash/order')).status !== 0;
+      killed = (await server.shell('rm /srv/crash/order')).status !== 0;
       // systemd starts apply again, and the request is still there.
       if (verb === 'apply' || !killed) expect(status).toBe(0);
       live = await expectOneWholeRelease(status === 0 ? [version] : [live, version]);

@@ -17,10 +17,20 @@ test('a push, a second push and a config:set at once wait their turn, and no upd
   const waiting = [repo.push(), server.ssh('config:set app A=1'), server.ssh('config:set app B=2')];
   for (const command of waiting)
     await command.printed('Waiting for another change to app (git push by admin)');
+  const abandoned = server.ssh('config:set app ABANDONED=1');
+  await abandoned.printed('Waiting');
+  abandoned.child.kill();
+  await until(async () => (await server.sh('pgrep -c -u paas ^sshd')) === '4');
   await letGo('two');
   await Promise.all([first, ...waiting].map(succeeded));
   expect(await server.text('app')).toBe('three');
   expect(JSON.parse(await server.text('app', '/env'))).toMatchObject({ A: '1', B: '2' });
+  await until(async () =>
+    (await server.json('audit app')).some(
+      ({ detail, outcome }) => detail === 'ABANDONED' && outcome === 'failed',
+    ),
+  );
+  expect(await server.json('config app')).toEqual({ A: '1', B: '2' });
 });
 
 test('ten apps pushed at once each go live with ports of their own', async () => {
@@ -36,7 +46,7 @@ test('a deploy whose client has gone finishes by itself, however much it still p
   await push.printed('held');
   process.kill(-push.child.pid, 'SIGKILL');
   await push;
-  await until(async () => (await server.shell('pgrep -u paas -x sshd')).status === 1);
+  await until(async () => (await server.shell('pgrep -u paas ^sshd')).status === 1);
   await letGo('four');
   await until(async () => (await server.json('releases app'))[0].outcome === 'succeeded');
   expect(await server.text('app')).toBe('four');

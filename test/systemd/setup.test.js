@@ -5,6 +5,7 @@ import { expectFailure, probeApp } from '../support/suite.js';
 
 const server = new SystemdServer();
 const ROOTS_PAAS = 'PATH=/root/node/bin:$PATH paas';
+const long = `${'a'.repeat(58)}.example.com`;
 const OLD_SITE = 'server { listen 80; server_name old.example.com; return 200 old; }';
 
 beforeAll(async () => {
@@ -53,7 +54,6 @@ test('running it again keeps apps and keys, and applies a new domain', async () 
 });
 
 test("existing sites keep working, also for names that nobody has, and the host's bucket size is no limit", async () => {
-  const long = `${'a'.repeat(58)}.example.com`;
   await server.deploy('long', { 'index.html': 'long', ENV: `NGINX_SERVER_NAME=${long}\n` });
   expect(await server.text(long)).toBe('long');
   expect(await server.text('old.example.com')).toBe('old');
@@ -78,6 +78,7 @@ test('uninstall undoes setup and keeps the apps, which a later setup brings back
   await server.sh(`useradd --system newcomer && ${ROOTS_PAAS} setup`);
   await until(async () => (await server.get('app')).body === 'one');
   expect(await server.paas('run app cat "$DATA_ROOT/note"')).toBe('kept\n');
+  expect(await server.text(long)).toBe('long');
   await server.paas('deploy app');
   await server.paas('doctor');
 

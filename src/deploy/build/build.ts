@@ -1,13 +1,10 @@
 import { PaasError } from '../../errors.ts';
 import { chooseRuntimes, passedOver, SERVED_BY } from '../../runtimes/index.ts';
 import type { App, AppState } from '../../state/app.ts';
-import { workingFolder } from '../../state/paths.ts';
 import type { Build } from '../../state/releases.ts';
 import { exec } from '../../system/exec.ts';
-import { didYouMean } from '../../text/suggest.ts';
 import { jobPort } from '../formation.ts';
 import type { Attempt } from '../history.ts';
-import { appScript } from '../job.ts';
 import { viaBash } from '../scripts.ts';
 import { AppBuilder } from './builder.ts';
 import { fetchSubmodules } from './checkout.ts';
@@ -64,21 +61,6 @@ function whatToServe(
   throw new PaasError(
     'there is nothing to run: no process in a Procfile, no start script and no index.html',
     'Add a file named Procfile with a line such as: web: ./server',
-  );
-}
-
-/** Only now can a folder that git does not have be missed: the build or `release` may make it. */
-export async function assertStaticFoldersExist(app: App, { tree }: Source, build: Build): Promise<void> {
-  const isCommitted = (folder: string): boolean =>
-    !folder || tree.entries((path) => `${path}/`.startsWith(`${folder}/`)).length > 0;
-  const made = build.staticPaths.map(({ folder }) => folder).filter((folder) => !isCommitted(folder));
-  if (made.length === 0) return;
-  const script = 'cd "$1" && shift && for folder; do [ -e "./$folder" ] || echo "$folder"; done';
-  const [missing] = (await appScript(app, script, workingFolder(app.paths, build), ...made)).split('\n');
-  if (!missing) return;
-  throw new PaasError(
-    `static: names ${missing}, which is not there after the build`,
-    `${didYouMean(missing, tree.names())}Commit it, or have the build make it.`,
   );
 }
 

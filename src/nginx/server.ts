@@ -5,6 +5,7 @@ import { block, directive, type Directive, override, unlessChosen, when } from '
 import { appLocations } from './locations.ts';
 import { proxySettings } from './proxy.ts';
 import type { RoutedApp } from './routing.ts';
+import { PRIVATE_GUARD } from './static-files.ts';
 
 /** An app at one path of one name. */
 export interface MountedApp extends RoutedApp {
@@ -33,6 +34,7 @@ export function server(host: Host, head: Directive[], mounted: MountedApp[]): Di
     'location',
     ['^~', CHALLENGES],
     [
+      PRIVATE_GUARD,
       directive('alias', `${host.paths.challenges}/`),
       directive('disable_symlinks', 'on', `from=${host.paths.challenges}`),
       directive('auth_basic', 'off'),

@@ -125,6 +125,7 @@ location /docs { alias manual/; }
 location /api/ { root public; uwsgi_read_timeout 9s; proxy_pass http://$APP/v2/; }
 location /climb { rewrite ^/climb(.*)$ /x/$1$1/ENV last; }
 location /x { }
+location = /detour { rewrite ^ /.well-known/acme-challenge/../data/files/files/b last; }
 `;
 
 test('includes add directives at server level and inside location /', async () => {
@@ -154,8 +155,10 @@ test('includes add directives at server level and inside location /', async () =
   ]);
   await server.paas('run custom ln -s /etc/passwd public/link.css');
   expect(
-    await Promise.all(['/docs../version', '/climb.', '/link.css'].map((path) => status('custom', path))),
-  ).toEqual([404, 404, 403]);
+    await Promise.all(
+      ['/docs../version', '/climb.', '/detour', '/link.css'].map((path) => status('custom', path)),
+    ),
+  ).toEqual([404, 404, 404, 403]);
   await expectFailure(server.ssh('domains:add cache custom.apps.test/v1'), 'cannot be shared by path');
 
   const bad = [

@@ -72,6 +72,8 @@ test.each([
   'location /a { proxy_pass http://$APP; location /a/b { break; } }',
   'location ~ /(.*) { alias public/$1; }',
   'index ../x;',
+  'location /a { autoindex on; }',
+  'location /a { limit_except POST { allow all; } }',
   'if (-f /etc/shadow) { return 200; }',
   'constructor x;',
 ])('%s is not safe', (text) => {

@@ -4,20 +4,22 @@ import type { Directive } from '../directives.ts';
 import { PRIVATE_PATH } from '../routing.ts';
 import { OWN_UPSTREAM } from './expand.ts';
 
-/** Directives that touch no file, no other server and no other app, whatever their arguments. */
-const HARMLESS =
-  `absolute_redirect add_header add_trailer allow autoindex autoindex_exact_size autoindex_format
-  autoindex_localtime charset charset_types chunked_transfer_encoding client_body_buffer_size client_body_timeout
+/**
+ * Directives that touch no file, no other server and no other app, whatever their arguments. Not among
+ * them: autoindex, which follows links, and limit_except, which skips a location's guards and slot choice.
+ */
+const HARMLESS = `absolute_redirect add_header add_trailer allow
+  charset charset_types chunked_transfer_encoding client_body_buffer_size client_body_timeout
   client_max_body_size default_type deny error_page etag expires gzip gzip_comp_level gzip_disable gzip_min_length
-  gzip_proxied gzip_static gzip_types gzip_vary if_modified_since internal keepalive_timeout limit_except limit_rate
+  gzip_proxied gzip_static gzip_types gzip_vary if_modified_since internal keepalive_timeout limit_rate
   limit_rate_after location log_not_found port_in_redirect proxy_buffer_size proxy_buffering proxy_buffers
   proxy_busy_buffers_size proxy_cache_bypass proxy_cache_lock proxy_cache_revalidate proxy_cache_use_stale
   proxy_cache_valid proxy_connect_timeout proxy_cookie_domain proxy_cookie_flags proxy_cookie_path proxy_hide_header
   proxy_http_version proxy_ignore_headers proxy_intercept_errors proxy_no_cache proxy_pass_header proxy_read_timeout
   proxy_redirect proxy_request_buffering proxy_send_timeout proxy_set_header return satisfy send_timeout sendfile
   server_tokens sub_filter sub_filter_once sub_filter_types tcp_nodelay tcp_nopush valid_referers`.split(
-    /\s+/,
-  );
+  /\s+/,
+);
 
 /** A variable is shared by every site, so an app must not define one that others rely on. */
 const SHARED_VARIABLE = /^(paas|http|sent|upstream|cookie|arg|ssl|proxy)_/i;

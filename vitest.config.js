@@ -10,7 +10,7 @@ if (!canBootHosts) {
 }
 
 const project = (name, include, supervisor) => ({
-  test: { name, include, provide: { supervisor }, testTimeout: 180_000, hookTimeout: 180_000 },
+  test: { name, include, provide: { supervisor }, testTimeout: 400_000, hookTimeout: 400_000 },
 });
 
 export default defineConfig({

@@ -34,11 +34,6 @@ export async function ask(app: App, ...actions: Action[]): Promise<void> {
   if (answer.error) throw new PaasError(answer.error.message, answer.error.hint);
 }
 
-/** Lets `apply` boot while the caller does other work. */
-export function wakeApply(app: App): void {
-  dropRequest(app, []);
-}
-
 function dropRequest(app: App, actions: Action[]): string {
   // Names sort by age, which is the order that requests are carried out in.
   const name = `${process.hrtime.bigint().toString().padStart(20, '0')}-${process.pid}.json`;

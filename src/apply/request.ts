@@ -4,6 +4,9 @@ import { HostName, Routing } from '../nginx/routing.ts';
 import { CronInstanceName, InstanceName } from '../state/instances.ts';
 import { AppName, Count } from '../state/names.ts';
 
+/** The name of an empty request, whose only effect is that `apply` starts. */
+export const WAKE_REQUEST = 'wake';
+
 const Instances = v.array(InstanceName);
 
 export const UnitSettings = v.object({

@@ -7,7 +7,7 @@ import { parseState, writeState } from '../state/store.ts';
 import type { Controller } from '../supervisor/supervisor.ts';
 import { tryExec } from '../system/exec.ts';
 import { carryOut } from './actions.ts';
-import { type Answer, Request } from './request.ts';
+import { type Answer, Request, WAKE_REQUEST } from './request.ts';
 
 const MAX_REQUEST_BYTES = 4 * 1024 * 1024;
 const LINGER_MS = 2000;
@@ -41,18 +41,7 @@ const waiting = (host: Host): string[] => fs.readdirSync(host.paths.spool, 'lati
 
 async function handle(host: Host, controller: Controller, name: string): Promise<void> {
   const file = Buffer.concat([Buffer.from(`${host.paths.spool}/`), Buffer.from(name, 'latin1')]);
-  let app: App | undefined;
-  try {
-    const request = parseState(`request ${name}`, readRequest(file), Request);
-    app = appNamed(host, request.app);
-    for (const action of request.actions) await carryOut(app, controller, action);
-    if (request.actions.length > 0) answer(host, name, { error: null });
-  } catch (error) {
-    const { message, hint } = explain(error);
-    // A well-formed request's error may quote the app's config, so it goes to the one who asked, not to the log.
-    if (!app) console.error(`apply: ${message}`);
-    answer(host, name, { error: { message, hint } });
-  }
+  if (name !== WAKE_REQUEST) answer(host, name, await outcome(host, controller, name, file));
   // Last, so that a request survives the death of this process; always, or it would run for ever.
   try {
     fs.unlinkSync(file);
@@ -69,6 +58,21 @@ async function handle(host: Host, controller: Controller, name: string): Promise
       '{}',
       '+',
     ]);
+  }
+}
+
+async function outcome(host: Host, controller: Controller, name: string, file: Buffer): Promise<Answer> {
+  let app: App | undefined;
+  try {
+    const request = parseState(`request ${name}`, readRequest(file), Request);
+    app = appNamed(host, request.app);
+    for (const action of request.actions) await carryOut(app, controller, action);
+    return { error: null };
+  } catch (error) {
+    const { message, hint } = explain(error);
+    // A well-formed request's error may quote the app's config, so it goes to the one who asked, not to the log.
+    if (!app) console.error(`apply: ${message}`);
+    return { error: { message, hint } };
   }
 }
 

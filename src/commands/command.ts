@@ -1,4 +1,3 @@
-import { wakeApply } from '../apply/ask.ts';
 import type { Change } from '../deploy/change.ts';
 import { counts, Expected, type Parser } from '../env/values.ts';
 import { PaasError } from '../errors.ts';
@@ -101,7 +100,6 @@ export async function change<T>(
   work: (change: Change) => Promise<T>,
   report = new Reporter(),
 ): Promise<T> {
-  wakeApply(call.app);
   const { changeApp } = await import('../deploy/change.ts');
   return changeApp({ app: call.app, access: call.access, what: call.verb, report }, work);
 }

@@ -142,7 +142,7 @@ export const SERVER_COMMANDS: LocalCommand[] = [
     summary: '',
     async run({ root = SERVER_ROOT }) {
       const host = loadHost(root);
-      // After an upgrade, the forced command may have moved.
+      // Also mends an authorized_keys that was edited by hand.
       await (
         await import('../ssh/keys.ts')
       )

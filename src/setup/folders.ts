@@ -1,8 +1,11 @@
 import { join } from 'node:path';
+import { WAKE_REQUEST } from '../apply/request.ts';
 import { installHooks } from '../git/hooks.ts';
+import login from '../ssh/login.sh.mustache?raw';
 import { type Host, paasCommand } from '../state/host.ts';
 import { ensureFolder, type Ownership, writeAtomic } from '../system/files.ts';
-import { shellJoin } from '../text/shell.ts';
+import { shellJoin, shellQuote } from '../text/shell.ts';
+import { render } from '../text/template.ts';
 
 /** The lasting folders under the root. `account` owns the state; the caller owns the rest. */
 export function createFolders(host: Host, account: Ownership): void {
@@ -23,8 +26,10 @@ export function createFolders(host: Host, account: Ownership): void {
   ensureFolder(paths.account, 0o700, account);
   ensureFolder(paths.challenges, 0o755, account);
   installHooks(paths.hooks);
-  // On the PATH of plugins.
-  writeAtomic(join(paths.bin, 'paas'), `#!/bin/sh\nexec ${shellJoin(paasCommand(host))} "$@"\n`, {
+  const paas = shellJoin(paasCommand(host));
+  writeAtomic(paths.login, render(login, { paas, wakeFile: shellQuote(join(paths.spool, WAKE_REQUEST)) }), {
     mode: 0o755,
   });
+  // On the PATH of plugins.
+  writeAtomic(join(paths.bin, 'paas'), `#!/bin/sh\nexec ${paas} "$@"\n`, { mode: 0o755 });
 }

@@ -1,7 +1,7 @@
 import { dirname } from 'node:path';
 import * as v from 'valibot';
 import { PaasError } from '../errors.ts';
-import { type Host, paasCommand } from '../state/host.ts';
+import type { Host } from '../state/host.ts';
 import { AppName, assertAppName, parentOf } from '../state/names.ts';
 import { readState, writeState } from '../state/store.ts';
 import { ensureFolder, writeAtomic } from '../system/files.ts';
@@ -106,6 +106,6 @@ function freeName(keys: Key[], comment: string): string {
 
 /** `restrict` turns off every kind of forwarding; a terminal is allowed back for `run`. */
 function authorizedLine(host: Host, key: Key): string {
-  const command = `exec ${shellJoin(paasCommand(host, 'ssh', key.name))}`;
+  const command = `exec ${shellJoin([host.paths.login, key.name])}`;
   return `restrict,pty,command="${command.replaceAll('"', '\\"')}" ${key.publicKey} ${key.name}\n`;
 }

@@ -7,6 +7,7 @@ type Paths<Name extends string> = Readonly<Record<Name, string>>;
 export type HostPaths = Paths<
   | 'settings'
   | 'hooks'
+  | 'login'
   | 'plugins'
   | 'bin'
   | 'account'
@@ -34,6 +35,7 @@ export function hostPaths(root: string, run: string): HostPaths {
   return {
     settings: join(root, 'host.json'),
     hooks: join(root, 'hooks'),
+    login: join(root, 'hooks/login'),
     plugins: join(root, 'plugins'),
     bin: join(root, 'bin'),
     account: join(root, 'account'),

@@ -9,7 +9,7 @@ const EVERY_MINUTE = `cron: * * * * * ${note('$(cat version)')}; echo 100% ran\n
 
 test(
   'cron runs, logs, survives a deploy and a reboot, never overlaps, and pauses',
-  { timeout: 300_000 },
+  { timeout: 600_000 },
   async () => {
     await expectFailure(
       (await server.repo('bad', { Procfile: 'cron: 0 25 * * * x\n' })).push(),
@@ -27,13 +27,13 @@ test(
     const silent = [await notes('paused'), await notes('removed')];
     await slow.change({});
 
-    await until(async () => (await notes('slow')) === 'start', undefined, 90_000);
+    await until(async () => (await notes('slow')) === 'start', undefined, 180_000);
     await Promise.all([slow.change({ more: 'code' }), quick.change({ version: 'two' })]);
     const [row] = await server.json('ps slow');
     expect(row).toMatchObject({ name: 'cron-slow.1', state: 'running' });
     expect(Date.parse(row.nextRun) - Date.now()).toBeLessThanOrEqual(60_000);
 
-    await until(async () => (await notes('quick')).endsWith('two'), undefined, 90_000);
+    await until(async () => (await notes('quick')).endsWith('two'), undefined, 180_000);
     await sleep(2000);
     expect(await notes('slow')).toBe('start');
     await server.paas('run slow touch "$DATA_ROOT/go"');

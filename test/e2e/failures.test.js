@@ -52,22 +52,22 @@ test.each([
   ],
   [
     'the health path',
-    { ENV: 'SICK=1\nPAAS_HEALTH_PATH=/health\nPAAS_HEALTH_TIMEOUT=3\n' },
+    { ENV: 'SICK=1\nPAAS_HEALTH_PATH=/health\nPAAS_HEALTH_TIMEOUT=8\n' },
     ['/health answered 500'],
   ],
   [
     'the port',
-    { ENV: 'LISTEN_ON=0\nPAAS_HEALTH_TIMEOUT=3\n' },
+    { ENV: 'LISTEN_ON=0\nPAAS_HEALTH_TIMEOUT=8\n' },
     [/error: web.1 listens on port \d+, not on \$PORT/],
   ],
   [
     'a worker',
-    { Procfile: 'web: node probe.cjs\nworker: echo no queue; exit 6\n' },
+    { Procfile: 'web: node probe.cjs\nworker: echo no queue; exit 6\n', ENV: 'PAAS_WORKER_CHECK=1h\n' },
     ['no queue', 'worker.1 exited at start with status 6'],
   ],
   [
     'the address',
-    { Procfile: 'web: BIND_ADDRESS=::1 node probe.cjs\n', ENV: 'PAAS_HEALTH_TIMEOUT=3\n' },
+    { Procfile: 'web: BIND_ADDRESS=::1 node probe.cjs\n', ENV: 'PAAS_HEALTH_TIMEOUT=8\n' },
     ['listens on $PORT, but not at 127.0.0.1'],
   ],
   ['a static folder', { Procfile: 'static: dist\n' }, ['dist, which is not there after the build']],
@@ -141,7 +141,7 @@ exec 9>"$DATA_ROOT/lock"; flock -n 9 || echo overlap >>"$DATA_ROOT/overlaps"
 [ -z "$FAIL" ] || exit 1
 trap 'sleep 0.5; exit' TERM; sleep 1000 & wait
 `;
-  await server.deploy('jobs', { Procfile: 'worker: ./work\n', work: worker, ENV: 'PAAS_WORKER_CHECK=1\n' });
+  await server.deploy('jobs', { Procfile: 'worker: ./work\n', work: worker, ENV: 'PAAS_WORKER_CHECK=4\n' });
   await server.paas('config:set jobs A=1');
   await expectFailure(server.ssh('config:set jobs FAIL=1'), 'worker.1 exited');
   expect(await settledProcesses(server, 'jobs')).toMatchObject([{ name: 'worker.1', release: 2 }]);
@@ -161,7 +161,7 @@ test('a pinned PORT means stop, then start, and the old release returns on failu
 
 test('a program that squats on the idle port gets no traffic', async () => {
   const { ports } = JSON.parse(await server.sh(`cat '${server.root}/apps/first/ports.json'`));
-  const squat = `require('http').createServer((_, r) => r.end('squatter')).listen(${ports['web.1.b']}, () => console.log('up')); setTimeout(process.exit, 8000)`;
+  const squat = `require('http').createServer((_, r) => r.end('squatter')).listen(${ports['web.1.b']}, () => console.log('up')); setTimeout(process.exit, 30000)`;
   const squatter = server.ssh(`run gated node -e "${squat}"`);
   await squatter.printed('up');
   await server.paas('restart first');

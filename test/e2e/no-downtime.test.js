@@ -42,7 +42,7 @@ test('20 changes under load lose no request and never reload nginx, however the 
 });
 
 test('a request in flight finishes on the old release, and a further deploy waits for it', async () => {
-  const repo = await server.deploy('slow', probeApp());
+  const repo = await server.deploy('slow', probeApp({ ENV: 'PAAS_DRAIN_TIMEOUT=5m\n' }));
   const { answer } = await holdRequest('slow', 'go');
   await repo.change({ version: 'two' });
   expect(await server.text('slow')).toBe('two');

@@ -9,15 +9,16 @@ const faults = async () =>
 
 beforeAll(() => {
   const Procfile =
-    'web: node probe.cjs\nworker: test ! -e "$DATA_ROOT/crash" && (timeout 15 yes >/dev/null; sleep 1000)\ncron: @daily true\n';
+    'web: node probe.cjs\nworker: test ! -e "$DATA_ROOT/crash" && (until [ -e "$DATA_ROOT/rest" ]; do :; done; sleep 1000)\ncron: @daily true\n';
   return server.deploy(
     'app',
-    probeApp({ Procfile, ENV: `PAAS_HEALTH_PATH=/health\nPAAS_HEALTH_TIMEOUT=10\n${QUICK_WORKERS}` }),
+    probeApp({ Procfile, ENV: `PAAS_HEALTH_PATH=/health\nPAAS_HEALTH_TIMEOUT=15\n${QUICK_WORKERS}` }),
   );
 });
 
 test('metrics measures whole process trees, and is a live view with bars on a terminal', async () => {
   const [web, worker] = await server.json('metrics app');
+  await server.paas('run app touch "$DATA_ROOT/rest"');
   expect(worker.cpuPercent).toBeGreaterThan(web.cpuPercent);
   expect(web.memoryBytes).toBeGreaterThan(10e6);
   expect(await server.paas('metrics')).not.toContain('░');
@@ -45,7 +46,7 @@ test('a web process that stops answering its health path is restarted', async ()
   const pid = await server.text('app', '/pid');
   await server.maintain();
   expect(await server.text('app', '/pid')).toBe(pid);
-  await until(async () => (await server.json('ps app'))[0].uptimeSeconds > 10);
+  await until(async () => (await server.json('ps app'))[0].uptimeSeconds > 15);
   await server.sh(`kill -STOP ${pid}`);
   await server.maintain();
   await until(

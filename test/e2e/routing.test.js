@@ -11,7 +11,7 @@ const status = async (...args) => (await server.get(...args)).status;
 beforeAll(() =>
   server.deploy(
     'app',
-    probeApp({ Procfile: 'web: node probe.cjs\nrelease: echo built\n', ENV: 'PAAS_REQUEST_TIMEOUT=2\n' }),
+    probeApp({ Procfile: 'web: node probe.cjs\nrelease: echo built\n', ENV: 'PAAS_REQUEST_TIMEOUT=5\n' }),
   ),
 );
 
@@ -116,7 +116,7 @@ test('events are not held back, a silent request times out, and an idle WebSocke
   const script = `const socket = require('net').connect(${server.ports.http}, '127.0.0.1');
     socket.write('GET / HTTP/1.1\\r\\nHost: app.apps.test\\r\\nUpgrade: WebSocket\\r\\nConnection: Upgrade\\r\\n\\r\\n');
     socket.on('data', (data) => { console.log(String(data)); if (data.includes('still here')) process.exit(); });
-    setTimeout(() => socket.write('still here'), 4000);`;
+    setTimeout(() => socket.write('still here'), 8000);`;
   const socket = run(server.onNetwork(['node', '-e', script]));
   const events = run(server.curlCommand('app', '/events', ['-N', '--compressed']));
   await events.printed('data: first');

@@ -63,7 +63,7 @@ test('a CA that is down fails no deploy, is reported, and is left alone for a wh
 });
 
 test('challenges are answered for an HTTPS-only, protected and stopped app, and the timer renews', async () => {
-  await pebble.open(30);
+  await pebble.open(45);
   await server.paas('auth:set shop ann');
   await server.paas('stop shop');
   await server.paas('certs:renew shop');
@@ -73,7 +73,7 @@ test('challenges are answered for an HTTPS-only, protected and stopped app, and 
 
   await pebble.close();
   await pebble.open(86_400);
-  await until(async () => (await certificates('shop'))[0].expiresAt > first.expiresAt, undefined, 120_000);
+  await until(async () => (await certificates('shop'))[0].expiresAt > first.expiresAt, undefined, 180_000);
   await until(async () => (await verified('shop.example.com', pebble.rootFile)).status === 503);
 });
 

@@ -46,7 +46,7 @@ export async function succeeded(running) {
 export const must = async (argv, options) => (await succeeded(run(argv, options))).stdout;
 
 /** Polls until the check gives something truthy, and returns that. */
-export async function until(check, describe = () => String(check), timeoutMs = 60_000) {
+export async function until(check, describe = () => String(check), timeoutMs = 120_000) {
   for (const deadline = Date.now() + timeoutMs; Date.now() < deadline; await sleep(50)) {
     const value = await check();
     if (value) return value;

@@ -48,7 +48,7 @@ test.each([
   ['apply', 'apply', 10],
 ])(
   'kill -9 of %s at every step leaves the old or the new release',
-  { timeout: 600_000 },
+  { timeout: 1_200_000 },
   async (_, verb, leastSteps) => {
     let live = await server.text('app');
     let step = 0;

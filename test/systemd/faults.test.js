@@ -57,7 +57,7 @@ test('corrupt requests are removed, and the next one works', async () => {
   await server.sh(`cd /run/paas/spool && echo '{"form' >1-1.json && echo '{"format":1,"app":"../x","actions":[]}' >2-2.json &&
     mkdir -p folder/inner && mkfifo fifo && ln -s /etc/shadow link && touch "$(printf 'caf\\351')"`);
   await server.paas('restart app');
-  expect(await server.sh('ls -A /run/paas/spool | grep -v "^0"; test -s /etc/shadow')).toBe('');
+  expect(await server.sh('ls -A /run/paas/spool | grep -v "^0\\|^wake"; test -s /etc/shadow')).toBe('');
 });
 
 test.each(['apps/crowd0/app.json', 'apps/crowd1/releases/v1.json', 'apps/crowd2/ports.json'])(

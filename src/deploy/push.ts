@@ -38,7 +38,7 @@ export async function receivePush(change: Change): Promise<void> {
   remove(pendingPushFile(app.paths.repo));
 }
 
-export function deployBranch(app: App, state: AppState): string | undefined {
+function deployBranch(app: App, state: AppState): string | undefined {
   const chosen =
     state.config.PAAS_DEPLOY_BRANCH ?? liveRecord(app, state)?.release.environment.PAAS_DEPLOY_BRANCH;
   return chosen?.trim() || (state.branch ?? undefined);

@@ -8,7 +8,7 @@ import { settingsOf } from './environment.ts';
 /** What Heroku apps list only for `run`. */
 const RUN_BY_HAND = ['console', 'rake'];
 
-export function scalableTypes(release: Release): ProcessType[] {
+function scalableTypes(release: Release): ProcessType[] {
   return release.build.processes.filter(({ kind }) => kind !== 'task');
 }
 

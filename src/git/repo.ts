@@ -31,7 +31,7 @@ export function gitCommand(repo: string, ...args: string[]): string[] {
 }
 
 /** For everything off the path of a routine push, which cannot spare the time to load it. */
-export async function openRepo(repo: string): Promise<SimpleGit> {
+async function openRepo(repo: string): Promise<SimpleGit> {
   const { simpleGit } = await import('simple-git');
   return simpleGit({ baseDir: repo, trimmed: true });
 }

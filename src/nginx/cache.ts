@@ -6,7 +6,7 @@ import type { RoutedApp, Routing } from './routing.ts';
 type Cache = NonNullable<Routing['cache']>;
 
 /** nginx deletes whatever it finds in this folder, so it is always one of the app's own. */
-export function cacheFolder({ app, routing }: RoutedApp): string {
+function cacheFolder({ app, routing }: RoutedApp): string {
   return routing.cache?.path ? join(routing.cache.path, `paas-${app.name}`) : app.paths.cache;
 }
 

@@ -6,7 +6,7 @@ import { PaasError } from '../errors.ts';
 import type { Host } from '../state/host.ts';
 
 /** In order of preference. */
-export const SOURCES = ['custom', 'acme', 'local'] as const;
+const SOURCES = ['custom', 'acme', 'local'] as const;
 /** The name on the certificate that unknown names get. */
 export const DEFAULT_NAME = 'paas.invalid';
 

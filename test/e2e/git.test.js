@@ -93,11 +93,11 @@ test('Git LFS is named as the cause', async () => {
 test('PAAS_APP_DIR deploys one folder of a monorepo', async () => {
   const repo = await server.repo('mono', {
     Procfile: 'web: exit 1\n',
-    'shared/Procfile': 'static: public\n',
+    'common/Procfile': 'static: public\n',
     'site/ENV': 'WHERE=site\n',
     'site/public/index.html': 'inner',
   });
-  symlinkSync('../shared/Procfile', join(repo.folder, 'site/Procfile'));
+  symlinkSync('../common/Procfile', join(repo.folder, 'site/Procfile'));
   await server.paas('config:set mono PAAS_APP_DIR=sight');
   await expectFailure(repo.tryChange({}), 'no such folder');
   await server.paas('config:set mono PAAS_APP_DIR=site');

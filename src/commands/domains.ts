@@ -1,14 +1,12 @@
 import { urlOf } from '../deploy/announce.ts';
-import { appEnvironment } from '../deploy/environment.ts';
+import { settingsWithConfig } from '../deploy/environment.ts';
 import { mountsOf } from '../deploy/routing-plan.ts';
-import { readSettings } from '../env/settings.ts';
 import { mounts } from '../env/values.ts';
 import { PaasError } from '../errors.ts';
 import { installedRouting, takenMount } from '../nginx/installed.ts';
 import { type Mount, mountText } from '../nginx/routing.ts';
 import { type App, readAppState } from '../state/app.ts';
 import { parentOf, type Variables } from '../state/names.ts';
-import { liveRecord } from '../state/releases.ts';
 import { didYouMean } from '../text/suggest.ts';
 import {
   type AppCall,
@@ -21,8 +19,7 @@ import {
 import { editConfig } from './config.ts';
 
 function currentMounts(app: App, config: Variables): Mount[] {
-  const build = liveRecord(app, readAppState(app))?.release.build;
-  return mountsOf(app, readSettings(build ? appEnvironment(app, build, config) : config));
+  return mountsOf(app, settingsWithConfig(app, config));
 }
 
 /** The names live in NGINX_SERVER_NAME, so a change to them is an ordinary change of config. */

@@ -8,7 +8,7 @@ import { PaasError } from '../errors.ts';
 import { type App, readAppState } from '../state/app.ts';
 import { assignPorts } from '../state/ports.ts';
 import { liveRecord } from '../state/releases.ts';
-import { supervisorOf } from '../supervisor/index.ts';
+import { haveStopped, supervisorOf } from '../supervisor/index.ts';
 import { tryExec } from '../system/exec.ts';
 import { remove } from '../system/files.ts';
 import { accepts } from '../system/sockets.ts';
@@ -117,9 +117,7 @@ export async function ensureAddons(
 export async function stopAddons(app: App, names: readonly AddonName[]): Promise<void> {
   const instances = names.map((name) => addonInstance({ name }));
   await ask(app, { do: 'stop', instances });
-  const ended = async (): Promise<boolean> =>
-    (await supervisorOf(app.host).status(app, instances)).every(({ state }) => state === 'stopped');
-  await waitUntil(ended, { timeoutMs: READY_TIMEOUT_MS });
+  await waitUntil(() => haveStopped(app, instances), { timeoutMs: READY_TIMEOUT_MS });
   for (const instance of instances) remove(join(app.paths.launch, instance));
 }
 

@@ -8,7 +8,7 @@ import { type App, type AppState, readAppState, writeAppState } from '../state/a
 import type { Variables } from '../state/names.ts';
 import { findRecord, liveRecord, type LiveRecord } from '../state/releases.ts';
 import type { Change } from './change.ts';
-import { appEnvironment } from './environment.ts';
+import { appEnvironment, settingsWithConfig } from './environment.ts';
 import { attemptRelease } from './history.ts';
 import { goLive, makeRelease } from './release.ts';
 
@@ -74,9 +74,7 @@ export function pendingChanges(app: App, state: AppState, { release }: LiveRecor
 }
 
 export function declaredAddons(app: App): AddonName[] {
-  const state = readAppState(app);
-  const build = liveRecord(app, state)?.release.build;
-  return readSettings(build ? appEnvironment(app, build, state.config) : state.config).PAAS_ADDONS ?? [];
+  return settingsWithConfig(app, readAppState(app).config).PAAS_ADDONS ?? [];
 }
 
 /** Returns whether it made a release. An app that is stopped, or restarts only by hand, gets none. */

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { ask } from '../apply/ask.ts';
 import type { App } from '../state/app.ts';
 import { cronInstance, isCronInstance } from '../state/instances.ts';
-import { supervisorOf } from '../supervisor/index.ts';
+import { haveStopped } from '../supervisor/index.ts';
 import { listFolder, remove } from '../system/files.ts';
 import { waitUntil } from '../system/wait.ts';
 import type { Formation } from './formation.ts';
@@ -33,8 +33,6 @@ export async function scheduleCron(app: App, formation: Formation | undefined): 
   await ask(app, { do: 'schedule', jobs, unit });
 
   const dropped = before.filter((name) => !jobs.some(({ instance }) => instance === name));
-  const ended = async (): Promise<boolean> =>
-    (await supervisorOf(app.host).status(app, dropped)).every(({ state }) => state === 'stopped');
-  await waitUntil(ended, { timeoutMs: (unit.stopTimeout + 5) * 1000 });
+  await waitUntil(() => haveStopped(app, dropped), { timeoutMs: (unit.stopTimeout + 5) * 1000 });
   for (const name of dropped) remove(join(app.paths.launch, name));
 }

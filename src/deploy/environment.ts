@@ -2,9 +2,9 @@ import { addonVariables } from '../addons/records.ts';
 import { resolveEnvironment } from '../env/expand.ts';
 import { assertWithinLimits } from '../env/limits.ts';
 import { readSettings, type Settings } from '../env/settings.ts';
-import type { App } from '../state/app.ts';
+import { type App, readAppState } from '../state/app.ts';
 import { parentOf, type Variables } from '../state/names.ts';
-import type { Build, Release } from '../state/releases.ts';
+import { type Build, liveRecord, type Release } from '../state/releases.ts';
 import type { Warn } from '../text/user-file.ts';
 
 type BuildInputs = Pick<Build, 'commit' | 'envFile' | 'variables'>;
@@ -44,6 +44,12 @@ export function settingsOf(
 ): Settings {
   const inForce = release.build.envFile.filter(({ name }) => !Object.hasOwn(release.config, name));
   return readSettings(release.environment, inForce);
+}
+
+/** The settings that `config` would give on top of the live build's ENV, if there is one. */
+export function settingsWithConfig(app: App, config: Variables): Settings {
+  const build = liveRecord(app, readAppState(app))?.release.build;
+  return readSettings(build ? appEnvironment(app, build, config) : config);
 }
 
 export function processEnvironment(release: Release, type: string, index: number, port: number): Variables {

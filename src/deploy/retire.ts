@@ -8,7 +8,7 @@ import {
   readInstances,
   recordInstance,
 } from '../state/instances.ts';
-import { supervisorOf } from '../supervisor/index.ts';
+import { haveStopped } from '../supervisor/index.ts';
 import { withLock } from '../system/lock.ts';
 import { tcpSockets } from '../system/sockets.ts';
 import { waitUntil } from '../system/wait.ts';
@@ -65,10 +65,7 @@ export async function finishRetiring(
     );
   const locked = (act: (left: Instance[]) => unknown): Promise<unknown> =>
     withLock(app.paths.retireLock, () => remaining().length > 0 && act(remaining()));
-  const gone = async (): Promise<boolean> => {
-    const statuses = await supervisorOf(app.host).status(app, namesOf(remaining()));
-    return statuses.every(({ state }) => state === 'stopped');
-  };
+  const gone = (): Promise<boolean> => haveStopped(app, namesOf(remaining()));
 
   await waitUntil(() => areDrained(remaining()), { signal: options.signal, pauseMs: 50 });
   await locked((left) => ask(app, { do: 'stop', instances: namesOf(left) }));

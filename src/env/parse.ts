@@ -1,17 +1,22 @@
 import { FileError } from '../errors.ts';
 import type { EnvEntry } from '../state/releases.ts';
+import type { Warn } from '../text/user-file.ts';
 import { MAX_VARIABLES, nameProblem } from './limits.ts';
 
-const ASSIGNMENT = /[^\S\n]*(?:export[^\S\n]+)?([^=\n]*)=([^\S\n]*)/y;
+const ASSIGNMENT = /([^=\n]*)=([^\S\n]*)/y;
+const BACKTICKED = /`([^`]*)`(?=[^\S\n]*(?:#|\n|$))/y;
 const QUOTED = { single: /'([^']*)'/y, double: /"((?:[^"\\]|\\.)*)"/sy };
 
+/** dotenv takes backticks as quotes. In ENV they are part of the value, and the function gets a warning. */
+type Backticks = 'quotes' | Warn;
+
 /** Reads dotenv text without expanding it. Errors never quote a line, which may hold a secret. */
-export function parseEnvFile(file: string, text: string): EnvEntry[] {
+export function parseEnvFile(file: string, text: string, backticks: Backticks = () => {}): EnvEntry[] {
   const entries: EnvEntry[] = [];
   for (let offset = 0, line = 1; offset < text.length; line++) {
     let end = endOfLine(text, offset);
     if (!/^\s*(#|$)/.test(text.slice(offset, end))) {
-      const read = readEntry(file, line, text, offset);
+      const read = readEntry(file, line, text, offset, backticks);
       if (entries.push(read.entry) > MAX_VARIABLES) {
         throw new FileError(file, line, `more than ${MAX_VARIABLES} variables`, 'Remove some.');
       }
@@ -28,17 +33,33 @@ function readEntry(
   line: number,
   text: string,
   offset: number,
+  backticks: Backticks,
 ): { entry: EnvEntry; end: number } {
   const assignment = matchAt(ASSIGNMENT, text, offset);
   if (!assignment) {
     throw new FileError(file, line, 'there is no = here', 'Write NAME=value, or start a comment with #.');
   }
-  const name = assignment[1]?.trim() ?? '';
+  const name =
+    assignment[1]
+      ?.trimStart()
+      .replace(/^export\s/, '')
+      .trim() ?? '';
   const problem = nameProblem(name);
   if (problem)
     throw new FileError(file, line, problem, 'Write NAME=value, with letters, digits and _ in NAME.');
 
   const begin = offset + assignment[0].length;
+  const backticked = matchAt(BACKTICKED, text, begin);
+  if (backticked && backticks === 'quotes') {
+    const entry: EnvEntry = { name, text: backticked[1] ?? '', quote: 'single', file, line };
+    return { entry, end: endOfLine(text, begin + backticked[0].length) };
+  }
+  if (backticked && backticks !== 'quotes') {
+    backticks(
+      `${file}, line ${line}: backticks are not quotes here, so they stay in the value of ${name} ` +
+        'and it ends with its line. Use single quotes.',
+    );
+  }
   const quote = text[begin] === "'" ? 'single' : text[begin] === '"' ? 'double' : 'none';
   if (quote === 'none') {
     const end = endOfLine(text, begin);

@@ -24,7 +24,9 @@ function quote(value: string): string {
 export function importConfig(file: string, bytes: Buffer, warn: Warn): Variables {
   const text = decodeUserFile(file, bytes, warn);
   if (/^\s*[{[]/.test(text)) return fromJson(file, text);
-  return Object.fromEntries(parseEnvFile(file, text).map((entry) => [entry.name, literalValue(entry)]));
+  return Object.fromEntries(
+    parseEnvFile(file, text, 'quotes').map((entry) => [entry.name, literalValue(entry)]),
+  );
 }
 
 function fromJson(file: string, text: string): Variables {

@@ -95,9 +95,12 @@ export const SERVABLE_PATH = /^[^\p{Cc}$"\\]*$/u;
 /** How a parser writes `$DATA_ROOT`, whose value it does not know. */
 export const DATA_ROOT_MARK = '/DATA_ROOT';
 
+// The look-behind keeps a long run of slashes from being scanned once for each.
+export const withoutClosingSlashes = (path: string): string => path.replace(/(?<!\/)\/+$/, '');
+
 /** Without a closing slash; the top is the empty string. */
 export const urlPrefix: Parser<string> = (value) => {
-  const prefix = `/${value.replace(/^\//, '')}`.replace(/\/+$/, '');
+  const prefix = withoutClosingSlashes(`/${value.replace(/^\//, '')}`);
   if (!URL_PREFIX.test(prefix))
     throw new Expected('URL paths such as /v1, of letters, digits and . _ ~ @ + -');
   return prefix;
@@ -163,7 +166,7 @@ export function perType(amount: Parser<number>): Parser<Record<string, number>> 
   return (value) =>
     Object.fromEntries(
       value.split(',').map((part) => {
-        const [, type = EVERY_TYPE, text = ''] = /^\s*(?:([\w-]+)\s*=)?\s*(.*?)\s*$/s.exec(part) ?? [];
+        const [, type = EVERY_TYPE, text = ''] = /^(?:([\w-]+)\s*=\s*)?(.*)$/s.exec(part.trim()) ?? [];
         return [type, amount(text)];
       }),
     );

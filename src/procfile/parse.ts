@@ -17,7 +17,7 @@ export function parseProcfile(file: string, text: string): ProcfileEntry[] {
   // Set below a name that stands alone on its line.
   let open: { entry: ProcfileEntry; indent: number; blockIndent?: number } | undefined;
   for (const [index, content] of text.split('\n').entries()) {
-    if (/^\s*(#|$)|^---\s*$/.test(content)) continue;
+    if (/^\s*(#|\/\/|$)|^---\s*$/.test(content)) continue;
     const indent = content.search(/\S/);
     if (open && indent > open.indent) {
       // Deeper lines and list items belong to an attribute such as `ports`, which is reported as a whole.

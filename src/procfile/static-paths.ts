@@ -5,6 +5,7 @@ import {
   relativePath,
   SERVABLE_PATH,
   URL_PREFIX,
+  withoutClosingSlashes,
 } from '../env/values.ts';
 
 export interface StaticPath {
@@ -19,7 +20,7 @@ export const staticPaths: Parser<StaticPath[]> = (value) => {
   const mappings = value.split(',').filter((mapping) => mapping.trim());
   return mappings.map((mapping) => {
     const colon = mapping.indexOf(':');
-    const url = mapping.slice(0, Math.max(colon, 0)).trim().replace(/\/+$/, '');
+    const url = withoutClosingSlashes(mapping.slice(0, Math.max(colon, 0)).trim());
     const folder = mapping
       .slice(colon + 1)
       .trim()

@@ -18,7 +18,7 @@ export function assertFileSize(file: string, bytes: number): void {
 export function decodeUserFile(file: string, bytes: Buffer, warn: Warn): string {
   assertFileSize(file, bytes.length);
   const text = decode(file, bytes, warn)
-    .replace(/\r*\n|\r/g, '\n')
+    .replace(/\r+\n?/g, (ends) => (ends.endsWith('\n') ? '\n' : '\n'.repeat(ends.length)))
     .replace(/(?<=^|\n)\uFEFF+/g, '');
   const binary = text.indexOf('\0');
   if (binary >= 0) {

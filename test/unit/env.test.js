@@ -151,3 +151,27 @@ test('names that look like settings get advice, and others none', () => {
     Array(5).fill(undefined),
   );
 });
+
+test('backticks quote in an import, and stay in ENV with a warning', () => {
+  const text = 'A=`two $words` # note\nB=`one\ntwo`\nC=`a` b\nD=`open\n';
+  expect(importConfig('stdin', Buffer.from(text), () => {})).toEqual({
+    A: 'two $words',
+    B: 'one\ntwo',
+    C: '`a` b',
+    D: '`open',
+  });
+  const warnings = [];
+  const entries = parseEnvFile('ENV', 'X=1\nA=`two words`\nC=a `b`\n', (warning) => warnings.push(warning));
+  expect(entries.map((entry) => entry.text)).toEqual(['1', '`two words`', 'a `b`']);
+  expect(warnings).toEqual([expect.stringMatching(/^ENV, line 2: backticks are not quotes/)]);
+});
+
+// At this size a quadratic scan runs for many minutes, so the suite's own time-out is the check.
+test('a megabyte of one character is judged in one pass', () => {
+  const long = (character) => character.repeat(1_000_000);
+  for (const start of ['', 'export', 'A']) expect(() => read(`${start}${long(' ')}x`)).toThrow('no =');
+  expect(read(`${long('\r')}A=1`)).toEqual({ A: '1' });
+  expect(() => readSettings({ PAAS_MEMORY_MAX: `a${long(' ')}b` })).toThrow('must be');
+  for (const name of ['NGINX_CACHE_PREFIXES', 'NGINX_STATIC_PATHS', 'NGINX_SERVER_NAME'])
+    expect(() => readSettings({ [name]: `a${long('/')}b:c` })).toThrow('must be');
+});

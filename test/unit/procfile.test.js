@@ -158,3 +158,9 @@ test('a no-break space from a web page gets a warning', () => {
   read('web: node\u00a0app.js', (warning) => warnings.push(warning));
   expect(warnings).toEqual([expect.stringContaining('no-break space')]);
 });
+
+test('a line that starts with // is a comment, and a // in a command is not', () => {
+  expect(read('// the site\n  //web: old\nweb: serve http://a // b').processes).toEqual([
+    { name: 'web', kind: 'web', command: 'serve http://a // b' },
+  ]);
+});

@@ -49,7 +49,7 @@ async function readEnvFile(tree: AppFolder, warn: Warn): Promise<EnvEntry[]> {
   const slip =
     text === undefined && tree.names().find((name) => /^(Env|env\.txt|Env\.txt|ENV\.txt)$/.test(name));
   if (slip) warn(`${tree.fullPath(slip)} is not read. Did you mean ENV?`);
-  const entries = parseEnvFile(tree.fullPath('ENV'), text ?? '');
+  const entries = parseEnvFile(tree.fullPath('ENV'), text ?? '', warn);
   for (const { name, file, line } of entries) {
     const advice = adviceOn(name);
     if (advice) warn(`${file}, line ${line}: ${advice}`);

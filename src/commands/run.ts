@@ -20,7 +20,7 @@ export const runCommands: Command[] = [
     audit: ({ args }) => /^[\w./-]+(?=\s|$)/.exec(args.find((word) => word !== '--') ?? '')?.[0] ?? '',
     async run(call) {
       const { runInApp } = await import('../deploy/run.ts');
-      throw new ExitStatus(await runInApp(call.app, shellCommand(call), call.args[0] !== '--'));
+      throw new ExitStatus(await runInApp(call.app, shellCommand(call), call.args[0] === '--'));
     },
   },
 ];

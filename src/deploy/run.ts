@@ -9,13 +9,20 @@ import { oneOff } from './tasks.ts';
 
 const SCRIPT_LIFETIME_MS = 10_000;
 
-/** Runs a shell command in the live release with this process's stdio, and returns its status. */
-export async function runInApp(app: App, command: string, firstWordMayBeType: boolean): Promise<number> {
+/** piku's `run ls -- -al`. Any later `--`, as in `npm test -- --watch`, belongs to the command. */
+const PIKU_SEPARATOR = /^([\w./-]+) +--(?= +-)/;
+
+/**
+ * Runs a shell command in the live release with this process's stdio, and returns its status.
+ * Unless `verbatim`, its first word may name a Procfile entry.
+ */
+export async function runInApp(app: App, command: string, verbatim: boolean): Promise<number> {
   const { release } = requireLiveRecord(app, readAppState(app));
   await ensureProvisioned(app);
   const [, first, rest] = /^(\S*)(.*)$/s.exec(command) ?? [];
-  const type = firstWordMayBeType ? release.build.processes.find(({ name }) => name === first) : undefined;
-  const invocation = await oneOff(app, release, type?.name ?? 'run', type ? type.command + rest : command);
+  const type = verbatim ? undefined : release.build.processes.find(({ name }) => name === first);
+  const plain = verbatim ? command : command.replace(PIKU_SEPARATOR, '$1');
+  const invocation = await oneOff(app, release, type?.name ?? 'run', type ? type.command + rest : plain);
   if (process.env.TERM) invocation.environment.TERM ??= process.env.TERM;
   const script = writeLaunchScript(app, `run.${process.pid}`, invocation);
   setTimeout(() => remove(script), SCRIPT_LIFETIME_MS).unref();

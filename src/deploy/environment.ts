@@ -22,6 +22,8 @@ export function appEnvironment(
     PATH: app.host.path,
     HOME: app.paths.home,
     LANG: 'C.UTF-8',
+    // Output is no terminal, so Python would hold it back. A script may be in an app of any runtime.
+    PYTHONUNBUFFERED: '1',
     BIND_ADDRESS: '127.0.0.1',
     DATA_ROOT: app.paths.data,
     LOG_ROOT: app.paths.appLogs,

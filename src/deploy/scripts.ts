@@ -9,6 +9,8 @@ export interface Invocation {
   argv: string[];
   folder: string;
   environment: Variables;
+  /** Processes share their folder, and Rails and Puma would otherwise all use tmp/pids/server.pid. */
+  pidFile?: string;
 }
 
 /** Without --norc, bash takes a socket on stdin for a remote login and reads ~/.bashrc. */
@@ -23,8 +25,11 @@ export function appCommand({ profile }: Build, command: string, logged: boolean)
 }
 
 /** A script for /bin/sh. Values travel in scripts because any user can read a process's arguments. */
-export function invocationScript({ argv, folder, environment }: Invocation): string {
+export function invocationScript({ argv, folder, environment, pidFile }: Invocation): string {
   const exports = Object.entries(environment).map(([name, value]) => `export ${name}=${shellQuote(value)}\n`);
+  // One that a crash left could name a process that has since got the same pid.
+  if (pidFile && !environment.PIDFILE)
+    exports.push(`export PIDFILE=${shellQuote(pidFile)}\n[ ! -e "$PIDFILE" ] || rm -f "$PIDFILE"\n`);
   return `cd ${shellQuote(folder)} || exit\n${exports.join('')}exec ${shellJoin(argv)}\n`;
 }
 

@@ -1,7 +1,8 @@
+import { join } from 'node:path';
 import { ask } from '../apply/ask.ts';
 import type { App } from '../state/app.ts';
 import { type Instance, namesOf, recordInstance } from '../state/instances.ts';
-import { workingFolder } from '../state/paths.ts';
+import { buildGate, workingFolder } from '../state/paths.ts';
 import { processEnvironment } from './environment.ts';
 import type { Formation } from './formation.ts';
 import { ensureProvisioned } from './job.ts';
@@ -20,6 +21,7 @@ export async function startInstances(app: App, formation: Formation, instances: 
       argv: appCommand(release.build, command, true),
       folder: workingFolder(app.paths, release.build),
       environment: processEnvironment(release, instance.type, instance.index, instance.port),
+      pidFile: join(buildGate(app.paths, release.build.id), `${instance.name}.pid`),
     });
   }
   await ask(app, { do: 'start', instances: namesOf(instances), unit: unitSettings(formation.settings) });

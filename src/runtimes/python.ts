@@ -18,7 +18,7 @@ export const python: Runtime = {
     const interpreter = builder.requireTool(command, `${command}-venv`);
     const installer = await chooseInstaller(builder);
     const venv = builder.cache('python', [realpathSync(interpreter), installer.inputs, Boolean(wsgi)]);
-    builder.provide({ VIRTUAL_ENV: venv.folder, PYTHONUNBUFFERED: '1', PIP_DISABLE_PIP_VERSION_CHECK: '1' });
+    builder.provide({ VIRTUAL_ENV: venv.folder, PIP_DISABLE_PIP_VERSION_CHECK: '1' });
     // The venv is shared between builds, so `uv run` must use it and leave it alone.
     builder.provide({ UV_PROJECT_ENVIRONMENT: venv.folder, UV_NO_SYNC: '1' });
     builder.prependPath(`${venv.folder}/bin`);

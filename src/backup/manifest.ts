@@ -4,7 +4,7 @@ import { nameProblem } from '../env/limits.ts';
 import { AuthUsers } from '../nginx/routing.ts';
 import { Count } from '../state/names.ts';
 
-const ObjectId = v.pipe(v.string(), v.regex(/^[0-9a-f]{40}$/));
+const ObjectId = v.pipe(v.string(), v.regex(/^[0-9a-f]{40}([0-9a-f]{24})?$/));
 const Config = v.record(
   v.pipe(
     v.string(),

@@ -1,6 +1,7 @@
 import type { SpawnOptions } from 'node:child_process';
 import { closeSync, existsSync, openSync } from 'node:fs';
 import { join } from 'node:path';
+import { formatOfId, setObjectFormat } from '../git/object-format.ts';
 import { gitCommand, PREVIEW_REFS } from '../git/repo.ts';
 import { exec } from '../system/exec.ts';
 import { readIfPresent, writeAtomic } from '../system/files.ts';
@@ -25,8 +26,14 @@ export async function packRepo(
   return { refs, shallow, part: { name: 'repo.pack', argv, input, options } };
 }
 
-export async function unpackRepo(repo: string, pack: string, { refs, shallow }: Manifest): Promise<void> {
-  if (!existsSync(pack)) return;
+export async function unpackRepo(
+  repo: string,
+  pack: string,
+  { refs, shallow, commit }: Manifest,
+): Promise<void> {
+  const anyId = commit ?? Object.values(refs)[0];
+  if (!existsSync(pack) || !anyId) return;
+  await setObjectFormat(repo, formatOfId(anyId));
   if (shallow.length > 0) writeAtomic(join(repo, 'shallow'), `${shallow.join('\n')}\n`);
   const fd = openSync(pack, 'r');
   await exec(gitCommand(repo, 'index-pack', '--stdin'), { stdio: [fd, 'pipe', 'pipe'] }).finally(() =>

@@ -2,11 +2,12 @@ import { join } from 'node:path';
 import { readSettings } from '../env/settings.ts';
 import { SETTINGS } from '../env/settings-table.ts';
 import { PaasError } from '../errors.ts';
+import { formatOfId, setObjectFormat } from '../git/object-format.ts';
 import { PREVIEW_REFS, setRef } from '../git/repo.ts';
 import { type App, appExists, appNamed, type AppState, readAppState } from '../state/app.ts';
 import { isAppName, parentOf, PREVIEW_SEPARATOR } from '../state/names.ts';
 import { liveRecord } from '../state/releases.ts';
-import { readIfPresent, writeAtomic } from '../system/files.ts';
+import { ensureFolder, readIfPresent, writeAtomic } from '../system/files.ts';
 import { type Change, changeApp } from './change.ts';
 import { deployCommit } from './deploy.ts';
 import { createIfMissing, destroyApp } from './lifecycle.ts';
@@ -35,6 +36,8 @@ export async function deployPreview(change: Change, ref: string, commit: string)
   await changeApp({ ...change, app, what: 'git push' }, async (held) => {
     const isNew = await createIfMissing(app);
     try {
+      await setObjectFormat(app.paths.repo, formatOfId(commit));
+      ensureFolder(join(app.paths.repo, 'objects/info'), 0o700);
       writeAtomic(join(app.paths.repo, 'objects/info/alternates'), `${parent.paths.repo}/objects\n`);
       const shallow = readIfPresent(join(parent.paths.repo, 'shallow'));
       if (shallow) writeAtomic(join(app.paths.repo, 'shallow'), shallow);

@@ -18,10 +18,10 @@ const USUAL_BRANCHES = ['main', 'master'];
 export async function receivePush(change: Change): Promise<void> {
   const { app, signal } = change;
   await createIfMissing(app);
-  readAppState(app);
+  const { live, staged } = readAppState(app);
   let failed = false;
   const status = await receivePack(
-    { repo: app.paths.repo, hooks: app.host.paths.hooks, signal },
+    { repo: app.paths.repo, hooks: app.host.paths.hooks, signal, isUnused: !live && staged === null },
     async (updates, write) => {
       try {
         await handleUpdates({ ...change, report: new Reporter(write) }, updates);
@@ -29,8 +29,8 @@ export async function receivePush(change: Change): Promise<void> {
       } catch (error) {
         failed = true;
         write(errorText(error));
-        const { live } = readAppState(app);
-        write(`The push was not deployed${live ? `; ${app.name} stays on v${live.release}` : ''}.\n`);
+        const stays = readAppState(app).live;
+        write(`The push was not deployed${stays ? `; ${app.name} stays on v${stays.release}` : ''}.\n`);
       }
     },
   );

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { exitStatus, runAttached, start } from '../system/exec.ts';
 import { readIfPresent, remove } from '../system/files.ts';
 import type { Write } from '../text/reporter.ts';
+import { agreeOnFormat } from './object-format.ts';
 import { commitOf, gitCommand, setRef } from './repo.ts';
 
 export interface RefUpdate {
@@ -25,16 +26,30 @@ export function uploadPack(repo: string): Promise<number> {
   return runAttached(gitCommand(repo, 'upload-pack', repo));
 }
 
+interface Push {
+  repo: string;
+  hooks: string;
+  signal: AbortSignal;
+  /** Whether nothing was ever released from the repo, so that it may still change its object format. */
+  isUnused: boolean;
+}
+
 /** Takes a push on this process's stdio. `onUpdates` runs while git waits in post-receive. */
 export async function receivePack(
-  { repo, hooks, signal }: { repo: string; hooks: string; signal: AbortSignal },
+  { repo, hooks, signal, isUnused }: Push,
   onUpdates: (updates: RefUpdate[], write: Write) => Promise<void>,
 ): Promise<number> {
   const settings = [`core.hooksPath=${hooks}`, ...RECEIVE_SETTINGS].flatMap((setting) => ['-c', setting]);
-  const git = start(gitCommand(repo, ...settings, 'receive-pack', repo), {
-    stdio: ['inherit', 'inherit', 'inherit', 'pipe'],
+  const command = gitCommand(repo, ...settings, 'receive-pack');
+  const greeted = isUnused && (await agreeOnFormat(repo, command, signal));
+  const git = start([...command, ...(greeted ? ['--stateless-rpc'] : []), repo], {
+    stdio: [greeted ? 'pipe' : 'inherit', 'inherit', 'inherit', 'pipe'],
   });
   const exited = exitStatus(git);
+  if (git.stdin) {
+    process.stdin.pipe(git.stdin);
+    git.on('exit', () => process.stdin.destroy());
+  }
   const hook = git.stdio[3] as Socket;
   // A deploy carries on when its pusher leaves.
   hook.on('error', () => {});

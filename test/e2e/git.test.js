@@ -2,7 +2,7 @@ import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { must, run, scratch, succeeded, until } from '../support/shell.js';
-import { expectFailure, useServer } from '../support/suite.js';
+import { expectFailure, probeApp, useServer } from '../support/suite.js';
 
 const server = useServer();
 const site = (text) => ({ 'index.html': text });
@@ -104,4 +104,22 @@ test('PAAS_APP_DIR deploys one folder of a monorepo', async () => {
   await succeeded(repo.push());
   expect(await server.text('mono')).toBe('inner');
   expect(await server.paas('run mono echo $WHERE $(basename "$PWD")')).toBe('site site\n');
+});
+
+test('a SHA-256 repo deploys, previews, clones and comes back from a backup', async () => {
+  const broken = await server.repo('wide', { Procfile: 'web\n' });
+  await expectFailure(broken.push(), 'no colon');
+  const repo = await server.repo('wide', probeApp(), {}, ['--object-format=sha256']);
+  await succeeded(repo.push());
+  await repo.change({ version: 'two' });
+  expect(JSON.parse(await server.text('wide', '/env')).PAAS_COMMIT).toBe(repo.head);
+  expect(repo.head).toHaveLength(64);
+  await succeeded(repo.push('main:preview/next'));
+  expect(await server.text('wide--next')).toBe('two');
+
+  const { bytes } = await succeeded(server.ssh('backup wide'));
+  await server.paas('restore wider', { input: bytes });
+  expect(await server.text('wider')).toBe('two');
+  await succeeded(repo.git(['clone', '-q', `${server.target}:wider`, 'copy']));
+  expect((await repo.git(['-C', 'copy', 'rev-parse', 'HEAD'])).stdout.trim()).toBe(repo.head);
 });

@@ -123,10 +123,10 @@ export class Client {
   }
 
   /** A checkout with one commit and a `paas` remote. `files` may also be a folder to copy. */
-  async repo(name, files, moreFiles = {}) {
+  async repo(name, files, moreFiles = {}, initFlags = []) {
     const repo = new Repo(this, scratch('repo'));
     if (typeof files === 'string') cpSync(files, repo.folder, { recursive: true });
-    await succeeded(repo.git(['init', '-q', '-b', 'main']));
+    await succeeded(repo.git(['init', '-q', '-b', 'main', ...initFlags]));
     await succeeded(repo.git(['remote', 'add', 'paas', `${this.target}:${name}`]));
     await repo.commit(typeof files === 'string' ? moreFiles : files);
     return repo;

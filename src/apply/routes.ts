@@ -2,8 +2,10 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { PaasError } from '../errors.ts';
 import { assertValid, checkConfig, reloadNginx } from '../nginx/control.ts';
+import { printDirectives } from '../nginx/directives.ts';
 import { resolveIncludes } from '../nginx/include/resolve.ts';
 import { hostNames, isTrusted, neighbours, readRouted, routedApps, takenMount } from '../nginx/installed.ts';
+import { allTypes, typesFile } from '../nginx/mime-types.ts';
 import { renderNginxConfig } from '../nginx/render.ts';
 import { mountText, type RoutedApp, type Routing } from '../nginx/routing.ts';
 import type { App } from '../state/app.ts';
@@ -19,6 +21,7 @@ const unfinishedMarker = (host: Host): string => join(host.paths.nginx, 'unfinis
 /** The config for these apps, with the files that it names in place. */
 export async function configFor(host: Host, apps: RoutedApp[]): Promise<string> {
   for (const name of [DEFAULT_NAME, ...hostNames(apps)]) await ensureLocalCertificate(host, name);
+  writeIfChanged(typesFile(host), printDirectives([allTypes()]));
   for (const { app } of apps) {
     if (!existsSync(app.paths.logs)) ensureFolder(app.paths.logs, 0o750, readableByAccount(host).owner);
   }

@@ -31,6 +31,8 @@ export function planRouting(
     appDir: release.build.appDir,
     staticPaths: staticPathsOf(app, release, settings),
     catchAll: settings.NGINX_CATCH_ALL || null,
+    dotNames: settings.PAAS_SERVE_DOTFILES ?? [],
+    bufferRequests: settings.PAAS_BUFFER_REQUESTS,
     stripPrefix: settings.PAAS_STRIP_PREFIX,
     httpsOnly: settings.NGINX_HTTPS_ONLY,
     allowGit: settings.NGINX_ALLOW_GIT_FOLDERS,

@@ -13,7 +13,7 @@ import { closeOpenRecords } from './history.ts';
 import { ensureProvisioned } from './job.ts';
 import { finishRetiring, makeRoom, retire, stopNow } from './retire.ts';
 import { startInstances } from './start.ts';
-import { pointAtSlot } from './traffic.ts';
+import { pointAtSlot, pointEarlierRoutings } from './traffic.ts';
 
 /** Makes everything match the written state, after a failure, a crash or a boot. */
 export async function settle(change: Change): Promise<void> {
@@ -52,6 +52,7 @@ async function settleProcesses(change: Change, state: AppState, live: LiveRecord
   await scheduleCron(app, formation);
   // Asked even if it looks right: a request of the interrupted change may still be in the spool.
   await ask(app, { do: 'route', routing: formation?.routing ?? null });
+  if (formation) pointEarlierRoutings(app, formation);
   const draining = retire(app, without(extra, blocking), formation?.settings.PAAS_DRAIN_TIMEOUT ?? 0);
   await finishRetiring(app, draining, { hurry: true });
 }

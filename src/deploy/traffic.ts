@@ -2,11 +2,11 @@ import { closeSync, openSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { ask } from '../apply/ask.ts';
 import { hostNames, installedRouting, readRouted, routedApps } from '../nginx/installed.ts';
-import { currentLink, mountText, type Routing, slotLinkTarget } from '../nginx/routing.ts';
+import { currentLink, mountText, type Routing, SLOT_ROOT, slotLinkTarget } from '../nginx/routing.ts';
 import type { Access } from '../ssh/access.ts';
 import type { App } from '../state/app.ts';
 import { buildGate } from '../state/paths.ts';
-import { ensureFolder, pointLink } from '../system/files.ts';
+import { ensureFolder, listFolder, pointLink } from '../system/files.ts';
 import type { Change } from './change.ts';
 import type { Formation } from './formation.ts';
 
@@ -14,6 +14,13 @@ import type { Formation } from './formation.ts';
 export async function switchTraffic(app: App, formation: Formation): Promise<void> {
   pointAtSlot(app, formation);
   if (!isInstalled(app, formation.routing)) await ask(app, { do: 'route', routing: formation.routing });
+  pointEarlierRoutings(app, formation);
+}
+
+/** For once nginx has the new routing. An old worker may still be reading an upload, and picks its slot at the end. */
+export function pointEarlierRoutings(app: App, { routing, slot }: Formation): void {
+  for (const id of routing ? listFolder(app.paths.routes) : [])
+    if (id !== routing?.id) pointLink(currentLink(app, { id }), slotLinkTarget(slot));
 }
 
 /** Finds a taken name or a bad config while the old release is still untouched. */
@@ -49,7 +56,8 @@ export function pointAtSlot(app: App, { routing, slot, release }: Formation): vo
   if (!routing) return;
   const folder = join(app.paths.slots, slot);
   const link = currentLink(app, routing);
-  for (const path of [app.paths.slots, folder, app.paths.routes, dirname(link)]) ensureFolder(path, 0o711);
+  for (const path of [app.paths.slots, folder, join(folder, SLOT_ROOT), app.paths.routes, dirname(link)])
+    ensureFolder(path, 0o711);
   closeSync(openSync(join(folder, `slot-${slot}`), 'a'));
   pointLink(join(folder, 'build'), buildGate(app.paths, release.build.id));
   // Relative, because nginx walks it for every request.

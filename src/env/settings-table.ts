@@ -29,7 +29,8 @@ export const SETTINGS = {
   PYTHON_VERSION: {
     group: 'Build',
     parse: is.matching(/^\d(\.\d+){0,2}$/, 'a version such as 3 or 3.12'),
-    about: 'Which of the installed Pythons to use. Overrides .python-version.',
+    about:
+      'The Python to use. Overrides .python-version, and unlike that file, fails the build if there is no such Python.',
   },
   DISABLE_COLLECTSTATIC: {
     group: 'Build',
@@ -182,6 +183,13 @@ export const SETTINGS = {
     default: '100m',
     about: 'The largest upload; 0 means no limit.',
   },
+  PAAS_BUFFER_REQUESTS: {
+    group: 'Routing',
+    parse: is.flag,
+    default: 'false',
+    about:
+      'nginx reads a whole [upload](routing.md#uploads) before the app gets it. A build turns this on for `wsgi:`, `rwsgi:`, PHP and gunicorn.',
+  },
   PAAS_REQUEST_TIMEOUT: {
     group: 'Routing',
     parse: is.seconds,
@@ -203,6 +211,12 @@ export const SETTINGS = {
     group: 'Routing',
     parse: servableFile,
     about: 'The file of a static folder that answers for any it lacks, such as `index.html`.',
+  },
+  PAAS_SERVE_DOTFILES: {
+    group: 'Routing',
+    parse: is.listOf(is.matching(is.DOT_NAME, 'names that start with a dot, such as .vite')),
+    about:
+      'Dot files and dot folders that nginx may serve, such as `.vite,.nojekyll`. `.well-known` always is, and `.env` never.',
   },
   NGINX_HTTPS_ONLY: { group: 'Routing', parse: is.flag, default: 'false', about: 'Redirects HTTP to HTTPS.' },
   NGINX_IPV4_ADDRESS: {

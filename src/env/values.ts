@@ -92,6 +92,7 @@ export const counts: Parser<Record<string, number>> = (value) => {
 export const URL_PREFIX = /^(\/(?!\.\.?(\/|$))[\p{L}\p{N}._~@+-]+)*$/u;
 /** nginx has no way to quote `$`, so such names cannot be served. */
 export const SERVABLE_PATH = /^[^\p{Cc}$"\\]*$/u;
+export const DOT_NAME = /^\.[\p{L}\p{N}._~@+-]+$/u;
 /** How a parser writes `$DATA_ROOT`, whose value it does not know. */
 export const DATA_ROOT_MARK = '/DATA_ROOT';
 

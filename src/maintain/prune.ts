@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { ask } from '../apply/ask.ts';
 import { appScript, WIPE } from '../deploy/job.ts';
+import { hasOldWorkers } from '../nginx/control.ts';
 import { installedRouting } from '../nginx/installed.ts';
 import { type App, readAppState } from '../state/app.ts';
 import { readInstances } from '../state/instances.ts';
@@ -55,7 +56,9 @@ export async function prune(app: App): Promise<void> {
   );
 
   const routing = installedRouting(app);
-  for (const id of listFolder(app.paths.routes)) if (id !== routing?.id) remove(join(app.paths.routes, id));
+  const earlier = listFolder(app.paths.routes).filter((id) => id !== routing?.id);
+  if (earlier.length > 0 && !hasOldWorkers(app.host))
+    for (const id of earlier) remove(join(app.paths.routes, id));
   const pinned = Number(live?.release.environment.PORT);
   if (kept.some(({ outcome, release }) => outcome !== 'succeeded' || release?.environment.PORT)) {
     releasePorts(app, [...Object.values(readPorts(app)), ...instances.map(({ port }) => port), pinned]);

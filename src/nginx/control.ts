@@ -56,6 +56,14 @@ export function masterPid(host: Host): number | undefined {
   return pid && readProcFile(pid, 'cmdline').startsWith('nginx: master') ? pid : undefined;
 }
 
+/** Whether workers from before a reload are still finishing requests. */
+export function hasOldWorkers(host: Host): boolean {
+  const master = masterPid(host);
+  return allProcesses().some(
+    ({ parent, pid }) => parent === master && readProcFile(pid, 'cmdline').includes('shutting down'),
+  );
+}
+
 /**
  * Returns once only the new config takes connections. A request would not prove that: for a
  * moment, old and new workers both accept.

@@ -28,6 +28,12 @@ export function block(name: string, args: string[], children: Directive[]): Dire
 
 export const when = (condition: string[], ...then: Directive[]): Directive => block('if', condition, then);
 
+/** Hands the request to a named location, with its method and body. */
+export const jumpTo = (location: string): Directive[] => [
+  directive('error_page', 418, '=', location),
+  directive('return', 418),
+];
+
 const REPEATABLE = ['if', 'set', 'location', 'allow', 'deny', 'error_page', 'return', 'rewrite'];
 
 /** Those of `defaults` that `chosen` does not set. nginx refuses a directive that is repeated, or doubles a header. */

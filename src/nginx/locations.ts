@@ -1,6 +1,6 @@
 import { digest } from '../text/digest.ts';
 import { cacheRules } from './cache.ts';
-import { block, type Directive, directive, override, when } from './directives.ts';
+import { block, type Directive, directive, jumpTo, override, when } from './directives.ts';
 import { OWN_UPSTREAM } from './include/expand.ts';
 import { proxyToApp, timeouts } from './proxy.ts';
 import type { MountedApp } from './server.ts';
@@ -18,18 +18,19 @@ export function appLocations(mounted: MountedApp, included: Directive[]): Direct
   const named = (purpose: string): string => `@${purpose}-${digest(path)}`;
   const staticAtTop = routing.staticPaths.some(({ url }) => url === '');
   const files = routing.staticPaths.flatMap(({ url, ...place }) =>
-    staticLocations(mounted, place, path + url, routing.upstream && url === '' ? named('app') : undefined),
+    staticLocations(
+      mounted,
+      place,
+      path + url,
+      routing.upstream ? named(url === '' ? 'app' : 'post') : undefined,
+    ),
   );
   if (!routing.upstream)
     return [...files, ...(staticAtTop ? [] : underPrefix(path, [directive('return', 404)])), ...included];
 
   const own = routing.includes.location;
   // A time-out cannot depend on the request, so WebSockets get a location of their own.
-  const toWebSocket = when(
-    ['$http_upgrade', '~*', '^websocket$'],
-    directive('error_page', 418, '=', named('socket')),
-    directive('return', 418),
-  );
+  const toWebSocket = when(['$http_upgrade', '~*', '^websocket$'], ...jumpTo(named('socket')));
   const upgrade = [
     directive('proxy_set_header', 'Upgrade', '$http_upgrade'),
     directive('proxy_set_header', 'Connection', 'upgrade'),
@@ -37,13 +38,27 @@ export function appLocations(mounted: MountedApp, included: Directive[]): Direct
   const cached = cachedContent(mounted, toWebSocket);
   const prefixes = routing.cache?.prefixes ?? [];
   const proxied = cached && prefixes.includes('') ? cached : [toWebSocket, ...proxyToApp(mounted, own)];
+  const onlyWrites = [
+    when(['$paas_unless_get', '=', ''], directive('return', 404)),
+    ...proxyToApp(mounted, own),
+  ];
   return [
     ...files,
+    ...(routing.staticPaths.some(({ url }) => url !== '')
+      ? [block('location', [named('post')], onlyWrites)]
+      : []),
     ...(staticAtTop ? [block('location', [named('app')], proxied)] : underPrefix(path, proxied)),
     block(
       'location',
       [named('socket')],
-      proxyToApp(mounted, override(own, [...upgrade, ...timeouts(routing.limits.webSocketSeconds)])),
+      proxyToApp(
+        mounted,
+        override(own, [
+          ...upgrade,
+          directive('proxy_request_buffering', 'off'),
+          ...timeouts(routing.limits.webSocketSeconds),
+        ]),
+      ),
     ),
     ...prefixes.flatMap((prefix) => (cached && prefix ? block('location', [path + prefix], cached) : [])),
     ...connectToApp(mounted, included),

@@ -1,7 +1,7 @@
 import type { Slot } from '../state/names.ts';
 import { block, type Directive, directive, hostAndPort, override, when } from './directives.ts';
 import { OWN_UPSTREAM } from './include/expand.ts';
-import { currentLink, type RoutedApp, type Routing, SLOT_B_MARKER } from './routing.ts';
+import { currentLink, type RoutedApp, type Routing, SLOT_B_MARKER, SLOT_ROOT } from './routing.ts';
 import type { MountedApp } from './server.ts';
 
 /** Set to nothing, so that a client's own never reach the app. */
@@ -10,6 +10,15 @@ const DROPPED_HEADERS = [
   'Proxy',
   ...['Scheme', 'Protocol', 'Server', 'Ssl'].map((name) => `X-Forwarded-${name}`),
 ];
+
+const BODY_SINK = '/.paas-body';
+
+/** Where `mirror` sends its copy of a request. */
+export const BODY_SINK_LOCATION = block(
+  'location',
+  ['=', BODY_SINK],
+  [directive('internal'), directive('client_max_body_size', 0), directive('return', 204)],
+);
 
 const upstreamName = ({ app }: RoutedApp, slot: Slot): string => `paas_${app.name}_${slot}`;
 
@@ -36,7 +45,7 @@ export function upstreams(routed: RoutedApp): Directive[] {
 export function proxySettings({ limits }: Routing): Directive[] {
   return [
     directive('proxy_http_version', '1.1'),
-    // A buffered upload would have its slot chosen but no connection yet, and so escape the drain.
+    // Turned on only where the slot is chosen after the upload: see passAfterBody.
     directive('proxy_request_buffering', 'off'),
     // Server-sent events and other streams must not wait for a buffer to fill.
     directive('proxy_buffering', 'off'),
@@ -74,13 +83,52 @@ export function proxyToApp(mounted: MountedApp, own: Directive[]): Directive[] {
   const inherited = routing.includes.server.filter(
     ({ name }) => name === 'proxy_set_header' || (name === 'add_header' && setsAddedHeaders),
   );
+  const buffers = buffersRequests(routing, own);
   const ours = [
-    ...passToSlot(mounted, own),
+    ...(buffers ? passAfterBody(mounted) : passToSlot(mounted, own)),
+    // Or it would inherit them from a location that it is nested in.
+    ...(routing.bufferRequests && !buffers
+      ? ['mirror', 'proxy_request_buffering'].map((name) => directive(name, 'off'))
+      : []),
     // The marker is behind links, which an enclosing location or the host's own config may forbid.
     directive('disable_symlinks', 'off'),
     ...Object.entries(headers).map(([name, value]) => directive('proxy_set_header', name, value)),
   ];
-  return override(override(ours, inherited), own);
+  return override(override(ours, inherited), buffers ? withLateSlot(mounted, own) : own);
+}
+
+/** A location that looks for files needs its own root, and so cannot have the slot's. */
+function buffersRequests(routing: Routing, own: Directive[]): boolean {
+  const chosen = [...routing.includes.server, ...own].findLast(
+    ({ name }) => name === 'proxy_request_buffering',
+  );
+  const readsFiles = own.some(({ name }) => name === 'try_files' || name === 'alias');
+  if (readsFiles || routing.bufferRequests === undefined) return false;
+  return chosen ? chosen.args[0] === 'on' : routing.bufferRequests;
+}
+
+/**
+ * nginx runs `if` before it reads a body, and a slot chosen then may be gone by the end of a slow upload. `mirror` reads
+ * the body one phase before proxy_pass, whose variable then follows the `current` link by way of the root.
+ */
+function passAfterBody(mounted: MountedApp): Directive[] {
+  return [
+    directive('proxy_request_buffering', 'on'),
+    directive('mirror', BODY_SINK),
+    directive('root', `${currentLink(mounted.app, mounted.routing)}/${SLOT_ROOT}`),
+    ...withLateSlot(mounted, passWithVariable(mounted)),
+  ];
+}
+
+function withLateSlot({ app }: MountedApp, directives: Directive[]): Directive[] {
+  const upstream = `http://paas_${app.name}_\${paas_live_slot}`;
+  return directives
+    .filter(({ name }) => name !== 'root')
+    .map((one) =>
+      one.name === 'proxy_pass'
+        ? { ...one, args: one.args.map((word) => word.replace(OWN_UPSTREAM, () => upstream)) }
+        : one,
+    );
 }
 
 function passToSlot(mounted: MountedApp, own: Directive[]): Directive[] {
@@ -92,12 +140,16 @@ function passToSlot(mounted: MountedApp, own: Directive[]): Directive[] {
   if (!strips && !own.some(({ name }) => name === 'if' || name === 'proxy_pass')) {
     return [when(inSlotB, directive('proxy_pass', `http://${b}`)), directive('proxy_pass', `http://${a}`)];
   }
-  // $request_uri keeps the client's own escaping, which a rewrite or a numbered capture would change.
-  const afterPrefix = `^(?:/+[^/?]+){${path.split('/').length - 1}}/?(?<paas_rest>.*)$`;
   return [
     directive('set', '$paas_slot', a),
     when(inSlotB, directive('set', '$paas_slot', b)),
-    ...(strips ? [when(['$request_uri', '~', afterPrefix])] : []),
-    directive('proxy_pass', strips ? `${OWN_UPSTREAM}/$paas_rest` : OWN_UPSTREAM),
+    ...passWithVariable(mounted),
   ];
+}
+
+function passWithVariable({ routing, path }: MountedApp): Directive[] {
+  if (!routing.stripPrefix || path === '') return [directive('proxy_pass', OWN_UPSTREAM)];
+  // $request_uri keeps the client's own escaping, which a rewrite or a numbered capture would change.
+  const afterPrefix = `^(?:/+[^/?]+){${path.split('/').length - 1}}/?(?<paas_rest>.*)$`;
+  return [when(['$request_uri', '~', afterPrefix]), directive('proxy_pass', `${OWN_UPSTREAM}/$paas_rest`)];
 }

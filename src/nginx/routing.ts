@@ -1,7 +1,7 @@
 import { isIP } from 'node:net';
 import { join, posix } from 'node:path';
 import * as v from 'valibot';
-import { DATA_ROOT_MARK, HOST_NAME, SERVABLE_PATH, URL_PREFIX } from '../env/values.ts';
+import { DATA_ROOT_MARK, DOT_NAME, HOST_NAME, SERVABLE_PATH, URL_PREFIX } from '../env/values.ts';
 import type { App } from '../state/app.ts';
 import { Count, Port } from '../state/names.ts';
 import { CHECKOUT } from '../state/paths.ts';
@@ -43,6 +43,10 @@ export const Routing = v.object({
   appDir: v.string(),
   staticPaths: v.array(v.object({ url: text(URL_PREFIX), ...Place.entries })),
   catchAll: v.nullable(checked(isInnerPath)),
+  /** The names that are served although they start with a dot. */
+  dotNames: v.optional(v.array(text(DOT_NAME)), []),
+  /** Absent from a routing whose slots have no SLOT_ROOT yet. */
+  bufferRequests: v.optional(v.boolean()),
   stripPrefix: v.boolean(),
   httpsOnly: v.boolean(),
   allowGit: v.boolean(),
@@ -73,6 +77,8 @@ export interface RoutedApp {
 }
 
 export const SLOT_B_MARKER = 'slot-b';
+/** A folder in each slot, with nothing in it. */
+export const SLOT_ROOT = 'empty';
 
 export const mountText = ({ host, path }: Mount): string => host + path;
 
@@ -80,7 +86,7 @@ export const mountText = ({ host, path }: Mount): string => host + path;
  * The link that says which slot serves. Each routing has its own, so that when a release changes
  * the routing, the old nginx workers keep the old release and the reload itself is the switch.
  */
-export function currentLink(app: App, routing: Routing): string {
+export function currentLink(app: App, routing: Pick<Routing, 'id'>): string {
   return join(app.paths.routes, routing.id, 'current');
 }
 

@@ -3,7 +3,8 @@ import type { Host } from '../state/host.ts';
 import { accessRules, guards } from './access.ts';
 import { block, directive, type Directive, override, unlessChosen, when } from './directives.ts';
 import { appLocations } from './locations.ts';
-import { proxySettings } from './proxy.ts';
+import { typesFile, withAddedTypes } from './mime-types.ts';
+import { BODY_SINK_LOCATION, proxySettings } from './proxy.ts';
 import type { RoutedApp } from './routing.ts';
 import { PRIVATE_GUARD } from './static-files.ts';
 
@@ -15,7 +16,9 @@ export interface MountedApp extends RoutedApp {
 const CHALLENGES = '/.well-known/acme-challenge/';
 const COMPRESSED_TYPES =
   `text/plain text/css text/xml text/csv text/javascript application/javascript application/json
-  application/xml application/rss+xml application/atom+xml application/wasm image/svg+xml`.split(/\s+/);
+  application/xml application/rss+xml application/atom+xml application/wasm application/manifest+json image/svg+xml`.split(
+    /\s+/,
+  );
 
 export function server(host: Host, head: Directive[], mounted: MountedApp[]): Directive {
   const common = [
@@ -46,12 +49,12 @@ export function server(host: Host, head: Directive[], mounted: MountedApp[]): Di
     first && mounted.length === 1 && first.path === ''
       ? ownServer(first, common)
       : sharedServer(mounted, common);
-  return block('server', [], [...head, challenges, ...body]);
+  return block('server', [], [...head, ...fileTypes(host, mounted), challenges, BODY_SINK_LOCATION, ...body]);
 }
 
 /** Settings go at server level, where the locations of the app's include inherit them. */
 function ownServer(mounted: MountedApp, common: Directive[]): Directive[] {
-  const included = mounted.routing.available ? mounted.routing.includes.server : [];
+  const included = mounted.routing.available ? withAddedTypes(mounted.routing.includes.server) : [];
   const { httpsOnly, addresses } = mounted.routing;
   const mayIntercept = httpsOnly || included.length > 0 || Object.values(addresses).some(Boolean);
   return [
@@ -90,4 +93,12 @@ function settings(mounted: MountedApp): Directive[] {
     ...accessRules(mounted),
     ...proxySettings(routing),
   ];
+}
+
+/** Only for a name that serves files, since nginx builds a table for each. */
+function fileTypes(host: Host, mounted: MountedApp[]): Directive[] {
+  const included = mounted.flatMap(({ routing }) => (routing.available ? routing.includes.server : []));
+  if (included.length === 0 && mounted.every(({ routing }) => routing.staticPaths.length === 0)) return [];
+  const table = included.some(({ name }) => name === 'types') ? [] : [directive('include', typesFile(host))];
+  return [...unlessChosen([directive('types_hash_bucket_size', 128)], included), ...table];
 }

@@ -1,13 +1,12 @@
-import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Host } from '../state/host.ts';
 import { isRoot } from '../system/accounts.ts';
 import { ensureFolder, writeAtomic } from '../system/files.ts';
 import { render } from '../text/template.ts';
 import { nginxQuote } from './directives.ts';
+import { hostTypesFile } from './mime-types.ts';
 import template from './templates/standalone.conf.mustache?raw';
 
-const MIME_TYPES = ['/etc/nginx/mime.types', '/usr/local/nginx/conf/mime.types'];
 const MODULES = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'];
 
 /** Writes a whole nginx config that keeps to `folder`, and returns the command that uses it. */
@@ -19,7 +18,7 @@ export function standaloneNginx(host: Host, folder: string, include: string): st
     worker: isRoot() && host.nginx.worker.join(' '),
     pidFile: inFolder('nginx.pid'),
     errorLog: inFolder('error.log'),
-    mimeTypes: MIME_TYPES.find((path) => existsSync(path)),
+    mimeTypes: hostTypesFile(),
     temporaryPaths: MODULES.map((module) => ({ module, path: inFolder(module) })),
     nameBucketSize: host.nginx.nameBucketSize,
     include: nginxQuote(include),

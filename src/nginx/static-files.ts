@@ -1,12 +1,25 @@
 import { join } from 'node:path';
-import { block, type Directive, directive, when } from './directives.ts';
-import { currentLink, type Place, PRIVATE_PATH, type RoutedApp } from './routing.ts';
+import { DOT_NAME } from '../env/values.ts';
+import { block, type Directive, directive, escapeRegex, jumpTo, unlessChosen, when } from './directives.ts';
+import { currentLink, type Place, PRIVATE_PATH, type RoutedApp, type Routing } from './routing.ts';
 
 /** First in every location that reads files. A rewrite can bring back the `..` that nginx had removed. */
 export const PRIVATE_GUARD = when(
   ['$uri', '~', PRIVATE_PATH.source.replaceAll('\\/', '/')],
   directive('return', 404),
 );
+
+/** Hides dot files and dot folders, except those that a setting or the location's own URL names. */
+export function dotGuard(routing: Routing, url: string, instead = [directive('return', 404)]): Directive {
+  const named = [...url.replaceAll('\\.', '.').split(/[/$]/), ...(routing.catchAll?.split('/') ?? [])];
+  const allowed = [
+    '.well-known',
+    ...(routing.allowGit ? ['.git'] : []),
+    ...routing.dotNames,
+    ...named.filter((name) => DOT_NAME.test(name)),
+  ];
+  return when(['$uri', '~', `/(?!(?:${allowed.map(escapeRegex).join('|')})(?:/|$))\\.`], ...instead);
+}
 
 export function filesAt(
   { app, routing }: RoutedApp,
@@ -17,7 +30,20 @@ export function filesAt(
   return { path: join(gate, folder), noLinks: directive('disable_symlinks', 'on', `from=${gate}`) };
 }
 
-/** Serves one mapping at `url`; what it does not hold goes to `fallback`. */
+/**
+ * Has nginx redirect /docs to /docs/ only if that folder has an index, and there is no docs.html.
+ * A request for which an `if` held skips try_files, and nginx redirects when it then finds a folder.
+ */
+const REDIRECT_TO_INDEX = [
+  directive('set', '$paas_page', ''),
+  when(
+    ['-f', '$request_filename$paas_folder_index'],
+    directive('set', '$paas_page', '$request_filename.html'),
+  ),
+  when(['-f', '$paas_page'], directive('rewrite', '^(.*)$', '$1.html', 'last')),
+];
+
+/** Serves one mapping at `url`. What it does not hold, and all but GET and HEAD, goes to the location `fallback`. */
 export function staticLocations(
   routed: RoutedApp,
   place: Place,
@@ -25,27 +51,54 @@ export function staticLocations(
   fallback: string | undefined,
 ): Directive[] {
   const { path, noLinks } = filesAt(routed, place);
-  const { catchAll } = routed.routing;
-  // With an app behind it, a folder without an index must fall through instead of being refused.
-  const candidates = [
-    '$uri',
-    '$uri.html',
-    fallback ? '$uri/index.html' : '$uri/',
-    ...(catchAll ? [`/${catchAll}`] : []),
-  ];
-  const lookup = [
-    directive('try_files', ...candidates, fallback ?? '=404'),
-    directive('index', 'index.html'),
-  ];
+  const { routing } = routed;
+  const { catchAll } = routing;
+  const tryFiles = (...names: string[]): Directive =>
+    directive(
+      'try_files',
+      ...names.map((name) => (fallback ? name.replace(/\/?$/, '$$paas_unless_get$&') : name)),
+      fallback ?? '=404',
+    );
+  // With something to fall back on, a folder without an index must not be refused.
+  const lookup =
+    fallback || catchAll
+      ? [
+          ...REDIRECT_TO_INDEX,
+          tryFiles('$uri', '$uri.html', '$uri/index.html', ...(catchAll ? [`/${catchAll}`] : [])),
+        ]
+      : [tryFiles('$uri', '$uri.html', '$uri/'), directive('index', 'index.html')];
   return [
     // The top is no ^~ location, or it would shut out the regular expressions of an include.
     block('location', url ? ['^~', `${url}/`] : ['/'], [
       PRIVATE_GUARD,
+      dotGuard(routing, url, fallback ? jumpTo(fallback) : undefined),
       directive('alias', `${path}/`),
       noLinks,
+      ...revalidation(routing),
       ...lookup,
     ]),
     // The bare URL: a file is served, a folder redirects to its slash.
-    ...(url ? [block('location', ['=', url], [directive('alias', path), noLinks])] : []),
+    ...(url
+      ? [
+          block(
+            'location',
+            ['=', url],
+            [
+              directive('alias', path),
+              noLinks,
+              ...revalidation(routing),
+              ...(fallback ? [tryFiles('$uri', '$uri/')] : []),
+            ],
+          ),
+        ]
+      : []),
   ];
+}
+
+/** A page that a browser kept would name the scripts of a release that is gone. */
+function revalidation({ includes }: Routing): Directive[] {
+  const setsHeader = includes.server.some(
+    ({ name, args }) => name === 'add_header' && /^cache-control$/i.test(args[0] ?? ''),
+  );
+  return setsHeader ? [] : unlessChosen([directive('expires', '$paas_expires')], includes.server);
 }

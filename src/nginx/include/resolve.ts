@@ -1,7 +1,7 @@
 import { FileError } from '../../errors.ts';
 import { directive, type Directive, escapeRegex, override } from '../directives.ts';
 import { locateFolder, type RoutedApp, type Routing } from '../routing.ts';
-import { filesAt, PRIVATE_GUARD } from '../static-files.ts';
+import { dotGuard, filesAt, PRIVATE_GUARD } from '../static-files.ts';
 import { OWN_UPSTREAM } from './expand.ts';
 import { assertSafe, refusal } from './rules.ts';
 
@@ -52,22 +52,25 @@ function resolve(
       if (one.name === 'proxy_pass') return resolveProxyPass(one, parent);
       if (one.name !== 'location' || !one.block) return one;
       // nginx hands an alias down by itself, with the prefix that it belongs to.
-      return {
-        ...one,
-        block: resolve(
-          routed,
-          one.block,
-          trusted,
-          files.filter(({ name }) => name !== 'alias'),
-          one,
-        ),
-      };
+      const handedDown = files.filter(({ name }) => name !== 'alias');
+      return { ...one, block: resolve(routed, one.block, trusted, handedDown, one) };
     });
   if (!parent) return rest;
   // Forbidding links would hide the slot marker, and such a location sends no file.
   if (rest.some(({ name }) => name === 'proxy_pass'))
     return [...files.filter(({ name }) => name !== 'disable_symlinks'), ...rest];
-  return trusted ? override(files, rest) : [PRIVATE_GUARD, ...files, ...rest];
+  if (trusted) return override(files, rest);
+  const sendsFiles =
+    files.length > 0 &&
+    !rest.some(
+      ({ name, args }) => name === 'return' || (name === 'deny' && args[0] === 'all' && rest.length === 1),
+    );
+  return [
+    PRIVATE_GUARD,
+    ...(sendsFiles ? [dotGuard(routed.routing, parent.args.at(-1) ?? '')] : []),
+    ...files,
+    ...rest,
+  ];
 }
 
 function resolvePath(routed: RoutedApp, one: Directive, trusted: boolean, parent?: Directive): Directive[] {

@@ -4,7 +4,17 @@ import { chmodSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync
 import { join, resolve } from 'node:path';
 import { build } from 'esbuild';
 
-const LOADED_LATE = ['simple-git', 'chokidar', 'semver', 'tar-stream', 'acme-client', '@peculiar/x509'];
+const LOADED_LATE = [
+  'simple-git',
+  'chokidar',
+  'semver',
+  '@renovatebot/pep440',
+  'yaml',
+  'picomatch',
+  'tar-stream',
+  'acme-client',
+  '@peculiar/x509',
+];
 const vendorFile = (name) => `vendor-${name.replace(/\W+/g, '-')}`;
 
 const plugin = {

@@ -5,8 +5,12 @@ import { shortCommit } from '../text/format.ts';
 import { ensureAddons } from './addons.ts';
 import { buildSource, flushBuild } from './build/build.ts';
 import { checkOut } from './build/checkout.ts';
-import { readSource } from './build/source.ts';
+import { withoutDownloads } from './build/downloads.ts';
+import { CommandFailed, warnOfBrokenScripts } from './build/failure.ts';
+import { withSecrets } from './build/secrets.ts';
+import { readSource, type Source } from './build/source.ts';
 import { checkStaticFolders } from './build/static-folders.ts';
+import { WorkTree } from './build/work-tree.ts';
 import type { Change } from './change.ts';
 import { planFormation } from './formation.ts';
 import { type Attempt, attemptRelease } from './history.ts';
@@ -44,21 +48,39 @@ export function deployCommit(
       checkOut(attempt, commit, state.nextBuild),
       readSource(app, commit, state, attempt.report.warn),
     );
-    await ensureAddons(attempt, source.settings.PAAS_ADDONS);
-    const building = withTimeLimit(attempt, source.settings.PAAS_BUILD_TIMEOUT);
-    const build = await buildSource(building, source, state);
-    const release = await makeRelease(attempt, build, state.config);
-    // A migration should not run for a release that nginx would then refuse.
-    if (hasTask(release, 'release')) await checkNewRouting(attempt, await planFormation(app, state, release));
-    await runTask(building, release, 'release');
-    await checkStaticFolders(attempt, source, build);
-
-    const flushed = flushBuild(app);
-    const built = { ...state, nextBuild: build.id + 1 };
-    if (state.live && !source.settings.PIKU_AUTO_RESTART)
-      return flushed.then(() => stage(attempt, built, release));
-    await goLive(attempt, built, release, () => flushed.then(() => runTask(building, release, 'postdeploy')));
+    const work = async (): Promise<void> =>
+      buildAndRelease(attempt, source, await withSecrets(attempt, source, state));
+    try {
+      await (noCache ? withoutDownloads(app, work) : work());
+    } catch (error) {
+      if (error instanceof CommandFailed)
+        await warnOfBrokenScripts(attempt, source, state.nextBuild).catch(() => {});
+      throw error;
+    }
   });
+}
+
+async function buildAndRelease(attempt: Attempt, source: Source, state: AppState): Promise<void> {
+  const { app } = attempt;
+  await ensureAddons(attempt, source.settings.PAAS_ADDONS);
+  const building = withTimeLimit(attempt, source.settings.PAAS_BUILD_TIMEOUT);
+  const workTree = new WorkTree(building, source.commit, state.branch ?? 'main', state.nextBuild);
+  const build = await buildSource(building, source, state, workTree);
+  const release = await makeRelease(attempt, build, state.config);
+  if (hasTask(release, 'release')) {
+    // A migration should not run for a release that nginx would then refuse.
+    await checkNewRouting(attempt, await planFormation(app, state, release));
+    await workTree.lendGit();
+    await runTask(building, release, 'release');
+  }
+  await workTree.removeGit();
+  await checkStaticFolders(attempt, source, build);
+
+  const flushed = flushBuild(app);
+  const built = { ...state, nextBuild: build.id + 1 };
+  if (state.live && !source.settings.PIKU_AUTO_RESTART)
+    return flushed.then(() => stage(attempt, built, release));
+  await goLive(attempt, built, release, () => flushed.then(() => runTask(building, release, 'postdeploy')));
 }
 
 function withTimeLimit(attempt: Attempt, seconds: number): Attempt {

@@ -1,4 +1,3 @@
-import { PaasError } from '../errors.ts';
 import type { App } from '../state/app.ts';
 import { type Instance, processName, readInstances } from '../state/instances.ts';
 import { supervisorOf } from '../supervisor/index.ts';
@@ -6,6 +5,7 @@ import type { ProcessStatus } from '../supervisor/supervisor.ts';
 import { withDescendants } from '../system/processes.ts';
 import { accepts, socketInodes, tcpSockets } from '../system/sockets.ts';
 import { sleep } from '../system/wait.ts';
+import { CommandFailed } from './build/failure.ts';
 import type { Change } from './change.ts';
 import type { Formation } from './formation.ts';
 import { webAddress } from './routing-plan.ts';
@@ -13,7 +13,7 @@ import { webAddress } from './routing-plan.ts';
 const LOG_LINES = 20;
 
 /** An instance did not come up. */
-export class Unhealthy extends PaasError {
+export class Unhealthy extends CommandFailed {
   constructor(
     readonly instance: Instance,
     cause: string,

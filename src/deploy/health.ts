@@ -4,6 +4,7 @@ import { supervisorOf } from '../supervisor/index.ts';
 import type { ProcessStatus } from '../supervisor/supervisor.ts';
 import { accepts, httpStatus } from '../system/sockets.ts';
 import { sleep, waitUntil } from '../system/wait.ts';
+import { KILLED_CAUSE } from './build/failure.ts';
 import type { Change } from './change.ts';
 import { foreignListener, Unhealthy, wrongPort } from './diagnosis.ts';
 import type { Formation } from './formation.ts';
@@ -88,12 +89,21 @@ async function assertStillUp(app: App, instances: Instance[]): Promise<ProcessSt
     const ending =
       status?.lastExit ??
       (await sleep(200).then(() => supervisorOf(app.host).status(app, [instance.name])))[0]?.lastExit;
-    const hint = isWeb(instance)
-      ? undefined
-      : `If it is not meant to keep running, set PAAS_SCALE=${instance.type}=0.`;
-    throw new Unhealthy(instance, `exited at start${ending ? ` with ${ending}` : ''}`, hint);
+    throw new Unhealthy(
+      instance,
+      `exited at start${ending ? ` with ${ending}` : ''}`,
+      exitHint(instance, ending),
+    );
   }
   return statuses;
+}
+
+function exitHint(instance: Instance, ending: string | null | undefined): string | undefined {
+  if (ending === 'signal 9' || ending === 'status 137')
+    return `${KILLED_CAUSE} Raise PAAS_MEMORY_MAX if it is set, or give the server more memory or swap.`;
+  return isWeb(instance)
+    ? undefined
+    : `If it is not meant to keep running, set PAAS_SCALE=${instance.type}=0.`;
 }
 
 export async function waitUntilListening(

@@ -1,7 +1,7 @@
 import type { App } from '../state/app.ts';
 import { workingFolder } from '../state/paths.ts';
 import type { Release } from '../state/releases.ts';
-import { assertSucceeded } from './build/builder.ts';
+import { assertSucceeded } from './build/failure.ts';
 import type { Change } from './change.ts';
 import { processEnvironment } from './environment.ts';
 import { jobPort } from './formation.ts';

@@ -1,7 +1,7 @@
 import { posix } from 'node:path';
 import { PaasError } from '../errors.ts';
 import { exec, tryExec } from '../system/exec.ts';
-import { assertFileSize } from '../text/user-file.ts';
+import { assertFileSize, MAX_FILE_BYTES } from '../text/user-file.ts';
 import { gitCommand } from './repo.ts';
 
 export interface TreeEntry {
@@ -9,6 +9,7 @@ export interface TreeEntry {
   kind: 'file' | 'link' | 'submodule';
   object: string;
   size: number;
+  executable: boolean;
 }
 
 const MAX_LINK_HOPS = 8;
@@ -31,7 +32,7 @@ export class Tree {
       /(\d+) \w+ (\w+) +(\S+)\t([^\0]+)\0/g,
     )) {
       const kind = mode === '160000' ? 'submodule' : mode === '120000' ? 'link' : 'file';
-      all.set(path, { path, kind, object, size: Number(size) });
+      all.set(path, { path, kind, object, size: Number(size), executable: mode === '100755' });
     }
     return new Tree(repo, all, new Map(), '');
   }
@@ -107,15 +108,7 @@ export class Tree {
       const likely = this.entries((path) => !path.includes('/'))
         .filter(({ size }) => size < SMALL_BYTES)
         .slice(0, MAX_READ_AHEAD);
-      const input = [object, ...likely.map((entry) => entry.object)].map((id) => `${id}\n`).join('');
-      const { stdout } = await tryExec(gitCommand(this.repo, 'cat-file', '--batch'), { input });
-      for (let at = 0; at < stdout.length;) {
-        const begin = stdout.indexOf('\n', at) + 1 || stdout.length;
-        const [id = '', kind, size = 0] = stdout.toString('latin1', at, begin).split(' ');
-        if (kind !== 'blob') break;
-        this.blobs.set(id, stdout.subarray(begin, begin + Number(size)));
-        at = begin + Number(size) + 1;
-      }
+      await this.load([object, ...likely.map((entry) => entry.object)]);
     }
     const content = this.blobs.get(object);
     if (!content)
@@ -124,6 +117,28 @@ export class Tree {
         `As root, check the repo: git -C ${this.repo} fsck`,
       );
     return content;
+  }
+
+  private async load(objects: string[]): Promise<void> {
+    const input = objects.flatMap((id) => (this.blobs.has(id) ? [] : `${id}\n`)).join('');
+    if (!input) return;
+    const { stdout } = await tryExec(gitCommand(this.repo, 'cat-file', '--batch'), { input });
+    for (let at = 0; at < stdout.length;) {
+      const begin = stdout.indexOf('\n', at) + 1 || stdout.length;
+      const [id = '', kind, size = 0] = stdout.toString('latin1', at, begin).split(' ');
+      if (kind !== 'blob') break;
+      this.blobs.set(id, stdout.subarray(begin, begin + Number(size)));
+      at = begin + Number(size) + 1;
+    }
+  }
+
+  /** The chosen files' text by path, read in one go. Links and files of any unusual size are left out. */
+  async texts(keep: (path: string) => boolean): Promise<Map<string, string>> {
+    const files = this.entries(keep).filter(({ kind, size }) => kind === 'file' && size <= MAX_FILE_BYTES);
+    await this.load(files.map(({ object }) => object));
+    const texts = new Map<string, string>();
+    for (const { path } of files) texts.set(path, (await this.text(path)) ?? '');
+    return texts;
   }
 
   async text(path: string): Promise<string | undefined> {

@@ -7,6 +7,8 @@ export const clojure: Runtime = {
   name: 'clojure',
   lockFiles: PROJECT_FILES,
   tools: /^(java|lein|clojure|clj)\b/,
+  downloads: ['.m2/repository', '.gitlibs'],
+  check: () => false,
   detect: (tree) => PROJECT_FILES.some((file) => tree.has(file)),
 
   async build(builder) {
@@ -18,7 +20,9 @@ export const clojure: Runtime = {
       return undefined;
     }
     // Debian's `clojure` command starts a REPL and knows nothing of deps.edn; only the real tools have `clj`.
-    builder.requireTool('clj', { command: 'the installer of the Clojure CLI tools, from clojure.org' });
+    builder.requireTool('clj', {
+      hint: "Debian's clojure package lacks it. Install the Clojure CLI tools on the server, as clojure.org describes.",
+    });
     const task = /\(defn (release|uber(?:jar)?)\s/.exec((await tree.text('build.clj')) ?? '')?.[1];
     await builder.run(task ? ['clojure', '-T:build', task] : ['clojure', '-P'], jvmVariables(builder));
     return undefined;

@@ -4,6 +4,8 @@ export const go: Runtime = {
   name: 'go',
   lockFiles: ['go.mod'],
   tools: /^go\b/,
+  downloads: ['.cache/go-build', 'go/pkg/mod'],
+  check: ({ tree }) => tree.has('main.go') || !tree.has('go.mod'),
   detect: (tree) => tree.has('go.mod') || tree.entries((path) => /^[^/]+\.go$/.test(path)).length > 0,
 
   async build(builder) {

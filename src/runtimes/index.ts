@@ -15,6 +15,7 @@ import { rust } from './rust.ts';
 /** JavaScript is last because apps in every other language keep a package.json for their assets. */
 const RUNTIMES: Runtime[] = [python, ruby, php, clojure, java, go, rust, bun, node];
 export const SERVED_BY: Record<AppServerKind, Runtime> = { wsgi: python, rwsgi: ruby, php };
+export const DOWNLOAD_FOLDERS = [...new Set(RUNTIMES.flatMap(({ downloads }) => downloads))];
 
 /** The runtimes to build with, in order. `names` is PAAS_RUNTIME. */
 export function chooseRuntimes(tree: Tree, procfile: Procfile, names: string[] | undefined): Runtime[] {

@@ -1,7 +1,11 @@
+import type { Tree } from '../git/tree.ts';
 import type { Variables } from '../state/names.ts';
 import type { Builder, Runtime } from './runtime.ts';
 
 const BUILD_FILES = ['pom.xml', 'build.gradle', 'build.gradle.kts'];
+const SPRING_BOOT = /springframework\.boot/;
+
+const buildFile = (tree: Tree): string => BUILD_FILES.find((name) => tree.has(name)) ?? 'pom.xml';
 
 /** Java takes its home from the user database, not from HOME, so caches would not be the app's own. */
 export function jvmVariables(builder: Builder): Variables {
@@ -13,12 +17,14 @@ export const java: Runtime = {
   name: 'java',
   lockFiles: BUILD_FILES,
   tools: /^java\b/,
+  downloads: ['.m2/repository', '.gradle/caches'],
+  check: async ({ tree }) => SPRING_BOOT.test((await tree.text(buildFile(tree))) ?? ''),
   detect: (tree) => BUILD_FILES.some((file) => tree.has(file)),
 
   async build(builder) {
     const { tree } = builder;
     builder.requireTool('javac', 'default-jdk-headless');
-    const file = BUILD_FILES.find((name) => tree.has(name)) ?? 'pom.xml';
+    const file = buildFile(tree);
     const text = (await tree.text(file)) ?? '';
     // A wrapper that was committed on Windows is not executable.
     const tool = (command: string, debianPackage: string): string[] =>
@@ -30,6 +36,6 @@ export const java: Runtime = {
         : [[...tool('gradle', 'gradle'), '--no-daemon', ...gradleTasks], 'build/libs'];
     await builder.run(argv, jvmVariables(builder));
     const springBoot = `exec java -Dserver.port=$PORT $JAVA_OPTS -jar "$(ls -S ${output}/*.jar | head -n 1)"`;
-    return /springframework\.boot/.test(text) ? springBoot : undefined;
+    return SPRING_BOOT.test(text) ? springBoot : undefined;
   },
 };

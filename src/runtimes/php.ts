@@ -1,15 +1,22 @@
+import { SETTINGS } from '../env/settings-table.ts';
+import { printDirectives } from '../nginx/directives.ts';
+import { allTypes } from '../nginx/mime-types.ts';
 import { listFolder } from '../system/files.ts';
 import { shellJoin } from '../text/shell.ts';
-import server from './php-server.sh?raw';
-import type { Builder, Runtime } from './runtime.ts';
+import { installPackages } from './php/composer.ts';
+import server from './php/server.sh?raw';
+import type { Runtime } from './runtime.ts';
 
 const SERVER_FILE = '.paas/php-server';
+const WRITE_SERVER = 'mkdir -p .paas && printf %s "$2" >"$1" && printf %s "$3" >.paas/mime.types';
 
 export const php: Runtime = {
   name: 'php',
   lockFiles: ['composer.lock'],
+  downloads: ['.cache/composer', '.composer/cache'],
   tools: /^php\b/,
   detect: (tree) => tree.has('composer.json') || tree.has('index.php'),
+  check: () => true,
 
   async build(builder) {
     const { tree } = builder;
@@ -23,31 +30,14 @@ export const php: Runtime = {
     const fpm = builder.requireTool(newest ?? 'php-fpm', 'php-fpm');
     await builder.script(
       'writing the PHP server',
-      'mkdir -p .paas && printf %s "$2" >"$1"',
+      WRITE_SERVER,
       SERVER_FILE,
       server,
+      printDirectives([allTypes()]),
     );
     const documentRoot = appServer?.target ?? (tree.has('public/index.php') ? 'public' : '.');
-    return `exec bash ${shellJoin([SERVER_FILE, fpm, documentRoot])}`;
+    // The script reads the settings itself, so changing one needs no new build.
+    const defaults = [SETTINGS.PAAS_MAX_BODY_SIZE.default, SETTINGS.PAAS_REQUEST_TIMEOUT.default];
+    return `exec bash ${shellJoin([SERVER_FILE, fpm, documentRoot, ...defaults])}`;
   },
 };
-
-async function installPackages(builder: Builder): Promise<void> {
-  builder.requireTool('composer', 'composer');
-  const cache = builder.cache(
-    'php',
-    builder.tree.fingerprint((path) => /^composer\.(json|lock)$/.test(path)),
-  );
-  if (cache.ready) {
-    builder.report.info('Dependencies are unchanged');
-    await builder.script('restoring vendor', 'cp -a "$1/files/." .', cache.folder);
-  }
-  // With vendor in place this installs nothing, but still runs the app's scripts and maps its classes.
-  await builder.run(['composer', 'install', '--no-dev', '--no-interaction', '--optimize-autoloader'], {
-    COMPOSER_ALLOW_SUPERUSER: '1',
-  });
-  const save =
-    'mkdir "$1/files" && for part in vendor composer.lock; do [ ! -e $part ] || cp -a $part "$1/files" || exit; done';
-  if (!cache.ready) await cache.fill(() => builder.script('saving vendor', save, cache.folder));
-  builder.prependPath(`${builder.folder}/vendor/bin`);
-}

@@ -1,13 +1,19 @@
 import { realpathSync } from 'node:fs';
 import { listFolder } from '../system/files.ts';
 import { shellQuote } from '../text/shell.ts';
-import type { Builder, Runtime } from './runtime.ts';
+import { buildRails, missingSecrets } from './ruby/rails.ts';
+import { type Builder, leavesWebToRuntime, type Runtime } from './runtime.ts';
+
+const INSTALL_INPUT = /(^|\/)(Gemfile[^/]*|\.bundle\/config)$|\.gem(spec|file)$|(^|\/)vendor\/cache\//;
 
 export const ruby: Runtime = {
   name: 'ruby',
   lockFiles: ['Gemfile.lock'],
   tools: /^(bundle|ruby|rails|bin\/rails|rackup|puma)\b/,
+  downloads: ['.bundle/cache', '.gem/specs', '.cache/gem', '.local/share/gem/specs'],
   detect: (tree) => tree.has('Gemfile'),
+  check: ({ tree }) => tree.has('config.ru'),
+  missingSecrets,
 
   async build(builder) {
     const { tree } = builder;
@@ -20,12 +26,10 @@ export const ruby: Runtime = {
       RAILS_SERVE_STATIC_FILES: '1',
     });
     if (tree.has('Gemfile')) await installGems(builder, interpreter);
-    if (tree.has('bin/rails') && tree.entries((path) => path.startsWith('app/assets/')).length > 0) {
-      await builder.run(['bundle', 'exec', 'rails', 'assets:precompile']);
-    }
+    await buildRails(builder);
     if (appServer?.kind === 'rwsgi')
       return rackCommand(builder, appServer.target.endsWith('.ru') ? appServer.target : 'config.ru');
-    return tree.has('config.ru') && builder.procfile.processes.length === 0
+    return tree.has('config.ru') && leavesWebToRuntime(builder.procfile)
       ? rackCommand(builder, 'config.ru')
       : undefined;
   },
@@ -35,19 +39,25 @@ async function installGems(builder: Builder, interpreter: string): Promise<void>
   const { tree } = builder;
   builder.requireTool('bundle', 'ruby-bundler');
   const locked = tree.has('Gemfile.lock');
-  const gems = builder.cache('ruby', [
+  const inputs = [
     realpathSync(interpreter),
-    tree.fingerprint((path) => /^Gemfile|\.gemspec$|^vendor\/cache\//.test(path)),
-  ]);
+    tree.folder,
+    await builder.at('').fingerprint((path) => INSTALL_INPUT.test(path)),
+    builder.variablesLike(/^BUNDLE_/),
+  ];
+  let gems = builder.cache('ruby', inputs);
   builder.provide({
     BUNDLE_PATH: gems.folder,
     BUNDLE_WITHOUT: 'development:test',
     BUNDLE_FROZEN: String(locked),
   });
-  if (!gems.ready) await gems.fill(() => builder.run(['bundle', 'install']));
-  else {
+  // A Gemfile is a program that may read anything, so only Bundler can say that it wants the same gems.
+  if (gems.ready && (await builder.succeeds(['bundle', 'check'])))
     builder.report.info('Dependencies are unchanged');
-    if (!locked) await builder.run(['bundle', 'check']);
+  else {
+    if (gems.ready) gems = builder.cache('ruby', builder.thisBuildOnly);
+    builder.provide({ BUNDLE_PATH: gems.folder });
+    await gems.fill(() => builder.run(['bundle', 'install']));
   }
   // For commands that do without `bundle exec`. The closing colon keeps the system's gems.
   for (const version of listFolder(`${gems.folder}/ruby`)) {

@@ -1,5 +1,7 @@
 import type { Runtime } from './runtime.ts';
 
+// cargo leaves the program of a target that is gone. It links the others again at no cost.
+const DROP_PROGRAMS = '[ ! -d "$1/$2" ] || find "$1/$2" -maxdepth 1 -type f -executable -delete';
 const COPY_PROGRAMS =
   'mkdir -p "target/$2" && find "$1/$2" -maxdepth 1 -type f -executable -exec cp -t "target/$2" {} +';
 
@@ -7,6 +9,8 @@ export const rust: Runtime = {
   name: 'rust',
   lockFiles: ['Cargo.lock'],
   tools: /^(cargo|(\.\/)?target\/(release|debug))\b/,
+  downloads: ['.cargo/registry', '.cargo/git'],
+  check: ({ tree }) => tree.has('src/main.rs'),
   detect: (tree) => tree.has('Cargo.toml'),
 
   async build(builder) {
@@ -27,6 +31,7 @@ export const rust: Runtime = {
       // One target folder serves every build; each keeps a copy of its own programs.
       const target = builder.cache('rust', 'target');
       if (!target.ready) await target.fill(async () => {});
+      await builder.script('removing old programs', DROP_PROGRAMS, target.folder, profile);
       await builder.run(build, { CARGO_TARGET_DIR: target.folder });
       await builder.script('copying the programs', COPY_PROGRAMS, target.folder, profile);
     }

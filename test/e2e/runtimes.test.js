@@ -92,7 +92,7 @@ test('a missing toolchain fails the push and names the package', async () => {
   await expectFailure(repo.push(), 'needs go', 'apt-get install golang-go');
   await expectFailure(
     repo.tryChange({ ENV: 'PAAS_RUNTIME=python\nPYTHON_VERSION=3.99\n' }),
-    'apt-get install python3.99-venv',
+    'PYTHON_VERSION asks for Python 3.99',
   );
   await expectFailure(repo.tryChange({ ENV: 'PAAS_RUNTIME=pyton\n' }), 'Did you mean python?');
 });

@@ -1,22 +1,36 @@
-import { PaasError } from '../../errors.ts';
-import { chooseRuntimes, passedOver, SERVED_BY } from '../../runtimes/index.ts';
+import { passedOver, SERVED_BY } from '../../runtimes/index.ts';
+import type { Served } from '../../runtimes/runtime.ts';
 import type { App, AppState } from '../../state/app.ts';
 import type { Build } from '../../state/releases.ts';
 import { exec } from '../../system/exec.ts';
 import { jobPort } from '../formation.ts';
 import type { Attempt } from '../history.ts';
 import { viaBash } from '../scripts.ts';
-import { AppBuilder } from './builder.ts';
+import { AppBuilder, type BuildInProgress } from './builder.ts';
 import { fetchSubmodules } from './checkout.ts';
+import { needsWholeBody, whatToServe } from './serving.ts';
 import type { Source } from './source.ts';
+import type { WorkTree } from './work-tree.ts';
 
 /** Builds what has been checked out. */
-export async function buildSource(attempt: Attempt, source: Source, state: AppState): Promise<Build> {
-  const { tree, procfile, commit, envFile, settings } = source;
-  const runtimes = chooseRuntimes(tree, procfile, settings.PAAS_RUNTIME);
+export async function buildSource(
+  attempt: Attempt,
+  source: Source,
+  state: AppState,
+  workTree: WorkTree,
+): Promise<Build> {
+  const { tree, procfile, commit, envFile, settings, runtimes } = source;
   await fetchSubmodules(attempt, source, state.nextBuild);
 
-  const builder = new AppBuilder(attempt, source, state, await jobPort(attempt.app));
+  const made: BuildInProgress['made'] = { variables: {}, nodeModules: null };
+  const builder = new AppBuilder({
+    attempt,
+    source,
+    state,
+    workTree,
+    made,
+    port: await jobPort(attempt.app),
+  });
   const preflight = procfile.processes.find(({ name }) => name === 'preflight');
   if (preflight) await builder.run(viaBash(preflight.command), { PROC_TYPE: 'preflight' }, 'preflight');
 
@@ -27,41 +41,24 @@ export async function buildSource(attempt: Attempt, source: Source, state: AppSt
       `There are also files for ${others.join(' and ')}. To build with all, set PAAS_RUNTIME=${all}`,
     );
   }
-  let runtimeWeb: string | undefined;
+  const offers: Served[] = [];
   for (const runtime of runtimes) {
     attempt.report.step(`Building with ${runtime.name}`);
-    const web = await runtime.build(builder);
-    if (!procfile.appServer || runtime === SERVED_BY[procfile.appServer.kind]) runtimeWeb = web ?? runtimeWeb;
+    const offer = await runtime.build(builder);
+    if (offer && (!procfile.appServer || runtime === SERVED_BY[procfile.appServer.kind])) offers.push(offer);
   }
-  const { variables, nodeModules } = builder;
+  const served = whatToServe(source, offers, attempt.report);
+  const web = served.processes.find(({ kind }) => kind === 'web');
+  if (web && (await needsWholeBody(source, web.command))) builder.provide({ PAAS_BUFFER_REQUESTS: 'true' });
   return {
     id: state.nextBuild,
     commit,
     appDir: tree.folder,
     envFile,
-    variables,
-    nodeModules,
+    ...made,
     profile: tree.has('.profile'),
-    ...whatToServe(source, runtimeWeb),
+    ...served,
   };
-}
-
-function whatToServe(
-  { tree, procfile, settings }: Source,
-  runtimeWeb?: string,
-): Pick<Build, 'processes' | 'staticPaths'> {
-  const { processes, staticPaths, appServer } = procfile;
-  const declared = staticPaths.length > 0 || processes.some(({ kind }) => kind !== 'task');
-  if (runtimeWeb && (appServer || !declared)) {
-    return { processes: [{ name: 'web', kind: 'web', command: runtimeWeb }, ...processes], staticPaths };
-  }
-  if (declared || settings.NGINX_STATIC_PATHS?.some(({ url }) => url === ''))
-    return { processes, staticPaths };
-  if (tree.has('index.html')) return { processes, staticPaths: [{ url: '', folder: '' }] };
-  throw new PaasError(
-    'there is nothing to run: no process in a Procfile, no start script and no index.html',
-    'Add a file named Procfile with a line such as: web: ./server',
-  );
 }
 
 /** Without this, a power cut could leave the state naming a build whose files are empty. It overlaps the app's boot. */

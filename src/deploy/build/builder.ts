@@ -8,66 +8,91 @@ import type { Builder, Cache } from '../../runtimes/runtime.ts';
 import type { AppState } from '../../state/app.ts';
 import type { Variables } from '../../state/names.ts';
 import { workingFolder } from '../../state/paths.ts';
+import type { Build } from '../../state/releases.ts';
 import { findExecutable, SYSTEM_PATH } from '../../system/exec.ts';
+import { readIfPresent } from '../../system/files.ts';
 import { digest } from '../../text/digest.ts';
 import type { Reporter, Write } from '../../text/reporter.ts';
 import { appEnvironment } from '../environment.ts';
 import type { Attempt } from '../history.ts';
 import { runJob, WIPE } from '../job.ts';
+import { assertSucceeded } from './failure.ts';
 import type { Source } from './source.ts';
+import type { WorkTree } from './work-tree.ts';
 
 const READY_MARKER = '.paas-ready';
 const EMPTY_FOLDER = `${WIPE}; wipe "$1"; mkdir "$1"`;
 
+/** One build, as all its builders share it. */
+export interface BuildInProgress {
+  attempt: Attempt;
+  source: Source;
+  state: AppState;
+  workTree: WorkTree;
+  port: number;
+  made: Pick<Build, 'variables' | 'nodeModules'>;
+}
+
 export class AppBuilder implements Builder {
-  readonly tree: Tree;
   readonly procfile: Procfile;
   readonly settings: Settings;
   readonly report: Reporter;
   readonly folder: string;
   readonly home: string;
-  readonly variables: Variables = {};
-  nodeModules: Builder['nodeModules'] = null;
+  readonly thisBuildOnly: string;
 
   constructor(
-    private readonly attempt: Attempt,
-    private readonly source: Source,
-    private readonly state: AppState,
-    private readonly port: number,
+    private readonly build: BuildInProgress,
+    readonly tree: Tree = build.source.tree,
   ) {
-    ({ tree: this.tree, procfile: this.procfile, settings: this.settings } = source);
+    const { attempt, source, state } = build;
+    ({ procfile: this.procfile, settings: this.settings } = source);
     this.report = attempt.report;
-    this.folder = workingFolder(attempt.app.paths, { id: state.nextBuild, appDir: source.tree.folder });
+    this.folder = workingFolder(attempt.app.paths, { id: state.nextBuild, appDir: tree.folder });
     this.home = attempt.app.paths.home;
+    // Not the build's folder, which the next try after a failure gets again.
+    this.thisBuildOnly = `v${attempt.record.number} ${attempt.record.createdAt}`;
   }
 
-  environment(): Variables {
-    const build = { ...this.source, variables: this.variables };
+  at(folder: string): Builder {
+    return new AppBuilder(this.build, this.tree.within(folder));
+  }
+
+  cloneAhead(nodeModules: Build['nodeModules']): void {
+    this.build.made.nodeModules = nodeModules;
+  }
+
+  environment(variables = this.build.made.variables): Variables {
+    const { attempt, source, state, port } = this.build;
     return {
-      ...appEnvironment(this.attempt.app, build, this.state.config),
-      PORT: String(this.port),
+      ...appEnvironment(attempt.app, { ...source, variables }, state.config),
+      PORT: String(port),
       PROC_TYPE: 'build',
     };
   }
 
+  serverPath(): string {
+    return this.environment({}).PATH ?? '';
+  }
+
   provide(variables: Variables): void {
-    Object.assign(this.variables, variables);
+    Object.assign(this.build.made.variables, variables);
   }
 
   prependPath(folder: string): void {
-    this.variables.PATH = `${folder}:${this.variables.PATH ?? this.attempt.app.host.path}`;
+    this.provide({ PATH: `${folder}:${this.build.made.variables.PATH ?? this.build.attempt.app.host.path}` });
   }
 
   findTool(command: string): string | undefined {
     return findExecutable(command, this.environment().PATH);
   }
 
-  requireTool(command: string, source: string | { command: string }): string {
+  requireTool(command: string, source: string | { hint: string }): string {
     const tool = this.findTool(command);
     if (tool) return tool;
     throw new PaasError(
       `this app needs ${command}, which the server does not have`,
-      `As root on the server, run: ${typeof source === 'string' ? `apt-get install ${source}` : source.command}`,
+      typeof source === 'string' ? `As root on the server, run: apt-get install ${source}` : source.hint,
     );
   }
 
@@ -77,47 +102,74 @@ export class AppBuilder implements Builder {
     shown = [basename(argv[0] ?? ''), ...argv.slice(1)].join(' '),
   ): Promise<void> {
     this.report.info(`$ ${shown}`);
-    assertSucceeded(shown, await this.job(argv, { ...this.environment(), ...variables }));
-  }
-
-  async output(argv: string[]): Promise<string> {
-    let text = '';
-    assertSucceeded(
-      argv.join(' '),
-      await this.job(argv, this.environment(), (chunk) => void (text += chunk.toString())),
-    );
-    return text.trim();
-  }
-
-  async script(what: string, script: string, ...args: string[]): Promise<void> {
-    assertSucceeded(what, await this.job(['/bin/sh', '-c', script, 'paas', ...args], { PATH: SYSTEM_PATH }));
+    await this.build.workTree.lendGit();
+    assertSucceeded(shown, await this.job(argv, { ...this.environment(), ...variables }, this.report.write));
   }
 
   async succeeds(argv: string[]): Promise<boolean> {
-    return (await this.job(argv, this.environment(), () => {})) === 0;
+    await this.build.workTree.lendGit();
+    return (await this.ask(argv)).ok;
+  }
+
+  async ask(argv: string[], variables: Variables = {}): Promise<{ ok: boolean; output: string }> {
+    const { status, output } = await this.capture(argv, { ...this.environment(), ...variables });
+    return { ok: status === 0, output: output.trim() };
+  }
+
+  async script(what: string, script: string, ...args: string[]): Promise<string> {
+    const argv = ['/bin/sh', '-c', script, 'paas', ...args];
+    const { status, output } = await this.capture(argv, { PATH: SYSTEM_PATH });
+    if (status !== 0) this.report.write(output);
+    assertSucceeded(what, status);
+    return output;
+  }
+
+  async writtenFiles(): Promise<string[]> {
+    return (await this.build.workTree.changes(this.folder)).written;
+  }
+
+  async fingerprint(keep: (path: string) => boolean): Promise<unknown> {
+    const { written, deleted } = await this.build.workTree.changes(this.folder);
+    // A link stays the same when its target changes.
+    const hasLink = this.tree
+      .entries(keep)
+      .some(({ kind, path }) => kind === 'link' && !path.includes('node_modules/'));
+    return hasLink || [...written, ...deleted].some(keep) ? this.thisBuildOnly : this.tree.fingerprint(keep);
+  }
+
+  variablesLike(pattern: RegExp, texts: Iterable<string> = []): unknown {
+    const named = [...texts].flatMap((text) => Array.from(text.matchAll(/\$\{?(\w+)/g), ([, name]) => name));
+    return Object.entries(this.environment())
+      .filter(([name]) => pattern.test(name) || named.includes(name))
+      .sort();
   }
 
   cache(name: string, inputs: unknown): Cache {
-    const key = `${name}-${digest([inputs, this.state.cacheEpoch])}`;
-    const folder = join(this.attempt.app.paths.dependencies, key);
+    const { attempt, state } = this.build;
+    // What was compiled for one release of the distribution may not load on the next.
+    const key = `${name}-${digest([inputs, state.cacheEpoch, readIfPresent('/etc/os-release')])}`;
+    const folder = join(attempt.app.paths.dependencies, key);
     const marker = join(folder, READY_MARKER);
-    this.attempt.record.caches.push(key);
+    attempt.record.caches.push(key);
     return {
       folder,
       ready: existsSync(marker),
       fill: async (work) => {
         await this.script('making room for dependencies', EMPTY_FOLDER, folder);
-        await work();
+        if ((await work()) === false) return;
         await this.script('saving dependencies', 'sync -f "$1" && chmod 755 "$1" && : >"$2"', folder, marker);
       },
     };
   }
 
-  private job(argv: string[], environment: Variables, write: Write = this.report.write): Promise<number> {
-    return runJob(this.attempt.app, { argv, folder: this.folder, environment }, write, this.attempt.signal);
+  private async capture(argv: string[], environment: Variables): Promise<{ status: number; output: string }> {
+    const chunks: Buffer[] = [];
+    const status = await this.job(argv, environment, (chunk) => void chunks.push(Buffer.from(chunk)));
+    return { status, output: Buffer.concat(chunks).toString() };
   }
-}
 
-export function assertSucceeded(what: string, status: number): void {
-  if (status !== 0) throw new PaasError(`${what} failed with status ${status}`, 'Its output is above.');
+  private job(argv: string[], environment: Variables, write: Write): Promise<number> {
+    const { app, signal } = this.build.attempt;
+    return runJob(app, { argv, folder: this.folder, environment }, write, signal);
+  }
 }

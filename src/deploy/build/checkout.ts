@@ -9,37 +9,46 @@ import type { Change } from '../change.ts';
 import { asApp, ensureProvisioned, runJob, WIPE } from '../job.ts';
 import type { Source } from './source.ts';
 
+/** Beside the checkout. Whatever is newer, the build wrote. */
+export const CHECKOUT_STAMP = 'checked-out';
+
 // What a failed build left here must go first.
 const UNPACK = `${WIPE}
 umask 022
 cd "$1" || exit
 [ ! -e ${CHECKOUT} ] || wipe ${CHECKOUT}
-mkdir -p ${CHECKOUT} "$2" "$3" && exec tar -x -m -C ${CHECKOUT}`;
+mkdir -p ${CHECKOUT} "$2" "$3" && tar -x -m -C ${CHECKOUT} && echo >${CHECKOUT_STAMP}`;
 
 /** Unpacks the commit as the app's user, into a folder that has never served. */
-export async function checkOut({ app, signal }: Change, commit: string, build: number): Promise<void> {
+export async function checkOut(change: Change, commit: string, build: number): Promise<void> {
+  const { app } = change;
   const gate = buildGate(app.paths, build);
   await ensureProvisioned(app);
   if (!existsSync(gate)) await ask(app, { do: 'add-build', build });
-
-  const archive = start(gitCommand(app.paths.repo, 'archive', commit), {
-    stdio: ['ignore', 'pipe', 'ignore'],
-    signal,
+  await feedToApp(change, {
+    argv: gitCommand(app.paths.repo, 'archive', commit),
+    script: UNPACK,
+    args: [gate, app.paths.data, `${app.paths.appLogs}/${app.name}`],
   });
-  const archived = exitStatus(archive).catch(() => 1);
-  const unpacking = tryExec(
-    asApp(app, ['/bin/sh', '-c', UNPACK, 'paas', gate, app.paths.data, `${app.paths.appLogs}/${app.name}`]),
-    {
-      cwd: '/',
-      stdio: [archive.stdout, 'ignore', 'pipe'],
-    },
-  );
-  archive.stdout?.destroy();
-  const { status, stderr } = await unpacking;
+}
+
+/** The app's user cannot read the repo, so git's output is piped to a script that runs as that user. */
+export async function feedToApp(
+  { app, signal }: Change,
+  { argv, input, script, args }: { argv: string[]; input?: string; script: string; args: string[] },
+): Promise<void> {
+  const git = start(argv, { stdio: [input ? 'pipe' : 'ignore', 'pipe', 'ignore'], signal });
+  git.stdin?.end(input);
+  const sent = exitStatus(git).catch(() => 1);
+  const receiving = tryExec(asApp(app, ['/bin/sh', '-c', script, 'paas', ...args]), {
+    cwd: '/',
+    stdio: [git.stdout, 'ignore', 'pipe'],
+  });
+  git.stdout?.destroy();
+  const { status, stderr } = await receiving;
   signal.throwIfAborted();
-  if (status !== 0 || (await archived) !== 0) {
-    throw new PaasError(`cannot check out the commit: ${stderr.split('\n')[0] || 'git archive failed'}`);
-  }
+  if (status !== 0 || (await sent) !== 0)
+    throw new PaasError(`cannot check out the commit: ${stderr.split('\n')[0] || 'git could not read it'}`);
 }
 
 export async function fetchSubmodules(

@@ -1,14 +1,16 @@
-import { posix } from 'node:path';
 import type { Builder } from '../runtime.ts';
-import { allDependencies, type PackageJson } from './package-json.ts';
+import { dependencyWithScript, installInputs } from './install-inputs.ts';
+import type { PackageManager } from './package-managers.ts';
+import { BUN_LOCKS, NODE_LOCKS } from './workspace.ts';
 
-const INSTALL_INPUT =
-  /(^|\/)(package\.json|package-lock\.json|npm-shrinkwrap\.json|yarn\.lock|pnpm-[\w-]+\.yaml|bun\.lockb?|bunfig\.toml|\.npmrc|\.yarnrc(\.yml)?)$|^(patches|\.yarn|node_modules)\//;
+/** What an install may write beside node_modules. */
+const BOOKKEEPING = [...NODE_LOCKS, ...BUN_LOCKS, 'package.json', '.yarn/install-state.gz'];
 
 // The cache's files are read-only, so a build that links to them cannot change another release.
-const SAVE = `
-find . -name node_modules -type d -prune -exec cp -a --reflink=auto --parents -t "$1" {} + &&
-find "$1" -type f -exec chmod a-w {} +`;
+const SAVE = `cache=$1 && shift && mkdir "$cache/files" "$cache/beside" &&
+find . -name node_modules -type d -prune -exec cp -a --reflink=auto --parents -t "$cache/files" {} + &&
+find "$cache/files" -type f -exec chmod a-w {} + &&
+for file; do [ ! -f "$file" ] || [ -L "$file" ] || cp --parents -t "$cache/beside" "$file" || exit; done`;
 
 // $1 is the cache, $2 is link or copy, and $3 the folder to make. Dot folders such as .prisma and
 // .cache are where tools write at run time, so those are always copied.
@@ -32,7 +34,7 @@ mv -T "$1/spare-$2" "$mine" 2>/dev/null || clone "$1" "$2" "$mine" || exit
   [ ! -e "$path" ] || rm -rf "$path"
   [ -d "\${path%/*}" ] || mkdir -p "\${path%/*}"
   mv -T "$mine/$path" "$path" || exit
-done && rm -rf "$mine"`;
+done && rm -rf "$mine" && cp -R --remove-destination "$1/beside/." .`;
 
 /** For after a deploy, with the same arguments as the restore. Other caches lose their spares. */
 export const MAKE_SPARE = `${CLONE}
@@ -45,36 +47,37 @@ done
 clone "$1" "$2" "$1/spare-draft" && sync -f "$1" && mv -T "$1/spare-draft" "$1/spare-$2" || rm -rf "$1/spare-draft"`;
 
 interface Install {
-  manifest: PackageJson;
-  /** The tools and versions that shape the result. */
-  toolchain: unknown;
+  manager: PackageManager;
+  nodeVersion: string;
+  /** Whether there is any package to install. */
+  hasDependencies: boolean;
   /** Whether scripts will run that may write inside node_modules. */
   writable: boolean;
-  install: () => Promise<void>;
 }
 
-/** Gives the build a real node_modules folder. Returns whether an earlier install was reused. */
-export async function provideNodeModules(builder: Builder, job: Install): Promise<boolean> {
-  const localPackages = Object.values(allDependencies(job.manifest)).flatMap(
-    (version) => /^(?:file:|link:|(?=\.))(.+)/.exec(version)?.[1] ?? [],
-  );
-  const localPaths = localPackages.map((path) => posix.join(builder.tree.fullPath(path), '/'));
-  const cache = builder.cache('node', [
-    job.toolchain,
-    builder.tree.fingerprint((path) => INSTALL_INPUT.test(path)),
-    builder.tree.within('').fingerprint((path) => localPaths.some((local) => `${path}/`.startsWith(local))),
-    Object.entries(builder.environment()).filter(([name]) => /^(npm_config_|yarn_|NODE_ENV$)/i.test(name)),
-  ]);
+/** Gives the build a real node_modules folder: an earlier one where that is sure to equal an install. */
+export async function provideNodeModules(builder: Builder, job: Install): Promise<void> {
+  const { manager } = job;
+  const install = async (): Promise<void> => {
+    await builder.run([manager.command, ...manager.install], manager.variables);
+    // Without the folder, Bun would fetch whatever a process imports.
+    if (manager.command === 'bun') await builder.script('making node_modules', 'mkdir -p node_modules');
+  };
+  const explain = (reason: string): void => builder.report.info(`Every build installs, because ${reason}`);
+  const { ownCode, key } = await installInputs(builder);
+  if (ownCode) return install().then(() => explain(ownCode));
+  if (!job.hasDependencies && manager.command === 'npm') return;
+
+  const cache = builder.cache('node', [job.nodeVersion, manager, builder.tree.folder, key]);
   const method = !job.writable && builder.settings.PAAS_SHARE_DEPENDENCIES ? 'link' : 'copy';
-  builder.nodeModules = { cache: cache.folder, method };
-  if (!cache.ready) {
-    await job.install();
-    await cache.fill(() =>
-      builder.script('saving node_modules', `mkdir "$1" && ${SAVE}`, `${cache.folder}/files`),
-    );
-    return false;
+  if (cache.ready) {
+    builder.report.info('Dependencies are unchanged');
+    await builder.script('restoring node_modules', RESTORE, cache.folder, method);
+  } else {
+    await install();
+    const foreignCode = await dependencyWithScript(builder);
+    if (foreignCode) return explain(foreignCode);
+    await cache.fill(() => builder.script('saving node_modules', SAVE, cache.folder, ...BOOKKEEPING));
   }
-  builder.report.info('Dependencies are unchanged');
-  await builder.script('restoring node_modules', RESTORE, cache.folder, method);
-  return true;
+  builder.cloneAhead({ cache: cache.folder, method });
 }

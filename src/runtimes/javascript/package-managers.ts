@@ -1,71 +1,74 @@
+import type { Settings } from '../../env/settings.ts';
 import { PaasError } from '../../errors.ts';
 import type { Variables } from '../../state/names.ts';
 import { splitWords } from '../../text/shell.ts';
 import type { Builder } from '../runtime.ts';
-import { installFromNpm } from './npm-tools.ts';
-import type { PackageJson } from './package-json.ts';
+import type { NodeInUse } from './node-version.ts';
+import { provideNpm } from './npm.ts';
+import { installFromNpm, serverHas } from './npm-tools.ts';
+import { type PackageJson, pinned } from './package-json.ts';
+import { providePnpm } from './pnpm.ts';
+import { BUN_LOCKS, PNPM_WORKSPACE, type Project } from './workspace.ts';
 
 export interface PackageManager {
   command: string;
+  major?: number;
   install: string[];
-  variables?: Variables;
+  /** For the build's scripts, so that an install of their own gets dev dependencies despite NODE_ENV. */
+  variables: Variables;
 }
 
-const LOCK_FILES = { npm: 'package-lock.json', pnpm: 'pnpm-lock.yaml', yarn: 'yarn.lock' };
-const PNPM_FOR_LOCK_FORMAT: Record<string, string> = { '5': '7', '6': '8' };
+const MANAGERS = { npm: provideNpm, pnpm: providePnpm, yarn: provideYarn, bun: provideBun };
+const MARKS = [
+  ['package-lock.json', 'npm'],
+  ['pnpm-lock.yaml', 'pnpm'],
+  ['yarn.lock', 'yarn'],
+];
+const WORKSPACE_MARKS = [...BUN_LOCKS.map((file) => [file, 'bun']), [PNPM_WORKSPACE, 'pnpm']];
 
 /** The package manager that NODE_PACKAGE_MANAGER, package.json or the lock file names, in that order. */
+export function choosePackageManager(
+  settings: Settings,
+  project: Project,
+): { name: keyof typeof MANAGERS; flags: string[] } {
+  const { app, top } = project;
+  const [asked, ...flags] = splitWords(settings.NODE_PACKAGE_MANAGER ?? '');
+  const byFile = [...MARKS, ...(app === top ? [] : WORKSPACE_MARKS)].find(([file = '']) =>
+    top.tree.has(file),
+  )?.[1];
+  const name = asked ?? withPins(project).packageManager?.split('@')[0] ?? byFile ?? 'npm';
+  if (Object.hasOwn(MANAGERS, name)) return { name: name as keyof typeof MANAGERS, flags };
+  throw new PaasError(`${name} is not a package manager that paas knows`, 'Use npm, pnpm, yarn or bun.');
+}
+
+/** `builder` is at the project's top. */
 export async function providePackageManager(
   builder: Builder,
-  manifest: PackageJson,
-  nodeVersion: string,
+  project: Project,
+  node: NodeInUse,
 ): Promise<PackageManager> {
-  const [asked, ...flags] = splitWords(builder.settings.NODE_PACKAGE_MANAGER ?? '');
-  const byLockFile = Object.entries(LOCK_FILES).find(([, file]) => builder.tree.has(file))?.[0];
-  const name = asked ?? manifest.packageManager?.split('@')[0] ?? byLockFile ?? 'npm';
-  const managers = { npm: () => npm(builder, manifest, nodeVersion, flags), pnpm, yarn, bun: provideBun };
-  if (!Object.hasOwn(managers, name)) {
-    throw new PaasError(`${name} is not a package manager that paas knows`, 'Use npm, pnpm, yarn or bun.');
-  }
-  const manager = await managers[name as keyof typeof managers](builder, manifest);
+  const { name, flags } = choosePackageManager(builder.settings, project);
+  const manager = await MANAGERS[name](builder, withPins(project), node, flags);
   return { ...manager, install: [...manager.install, ...flags] };
 }
 
-async function npm(
-  builder: Builder,
-  manifest: PackageJson,
-  nodeVersion: string,
-  flags: string[],
-): Promise<PackageManager> {
-  builder.requireTool('npm', 'npm');
-  // Today's npm does not start on an old Node, which is first on the PATH by now.
-  const major = parseInt(nodeVersion.slice(1));
-  if (major < 20)
-    await provideTool(builder, 'npm', pinned(manifest, 'npm') ?? (major < 18 ? '8' : '10'), undefined);
-  const locked = ['package-lock.json', 'npm-shrinkwrap.json'].some((file) => builder.tree.has(file));
-  const vendored = builder.tree.entries((path) => path.startsWith('node_modules/')).length > 0;
-  const clean = locked && !vendored && !flags.includes('--package-lock=false');
-  return { command: 'npm', install: [clean ? 'ci' : 'install', '--include=dev', '--no-audit', '--no-fund'] };
-}
-
-async function pnpm(builder: Builder, manifest: PackageJson): Promise<PackageManager> {
-  const format = /lockfileVersion: '?(\d)/.exec(await builder.tree.head(LOCK_FILES.pnpm))?.[1];
-  await provideTool(builder, 'pnpm', pinned(manifest, 'pnpm') ?? PNPM_FOR_LOCK_FORMAT[format ?? ''], '10');
-  const frozen = builder.tree.has(LOCK_FILES.pnpm) ? ['--frozen-lockfile'] : [];
-  // Its scripts for node_modules/.bin would otherwise name the folder of the build that installed them.
+/** The top's manifest, with the versions that only the app names. */
+export function withPins({ app, top }: Project): PackageJson {
   return {
-    command: 'pnpm',
-    install: ['install', '--prod=false', '--config.extend-node-path=false', ...frozen],
+    ...top.manifest,
+    packageManager: top.manifest.packageManager ?? app.manifest.packageManager,
+    engines: { ...app.manifest.engines, ...top.manifest.engines },
   };
 }
 
-async function yarn(builder: Builder, manifest: PackageJson): Promise<PackageManager> {
+async function provideYarn(builder: Builder, manifest: PackageJson): Promise<PackageManager> {
   const version = pinned(manifest, 'yarn');
-  const locked = builder.tree.has(LOCK_FILES.yarn);
+  const locked = builder.tree.has('yarn.lock');
   const modern =
-    /^\D*[2-9]/.test(version ?? '') || (await builder.tree.head(LOCK_FILES.yarn)).includes('__metadata:');
+    /^\D*[2-9]/.test(version ?? '') || (await builder.tree.head('yarn.lock')).includes('__metadata:');
   if (!modern) {
-    await provideTool(builder, 'yarn', version, '1');
+    if (!(await serverHas(builder, 'yarn', version)))
+      await installFromNpm(builder, { package: 'yarn', range: version ?? '1', prefer: ['1'] });
     return {
       command: 'yarn',
       install: [
@@ -74,39 +77,28 @@ async function yarn(builder: Builder, manifest: PackageJson): Promise<PackageMan
         '--non-interactive',
         ...(locked ? ['--frozen-lockfile'] : []),
       ],
+      variables: { npm_config_include: 'dev', YARN_PRODUCTION: 'false' },
     };
   }
-  await installFromNpm(builder, {
-    package: '@yarnpkg/cli-dist',
-    range: version ?? '4',
-    fallback: 'Check its version in package.json.',
-  });
+  await installFromNpm(builder, { package: '@yarnpkg/cli-dist', range: version ?? '4' });
   builder.provide({ YARN_NODE_LINKER: 'node-modules', YARN_ENABLE_TELEMETRY: '0' });
-  return { command: 'yarn', install: ['install', ...(locked ? ['--immutable'] : [])] };
+  return {
+    command: 'yarn',
+    install: ['install', ...(locked ? ['--immutable'] : [])],
+    variables: { npm_config_include: 'dev' },
+  };
 }
 
 export async function provideBun(builder: Builder, manifest: PackageJson): Promise<PackageManager> {
+  const version = pinned(manifest, 'bun');
   const build = `@oven/bun-linux-${process.arch === 'arm64' ? 'aarch64' : 'x64'}`;
-  await provideTool(builder, 'bun', pinned(manifest, 'bun'), '1', build);
-  const locked = builder.tree.has('bun.lock') || builder.tree.has('bun.lockb');
-  return { command: 'bun', install: ['install', ...(locked ? ['--frozen-lockfile'] : [])] };
-}
-
-function pinned({ packageManager, engines }: PackageJson, name: string): string | undefined {
-  return packageManager?.startsWith(`${name}@`)
-    ? packageManager.slice(name.length + 1).split('+')[0]
-    : engines[name];
-}
-
-/** The version that the app asks for; without one, the server's own copy, or else `usual`. */
-async function provideTool(
-  builder: Builder,
-  command: string,
-  version: string | undefined,
-  usual: string | undefined,
-  from = command,
-): Promise<void> {
-  if (!version && builder.findTool(command)) return;
-  const fallback = `Leave its version open, and as root on the server run: npm install --global ${command}`;
-  await installFromNpm(builder, { package: from, range: version ?? usual ?? '*', fallback });
+  if (version || !builder.findTool('bun'))
+    await installFromNpm(builder, { package: build, range: version ?? '1' });
+  const locked = BUN_LOCKS.some((file) => builder.tree.has(file));
+  return {
+    command: 'bun',
+    // A hard link would let a build that edits a package change Bun's cache, and so other releases.
+    install: ['install', '--backend=copyfile', ...(locked ? ['--frozen-lockfile'] : [])],
+    variables: { npm_config_include: 'dev' },
+  };
 }

@@ -1,0 +1,32 @@
+import type { Tree } from '../../git/tree.ts';
+import type { Variables } from '../../state/names.ts';
+import type { Builder } from '../runtime.ts';
+
+const KEY_FILES = ['config/master.key', 'config/credentials/production.key'];
+const MAY_HOLD_SECRET =
+  /^(config\/(secrets\.yml|application\.(rb|yml)|environments\/production\.rb|initializers\/[^/]+\.rb)|\.env(\.production)?|\.profile)$/;
+
+const isRails = (tree: Tree): boolean => tree.has('bin/rails');
+
+/** The variable goes before every other source, so giving one to an app that has a secret would end all its sessions. */
+export async function missingSecrets(tree: Tree, environment: Variables): Promise<string[]> {
+  if (!isRails(tree) || environment.SECRET_KEY_BASE || environment.RAILS_MASTER_KEY) return [];
+  if (KEY_FILES.some((file) => tree.has(file))) return [];
+  const texts = [...(await tree.texts((path) => MAY_HOLD_SECRET.test(path))).values()];
+  // In secrets.yml, the other environments always have one.
+  const lines = texts.flatMap((text) => text.replace(/^(development|test):.*(\n[ \t].*)*/gm, '').split('\n'));
+  const setsOwn = lines.some(
+    (line) =>
+      /^[^#]*secret_key_base\s*[=:]\s*\S/i.test(line) && !/ENV\W+(fetch\W+)?SECRET_KEY_BASE\W+$/.test(line),
+  );
+  return setsOwn ? [] : ['SECRET_KEY_BASE'];
+}
+
+export async function buildRails(builder: Builder): Promise<void> {
+  const { tree } = builder;
+  if (!isRails(tree)) return;
+  // git keeps no empty folder, and Puma makes none.
+  await builder.script("making Rails's folders", 'mkdir -p tmp/pids log');
+  if (tree.entries((path) => path.startsWith('app/assets/')).length > 0)
+    await builder.run(['bundle', 'exec', 'rails', 'assets:precompile']);
+}

@@ -55,10 +55,16 @@ if [ ! -d cluster ]; then
 fi
 rm -f cluster/postmaster.pid
 echo "ALTER ROLE app PASSWORD '$PASSWORD'" | sql cluster`,
-  // After a power cut, the pid in this file may belong to another process.
+  // After a power cut, the pid in this file may belong to another process. Apps written for Heroku insist on TLS,
+  // and check no certificate; one that is made at each start cannot be left broken.
   serve: `
-rm -f cluster/postmaster.pid
-exec $unprivileged postgres -D "$PWD/cluster" -h 127.0.0.1 -p "$PORT" -k ''`,
+rm -f cluster/postmaster.pid tls.key tls.crt
+set --
+if openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 3650 -subj /CN=localhost \\
+  -keyout tls.key -out tls.crt 2>/dev/null && [ -s tls.key ] && [ -s tls.crt ] && chmod 600 tls.key; then
+  set -- -c ssl=on -c "ssl_key_file=$PWD/tls.key" -c "ssl_cert_file=$PWD/tls.crt"
+fi
+exec $unprivileged postgres -D "$PWD/cluster" -h 127.0.0.1 -p "$PORT" -k '' "$@"`,
   isReady: 'pg_isready -q',
   dumpFile: 'postgres.dump',
   dump: 'exec pg_dump --format=custom',

@@ -24,6 +24,8 @@ export const python: Runtime = {
     builder.provide({ VIRTUAL_ENV: venv.folder, PIP_DISABLE_PIP_VERSION_CHECK: '1' });
     // The venv is shared between builds, so `uv run` must use it and leave it alone, whatever .python-version says.
     builder.provide({ UV_PROJECT_ENVIRONMENT: venv.folder, UV_PYTHON: venv.folder, UV_NO_SYNC: '1' });
+    // gunicorn and uvicorn trust nginx's X-Forwarded-Proto only from these. The last is how it appears on [::].
+    builder.provide({ FORWARDED_ALLOW_IPS: '127.0.0.1,::1,::ffff:127.0.0.1' });
     builder.prependPath(`${venv.folder}/bin`);
 
     if (venv.ready) builder.report.info('Dependencies are unchanged');

@@ -117,3 +117,17 @@ def application(environ, respond):
   const [{ pid }] = await server.json('ps mixed');
   await expect.poll(() => server.sh(`pgrep -c -P ${pid}`), { timeout: 30_000 }).toBe('3');
 });
+
+test("a Python that the server lacks gives way to the server's, unless requires-python rules that out", async () => {
+  const project = (required) => `[project]\nname = "app"\nversion = "1"\nrequires-python = "${required}"\n`;
+  const repo = await server.deploy('lacking', example('python'), {
+    ENV: OFFLINE_PIP,
+    'runtime.txt': 'python-3.99.1\n',
+    'pyproject.toml': project('~=3.8'),
+  });
+  expect(repo.output).toMatch(/warning: runtime.txt asks for Python 3.99.*PYTHON_VERSION/);
+  await expectFailure(
+    repo.tryChange({ 'pyproject.toml': project('>=3.99') }),
+    'requires-python (>=3.99) rules out',
+  );
+});

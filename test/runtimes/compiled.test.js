@@ -107,3 +107,19 @@ test("deps.edn asks for the Clojure CLI tools, which Debian's clojure is not", a
     'Clojure CLI tools',
   );
 });
+
+test('a program that Cargo no longer builds is gone, and one that asks git gets its commit', async () => {
+  const repo = await server.deploy('programs', {
+    Procfile: 'static: src\n',
+    'Cargo.toml': '[package]\nname = "programs"\nversion = "1.0.0"\n',
+    'src/bin/old.rs': 'fn main() {}',
+    'src/bin/kept.rs': 'fn main() {}',
+  });
+  await repo.change({ 'src/bin/old.rs': null });
+  expect(await server.paas('run programs ls target/release')).toBe('kept\n');
+  const stamped = await server.deploy('stamped', { 'go.mod': 'module stamped\n\ngo 1.19\n', 'main.go': GO });
+  expect(await server.paas('run stamped go version -m bin/stamped')).toContain(
+    `vcs.revision=${stamped.head}`,
+  );
+  await server.paas('deploy stamped --no-cache');
+});

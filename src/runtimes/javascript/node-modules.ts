@@ -46,6 +46,9 @@ done
 [ -d "$1/spare-$2" ] && exit
 clone "$1" "$2" "$1/spare-draft" && sync -f "$1" && mv -T "$1/spare-draft" "$1/spare-$2" || rm -rf "$1/spare-draft"`;
 
+// Yarn 1 knows a tarball of the repo by its path alone, and would unpack the one of an earlier push.
+const FORGET_TARBALLS = 'rm -rf "$1"/.cache/yarn/v*/.tmp';
+
 interface Install {
   manager: PackageManager;
   nodeVersion: string;
@@ -59,6 +62,8 @@ interface Install {
 export async function provideNodeModules(builder: Builder, job: Install): Promise<void> {
   const { manager } = job;
   const install = async (): Promise<void> => {
+    if (manager.command === 'yarn')
+      await builder.script("clearing Yarn's drafts", FORGET_TARBALLS, builder.home);
     await builder.run([manager.command, ...manager.install], manager.variables);
     // Without the folder, Bun would fetch whatever a process imports.
     if (manager.command === 'bun') await builder.script('making node_modules', 'mkdir -p node_modules');

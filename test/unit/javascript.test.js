@@ -1,0 +1,36 @@
+import { expect, test } from 'vitest';
+import { builtSite } from '../../src/runtimes/javascript/build-output.ts';
+import { longTermReleases } from '../../src/runtimes/javascript/node-version.ts';
+
+test.each([
+  ['2026-06-01', '22 || 24'],
+  ['2026-12-20', '24 || 26'],
+  ['2027-05-01', '24 || 26'],
+  ['2028-11-01', '26 || 27 || 28'],
+])('on %s the long-term releases end in %s', (day, ending) => {
+  expect(longTermReleases(new Date(day)).slice(-ending.length)).toBe(ending);
+});
+
+test.each([
+  ['Vite', 'index.html', 'dist/assets/a.js dist/index.html', true, 'dist'],
+  ['Vite with its own outDir', 'index.html', 'docs/index.html', true, 'docs'],
+  ['a page named client', '', 'dist/client/index.html dist/index.html', false, 'dist'],
+  ['one folder a language', '', 'dist/en/index.html dist/de/index.html', false, 'dist'],
+  ['Angular', 'angular.json', 'dist/shop/browser/index.html', false, 'dist/shop/browser'],
+  ['older Angular', 'angular.json', 'dist/shop/index.html', false, 'dist/shop'],
+  ['Eleventy', '', '_site/a/index.html _site/index.html', false, '_site'],
+  ['Eleventy from index.html', 'index.html', '_site/index.html', false, '_site'],
+  ['VitePress', '', 'docs/.vitepress/dist/index.html', false, 'docs/.vitepress/dist'],
+  ['nuxt generate', '', '.nuxt/dist/index.html .output/public/index.html', false, '.output/public'],
+  ['a client in a subfolder', '', 'client/build/index.html', false, 'client/build'],
+  ['a bundle beside a committed page', 'public/index.html', 'public/build/bundle.js', false, 'public'],
+  ['a page made at the top', '', 'index.html', false, ''],
+  ['a bundle in place', 'index.html', 'dist/bundle.js', false, undefined],
+  ['a report in place', 'index.html', 'dist/stats.html docs/index.html', false, undefined],
+  ['a library', '', 'dist/index.js coverage/index.html', false, undefined],
+  ["a framework's own notes", '', '.svelte-kit/output/prerendered/pages/index.html', false, undefined],
+])('the site of %s', (_, committed, written, buildsWithBundler, folder) => {
+  expect(builtSite({ has: (path) => path === committed }, written.split(' '), buildsWithBundler)).toBe(
+    folder,
+  );
+});

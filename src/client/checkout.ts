@@ -1,9 +1,10 @@
-import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import { existsSync, lstatSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { basename, dirname, join, posix, resolve } from 'node:path';
 import { type AppFiles, type AppFolder, readAppFiles } from '../deploy/build/app-files.ts';
 import { resolveEnvironment } from '../env/expand.ts';
 import { assertWithinLimits } from '../env/limits.ts';
 import { readSettings } from '../env/settings.ts';
+import { brokenLink } from '../git/tree.ts';
 import type { Variables } from '../state/names.ts';
 import type { EnvEntry } from '../state/releases.ts';
 import { assertFileSize, type Warn } from '../text/user-file.ts';
@@ -32,6 +33,8 @@ export class DiskFolder implements AppFolder {
 
   async bytes(name: string): Promise<Buffer | undefined> {
     const file = join(this.path, name);
+    if (!existsSync(file) && lstatSync(file, { throwIfNoEntry: false }))
+      throw brokenLink(this.fullPath(name));
     // A laptop's disk may ignore case, but the server's will not.
     if (!existsSync(file) || !readdirSync(dirname(file)).includes(basename(file)) || !statSync(file).isFile())
       return undefined;

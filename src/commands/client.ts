@@ -1,3 +1,4 @@
+import { assertPushable } from '../client/check.ts';
 import { DiskFolder, readCheckout } from '../client/checkout.ts';
 import { runInForeground } from '../client/foreground.ts';
 import { type Remote, runOverSsh } from '../client/remote.ts';
@@ -45,23 +46,19 @@ export function hideValues(words: string[]): { words: string[]; input?: string }
 export const CHECKOUT_COMMANDS: LocalCommand[] = [
   {
     usage: 'check [folder]',
-    summary: 'Check Procfile and ENV before a push',
-    options: [JSON_OPTION],
+    summary: 'Find what a push would refuse',
+    options: [['--trusted', 'the app has nginx:trust'], JSON_OPTION],
     async run({ args: [folder = '.'], options }) {
-      const { procfile, variables, tree, settings, environment } = await readCheckout(
-        folder,
-        { PATH: '/usr/bin', HOME: '/home' },
-        {},
-        warn,
-      );
+      const checkout = await readCheckout(folder, { PATH: '/usr/bin', HOME: '/home' }, {}, warn);
+      const { procfile, variables, tree, settings, environment } = checkout;
+      if (tree.names().length === 0)
+        throw new PaasError(`${tree.path} has no files`, "Run this in the app's folder.");
       const includes = await readIncludes(tree, settings, environment, warn);
+      await assertPushable(folder, checkout, { includes, trusted: Boolean(options.trusted) }, warn);
       const found = ['Procfile', 'ENV'].filter((name) => tree.names().includes(name));
-      if (found.length === 0 && !['package.json', 'index.html'].some((name) => tree.names().includes(name))) {
-        throw new PaasError(`${tree.path} has no Procfile and no ENV`, "Run this in the app's folder.");
-      }
       if (options.json) return print(JSON.stringify({ ...procfile, variables, includes }, null, 2));
       print(
-        found.length > 0 ? `No errors in ${found.join(' and ')}.` : 'There is no Procfile or ENV to check.',
+        found.length > 0 ? `No errors in ${found.join(' and ')}.` : 'No errors. There is no Procfile or ENV.',
       );
     },
   },

@@ -76,7 +76,7 @@ export async function planFormation(
   return { release, slot, settings, instances, cron: activeCron(state, release), routing };
 }
 
-function assertFeasible(scale: Record<string, number>, settings: Settings): void {
+export function assertFeasible(scale: Record<string, number>, settings: Settings): void {
   if (settings.PORT && (scale.web ?? 0) > 1) {
     throw new PaasError(
       `${scale.web} web processes cannot share PORT=${settings.PORT}`,

@@ -1,9 +1,9 @@
 import type { Settings } from '../env/settings.ts';
 import { PaasError } from '../errors.ts';
 import { cloudflareNetworks } from '../nginx/cloudflare.ts';
-import { locateFolder, type Mount, mountText, type Routing } from '../nginx/routing.ts';
+import { type HasData, locateFolder, type Mount, mountText, type Routing } from '../nginx/routing.ts';
 import type { App, AppState } from '../state/app.ts';
-import type { Release } from '../state/releases.ts';
+import type { Build, Release } from '../state/releases.ts';
 import { digest } from '../text/digest.ts';
 
 interface Web {
@@ -29,7 +29,7 @@ export function planRouting(
     available: web.available,
     upstream: web.ports ? { address: webAddress(settings), ...web.ports } : null,
     appDir: release.build.appDir,
-    staticPaths: staticPathsOf(app, release, settings),
+    staticPaths: placeStaticPaths(app, release.build, settings),
     catchAll: settings.NGINX_CATCH_ALL || null,
     dotNames: settings.PAAS_SERVE_DOTFILES ?? [],
     bufferRequests: settings.PAAS_BUFFER_REQUESTS,
@@ -74,7 +74,11 @@ export function webAddress({ BIND_ADDRESS }: Settings): string {
   return BIND_ADDRESS === '0.0.0.0' || BIND_ADDRESS === '::' ? '127.0.0.1' : BIND_ADDRESS;
 }
 
-function staticPathsOf(app: App, { build }: Release, settings: Settings): Routing['staticPaths'] {
+export function placeStaticPaths(
+  app: HasData,
+  build: Pick<Build, 'appDir' | 'staticPaths'>,
+  settings: Settings,
+): Routing['staticPaths'] {
   const byUrl = new Map(
     [...build.staticPaths, ...(settings.NGINX_STATIC_PATHS ?? [])].map(({ url, folder }) => [url, folder]),
   );

@@ -1,3 +1,4 @@
+import type { Settings } from '../env/settings.ts';
 import { EVERY_TYPE } from '../env/values.ts';
 import type { AppState } from '../state/app.ts';
 import type { ProcessType, Release } from '../state/releases.ts';
@@ -12,12 +13,16 @@ function scalableTypes(release: Release): ProcessType[] {
   return release.build.processes.filter(({ kind }) => kind !== 'task');
 }
 
+export function defaultCount(type: string, { PAAS_SCALE }: Settings): number {
+  return PAAS_SCALE?.[type] ?? (RUN_BY_HAND.includes(type) ? 0 : 1);
+}
+
 /** `ps:scale` overrides PAAS_SCALE, which overrides one of each. For cron, a count only says on or off. */
 export function scaleOf(state: AppState, release: Release): Record<string, number> {
-  const declared = settingsOf(release).PAAS_SCALE;
+  const settings = settingsOf(release);
   return Object.fromEntries(
     scalableTypes(release).map(({ name, kind }) => {
-      const count = state.scale[name] ?? declared?.[name] ?? (RUN_BY_HAND.includes(name) ? 0 : 1);
+      const count = state.scale[name] ?? defaultCount(name, settings);
       return [name, kind === 'cron' ? Math.min(count, 1) : count];
     }),
   );

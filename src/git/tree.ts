@@ -1,6 +1,7 @@
 import { posix } from 'node:path';
 import { PaasError } from '../errors.ts';
 import { exec, tryExec } from '../system/exec.ts';
+import { shellQuote } from '../text/shell.ts';
 import { assertFileSize, MAX_FILE_BYTES } from '../text/user-file.ts';
 import { gitCommand } from './repo.ts';
 
@@ -16,10 +17,14 @@ const MAX_LINK_HOPS = 8;
 const SMALL_BYTES = 16_384;
 const MAX_READ_AHEAD = 50;
 
+export const brokenLink = (path: string): PaasError =>
+  new PaasError(`${path} is a link to a file that this commit does not have`, 'Commit the file.');
+
 /** The files of a commit. They are read from git, so paas never has to trust a folder that an app can write to. */
 export class Tree {
   private constructor(
-    private readonly repo: string,
+    /** The repo, or for a tree of files on disk, a function that reads one. */
+    private readonly repo: string | ((object: string) => Buffer),
     private readonly all: Map<string, TreeEntry>,
     private readonly blobs: Map<string, Buffer>,
     readonly folder: string,
@@ -35,6 +40,11 @@ export class Tree {
       all.set(path, { path, kind, object, size: Number(size), executable: mode === '100755' });
     }
     return new Tree(repo, all, new Map(), '');
+  }
+
+  /** Files that are not committed yet. */
+  static of(entries: TreeEntry[], read: (object: string) => Buffer): Tree {
+    return new Tree(read, new Map(entries.map((entry) => [entry.path, entry])), new Map(), '');
   }
 
   /** The same commit, with paths relative to `folder`. */
@@ -70,6 +80,7 @@ export class Tree {
   async head(path: string): Promise<string> {
     const object = this.all.get(this.fullPath(path))?.object;
     if (!object) return '';
+    if (typeof this.repo !== 'string') return this.repo(object).toString('utf8', 0, 1000);
     return (
       await tryExec([
         'sh',
@@ -96,14 +107,12 @@ export class Tree {
       entry = this.all.get(posix.join(posix.dirname(entry.path), content.toString()));
     }
     if (!this.has(path)) return undefined;
-    throw new PaasError(
-      `${this.fullPath(path)} is a link to a file that this commit does not have`,
-      'Commit the file.',
-    );
+    throw brokenLink(this.fullPath(path));
   }
 
   /** Starting git costs more than reading, so the folder's other small files come along. */
   private async blob(object: string): Promise<Buffer> {
+    if (typeof this.repo !== 'string') return this.repo(object);
     if (!this.blobs.has(object)) {
       const likely = this.entries((path) => !path.includes('/'))
         .filter(({ size }) => size < SMALL_BYTES)
@@ -114,14 +123,14 @@ export class Tree {
     if (!content)
       throw new PaasError(
         `git cannot read the object ${object}`,
-        `As root, check the repo: git -C ${this.repo} fsck`,
+        `As root, check the repo: git --git-dir=${shellQuote(this.repo)} fsck`,
       );
     return content;
   }
 
   private async load(objects: string[]): Promise<void> {
     const input = objects.flatMap((id) => (this.blobs.has(id) ? [] : `${id}\n`)).join('');
-    if (!input) return;
+    if (!input || typeof this.repo !== 'string') return;
     const { stdout } = await tryExec(gitCommand(this.repo, 'cat-file', '--batch'), { input });
     for (let at = 0; at < stdout.length;) {
       const begin = stdout.indexOf('\n', at) + 1 || stdout.length;

@@ -92,8 +92,10 @@ export function currentLink(app: App, routing: Pick<Routing, 'id'>): string {
 
 export const slotLinkTarget = (slot: string): string => `../../slots/${slot}`;
 
+export type HasData = { paths: Pick<App['paths'], 'data'> };
+
 /** Where a path that a user wrote lies, if that is somewhere the app may serve. */
-export function locateFolder(app: App, appDir: string, written: string): Place | undefined {
+export function locateFolder(app: HasData, appDir: string, written: string): Place | undefined {
   const data = [app.paths.data, DATA_ROOT_MARK].find((root) => `${written}/`.startsWith(`${root}/`));
   if ((written.startsWith('/') && !data) || written.split('/').includes('..')) return undefined;
   const folder = data

@@ -6,6 +6,7 @@ import { interpretProcfile, type Procfile } from '../../procfile/interpret.ts';
 import { parseProcfile } from '../../procfile/parse.ts';
 import { assertQuotesClosed } from '../../procfile/shell-syntax.ts';
 import type { EnvEntry } from '../../state/releases.ts';
+import { shellJoin } from '../../text/shell.ts';
 import { decodeUserFile, type Warn } from '../../text/user-file.ts';
 
 /** A folder of a commit, or of a checkout on the user's machine. */
@@ -67,7 +68,7 @@ async function readProcfile(tree: AppFolder, warn: Warn): Promise<Procfile> {
   if (slip) {
     throw new PaasError(
       `there is ${tree.fullPath(slip)}, but no Procfile`,
-      `Did you mean Procfile? Rename it: git mv '${slip}' Procfile`,
+      `Did you mean Procfile? Rename it: git mv ${shellJoin([tree.fullPath(slip), file])}`,
     );
   }
   const entries = parseProcfile(file, text ?? '');

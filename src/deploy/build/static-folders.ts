@@ -1,4 +1,5 @@
 import { PaasError } from '../../errors.ts';
+import type { Tree } from '../../git/tree.ts';
 import { workingFolder } from '../../state/paths.ts';
 import type { Build } from '../../state/releases.ts';
 import { didYouMean } from '../../text/suggest.ts';
@@ -24,16 +25,23 @@ export async function checkStaticFolders(
   if (link)
     report.warn(`${link.path} is a symbolic link, which nginx will not follow. Map its target instead.`);
 
-  const made = build.staticPaths
-    .map(({ folder }) => folder)
-    .filter((folder) => tree.entries((path) => isWithin(folder, path)).length === 0);
+  const made = uncommittedFolders(tree, build.staticPaths);
   if (made.length === 0) return;
   const [missing] = (await appScript(app, LIST_MISSING, workingFolder(app.paths, build), ...made)).split(
     '\n',
   );
-  if (!missing) return;
-  throw new PaasError(
-    `static: names ${missing}, which is not there after the build`,
-    `${didYouMean(missing, tree.names())}Commit it, or have the build make it.`,
+  if (missing) throw missingFolder(tree, missing);
+}
+
+export function uncommittedFolders(tree: Tree, staticPaths: Build['staticPaths']): string[] {
+  return staticPaths
+    .map(({ folder }) => folder)
+    .filter((folder) => tree.entries((path) => isWithin(folder, path)).length === 0);
+}
+
+export function missingFolder(tree: Tree, folder: string): PaasError {
+  return new PaasError(
+    `static: names ${folder}, which is not there after the build`,
+    `${didYouMean(folder, tree.names())}Commit it, or have the build make it.`,
   );
 }

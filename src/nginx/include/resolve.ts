@@ -1,6 +1,6 @@
 import { FileError } from '../../errors.ts';
 import { directive, type Directive, escapeRegex, override } from '../directives.ts';
-import { locateFolder, type RoutedApp, type Routing } from '../routing.ts';
+import { type HasData, locateFolder, type Place, type RoutedApp, type Routing } from '../routing.ts';
 import { dotGuard, filesAt, PRIVATE_GUARD } from '../static-files.ts';
 import { OWN_UPSTREAM } from './expand.ts';
 import { assertSafe, refusal } from './rules.ts';
@@ -8,6 +8,15 @@ import { assertSafe, refusal } from './rules.ts';
 /** Checks an app's includes, and ties their paths to the app's own folders. Root does this, not the deploy. */
 export function resolveIncludes(routed: RoutedApp, trusted: boolean): Routing['includes'] {
   const { server, location } = routed.routing.includes;
+  assertIncludesAllowed(routed.app, routed.routing, trusted);
+  return { server: resolve(routed, server, trusted, []), location };
+}
+
+export function assertIncludesAllowed(
+  app: HasData,
+  { appDir, includes: { server, location } }: Pick<Routing, 'appDir' | 'includes'>,
+  trusted: boolean,
+): void {
   const top = server.find(({ name, args }) => name === 'location' && /^(\^~ )?\/$/.test(args.join(' ')));
   if (top?.source) {
     const hint = 'Put its directives in the file that PAAS_NGINX_LOCATION_FILE names.';
@@ -25,11 +34,20 @@ export function resolveIncludes(routed: RoutedApp, trusted: boolean): Routing['i
       'Move it to NGINX_INCLUDE_FILE.',
     );
   }
-  if (!trusted) {
-    assertSafe(server);
-    assertSafe(location, { name: 'location /', args: [] }, true);
-  }
-  return { server: resolve(routed, server, trusted, []), location };
+  if (trusted) return;
+  assertSafe(server);
+  assertSafe(location, { name: 'location /', args: [] }, true);
+  const outside = flatten(server).find((one) => isPath(one) && !placeOf(app, appDir, one));
+  if (outside) throw refusal(outside, 'must name a folder of the app, or one under $DATA_ROOT');
+}
+
+const flatten = (directives: Directive[]): Directive[] =>
+  directives.flatMap((one) => [one, ...flatten(one.block ?? [])]);
+
+const isPath = ({ name }: Directive): boolean => name === 'root' || name === 'alias';
+
+function placeOf(app: HasData, appDir: string, { args }: Directive): Place | undefined {
+  return args.length === 1 ? locateFolder(app, appDir, args[0] ?? '') : undefined;
 }
 
 /**
@@ -43,9 +61,8 @@ function resolve(
   inherited: Directive[],
   parent?: Directive,
 ): Directive[] {
-  const paths = directives.filter(({ name }) => name === 'root' || name === 'alias');
-  const files =
-    paths.length > 0 ? paths.flatMap((one) => resolvePath(routed, one, trusted, parent)) : inherited;
+  const paths = directives.filter(isPath);
+  const files = paths.length > 0 ? paths.flatMap((one) => resolvePath(routed, one, parent)) : inherited;
   const rest = directives
     .filter((one) => !paths.includes(one))
     .flatMap((one) => {
@@ -73,11 +90,10 @@ function resolve(
   ];
 }
 
-function resolvePath(routed: RoutedApp, one: Directive, trusted: boolean, parent?: Directive): Directive[] {
-  const place =
-    one.args.length === 1 ? locateFolder(routed.app, routed.routing.appDir, one.args[0] ?? '') : undefined;
-  if (!place && trusted) return [one];
-  if (!place) throw refusal(one, 'must name a folder of the app, or one under $DATA_ROOT');
+function resolvePath(routed: RoutedApp, one: Directive, parent?: Directive): Directive[] {
+  const place = placeOf(routed.app, routed.routing.appDir, one);
+  // Only a trusted app gets this far with a path of the server's.
+  if (!place) return [one];
   const { path, noLinks } = filesAt(routed, place);
   // With a slash on only one side, /files../x would be read as ../x.
   const slash = one.name === 'alias' && parent?.args.at(-1)?.endsWith('/') ? '/' : '';

@@ -4,7 +4,7 @@ import { gitCommand } from './repo.ts';
 import type { Tree } from './tree.ts';
 
 export const LFS_HINT =
-  'Commit the files themselves (git lfs migrate export), or download them in the build.';
+  "Commit the files themselves (git lfs migrate export --include='*'), or download them in the build.";
 
 export async function assertNoLfsPointers(repo: string, commit: string, tree: Tree): Promise<void> {
   if (tree.entries((path) => path.endsWith('.gitattributes')).length === 0) return;

@@ -18,7 +18,7 @@ export const ruby: Runtime = {
   async build(builder) {
     const { tree } = builder;
     const { appServer } = builder.procfile;
-    const interpreter = builder.requireTool('ruby', 'ruby ruby-dev build-essential');
+    const interpreter = builder.requireTool('ruby', 'ruby ruby-bundler ruby-dev build-essential');
     builder.provide({
       RACK_ENV: 'production',
       RAILS_ENV: 'production',

@@ -109,8 +109,8 @@ test('a script with Windows line ends, or without its mode, is named with a fix 
     'start.sh has Windows line ends',
     'start.sh is not executable',
   );
-  const [mode, ends] = [/git add --chmod.*/, /printf .*/].map((pattern) => pattern.exec(output)[0].trim());
-  await must(['sh', '-c', `${ends} && ${mode} && git commit -qm Fix`], {
+  const [mode, ends] = [/chmod \+x.*/, /printf .*/].map((pattern) => pattern.exec(output)[0].trim());
+  await must(['sh', '-c', `${mode} && ${ends} && git commit -qm Fix`], {
     cwd: repo.folder,
     env: server.gitEnvironment(),
   });

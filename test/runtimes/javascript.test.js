@@ -121,7 +121,7 @@ test.each(['10.34.10', '11.29.1', '12.29.0'])(
         engines: { node: '24', pnpm: version },
         scripts: { build: 'pnpm -r build' },
       }),
-      'pnpm-workspace.yaml': 'packages: [apps/*, packages/*]\n',
+      'pnpm-workspace.yaml': 'packages: [apps/*, packages/*]\nverifyDepsBeforeRun: install\n',
       'packages/greet/package.json': JSON.stringify({
         name: 'greet',
         scripts: { build: 'cp source index.js' },

@@ -1,22 +1,20 @@
 import { basename } from 'node:path';
 import { PaasError } from '../../errors.ts';
 import { workingFolder } from '../../state/paths.ts';
-import { shellQuote } from '../../text/shell.ts';
+import { shellJoin, shellQuote } from '../../text/shell.ts';
 import type { Change } from '../change.ts';
 import { appScript } from '../job.ts';
 import type { Source } from './source.ts';
 
 const KILLED = 137;
 const MAX_SCRIPTS = 500;
-const MAX_NAMED = 3;
+const MAX_NAMED = 10;
 const SHELL_SCRIPT = /\.(ba)?sh$|(^|\/)(\.profile|gradlew|mvnw)$/;
 
 // On disk rather than in git, because .gitattributes can add the line ends.
 const WITH_WINDOWS_ENDS = `cd "$1" && shift && for file; do
   case $(head -c 500 "./$file" | head -n 1) in *"$(printf '\\r')") printf '%s\\0' "$file" ;; esac
 done`;
-
-const FIX_LINE_ENDS = `printf '\\n* text=auto eol=lf\\n' >>.gitattributes && git add .gitattributes && git add --renormalize .`;
 
 export const KILLED_CAUSE = 'It was killed, probably for lack of memory.';
 
@@ -47,7 +45,9 @@ export async function warnOfBrokenScripts(
 
   for (const { path } of files.filter((file) => !file.executable && programs.includes(file.path))) {
     const quoted = shellQuote(tree.fullPath(path));
-    report.warn(`${path} is not executable. Run this, then commit: git add --chmod=+x ${quoted}`);
+    report.warn(
+      `${path} is not executable. Run this, then commit: chmod +x ${quoted} && git add --chmod=+x ${quoted}`,
+    );
   }
 
   const scripts = files
@@ -59,9 +59,15 @@ export async function warnOfBrokenScripts(
   const folder = workingFolder(app.paths, { id: build, appDir: tree.folder });
   const found = (await appScript(app, WITH_WINDOWS_ENDS, folder, ...scripts)).split('\0').filter(Boolean);
   if (found.length === 0) return;
-  const named = found.slice(0, MAX_NAMED).join(', ') + (found.length > MAX_NAMED ? ' and more' : '');
+  const named = found.slice(0, MAX_NAMED).map((path) => tree.fullPath(path));
+  const patterns = named.map((path) => `/${path.replace(/\s/g, '?')}`);
+  const fix = [
+    `printf '\\n%s text eol=lf\\n' ${shellJoin(patterns)} >>.gitattributes`,
+    'git add .gitattributes',
+    `git add --renormalize ${shellJoin(named)}`,
+  ];
   report.warn(
-    `${named} ${found.length > 1 ? 'have' : 'has'} Windows line ends (CRLF), which Linux takes as part of each command. ` +
-      `Run this at the top of the repo, then commit:\n  ${FIX_LINE_ENDS}`,
+    `${named.join(', ')} ${named.length > 1 ? 'have' : 'has'} Windows line ends (CRLF), which Linux takes as part of ` +
+      `each command. Run this at the top of the repo, then commit:\n  ${fix.join(' && ')}`,
   );
 }

@@ -6,7 +6,8 @@ import type { Build } from '../../state/releases.ts';
 import type { Reporter } from '../../text/reporter.ts';
 
 /** Servers that read a body only by its Content-Length, or that wait for a slow client with all they have. */
-const NEEDS_WHOLE_BODY = /\b(gunicorn|uwsgi|unicorn|manage\.py runserver|php -S|artisan serve)\b/;
+const NEEDS_WHOLE_BODY =
+  /\b(gunicorn|uwsgi|unicorn|manage\.py runserver|php-fpm[\d.]*|php -S|artisan serve)\b/;
 
 const mapsTheTop = ({ settings }: AppSource): boolean =>
   Boolean(settings.NGINX_STATIC_PATHS?.some(({ url }) => url === ''));

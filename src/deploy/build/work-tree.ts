@@ -12,6 +12,7 @@ const MAKE_REPO = `set -e
 umask 022
 cd "$1"
 git init -q --template= --object-format="$2" --initial-branch="$4"
+mkdir .git/hooks
 echo "$3" >.git/shallow
 git index-pack --stdin >/dev/null
 git update-ref HEAD "$3"

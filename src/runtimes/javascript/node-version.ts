@@ -6,7 +6,7 @@ import { installFromNpm } from './npm-tools.ts';
 import type { Project } from './workspace.ts';
 
 /** The long-term releases from 14 on, by the names that nvm knows them by. */
-const CODE_NAMES = ['fermium', 'gallium', 'hydrogen', 'iron', 'jod', 'krypton'];
+const CODE_NAMES = ['fermium', 'gallium', 'hydrogen', 'iron', 'jod', 'krypton', 'lithium'];
 const LIBRARY_PACKAGES: Record<string, string> = {
   'libatomic.so.1': 'libatomic1',
   'libstdc++.so.6': 'libstdc++6',

@@ -41,10 +41,9 @@ export async function providePnpm(
     });
   }
   const major = await majorOfTool(builder, 'pnpm');
-  const variableFor = (setting: string): string =>
-    `${major < 11 ? 'npm' : 'pnpm'}_config_${setting.replaceAll('-', '_')}`;
   // `pnpm start` would otherwise install again whenever it doubts node_modules, as it does in any new folder.
-  if (major >= 10) builder.provide({ [variableFor('verify-deps-before-run')]: 'false' });
+  if (major >= 10) builder.provide({ pnpm_config_verify_deps_before_run: 'false' });
+  if (major === 10) builder.provide({ npm_config_verify_deps_before_run: 'false' });
 
   // From 10 on, pnpm runs only the scripts of dependencies that the app lists.
   const hasPolicy = BUILD_POLICY.test(JSON.stringify([workspace, manifest.pnpm, await tree.text('.npmrc')]));

@@ -29,7 +29,7 @@ const INSTALL_VARIABLE = /^((PIP|UV|POETRY|PIPENV)_|(CC|CXX|CFLAGS|CXXFLAGS|CPPF
 const LOCAL_REQUIREMENT =
   /^((-e|--editable)[ =]*)?(\.|\$|file:|[\w.-]*\/)|^(-e|--editable)[ =]+[\w.-]+(\[|\s|$)|@\s*(file:|\.|\$)/;
 const LOCAL_SOURCE =
-  /\b(path|workspace|editable|directory)"?\s*[=:]\s*(true|["'])|@\s*(file:|\.|\{root|\$)|\bfile\s*=/;
+  /\b(path|workspace|editable|directory)"?\s*[=:]\s*(true|["'])|@\s*(file:|\.|\{root|\$)|^(?!license|readme).*\bfile\s*=/;
 
 const installsCode = (text: string, pattern: RegExp): boolean =>
   text.split('\n').some((line) => pattern.test(line.trim()) && !ARCHIVE.test(line));

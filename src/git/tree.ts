@@ -2,7 +2,7 @@ import { posix } from 'node:path';
 import { PaasError } from '../errors.ts';
 import { exec, tryExec } from '../system/exec.ts';
 import { shellQuote } from '../text/shell.ts';
-import { assertFileSize, MAX_FILE_BYTES } from '../text/user-file.ts';
+import { assertFileSize, decodeText, MAX_FILE_BYTES } from '../text/user-file.ts';
 import { gitCommand } from './repo.ts';
 
 export interface TreeEntry {
@@ -151,6 +151,7 @@ export class Tree {
   }
 
   async text(path: string): Promise<string | undefined> {
-    return (await this.bytes(path))?.toString().replace(/^\uFEFF/, '');
+    const bytes = await this.bytes(path);
+    return bytes && decodeText(bytes);
   }
 }

@@ -17,9 +17,9 @@ export function assertFileSize(file: string, bytes: number): void {
 /** The text of a file as editors save it, with `\n` line ends. */
 export function decodeUserFile(file: string, bytes: Buffer, warn: Warn): string {
   assertFileSize(file, bytes.length);
-  const text = decode(file, bytes, warn)
-    .replace(/\r+\n?/g, (ends) => (ends.endsWith('\n') ? '\n' : '\n'.repeat(ends.length)))
-    .replace(/(?<=^|\n)\uFEFF+/g, '');
+  const text = decodeText(bytes, () =>
+    warn(`${file} is not UTF-8, so it was read as Windows-1252. If that is wrong, save it as UTF-8.`),
+  );
   const binary = text.indexOf('\0');
   if (binary >= 0) {
     throw new FileError(file, lineAt(text, binary), 'this is not text', 'Save the file as UTF-8.');
@@ -36,18 +36,25 @@ export function decodeUserFile(file: string, bytes: Buffer, warn: Warn): string 
   return text;
 }
 
+/** Refuses nothing, for files that are another tool's to judge. */
+export function decodeText(bytes: Buffer, onGuess: () => void = () => {}): string {
+  return decode(bytes, onGuess)
+    .replace(/\r+\n?/g, (ends) => (ends.endsWith('\n') ? '\n' : '\n'.repeat(ends.length)))
+    .replace(/(?<=^|\n)\uFEFF+/g, '');
+}
+
 export function lineAt(text: string, offset: number): number {
   return text.slice(0, offset).split('\n').length;
 }
 
-function decode(file: string, bytes: Buffer, warn: Warn): string {
+function decode(bytes: Buffer, onGuess: () => void): string {
   const [first, second] = bytes;
   if ((first === 0xff && second === 0xfe) || (first && second === 0)) return bytes.toString('utf16le');
   if (((first === 0xfe && second === 0xff) || (first === 0 && second)) && bytes.length % 2 === 0) {
     return Buffer.from(bytes).swap16().toString('utf16le');
   }
   if (isUtf8(bytes)) return bytes.toString('utf8');
-  warn(`${file} is not UTF-8, so it was read as Windows-1252. If that is wrong, save it as UTF-8.`);
+  onGuess();
   // Without `stream`, some Node versions take a Latin-1 short cut that loses € and curly quotes.
   return new TextDecoder('windows-1252').decode(bytes, { stream: true });
 }

@@ -1,6 +1,9 @@
 import { expect, test } from 'vitest';
 import { builtSite } from '../../src/runtimes/javascript/build-output.ts';
-import { longTermReleases } from '../../src/runtimes/javascript/node-version.ts';
+import { longTermReleases, wantedRange } from '../../src/runtimes/javascript/node-version.ts';
+import { readProject } from '../../src/runtimes/javascript/workspace.ts';
+import { wantedPython } from '../../src/runtimes/python/interpreter.ts';
+import { treeOf } from '../support/trees.js';
 
 test.each([
   ['2026-06-01', '22 || 24'],
@@ -33,4 +36,25 @@ test.each([
   expect(builtSite({ has: (path) => path === committed }, written.split(' '), buildsWithBundler)).toBe(
     folder,
   );
+});
+
+test("version files are read as PowerShell's > writes them", async () => {
+  const utf16 = (text) => Buffer.from(`\uFEFF${text}\r\n`, 'utf16le');
+  const source = {
+    tree: treeOf({ '.nvmrc': utf16('v22.1.0'), '.python-version': utf16('3.12.4') }),
+    settings: {},
+  };
+  expect(await wantedRange(source, await readProject(source.tree))).toBe('v22.1.0');
+  expect((await wantedPython(source)).version).toBe('3.12');
+});
+
+test.each([
+  [{ 'package.json': '{"workspaces":["./apps/*/"]}' }, ''],
+  [{ 'package.json': '{"workspaces":["apps/**","!apps/web"]}' }, 'apps/web'],
+  [{ 'package.json': '{"workspaces":["packages/*"]}' }, 'apps/web'],
+  [{ 'package.json': '{"workspaces":["apps/*"]}', 'apps/web/package-lock.json': '{}' }, 'apps/web'],
+  [{ 'apps/pnpm-workspace.yaml': "packages:\r\n  - '{web,api}' # both\r\n" }, 'apps'],
+])('beside %j, apps/web installs from %j', async (files, top) => {
+  const project = await readProject(treeOf({ 'apps/web/package.json': '{}', ...files }).within('apps/web'));
+  expect(project.top.tree.folder).toBe(top);
 });

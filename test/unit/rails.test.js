@@ -1,12 +1,7 @@
 import { expect, test } from 'vitest';
-import { Tree } from '../../src/git/tree.ts';
 import { missingSecrets } from '../../src/runtimes/ruby/rails.ts';
+import { treeOf } from '../support/trees.js';
 
-const treeOf = (files) =>
-  Tree.of(
-    Object.entries(files).map(([path, text]) => ({ path, kind: 'file', object: path, size: text.length })),
-    (path) => Buffer.from(files[path]),
-  );
 const secretsFile = (value) => ({
   'config/secrets.yml': `development:\n  secret_key_base: abc\n\nproduction:\n  secret_key_base: ${value}\n`,
 });

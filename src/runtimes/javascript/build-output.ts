@@ -18,6 +18,7 @@ interface BuiltServer {
   mark: RegExp;
   program?: string;
   variables?: Variables;
+  note?: string;
 }
 
 const SERVERS: BuiltServer[] = [
@@ -31,7 +32,16 @@ const SERVERS: BuiltServer[] = [
     variables: { PROTOCOL_HEADER: 'x-forwarded-proto', HOST_HEADER: 'x-forwarded-host' },
   },
   { dependency: '@astrojs/node', mark: /^dist\/server\/entry\.mjs$/ },
-  { dependency: '@angular/ssr', mark: /^dist\/[^/]+\/server\/server\.mjs$/ },
+  {
+    dependency: '@angular/ssr',
+    mark: /^dist\/[^/]+\/server\/server\.mjs$/,
+    variables: {
+      NG_TRUST_PROXY_HEADERS: ['for', 'host', 'port', 'proto', 'prefix']
+        .map((name) => `x-forwarded-${name}`)
+        .join(),
+    },
+    note: "Angular renders on the server only for the names in NG_ALLOWED_HOSTS or in angular.json's allowedHosts.",
+  },
 ];
 
 /** What to serve of an app without a Procfile: its start script, or else what its build made. */
@@ -87,12 +97,13 @@ async function isPreviewServer({ tree, settings }: Builder, script: string): Pro
 }
 
 function builtServer(builder: Builder, manifest: PackageJson, written: string[]): string | undefined {
-  for (const { dependency, mark, program, variables = {} } of SERVERS) {
+  for (const { dependency, mark, program, variables = {}, note } of SERVERS) {
     const file = written.find((path) => mark.test(path));
     if (!file || (dependency && !allDependencies(manifest)[dependency])) continue;
     const path = program ? file.replace(/[^/]+$/, program) : file;
     builder.provide(variables);
     builder.report.info(`The web process is ${path}, which the build made.`);
+    if (note) builder.report.info(note);
     return `HOST=\${HOST:-$BIND_ADDRESS} exec node ${shellQuote(path)}`;
   }
   return undefined;

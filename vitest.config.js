@@ -25,6 +25,9 @@ export default defineConfig({
       ...(process.env.PAAS_TEST_RUNTIMES
         ? [project('runtimes', ['test/runtimes/*.test.js'], 'systemd')]
         : []),
+      ...(process.env.PAAS_TEST_FRAMEWORKS ? ['embedded', 'systemd'] : []).map((supervisor) =>
+        project(`frameworks-${supervisor}`, ['test/frameworks/*.test.js'], supervisor),
+      ),
     ],
   },
 });

@@ -1,0 +1,61 @@
+import { join } from 'node:path';
+import { beforeAll, beforeEach, expect, test } from 'vitest';
+import { must, PROJECT } from '../support/shell.js';
+import { useServer } from '../support/suite.js';
+
+const server = useServer();
+const MADE = join(PROJECT, 'node_modules/.cache/frameworks');
+let cache = join(MADE, 'npm');
+
+beforeAll(async () => {
+  if (!server.machine) return;
+  await must(['cp', '-r', cache, join(server.machine.disk, 'srv/npm')]);
+  cache = '/srv/npm';
+});
+
+// Each app is another user, and npm writes to its cache even offline.
+beforeEach(async () => {
+  if (server.machine) await server.sh('chmod -R a+rwX /srv/npm');
+});
+
+const FORM_ACTION = {
+  'src/routes/form/+page.svelte': '',
+  'src/routes/form/+page.server.js': 'export const actions = { default() {} };',
+};
+
+test.each(
+  [
+    ['vite', 'dist', '/assets/index-'],
+    ['vue', 'dist', '/assets/index-'],
+    ['angular', 'dist/angular/browser', /main-\w+\.js/],
+    ['next-export', 'out', 'Hello'],
+    ['docusaurus', 'build', 'My Site'],
+    ['astro', 'dist', 'Astro 2'],
+    ['eleventy', '_site', 'Eleventy 2'],
+    ['vitepress', 'docs/.vitepress/dist', /VitePress 2.*Last updated/s],
+    ['next', null, 'Hello'],
+    ['nest', null, 'Hello World!'],
+    ['express', null, 'Welcome to Express'],
+    ['fastify', null, '"root":true'],
+    ['astro-node', null, 'Astro ?asked'],
+    ['nuxt', null, 'Nuxt 2'],
+    ['sveltekit', null, 'Welcome to SvelteKit', FORM_ACTION],
+  ].map(([name, site, page, more = {}]) => ({ name, site, page, more })),
+)('$name goes live twice, without a Procfile', async ({ name, site, page, more }) => {
+  const quiet = ['NEXT', 'NUXT', 'ASTRO'].map((tool) => `${tool}_TELEMETRY_DISABLED=1`).join(' ');
+  await server.paas(
+    `config:set ${name} NODE_VERSION=24 npm_config_offline=true npm_config_cache=${cache} npm_config_logs_max=0 ${quiet}`,
+  );
+  const repo = await server.deploy(name, join(MADE, 'apps', name), more);
+  expect(await server.text(name, '/?asked')).toMatch(page);
+  const { output } = await repo.change({ 'notes.txt': 'more' });
+  expect(await server.text(name, '/?asked')).toMatch(page);
+
+  expect(/Serving (\S+)\/, which/.exec(output)?.[1] ?? null).toBe(site);
+  expect((await server.get(name, '/package.json')).status).toBe(404);
+  if (more === FORM_ACTION)
+    expect((await server.get(name, '/form', ['-d', 'a=1', '-H', `Origin: ${server.url(name)}`])).status).toBe(
+      200,
+    );
+  await server.paas(`destroy ${name} --confirm ${name}`);
+});

@@ -1,5 +1,6 @@
 import * as v from 'valibot';
 import { Calendar } from '../cron/calendar.ts';
+import { Zone } from '../cron/zone.ts';
 import { HostName, Routing } from '../nginx/routing.ts';
 import { CronInstanceName, InstanceName } from '../state/instances.ts';
 import { AppName, Count } from '../state/names.ts';
@@ -18,7 +19,7 @@ export const UnitSettings = v.object({
   logFiles: Count,
 });
 
-const CronJob = v.object({ instance: CronInstanceName, calendar: Calendar });
+const CronJob = v.object({ instance: CronInstanceName, calendar: Calendar, zone: Zone });
 
 /** Everything that the paas account can ask of root. Each action is safe to repeat. */
 const Action = v.variant('do', [

@@ -26,7 +26,7 @@ export function normalizeSchedule(text: string): string {
     .join(' ');
   let next: Date | null;
   try {
-    next = nextRun(schedule);
+    next = new Cron(schedule).nextRun();
   } catch (error) {
     throw new Expected(`valid (${(error as Error).message.replace(/^\w+: /, '').toLowerCase()})`);
   }
@@ -41,10 +41,6 @@ export function fromSixFields(text: string): string {
   if (fields[5] !== '*') throw new Expected('for every year, with * as its sixth field');
   const weekdays = fields[4]?.replace(/(?<![/\d])\d+/g, (day) => String(Number(day) - 1));
   return [...fields.slice(0, 4), weekdays].join(' ');
-}
-
-export function nextRun(schedule: string, after?: Date): Date | null {
-  return new Cron(schedule).nextRun(after);
 }
 
 export function toCalendar(schedule: string): Calendar {

@@ -1,10 +1,15 @@
 import { join } from 'node:path';
 import { ask } from '../apply/ask.ts';
+import { isKnownZone, keepsSameTime, loadZone } from '../cron/zone.ts';
+import type { Settings } from '../env/settings.ts';
+import { PaasError } from '../errors.ts';
 import type { App } from '../state/app.ts';
 import { cronInstance, isCronInstance } from '../state/instances.ts';
+import type { Release } from '../state/releases.ts';
 import { haveStopped } from '../supervisor/index.ts';
 import { listFolder, remove } from '../system/files.ts';
 import { waitUntil } from '../system/wait.ts';
+import type { Warn } from '../text/user-file.ts';
 import type { Formation } from './formation.ts';
 import { ensureProvisioned } from './job.ts';
 import { writeLaunchScript } from './scripts.ts';
@@ -25,9 +30,11 @@ export async function scheduleCron(app: App, formation: Formation | undefined): 
     if (formation)
       writeLaunchScript(app, cronInstance(name), await oneOff(app, formation.release, name, command, true));
   }
+  const zone = await loadZone(formation?.settings.CRON_TZ);
   const jobs = wanted.map(({ name, schedule = '' }) => ({
     instance: cronInstance(name),
     calendar: toCalendar(schedule),
+    zone,
   }));
   const unit = unitSettings(formation?.settings);
   await ask(app, { do: 'schedule', jobs, unit });
@@ -35,4 +42,27 @@ export async function scheduleCron(app: App, formation: Formation | undefined): 
   const dropped = before.filter((name) => !jobs.some(({ instance }) => instance === name));
   await waitUntil(() => haveStopped(app, dropped), { timeoutMs: (unit.stopTimeout + 5) * 1000 });
   for (const name of dropped) remove(join(app.paths.launch, name));
+}
+
+/** Only a new release is judged: one that runs already falls back on the server's zone. */
+export async function checkCronZone(
+  { build, environment: { TZ } }: Pick<Release, 'build' | 'environment'>,
+  { CRON_TZ, PAAS_BACKUP_SCHEDULE }: Settings,
+  warn: Warn,
+): Promise<void> {
+  if (!PAAS_BACKUP_SCHEDULE && !build.processes.some(({ kind }) => kind === 'cron')) return;
+  if (CRON_TZ && !isKnownZone(CRON_TZ)) {
+    throw new PaasError(
+      `CRON_TZ is ${CRON_TZ}, which is not a time zone that the server knows`,
+      'Write one such as Europe/Berlin or UTC, with its capitals. The zones are in the package tzdata.',
+    );
+  }
+  if (CRON_TZ || !TZ) return;
+  const name = TZ.replace(/^:/, '');
+  const isKnown = isKnownZone(name);
+  if (name === '/etc/localtime') return;
+  if (isKnown && keepsSameTime(await loadZone(name), await loadZone(undefined))) return;
+  warn(
+    `TZ is ${TZ}, but schedules follow the server's time zone. To change that, set CRON_TZ${isKnown ? `=${name}` : ''}`,
+  );
 }

@@ -5,6 +5,7 @@ import type { Variables } from '../state/names.ts';
 import { type Build, liveRecord, type Release, writeRecord } from '../state/releases.ts';
 import { ensureAddons } from './addons.ts';
 import { announce } from './announce.ts';
+import { checkCronZone } from './cron.ts';
 import { appEnvironment, settingsOf } from './environment.ts';
 import { idleSlot } from './formation.ts';
 import type { Attempt } from './history.ts';
@@ -20,6 +21,7 @@ export async function makeRelease(attempt: Attempt, build: Build, config: Variab
     report.warn('paas serve does not enforce PAAS_MEMORY_MAX and PAAS_CPU_MAX.');
   }
   const environment = appEnvironment(app, build, config, report.warn);
+  await checkCronZone({ build, environment }, settings, report.warn);
   const includes = await gatherNginxInputs(app, build, settings, environment, report.warn);
   return { number: record.number, build, config, addons: addonVariables(app), environment, includes };
 }

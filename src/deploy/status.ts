@@ -1,4 +1,6 @@
 import { addonInstance, readAddons } from '../addons/records.ts';
+import { nextRun } from '../cron/calendar.ts';
+import { loadZone } from '../cron/zone.ts';
 import { type App, readAppState } from '../state/app.ts';
 import {
   cronInstance,
@@ -40,17 +42,17 @@ async function cronJobs(app: App): Promise<Listed[]> {
   const scheduled = listFolder(app.paths.launch).filter(isCronInstance);
   const release = scheduled.length > 0 ? liveRecord(app, readAppState(app))?.release : undefined;
   if (!release) return [];
-  const { nextRun } = await import('../cron/schedule.ts');
-  return release.build.processes.flatMap(({ name, schedule }) =>
-    schedule && scheduled.includes(cronInstance(name))
-      ? {
-          name: cronInstance(name),
-          type: name,
-          release: release.number,
-          nextRun: nextRun(schedule)?.toISOString(),
-        }
-      : [],
-  );
+  const [{ toCalendar }, zone] = await Promise.all([
+    import('../cron/schedule.ts'),
+    loadZone(release.environment.CRON_TZ?.trim()),
+  ]);
+  return release.build.processes.flatMap(({ name, schedule }) => {
+    const next =
+      schedule && scheduled.includes(cronInstance(name)) && nextRun(toCalendar(schedule), zone, Date.now());
+    return next
+      ? { name: cronInstance(name), type: name, release: release.number, nextRun: new Date(next).toISOString() }
+      : [];
+  });
 }
 
 /** What is really running, from the supervisor and the kernel. CPU is the average since the start. */

@@ -1,9 +1,10 @@
 import { ADDON_NAMES } from '../addons/kinds.ts';
+import { normalizeSchedule } from '../cron/schedule.ts';
 import { servableFile, staticPaths } from '../procfile/static-paths.ts';
 import * as is from './values.ts';
 
 export interface Setting {
-  group: 'Build' | 'Deploy' | 'Processes' | 'Routing' | 'Cache';
+  group: 'Build' | 'Deploy' | 'Processes' | 'Data' | 'Routing' | 'Cache';
   parse: is.Parser<unknown>;
   default?: string;
   about: string;
@@ -109,6 +110,11 @@ export const SETTINGS = {
     about:
       'How many of each type run, such as `web=2,worker=0`. `ps:scale` overrides a count until it changes here.',
   },
+  CRON_TZ: {
+    group: 'Processes',
+    parse: is.text,
+    about: "The time zone of [cron](procfile.md#cron) and backup schedules, such as `Europe/Berlin`. Without it, the server's.",
+  },
   PAAS_STOP_TIMEOUT: {
     group: 'Processes',
     parse: is.seconds,
@@ -165,6 +171,11 @@ export const SETTINGS = {
     about: 'Requests after which gunicorn replaces a worker (never).',
   },
   UWSGI_LISTEN: { group: 'Processes', parse: is.integer(1, 65535), about: "gunicorn's backlog (2048)." },
+  PAAS_BACKUP_SCHEDULE: {
+    group: 'Data',
+    parse: normalizeSchedule,
+    about: 'When to take a [backup](backups.md#on-a-schedule), as a cron schedule such as `30 3 * * *` or `@daily`.',
+  },
   NGINX_SERVER_NAME: {
     group: 'Routing',
     parse: is.mounts,

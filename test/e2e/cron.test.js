@@ -47,3 +47,23 @@ test(
     expect(await server.json('ps paused')).toMatchObject([{ type: 'cron' }]);
   },
 );
+
+test('a job that is moved to a time just past waits for its next turn, in the zone of CRON_TZ', async () => {
+  const at = (date) => `cron: ${date.getUTCMinutes()} ${date.getUTCHours()} * * * ${note('ran')}\n`;
+  const repo = await server.deploy('moved', { Procfile: 'cron: 0 0 29 2 * true\n', ENV: 'TZ=Asia/Kolkata\n' });
+  expect(repo.output).toContain("schedules follow the server's time zone. To change that, set CRON_TZ=Asia/Kolkata");
+  await expectFailure(server.ssh('config:set moved CRON_TZ=India'), 'not a time zone that the server knows');
+  expect(await server.paas('config:set moved CRON_TZ=Asia/Kolkata')).not.toContain('warning');
+
+  const justPast = Math.ceil(Date.now() / 60_000) * 60_000;
+  await sleep(justPast + 1000 - Date.now());
+  await repo.change({ Procfile: at(new Date(justPast + 5.5 * 3_600_000)) });
+  await sleep(3000);
+  expect(await notes('moved')).toBe('');
+  const tomorrow = justPast + 86_400_000;
+  expect(await server.json('ps moved')).toMatchObject([{ nextRun: new Date(tomorrow).toISOString() }]);
+  if (server.supervisor === 'systemd') {
+    const next = 'systemctl show --value -p NextElapseUSecRealtime paas-cron-moved@cron.1.cron.timer';
+    expect(await server.sh(`date +%s000 -d "$(${next})"`)).toBe(String(tomorrow));
+  }
+});

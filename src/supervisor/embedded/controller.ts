@@ -59,7 +59,7 @@ export class EmbeddedController implements Controller {
     const minute = (Math.floor(after / 60_000) + 1) * 60_000;
     this.nextMinute = setTimeout(() => {
       for (const { app, jobs, unit } of this.cron.values()) {
-        const due = jobs.filter(({ calendar }) => isDue(calendar, new Date(minute)));
+        const due = jobs.filter(({ calendar, zone }) => isDue(calendar, zone, minute));
         void this.start(
           app,
           due.map(({ instance }) => instance),

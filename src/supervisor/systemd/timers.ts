@@ -4,7 +4,7 @@ import type { CronJob, UnitSettings } from '../../apply/request.ts';
 import { onCalendar } from '../../cron/calendar.ts';
 import type { App } from '../../state/app.ts';
 import { exec, tryExec } from '../../system/exec.ts';
-import { listFolder, remove, writeIfChanged } from '../../system/files.ts';
+import { listFolder, readIfPresent, remove, writeAtomic } from '../../system/files.ts';
 import { render } from '../../text/template.ts';
 import { removeLimits, writeLimits } from './limits.ts';
 import { cronUnit, UNIT_FOLDER } from './names.ts';
@@ -21,14 +21,17 @@ export async function installTimers(app: App, jobs: CronJob[], unit?: UnitSettin
     remove(join(UNIT_FOLDER, timer));
     removeLimits(app, timer.slice(prefix.length, -'.timer'.length));
   }
-  const changed = jobs.filter(({ instance, calendar }) => {
-    const file = join(UNIT_FOLDER, cronUnit(app, instance, '.timer'));
-    const limited = unit && writeLimits(app, instance, unit);
-    const scheduled = writeIfChanged(file, render(timerUnit, { onCalendar: onCalendar(calendar) }), {
-      mode: 0o644,
-    });
-    return scheduled || limited;
-  });
-  if (changed.length > 0) await exec(['systemctl', 'daemon-reload']);
+  let needsReload = false;
+  for (const { instance, calendar, zone } of jobs) {
+    if (unit && writeLimits(app, instance, unit)) needsReload = true;
+    const timer = cronUnit(app, instance, '.timer');
+    const text = render(timerUnit, { onCalendar: onCalendar(calendar, zone) });
+    if (readIfPresent(join(UNIT_FOLDER, timer)) === text) continue;
+    // A running timer that is reloaded counts from its last run, and so fires at once for a time just past.
+    await tryExec(['systemctl', 'stop', timer]);
+    writeAtomic(join(UNIT_FOLDER, timer), text, { mode: 0o644 });
+    needsReload = true;
+  }
+  if (needsReload) await exec(['systemctl', 'daemon-reload']);
   if (wanted.length > 0) await exec(['systemctl', 'start', ...wanted]);
 }

@@ -4,7 +4,7 @@ import { PaasError } from '../errors.ts';
 import type { Host } from '../state/host.ts';
 import type { HostPaths } from '../state/paths.ts';
 import { ACCOUNT, APPS_GROUP } from '../supervisor/systemd/names.ts';
-import { findGroup, findUser, requireUser } from '../system/accounts.ts';
+import { ensureSystemUser, findGroup, findUser, requireUser } from '../system/accounts.ts';
 import { exec } from '../system/exec.ts';
 import { type Ownership, writeAtomic } from '../system/files.ts';
 import { render } from '../text/template.ts';
@@ -20,20 +20,9 @@ export async function createAccount({ paths }: Host): Promise<Ownership> {
     );
   }
   if (!findGroup(APPS_GROUP)) await exec(['groupadd', '--system', APPS_GROUP]);
-  if (!existing) {
-    // `*` matches no password; the default `!` would make sshd refuse keys too.
-    const login = ['--shell', '/bin/sh', '--password', '*', '--groups', 'systemd-journal'];
-    await exec([
-      'useradd',
-      '--system',
-      '--user-group',
-      '--no-create-home',
-      '--home-dir',
-      paths.account,
-      ...login,
-      ACCOUNT,
-    ]);
-  }
+  // `*` matches no password; the default `!` would make sshd refuse keys too.
+  const login = ['--shell', '/bin/sh', '--password', '*'];
+  await ensureSystemUser(ACCOUNT, { home: paths.account, group: 'systemd-journal', login });
   const account = requireUser(ACCOUNT);
   const kept = lstatSync(paths.account, { throwIfNoEntry: false });
   if (kept && (kept.uid !== account.uid || kept.gid !== account.gid))

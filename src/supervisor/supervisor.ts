@@ -20,6 +20,12 @@ export interface LogLine {
   text: string;
 }
 
+/** A longer line comes back as several. */
+export const MAX_LINE_BYTES = 1024 * 1024;
+
+export const droppedNotice = (count: number, cause: string): string =>
+  `paas: ${count} lines were dropped here, ${cause}`;
+
 export interface LogQuery {
   /** How many past lines. */
   count: number;

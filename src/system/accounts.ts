@@ -1,5 +1,6 @@
 import { PaasError } from '../errors.ts';
-import { type Ownership, readIfPresent } from './files.ts';
+import { exec } from './exec.ts';
+import { type Ownership, readIfPresent, syncFolder } from './files.ts';
 
 function findEntry(file: string, name: string): string[] | undefined {
   return (readIfPresent(file) ?? '')
@@ -34,4 +35,26 @@ export function isRoot(): boolean {
 
 export function hasLockedPassword(name: string): boolean {
   return findEntry('/etc/shadow', name)?.[1]?.startsWith('!') ?? false;
+}
+
+interface SystemUser {
+  home: string;
+  /** Beside the group of its own name. */
+  group: string;
+  login: string[];
+}
+
+/** useradd writes four files in turn, so this also finishes what a power cut interrupted. */
+export async function ensureSystemUser(name: string, { home, group, login }: SystemUser): Promise<void> {
+  const user = findUser(name);
+  if (user && findGroup(name) && findGroup(group)?.members.includes(name)) return;
+  const membership = ['--groups', group, ...login, name];
+  if (user) {
+    if (!findGroup(name)) await exec(['groupadd', '--system', '--non-unique', '--gid', String(user.gid), name]);
+    await exec(['usermod', '--append', ...membership]);
+  } else {
+    const ownGroup = findGroup(name) ? ['--gid', name] : ['--user-group'];
+    await exec(['useradd', '--system', '--no-create-home', '--home-dir', home, ...ownGroup, ...membership]);
+  }
+  syncFolder('/etc');
 }

@@ -86,7 +86,7 @@ export function temporaryName(file: string): string {
   return join(dirname(file), `.${basename(file)}.${Math.random().toString(36).slice(2)}.tmp`);
 }
 
-function syncFolder(folder: string): void {
+export function syncFolder(folder: string): void {
   const fd = fs.openSync(folder, 'r');
   try {
     fs.fsyncSync(fd);

@@ -6,12 +6,12 @@ import { remove } from '../../system/files.ts';
 import { openPipe } from '../../system/pipe.ts';
 import { inspect } from '../../system/processes.ts';
 import { sleep } from '../../system/wait.ts';
+import { MAX_LINE_BYTES } from '../supervisor.ts';
 import { ProcessTree, TREE_VARIABLE } from './process-tree.ts';
 import { childFile, type ChildRecord, readChild, recordedChildren, writeChild } from './records.ts';
 
 const MAX_PAUSE_SECONDS = 60;
 const STABLE_AFTER_MS = 60_000;
-const MAX_LINE_LENGTH = 48_000;
 
 export interface ChildOptions {
   argv: string[];
@@ -118,7 +118,7 @@ function forEachLine(stream: NodeJS.ReadableStream, onLine: (text: string) => vo
   stream.on('data', (chunk: string) => {
     const lines = (partial + chunk).split('\n');
     partial = lines.pop() ?? '';
-    if (partial.length > MAX_LINE_LENGTH) [partial] = ['', lines.push(partial)];
+    if (partial.length > MAX_LINE_BYTES) [partial] = ['', lines.push(partial)];
     lines.forEach((line) => onLine(line));
   });
   stream.on('end', () => partial && onLine(partial));

@@ -5,15 +5,23 @@ import type { App } from '../../state/app.ts';
 import { processName } from '../../state/instances.ts';
 import { listFolder } from '../../system/files.ts';
 import { rotateIfLarge, tailLogs } from '../../system/log-tail.ts';
-import type { LogLine, LogQuery } from '../supervisor.ts';
+import { droppedNotice, type LogLine, type LogQuery } from '../supervisor.ts';
+
+const droppedByFile = new Map<string, number>();
 
 export function appendLogLine(app: App, unit: UnitSettings, { time, instance, text }: LogLine): void {
   const file = join(app.paths.logs, `${processName(instance)}.log`);
+  const dropped = droppedByFile.get(file) ?? 0;
+  const start = `${new Date(time).toISOString()} ${instance}`;
+  // The last write may have ended within a line.
+  const notice = dropped > 0 ? `\n${start} ${droppedNotice(dropped, 'because the disk was full')}\n` : '';
   try {
     rotateIfLarge(file, unit.logBytes, unit.logFiles);
-    appendFileSync(file, `${new Date(time).toISOString()} ${instance} ${text}\n`);
+    appendFileSync(file, `${notice}${start} ${text}\n`);
+    droppedByFile.delete(file);
   } catch {
     // A full disk loses log lines; it must not take the server down.
+    droppedByFile.set(file, dropped + 1);
   }
 }
 

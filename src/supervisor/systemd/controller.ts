@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import appUnit from '../../../systemd/paas-app@.service.mustache?raw';
 import type { UnitSettings } from '../../apply/request.ts';
 import type { App } from '../../state/app.ts';
-import { findUser, requireUser } from '../../system/accounts.ts';
+import { ensureSystemUser, findUser, requireUser } from '../../system/accounts.ts';
 import { exec, tryExec } from '../../system/exec.ts';
 import { remove, writeIfChanged } from '../../system/files.ts';
 import { render } from '../../text/template.ts';
@@ -20,16 +20,15 @@ import {
   unitName,
 } from './names.ts';
 import { installTimers } from './timers.ts';
+import { recordEndOfUid } from './uids.ts';
 
 const units = (app: App, instances: string[]): string[] =>
   instances.map((instance) => unitName(app, instance));
 
 export const systemdController: Controller = {
   async addUser(app) {
-    if (findUser(appUser(app))) return;
-    const home = ['--no-create-home', '--home-dir', app.paths.home];
-    const groups = ['--user-group', '--groups', APPS_GROUP];
-    await exec(['useradd', '--system', ...home, ...groups, '--shell', '/usr/sbin/nologin', appUser(app)]);
+    if (!findUser(appUser(app))) recordEndOfUid(app);
+    await ensureSystemUser(appUser(app), { home: app.paths.home, group: APPS_GROUP, login: ['--shell', '/usr/sbin/nologin'] });
   },
 
   owners: (app) => ({ app: requireUser(appUser(app)), account: requireUser(ACCOUNT) }),

@@ -1,8 +1,10 @@
 import { hostAndPort } from '../nginx/directives.ts';
-import { hostNames } from '../nginx/installed.ts';
-import type { Mount } from '../nginx/routing.ts';
+import { hostNames, readRouted } from '../nginx/installed.ts';
+import { type Mount, mountText } from '../nginx/routing.ts';
+import type { App } from '../state/app.ts';
 import { type Host, typed } from '../state/host.ts';
 import { isWeb } from '../state/instances.ts';
+import { shellJoin } from '../text/shell.ts';
 import { lastOrder } from '../tls/orders.ts';
 import type { Change } from './change.ts';
 import type { Formation } from './formation.ts';
@@ -34,4 +36,15 @@ export function announce(
   if (!web) return;
   report.info('Until its next release it answers, on the server itself, at');
   report.line(`http://${hostAndPort(webAddress(settings), web.port)}`);
+}
+
+export const servedNames = (app: App): string[] => readRouted(app)?.routing.mounts.map(mountText) ?? [];
+
+/** For a change that brings back an earlier config, and with it an earlier list of names. */
+export function warnOfDroppedNames({ app, report }: Change, before: string[], after: string[]): void {
+  const dropped = before.filter((name) => !after.includes(name));
+  if (dropped.length === 0) return;
+  // Quoted for the user's shell, which would expand a wildcard.
+  const command = typed(app.host, `domains:add ${app.name} ${shellJoin(dropped)}`);
+  report.warn(`${app.name} stops being served at ${dropped.join(', ')}. To undo that: ${command}`);
 }

@@ -80,7 +80,7 @@ async function buildAndRelease(attempt: Attempt, source: Source, state: AppState
   const built = { ...state, nextBuild: build.id + 1 };
   if (state.live && !source.settings.PIKU_AUTO_RESTART)
     return flushed.then(() => stage(attempt, built, release));
-  await goLive(attempt, built, release, () => flushed.then(() => runTask(building, release, 'postdeploy')));
+  await goLive(attempt, built, release, { onceHealthy: () => flushed.then(() => runTask(building, release, 'postdeploy')) });
 }
 
 function withTimeLimit(attempt: Attempt, seconds: number): Attempt {

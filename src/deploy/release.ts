@@ -1,10 +1,11 @@
 import { addonVariables } from '../addons/records.ts';
+import { mountText } from '../nginx/routing.ts';
 import { type AppState, writeAppState } from '../state/app.ts';
 import { typed } from '../state/host.ts';
 import type { Variables } from '../state/names.ts';
 import { type Build, liveRecord, type Release, writeRecord } from '../state/releases.ts';
 import { ensureAddons } from './addons.ts';
-import { announce } from './announce.ts';
+import { announce, servedNames, warnOfDroppedNames } from './announce.ts';
 import { checkCronZone } from './cron.ts';
 import { appEnvironment, settingsOf } from './environment.ts';
 import { idleSlot } from './formation.ts';
@@ -26,12 +27,18 @@ export async function makeRelease(attempt: Attempt, build: Build, config: Variab
   return { number: record.number, build, config, addons: addonVariables(app), environment, includes };
 }
 
+interface GoLiveOptions {
+  onceHealthy?: () => Promise<void>;
+  /** Whether the config is an earlier one, whose effects the user may not have in mind. */
+  goesBack?: boolean;
+}
+
 /** Starts the release in the idle slot, and moves traffic to it once it is healthy. */
 export async function goLive(
   attempt: Attempt,
   state: AppState,
   release: Release,
-  onceHealthy?: () => Promise<void>,
+  { onceHealthy, goesBack }: GoLiveOptions = {},
 ): Promise<void> {
   const { app, record, report } = attempt;
   writeRecord(app, Object.assign(record, { release }));
@@ -43,7 +50,10 @@ export async function goLive(
     staged: null,
     live: { release: release.number, slot: idleSlot(state) },
   };
-  announce(attempt, (await transition(attempt, next, release, onceHealthy)).formation);
+  const names = goesBack ? servedNames(app) : [];
+  const { formation } = await transition(attempt, next, release, onceHealthy);
+  warnOfDroppedNames(attempt, names, formation.routing?.mounts.map(mountText) ?? []);
+  announce(attempt, formation);
 }
 
 export function stage({ app, record, report }: Attempt, state: AppState, release: Release): void {

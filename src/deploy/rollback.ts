@@ -31,7 +31,7 @@ export function rollBack(change: Change, wanted: number | undefined): Promise<vo
       attempt.report.info(
         `The config of v${number} applies. ${difference || 'It is the same as the current one'}.`,
       );
-      return goLive(attempt, state, await makeRelease(attempt, release.build, release.config));
+      return goLive(attempt, state, await makeRelease(attempt, release.build, release.config), { goesBack: true });
     },
   );
 }

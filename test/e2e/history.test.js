@@ -61,3 +61,15 @@ test('ten releases are kept, with only the builds and caches that they use', asy
   await server.paas('rollback many v3');
   expect(await server.text('many')).toBe('1');
 });
+
+test('a rollback names the domains that it takes offline, and its command brings them back', async () => {
+  await server.deploy('named', probeApp());
+  await server.paas('domains:add named shop.example.com *.shop.example.com example.com/shop');
+  const output = await server.paas('rollback named');
+  expect(output).toContain('stops being served at shop.example.com, *.shop.example.com, example.com/shop.');
+  expect(output.trim().split('\n').at(-1)).toBe(server.url('named'));
+  await server.paas(/domains:add .*/.exec(output)[0]);
+  expect(await server.text('a.shop.example.com')).toBe('one');
+  await server.paas('config:set named A=1');
+  expect(await server.paas('rollback named')).not.toContain('stops being served');
+});

@@ -5,7 +5,6 @@ import { join, resolve } from 'node:path';
 import { build } from 'esbuild';
 
 const LOADED_LATE = [
-  'simple-git',
   'chokidar',
   'semver',
   '@renovatebot/pep440',

@@ -10,6 +10,7 @@ import {
   type Ownership,
   readIfPresent,
   remove,
+  removeForGood,
   writeAtomic,
 } from '../system/files.ts';
 import { issueLocally } from '../tls/local-ca.ts';
@@ -29,7 +30,7 @@ export function readableByAccount(host: Host): { mode: number; owner: Ownership 
 
 function store(host: Host, name: string, source: Source, pem: string | undefined): void {
   const file = certificateFile(host, name, source);
-  if (pem === undefined) return remove(file);
+  if (pem === undefined) return removeForGood(file);
   ensureFolder(certificateFolder(host, name), 0o755);
   writeAtomic(file, pem, readableByAccount(host));
 }

@@ -11,7 +11,14 @@ import { mountText, type RoutedApp, type Routing } from '../nginx/routing.ts';
 import type { App } from '../state/app.ts';
 import type { Host } from '../state/host.ts';
 import { writeState } from '../state/store.ts';
-import { ensureFolder, readIfPresent, remove, writeAtomic, writeIfChanged } from '../system/files.ts';
+import {
+  ensureFolder,
+  readIfPresent,
+  remove,
+  removeForGood,
+  writeAtomic,
+  writeIfChanged,
+} from '../system/files.ts';
 import { certificateFile, DEFAULT_NAME, sourceInUse } from '../tls/store.ts';
 import { ensureLocalCertificate, readableByAccount } from './certificates.ts';
 
@@ -82,7 +89,7 @@ export async function installRouting(app: App, asked: Routing | null): Promise<v
   }
   await publish(host, routing ? [...others, { app, routing }] : others, () => {
     if (routing) writeState(app.paths.routing, routing, readableByAccount(host));
-    else remove(app.paths.routing);
+    else removeForGood(app.paths.routing);
     if (passwords.length === 0) remove(app.paths.passwords);
   });
 }

@@ -2,7 +2,7 @@ import type { SpawnOptions } from 'node:child_process';
 import { closeSync, existsSync, openSync } from 'node:fs';
 import { join } from 'node:path';
 import { formatOfId, setObjectFormat } from '../git/object-format.ts';
-import { gitCommand, PREVIEW_REFS } from '../git/repo.ts';
+import { gitCommand, LIST_REFS, parseRefs, PREVIEW_REFS } from '../git/repo.ts';
 import { exec } from '../system/exec.ts';
 import { readIfPresent, writeAtomic } from '../system/files.ts';
 import type { Manifest } from './manifest.ts';
@@ -14,11 +14,11 @@ export async function packRepo(
   commit: string | null,
   options?: SpawnOptions,
 ): Promise<Pick<Manifest, 'refs' | 'shallow'> & { part: Part }> {
-  const listed = await exec(
-    gitCommand(repo, 'for-each-ref', '--format=%(refname) %(objectname)', 'refs/heads', 'refs/tags'),
-    { cwd: '/', ...options },
-  );
-  const pairs = Array.from(listed.matchAll(/^(\S+) (\S+)$/gm), ([, ref = '', id = '']) => [ref, id] as const);
+  const listed = await exec(gitCommand(repo, ...LIST_REFS, 'refs/heads', 'refs/tags'), {
+    cwd: '/',
+    ...options,
+  });
+  const pairs = Object.entries(parseRefs(listed));
   const refs = Object.fromEntries(pairs.filter(([ref]) => !ref.startsWith(PREVIEW_REFS)));
   const shallow = (readIfPresent(join(repo, 'shallow')) ?? '').split('\n').filter(Boolean);
   const input = [...Object.values(refs), ...(commit ? [commit] : [])].map((id) => `${id}\n`).join('');

@@ -7,7 +7,7 @@ import { appExists, appNamed } from '../state/app.ts';
 import { loadHost } from '../state/host.ts';
 import { SERVER_ROOT } from '../state/paths.ts';
 import { isRoot } from '../system/accounts.ts';
-import { remove, writeAtomic } from '../system/files.ts';
+import { removeForGood, writeAtomic } from '../system/files.ts';
 import { type Options, parseArgument, print, type Syntax } from './command.ts';
 
 export interface LocalCall {
@@ -116,7 +116,7 @@ export const SERVER_COMMANDS: LocalCommand[] = [
       const app = appNamed(loadHost(root), name);
       if (app.host.supervisor === 'systemd' && !isRoot()) throw new PaasError('only root can do that');
       if (!appExists(app)) throw new PaasError(`there is no app named ${name}`);
-      if (options.revoke) remove(app.paths.trust);
+      if (options.revoke) removeForGood(app.paths.trust);
       else writeAtomic(app.paths.trust, '', { mode: 0o644 });
       print(`${name} is ${options.revoke ? 'no longer ' : ''}trusted, from the next change to its routing.`);
     },

@@ -16,7 +16,7 @@ import {
 import { readInstances } from '../state/instances.ts';
 import { parentOf } from '../state/names.ts';
 import { releasePorts } from '../state/ports.ts';
-import { ensureFolder, remove } from '../system/files.ts';
+import { ensureFolder, remove, removeForGood } from '../system/files.ts';
 import { forgetOrder } from '../tls/orders.ts';
 import { stopAddons } from './addons.ts';
 import { type Change, changeApp } from './change.ts';
@@ -30,6 +30,8 @@ export async function createIfMissing(app: App): Promise<boolean> {
   // nginx must pass through to the slots; everything else in here is private.
   ensureFolder(app.paths.folder, 0o711);
   ensureFolder(app.paths.releases, 0o700);
+  // Whatever is here, an interrupted creation or destruction left.
+  for (const path of [app.paths.repo, app.paths.addons, app.paths.ports]) remove(path);
   ensureFolder(app.paths.repo, 0o700);
   await initRepo(app.paths.repo);
   writeAppState(app, newAppState());
@@ -65,7 +67,7 @@ export async function destroyApp(change: Change, purge: boolean): Promise<void> 
   await ask(app, { do: 'route', routing: null }, { do: 'remove', purge });
   for (const name of names) forgetOrder(app.host, name);
   releasePorts(app);
-  for (const path of [app.paths.state, app.paths.folder, app.paths.instances]) remove(path);
+  for (const path of [app.paths.state, app.paths.folder, app.paths.instances]) removeForGood(path);
 
   // With its branch gone, pushing the same commit brings a preview back.
   const parent = appNamed(app.host, parentOf(app.name) ?? app.name);

@@ -11,6 +11,7 @@ import { ensureFolder, readIfPresent, writeAtomic } from '../system/files.ts';
 import { type Change, changeApp } from './change.ts';
 import { deployCommit } from './deploy.ts';
 import { createIfMissing, destroyApp } from './lifecycle.ts';
+import { ensureSoundRepo } from './sound-repo.ts';
 
 const BRANCH = 'main';
 
@@ -41,6 +42,7 @@ export async function deployPreview(change: Change, ref: string, commit: string)
       writeAtomic(join(app.paths.repo, 'objects/info/alternates'), `${parent.paths.repo}/objects\n`);
       const shallow = readIfPresent(join(parent.paths.repo, 'shallow'));
       if (shallow) writeAtomic(join(app.paths.repo, 'shallow'), shallow);
+      await ensureSoundRepo(held);
       await deployCommit(held, commit, {
         branch: BRANCH,
         from: inherit(readAppState(app), readAppState(parent)),

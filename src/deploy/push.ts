@@ -1,15 +1,18 @@
 import { errorText, ExitStatus, PaasError } from '../errors.ts';
+import { markSound } from '../git/damage.ts';
 import { commitOf, NO_COMMIT, PREVIEW_REFS, setDefaultBranch } from '../git/repo.ts';
 import { pendingPushFile, receivePack, type RefUpdate } from '../git/transport.ts';
 import { type App, type AppState, readAppState } from '../state/app.ts';
 import { typed } from '../state/host.ts';
 import { liveRecord } from '../state/releases.ts';
-import { remove } from '../system/files.ts';
+import { flushDisk } from '../system/disk.ts';
+import { removeForGood } from '../system/files.ts';
 import { Reporter } from '../text/reporter.ts';
 import type { Change } from './change.ts';
 import { deployCommit } from './deploy.ts';
 import { createIfMissing } from './lifecycle.ts';
 import { deployPreview, removePreviewOf } from './previews.ts';
+import { ensureSoundRepo } from './sound-repo.ts';
 
 const HEADS = 'refs/heads/';
 const USUAL_BRANCHES = ['main', 'master'];
@@ -18,14 +21,16 @@ const USUAL_BRANCHES = ['main', 'master'];
 export async function receivePush(change: Change): Promise<void> {
   const { app, signal } = change;
   await createIfMissing(app);
+  await ensureSoundRepo(change);
   const { live, staged } = readAppState(app);
   let failed = false;
   const status = await receivePack(
     { repo: app.paths.repo, hooks: app.host.paths.hooks, signal, isUnused: !live && staged === null },
     async (updates, write) => {
       try {
+        markSound(app.paths.repo);
         await handleUpdates({ ...change, report: new Reporter(write) }, updates);
-        remove(pendingPushFile(app.paths.repo));
+        removeForGood(pendingPushFile(app.paths.repo));
       } catch (error) {
         failed = true;
         write(errorText(error));
@@ -35,7 +40,7 @@ export async function receivePush(change: Change): Promise<void> {
     },
   );
   if (failed || status !== 0) throw new ExitStatus(status || 1);
-  remove(pendingPushFile(app.paths.repo));
+  removeForGood(pendingPushFile(app.paths.repo));
 }
 
 function deployBranch(app: App, state: AppState): string | undefined {
@@ -66,8 +71,9 @@ async function handleBranches(change: Change, updates: RefUpdate[]): Promise<voi
   for (const update of updates) {
     if (update !== deployed) report.line(whyNotDeployed(app, update, branch ?? 'main', Boolean(deployed)));
   }
-  if (!deployed || !branch) return;
-  await setDefaultBranch(app.paths.repo, branch);
+  // git syncs no folder, and nothing before 2.36. A deploy flushes the disk anyway.
+  if (!deployed || !branch) return flushDisk(app.paths.repo);
+  setDefaultBranch(app.paths.repo, branch);
   await deployCommit(change, deployed.new, { branch });
 }
 
@@ -85,12 +91,13 @@ function whyNotDeployed(app: App, update: RefUpdate, branch: string, brief: bool
 
 export async function redeploy(change: Change, noCache: boolean): Promise<void> {
   const { app } = change;
+  await ensureSoundRepo(change);
   const state = readAppState(app);
   const branch = deployBranch(app, state);
   const commit =
     (branch && (await commitOf(app.paths.repo, HEADS + branch))) ?? liveRecord(app, state)?.commit;
   if (!branch || !commit)
     throw new PaasError(`${app.name} has no commit to deploy`, 'Deploy it with git push first.');
-  await setDefaultBranch(app.paths.repo, branch);
+  setDefaultBranch(app.paths.repo, branch);
   await deployCommit(change, commit, { branch, noCache });
 }

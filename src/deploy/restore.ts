@@ -71,7 +71,7 @@ async function loadParts(
   await createIfMissing(app);
   remove(app.paths.repo);
   renameSync(join(staging, 'repo.git'), app.paths.repo);
-  if (branch) await setDefaultBranch(app.paths.repo, branch);
+  if (branch) setDefaultBranch(app.paths.repo, branch);
   writeAppState(app, { ...readAppState(app), config, previewConfig, scale, users, branch });
   await ensureProvisioned(app);
   if (!existsSync(join(staging, 'data.tar'))) return;

@@ -1,6 +1,7 @@
+import { existsSync } from 'node:fs';
 import { ask } from '../apply/ask.ts';
 import { explain } from '../errors.ts';
-import { undoPendingPush } from '../git/transport.ts';
+import { pendingPushFile, undoPendingPush } from '../git/transport.ts';
 import { type AppState, readAppState } from '../state/app.ts';
 import { activeInstances, isWeb, without } from '../state/instances.ts';
 import { liveRecord, type LiveRecord } from '../state/releases.ts';
@@ -12,6 +13,7 @@ import { waitUntilListening } from './health.ts';
 import { closeOpenRecords } from './history.ts';
 import { ensureProvisioned } from './job.ts';
 import { finishRetiring, makeRoom, retire, stopNow } from './retire.ts';
+import { ensureSoundRepo } from './sound-repo.ts';
 import { startInstances } from './start.ts';
 import { pointAtSlot, pointEarlierRoutings } from './traffic.ts';
 
@@ -26,6 +28,7 @@ export async function settle(change: Change): Promise<void> {
   try {
     await settleProcesses(change, state, live);
   } finally {
+    if (existsSync(pendingPushFile(app.paths.repo))) await ensureSoundRepo(change);
     await undoPendingPush(app.paths.repo, live && { ref: `refs/heads/${state.branch}`, commit: live.commit });
   }
   if (addonFailure) throw addonFailure;

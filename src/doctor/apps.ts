@@ -3,15 +3,18 @@ import { addonInstance, readAddons } from '../addons/records.ts';
 import { runningChange } from '../deploy/change.ts';
 import { planFormation } from '../deploy/formation.ts';
 import { processRows } from '../deploy/status.ts';
+import { findDamage, markSuspect } from '../git/damage.ts';
 import { installedRouting, readRouted } from '../nginx/installed.ts';
 import { currentLink, slotLinkTarget } from '../nginx/routing.ts';
 import { type App, listApps, readAppState } from '../state/app.ts';
 import { type Host, typed } from '../state/host.ts';
 import { activeInstances, cronInstance, namesOf, processName, without } from '../state/instances.ts';
+import { parentOf } from '../state/names.ts';
 import { liveRecord } from '../state/releases.ts';
 import { supervisorOf } from '../supervisor/index.ts';
 import { currentUser } from '../system/accounts.ts';
 import { linkTarget } from '../system/files.ts';
+import { withLock } from '../system/lock.ts';
 import { certificateRows } from '../tls/status.ts';
 import { readCertificate } from '../tls/store.ts';
 import { asFault, type Check, type Fault } from './finding.ts';
@@ -92,12 +95,24 @@ function privacyFaults(app: App): Fault[] {
   ];
 }
 
+/** A preview's objects are its parent's, and a repo that is being written to cannot be judged. */
+async function repoFaults(app: App): Promise<Fault[]> {
+  if (parentOf(app.name) || runningChange(app) || !(await findDamage(app.paths.repo))) return [];
+  const damage = await withLock(app.paths.repoLock, () => findDamage(app.paths.repo));
+  if (!damage || runningChange(app)) return [];
+  markSuspect(app.paths.repo);
+  return [
+    { problem: `the repo of ${app.name} is damaged: ${damage}`, fix: 'The next git push to it mends that.' },
+  ];
+}
+
 export function appChecks(host: Host): Check[] {
   const checks = {
     'app privacy': privacyFaults,
     certificates: certificateFaults,
     'crash loops': crashLoops,
     drift,
+    repos: repoFaults,
   };
   return Object.entries(checks).map(([name, check]) => ({
     name,

@@ -8,14 +8,14 @@ import type { Host } from '../state/host.ts';
 import { readChild } from '../supervisor/embedded/records.ts';
 import { supervisorOf } from '../supervisor/index.ts';
 import { currentUser } from '../system/accounts.ts';
+import { lowWater } from '../system/disk.ts';
 import { tryExec } from '../system/exec.ts';
 import { readIfPresent } from '../system/files.ts';
 import { isAlive } from '../system/processes.ts';
 import { formatBytes } from '../text/format.ts';
 import { type Check, type Fault, RUN_SETUP } from './finding.ts';
 
-const LOW_SHARE = 0.1;
-const PLENTY_BYTES = 2 * 1024 ** 3;
+const LOW_SHARE_OF_FILES = 0.02;
 
 /** Of several units, one is enough. */
 async function unitFaults(host: Host, units: string[], verb: 'is-active' | 'is-enabled'): Promise<Fault[]> {
@@ -102,11 +102,11 @@ export function hostChecks(host: Host): Check[] {
     {
       name: 'disk',
       find() {
-        const { bavail, blocks, bsize, ffree, files } = statfsSync(host.root);
+        const { bavail, bsize, ffree, files } = statfsSync(host.root);
         const fix = 'Free some space: destroy unused apps, or run journalctl --vacuum-size=100M as root.';
-        if (files > 0 && ffree / files < LOW_SHARE / 5)
+        if (files > 0 && ffree / files < LOW_SHARE_OF_FILES)
           return [{ problem: `the disk has room for only ${ffree} more files`, fix }];
-        const isLow = bavail / blocks < LOW_SHARE && bavail * bsize < PLENTY_BYTES;
+        const isLow = bavail * bsize < lowWater(host.root);
         return isLow ? [{ problem: `the disk has only ${formatBytes(bavail * bsize)} free`, fix }] : [];
       },
     },

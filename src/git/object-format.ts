@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { addAbortSignal, type Readable } from 'node:stream';
+import { flushDisk } from '../system/disk.ts';
 import { exec } from '../system/exec.ts';
 import { listFolder, readIfPresent, remove } from '../system/files.ts';
 import { gitCommand } from './repo.ts';
@@ -11,14 +12,21 @@ export type ObjectFormat = (typeof FORMATS)[number];
 
 export const formatOfId = (id: string): ObjectFormat => (id.length === 64 ? 'sha256' : 'sha1');
 
+export const formatOfRepo = (repo: string): ObjectFormat =>
+  /objectformat = sha256/.test(readIfPresent(join(repo, 'config')) ?? '') ? 'sha256' : 'sha1';
+
 /** For a repo without refs. Whatever objects a failed push left are of the old format, and go. */
 export async function setObjectFormat(repo: string, format: ObjectFormat): Promise<void> {
-  const isSha256 = /objectformat = sha256/.test(readIfPresent(join(repo, 'config')) ?? '');
-  if (isSha256 === (format === 'sha256')) return;
+  if (formatOfRepo(repo) === format) return;
   for (const name of listFolder(join(repo, 'objects'))) remove(join(repo, 'objects', name));
   remove(join(repo, 'shallow'));
+  await declareFormat(repo, format);
+}
+
+export async function declareFormat(repo: string, format: ObjectFormat): Promise<void> {
   await exec(gitCommand(repo, 'config', 'core.repositoryformatversion', '1'));
   await exec(gitCommand(repo, 'config', 'extensions.objectformat', format));
+  await flushDisk(repo);
 }
 
 /**

@@ -1,12 +1,15 @@
 import { join } from 'node:path';
-import type { SimpleGit } from 'simple-git';
 import { PREVIEW_SEPARATOR } from '../state/names.ts';
+import { flushDisk } from '../system/disk.ts';
+import { exec } from '../system/exec.ts';
 import { readIfPresent, writeAtomic } from '../system/files.ts';
 
 export const NO_COMMIT = /^0+$/;
 /** Ours alone, and hidden from clients. */
 export const RELEASE_REFS = 'refs/releases';
 export const PREVIEW_REFS = 'refs/heads/preview/';
+/** A checkout comes from `git archive`, which would otherwise drop and rewrite files. */
+export const ATTRIBUTES = '* -export-ignore -export-subst -filter\n';
 
 /** The branch of the parent's repo that a preview comes from. */
 export function previewBranch(name: string): string {
@@ -23,6 +26,8 @@ export function gitCommand(repo: string, ...args: string[]): string[] {
     'core.deltaBaseCacheLimit=24m',
     'pack.threads=1',
     'pack.windowMemory=24m',
+    // By default git syncs only packs, and a power cut leaves empty objects and refs.
+    'core.fsync=all',
     `transfer.hideRefs=${RELEASE_REFS}`,
     'core.autocrlf=false',
     'tar.umask=022',
@@ -30,34 +35,33 @@ export function gitCommand(repo: string, ...args: string[]): string[] {
   return ['git', `--git-dir=${repo}`, ...settings.flatMap((setting) => ['-c', setting]), ...args];
 }
 
-/** For everything off the path of a routine push, which cannot spare the time to load it. */
-async function openRepo(repo: string): Promise<SimpleGit> {
-  const { simpleGit } = await import('simple-git');
-  return simpleGit({ baseDir: repo, trimmed: true });
+/** Also gives an existing repo whatever it lacks. */
+export async function initRepo(repo: string): Promise<void> {
+  await exec(gitCommand(repo, 'init', '--quiet', '--bare', '--initial-branch=main'));
+  writeAtomic(join(repo, 'info/attributes'), ATTRIBUTES);
+  await flushDisk(repo);
 }
 
-export async function initRepo(repo: string): Promise<void> {
-  await (await openRepo(repo)).init(true, ['--initial-branch=main']);
-  // A checkout comes from `git archive`, which would otherwise drop and rewrite files.
-  writeAtomic(join(repo, 'info/attributes'), '* -export-ignore -export-subst -filter\n');
+/** Objects by the full name of their ref. */
+export async function listRefs(repo: string, ...prefixes: string[]): Promise<Record<string, string>> {
+  return parseRefs(await exec(gitCommand(repo, ...LIST_REFS, ...prefixes)));
 }
+
+export const LIST_REFS = ['for-each-ref', '--format=%(refname) %(objectname)'];
+
+export const parseRefs = (listed: string): Record<string, string> =>
+  Object.fromEntries(Array.from(listed.matchAll(/^(\S+) (\S+)$/gm), ([, ref = '', id = '']) => [ref, id]));
 
 export async function commitOf(repo: string, ref: string): Promise<string | undefined> {
-  const listed = await (await openRepo(repo)).raw(['for-each-ref', '--format=%(refname) %(objectname)', ref]);
-  return listed
-    .split('\n')
-    .find((line) => line.startsWith(`${ref} `))
-    ?.split(' ')[1];
+  return (await listRefs(repo, ref))[ref];
 }
 
 export async function setRef(repo: string, ref: string, commit: string): Promise<void> {
-  await (
-    await openRepo(repo)
-  ).raw(NO_COMMIT.test(commit) ? ['update-ref', '-d', ref] : ['update-ref', ref, commit]);
+  await exec(gitCommand(repo, 'update-ref', ...(NO_COMMIT.test(commit) ? ['-d', ref] : [ref, commit])));
 }
 
-/** Makes it the branch that a clone checks out. */
-export async function setDefaultBranch(repo: string, branch: string): Promise<void> {
-  if (readIfPresent(join(repo, 'HEAD'))?.trim() === `ref: refs/heads/${branch}`) return;
-  await (await openRepo(repo)).raw(['symbolic-ref', 'HEAD', `refs/heads/${branch}`]);
+/** Makes it the branch that a clone checks out. git would not sync the file. */
+export function setDefaultBranch(repo: string, branch: string): void {
+  const head = `ref: refs/heads/${branch}\n`;
+  if (readIfPresent(join(repo, 'HEAD')) !== head) writeAtomic(join(repo, 'HEAD'), head);
 }

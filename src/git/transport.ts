@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import { join } from 'node:path';
 import { exitStatus, runAttached, start } from '../system/exec.ts';
-import { readIfPresent, remove } from '../system/files.ts';
+import { readIfPresent, removeForGood } from '../system/files.ts';
 import type { Write } from '../text/reporter.ts';
 import { agreeOnFormat } from './object-format.ts';
 import { commitOf, gitCommand, setRef } from './repo.ts';
@@ -96,5 +96,5 @@ export async function undoPendingPush(
       await setRef(repo, update.ref, update.old);
     }
   }
-  remove(pendingPushFile(repo));
+  removeForGood(pendingPushFile(repo));
 }

@@ -4,15 +4,14 @@ import { appScript } from '../deploy/job.ts';
 import { finishRetiring } from '../deploy/retire.ts';
 import { settle } from '../deploy/settle.ts';
 import { explain } from '../errors.ts';
-import { gitCommand, RELEASE_REFS } from '../git/repo.ts';
 import { MAKE_SPARE } from '../runtimes/javascript/node-modules.ts';
 import { type App, appExists, listApps, readAppState } from '../state/app.ts';
 import type { Host } from '../state/host.ts';
 import { readInstances } from '../state/instances.ts';
-import { liveRecord, readHistory } from '../state/releases.ts';
-import { exec, tryExec } from '../system/exec.ts';
+import { liveRecord } from '../state/releases.ts';
 import { remove } from '../system/files.ts';
 import { tryLock, withLock } from '../system/lock.ts';
+import { keepHouse } from './housekeeping.ts';
 import { keepCertificates } from './maintain.ts';
 import { discardUnfinishedBuild, emptyTrash, prune } from './prune.ts';
 
@@ -29,24 +28,7 @@ export async function tidy(app: App): Promise<void> {
     ...(app.host.acme ? [keepCertificates(app)] : []),
   ]);
   if (existsSync(app.paths.launch)) await emptyTrash(app);
-  await keepReleasedCommits(app);
-  await tryExec(gitCommand(app.paths.repo, 'gc', '--auto', '--quiet'));
-}
-
-/** After a force push no branch may have a release's commit, yet a rollback or a backup still needs it. */
-async function keepReleasedCommits(app: App): Promise<void> {
-  const wanted = new Set(readHistory(app).flatMap(({ release }) => release?.build.commit ?? []));
-  const held = await exec(gitCommand(app.paths.repo, 'for-each-ref', '--format=%(objectname)', RELEASE_REFS));
-  const changes = [
-    ...held
-      .split('\n')
-      .flatMap((commit) => (commit && !wanted.has(commit) ? `delete ${RELEASE_REFS}/${commit}\n` : [])),
-    ...[...wanted].flatMap((commit) =>
-      held.includes(commit) ? [] : `update ${RELEASE_REFS}/${commit} ${commit}\n`,
-    ),
-  ];
-  if (changes.length > 0)
-    await exec(gitCommand(app.paths.repo, 'update-ref', '--stdin'), { input: changes.join('') });
+  await keepHouse(app);
 }
 
 async function readyNextBuild(app: App): Promise<void> {

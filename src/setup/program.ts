@@ -1,16 +1,29 @@
-import { cpSync, existsSync, readFileSync, realpathSync, renameSync, statSync, symlinkSync } from 'node:fs';
+import {
+  cpSync,
+  existsSync,
+  lstatSync,
+  readFileSync,
+  realpathSync,
+  renameSync,
+  statSync,
+  symlinkSync,
+} from 'node:fs';
 import { dirname, join } from 'node:path';
 import launcher from '../../systemd/launch.sh?raw';
 import { INSTALL_FOLDER, LAUNCHER } from '../supervisor/systemd/names.ts';
 import { codeCacheFile, compileBundle } from '../system/code-cache.ts';
+import { flushDisk } from '../system/disk.ts';
 import { exec } from '../system/exec.ts';
-import { ensureFolder, listFolder, remove, writeAtomic } from '../system/files.ts';
+import { ensureFolder, listFolder, remove, removeForGood, writeAtomic } from '../system/files.ts';
 
 export const ownScript = (): string => realpathSync(process.argv[1] ?? '');
 
 /** Copies paas to where only root can change it and everyone can run it. Returns Node and the script. */
 export async function installProgram(): Promise<[node: string, script: string]> {
   ensureFolder(INSTALL_FOLDER, 0o755);
+  // First, since V8 would take the old program's cache for a new one of the same length.
+  for (const name of listFolder(INSTALL_FOLDER))
+    if (name.endsWith('.cache')) removeForGood(join(INSTALL_FOLDER, name));
   const built = dirname(ownScript());
   for (const name of listFolder(built).filter((file) => file.endsWith('.cjs'))) {
     writeAtomic(join(INSTALL_FOLDER, name), readFileSync(join(built, name)), { mode: 0o755 });
@@ -39,8 +52,15 @@ async function sharedNode(): Promise<string> {
       symlinkSync(`../lib/node_modules/npm/bin/${tool}-cli.js`, join(draft, 'bin', tool));
   }
   await exec(['chmod', '-R', 'u=rwX,go=rX', draft]);
-  remove(folder);
-  renameSync(draft, folder);
+  await flushDisk(draft);
+  // One at a time, so that there is always a Node to run.
+  for (const part of ['lib/node_modules/npm', 'bin/npm', 'bin/npx', 'bin/node']) {
+    if (!lstatSync(join(draft, part), { throwIfNoEntry: false })) continue;
+    ensureFolder(dirname(join(folder, part)), 0o755);
+    if (part.startsWith('lib')) remove(join(folder, part));
+    renameSync(join(draft, part), join(folder, part));
+  }
+  remove(draft);
   return join(folder, 'bin/node');
 }
 
@@ -51,8 +71,6 @@ function isSharedAndRootOwned(path: string): boolean {
 
 async function saveCodeCache(): Promise<void> {
   const { setFlagsFromString } = await import('node:v8');
-  for (const name of listFolder(INSTALL_FOLDER))
-    if (name.endsWith('.cache')) remove(join(INSTALL_FOLDER, name));
   // Otherwise V8 compiles a function, and so saves it, only once it has been called.
   setFlagsFromString('--no-lazy');
   const script = compileBundle(INSTALL_FOLDER);

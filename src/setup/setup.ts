@@ -6,8 +6,9 @@ import { readKeyFiles } from '../ssh/public-key.ts';
 import { DEFAULT_APP_PORTS, findHost, type Host, saveHost, toHost } from '../state/host.ts';
 import { SERVER_ROOT } from '../state/paths.ts';
 import { asAccount } from '../supervisor/account.ts';
-import { ACCOUNT, RUN_FOLDER } from '../supervisor/systemd/names.ts';
+import { ACCOUNT, INSTALL_FOLDER, RUN_FOLDER } from '../supervisor/systemd/names.ts';
 import { isRoot } from '../system/accounts.ts';
+import { flushDisk } from '../system/disk.ts';
 import { exec, SYSTEM_PATH, tryExec } from '../system/exec.ts';
 import { Reporter } from '../text/reporter.ts';
 import { allowSudoToApps, createAccount } from './account.ts';
@@ -89,6 +90,8 @@ async function printRemote(host: Host, report: Reporter): Promise<void> {
       `sshd lets in only the users or groups that it lists. Add ${ACCOUNT} to AllowUsers or AllowGroups.`,
     );
   }
+  // systemctl, useradd and apt-get leave some of their work in memory.
+  await flushDisk('/etc', INSTALL_FOLDER, host.root);
   const port = /^port (\d+)/m.exec(sshd)?.[1] ?? '22';
   report.step("paas is ready. In your app's repo, add this remote, then git push paas main:");
   report.line(

@@ -1,4 +1,4 @@
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { removeTrees, sealFolders } from '../apply/folders.ts';
 import { masterPid, reloadNginx } from '../nginx/control.ts';
 import { appNamed } from '../state/app.ts';
@@ -7,6 +7,7 @@ import { SERVER_ROOT } from '../state/paths.ts';
 import { removeUser, systemdController } from '../supervisor/systemd/controller.ts';
 import { ACCOUNT, APPS_GROUP, INSTALL_FOLDER, RUN_FOLDER, UNIT_FOLDER } from '../supervisor/systemd/names.ts';
 import { findUser } from '../system/accounts.ts';
+import { flushDisk } from '../system/disk.ts';
 import { exec, tryExec } from '../system/exec.ts';
 import { ensureFolder, listFolder, remove } from '../system/files.ts';
 import { Reporter } from '../text/reporter.ts';
@@ -39,6 +40,7 @@ export async function uninstall(purge: boolean): Promise<void> {
     remove(file);
   await exec(['systemctl', 'daemon-reload']);
   await removeTrees([INSTALL_FOLDER, RUN_FOLDER, ...(purge ? [host.root] : [])]);
+  await flushDisk('/etc', dirname(INSTALL_FOLDER), dirname(host.root));
   report.line(
     purge
       ? 'paas and all its apps are removed.'

@@ -38,7 +38,9 @@ export function audit(
         detail: entry.detail.slice(0, 500),
         outcome,
       };
-      appendFileSync(auditFile(host), `${JSON.stringify(line)}\n`, { mode: 0o600 });
+      // The first newline ends any line that a power cut left unfinished.
+      const text = `${outcome === 'started' ? '\n' : ''}${JSON.stringify(line)}\n`;
+      appendFileSync(auditFile(host), text, { mode: 0o600, flush: outcome !== 'started' });
     } catch {
       // On a full disk, the commands that make room must still work.
     }

@@ -85,6 +85,7 @@ export type AppPaths = Paths<
   | 'instances'
   | 'staging'
   | 'retireLock'
+  | 'repoLock'
   | 'launch'
 >;
 
@@ -104,6 +105,7 @@ export function appPaths(host: HostPaths, name: string): AppPaths {
     change: join(host.activity, `${name}.change.json`),
     instances: join(host.activity, `${name}.instances`),
     retireLock: join(host.activity, `${name}.retire.lock`),
+    repoLock: join(host.activity, `${name}.repo.lock`),
     launch: join(host.launch, name),
     // The app's own, each inside a folder of root's, so that the app cannot swap it for a link.
     homeRoot: join(host.homes, name),

@@ -2,7 +2,7 @@ import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import * as v from 'valibot';
 import { errorCode, PaasError } from '../errors.ts';
-import { linkTarget, listFolder, readIfPresent, remove } from '../system/files.ts';
+import { linkTarget, listFolder, readIfPresent, remove, syncFolder } from '../system/files.ts';
 import { canListen } from '../system/sockets.ts';
 import type { App } from './app.ts';
 import type { Host } from './host.ts';
@@ -50,6 +50,7 @@ function claim(app: App, port: number): string | undefined {
   const link = join(app.host.paths.ports, String(port));
   try {
     symlinkSync(app.name, link);
+    syncFolder(app.host.paths.ports);
   } catch (error) {
     if (errorCode(error) !== 'EEXIST') throw error;
   }

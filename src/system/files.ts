@@ -64,13 +64,21 @@ export function listFolder(folder: string): string[] {
 }
 
 export function ensureFolder(folder: string, mode: number, owner?: Ownership): void {
-  fs.mkdirSync(folder, { recursive: true, mode });
+  const made = fs.mkdirSync(folder, { recursive: true, mode });
   if (owner) fs.lchownSync(folder, owner.uid, owner.gid);
   fs.chmodSync(folder, mode);
+  if (made) syncFolder(dirname(made));
 }
 
 export function remove(path: string): void {
   fs.rmSync(path, { recursive: true, force: true });
+}
+
+/** For what must not come back after a power cut. */
+export function removeForGood(path: string): void {
+  if (!fs.lstatSync(path, { throwIfNoEntry: false })) return;
+  remove(path);
+  syncFolder(dirname(path));
 }
 
 function unlessMissing<T>(read: () => T): T | undefined {

@@ -2,7 +2,7 @@ import { passedOver, SERVED_BY } from '../../runtimes/index.ts';
 import type { Served } from '../../runtimes/runtime.ts';
 import type { App, AppState } from '../../state/app.ts';
 import type { Build } from '../../state/releases.ts';
-import { exec } from '../../system/exec.ts';
+import { flushDisk } from '../../system/disk.ts';
 import { jobPort } from '../formation.ts';
 import type { Attempt } from '../history.ts';
 import { viaBash } from '../scripts.ts';
@@ -63,7 +63,7 @@ export async function buildSource(
 
 /** Without this, a power cut could leave the state naming a build whose files are empty. It overlaps the app's boot. */
 export function flushBuild(app: App): Promise<unknown> {
-  const flushed = exec(['sync', '--file-system', app.paths.builds]);
+  const flushed = flushDisk(app.paths.builds);
   flushed.catch(() => {});
   return flushed;
 }

@@ -12,3 +12,5 @@ while read -r old new ref; do
       ;;
   esac
 done
+# Else a power cut could keep the update and lose the note.
+[ ! -e pending-push ] || exec sync pending-push .

@@ -1,0 +1,33 @@
+import { isConnected, looksSound, markSound } from '../git/damage.ts';
+import { gitCommand, listRefs, RELEASE_REFS } from '../git/repo.ts';
+import type { App } from '../state/app.ts';
+import { readHistory } from '../state/releases.ts';
+import { exec, tryExec } from '../system/exec.ts';
+import { withLock } from '../system/lock.ts';
+
+/** git's own, and before it the refs that keep from it what paas still needs. */
+export function keepHouse(app: App): Promise<void> {
+  const { repo, repoLock } = app.paths;
+  return withLock(repoLock, async () => {
+    await keepReleasedCommits(app);
+    const wasSound = looksSound(repo);
+    const { status } = await tryExec(
+      gitCommand(repo, '-c', 'gc.autoDetach=false', 'gc', '--auto', '--quiet'),
+    );
+    if (wasSound && status === 0) markSound(repo);
+  });
+}
+
+/** After a force push no branch may have a release's commit, yet a rollback or a backup still needs it. */
+async function keepReleasedCommits(app: App): Promise<void> {
+  const { repo } = app.paths;
+  const wanted = new Set(readHistory(app).flatMap(({ release }) => release?.build.commit ?? []));
+  const held = Object.values(await listRefs(repo, RELEASE_REFS));
+  const changes = held.filter((id) => !wanted.has(id)).map((id) => `delete ${RELEASE_REFS}/${id}\n`);
+  for (const id of wanted) {
+    // A ref to a commit that was damaged would damage the repo again.
+    if (!held.includes(id) && (await isConnected(repo, id, '--not', '--all')))
+      changes.push(`update ${RELEASE_REFS}/${id} ${id}\n`);
+  }
+  if (changes.length > 0) await exec(gitCommand(repo, 'update-ref', '--stdin'), { input: changes.join('') });
+}

@@ -1,0 +1,63 @@
+import { beforeAll, expect, test } from 'vitest';
+import { succeeded, until } from '../support/shell.js';
+import { expectFailure, useServer } from '../support/suite.js';
+
+const server = useServer();
+const repos = {};
+const inRepo = (app, script) =>
+  server.sh(`cd '${server.root}/apps/${app}/repo.git' && owner=$(stat -c %u:%g .) && git() { command git -c 'safe.directory=*' "$@"; }
+    object() { id=$(git rev-parse "$1"); echo "objects/$(echo "$id" | cut -c1-2)/$(echo "$id" | cut -c3-)"; }
+    chmod -R u+w . && ${script} && chown -R "$owner" .`);
+const tidied = (app) =>
+  until(async () => (await server.shell(`pgrep -f '${server.root}.* [t]idy ${app}$'`)).status === 1);
+
+beforeAll(async () => {
+  for (const [app, flags] of [
+    ['old', []],
+    ['new', ['--object-format=sha256']],
+  ]) {
+    repos[app] = await server.repo(app, { 'index.html': 'first', kept: 'never changes' }, {}, flags);
+    await succeeded(repos[app].git(['tag', '-a', '-m', 'One', 'v1']));
+    await succeeded(repos[app].push('main', 'v1', 'main:side'));
+  }
+});
+
+test.each([
+  ['an empty commit', 'old', ': >$(object main)'],
+  ['an empty file of the first commit', 'old', ': >$(object main:kept)'],
+  ['an object of zeros', 'old', 'f=$(object main^{tree}) && head -c 60 /dev/zero >$f'],
+  ['an object that is gone', 'old', 'rm $(object main:index.html)'],
+  [
+    'an empty branch, and locks',
+    'old',
+    ': >refs/heads/main && touch refs/heads/main.lock packed-refs.lock HEAD.lock',
+  ],
+  ['half a pack', 'old', 'git gc -q && truncate -s 700 objects/pack/*.pack'],
+  [
+    'an empty index and a cut list of refs',
+    'old',
+    'git gc -q && truncate -s 0 objects/pack/*.idx && truncate -s -30 packed-refs',
+  ],
+  ['an empty HEAD and config', 'new', 'truncate -s 0 HEAD config info/attributes'],
+  ['nothing but empty files', 'new', 'find . -type f -exec truncate -s 0 {} +'],
+])('doctor sees %s, and one push mends it', async (damage, app, script) => {
+  const repo = repos[app];
+  await repo.change({ 'index.html': `before ${damage}` });
+  await tidied(app);
+  await inRepo(app, script);
+  // Every other time, the push has to find it alone.
+  if (damage.length % 2) await expectFailure(server.ssh('doctor'), `the repo of ${app} is damaged`);
+
+  await repo.commit({ 'index.html': damage });
+  expect((await succeeded(repo.push('main', 'v1', 'main:side'))).output).toContain('has been mended');
+  expect(await server.text(app)).toBe(damage);
+  await tidied(app);
+  await inRepo(app, 'git fsck --no-dangling');
+  expect(await server.paas('doctor')).toContain('ok    repos');
+});
+
+test('the same commit can be pushed again, and a sound repo is left alone', async () => {
+  await inRepo('old', ': >$(object main:index.html)');
+  expect((await succeeded(repos.old.push())).output).toMatch(/main is back at \w{7}[^]*is live/);
+  expect((await repos.old.change({ 'index.html': 'last' })).output).not.toContain('mended');
+});

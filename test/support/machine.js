@@ -1,7 +1,16 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import {
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  writeFileSync,
+} from 'node:fs';
 import { basename, join } from 'node:path';
+import { Disk } from './disk.js';
 import { ensureImage, STORE } from './image.js';
 import { must, run, until } from './shell.js';
 
@@ -11,26 +20,32 @@ const ENVIRONMENT = [
   'PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin',
 ];
 
-/** A throwaway server: real systemd as PID 1, an overlay for a disk, and loopback as its only network. */
+/** A throwaway server: real systemd as PID 1, a disk of its own over the image, and loopback as its only network. */
 export class Machine {
-  static async create(extraPackages) {
-    const image = await ensureImage(extraPackages);
+  /** `from` is a copy of another machine's disk, which this one takes over. */
+  static async create(extraPackages, { diskSize = '16G', from } = {}) {
     const machine = new Machine(mkdtempSync(join(STORE, `paas-${process.pid}-`)));
-    const [upper, work] = ['upper', 'work', 'root'].map((name) => join(machine.folder, name));
-    for (const folder of [upper, work, machine.disk]) mkdirSync(folder);
-    await must([
-      'mount',
-      '-t',
-      'overlay',
-      '-o',
-      `lowerdir=${image},upperdir=${upper},workdir=${work}`,
-      'overlay',
-      machine.disk,
-    ]);
+    machine.image = await ensureImage(extraPackages);
+    if (from) renameSync(from, machine.drive.file);
+    else await machine.drive.format(diskSize);
+    await machine.mount();
     await must(['ip', 'netns', 'add', machine.name]);
     await must(['ip', '-n', machine.name, 'link', 'set', 'lo', 'up']);
     await machine.boot();
     return machine;
+  }
+
+  async mount() {
+    await this.drive.mount();
+    const [upper, work] = ['upper', 'work'].map((name) => join(this.drive.mounted, name));
+    for (const folder of [upper, work, this.disk]) mkdirSync(folder, { recursive: true });
+    const layers = `lowerdir=${this.image},upperdir=${upper},workdir=${work}`;
+    await must(['mount', '-t', 'overlay', '-o', layers, 'overlay', this.disk]);
+  }
+
+  async unmount() {
+    await run(['umount', '--lazy', this.disk]);
+    await this.drive.unmount();
   }
 
   /** Removes the machines of test runs that were killed. */
@@ -45,6 +60,7 @@ export class Machine {
     this.folder = folder;
     this.name = basename(folder);
     this.disk = join(folder, 'root');
+    this.drive = new Disk(folder);
     // Machines that share a control group would kill each other's processes.
     const hierarchies = existsSync('/sys/fs/cgroup/cgroup.procs') ? [''] : ['systemd', 'unified'];
     this.cgroups = hierarchies
@@ -86,8 +102,15 @@ export class Machine {
     return ['nsenter', `--net=/run/netns/${this.name}`, ...argv];
   }
 
-  /** Kills everything at once. Unlike in a real power cut, writes that were not synced survive. */
+  /** Ends everything at once, and loses the content that was not synced. */
   async cutPower() {
+    await this.halt();
+    this.drive.commitJournal();
+    await this.drive.forgetUnwritten(() => this.unmount());
+    await this.mount();
+  }
+
+  async halt() {
     const pidFile = join(this.folder, 'init.pid');
     const init = existsSync(pidFile) && readFileSync(pidFile, 'utf8');
     const isOurs = () =>
@@ -101,8 +124,8 @@ export class Machine {
   }
 
   async destroy() {
-    await this.cutPower();
-    await run(['umount', this.disk]);
+    await this.halt();
+    await this.unmount();
     await run(['ip', 'netns', 'delete', this.name]);
     await must(['rm', '-rf', '--one-file-system', this.folder]);
   }

@@ -14,9 +14,9 @@ export class SystemdServer extends Client {
   inside = (argv) => this.machine.inside(argv);
 
   /** A server with the package installed, before `paas setup`. */
-  async boot({ tarball = process.env.PAAS_TEST_TARBALL, packages } = {}) {
+  async boot({ tarball = process.env.PAAS_TEST_TARBALL, packages, diskSize } = {}) {
     await this.prepareClient();
-    this.machine = await Machine.create(packages);
+    this.machine = await Machine.create(packages, { diskSize });
     cpSync(tarball, join(this.machine.disk, 'root/paas.tgz'));
     cpSync(`${this.key}.pub`, join(this.machine.disk, 'root/admin.pub'));
     await this.sh('npm install --global --offline /root/paas.tgz');

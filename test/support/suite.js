@@ -4,9 +4,13 @@ import { afterAll, beforeAll, expect, inject } from 'vitest';
 import { EmbeddedServer, SystemdServer } from './servers.js';
 import { PROJECT, until } from './shell.js';
 
-/** One server for the file, of the kind that the Vitest project is for. */
+/** Of the kind that the Vitest project is for. */
+export const newServer = () =>
+  inject('supervisor') === 'systemd' ? new SystemdServer() : new EmbeddedServer();
+
+/** One server for the file. */
 export function useServer(options) {
-  const server = inject('supervisor') === 'systemd' ? new SystemdServer() : new EmbeddedServer();
+  const server = newServer();
   beforeAll(() => server.start(options));
   afterAll(() => server.stop());
   return server;
@@ -45,3 +49,7 @@ export async function processesWith(server, entry) {
 
 /** Something that no other test's process has in its environment. */
 export const uniqueMark = () => `MARK=${Math.random().toString(36).slice(2)}`;
+
+/** Waits for the work that follows a change. */
+export const tidied = (server, app) =>
+  until(async () => (await server.shell(`pgrep -f '${server.root} [t]idy ${app}$'`)).status === 1);

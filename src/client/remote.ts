@@ -1,6 +1,7 @@
 import { PaasError } from '../errors.ts';
 import { appNameFromRepoPath } from '../ssh/request.ts';
-import { runAttached, tryExec } from '../system/exec.ts';
+import { exitStatus, runAttached, start, tryExec } from '../system/exec.ts';
+import { outputIsFile, syncOutput } from '../system/output.ts';
 import { shellJoin } from '../text/shell.ts';
 
 export interface Remote {
@@ -45,5 +46,12 @@ export async function runOverSsh(
   const configured = GIT_SSH_COMMAND || (await gitSays('config', 'core.sshCommand'));
   const args = [...(port ? ['-p', port] : []), terminal ? '-t' : '-T', '--', target, shellJoin(words)];
   const argv = configured ? ['sh', '-c', `${configured} "$@"`, 'ssh', ...args] : [GIT_SSH || 'ssh', ...args];
-  return runAttached(argv, { input });
+  if (!outputIsFile()) return runAttached(argv, { input });
+  // ssh exits with the server's status even when it could not write the output.
+  const ssh = start(argv, { stdio: [input === undefined ? 'inherit' : 'pipe', 'pipe', 'inherit'] });
+  ssh.stdin?.end(input);
+  ssh.stdout?.pipe(process.stdout).on('error', () => ssh.stdout?.destroy());
+  const status = await exitStatus(ssh, 'close');
+  syncOutput();
+  return status;
 }

@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test } from 'vitest';
 import { OFFLINE_PIP, wheel } from '../support/packages.js';
 import { run } from '../support/shell.js';
-import { expectFailure, useServer } from '../support/suite.js';
+import { expectFailure, tidied, useServer } from '../support/suite.js';
 import { TOOLCHAIN_PACKAGES } from '../support/toolchains.js';
 import { deployTwice, expectCacheToEqualFresh, generate, UNCHANGED, unpackUv } from './support.js';
 
@@ -176,6 +176,7 @@ test('PHP with Composer, behind php-fpm', async () => {
   ]);
   await expect.poll(() => server.paas('logs php --no-follow'), { timeout: 20_000 }).toContain('from php');
   await server.paas('stop php');
+  await tidied(server, 'php');
   await expectFailure(server.shell('pgrep -u paas_php'));
 
   const scripts = { 'post-install-cmd': 'cat www/style.css >>vendor/seen' };

@@ -2,17 +2,25 @@ import * as v from 'valibot';
 import type { App } from '../state/app.ts';
 import { Port, type Variables } from '../state/names.ts';
 import { readState, writeState } from '../state/store.ts';
-import { ADDON_NAMES, ADDONS } from './kinds.ts';
+import { ADDON_NAMES, type AddonName, ADDONS } from './kinds.ts';
 
-const Addon = v.object({
+export const Addon = v.object({
   name: v.picklist(ADDON_NAMES),
   port: Port,
   password: v.pipe(v.string(), v.regex(/^\w+$/)),
+  /** A restore loads into a second server beside the one in use, so two slots take turns. */
+  slot: v.optional(v.literal('b')),
 });
 
 export type Addon = v.InferOutput<typeof Addon>;
 
-export const addonInstance = ({ name }: Pick<Addon, 'name'>): string => `${name}.1.addon`;
+export const addonInstance = ({ name, slot }: Pick<Addon, 'name' | 'slot'>): string =>
+  `${name}.1.${slot ? 'b.' : ''}addon`;
+
+export const bothInstances = (name: AddonName): string[] => [
+  addonInstance({ name }),
+  addonInstance({ name, slot: 'b' }),
+];
 
 export function readAddons(app: App): Addon[] {
   return readState(app.paths.addons, v.object({ addons: v.array(Addon) }))?.addons ?? [];
@@ -20,6 +28,13 @@ export function readAddons(app: App): Addon[] {
 
 export function writeAddons(app: App, addons: Addon[]): void {
   writeState(app.paths.addons, { addons });
+}
+
+/** The app as a change sees it that has yet to take effect. `addons` starts the draft afresh. */
+export function withDraftAddons(app: App, addons?: Addon[]): App {
+  const drafting = { ...app, paths: { ...app.paths, addons: app.paths.draftAddons } };
+  if (addons) writeAddons(drafting, addons);
+  return drafting;
 }
 
 export function addonVariables(app: App): Variables {

@@ -2,7 +2,14 @@ import { rotateNginxLogs } from '../nginx/logs.ts';
 import type { App } from '../state/app.ts';
 import type { Controller } from '../supervisor/supervisor.ts';
 import { ensureLocalCertificate, removeUnusedCertificates, replaceCertificates } from './certificates.ts';
-import { addBuildFolder, dropBuildFolders, provisionFolders, removeFolders, sealFolders } from './folders.ts';
+import {
+  addBuildFolder,
+  dropBuildFolders,
+  emptyCache,
+  provisionFolders,
+  removeFolders,
+  sealFolders,
+} from './folders.ts';
 import type { Action } from './request.ts';
 import { checkInstalledConfig, checkRouting, installRouting, publish } from './routes.ts';
 
@@ -36,6 +43,10 @@ export async function carryOut(app: App, controller: Controller, action: Action)
       return checkInstalledConfig(app.host);
     case 'rotate-logs':
       return rotateNginxLogs(app);
+    case 'empty-cache':
+      return emptyCache(app);
+    case 'start-backups':
+      return controller.startBackups(app.host);
     case 'remove':
       removeUnusedCertificates(app.host);
       sealFolders(app);

@@ -50,6 +50,12 @@ export function dropBuildFolders(app: App, builds: number[]): Promise<void> {
   return removeTrees(builds.map((build) => buildGate(app.paths, build)));
 }
 
+/** nginx takes a file that is gone for an answer that it has not cached. */
+export async function emptyCache({ paths }: App): Promise<void> {
+  if (existsSync(paths.cache))
+    await exec(['find', paths.cache, '-ignore_readdir_race', '-xdev', '-type', 'f', '-delete']);
+}
+
 export function removeFolders({ paths }: App, purge: boolean): Promise<void> {
   return removeTrees([
     paths.homeRoot,

@@ -40,6 +40,8 @@ const Action = v.variant('do', [
   }),
   v.object({ do: v.literal('renew-local'), name: HostName }),
   v.object({ do: v.literal('rotate-logs') }),
+  v.object({ do: v.literal('empty-cache') }),
+  v.object({ do: v.literal('start-backups') }),
   v.object({ do: v.literal('check-nginx') }),
   v.object({ do: v.literal('remove'), purge: v.boolean() }),
 ]);

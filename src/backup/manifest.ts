@@ -1,8 +1,13 @@
 import * as v from 'valibot';
 import { ADDON_NAMES } from '../addons/kinds.ts';
+import { Addon } from '../addons/records.ts';
 import { nameProblem } from '../env/limits.ts';
+import { PERSISTED_PATH } from '../env/values.ts';
 import { AuthUsers } from '../nginx/routing.ts';
 import { Count } from '../state/names.ts';
+
+/** Format 1 had, of PostgreSQL, only the database `app`, and no persisted paths. */
+export const ARCHIVE_FORMAT = 2;
 
 const ObjectId = v.pipe(v.string(), v.regex(/^[0-9a-f]{40}([0-9a-f]{24})?$/));
 const Config = v.record(
@@ -27,13 +32,30 @@ export const Manifest = v.object({
   scale: v.record(v.string(), v.pipe(Count, v.maxValue(64))),
   users: AuthUsers,
   stopped: v.boolean(),
+  persisted: v.optional(v.array(v.pipe(v.string(), v.regex(PERSISTED_PATH)))),
+  /** Where the data was. Config may repeat that, and must then follow the data. */
+  places: v.optional(v.object({ dataRoot: v.pipe(v.string(), v.regex(/^\/.+/)), addons: v.array(Addon) })),
 });
 
 export type Manifest = v.InferOutput<typeof Manifest>;
 
-export const PARTS = ['repo.pack', 'data.tar', 'postgres.dump', 'redis.rdb'] as const;
+export const PARTS = [
+  'repo.pack',
+  'data.tar',
+  'persisted.tar',
+  'postgres.dump',
+  'postgres.sql',
+  'postgres.conf',
+  'redis.rdb',
+] as const;
 
 export type PartName = (typeof PARTS)[number];
+
+/** The parts that are folders of the app's, and the name of each beside the add-ons' folders. */
+export const FOLDER_PARTS = [
+  ['data.tar', 'files'],
+  ['persisted.tar', 'persisted'],
+] as const;
 
 export const MANIFEST_FILE = 'manifest.json';
 export const CHECKSUMS_FILE = 'SHA256SUMS';

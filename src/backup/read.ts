@@ -1,15 +1,15 @@
 import { createHash } from 'node:crypto';
-import { appendFileSync, createReadStream, existsSync } from 'node:fs';
-import { join, posix } from 'node:path';
-import type { Readable } from 'node:stream';
+import { posix } from 'node:path';
+import { Readable } from 'node:stream';
 import type { Header } from 'tar-stream';
 import { errorCode, PaasError } from '../errors.ts';
-import { FORMAT, parseState } from '../state/store.ts';
-import { CHECKSUMS_FILE, Manifest, MANIFEST_FILE, PARTS } from './manifest.ts';
+import { parseState } from '../state/store.ts';
+import { ARCHIVE_FORMAT, CHECKSUMS_FILE, FOLDER_PARTS, Manifest, MANIFEST_FILE, PARTS } from './manifest.ts';
+import type { StagedParts } from './staged-parts.ts';
 
 const MAX_INDEX_BYTES = 32 * 1024 * 1024;
 
-const refused = (cause: string): PaasError => new PaasError(`the archive ${cause}`, 'Nothing was changed.');
+const refused = (cause: string): PaasError => new PaasError(`the archive ${cause}`);
 
 type TarEntry = AsyncIterable<Buffer> & { header: Header };
 
@@ -22,16 +22,15 @@ async function* tarEntries(input: Readable): AsyncIterable<TarEntry> {
   }
 }
 
-/** Unpacks each part to a file of that name in `folder`, and returns only if the whole archive is sound. */
+/** Fills `parts`, and returns only if the whole archive is sound. */
 export async function readArchive(
   input: Readable,
-  folder: string,
+  parts: StagedParts,
   onBytes: (count: number) => void,
 ): Promise<Manifest> {
   try {
-    const manifest = await unpack(input, folder, onBytes);
-    const data = join(folder, 'data.tar');
-    if (existsSync(data)) await assertStaysInside(data);
+    const manifest = await unpack(input, parts, onBytes);
+    for (const [name] of FOLDER_PARTS) if (parts.has(name)) await assertStaysInside(parts.read(name));
     return manifest;
   } catch (error) {
     if (error instanceof PaasError || errorCode(error)?.startsWith('E')) throw error;
@@ -41,7 +40,11 @@ export async function readArchive(
   }
 }
 
-async function unpack(input: Readable, folder: string, onBytes: (count: number) => void): Promise<Manifest> {
+async function unpack(
+  input: Readable,
+  parts: StagedParts,
+  onBytes: (count: number) => void,
+): Promise<Manifest> {
   const small = new Map<string, string>();
   let checksums = '';
   for await (const entry of tarEntries(input)) {
@@ -58,7 +61,7 @@ async function unpack(input: Readable, folder: string, onBytes: (count: number) 
     const chunks: Buffer[] = [];
     for await (const chunk of entry) {
       hash.update(chunk);
-      if (part) appendFileSync(join(folder, part), chunk);
+      if (part) parts.append(part, chunk);
       else chunks.push(chunk);
       onBytes(chunk.length);
     }
@@ -69,17 +72,17 @@ async function unpack(input: Readable, folder: string, onBytes: (count: number) 
   }
   if (!small.has(CHECKSUMS_FILE)) throw refused('is cut short, or not a paas backup');
   if (small.get(CHECKSUMS_FILE) !== checksums) throw refused('does not match its checksums');
-  return parseState("the archive's manifest", small.get(MANIFEST_FILE) ?? '', Manifest);
+  return parseState("the archive's manifest", small.get(MANIFEST_FILE) ?? '', Manifest, ARCHIVE_FORMAT);
 }
 
 function assertKnownFormat(manifest: string): void {
   const format = Number(/"format": (\d+)/.exec(manifest)?.[1]);
-  if (format > FORMAT)
+  if (format > ARCHIVE_FORMAT)
     throw new PaasError(`the archive has format ${format}, from a newer paas`, 'Upgrade paas.');
 }
 
 /** A link may point anywhere, as it could in the app's own folder, but nothing may be written through one. */
-async function assertStaysInside(tarFile: string): Promise<void> {
+async function assertStaysInside(tar: AsyncIterable<Buffer>): Promise<void> {
   const links = new Set<string>();
   const leaves = (path: string): boolean => {
     const parts = posix.normalize(path).split('/');
@@ -89,8 +92,9 @@ async function assertStaysInside(tarFile: string): Promise<void> {
       parts.some((_, depth) => links.has(parts.slice(0, depth).join('/')))
     );
   };
-  for await (const { header } of tarEntries(createReadStream(tarFile))) {
-    const { name, type, linkname } = header;
+  for await (const { header } of tarEntries(Readable.from(tar))) {
+    const { type, linkname } = header;
+    const name = (header as { pax?: Record<string, string> }).pax?.['GNU.sparse.name'] ?? header.name;
     if (leaves(name) || (type === 'link' && leaves(linkname ?? '')) || type?.endsWith('device')) {
       throw refused(`holds ${JSON.stringify(name)}, which would leave the app's folder`);
     }

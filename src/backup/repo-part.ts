@@ -1,9 +1,10 @@
 import type { SpawnOptions } from 'node:child_process';
-import { closeSync, existsSync, openSync } from 'node:fs';
 import { join } from 'node:path';
-import { formatOfId, setObjectFormat } from '../git/object-format.ts';
-import { gitCommand, LIST_REFS, parseRefs, PREVIEW_REFS } from '../git/repo.ts';
-import { exec } from '../system/exec.ts';
+import { PaasError } from '../errors.ts';
+import { isConnected } from '../git/damage.ts';
+import { formatOfId, formatOfRepo, setObjectFormat } from '../git/object-format.ts';
+import { gitCommand, LIST_REFS, listRefs, parseRefs, PREVIEW_REFS } from '../git/repo.ts';
+import { exec, feed } from '../system/exec.ts';
 import { readIfPresent, writeAtomic } from '../system/files.ts';
 import type { Manifest } from './manifest.ts';
 import type { Part } from './write.ts';
@@ -26,21 +27,50 @@ export async function packRepo(
   return { refs, shallow, part: { name: 'repo.pack', argv, input, options } };
 }
 
-export async function unpackRepo(
+/** Adds the archive's objects to the repo, and moves no ref. */
+export async function addObjects(
   repo: string,
-  pack: string,
-  { refs, shallow, commit }: Manifest,
+  pack: AsyncIterable<Buffer>,
+  manifest: Manifest,
 ): Promise<void> {
-  const anyId = commit ?? Object.values(refs)[0];
-  if (!existsSync(pack) || !anyId) return;
-  await setObjectFormat(repo, formatOfId(anyId));
-  if (shallow.length > 0) writeAtomic(join(repo, 'shallow'), `${shallow.join('\n')}\n`);
-  const fd = openSync(pack, 'r');
-  await exec(gitCommand(repo, 'index-pack', '--stdin'), { stdio: [fd, 'pipe', 'pipe'] }).finally(() =>
-    closeSync(fd),
+  const { refs, shallow, commit } = manifest;
+  const tips = [...new Set([...Object.values(refs), ...(commit ? [commit] : [])])];
+  if (!tips[0]) return;
+  const format = formatOfId(tips[0]);
+  if (formatOfRepo(repo) !== format && Object.keys(await listRefs(repo)).length > 0) {
+    throw new PaasError(
+      `the archive's repo uses ${format}, and the app's does not`,
+      'Restore it under another name, or destroy the app first.',
+    );
+  }
+  await setObjectFormat(repo, format);
+  await feed(gitCommand(repo, 'index-pack', '--stdin'), pack);
+  // Where the repo has the history that the archive lacks, it stays in view.
+  const file = join(repo, 'shallow');
+  for (const id of shallow)
+    if (!(await isConnected(repo, id))) writeAtomic(file, `${readIfPresent(file) ?? ''}${id}\n`);
+  if (commit && !(await isConnected(repo, commit))) throw new PaasError("the archive's repo lacks objects");
+}
+
+/** Other refs stay, unless one's name is in the way, as `a` is of `a/b`. */
+export async function setRefs(repo: string, refs: Manifest['refs']): Promise<void> {
+  const folders = (ref: string): string[] =>
+    ref.split('/').map((_, depth, all) => all.slice(0, depth).join('/'));
+  const needed = new Set(Object.keys(refs).flatMap(folders));
+  const inTheWay = Object.keys(await listRefs(repo)).filter(
+    (ref) => needed.has(ref) || folders(ref).some((folder) => Object.hasOwn(refs, folder)),
   );
-  const input = Object.entries(refs)
-    .map(([ref, id]) => `update ${ref}\0${id}\0\0`)
-    .join('');
-  await exec(gitCommand(repo, 'update-ref', '-z', '--stdin'), { input });
+  const updates = Object.entries(refs).map(([ref, id]) => `update ${ref}\0${id}\0\0`);
+  for (const lines of [inTheWay.map((ref) => `delete ${ref}\0\0`), updates])
+    if (lines.length > 0)
+      await exec(gitCommand(repo, 'update-ref', '-z', '--stdin'), { input: lines.join('') });
+}
+
+/** Finds beforehand a ref that could not be set. */
+export async function assertSettable(repo: string, refs: Manifest['refs']): Promise<void> {
+  const input = Object.values(refs).map((id, index) => `update refs/trial/${index} ${id}\n`);
+  const names = Object.keys(refs).map((ref) => `verify ${ref.replace('refs/', 'refs/trial-')}\n`);
+  await exec(gitCommand(repo, 'update-ref', '--stdin'), {
+    input: `start\n${input.join('')}${names.join('')}prepare\nabort\n`,
+  });
 }

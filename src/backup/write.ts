@@ -1,66 +1,137 @@
 import type { SpawnOptions } from 'node:child_process';
 import { createHash } from 'node:crypto';
+import { once } from 'node:events';
+import { fstatSync, fsyncSync, writeSync } from 'node:fs';
 import type { Writable } from 'node:stream';
 import { PaasError } from '../errors.ts';
-import { FORMAT } from '../state/store.ts';
 import { exitStatus, start } from '../system/exec.ts';
-import { CHECKSUMS_FILE, type Manifest, MANIFEST_FILE, type PartName } from './manifest.ts';
+import { writeFully } from '../system/output.ts';
+import { ARCHIVE_FORMAT, CHECKSUMS_FILE, type Manifest, MANIFEST_FILE, type PartName } from './manifest.ts';
 
 const PIECE_BYTES = 1024 * 1024;
+const BLOCK = 512;
+/** What ends a tar. More of them do no harm. */
+export const END_BLOCKS = Buffer.alloc(2 * BLOCK);
 
-/** A part of the archive is the output of one command. */
+/** A part of the archive is the output of one command. With no output, it is left out. */
 export interface Part {
   name: PartName;
   argv: string[];
   input?: string;
   options?: SpawnOptions;
+  /** Gets what the command says beside its output when it succeeds. */
+  onNote?: (text: string) => void;
+}
+
+type Write = (bytes: Buffer) => Promise<void> | void;
+
+/** A tar, with the checksums of what has gone into it. */
+class Archive {
+  private checksums = '';
+
+  constructor(private readonly write: Write) {}
+
+  begin(manifest: Manifest): Promise<void> {
+    const text = `${JSON.stringify({ format: ARCHIVE_FORMAT, ...manifest }, null, 2)}\n`;
+    return this.add(MANIFEST_FILE, Buffer.from(text));
+  }
+
+  async add(name: string, content: Buffer): Promise<void> {
+    this.note(name, createHash('sha256').update(content).digest('hex'));
+    for (const bytes of [await headerOf(name, content.length), content, padding(content.length)])
+      if (bytes.length > 0) await this.write(bytes);
+  }
+
+  note(name: string, checksum: string): void {
+    this.checksums += `${checksum}  ${name}\n`;
+  }
+
+  async end(): Promise<void> {
+    await this.add(CHECKSUMS_FILE, Buffer.from(this.checksums));
+    await this.write(END_BLOCKS);
+  }
+}
+
+const padding = (size: number): Buffer => Buffer.alloc((BLOCK - (size % BLOCK)) % BLOCK);
+
+const pieceName = ({ name }: Part, number: number): string => `${name}/${String(number).padStart(7, '0')}`;
+
+async function headerOf(name: string, size: number): Promise<Buffer> {
+  const pack = (await import('tar-stream')).pack();
+  pack.entry({ name, size, mode: 0o600 });
+  const [header] = (await once(pack as unknown as NodeJS.EventEmitter, 'data')) as [Buffer];
+  return header;
+}
+
+export function writeTo(output: Writable, bytes: Buffer): Promise<void> {
+  const gone = new PaasError(
+    'the reader of the archive has gone, or could not store it',
+    'Do not use that file.',
+  );
+  return new Promise((resolve, reject) =>
+    output.write(bytes, (error) => (error ? reject(error instanceof PaasError ? error : gone) : resolve())),
+  );
 }
 
 /**
- * Writes a plain tar. A tar entry states its size first, so each part goes in as numbered
- * pieces: that needs neither a temporary file nor more memory than one piece.
+ * A tar entry states its size first, so each part goes in as numbered pieces: that needs neither a temporary
+ * file nor more memory than one piece. If `confirm` throws, the archive gets no end, and no restore takes it.
  */
 export async function writeArchive(
   output: Writable,
   manifest: Manifest,
   parts: Part[],
   onBytes: (count: number) => void,
+  confirm: () => void = () => {},
 ): Promise<void> {
-  const pack = (await import('tar-stream')).pack();
-  const broken = new Promise<never>((_, reject) =>
-    output.on('error', () => reject(new PaasError('the reader of the archive has gone'))),
-  );
-  broken.catch(() => {});
-  pack.on('data', (chunk) => {
-    pack.pause();
-    output.write(chunk, () => pack.resume());
-  });
-  const ended = new Promise<void>((resolve) => pack.on('end', resolve));
-  const checksums: string[] = [];
-  const add = async (name: string, content: Buffer): Promise<void> => {
-    checksums.push(`${createHash('sha256').update(content).digest('hex')}  ${name}\n`);
-    await Promise.race([
-      broken,
-      new Promise((resolve) => pack.entry({ name, mode: 0o600 }, content, resolve)),
-    ]);
-    onBytes(content.length);
-  };
-
-  await add(MANIFEST_FILE, Buffer.from(`${JSON.stringify({ format: FORMAT, ...manifest }, null, 2)}\n`));
+  output.on('error', () => {});
+  const archive = new Archive((bytes) => writeTo(output, bytes));
+  await archive.begin(manifest);
   for (const part of parts) {
     let count = 0;
-    for await (const piece of piecesOf(part))
-      await add(`${part.name}/${String(++count).padStart(7, '0')}`, piece);
+    for await (const piece of piecesOf(part)) {
+      await archive.add(pieceName(part, ++count), piece);
+      onBytes(piece.length);
+    }
   }
-  await add(CHECKSUMS_FILE, Buffer.from(checksums.join('')));
-  pack.finalize();
-  await Promise.race([broken, ended]);
+  confirm();
+  await archive.end();
 }
 
-async function* piecesOf({ name, argv, input, options }: Part): AsyncIterable<Buffer> {
-  const child = start(argv, { cwd: '/', ...options, stdio: ['pipe', 'pipe', 'inherit'] });
-  const exited = exitStatus(child);
+/** The same into a new file, with each part in one piece: headers within the data would defeat restic's deduplication. */
+export async function writeArchiveFile(
+  fd: number,
+  manifest: Manifest,
+  parts: Part[],
+  onBytes: (count: number) => void,
+): Promise<void> {
+  const archive = new Archive((bytes) => writeFully(fd, bytes));
+  await archive.begin(manifest);
+  for (const part of parts) {
+    const [headerAt, hash] = [fstatSync(fd).size, createHash('sha256')];
+    let size = 0;
+    for await (const piece of piecesOf(part)) {
+      onBytes(piece.length);
+      if (size === 0) writeFully(fd, Buffer.alloc(BLOCK));
+      writeFully(fd, piece);
+      hash.update(piece);
+      size += piece.length;
+    }
+    if (size === 0) continue;
+    writeFully(fd, padding(size));
+    writeSync(fd, await headerOf(pieceName(part, 1), size), 0, BLOCK, headerAt);
+    archive.note(pieceName(part, 1), hash.digest('hex'));
+  }
+  await archive.end();
+  fsyncSync(fd);
+}
+
+async function* piecesOf({ name, argv, input, options, onNote }: Part): AsyncIterable<Buffer> {
+  const child = start(argv, { cwd: '/', ...options, stdio: 'pipe' });
+  const exited = exitStatus(child, 'close');
   exited.catch(() => {});
+  let said = '';
+  child.stderr?.on('data', (chunk: Buffer) => (said = (said + chunk.toString()).slice(-4000)));
   child.stdin?.end(input);
   let chunks: Buffer[] = [];
   let size = 0;
@@ -71,8 +142,8 @@ async function* piecesOf({ name, argv, input, options }: Part): AsyncIterable<Bu
     yield Buffer.concat(chunks);
     [chunks, size] = [[], 0];
   }
-  // tar's status 1 means that a file changed while it was read, as a running app's files do.
-  if ((await exited) > (name === 'data.tar' ? 1 : 0))
-    throw new PaasError(`${name} could not be written, so the archive is incomplete`);
+  if ((await exited) !== 0)
+    throw new PaasError(`${name} could not be written, so the archive is incomplete: ${said.trim()}`);
+  for (const line of said.split('\n').filter(Boolean)) onNote?.(line);
   if (size > 0) yield Buffer.concat(chunks);
 }

@@ -1,7 +1,7 @@
 import { checkedRuntimes } from '../deploy/build/serving.ts';
 import { missingFolder, uncommittedFolders } from '../deploy/build/static-folders.ts';
 import { assertFeasible } from '../deploy/formation.ts';
-import { placeStaticPaths } from '../deploy/routing-plan.ts';
+import { placeStaticPaths } from '../deploy/static-plan.ts';
 import { defaultCount } from '../deploy/scale.ts';
 import { PaasError } from '../errors.ts';
 import { assertNoLfsPointers } from '../git/lfs.ts';

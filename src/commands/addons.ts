@@ -1,8 +1,9 @@
 import { ADDON_NAMES, type AddonName, ADDONS } from '../addons/kinds.ts';
-import { readAddons, writeAddons } from '../addons/records.ts';
+import { readAddons, withDraftAddons, writeAddons } from '../addons/records.ts';
 import { oneOf } from '../env/values.ts';
 import { PaasError } from '../errors.ts';
 import { readAppState } from '../state/app.ts';
+import { remove } from '../system/files.ts';
 import { table } from '../text/format.ts';
 import {
   type AppCall,
@@ -81,15 +82,11 @@ export const addonCommands: Command[] = [
         if (declaredAddons(app).includes(name))
           throw new PaasError(`PAAS_ADDONS asks for ${name}`, 'Take it out of that setting first.');
         assertConfirmed(call, `this would delete all that is in ${app.name}'s ${name}`);
-        writeAddons(
-          app,
-          before.filter((addon) => addon.name !== name),
-        );
-        // The data goes only once the app has shown that it runs without it.
-        await releaseIfOutdated(held, readAppState(app)).catch((error: unknown) => {
-          writeAddons(app, before);
-          throw error;
-        });
+        // The add-on goes only once the app has shown that it runs without it.
+        const others = before.filter((addon) => addon.name !== name);
+        await releaseIfOutdated({ ...held, app: withDraftAddons(app, others) }, readAppState(app));
+        writeAddons(app, others);
+        remove(app.paths.draftAddons);
         await deleteAddonData(app, name);
       });
       print(`Deleted ${app.name}'s ${name}.`);

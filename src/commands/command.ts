@@ -48,7 +48,7 @@ export type Command = Syntax & {
   raw?: boolean;
 } & (
     | { on: 'app'; mayBeNew?: boolean; run: Run<AppCall> }
-    | { on: 'apps'; run: Run<Call & { apps: App[]; named: boolean }> }
+    | { on: 'apps'; mayBeNew?: boolean; run: Run<Call & { apps: App[]; named: boolean }> }
     | { on: 'nothing'; run: Run<Call> }
     | { on: 'server'; run: Run<Call> }
   );

@@ -70,7 +70,7 @@ function run(call: Call, command: Command, app: App | undefined): Promise<void> 
     return command.on === 'apps' ? command.run({ ...call, apps: visible(), named: false }) : undefined;
 
   if (!appExists(app)) {
-    const mayBeNew = command.on === 'app' && command.mayBeNew;
+    const { mayBeNew } = command;
     if (mayBeNew && parentOf(app.name)) {
       throw new PaasError(
         `${JSON.stringify(app.name)} is not a valid app name`,

@@ -1,6 +1,6 @@
 import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
-import { acmeDirectory, Expected, hostName, integer, matching, type Parser } from '../env/values.ts';
+import { acmeDirectory, Expected, hostName, integer, matching, type Parser, text } from '../env/values.ts';
 import { errorText, ExitStatus, PaasError } from '../errors.ts';
 import type { HostOptions } from '../setup/options.ts';
 import { appExists, appNamed } from '../state/app.ts';
@@ -8,7 +8,7 @@ import { loadHost } from '../state/host.ts';
 import { SERVER_ROOT } from '../state/paths.ts';
 import { isRoot } from '../system/accounts.ts';
 import { removeForGood, writeAtomic } from '../system/files.ts';
-import { type Options, parseArgument, print, type Syntax } from './command.ts';
+import { type Options, parseArgument, print, readStdin, type Syntax } from './command.ts';
 
 export interface LocalCall {
   root: string | undefined;
@@ -46,6 +46,9 @@ const HOST_OPTIONS: [string, string][] = [
   ['--acme-directory <url>', "a CA other than Let's Encrypt"],
   ['--acme-root <file>', "the certificate that this CA's own HTTPS is trusted by"],
   ['--cloudflare-ips <url>', "another source of Cloudflare's address list"],
+  ['--backup-repository <url>', 'a restic repository that stored backups are copied to; `off` stops that'],
+  ['--backup-password-file <file>', "the repository's password"],
+  ['--backup-env-file <file>', 'the variables that its storage needs, such as AWS_ACCESS_KEY_ID'],
 ];
 
 function hostOptions(options: Options): HostOptions {
@@ -56,6 +59,9 @@ function hostOptions(options: Options): HostOptions {
     acmeDirectory: option(options, 'acmeDirectory', acmeDirectory),
     acmeRootFile: option(options, 'acmeRoot', resolve),
     cloudflareIps: option(options, 'cloudflareIps', matching(/^https?:\/\/\S+$/, 'a URL')),
+    backupRepository: option(options, 'backupRepository', text),
+    backupPasswordFile: option(options, 'backupPasswordFile', resolve),
+    backupEnvFile: option(options, 'backupEnvFile', resolve),
   };
 }
 
@@ -125,6 +131,20 @@ export const SERVER_COMMANDS: LocalCommand[] = [
     usage: 'maintain',
     summary: '',
     run: async ({ root = SERVER_ROOT }) => (await import('../maintain/maintain.ts')).maintain(loadHost(root)),
+  },
+  {
+    usage: 'take-backups',
+    summary: '',
+    run: async ({ root = SERVER_ROOT }) =>
+      (await import('../maintain/backups.ts')).takeDueBackups(loadHost(root)),
+  },
+  {
+    usage: 'open-repository',
+    summary: '',
+    async run({ root = SERVER_ROOT }) {
+      const { openRepository } = await import('../setup/offsite.ts');
+      await openRepository(loadHost(root), (await readStdin('the settings')).toString());
+    },
   },
   {
     usage: 'apply',

@@ -1,15 +1,16 @@
 import { randomBytes } from 'node:crypto';
-import { closeSync, openSync } from 'node:fs';
 import { join } from 'node:path';
+import { Readable } from 'node:stream';
 import { type AddonName, ADDONS, assertInstalled } from '../addons/kinds.ts';
-import { type Addon, addonInstance, readAddons, writeAddons } from '../addons/records.ts';
+import { type Addon, addonInstance, bothInstances, readAddons, writeAddons } from '../addons/records.ts';
 import { ask } from '../apply/ask.ts';
-import { PaasError } from '../errors.ts';
+import type { StagedParts } from '../backup/staged-parts.ts';
+import { explain, PaasError } from '../errors.ts';
 import { type App, readAppState } from '../state/app.ts';
 import { assignPorts } from '../state/ports.ts';
 import { liveRecord } from '../state/releases.ts';
 import { haveStopped, supervisorOf } from '../supervisor/index.ts';
-import { tryExec } from '../system/exec.ts';
+import { feed } from '../system/exec.ts';
 import { remove } from '../system/files.ts';
 import { accepts } from '../system/sockets.ts';
 import { waitUntil } from '../system/wait.ts';
@@ -33,10 +34,12 @@ function writeScript(app: App, addon: Addon, file: string, script: string): stri
   };
   return writeLaunchScript(app, file, {
     argv: ['/bin/sh', '-c', text],
-    folder: app.paths.dataGate,
+    folder: app.incoming?.folder ?? app.paths.dataGate,
     environment,
   });
 }
+
+let scriptCount = 0;
 
 /** Gives `use` a command line that runs the script as the app's user. */
 export async function withAddonScript<T>(
@@ -45,18 +48,25 @@ export async function withAddonScript<T>(
   script: string,
   use: (argv: string[]) => Promise<T>,
 ): Promise<T> {
-  const file = writeScript(app, addon, `${addon.name}.${process.pid}.job`, script);
+  const file = writeScript(app, addon, `${addon.name}.${process.pid}-${++scriptCount}.job`, script);
   return use(asApp(app, ['/bin/sh', file])).finally(() => remove(file));
 }
 
-async function runScript(app: App, addon: Addon, script: string, inputFile?: string): Promise<void> {
-  const stdin = inputFile ? openSync(inputFile, 'r') : 'ignore';
-  const { status, stderr } = await withAddonScript(app, addon, script, (argv) =>
-    tryExec(argv, { cwd: '/', stdio: [stdin, 'ignore', 'pipe'] }),
-  );
-  if (stdin !== 'ignore') closeSync(stdin);
-  if (status !== 0)
-    throw new PaasError(`${addon.name} could not be set up: ${stderr.replaceAll(addon.password, '…')}`);
+async function runScript(
+  app: App,
+  addon: Addon,
+  script: string,
+  input: AsyncIterable<Buffer> = Readable.from([]),
+  signal?: AbortSignal,
+): Promise<string> {
+  try {
+    return await withAddonScript(app, addon, script, (argv) => feed(argv, input, signal));
+  } catch (error) {
+    signal?.throwIfAborted();
+    throw new PaasError(
+      `${addon.name} could not be set up: ${explain(error).message.replaceAll(addon.password, '…')}`,
+    );
+  }
 }
 
 /** Those that run already are left alone. They keep running while the app is stopped. */
@@ -88,40 +98,67 @@ export async function startAddons(app: App, addons: Addon[] = readAddons(app)): 
 const notUp = (app: App, { name }: Addon): PaasError =>
   new PaasError(`${name} did not start`, `See why with: logs ${app.name} ${name}`);
 
-/** Creates those of `names` that the app lacks. `dumps` is a folder of dumps to start from. */
-export async function ensureAddons(
-  { app, report }: Change,
-  names: readonly AddonName[] = [],
-  dumps?: string,
-): Promise<void> {
+/** Creates those of `names` that the app lacks. */
+export async function ensureAddons(change: Change, names: readonly AddonName[] = []): Promise<void> {
   for (const name of new Set(names)) {
-    if (readAddons(app).some((addon) => addon.name === name)) continue;
-    assertInstalled(app.host, name);
-    report.step(`Creating ${name}`);
-    await ensureProvisioned(app);
-    const use = `addon.${name}`;
-    const addon = {
-      name,
-      port: (await assignPorts(app, [use]))[use] ?? 0,
-      password: randomBytes(18).toString('hex'),
-    };
-    const { prepare, load, dumpFile } = ADDONS[name];
-    await runScript(app, addon, prepare);
-    if (dumps && load.when === 'stopped') await runScript(app, addon, load.script, join(dumps, dumpFile));
-    writeAddons(app, [...readAddons(app), addon]);
-    await startAddons(app, [addon]);
-    if (dumps && load.when === 'running') await runScript(app, addon, load.script, join(dumps, dumpFile));
+    if (readAddons(change.app).some((addon) => addon.name === name)) continue;
+    change.report.step(`Creating ${name}`);
+    await createAddon(change, name);
   }
 }
 
-export async function stopAddons(app: App, names: readonly AddonName[]): Promise<void> {
-  const instances = names.map((name) => addonInstance({ name }));
+/** Takes over files that are there. `beside` is a server of this kind that goes on running, and `parts` has dumps to load. */
+export async function createAddon(
+  { app, report, signal }: Change,
+  name: AddonName,
+  { beside, parts }: { beside?: Addon; parts?: StagedParts } = {},
+): Promise<void> {
+  assertInstalled(app.host, name);
+  await ensureProvisioned(app);
+  const slot = beside && !beside.slot ? 'b' : undefined;
+  const use = `addon.${name}${slot ? '.b' : ''}`;
+  const port = (await assignPorts(app, [use]))[use] ?? 0;
+  const addon: Addon = { name, port, password: beside?.password ?? randomBytes(18).toString('hex'), slot };
+  const steps = ADDONS[name].loads.filter(
+    ({ part, unless }) => parts?.has(part) && !(unless && parts.has(unless)),
+  );
+  const load = async (when: 'stopped' | 'running'): Promise<void> => {
+    for (const step of steps.filter((one) => one.when === when)) {
+      const forTheLastTime = step === steps.findLast(({ part }) => part === step.part);
+      const notes = await runScript(
+        app,
+        addon,
+        step.script,
+        parts?.read(step.part, { forTheLastTime }),
+        signal,
+      );
+      notes.split('\n').filter(Boolean).forEach(report.warn);
+    }
+  };
+  await runScript(app, addon, ADDONS[name].prepare);
+  await load('stopped');
+  writeAddons(app, [...readAddons(app), addon]);
+  await startAddons(app, [addon]);
+  await load('running');
+}
+
+/** Stops the servers of these kinds, in either slot, except those in `spared`. */
+export async function stopAddons(app: App, names: readonly AddonName[], spared: Addon[] = []): Promise<void> {
+  const instances = names.flatMap(bothInstances).filter((name) => !spared.map(addonInstance).includes(name));
+  const stopped = (timeoutMs: number): Promise<boolean> =>
+    waitUntil(() => haveStopped(app, instances), { timeoutMs });
   await ask(app, { do: 'stop', instances });
-  await waitUntil(() => haveStopped(app, instances), { timeoutMs: READY_TIMEOUT_MS });
+  if (!(await stopped(READY_TIMEOUT_MS))) {
+    await ask(app, { do: 'kill', instances });
+    await stopped(READY_TIMEOUT_MS);
+  }
   for (const instance of instances) remove(join(app.paths.launch, instance));
 }
 
+// Renamed first, so that no later add-on can take over half of it.
+const DELETE_DATA = `${WIPE}; cd "$1" && wipe .deleting && { [ ! -e "$2" ] || mv "$2" .deleting; } && sync . && wipe .deleting`;
+
 export async function deleteAddonData(app: App, name: AddonName): Promise<void> {
   await stopAddons(app, [name]);
-  await appScript(app, `${WIPE}; wipe "$1"`, join(app.paths.dataGate, name));
+  await appScript(app, DELETE_DATA, app.paths.dataGate, name);
 }

@@ -1,46 +1,81 @@
-import type { Writable } from 'node:stream';
 import { ADDONS } from '../addons/kinds.ts';
-import { type Addon, readAddons } from '../addons/records.ts';
+import { readAddons } from '../addons/records.ts';
+import { folderPart } from '../backup/folder-part.ts';
+import { FOLDER_PARTS, type Manifest, type PartName } from '../backup/manifest.ts';
 import { packRepo } from '../backup/repo-part.ts';
-import { type Part, writeArchive } from '../backup/write.ts';
-import { type App, readAppState } from '../state/app.ts';
+import type { Part } from '../backup/write.ts';
+import { PaasError } from '../errors.ts';
+import { type App, persistedPaths, readAppState } from '../state/app.ts';
 import { liveRecord } from '../state/releases.ts';
+import type { Warn } from '../text/user-file.ts';
 import { withAddonScript } from './addons.ts';
 import { asApp, ensureProvisioned } from './job.ts';
+import { waitForRestoredData } from './restore/pending.ts';
 
-const PACK_DATA = 'mkdir -p "$1" && exec tar -c --warning=no-file-ignored -C "$1" .';
+export interface Backup {
+  manifest: Manifest;
+  parts: Part[];
+  /** Call once the parts are read. It throws if they do not belong together. */
+  confirm: () => void;
+}
 
-/** Takes no lock, so that a long backup holds up no deploy. */
-export async function backUp(app: App, output: Writable, onBytes: (count: number) => void): Promise<void> {
+interface BackupOptions {
+  warn: Warn;
+  /** How many bytes of the disk a copy of a database must leave free. */
+  keepFree: number;
+  uncompressed?: boolean;
+}
+
+/** The app as it is now, but for its data. */
+export async function describeApp(app: App): Promise<{ manifest: Manifest; repoPart: Part }> {
   const state = readAppState(app);
   const { branch, config, previewConfig, scale, users, stopped } = state;
-  const commit = liveRecord(app, state)?.commit ?? null;
+  const live = liveRecord(app, state);
+  const commit = live?.commit ?? null;
   const addons = readAddons(app);
-  await ensureProvisioned(app);
   const { part, refs, shallow } = await packRepo(app.paths.repo, commit);
-  const createdAt = new Date().toISOString();
   const manifest = {
-    app: app.name,
-    createdAt,
-    commit,
-    branch,
-    refs,
-    shallow,
-    config,
-    previewConfig,
-    scale,
-    users,
-    stopped,
+    ...{ app: app.name, createdAt: new Date().toISOString(), commit, branch, refs, shallow },
+    ...{ config, previewConfig, scale, users, stopped },
     addons: addons.map(({ name }) => name),
+    persisted: persistedPaths(state, live?.release.build),
+    places: { dataRoot: app.paths.data, addons },
   };
+  return { manifest, repoPart: part };
+}
 
-  const write = ([addon, ...rest]: Addon[], parts: Part[]): Promise<void> => {
-    if (!addon) return writeArchive(output, manifest, parts, onBytes);
-    const { dump, dumpFile } = ADDONS[addon.name];
-    return withAddonScript(app, addon, dump, (argv) => write(rest, [...parts, { name: dumpFile, argv }]));
+/** Takes no lock, so that a long backup holds up no deploy. */
+export async function withBackup(
+  app: App,
+  { warn, keepFree, uncompressed }: BackupOptions,
+  write: (backup: Backup) => Promise<void>,
+): Promise<void> {
+  await waitForRestoredData(app);
+  const { restoredAt } = readAppState(app);
+  const confirm = (): void => {
+    if (readAppState(app).restoredAt !== restoredAt)
+      throw new PaasError(`${app.name} was restored meanwhile, so the archive is incomplete`, 'Try again.');
   };
-  await write(addons, [
-    part,
-    { name: 'data.tar', argv: asApp(app, ['/bin/sh', '-c', PACK_DATA, 'paas', app.paths.data]) },
-  ]);
+  await ensureProvisioned(app);
+  const { manifest, repoPart } = await describeApp(app);
+  const { dataGate } = app.paths;
+  const folders = FOLDER_PARTS.map(([name, folder]) => {
+    const part = folderPart(name, { folder: `${dataGate}/${folder}`, scratch: dataGate, keepFree });
+    return { ...part, argv: asApp(app, part.argv), onNote: warn };
+  });
+  const dumps = (manifest.places?.addons ?? []).flatMap((addon) =>
+    Object.entries(ADDONS[addon.name].dumps).map(([name, script]) => ({
+      addon,
+      name: name as PartName,
+      script,
+    })),
+  );
+  const addDumps = ([dump, ...rest]: typeof dumps, parts: Part[]): Promise<void> => {
+    if (!dump) return write({ manifest, parts, confirm });
+    const script = `UNCOMPRESSED=${uncompressed ? 'yes' : ''}\n${dump.script}`;
+    return withAddonScript(app, dump.addon, script, (argv) =>
+      addDumps(rest, [...parts, { name: dump.name, argv, onNote: warn }]),
+    );
+  };
+  await addDumps(dumps, [repoPart, ...folders]);
 }

@@ -21,6 +21,8 @@ export interface Change {
   access: Access;
   report: Reporter;
   signal: AbortSignal;
+  /** Whether it brings back what a backup holds, which an earlier paas may have judged less strictly. */
+  isRestore?: boolean;
 }
 
 /** Present while a change runs, and after one that was cut short. */

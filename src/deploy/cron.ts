@@ -5,11 +5,11 @@ import type { Settings } from '../env/settings.ts';
 import { PaasError } from '../errors.ts';
 import type { App } from '../state/app.ts';
 import { cronInstance, isCronInstance } from '../state/instances.ts';
-import type { Release } from '../state/releases.ts';
+import { readHistory, type Release } from '../state/releases.ts';
 import { haveStopped } from '../supervisor/index.ts';
 import { listFolder, remove } from '../system/files.ts';
 import { waitUntil } from '../system/wait.ts';
-import type { Warn } from '../text/user-file.ts';
+import type { Change } from './change.ts';
 import type { Formation } from './formation.ts';
 import { ensureProvisioned } from './job.ts';
 import { writeLaunchScript } from './scripts.ts';
@@ -44,18 +44,21 @@ export async function scheduleCron(app: App, formation: Formation | undefined): 
   for (const name of dropped) remove(join(app.paths.launch, name));
 }
 
-/** Only a new release is judged: one that runs already falls back on the server's zone. */
+/** A zone that the app has had before is no reason to refuse it: its schedules follow the server's. */
 export async function checkCronZone(
+  { app, isRestore, report: { warn } }: Change,
   { build, environment: { TZ } }: Pick<Release, 'build' | 'environment'>,
   { CRON_TZ, PAAS_BACKUP_SCHEDULE }: Settings,
-  warn: Warn,
 ): Promise<void> {
   if (!PAAS_BACKUP_SCHEDULE && !build.processes.some(({ kind }) => kind === 'cron')) return;
   if (CRON_TZ && !isKnownZone(CRON_TZ)) {
-    throw new PaasError(
-      `CRON_TZ is ${CRON_TZ}, which is not a time zone that the server knows`,
-      'Write one such as Europe/Berlin or UTC, with its capitals. The zones are in the package tzdata.',
-    );
+    const problem = `CRON_TZ is ${CRON_TZ}, which is not a time zone that the server knows`;
+    const hint =
+      'Write one such as Europe/Berlin or UTC, with its capitals. The zones are in the package tzdata.';
+    const hadIt =
+      isRestore || readHistory(app).some(({ release }) => release?.environment.CRON_TZ?.trim() === CRON_TZ);
+    if (!hadIt) throw new PaasError(problem, hint);
+    warn(`${problem}, so schedules follow the server's. ${hint}`);
   }
   if (CRON_TZ || !TZ) return;
   const name = TZ.replace(/^:/, '');

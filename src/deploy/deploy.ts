@@ -14,6 +14,7 @@ import { WorkTree } from './build/work-tree.ts';
 import type { Change } from './change.ts';
 import { planFormation } from './formation.ts';
 import { type Attempt, attemptRelease } from './history.ts';
+import { persistPaths } from './persist/persist.ts';
 import { goLive, makeRelease, stage } from './release.ts';
 import { hasTask, runTask } from './tasks.ts';
 import { checkNewRouting } from './traffic.ts';
@@ -23,18 +24,20 @@ interface DeployOptions {
   noCache?: boolean;
   /** The state to start from, if not the written one. */
   from?: AppState;
+  /** Set by a restore: what `releases` says, and the paths that the backup had as lasting ones. */
+  restoring?: { summary: string; persisted: string[] };
 }
 
 /** From a commit to a live release. */
 export function deployCommit(
   change: Change,
   commit: string,
-  { branch, noCache, from }: DeployOptions,
+  { branch, noCache, from, restoring }: DeployOptions,
 ): Promise<void> {
   const { app } = change;
   const current = from ?? readAppState(app);
   const intent = {
-    summary: `Deploy ${shortCommit(commit)}`,
+    summary: restoring?.summary ?? `Deploy ${shortCommit(commit)}`,
     commit,
     previous: current.live?.release ?? null,
   };
@@ -49,7 +52,7 @@ export function deployCommit(
       readSource(app, commit, state, attempt.report.warn),
     );
     const work = async (): Promise<void> =>
-      buildAndRelease(attempt, source, await withSecrets(attempt, source, state));
+      buildAndRelease(attempt, source, await withSecrets(attempt, source, state), restoring?.persisted);
     try {
       await (noCache ? withoutDownloads(app, work) : work());
     } catch (error) {
@@ -60,13 +63,20 @@ export function deployCommit(
   });
 }
 
-async function buildAndRelease(attempt: Attempt, source: Source, state: AppState): Promise<void> {
+async function buildAndRelease(
+  attempt: Attempt,
+  source: Source,
+  before: AppState,
+  persisted?: string[],
+): Promise<void> {
   const { app } = attempt;
   await ensureAddons(attempt, source.settings.PAAS_ADDONS);
   const building = withTimeLimit(attempt, source.settings.PAAS_BUILD_TIMEOUT);
-  const workTree = new WorkTree(building, source.commit, state.branch ?? 'main', state.nextBuild);
-  const build = await buildSource(building, source, state, workTree);
-  const release = await makeRelease(attempt, build, state.config);
+  const workTree = new WorkTree(building, source.commit, before.branch ?? 'main', before.nextBuild);
+  const build = await buildSource(building, source, before, workTree);
+  const release = await makeRelease(attempt, build, before.config);
+  // After the build, which may empty or copy any folder, and before a migration.
+  const state = await persistPaths(attempt, before, build, source.settings, persisted);
   if (hasTask(release, 'release')) {
     // A migration should not run for a release that nginx would then refuse.
     await checkNewRouting(attempt, await planFormation(app, state, release));
@@ -76,11 +86,15 @@ async function buildAndRelease(attempt: Attempt, source: Source, state: AppState
   await workTree.removeGit();
   await checkStaticFolders(attempt, source, build);
 
+  build.readyAt = Date.now();
   const flushed = flushBuild(app);
   const built = { ...state, nextBuild: build.id + 1 };
-  if (state.live && !source.settings.PIKU_AUTO_RESTART)
+  if (state.live && !app.incoming && !source.settings.PIKU_AUTO_RESTART)
     return flushed.then(() => stage(attempt, built, release));
-  await goLive(attempt, built, release, { onceHealthy: () => flushed.then(() => runTask(building, release, 'postdeploy')) });
+  await goLive(attempt, built, release, {
+    goesBack: Boolean(app.incoming),
+    onceHealthy: () => flushed.then(() => runTask(building, release, 'postdeploy')),
+  });
 }
 
 function withTimeLimit(attempt: Attempt, seconds: number): Attempt {

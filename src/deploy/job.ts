@@ -5,7 +5,7 @@ import { supervisorOf } from '../supervisor/index.ts';
 import { exec, exitStatus, start, SYSTEM_PATH } from '../system/exec.ts';
 import { openPipe } from '../system/pipe.ts';
 import type { Write } from '../text/reporter.ts';
-import { type Invocation, invocationScript } from './scripts.ts';
+import { type Invocation, invocationScript, withIncomingData } from './scripts.ts';
 
 const STRAGGLER_GRACE_MS = 1000;
 
@@ -22,6 +22,11 @@ export function asApp(app: App, argv: string[]): string[] {
 /** Runs one of our own short scripts as the app's user. */
 export function appScript(app: App, script: string, ...args: string[]): Promise<string> {
   return exec(asApp(app, ['/bin/sh', '-c', script, 'paas', ...args]), { cwd: '/' });
+}
+
+/** Only the app's user can open its data folder, which may be on a disk of its own. */
+export async function flushData(app: App): Promise<void> {
+  await appScript(app, 'exec sync --file-system "$@"', app.paths.dataGate, app.paths.builds);
 }
 
 /**
@@ -61,7 +66,12 @@ export async function runJob(
   closeSync(writeFd);
   const drained = new Promise((resolve) => output.on('data', write).on('close', resolve));
   const cutLifeline = (): void => void child.stdin?.end();
-  child.stdin?.write(withLifeline(invocationScript(invocation), `${process.pid}-${process.hrtime.bigint()}`));
+  child.stdin?.write(
+    withLifeline(
+      invocationScript(withIncomingData(app, invocation)),
+      `${process.pid}-${process.hrtime.bigint()}`,
+    ),
+  );
   signal.addEventListener('abort', cutLifeline);
   try {
     const status = await exitStatus(child);

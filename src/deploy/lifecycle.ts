@@ -1,6 +1,8 @@
-import { existsSync } from 'node:fs';
+import { existsSync, renameSync } from 'node:fs';
+import { join } from 'node:path';
 import { ADDON_NAMES } from '../addons/kinds.ts';
 import { ask } from '../apply/ask.ts';
+import { anyObjectId } from '../git/damage.ts';
 import { initRepo, previewBranch, setRef } from '../git/repo.ts';
 import { assertNginxAnswers } from '../nginx/control.ts';
 import { hostNames, readRouted } from '../nginx/installed.ts';
@@ -30,8 +32,8 @@ export async function createIfMissing(app: App): Promise<boolean> {
   // nginx must pass through to the slots; everything else in here is private.
   ensureFolder(app.paths.folder, 0o711);
   ensureFolder(app.paths.releases, 0o700);
-  // Whatever is here, an interrupted creation or destruction left.
-  for (const path of [app.paths.repo, app.paths.addons, app.paths.ports]) remove(path);
+  // A creation that was interrupted may have left half of one.
+  if (!anyObjectId(app.paths.repo)) remove(app.paths.repo);
   ensureFolder(app.paths.repo, 0o700);
   await initRepo(app.paths.repo);
   writeAppState(app, newAppState());
@@ -42,7 +44,11 @@ export async function createIfMissing(app: App): Promise<boolean> {
 export const isOccupied = (app: App): boolean => appExists(app) || existsSync(app.paths.dataGate);
 
 /** Needs none of the app's state to be readable, so a corrupt app can be destroyed too. */
-export async function destroyApp(change: Change, purge: boolean): Promise<void> {
+export async function destroyApp(
+  change: Change,
+  purge: boolean,
+  { keepBackups = !purge } = {},
+): Promise<void> {
   const { app } = change;
   if (existsSync(app.paths.routing)) await assertNginxAnswers(app.host);
   // Fails before anything is lost if `apply` cannot be reached.
@@ -51,7 +57,7 @@ export async function destroyApp(change: Change, purge: boolean): Promise<void> 
     await changeApp({ ...change, app: preview, what: 'destroy' }, (held) => destroyApp(held, true));
   try {
     // From here on, a destroy that is cut short leaves an empty app, not half of a running one.
-    writeAppState(app, { ...readAppState(app), live: null });
+    writeAppState(app, { ...readAppState(app), live: null, restore: undefined });
   } catch {
     // A corrupt state or a full disk is a reason to destroy an app, and must not prevent it.
   }
@@ -65,11 +71,21 @@ export async function destroyApp(change: Change, purge: boolean): Promise<void> 
   remove(app.paths.releases);
   const names = hostNames([readRouted(app) ?? []].flat());
   await ask(app, { do: 'route', routing: null }, { do: 'remove', purge });
+  if (!keepBackups) removeForGood(app.paths.backups);
   for (const name of names) forgetOrder(app.host, name);
   releasePorts(app);
-  for (const path of [app.paths.state, app.paths.folder, app.paths.instances]) removeForGood(path);
 
   // With its branch gone, pushing the same commit brings a preview back.
   const parent = appNamed(app.host, parentOf(app.name) ?? app.name);
-  if (appExists(parent)) await setRef(parent.paths.repo, `refs/heads/${previewBranch(app.name)}`, '0');
+  if (parentOf(app.name) && appExists(parent))
+    await setRef(parent.paths.repo, `refs/heads/${previewBranch(app.name)}`, '0');
+  removeState(app);
+}
+
+/** In one step, so that a new app of this name inherits nothing. */
+function removeState({ host, name, paths }: App): void {
+  const discarded = join(host.paths.apps, `.destroyed-${name}`);
+  remove(discarded);
+  if (existsSync(paths.folder)) renameSync(paths.folder, discarded);
+  for (const path of [discarded, paths.instances]) removeForGood(path);
 }

@@ -1,6 +1,6 @@
 import { addonVariables } from '../addons/records.ts';
 import { mountText } from '../nginx/routing.ts';
-import { type AppState, writeAppState } from '../state/app.ts';
+import { type AppState, persistedPaths, writeAppState } from '../state/app.ts';
 import { typed } from '../state/host.ts';
 import type { Variables } from '../state/names.ts';
 import { type Build, liveRecord, type Release, writeRecord } from '../state/releases.ts';
@@ -11,6 +11,8 @@ import { appEnvironment, settingsOf } from './environment.ts';
 import { idleSlot } from './formation.ts';
 import type { Attempt } from './history.ts';
 import { gatherNginxInputs } from './nginx-inputs.ts';
+import { persistPaths } from './persist/persist.ts';
+import { warnOfStrays } from './persist/strays.ts';
 import { carriedScale } from './scale.ts';
 import { transition } from './transition.ts';
 
@@ -22,7 +24,7 @@ export async function makeRelease(attempt: Attempt, build: Build, config: Variab
     report.warn('paas serve does not enforce PAAS_MEMORY_MAX and PAAS_CPU_MAX.');
   }
   const environment = appEnvironment(app, build, config, report.warn);
-  await checkCronZone({ build, environment }, settings, report.warn);
+  await checkCronZone(attempt, { build, environment }, settings);
   const includes = await gatherNginxInputs(app, build, settings, environment, report.warn);
   return { number: record.number, build, config, addons: addonVariables(app), environment, includes };
 }
@@ -36,22 +38,34 @@ interface GoLiveOptions {
 /** Starts the release in the idle slot, and moves traffic to it once it is healthy. */
 export async function goLive(
   attempt: Attempt,
-  state: AppState,
+  current: AppState,
   release: Release,
   { onceHealthy, goesBack }: GoLiveOptions = {},
 ): Promise<void> {
   const { app, record, report } = attempt;
+  const live = liveRecord(app, current)?.release;
+  // Going back to older code is no reason to lose sight of the app's files.
+  const stillKept = goesBack && !app.incoming ? persistedPaths(current, live?.build) : [];
+  const state = await persistPaths(attempt, current, release.build, settingsOf(release), stillKept);
   writeRecord(app, Object.assign(record, { release }));
   const next: AppState = {
     ...state,
     config: release.config,
-    scale: carriedScale(state, liveRecord(app, state)?.release, release, report.warn),
+    scale: carriedScale(state, app.incoming ? undefined : live, release, report.warn),
     stopped: false,
     staged: null,
     live: { release: release.number, slot: idleSlot(state) },
   };
   const names = goesBack ? servedNames(app) : [];
-  const { formation } = await transition(attempt, next, release, onceHealthy);
+  // A warning is no reason to fail, and the search overlaps the app's boot.
+  const warned =
+    live &&
+    live.build.id !== release.build.id &&
+    warnOfStrays(attempt, state, live, release.build).catch(() => {});
+  const { formation } = await transition(attempt, next, release, async () => {
+    await warned;
+    await onceHealthy?.();
+  });
   warnOfDroppedNames(attempt, names, formation.routing?.mounts.map(mountText) ?? []);
   announce(attempt, formation);
 }

@@ -1,10 +1,10 @@
 import type { Settings } from '../env/settings.ts';
-import { PaasError } from '../errors.ts';
 import { cloudflareNetworks } from '../nginx/cloudflare.ts';
-import { type HasData, locateFolder, type Mount, mountText, type Routing } from '../nginx/routing.ts';
-import type { App, AppState } from '../state/app.ts';
-import type { Build, Release } from '../state/releases.ts';
+import { type Mount, mountText, type Routing } from '../nginx/routing.ts';
+import { type App, type AppState, persistedPaths } from '../state/app.ts';
+import type { Release } from '../state/releases.ts';
 import { digest } from '../text/digest.ts';
+import { placeStaticPaths } from './static-plan.ts';
 
 interface Web {
   available: boolean;
@@ -24,12 +24,17 @@ export function planRouting(
   const whole = (seconds: number): number => Math.max(Math.ceil(seconds), 1);
   const specific = (address: string | undefined): string | null =>
     address && !['0.0.0.0', '::'].includes(address) ? address : null;
+  const persisted = persistedPaths(state, release.build);
   const routing: Omit<Routing, 'id'> = {
     mounts,
     available: web.available,
     upstream: web.ports ? { address: webAddress(settings), ...web.ports } : null,
     appDir: release.build.appDir,
-    staticPaths: placeStaticPaths(app, release.build, settings),
+    staticPaths: placeStaticPaths(app, release.build, settings, {
+      persisted,
+      included: release.includes.server,
+    }),
+    ...(persisted.length > 0 && release.includes.server.length > 0 && { persisted }),
     catchAll: settings.NGINX_CATCH_ALL || null,
     dotNames: settings.PAAS_SERVE_DOTFILES ?? [],
     bufferRequests: settings.PAAS_BUFFER_REQUESTS,
@@ -72,25 +77,6 @@ export function mountsOf(app: App, settings: Pick<Settings, 'NGINX_SERVER_NAME'>
 /** Where nginx and the health check find the web processes. */
 export function webAddress({ BIND_ADDRESS }: Settings): string {
   return BIND_ADDRESS === '0.0.0.0' || BIND_ADDRESS === '::' ? '127.0.0.1' : BIND_ADDRESS;
-}
-
-export function placeStaticPaths(
-  app: HasData,
-  build: Pick<Build, 'appDir' | 'staticPaths'>,
-  settings: Settings,
-): Routing['staticPaths'] {
-  const byUrl = new Map(
-    [...build.staticPaths, ...(settings.NGINX_STATIC_PATHS ?? [])].map(({ url, folder }) => [url, folder]),
-  );
-  return [...byUrl].map(([url, folder]) => {
-    const place = locateFolder(app, build.appDir, folder);
-    if (place && (settings.NGINX_ALLOW_GIT_FOLDERS || !folder.split('/').includes('.git')))
-      return { url, ...place };
-    throw new PaasError(
-      `${folder} cannot be served`,
-      'Name a folder of the repo, or one under $DATA_ROOT, that holds no secrets.',
-    );
-  });
 }
 
 function cacheOf(settings: Settings): Routing['cache'] {

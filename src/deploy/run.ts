@@ -4,6 +4,7 @@ import { requireLiveRecord } from '../state/releases.ts';
 import { runAttached } from '../system/exec.ts';
 import { remove } from '../system/files.ts';
 import { asApp, ensureProvisioned } from './job.ts';
+import { waitForRestoredData } from './restore/pending.ts';
 import { writeLaunchScript } from './scripts.ts';
 import { oneOff } from './tasks.ts';
 
@@ -17,6 +18,7 @@ const PIKU_SEPARATOR = /^([\w./-]+) +--(?= +-)/;
  * Unless `verbatim`, its first word may name a Procfile entry.
  */
 export async function runInApp(app: App, command: string, verbatim: boolean): Promise<number> {
+  await waitForRestoredData(app);
   const { release } = requireLiveRecord(app, readAppState(app));
   await ensureProvisioned(app);
   const [, first, rest] = /^(\S*)(.*)$/s.exec(command) ?? [];

@@ -1,8 +1,9 @@
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import type { App } from '../state/app.ts';
 import type { Variables } from '../state/names.ts';
 import type { Build } from '../state/releases.ts';
 import { writeAtomic } from '../system/files.ts';
+import { replacePath } from '../text/paths.ts';
 import { shellJoin, shellQuote } from '../text/shell.ts';
 
 export interface Invocation {
@@ -33,9 +34,22 @@ export function invocationScript({ argv, folder, environment, pidFile }: Invocat
   return `cd ${shellQuote(folder)} || exit\n${exports.join('')}exec ${shellJoin(argv)}\n`;
 }
 
+/** In a restore, whatever names DATA_ROOT is sent to the data that is to take its place. */
+export function withIncomingData({ incoming, paths }: App, invocation: Invocation): Invocation {
+  if (!incoming) return invocation;
+  const move = (text: string): string =>
+    replacePath(text, paths.data, join(incoming.folder, basename(paths.data)));
+  const environment = Object.entries(invocation.environment).map(([name, value]) => [name, move(value)]);
+  return {
+    ...invocation,
+    argv: invocation.argv.map(move),
+    environment: Object.fromEntries(environment) as Variables,
+  };
+}
+
 /** Only the paas account and the app itself can read it. */
 export function writeLaunchScript(app: App, name: string, invocation: Invocation): string {
   const file = join(app.paths.launch, name);
-  writeAtomic(file, invocationScript(invocation), { mode: 0o640, durable: false });
+  writeAtomic(file, invocationScript(withIncomingData(app, invocation)), { mode: 0o640, durable: false });
   return file;
 }

@@ -12,6 +12,7 @@ import { planFormation } from './formation.ts';
 import { waitUntilListening } from './health.ts';
 import { closeOpenRecords } from './history.ts';
 import { ensureProvisioned } from './job.ts';
+import { relink } from './persist/persist.ts';
 import { finishRetiring, makeRoom, retire, stopNow } from './retire.ts';
 import { ensureSoundRepo } from './sound-repo.ts';
 import { startInstances } from './start.ts';
@@ -20,6 +21,9 @@ import { pointAtSlot, pointEarlierRoutings } from './traffic.ts';
 /** Makes everything match the written state, after a failure, a crash or a boot. */
 export async function settle(change: Change): Promise<void> {
   const { app } = change;
+  // A restore that has taken effect is finished before anything starts. Another is removed once its processes are.
+  const phase = readAppState(app).restore?.phase;
+  if (phase === 'committed') await (await import('./restore/switch.ts')).finishRestore(change);
   const state = readAppState(app);
   const live = liveRecord(app, state);
   closeOpenRecords(app, state);
@@ -28,6 +32,7 @@ export async function settle(change: Change): Promise<void> {
   try {
     await settleProcesses(change, state, live);
   } finally {
+    if (phase === 'loading') await (await import('./restore/switch.ts')).abandonRestore(app);
     if (existsSync(pendingPushFile(app.paths.repo))) await ensureSoundRepo(change);
     await undoPendingPush(app.paths.repo, live && { ref: `refs/heads/${state.branch}`, commit: live.commit });
   }
@@ -46,6 +51,9 @@ async function settleProcesses(change: Change, state: AppState, live: LiveRecord
   );
   await stopNow(app, blocking);
   if (formation) {
+    await relink(app, state, formation.release.build).catch((error) =>
+      change.report.warn(explain(error).message),
+    );
     await makeRoom(change, wanted);
     await startInstances(app, formation, wanted);
     // With a pinned port the old release was down, and the user should find it back.

@@ -9,6 +9,7 @@ import { scheduleCron } from './cron.ts';
 import { showLastLogLines, Unhealthy } from './diagnosis.ts';
 import { type Formation, planFormation, portUse } from './formation.ts';
 import { waitUntilHealthy, watchWorkers } from './health.ts';
+import { unfinishedRestore } from './restore/pending.ts';
 import { makeRoom, retire, stopNow } from './retire.ts';
 import { webAddress } from './routing-plan.ts';
 import { startInstances } from './start.ts';
@@ -31,6 +32,7 @@ export async function transition(
   onceHealthy?: () => Promise<void>,
 ): Promise<Transition> {
   const { app, report } = change;
+  if (next.restore?.phase === 'committed' && !app.incoming) throw unfinishedRestore(app);
   const before = activeInstances(app);
   const formation = await prepare(change, next, release, before);
   const [added, removed] = [without(formation.instances, before), without(before, formation.instances)];

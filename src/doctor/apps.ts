@@ -4,6 +4,7 @@ import { runningChange } from '../deploy/change.ts';
 import { planFormation } from '../deploy/formation.ts';
 import { processRows } from '../deploy/status.ts';
 import { findDamage, markSuspect } from '../git/damage.ts';
+import { nextBackup, readBackupStatus } from '../maintain/backup-schedule.ts';
 import { installedRouting, readRouted } from '../nginx/installed.ts';
 import { currentLink, slotLinkTarget } from '../nginx/routing.ts';
 import { type App, listApps, readAppState } from '../state/app.ts';
@@ -14,7 +15,8 @@ import { liveRecord } from '../state/releases.ts';
 import { supervisorOf } from '../supervisor/index.ts';
 import { currentUser } from '../system/accounts.ts';
 import { linkTarget } from '../system/files.ts';
-import { withLock } from '../system/lock.ts';
+import { tryLock, withLock } from '../system/lock.ts';
+import { formatTime } from '../text/format.ts';
 import { certificateRows } from '../tls/status.ts';
 import { readCertificate } from '../tls/store.ts';
 import { asFault, type Check, type Fault } from './finding.ts';
@@ -23,6 +25,8 @@ import { permissionFaults } from './host.ts';
 const NEAR_EXPIRY_MS = 14 * 86_400_000;
 const LOOP_RESTARTS = 3;
 const STABLE_SECONDS = 60;
+const BACKUP_GRACE_MS = 10 * 60_000;
+const LONGEST_BACKUP_MS = 6 * 3_600_000;
 
 function certificateFaults(app: App): Fault[] {
   const routed = readRouted(app);
@@ -106,6 +110,32 @@ async function repoFaults(app: App): Promise<Fault[]> {
   ];
 }
 
+async function backupFaults(app: App): Promise<Fault[]> {
+  const now = `Run: ${typed(app.host, `backups:create ${app.name}`)}`;
+  const { failure } = readBackupStatus(app);
+  if (failure)
+    return [
+      {
+        problem: `the last backup of ${app.name} failed: ${failure.message}`,
+        fix: `${failure.hint ?? ''} ${now}`.trim(),
+      },
+    ];
+  const due = await nextBackup(app);
+  if (!due || Date.now() - due < BACKUP_GRACE_MS) return [];
+  const problem = `the backup of ${app.name} is overdue: one was due at ${formatTime(new Date(due).toISOString())}`;
+  const unlock = await tryLock(app.paths.backupLock, 0);
+  unlock?.();
+  if (unlock) return [{ problem, fix: now }];
+  return Date.now() - due < LONGEST_BACKUP_MS
+    ? []
+    : [
+        {
+          problem: `${problem}, and is still being taken`,
+          fix: 'See whether the backup repository answers.',
+        },
+      ];
+}
+
 export function appChecks(host: Host): Check[] {
   const checks = {
     'app privacy': privacyFaults,
@@ -113,6 +143,7 @@ export function appChecks(host: Host): Check[] {
     'crash loops': crashLoops,
     drift,
     repos: repoFaults,
+    backups: backupFaults,
   };
   return Object.entries(checks).map(([name, check]) => ({
     name,

@@ -113,7 +113,8 @@ export const SETTINGS = {
   CRON_TZ: {
     group: 'Processes',
     parse: is.text,
-    about: "The time zone of [cron](procfile.md#cron) and backup schedules, such as `Europe/Berlin`. Without it, the server's.",
+    about:
+      "The time zone of [cron](procfile.md#cron) and backup schedules, such as `Europe/Berlin`. Without it, the server's.",
   },
   PAAS_STOP_TIMEOUT: {
     group: 'Processes',
@@ -171,10 +172,23 @@ export const SETTINGS = {
     about: 'Requests after which gunicorn replaces a worker (never).',
   },
   UWSGI_LISTEN: { group: 'Processes', parse: is.integer(1, 65535), about: "gunicorn's backlog (2048)." },
+  PAAS_PERSIST: {
+    group: 'Data',
+    parse: is.listOf(is.persistedPath),
+    about:
+      'Folders and files of the app that [last from build to build](data.md#files-in-the-apps-folder), such as `storage,public/uploads`.',
+  },
   PAAS_BACKUP_SCHEDULE: {
     group: 'Data',
     parse: normalizeSchedule,
-    about: 'When to take a [backup](backups.md#on-a-schedule), as a cron schedule such as `30 3 * * *` or `@daily`.',
+    about:
+      'When to take a [backup](backups.md#on-a-schedule), as a cron schedule such as `30 3 * * *` or `@daily`.',
+  },
+  PAAS_BACKUP_KEEP: {
+    group: 'Data',
+    parse: is.integer(1, 1000),
+    default: '7',
+    about: 'How many backups are kept, on the server and off it.',
   },
   NGINX_SERVER_NAME: {
     group: 'Routing',

@@ -66,6 +66,20 @@ export const relativePath: Parser<string> = (value) => {
   return path === '.' ? '' : path;
 };
 
+export const PERSISTED_PATH = /^(?!.*(^|\/)\.\.?(\/|$))[\p{L}\p{N}._~@+-]+(\/[\p{L}\p{N}._~@+-]+)*\/?$/u;
+
+/** A closing slash is kept: it says that a path which is not there yet is a folder. */
+export const persistedPath: Parser<string> = (value) => {
+  const path = value.replace(/^(\.\/)+/, '').replace(/\/{2,}/g, '/');
+  if (!PERSISTED_PATH.test(path))
+    throw new Expected(
+      'paths within the app, of letters, digits and . _ ~ @ + -, such as storage,public/uploads',
+    );
+  if (/^(Procfile|ENV)$|(^|\/)(\.git|node_modules)(\/|$)/.test(path))
+    throw new Expected('free of Procfile, ENV, .git and node_modules, which every build makes anew');
+  return path;
+};
+
 export const HOST_NAME = /^(?=.{1,253}$)(\*\.)?\w([\w-]{0,61}\w)?(\.\w([\w-]{0,61}\w)?)*$/;
 
 export const hostName: Parser<string> = (value) => {

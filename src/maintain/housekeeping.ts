@@ -1,3 +1,4 @@
+import { readReplaced } from '../backup/replaced.ts';
 import { isConnected, looksSound, markSound } from '../git/damage.ts';
 import { gitCommand, listRefs, RELEASE_REFS } from '../git/repo.ts';
 import type { App } from '../state/app.ts';
@@ -18,10 +19,15 @@ export function keepHouse(app: App): Promise<void> {
   });
 }
 
-/** After a force push no branch may have a release's commit, yet a rollback or a backup still needs it. */
+/** After a force push or a restore no branch may have a commit that a backup, or a way back, still needs. */
 async function keepReleasedCommits(app: App): Promise<void> {
   const { repo } = app.paths;
-  const wanted = new Set(readHistory(app).flatMap(({ release }) => release?.build.commit ?? []));
+  const replaced = readReplaced(app)?.manifest;
+  const wanted = new Set([
+    ...readHistory(app).flatMap(({ release }) => release?.build.commit ?? []),
+    ...Object.values(replaced?.refs ?? {}),
+    ...(replaced?.commit ? [replaced.commit] : []),
+  ]);
   const held = Object.values(await listRefs(repo, RELEASE_REFS));
   const changes = held.filter((id) => !wanted.has(id)).map((id) => `delete ${RELEASE_REFS}/${id}\n`);
   for (const id of wanted) {

@@ -17,12 +17,13 @@ export function appLocations(mounted: MountedApp, included: Directive[]): Direct
   if (!routing.available) return underPrefix(path, UNAVAILABLE);
   const named = (purpose: string): string => `@${purpose}-${digest(path)}`;
   const staticAtTop = routing.staticPaths.some(({ url }) => url === '');
-  const files = routing.staticPaths.flatMap(({ url, ...place }) =>
+  const files = routing.staticPaths.flatMap(({ url, partOf, ...place }) =>
     staticLocations(
       mounted,
       place,
       path + url,
-      routing.upstream ? named(url === '' ? 'app' : 'post') : undefined,
+      routing.upstream ? named((partOf ?? url) === '' ? 'app' : 'post') : undefined,
+      partOf === '' && path === '',
     ),
   );
   if (!routing.upstream)

@@ -5,6 +5,7 @@ import { DATA_ROOT_MARK, DOT_NAME, HOST_NAME, SERVABLE_PATH, URL_PREFIX } from '
 import type { App } from '../state/app.ts';
 import { Count, Port } from '../state/names.ts';
 import { CHECKOUT } from '../state/paths.ts';
+import { isWithin } from '../text/paths.ts';
 import { Includes } from './directives.ts';
 
 /** Never served from disk. `.git` has a setting, and so a guard of its own. */
@@ -41,7 +42,11 @@ export const Routing = v.object({
   available: v.boolean(),
   upstream: v.nullable(v.object({ address: Address, a: Ports, b: Ports })),
   appDir: v.string(),
-  staticPaths: v.array(v.object({ url: text(URL_PREFIX), ...Place.entries })),
+  staticPaths: v.array(
+    v.object({ url: text(URL_PREFIX), ...Place.entries, partOf: v.optional(text(URL_PREFIX)) }),
+  ),
+  /** The app's paths that are links into its data, which nginx does not follow. */
+  persisted: v.optional(v.array(v.string())),
   catchAll: v.nullable(checked(isInnerPath)),
   /** The names that are served although they start with a dot. */
   dotNames: v.optional(v.array(text(DOT_NAME)), []),
@@ -94,13 +99,22 @@ export const slotLinkTarget = (slot: string): string => `../../slots/${slot}`;
 
 export type HasData = { paths: Pick<App['paths'], 'data'> };
 
+const PERSISTED_FOLDER = 'persisted';
+
 /** Where a path that a user wrote lies, if that is somewhere the app may serve. */
-export function locateFolder(app: HasData, appDir: string, written: string): Place | undefined {
+export function locateFolder(
+  app: HasData,
+  appDir: string,
+  written: string,
+  persisted: string[] = [],
+): Place | undefined {
   const data = [app.paths.data, DATA_ROOT_MARK].find((root) => `${written}/`.startsWith(`${root}/`));
   if ((written.startsWith('/') && !data) || written.split('/').includes('..')) return undefined;
-  const folder = data
+  const inner = data
     ? posix.join(posix.basename(app.paths.data), written.slice(data.length))
-    : posix.join(CHECKOUT, appDir, written);
-  const place = { base: data ? 'data' : 'build', folder: folder.replace(/\/$/, '') };
+    : persisted.some((path) => isWithin(path, posix.normalize(written))) &&
+      posix.join(PERSISTED_FOLDER, written);
+  const folder = inner || posix.join(CHECKOUT, appDir, written);
+  const place = { base: inner ? 'data' : 'build', folder: folder.replace(/\/$/, '') };
   return v.is(Place, place) ? place : undefined;
 }

@@ -49,6 +49,7 @@ export function staticLocations(
   place: Place,
   url: string,
   fallback: string | undefined,
+  isPartOfTop = false,
 ): Directive[] {
   const { path, noLinks } = filesAt(routed, place);
   const { routing } = routed;
@@ -69,7 +70,7 @@ export function staticLocations(
       : [tryFiles('$uri', '$uri.html', '$uri/'), directive('index', 'index.html')];
   return [
     // The top is no ^~ location, or it would shut out the regular expressions of an include.
-    block('location', url ? ['^~', `${url}/`] : ['/'], [
+    block('location', url && !isPartOfTop ? ['^~', `${url}/`] : [`${url}/`], [
       PRIVATE_GUARD,
       dotGuard(routing, url, fallback ? jumpTo(fallback) : undefined),
       directive('alias', `${path}/`),

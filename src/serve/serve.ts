@@ -11,6 +11,7 @@ import { assertValid, masterPid } from '../nginx/control.ts';
 import { routedApps } from '../nginx/installed.ts';
 import { standaloneNginx } from '../nginx/standalone.ts';
 import { createFolders } from '../setup/folders.ts';
+import { connectOffsite, wantedOffsite } from '../setup/offsite.ts';
 import { type Host, paasCommand, saveHost, typed } from '../state/host.ts';
 import { Child, endOrphans } from '../supervisor/embedded/child.ts';
 import { EmbeddedController } from '../supervisor/embedded/controller.ts';
@@ -91,6 +92,8 @@ async function takeOver(host: Host, options: ServeOptions): Promise<void> {
   for (const folder of [spool, answers, activity, launch, childrenFolder(host)]) ensureFolder(folder, 0o700);
   createFolders(host, currentUser());
   await admitKeys(host, options.keyFiles);
+  const offsite = wantedOffsite(options, host, new Reporter().warn);
+  if (offsite) await connectOffsite(host, currentUser(), offsite, options);
 }
 
 async function startDaemon(

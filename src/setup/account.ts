@@ -1,4 +1,4 @@
-import { lstatSync, renameSync } from 'node:fs';
+import { existsSync, lstatSync, renameSync } from 'node:fs';
 import sudoers from '../../systemd/sudoers.mustache?raw';
 import { PaasError } from '../errors.ts';
 import type { Host } from '../state/host.ts';
@@ -45,7 +45,9 @@ async function adoptState(paths: HostPaths, oldGroup: number, { uid, gid }: Owne
     '{}',
     '+',
   ]);
-  await exec(['chown', '-hR', `${uid}:${gid}`, paths.apps, paths.ports, paths.challenges, paths.account]);
+  // The account's own folder comes last, since it shows whether this is done.
+  const folders = [paths.apps, paths.ports, paths.challenges, paths.backups, paths.account];
+  await exec(['chown', '-hR', `${uid}:${gid}`, ...folders.filter((folder) => existsSync(folder))]);
 }
 
 export async function allowSudoToApps(): Promise<void> {

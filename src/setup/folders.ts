@@ -23,6 +23,7 @@ export function createFolders(host: Host, account: Ownership): void {
   for (const folder of [paths.homes, paths.data, paths.logs]) ensureFolder(folder, 0o711);
   ensureFolder(paths.apps, 0o711, account);
   ensureFolder(paths.ports, 0o700, account);
+  ensureFolder(paths.backups, 0o700, account);
   ensureFolder(paths.account, 0o700, account);
   ensureFolder(paths.challenges, 0o755, account);
   installHooks(paths.hooks);

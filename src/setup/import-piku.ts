@@ -1,5 +1,6 @@
 import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
+import { folderPart } from '../backup/folder-part.ts';
 import type { Manifest } from '../backup/manifest.ts';
 import { packRepo } from '../backup/repo-part.ts';
 import { type Part, writeArchive } from '../backup/write.ts';
@@ -87,7 +88,14 @@ async function importApp(app: App, root: string, name: string): Promise<void> {
     stopped: false,
   };
   const parts: Part[] = existsSync(data)
-    ? [part, { name: 'data.tar', argv: ['tar', '-c', '-C', data, '.'], options: asOwner }]
+    ? [
+        part,
+        {
+          ...folderPart('data.tar', { folder: data, scratch: '/var/tmp', keepFree: 0 }),
+          options: asOwner,
+          onNote: new Reporter().warn,
+        },
+      ]
     : [part];
   const restore = start(asAccount(app.host, 'restore', app.name), {
     cwd: '/',

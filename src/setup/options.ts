@@ -10,6 +10,9 @@ export interface HostOptions {
   acmeDirectory: string | undefined;
   acmeRootFile: string | undefined;
   cloudflareIps: string | undefined;
+  backupRepository: string | undefined;
+  backupPasswordFile: string | undefined;
+  backupEnvFile: string | undefined;
 }
 
 export function outsideServices(

@@ -14,6 +14,7 @@ import { Reporter } from '../text/reporter.ts';
 import { allowSudoToApps, createAccount } from './account.ts';
 import { createFolders } from './folders.ts';
 import { connectNginx, inspectNginx } from './nginx.ts';
+import { connectOffsite, wantedOffsite } from './offsite.ts';
 import { type HostOptions, outsideServices } from './options.ts';
 import { installMissingPackages } from './packages.ts';
 import { installProgram } from './program.ts';
@@ -40,7 +41,8 @@ export async function setUp(options: HostOptions): Promise<void> {
     throw new PaasError('nobody could log in without a key', 'Add --key FILE with your SSH public key.');
   }
   const services = outsideServices(options, earlier);
-  await installMissingPackages(report);
+  const offsite = wantedOffsite(options, earlier, report.warn);
+  await installMissingPackages(report, Boolean(offsite?.password));
   const keys = await readKeyFiles(options.keyFiles);
   const nginx = await inspectNginx(SERVER_ROOT);
 
@@ -59,7 +61,8 @@ export async function setUp(options: HostOptions): Promise<void> {
     sshTarget: `${ACCOUNT}@${domain ?? hostname()}`,
     nginx,
   });
-  createFolders(host, await createAccount(host));
+  const account = await createAccount(host);
+  createFolders(host, account);
   saveHost(host);
   await allowSudoToApps();
   await installUnits(host);
@@ -75,6 +78,8 @@ export async function setUp(options: HostOptions): Promise<void> {
   if (input) report.info((await exec(asAccount(host, 'setup:ssh'), { input, cwd: '/' })).trim());
   const resumed = await tryExec(asAccount(host, 'resume'), { cwd: '/' });
   if (resumed.status !== 0) report.warn(resumed.stderr);
+  if (offsite?.password) report.step('Opening the backup repository');
+  if (offsite) await connectOffsite(host, account, offsite, options);
   await printRemote(host, report);
 }
 

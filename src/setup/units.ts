@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import applyPath from '../../systemd/paas-apply.path.mustache?raw';
 import applyService from '../../systemd/paas-apply.service.mustache?raw';
+import backupService from '../../systemd/paas-backup.service.mustache?raw';
 import maintainService from '../../systemd/paas-maintain.service.mustache?raw';
 import maintainTimer from '../../systemd/paas-maintain.timer?raw';
 import resumeService from '../../systemd/paas-resume.service.mustache?raw';
@@ -17,6 +18,7 @@ export const ENABLED_UNITS = ['paas-apply.path', 'paas-resume.service', 'paas-ma
 export const UNITS: Record<string, string> = {
   'paas-apply.path': applyPath,
   'paas-apply.service': applyService,
+  'paas-backup.service': backupService,
   'paas-resume.service': resumeService,
   'paas-maintain.service': maintainService,
   'paas-maintain.timer': maintainTimer,

@@ -11,6 +11,8 @@ export interface App {
   host: Host;
   name: string;
   paths: AppPaths;
+  /** Set for the work of a restore, whose data lies in this folder until the old release has ended. */
+  incoming?: { folder: string; holdsPersisted: boolean };
 }
 
 /** What should be running. Writing it is the moment at which a change takes effect for good. */
@@ -32,6 +34,11 @@ const AppState = v.object({
   nextBuild: Count,
   /** Part of every dependency cache's name, so raising it starts them afresh. */
   cacheEpoch: Count,
+  /** By build, its paths that are links to lasting files. */
+  persisted: v.optional(v.record(v.string(), v.array(v.string()))),
+  /** A restore that is under way. It takes effect with `committed`, and ends when its data is in place. */
+  restore: v.optional(v.object({ phase: v.picklist(['loading', 'committed']) })),
+  restoredAt: v.optional(v.string()),
 });
 
 export type AppState = v.InferOutput<typeof AppState>;
@@ -82,3 +89,6 @@ export function readAppState(app: App): AppState {
 export function writeAppState(app: App, state: AppState): void {
   writeState(app.paths.state, state);
 }
+
+export const persistedPaths = (state: AppState, build: { id: number } | undefined): string[] =>
+  (build && state.persisted?.[build.id]) ?? [];

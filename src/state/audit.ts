@@ -1,7 +1,7 @@
 import { appendFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { readIfPresent } from '../system/files.ts';
-import { rotateIfLarge } from '../system/log-tail.ts';
+import { endsWithinLine, rotateIfLarge } from '../system/log-tail.ts';
 import type { Host } from './host.ts';
 import { FORMAT } from './store.ts';
 
@@ -38,8 +38,7 @@ export function audit(
         detail: entry.detail.slice(0, 500),
         outcome,
       };
-      // The first newline ends any line that a power cut left unfinished.
-      const text = `${outcome === 'started' ? '\n' : ''}${JSON.stringify(line)}\n`;
+      const text = `${endsWithinLine(auditFile(host)) ? '\n' : ''}${JSON.stringify(line)}\n`;
       appendFileSync(auditFile(host), text, { mode: 0o600, flush: outcome !== 'started' });
     } catch {
       // On a full disk, the commands that make room must still work.

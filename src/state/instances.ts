@@ -7,7 +7,10 @@ import { Count, Port, Slot } from './names.ts';
 import { readState, writeState } from './store.ts';
 
 /** `web.2.v7.a` is the second web process of release 7, in slot a. `redis.1.addon` belongs to no release. */
-export const InstanceName = v.pipe(v.string(), v.regex(/^\w[\w-]{0,62}\.\d{1,4}\.(v\d{1,9}\.[ab]|addon)$/));
+export const InstanceName = v.pipe(
+  v.string(),
+  v.regex(/^\w[\w-]{0,62}\.\d{1,4}\.(v\d{1,9}\.[ab]|(b\.)?addon)$/),
+);
 
 export const CronInstanceName = v.pipe(v.string(), v.regex(/^\w[\w-]{0,62}\.1\.cron$/));
 

@@ -15,6 +15,8 @@ export type HostPaths = Paths<
   | 'keys'
   | 'apps'
   | 'ports'
+  | 'backups'
+  | 'offsite'
   | 'homes'
   | 'data'
   | 'logs'
@@ -43,6 +45,8 @@ export function hostPaths(root: string, run: string): HostPaths {
     keys: join(root, 'account/keys.json'),
     apps: join(root, 'apps'),
     ports: join(root, 'ports'),
+    backups: join(root, 'backups'),
+    offsite: join(root, 'account/offsite.json'),
     homes: join(root, 'homes'),
     data: join(root, 'data'),
     logs: join(root, 'logs'),
@@ -64,6 +68,12 @@ export type AppPaths = Paths<
   | 'state'
   | 'ports'
   | 'addons'
+  | 'draftAddons'
+  | 'restorePlan'
+  | 'backups'
+  | 'backupLock'
+  | 'persisted'
+  | 'restores'
   | 'repo'
   | 'releases'
   | 'slots'
@@ -96,6 +106,10 @@ export function appPaths(host: HostPaths, name: string): AppPaths {
     state: join(host.apps, name, 'app.json'),
     ports: join(host.apps, name, 'ports.json'),
     addons: join(host.apps, name, 'addons.json'),
+    draftAddons: join(host.apps, name, 'addons.draft.json'),
+    restorePlan: join(host.apps, name, 'restoring.json'),
+    backups: join(host.backups, name),
+    backupLock: join(host.activity, `${name}.backup.lock`),
     repo: join(host.apps, name, 'repo.git'),
     releases: join(host.apps, name, 'releases'),
     slots: join(host.apps, name, 'slots'),
@@ -114,6 +128,8 @@ export function appPaths(host: HostPaths, name: string): AppPaths {
     dependencies: join(host.homes, name, 'dependencies'),
     dataGate: join(host.data, name),
     data: join(host.data, name, 'files'),
+    persisted: join(host.data, name, 'persisted'),
+    restores: join(host.data, name, '.restores'),
     appLogs: join(host.homes, name, 'home/logs'),
     // Root's.
     logs: join(host.logs, name),

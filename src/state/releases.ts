@@ -35,6 +35,8 @@ const Build = v.object({
   profile: v.boolean(),
   processes: v.array(ProcessType),
   staticPaths: v.array(v.object({ url: v.string(), folder: v.string() })),
+  /** When it was complete. Whatever is newer in its folder, the running app wrote. */
+  readyAt: v.optional(v.number()),
 });
 
 const Release = v.object({
@@ -67,7 +69,7 @@ export type Build = v.InferOutput<typeof Build>;
 export type Release = v.InferOutput<typeof Release>;
 export type ReleaseRecord = v.InferOutput<typeof ReleaseRecord>;
 
-const recordFile = (app: App, number: number): string => join(app.paths.releases, `v${number}.json`);
+export const recordFile = (app: App, number: number): string => join(app.paths.releases, `v${number}.json`);
 
 export const releaseLogFile = (app: App, number: number): string =>
   join(app.paths.releases, `v${number}.log`);

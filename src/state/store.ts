@@ -10,6 +10,7 @@ export function parseState<Schema extends v.GenericSchema>(
   file: string,
   text: string,
   schema: Schema,
+  newest: number = FORMAT,
 ): v.InferOutput<Schema> {
   let data: { format?: unknown } | null;
   try {
@@ -17,11 +18,11 @@ export function parseState<Schema extends v.GenericSchema>(
   } catch {
     throw new PaasError(`${file} is corrupt: it is not valid JSON`, REPAIR_HINT);
   }
-  if (typeof data?.format === 'number' && data.format > FORMAT) {
+  if (typeof data?.format === 'number' && data.format > newest) {
     throw new PaasError(`${file} has format ${data.format}, from a newer paas`, 'Upgrade paas.');
   }
   const result = v.safeParse(schema, data, { abortEarly: true });
-  if (result.success && data?.format === FORMAT) return result.output;
+  if (result.success && [FORMAT, newest].includes(data?.format as number)) return result.output;
   // Only the field is named: its value may be a secret.
   const field = (result.issues && v.getDotPath(result.issues[0])) ?? 'format';
   throw new PaasError(`${file} is corrupt: ${field} is missing or not valid`, REPAIR_HINT);

@@ -62,5 +62,7 @@ export interface Controller {
   kill(app: App, instances: string[]): Promise<void>;
   /** Leaves the app with exactly these cron jobs, and stops a run of any other. */
   schedule(app: App, jobs: CronJob[], unit: UnitSettings): Promise<void>;
+  /** Starts the process that takes the backups that are due, unless it runs. */
+  startBackups(host: Host): Promise<void>;
   remove(app: App): Promise<void>;
 }

@@ -2,6 +2,8 @@ import { type ChildProcess, spawn, type SpawnOptions } from 'node:child_process'
 import { accessSync, constants, statSync } from 'node:fs';
 import { constants as os } from 'node:os';
 import { join } from 'node:path';
+import type { Writable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
 import { errorCode, PaasError } from '../errors.ts';
 
 export const SYSTEM_PATH = '/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin';
@@ -35,11 +37,15 @@ export function exitStatus(child: ChildProcess, event: 'exit' | 'close' = 'exit'
 
 export async function tryExec(argv: string[], { input, ...options }: ExecOptions = {}): Promise<Finished> {
   const child = start(argv, { stdio: [input === undefined ? 'ignore' : 'pipe', 'pipe', 'pipe'], ...options });
+  child.stdin?.end(input);
+  return collect(child);
+}
+
+async function collect(child: ChildProcess): Promise<Finished> {
   const stdout: Buffer[] = [];
   let stderr = '';
   child.stdout?.on('data', (chunk: Buffer) => stdout.push(chunk));
   child.stderr?.on('data', (chunk: Buffer) => (stderr = (stderr + chunk.toString()).slice(-65536)));
-  child.stdin?.end(input);
   const status = await exitStatus(child, 'close');
   return { status, stdout: Buffer.concat(stdout), stderr: stderr.trim() };
 }
@@ -48,6 +54,27 @@ export async function tryExec(argv: string[], { input, ...options }: ExecOptions
 export async function exec(argv: string[], options?: ExecOptions): Promise<string> {
   const { status, stdout, stderr } = await tryExec(argv, options);
   if (status !== 0) throw new PaasError(`${argv[0]} failed: ${stderr || `exit status ${status}`}`);
+  return stdout.toString();
+}
+
+/** Like `exec` with a stream as input. An abort does not wait for the command, which may be another user's. */
+export async function feed(
+  argv: string[],
+  input: AsyncIterable<Buffer>,
+  signal?: AbortSignal,
+): Promise<string> {
+  const child = start(argv, { cwd: '/', stdio: 'pipe' });
+  const finished = collect(child);
+  // A command may have what it needs before the end, so only a fault of the input itself counts.
+  const fed = pipeline(input, child.stdin as Writable, { signal }).catch((error: unknown) => {
+    if (!/^(EPIPE|ECONNRESET|ERR_STREAM_)/.test(errorCode(error) ?? ''))
+      throw signal?.aborted ? signal.reason : error;
+  });
+  const aborted = new Promise<never>((_, reject) =>
+    signal?.addEventListener('abort', () => reject(signal.reason), { once: true }),
+  );
+  const [{ status, stdout, stderr }] = await Promise.race([Promise.all([finished, fed]), aborted]);
+  if (status !== 0) throw new PaasError(stderr || `${argv[0]} failed with status ${status}`);
   return stdout.toString();
 }
 

@@ -22,6 +22,12 @@ export function rotateIfLarge(file: string, maxBytes: number, files: number): bo
   return true;
 }
 
+/** As a file may after a power cut, or on a full disk. */
+export function endsWithinLine(file: string): boolean {
+  const { size } = positionOf(file);
+  return size > 0 && readRange(file, size - 1, size).toString() !== '\n';
+}
+
 /** The last lines of several rotated files in order of time, then the new ones as they come. */
 export async function* tailLogs<Line extends { time: number }>(
   files: () => string[],

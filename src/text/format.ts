@@ -36,3 +36,9 @@ export function formatTime(iso: string): string {
 export function shortCommit(commit: string | null | undefined): string {
   return commit?.slice(0, 7) ?? '-';
 }
+
+/** The first few of a list that may be long. */
+export function listed(items: string[], shown = 5): string {
+  const more = items.length > shown ? ` and ${items.length - shown} more` : '';
+  return items.slice(0, shown).join(', ') + more;
+}

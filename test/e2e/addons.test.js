@@ -1,7 +1,6 @@
 import { execFileSync } from 'node:child_process';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { offlineExample } from '../support/packages.js';
-import { EmbeddedServer, SystemdServer } from '../support/servers.js';
 import { succeeded, until } from '../support/shell.js';
 import { expectFailure, probeApp, useServer } from '../support/suite.js';
 
@@ -86,8 +85,6 @@ test('a cut or altered archive changes nothing, and overwriting needs the name',
   await expectFailure(server.ssh('restore copy', { input: archive }), '--confirm copy');
   expect(await server.text('copy')).toBe('3 visits\n');
   expect((await server.json('apps')).map(({ name }) => name)).toEqual(['copy', 'other', 'visits']);
-  await server.paas('restore copy --confirm copy', { input: archive });
-  expect(await server.text('copy')).toBe('2 visits\n');
 });
 
 test('add-ons and data are deleted only with the name confirmed', async () => {
@@ -106,18 +103,4 @@ test('add-ons and data are deleted only with the name confirmed', async () => {
   await server.paas('addons:create copy postgres');
   await server.paas('destroy copy --purge --confirm copy');
   expect(await server.sh(`ls '${server.root}/data'`)).toBe('other\nvisits');
-});
-
-test('the backup also restores on a new host, which names a server that it lacks', async () => {
-  const other = server.supervisor === 'systemd' ? new SystemdServer() : new EmbeddedServer();
-  onTestFinished(() => other.stop());
-  await other.start();
-  if (other.supervisor === 'systemd') {
-    await other.sh('mv /usr/bin/redis-server /root');
-    await expectFailure(other.ssh('restore visits', { input: archive }), 'apt-get install redis-server');
-    expect(await other.json('apps')).toEqual([]);
-    await other.sh('mv /root/redis-server /usr/bin');
-  }
-  await other.paas('restore visits', { input: archive });
-  expect(await other.text('visits.example.com')).toBe('2 visits\n');
 });

@@ -50,8 +50,13 @@ test(
 
 test('a job that is moved to a time just past waits for its next turn, in the zone of CRON_TZ', async () => {
   const at = (date) => `cron: ${date.getUTCMinutes()} ${date.getUTCHours()} * * * ${note('ran')}\n`;
-  const repo = await server.deploy('moved', { Procfile: 'cron: 0 0 29 2 * true\n', ENV: 'TZ=Asia/Kolkata\n' });
-  expect(repo.output).toContain("schedules follow the server's time zone. To change that, set CRON_TZ=Asia/Kolkata");
+  const repo = await server.deploy('moved', {
+    Procfile: 'cron: 0 0 29 2 * true\n',
+    ENV: 'TZ=Asia/Kolkata\n',
+  });
+  expect(repo.output).toContain(
+    "schedules follow the server's time zone. To change that, set CRON_TZ=Asia/Kolkata",
+  );
   await expectFailure(server.ssh('config:set moved CRON_TZ=India'), 'not a time zone that the server knows');
   expect(await server.paas('config:set moved CRON_TZ=Asia/Kolkata')).not.toContain('warning');
 

@@ -4,7 +4,8 @@ import { QUICK_WORKERS, useServer } from '../support/suite.js';
 
 const server = useServer();
 const WAIT = 'until [ -e "$DATA_ROOT/go" ]; do sleep 0.1; done';
-const texts = (output) => output.split('\n').flatMap((line) => (line.endsWith('}') ? JSON.parse(line).text : []));
+const texts = (output) =>
+  output.split('\n').flatMap((line) => (line.endsWith('}') ? JSON.parse(line).text : []));
 const logged = async (words) => texts(await server.paas(`logs ${words} --no-follow --json`));
 
 test('a burst of 60,001 lines is kept to its last', async () => {
@@ -15,7 +16,10 @@ test('a burst of 60,001 lines is kept to its last', async () => {
   await server.paas('run burst touch "$DATA_ROOT/go"');
   await until(async () => (await logged('burst -n 1'))[0] === 'the final error');
   const lines = await logged('burst -n 100000');
-  expect([lines.length, lines.slice(0, -1).every((text, index) => text === String(index + 1))]).toEqual([60_001, true]);
+  expect([lines.length, lines.slice(0, -1).every((text, index) => text === String(index + 1))]).toEqual([
+    60_001,
+    true,
+  ]);
 });
 
 test('a long line comes back as one, past or followed, whatever falls on the cuts', async () => {

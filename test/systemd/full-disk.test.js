@@ -45,3 +45,35 @@ test('on a full disk every change fails cleanly, the old release serves, and all
   expect(await server.text('app')).toBe('two');
   expect(await settledProcesses(server, 'app')).toHaveLength(1);
 });
+
+test('backups never fill the disk, and a restore without room leaves the app as it is', async () => {
+  await server.paas('run app head -c 4000000 /dev/urandom >"$DATA_ROOT/noise"; echo old >"$DATA_ROOT/note"');
+  const archive = (await succeeded(server.ssh('backup app'))).bytes;
+  await server.paas('backups:create app');
+  await server.paas('run app echo new >"$DATA_ROOT/note"');
+  const free = async () => Number(await server.sh('df -k --output=avail /var/lib/paas | tail -1'));
+
+  await leaveFree(4500);
+  await expectFailure(server.ssh('backups:create app'), 'a backup would leave less than 1.6 MB free');
+  await expectFailure(server.ssh('doctor'), 'the last backup of app failed');
+  expect(await server.json('backups app')).toHaveLength(1);
+  for (const kilobytes of [3000, 6000]) {
+    await leaveFree(kilobytes);
+    await expectFailure(
+      server.ssh('restore app --confirm app', { input: archive }),
+      /disk is full|No space/,
+      'app stays as it was',
+    );
+    expect([await server.text('app'), await server.paas('run app cat "$DATA_ROOT/note"')]).toEqual([
+      'two',
+      'new\n',
+    ]);
+    expect(await free()).toBeGreaterThan(kilobytes - 200);
+    await server.sh('rm /var/lib/paas/filler');
+  }
+  await leaveFree(0);
+  expect((await succeeded(server.ssh('backup app'))).bytes.length).toBeGreaterThan(4_000_000);
+  await server.sh('rm /var/lib/paas/filler; mount -o remount,size=32m /var/lib/paas');
+  await server.paas('restore app --confirm app', { input: archive });
+  expect(await server.paas('run app cat "$DATA_ROOT/note"')).toBe('old\n');
+});

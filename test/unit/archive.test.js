@@ -1,4 +1,4 @@
-import { readFileSync, rmSync } from 'node:fs';
+import { closeSync, openSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { Readable, Writable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
@@ -6,7 +6,8 @@ import fc from 'fast-check';
 import { pack } from 'tar-stream';
 import { afterAll, expect, test } from 'vitest';
 import { readArchive } from '../../src/backup/read.ts';
-import { writeArchive } from '../../src/backup/write.ts';
+import { StagedParts } from '../../src/backup/staged-parts.ts';
+import { writeArchive, writeArchiveFile } from '../../src/backup/write.ts';
 import { PaasError } from '../../src/errors.ts';
 import { SEED } from '../support/properties.js';
 import { scratch } from '../support/shell.js';
@@ -49,8 +50,9 @@ async function archiveWith(entries, manifest = MANIFEST) {
 
 async function read(bytes) {
   folders.push(scratch('archive'));
-  const manifest = await readArchive(Readable.from([bytes]), folders.at(-1), () => {});
-  return { manifest, data: readFileSync(join(folders.at(-1), 'data.tar')) };
+  const parts = new StagedParts(folders.at(-1));
+  const manifest = await readArchive(Readable.from([bytes]), parts, () => {});
+  return { manifest, data: await buffer(parts.read('data.tar')) };
 }
 
 test.each([
@@ -66,7 +68,7 @@ test.each([
 
 test('a foreign tar, a later format and a bad manifest are refused', async () => {
   await expect(read(await tarOf([{ name: '../manifest.json' }]))).rejects.toThrow('a paas backup never does');
-  await expect(read(await archiveWith([], { ...MANIFEST, format: 2 }))).rejects.toThrow('from a newer paas');
+  await expect(read(await archiveWith([], { ...MANIFEST, format: 3 }))).rejects.toThrow('from a newer paas');
   await expect(read(await archiveWith([], { ...MANIFEST, config: { 'A;id': '' } }))).rejects.toThrow(
     'manifest is corrupt',
   );
@@ -83,4 +85,23 @@ test('whatever byte is changed or cut, the archive is refused or gives the same 
     if (!(result instanceof PaasError)) expect(result).toEqual(original);
   });
   await fc.assert(damage, { seed: SEED, numRuns: 300 });
+});
+
+test('an archive that is stored in a file has each part in one piece, and reads the same', async () => {
+  const tar = pack();
+  tar.entry({ name: './large' }, Buffer.alloc(5_000_001, 'abc'));
+  tar.finalize();
+  const input = await buffer(tar);
+  folders.push(scratch('archive'));
+  const file = join(folders.at(-1), 'stored.tar');
+  const fd = openSync(file, 'w');
+  const parts = [
+    { name: 'data.tar', argv: ['cat'], input },
+    { name: 'persisted.tar', argv: ['true'] },
+  ];
+  await writeArchiveFile(fd, MANIFEST, parts, () => {});
+  closeSync(fd);
+  expect(readFileSync(file).includes(input)).toBe(true);
+  const { manifest, data } = await read(readFileSync(file));
+  expect([manifest, data.equals(input)]).toEqual([MANIFEST, true]);
 });

@@ -22,7 +22,9 @@ export async function withSecrets(
     for (const name of await missingSecrets(source.tree, environment)) {
       config[name] = randomBytes(SECRET_BYTES).toString('hex');
       const written = readAppState(app);
-      writeAppState(app, { ...written, config: { ...written.config, [name]: config[name] } });
+      // In a restore, the written config belongs to the data that is being replaced.
+      if (!app.incoming)
+        writeAppState(app, { ...written, config: { ...written.config, [name]: config[name] } });
       report.info(`${name} was not set, so the app's config now has a random one.`);
     }
   }

@@ -2,14 +2,13 @@ import { PaasError } from '../../errors.ts';
 import type { Tree } from '../../git/tree.ts';
 import { workingFolder } from '../../state/paths.ts';
 import type { Build } from '../../state/releases.ts';
+import { isWithin } from '../../text/paths.ts';
 import { didYouMean } from '../../text/suggest.ts';
 import type { Change } from '../change.ts';
 import { appScript } from '../job.ts';
 import type { Source } from './source.ts';
 
 const LIST_MISSING = 'cd "$1" && shift && for folder; do [ -e "./$folder" ] || echo "$folder"; done';
-
-const isWithin = (folder: string, path: string): boolean => !folder || `${path}/`.startsWith(`${folder}/`);
 
 /** For after the build and `release`, either of which may make a folder that git does not have. */
 export async function checkStaticFolders(

@@ -1,4 +1,6 @@
+import { posix } from 'node:path';
 import { FileError } from '../../errors.ts';
+import { isWithin } from '../../text/paths.ts';
 import { directive, type Directive, escapeRegex, override } from '../directives.ts';
 import { type HasData, locateFolder, type Place, type RoutedApp, type Routing } from '../routing.ts';
 import { dotGuard, filesAt, PRIVATE_GUARD } from '../static-files.ts';
@@ -46,8 +48,17 @@ const flatten = (directives: Directive[]): Directive[] =>
 
 const isPath = ({ name }: Directive): boolean => name === 'root' || name === 'alias';
 
-function placeOf(app: HasData, appDir: string, { args }: Directive): Place | undefined {
-  return args.length === 1 ? locateFolder(app, appDir, args[0] ?? '') : undefined;
+function placeOf(app: HasData, appDir: string, { args }: Directive, persisted?: string[]): Place | undefined {
+  return args.length === 1 ? locateFolder(app, appDir, args[0] ?? '', persisted) : undefined;
+}
+
+/** With `root public`, the location /uploads/ reads public/uploads. If that lasts, all that it reads does. */
+function persistedFor({ routing }: RoutedApp, one: Directive, location?: Directive): string[] {
+  const { persisted = [] } = routing;
+  const [folder = ''] = one.args;
+  const prefix = /^\^?(\/[^\\^$.*+?()[{|]*)/.exec(location?.args.at(-1) ?? '')?.[1] ?? '';
+  const reads = posix.join(folder, one.name === 'root' ? prefix : '');
+  return persisted.some((path) => isWithin(path, reads)) ? [''] : [];
 }
 
 /**
@@ -60,9 +71,11 @@ function resolve(
   trusted: boolean,
   inherited: Directive[],
   parent?: Directive,
+  root?: Directive,
 ): Directive[] {
   const paths = directives.filter(isPath);
-  const files = paths.length > 0 ? paths.flatMap((one) => resolvePath(routed, one, parent)) : inherited;
+  const own = paths.length === 0 && root && persistedFor(routed, root, parent).length > 0 ? [root] : paths;
+  const files = own.length > 0 ? own.flatMap((one) => resolvePath(routed, one, parent)) : inherited;
   const rest = directives
     .filter((one) => !paths.includes(one))
     .flatMap((one) => {
@@ -70,7 +83,8 @@ function resolve(
       if (one.name !== 'location' || !one.block) return one;
       // nginx hands an alias down by itself, with the prefix that it belongs to.
       const handedDown = files.filter(({ name }) => name !== 'alias');
-      return { ...one, block: resolve(routed, one.block, trusted, handedDown, one) };
+      const nearestRoot = paths.length > 0 ? paths.find(({ name }) => name === 'root') : root;
+      return { ...one, block: resolve(routed, one.block, trusted, handedDown, one, nearestRoot) };
     });
   if (!parent) return rest;
   // Forbidding links would hide the slot marker, and such a location sends no file.
@@ -91,7 +105,7 @@ function resolve(
 }
 
 function resolvePath(routed: RoutedApp, one: Directive, parent?: Directive): Directive[] {
-  const place = placeOf(routed.app, routed.routing.appDir, one);
+  const place = placeOf(routed.app, routed.routing.appDir, one, persistedFor(routed, one, parent));
   // Only a trusted app gets this far with a path of the server's.
   if (!place) return [one];
   const { path, noLinks } = filesAt(routed, place);

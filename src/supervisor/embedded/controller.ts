@@ -2,6 +2,7 @@ import { join } from 'node:path';
 import type { CronJob, UnitSettings } from '../../apply/request.ts';
 import { isDue } from '../../cron/calendar.ts';
 import type { App } from '../../state/app.ts';
+import { type Host, paasCommand } from '../../state/host.ts';
 import { isCronInstance } from '../../state/instances.ts';
 import { currentUser } from '../../system/accounts.ts';
 import type { Controller, Owners } from '../supervisor.ts';
@@ -31,8 +32,7 @@ export class EmbeddedController implements Controller {
         once: isCronInstance(instance),
         onLine: (text) => appendLogLine(app, unit, { time: Date.now(), instance, text }),
       });
-      this.children.set(id, child);
-      void child.ended.then(() => this.children.delete(id));
+      this.keep(id, child);
     }
   }
 
@@ -68,6 +68,18 @@ export class EmbeddedController implements Controller {
       }
       this.runCronAt(Math.max(minute, Date.now()));
     }, minute - Date.now());
+  }
+
+  async startBackups(host: Host): Promise<void> {
+    const id = 'backups';
+    if (this.children.has(id)) return;
+    const argv = ['nice', ...paasCommand(host, 'take-backups')];
+    this.keep(id, new Child(host, id, { argv, stopTimeout: 5, once: true, onLine: console.error }));
+  }
+
+  private keep(id: string, child: Child): void {
+    this.children.set(id, child);
+    void child.ended.then(() => this.children.delete(id));
   }
 
   async remove(app: App): Promise<void> {

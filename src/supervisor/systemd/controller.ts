@@ -28,7 +28,11 @@ const units = (app: App, instances: string[]): string[] =>
 export const systemdController: Controller = {
   async addUser(app) {
     if (!findUser(appUser(app))) recordEndOfUid(app);
-    await ensureSystemUser(appUser(app), { home: app.paths.home, group: APPS_GROUP, login: ['--shell', '/usr/sbin/nologin'] });
+    await ensureSystemUser(appUser(app), {
+      home: app.paths.home,
+      group: APPS_GROUP,
+      login: ['--shell', '/usr/sbin/nologin'],
+    });
   },
 
   owners: (app) => ({ app: requireUser(appUser(app)), account: requireUser(ACCOUNT) }),
@@ -52,6 +56,8 @@ export const systemdController: Controller = {
     if (jobs.length > 0) await installTemplate(app, unit, true);
     await installTimers(app, jobs, unit);
   },
+
+  startBackups: async () => void (await exec(['systemctl', 'start', '--no-block', 'paas-backup.service'])),
 
   async remove(app) {
     await installTimers(app, []);

@@ -1,6 +1,6 @@
 import { beforeAll, expect, test } from 'vitest';
-import { succeeded, until } from '../support/shell.js';
-import { expectFailure, useServer } from '../support/suite.js';
+import { succeeded } from '../support/shell.js';
+import { expectFailure, tidied, useServer } from '../support/suite.js';
 
 const server = useServer();
 const repos = {};
@@ -8,8 +8,6 @@ const inRepo = (app, script) =>
   server.sh(`cd '${server.root}/apps/${app}/repo.git' && owner=$(stat -c %u:%g .) && git() { command git -c 'safe.directory=*' "$@"; }
     object() { id=$(git rev-parse "$1"); echo "objects/$(echo "$id" | cut -c1-2)/$(echo "$id" | cut -c3-)"; }
     chmod -R u+w . && ${script} && chown -R "$owner" .`);
-const tidied = (app) =>
-  until(async () => (await server.shell(`pgrep -f '${server.root}.* [t]idy ${app}$'`)).status === 1);
 
 beforeAll(async () => {
   for (const [app, flags] of [
@@ -43,7 +41,7 @@ test.each([
 ])('doctor sees %s, and one push mends it', async (damage, app, script) => {
   const repo = repos[app];
   await repo.change({ 'index.html': `before ${damage}` });
-  await tidied(app);
+  await tidied(server, app);
   await inRepo(app, script);
   // Every other time, the push has to find it alone.
   if (damage.length % 2) await expectFailure(server.ssh('doctor'), `the repo of ${app} is damaged`);
@@ -51,7 +49,7 @@ test.each([
   await repo.commit({ 'index.html': damage });
   expect((await succeeded(repo.push('main', 'v1', 'main:side'))).output).toContain('has been mended');
   expect(await server.text(app)).toBe(damage);
-  await tidied(app);
+  await tidied(server, app);
   await inRepo(app, 'git fsck --no-dangling');
   expect(await server.paas('doctor')).toContain('ok    repos');
 });

@@ -1,0 +1,86 @@
+import { existsSync, renameSync } from 'node:fs';
+import { join } from 'node:path';
+import { ADDON_NAMES, type AddonName } from '../../addons/kinds.ts';
+import { readAddons, withDraftAddons } from '../../addons/records.ts';
+import { UNPACK_FOLDER } from '../../backup/folder-part.ts';
+import { FOLDER_PARTS } from '../../backup/manifest.ts';
+import type { DataSet } from '../../backup/replaced.ts';
+import type { StagedParts } from '../../backup/staged-parts.ts';
+import { explain, PaasError } from '../../errors.ts';
+import { type App, appExists, newAppState, readAppState, writeAppState } from '../../state/app.ts';
+import { readPorts } from '../../state/ports.ts';
+import { liveRecord } from '../../state/releases.ts';
+import { feed } from '../../system/exec.ts';
+import { listFolder } from '../../system/files.ts';
+import { createAddon, stopAddons } from '../addons.ts';
+import type { Change } from '../change.ts';
+import { appScript, asApp } from '../job.ts';
+import { folderOf } from './switch.ts';
+
+// A folder that is a mount of its own could not be traded for another.
+const PREPARE = `umask 022; mkdir -p "$2/files" && cd "$1" || exit
+for name in files persisted postgres redis; do
+  ! mountpoint -q --nofollow "$name" || { echo "$1/$name is a mount point. Mount that volume at $1 instead." >&2; exit 1; }
+done
+cd "$2" && for name in *; do [ -L "$name" ] || echo "$name"; done`;
+
+/**
+ * Readies a set of data beside the app's own, with add-ons of its own, and returns the change that works on it.
+ * Without `parts` the set is there already. An add-on that the set lacks stays as it is.
+ */
+export async function loadBeside(
+  change: Change,
+  set: DataSet,
+  parts: StagedParts | undefined,
+): Promise<Change> {
+  const { app, report, signal } = change;
+  const folder = folderOf(app, set);
+  const present = (await appScript(app, PREPARE, app.paths.dataGate, folder)).split('\n');
+  for (const [name, target] of FOLDER_PARTS) {
+    if (!parts?.has(name)) continue;
+    const unpack = asApp(app, ['/bin/sh', '-c', UNPACK_FOLDER, 'paas', join(folder, target)]);
+    await feed(unpack, parts.read(name, { forTheLastTime: true }), signal);
+  }
+
+  const current = readAddons(app);
+  const names: AddonName[] = parts
+    ? [...new Set(set.manifest.addons)]
+    : ADDON_NAMES.filter((name) => present.includes(name));
+  const kept = current.filter(({ name }) => !names.includes(name));
+  const holdsPersisted = parts?.has('persisted.tar') ?? present.includes('persisted');
+  const incoming = {
+    ...change,
+    app: { ...withDraftAddons(app, kept), incoming: { folder, holdsPersisted } },
+  };
+  for (const name of names) {
+    report.step(`Loading ${name}`);
+    await createAddon(incoming, name, { parts, beside: current.find((addon) => addon.name === name) });
+  }
+  for (const { name } of kept)
+    report.info(`The backup has no ${name}, and the app keeps the one that it has.`);
+  return incoming;
+}
+
+/** A backup is the way out of a corrupt state file, so that must not stand in the way. */
+export async function setAsideCorruptState({ app, report }: Change): Promise<void> {
+  const isCorrupt = (file: string, read: (app: App) => unknown): boolean => {
+    try {
+      read(app);
+      return false;
+    } catch (error) {
+      if (!(error instanceof PaasError) || !/is (corrupt|missing)/.test(error.message)) throw error;
+      report.warn(
+        `${explain(error).message}. The app starts afresh from the backup, and the file is kept as ${file}.corrupt`,
+      );
+      if (existsSync(file)) renameSync(file, `${file}.corrupt`);
+      return true;
+    }
+  };
+  if (!appExists(app)) return;
+  isCorrupt(app.paths.ports, readPorts);
+  if (isCorrupt(app.paths.state, () => liveRecord(app, readAppState(app)))) {
+    const nextBuild = Math.max(0, ...listFolder(app.paths.builds).map(Number)) + 1;
+    writeAppState(app, { ...newAppState(), nextBuild });
+  }
+  if (isCorrupt(app.paths.addons, readAddons)) await stopAddons(app, ADDON_NAMES);
+}

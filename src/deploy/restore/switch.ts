@@ -1,0 +1,111 @@
+import { join } from 'node:path';
+import * as v from 'valibot';
+import { ADDON_NAMES } from '../../addons/kinds.ts';
+import { Addon, readAddons, writeAddons } from '../../addons/records.ts';
+import { ask } from '../../apply/ask.ts';
+import { DataSet, expiryOf, readReplaced, replacedFile, writeReplaced } from '../../backup/replaced.ts';
+import { setRefs } from '../../backup/repo-part.ts';
+import { PaasError } from '../../errors.ts';
+import { markSound } from '../../git/damage.ts';
+import { setDefaultBranch } from '../../git/repo.ts';
+import { type App, readAppState, writeAppState } from '../../state/app.ts';
+import { readInstances } from '../../state/instances.ts';
+import { liveRecord } from '../../state/releases.ts';
+import { readState, writeState } from '../../state/store.ts';
+import { flushDisk } from '../../system/disk.ts';
+import { remove, removeForGood } from '../../system/files.ts';
+import { stopAddons } from '../addons.ts';
+import type { Change } from '../change.ts';
+import { settingsOf } from '../environment.ts';
+import { appScript, ensureProvisioned, WIPE } from '../job.ts';
+import moveLeavingLink from '../move-leaving-link.sh?raw';
+import { finishRetiring, retire } from '../retire.ts';
+import { ensureSoundRepo } from '../sound-repo.ts';
+import swap from './swap.sh?raw';
+
+/** All that it takes to finish a restore, written before the state says that it has taken effect. */
+const Plan = v.object({ incoming: DataSet, replaced: DataSet, hadData: v.boolean() });
+
+export type Plan = v.InferOutput<typeof Plan>;
+
+export const writePlan = (app: App, plan: Plan): void => writeState(app.paths.restorePlan, plan);
+
+export const folderOf = (app: App, { folder }: Pick<DataSet, 'folder'>): string =>
+  join(app.paths.restores, folder);
+
+// Links stay: a build may have noted the path that its data had at the time.
+const SWEEP = `${WIPE}
+cd "$1" 2>/dev/null || exit 0
+for set in *; do
+  [ -d "$set" ] && [ "$set" != "$2" ] || continue
+  for entry in "$set"/*; do [ -L "$entry" ] || wipe "$entry" || exit; done
+  rmdir "$set" 2>/dev/null || true
+done`;
+
+/** Deletes every set of data but the one that the last restore replaced. */
+const sweep = (app: App): Promise<string> =>
+  appScript(app, SWEEP, app.paths.restores, readReplaced(app)?.folder ?? '');
+
+/**
+ * The restored release already serves, from the folder that its data was loaded into. Once nothing uses the old data,
+ * the new takes over its paths. Sooner would not do: SQLite, for one, finds a database's journal by path.
+ */
+export async function finishRestore(change: Change): Promise<void> {
+  const { app } = change;
+  const state = readAppState(app);
+  const plan = readState(app.paths.restorePlan, Plan);
+  const addons = readState(app.paths.draftAddons, v.object({ addons: v.array(Addon) }))?.addons;
+  if (!plan || !addons)
+    throw new PaasError(`${app.paths.restorePlan} or ${app.paths.draftAddons} is missing`);
+  await ensureProvisioned(app);
+
+  const live = liveRecord(app, state)?.release;
+  const old = readInstances(app).filter(({ release }) => release !== live?.number);
+  const active = retire(
+    app,
+    old.filter(({ retired }) => !retired),
+    live ? settingsOf(live).PAAS_DRAIN_TIMEOUT : 0,
+  );
+  await finishRetiring(app, [...old.filter(({ retired }) => retired), ...active], { hurry: true });
+  await stopAddons(app, ADDON_NAMES, addons);
+  const folders = [plan.incoming, plan.replaced].map((set) => folderOf(app, set));
+  await appScript(app, `${moveLeavingLink}\n${swap}`, app.paths.dataGate, ...folders);
+  writeAddons(app, addons);
+  if (plan.hadData) writeReplaced(app, plan.replaced);
+
+  const { refs, branch } = plan.incoming.manifest;
+  await ensureSoundRepo(change);
+  await setRefs(app.paths.repo, refs);
+  if (branch) setDefaultBranch(app.paths.repo, branch);
+  await flushDisk(app.paths.repo);
+  markSound(app.paths.repo);
+  await ask(app, { do: 'empty-cache' });
+  await end(app);
+}
+
+/** The app has not seen any of it. */
+export async function abandonRestore(app: App): Promise<void> {
+  await ensureProvisioned(app);
+  await stopAddons(app, ADDON_NAMES, readAddons(app));
+  await end(app);
+}
+
+async function end(app: App): Promise<void> {
+  // First, since on a full disk the state could not be written.
+  await sweep(app);
+  writeAppState(app, { ...readAppState(app), restore: undefined });
+  for (const file of [app.paths.restorePlan, app.paths.draftAddons, app.paths.staging]) remove(file);
+}
+
+export const hasExpiredData = (app: App): boolean => {
+  const replaced = readReplaced(app);
+  return replaced !== undefined && expiryOf(replaced) < Date.now();
+};
+
+/** The caller holds the app's lock. */
+export async function dropExpiredData(app: App): Promise<void> {
+  if (!hasExpiredData(app) || readAppState(app).restore) return;
+  await ensureProvisioned(app);
+  removeForGood(replacedFile(app));
+  await sweep(app);
+}

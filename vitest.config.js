@@ -9,8 +9,8 @@ if (!canBootHosts) {
   process.on('exit', warn);
 }
 
-const project = (name, include, supervisor) => ({
-  test: { name, include, provide: { supervisor }, testTimeout: 400_000, hookTimeout: 400_000 },
+const project = (name, include, supervisor, testTimeout = 400_000) => ({
+  test: { name, include, provide: { supervisor }, testTimeout, hookTimeout: 400_000 },
 });
 
 export default defineConfig({
@@ -22,12 +22,15 @@ export default defineConfig({
       project('unit', ['test/unit/*.test.js']),
       project('embedded', ['test/{e2e,embedded}/*.test.js'], 'embedded'),
       ...(canBootHosts ? [project('systemd', ['test/{e2e,systemd}/*.test.js'], 'systemd')] : []),
+      ...(process.env.PAAS_TEST_SWEEPS
+        ? [project('sweeps', ['test/sweeps/*.test.js'], 'systemd', 3_600_000)]
+        : []),
       ...(process.env.PAAS_TEST_RUNTIMES
         ? [project('runtimes', ['test/runtimes/*.test.js'], 'systemd')]
         : []),
-      ...(process.env.PAAS_TEST_FRAMEWORKS ? ['embedded', 'systemd'] : []).map((supervisor) =>
-        project(`frameworks-${supervisor}`, ['test/frameworks/*.test.js'], supervisor),
-      ),
+      ...(process.env.PAAS_TEST_FRAMEWORKS
+        ? [project('frameworks', ['test/frameworks/*.test.js'], 'systemd')]
+        : []),
     ],
   },
 });

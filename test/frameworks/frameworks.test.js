@@ -5,18 +5,12 @@ import { useServer } from '../support/suite.js';
 
 const server = useServer();
 const MADE = join(PROJECT, 'node_modules/.cache/frameworks');
-let cache = join(MADE, 'npm');
+const cache = '/srv/npm';
 
-beforeAll(async () => {
-  if (!server.machine) return;
-  await must(['cp', '-r', cache, join(server.machine.disk, 'srv/npm')]);
-  cache = '/srv/npm';
-});
+beforeAll(() => must(['cp', '-r', join(MADE, 'npm'), join(server.machine.disk, cache)]));
 
 // Each app is another user, and npm writes to its cache even offline.
-beforeEach(async () => {
-  if (server.machine) await server.sh('chmod -R a+rwX /srv/npm');
-});
+beforeEach(() => server.sh(`chmod -R a+rwX ${cache}`));
 
 const FORM_ACTION = {
   'src/routes/form/+page.svelte': '',

@@ -18,7 +18,7 @@ export default async function setup({ vitest }) {
     PAAS_TEST_BIN: join(folder, 'bin/paas'),
   });
 
-  const usesHosts = vitest.projects.some(({ name }) => /systemd|runtimes/.test(name));
+  const usesHosts = vitest.projects.some(({ name }) => !['unit', 'embedded'].includes(name));
   if (usesHosts) await ensureImage(process.env.PAAS_TEST_RUNTIMES ? TOOLCHAIN_PACKAGES : []);
   return async () => {
     if (usesHosts) await Machine.sweep();

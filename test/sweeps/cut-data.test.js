@@ -1,0 +1,49 @@
+import { beforeAll, test } from 'vitest';
+import { sql } from '../support/filled-app.js';
+import { expectToSurviveCuts, useCuttableServer } from '../support/power-cuts.js';
+import { succeeded } from '../support/shell.js';
+
+const server = useCuttableServer();
+const ssh = (command, input) => (on) => on.ssh(command, { input });
+const write = (text) =>
+  server.paas(`run app mkdir -p uploads && echo ${text} | tee "$DATA_ROOT/note" uploads/note`);
+let repo;
+
+beforeAll(async () => {
+  await server.deploy('bystander', { Procfile: 'static: .\n', version: 'one' });
+  repo = await server.deploy('app', { Procfile: 'static: .\n', version: 'one' });
+  await write('earlier');
+});
+
+test('a power cut in making files last', () =>
+  expectToSurviveCuts(server, ssh('config:set app PAAS_PERSIST=uploads')));
+
+test('a power cut in addons:create', async () => {
+  await expectToSurviveCuts(server, ssh('addons:create app redis'), { inStages: true });
+});
+
+test('a power cut in addons:destroy', () =>
+  expectToSurviveCuts(server, ssh('addons:destroy app redis --confirm app'), { inStages: true }));
+
+test('a power cut in a restore', async () => {
+  await server.paas('addons:create app postgres');
+  await sql(server, 'app', "CREATE TABLE notes AS SELECT 'earlier' AS t");
+  const archive = (await succeeded(server.ssh('backup app'))).bytes;
+  await repo.change({ version: 'two' });
+  await write('later');
+  await sql(server, 'app', "UPDATE notes SET t = 'later'");
+  await expectToSurviveCuts(server, ssh('restore app --confirm app', archive));
+});
+
+test('a power cut in going back to what a restore replaced', () =>
+  expectToSurviveCuts(server, ssh('restore app --from replaced --confirm app')));
+
+test('a power cut in a restore under a new name', async () => {
+  const archive = (await succeeded(server.ssh('backup bystander'))).bytes;
+  await expectToSurviveCuts(server, ssh('restore copy --confirm copy', archive), { inStages: true });
+});
+
+test('a power cut in backups:create', () => expectToSurviveCuts(server, ssh('backups:create app')));
+
+test('a power cut in destroy', () =>
+  expectToSurviveCuts(server, ssh('destroy app --purge --confirm app'), { inStages: true }));

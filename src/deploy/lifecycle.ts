@@ -1,5 +1,4 @@
 import { existsSync, renameSync } from 'node:fs';
-import { join } from 'node:path';
 import { ADDON_NAMES } from '../addons/kinds.ts';
 import { ask } from '../apply/ask.ts';
 import { anyObjectId } from '../git/damage.ts';
@@ -83,9 +82,8 @@ export async function destroyApp(
 }
 
 /** In one step, so that a new app of this name inherits nothing. */
-function removeState({ host, name, paths }: App): void {
-  const discarded = join(host.paths.apps, `.destroyed-${name}`);
-  remove(discarded);
-  if (existsSync(paths.folder)) renameSync(paths.folder, discarded);
-  for (const path of [discarded, paths.instances]) removeForGood(path);
+function removeState({ paths }: App): void {
+  remove(paths.destroyed);
+  if (existsSync(paths.folder)) renameSync(paths.folder, paths.destroyed);
+  for (const path of [paths.destroyed, paths.instances]) removeForGood(path);
 }

@@ -6,14 +6,13 @@ import { dropExpiredData, hasExpiredData } from '../deploy/restore/switch.ts';
 import { explain } from '../errors.ts';
 import { readRouted } from '../nginx/installed.ts';
 import { oversizedNginxLogs } from '../nginx/logs.ts';
-import { type App, appExists, appNamed, listApps } from '../state/app.ts';
+import { type App, appExists, listApps } from '../state/app.ts';
 import { audit } from '../state/audit.ts';
 import type { Host } from '../state/host.ts';
 import { parentOf } from '../state/names.ts';
-import { listFolder, remove } from '../system/files.ts';
-import { tryLock } from '../system/lock.ts';
 import { isBackupDue } from './backup-schedule.ts';
 import { renewCertificates } from './certificates.ts';
+import { dropLeftovers } from './leftovers.ts';
 import { restartUnhealthy } from './watchdog.ts';
 
 async function rotateLogs(app: App): Promise<void> {
@@ -45,19 +44,6 @@ async function dropReplacedData(app: App): Promise<void> {
   await changeApp({ ...unattended(app), what: 'expiry' }, () => dropExpiredData(app));
 }
 
-/** What a restore that was cut short had read of its archive. The app may not exist. */
-async function dropStagedArchives(host: Host): Promise<void> {
-  for (const name of listFolder(host.paths.account).flatMap(
-    (entry) => /^restoring-(.+)/.exec(entry)?.[1] ?? [],
-  )) {
-    const { paths } = appNamed(host, name);
-    const unlock = await tryLock(paths.lock, 0);
-    if (!unlock) continue;
-    remove(paths.staging);
-    unlock();
-  }
-}
-
 export async function keepCertificates(app: App): Promise<void> {
   const routed = readRouted(app);
   for (const [name, failure] of routed ? await renewCertificates(routed) : [])
@@ -74,5 +60,5 @@ export async function maintain(host: Host): Promise<void> {
   for (const chore of [startDueBackup, rotateLogs, dropReplacedData, removeIfExpired, keepCertificates]) {
     for (const app of apps) await attempt(app, chore);
   }
-  await dropStagedArchives(host);
+  await dropLeftovers(host);
 }

@@ -94,6 +94,7 @@ export type AppPaths = Paths<
   | 'change'
   | 'instances'
   | 'staging'
+  | 'destroyed'
   | 'retireLock'
   | 'repoLock'
   | 'launch'
@@ -115,6 +116,7 @@ export function appPaths(host: HostPaths, name: string): AppPaths {
     slots: join(host.apps, name, 'slots'),
     routes: join(host.apps, name, 'routes'),
     staging: join(host.account, `restoring-${name}`),
+    destroyed: join(host.apps, `.destroyed-${name}`),
     lock: join(host.activity, `${name}.lock`),
     change: join(host.activity, `${name}.change.json`),
     instances: join(host.activity, `${name}.instances`),

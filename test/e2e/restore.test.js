@@ -94,9 +94,10 @@ test('what was replaced comes back, after a power cut too, and goes after seven 
 
   const kept = () => server.sh(`cd '${server.root}/data/app/.restores' && find . -name note -exec cat {} +`);
   const staged = `'${server.root}/account/restoring-gone'`;
-  await server.sh(`mkdir ${staged}`);
+  const destroyed = `'${server.root}/apps/.destroyed-other'`;
+  await server.sh(`mkdir ${staged} ${destroyed}`);
   await server.maintain();
-  await server.sh(`test ! -e ${staged}`);
+  await server.sh(`test ! -e ${staged} && test ! -e ${destroyed}`);
   expect(await kept()).toBe('earlier\nearlier');
   const record = `'${server.root}/backups/app/replaced.json'`;
   await server.sh(

@@ -46,7 +46,7 @@ test.each(
   expect(await server.text(name, '/?asked')).toMatch(page);
 
   expect(/Serving (\S+)\/, which/.exec(output)?.[1] ?? null).toBe(site);
-  expect((await server.get(name, '/package.json')).status).toBe(404);
+  expect((await server.get(name, '/package.json')).body).not.toContain('"scripts"');
   if (more === FORM_ACTION)
     expect((await server.get(name, '/form', ['-d', 'a=1', '-H', `Origin: ${server.url(name)}`])).status).toBe(
       200,

@@ -1,7 +1,7 @@
 import { rotateNginxLogs } from '../nginx/logs.ts';
 import type { App } from '../state/app.ts';
 import type { Controller } from '../supervisor/supervisor.ts';
-import { ensureLocalCertificate, removeUnusedCertificates, replaceCertificates } from './certificates.ts';
+import { ensureLocalCertificate, removeUnusedCertificates } from './certificates.ts';
 import {
   addBuildFolder,
   dropBuildFolders,
@@ -11,7 +11,7 @@ import {
   sealFolders,
 } from './folders.ts';
 import type { Action } from './request.ts';
-import { checkInstalledConfig, checkRouting, installRouting, publish } from './routes.ts';
+import { changeCertificates, checkInstalledConfig, checkRouting, installRouting, publish } from './routes.ts';
 
 export async function carryOut(app: App, controller: Controller, action: Action): Promise<void> {
   switch (action.do) {
@@ -35,7 +35,7 @@ export async function carryOut(app: App, controller: Controller, action: Action)
     case 'route':
       return installRouting(app, action.routing);
     case 'certificate':
-      return replaceCertificates(app.host, action, () => publish(app.host));
+      return changeCertificates(app.host, action);
     case 'renew-local':
       await ensureLocalCertificate(app.host, action.name, true);
       return publish(app.host);

@@ -40,21 +40,32 @@ export async function ensureLocalCertificate(host: Host, name: string, renew = f
     store(host, name, 'local', await issueLocally(host, name));
 }
 
-/** Installs or removes a certificate for names that are served. If `publish` fails, the earlier ones are put back. */
-export async function replaceCertificates(
-  host: Host,
-  { names, source, pem }: { names: string[]; source: Source; pem: string | null },
-  publish: () => Promise<void>,
-): Promise<void> {
+export interface CertificateChange {
+  names: string[];
+  source: Source;
+  /** Null removes it. */
+  pem: string | null;
+}
+
+export function assertUsable(host: Host, { names, pem }: CertificateChange): void {
   const bundle = pem === null ? undefined : readBundle(pem);
   const served = hostNames(routedApps(host));
   const stray = names.find((name) => !served.includes(name) || (bundle && !covers(bundle.leaf, name)));
   if (stray) throw new PaasError(`the certificate is not for ${stray}, or that name is not served`);
   // Refuses a key that is too weak, which nginx would find only when it is too late to start.
   if (bundle) createSecureContext({ cert: bundle.pem, key: bundle.pem, ciphers: 'DEFAULT:@SECLEVEL=2' });
+}
+
+/** If `publish` fails, the earlier ones are put back. */
+export async function installCertificates(
+  host: Host,
+  { names, source, pem }: CertificateChange & { pem: string },
+  publish: () => Promise<void>,
+): Promise<void> {
+  const bundle = readBundle(pem);
   const before = names.map((name) => readIfPresent(certificateFile(host, name, source)));
   try {
-    for (const name of names) store(host, name, source, bundle?.pem);
+    for (const name of names) store(host, name, source, bundle.pem);
     await publish();
   } catch (error) {
     names.forEach((name, index) => store(host, name, source, before[index]));

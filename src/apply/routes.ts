@@ -20,19 +20,27 @@ import {
   writeIfChanged,
 } from '../system/files.ts';
 import { certificateFile, DEFAULT_NAME, sourceInUse } from '../tls/store.ts';
-import { ensureLocalCertificate, readableByAccount } from './certificates.ts';
+import {
+  assertUsable,
+  type CertificateChange,
+  ensureLocalCertificate,
+  installCertificates,
+  readableByAccount,
+} from './certificates.ts';
 
 /** Present while nginx's config may differ from the recorded routings. */
 const unfinishedMarker = (host: Host): string => join(host.paths.nginx, 'unfinished');
 
 /** The config for these apps, with the files that it names in place. */
-export async function configFor(host: Host, apps: RoutedApp[]): Promise<string> {
+export async function configFor(host: Host, apps: RoutedApp[], leaving?: string[]): Promise<string> {
   for (const name of [DEFAULT_NAME, ...hostNames(apps)]) await ensureLocalCertificate(host, name);
   writeIfChanged(typesFile(host), printDirectives([allTypes()]));
   for (const { app } of apps) {
     if (!existsSync(app.paths.logs)) ensureFolder(app.paths.logs, 0o750, readableByAccount(host).owner);
   }
-  return renderNginxConfig(host, apps, (name) => certificateFile(host, name, sourceInUse(host, name)));
+  return renderNginxConfig(host, apps, (name) =>
+    certificateFile(host, name, sourceInUse(host, name, leaving)),
+  );
 }
 
 /** Returns the routing as it may be installed, or says why it may not. */
@@ -99,12 +107,14 @@ export async function publish(
   host: Host,
   apps: RoutedApp[] = routedApps(host),
   record: () => void = () => {},
+  leaving?: string[],
 ): Promise<void> {
   const lastGood = readIfPresent(host.paths.nginxConfig);
   // In a fixed order, so that the same apps always give the same text.
   const config = await configFor(
     host,
     apps.toSorted((one, other) => (one.app.paths.routing < other.app.paths.routing ? -1 : 1)),
+    leaving,
   );
   writeAtomic(unfinishedMarker(host), '');
   writeAtomic(host.paths.nginxConfig, config);
@@ -116,6 +126,16 @@ export async function publish(
   }
   record();
   remove(unfinishedMarker(host));
+}
+
+/** A certificate's file is there for as long as any config names it: without it, nginx would not start at all. */
+export async function changeCertificates(host: Host, change: CertificateChange): Promise<void> {
+  const { names, source, pem } = change;
+  assertUsable(host, change);
+  writeAtomic(unfinishedMarker(host), '');
+  if (pem !== null) return installCertificates(host, { names, source, pem }, () => publish(host));
+  const files = names.map((name) => certificateFile(host, name, source));
+  await publish(host, routedApps(host), () => files.forEach(removeForGood), files);
 }
 
 export async function checkInstalledConfig(host: Host): Promise<void> {

@@ -19,8 +19,10 @@ export function certificateFile(host: Host, name: string, source: Source): strin
   return join(certificateFolder(host, name), `${source}.pem`);
 }
 
-export function sourceInUse(host: Host, name: string): Source {
-  return SOURCES.find((source) => existsSync(certificateFile(host, name, source))) ?? 'local';
+/** `leaving` are files that are about to be removed. */
+export function sourceInUse(host: Host, name: string, leaving: string[] = []): Source {
+  const isUsable = (file: string): boolean => existsSync(file) && !leaving.includes(file);
+  return SOURCES.find((source) => isUsable(certificateFile(host, name, source))) ?? 'local';
 }
 
 export function readCertificate(host: Host, name: string, source: Source): X509Certificate | undefined {

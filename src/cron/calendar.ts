@@ -51,7 +51,7 @@ export function isDue(calendar: Calendar, zone: Zone, time: number): boolean {
 }
 
 export function nextRun(calendar: Calendar, zone: Zone, after: number): number | undefined {
-  for (let time = (Math.floor(after / MINUTE) + 1) * MINUTE; time < after + LONGEST_WAIT; ) {
+  for (let time = (Math.floor(after / MINUTE) + 1) * MINUTE; time < after + LONGEST_WAIT;) {
     if (isDue(calendar, zone, time)) return time;
     const wall = time + offsetAt(zone, time);
     const step = isDueHour(calendar, wall) ? MINUTE : HOUR - (wall % HOUR);

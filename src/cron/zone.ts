@@ -30,7 +30,13 @@ export function isKnownZone(name: string): boolean {
 export async function loadZone(wanted: string | undefined, now = new Date()): Promise<Zone> {
   const name = wanted && isKnownZone(wanted) ? wanted : null;
   const years = `${now.getUTCFullYear() - 1},${now.getUTCFullYear() + YEARS_AHEAD}`;
-  const listed = await tryExec(['zdump', '-i', '-c', years, name ?? (process.env.TZ || '/etc/localtime')]).then(
+  const listed = await tryExec([
+    'zdump',
+    '-i',
+    '-c',
+    years,
+    name ?? (process.env.TZ || '/etc/localtime'),
+  ]).then(
     ({ stdout }) => stdout.toString(),
     () => '',
   );

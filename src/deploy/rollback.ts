@@ -31,7 +31,9 @@ export function rollBack(change: Change, wanted: number | undefined): Promise<vo
       attempt.report.info(
         `The config of v${number} applies. ${difference || 'It is the same as the current one'}.`,
       );
-      return goLive(attempt, state, await makeRelease(attempt, release.build, release.config), { goesBack: true });
+      return goLive(attempt, state, await makeRelease(attempt, release.build, release.config), {
+        goesBack: true,
+      });
     },
   );
 }

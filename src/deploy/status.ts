@@ -50,7 +50,12 @@ async function cronJobs(app: App): Promise<Listed[]> {
     const next =
       schedule && scheduled.includes(cronInstance(name)) && nextRun(toCalendar(schedule), zone, Date.now());
     return next
-      ? { name: cronInstance(name), type: name, release: release.number, nextRun: new Date(next).toISOString() }
+      ? {
+          name: cronInstance(name),
+          type: name,
+          release: release.number,
+          nextRun: new Date(next).toISOString(),
+        }
       : [];
   });
 }

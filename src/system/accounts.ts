@@ -50,7 +50,8 @@ export async function ensureSystemUser(name: string, { home, group, login }: Sys
   if (user && findGroup(name) && findGroup(group)?.members.includes(name)) return;
   const membership = ['--groups', group, ...login, name];
   if (user) {
-    if (!findGroup(name)) await exec(['groupadd', '--system', '--non-unique', '--gid', String(user.gid), name]);
+    if (!findGroup(name))
+      await exec(['groupadd', '--system', '--non-unique', '--gid', String(user.gid), name]);
     await exec(['usermod', '--append', ...membership]);
   } else {
     const ownGroup = findGroup(name) ? ['--gid', name] : ['--user-group'];

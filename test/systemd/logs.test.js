@@ -7,7 +7,8 @@ const logs = (app) => server.paas(`logs ${app} --no-follow`);
 
 test('each app keeps its own lines when uids come back in another order', async () => {
   const apps = ['zebra', 'mole', 'ant'];
-  for (const app of apps) await server.deploy(app, { Procfile: 'worker: echo I am $APP; sleep 1000\n', ENV: QUICK_WORKERS });
+  for (const app of apps)
+    await server.deploy(app, { Procfile: 'worker: echo I am $APP; sleep 1000\n', ENV: QUICK_WORKERS });
   const uids = () => server.sh('id -u paas_zebra; id -u paas_ant');
   const before = await uids();
   await server.sh('paas uninstall');
@@ -22,7 +23,10 @@ test('each app keeps its own lines when uids come back in another order', async 
 test("lines that an admin's own rate limit drops are counted", async () => {
   await server.sh(`mkdir /etc/systemd/system/paas-app-limited@.service.d
     printf '[Service]\\nLogRateLimitBurst=10\\n' >/etc/systemd/system/paas-app-limited@.service.d/own.conf`);
-  await server.deploy('limited', { Procfile: 'worker: seq 500; sleep 2; echo later; sleep 1000\n', ENV: QUICK_WORKERS });
+  await server.deploy('limited', {
+    Procfile: 'worker: seq 500; sleep 2; echo later; sleep 1000\n',
+    ENV: QUICK_WORKERS,
+  });
   await until(async () => (await logs('limited')).includes('later'));
   const output = await logs('limited');
   const dropped = Number(/worker\.1 \| paas: (\d+) lines were dropped/.exec(output)?.[1]);

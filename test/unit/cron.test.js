@@ -88,7 +88,7 @@ test.each([
 /** As a timer does: each run is the earliest that any value gives after the last run. */
 function runsBySystemd(values, from, to) {
   const runs = [];
-  for (let time = from; ; ) {
+  for (let time = from; ;) {
     const report = execFileSync('systemd-analyze', ['calendar', `--base-time=@${time / 1000}`, ...values], {
       encoding: 'utf8',
     });
@@ -105,9 +105,19 @@ test.each(['Europe/Berlin', 'Europe/Dublin', 'America/New_York', 'America/Santia
     const zone = await loadZone(name, TUESDAY);
     const changes = zone.changes.filter(({ at }) => new Date(at).getUTCFullYear() === 2030);
     expect(changes).toHaveLength(2);
-    for (const schedule of ['30 2 * * *', '45 1 * * *', '0 0 * * *', '15 23 * * *', '0,20 0-3 * * *', '10,40 * * * *']) {
+    for (const schedule of [
+      '30 2 * * *',
+      '45 1 * * *',
+      '0 0 * * *',
+      '15 23 * * *',
+      '0,20 0-3 * * *',
+      '10,40 * * * *',
+    ]) {
       const calendar = toCalendar(schedule);
-      const values = onCalendar(calendar, { ...zone, changes: zone.changes.filter(({ at }) => at < changes[1].at + HOUR) });
+      const values = onCalendar(calendar, {
+        ...zone,
+        changes: zone.changes.filter(({ at }) => at < changes[1].at + HOUR),
+      });
       for (const { at } of changes) {
         const margin = (calendar.hours.length === 24 ? 3 : 25) * HOUR;
         expect(runsBySystemd(values, at - margin, at + margin), schedule).toEqual(
@@ -124,5 +134,7 @@ test('zones are judged by their clocks, and only the names of real ones are take
   expect(await same('Etc/UTC', undefined)).toBe(true);
   expect(await same('Europe/Paris', 'Europe/Berlin')).toBe(true);
   expect(await same('Europe/London', 'UTC')).toBe(false);
-  expect(['Europe', 'europe/berlin', 'Europe/../UTC', 'CET\nX=1', 'Mars/Base'].filter(isKnownZone)).toEqual([]);
+  expect(['Europe', 'europe/berlin', 'Europe/../UTC', 'CET\nX=1', 'Mars/Base'].filter(isKnownZone)).toEqual(
+    [],
+  );
 });

@@ -114,5 +114,9 @@ function toLine(pieces: Pieces): LogLine {
   const [time, text] = [timeOf(first), Buffer.concat(parts).toString()];
   if (first._TRANSPORT !== 'driver') return { time, instance: first.SYSLOG_IDENTIFIER ?? '', text };
   const count = Number(/\d+/.exec(text)?.[0]);
-  return { time, instance: OUR_UNIT.exec(text)?.[2] ?? '', text: droppedNotice(count, "by journald's rate limit") };
+  return {
+    time,
+    instance: OUR_UNIT.exec(text)?.[2] ?? '',
+    text: droppedNotice(count, "by journald's rate limit"),
+  };
 }

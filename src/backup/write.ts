@@ -21,6 +21,7 @@ export interface Part {
   options?: SpawnOptions;
   /** Gets what the command says beside its output when it succeeds. */
   onNote?: (text: string) => void;
+  onFailure?: () => void;
 }
 
 type Write = (bytes: Buffer) => Promise<void> | void;
@@ -126,7 +127,7 @@ export async function writeArchiveFile(
   fsyncSync(fd);
 }
 
-async function* piecesOf({ name, argv, input, options, onNote }: Part): AsyncIterable<Buffer> {
+async function* piecesOf({ name, argv, input, options, onNote, onFailure }: Part): AsyncIterable<Buffer> {
   const child = start(argv, { cwd: '/', ...options, stdio: 'pipe' });
   const exited = exitStatus(child, 'close');
   exited.catch(() => {});
@@ -142,8 +143,10 @@ async function* piecesOf({ name, argv, input, options, onNote }: Part): AsyncIte
     yield Buffer.concat(chunks);
     [chunks, size] = [[], 0];
   }
-  if ((await exited) !== 0)
+  if ((await exited) !== 0) {
+    onFailure?.();
     throw new PaasError(`${name} could not be written, so the archive is incomplete: ${said.trim()}`);
+  }
   for (const line of said.split('\n').filter(Boolean)) onNote?.(line);
   if (size > 0) yield Buffer.concat(chunks);
 }

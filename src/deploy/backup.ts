@@ -5,6 +5,7 @@ import { FOLDER_PARTS, type Manifest, type PartName } from '../backup/manifest.t
 import { packRepo } from '../backup/repo-part.ts';
 import type { Part } from '../backup/write.ts';
 import { PaasError } from '../errors.ts';
+import { markSuspect } from '../git/damage.ts';
 import { type App, persistedPaths, readAppState } from '../state/app.ts';
 import { liveRecord } from '../state/releases.ts';
 import type { Warn } from '../text/user-file.ts';
@@ -41,7 +42,7 @@ export async function describeApp(app: App): Promise<{ manifest: Manifest; repoP
     persisted: persistedPaths(state, live?.release.build),
     places: { dataRoot: app.paths.data, addons },
   };
-  return { manifest, repoPart: part };
+  return { manifest, repoPart: { ...part, onFailure: () => markSuspect(app.paths.repo) } };
 }
 
 /** Takes no lock, so that a long backup holds up no deploy. */

@@ -1,13 +1,28 @@
+import { join } from 'node:path';
 import { looksSound } from '../git/damage.ts';
-import { readAppState } from '../state/app.ts';
+import { type App, readAppState } from '../state/app.ts';
 import { liveRecord } from '../state/releases.ts';
+import { readIfPresent, remove, writeAtomic } from '../system/files.ts';
 import { withLock } from '../system/lock.ts';
 import { shortCommit } from '../text/format.ts';
+import { silent } from '../text/reporter.ts';
 import type { Change } from './change.ts';
 
+/** What a repair did to the refs, until somebody has been told: it may happen at a boot. */
+const untoldFile = (app: App): string => join(app.paths.repo, 'mended');
+
 /** Call before a change uses the repo. It starts no program unless something there is in doubt. */
-export async function ensureSoundRepo({ app, report }: Change): Promise<void> {
-  if (looksSound(app.paths.repo)) return;
+export async function ensureSoundRepo(change: Change): Promise<void> {
+  const { app, report } = change;
+  if (!looksSound(app.paths.repo)) await mend(change);
+  const untold = readIfPresent(untoldFile(app));
+  if (untold === undefined || report === silent) return;
+  report.warn(`the repo of ${app.name} was damaged, as by a power cut, and has been mended.`);
+  for (const line of untold.split('\n').filter(Boolean)) report.info(line);
+  remove(untoldFile(app));
+}
+
+async function mend({ app, report }: Change): Promise<void> {
   const { healRepo } = await import('../git/heal.ts');
   const state = readAppState(app);
   const commit = liveRecord(app, state)?.commit;
@@ -18,9 +33,9 @@ export async function ensureSoundRepo({ app, report }: Change): Promise<void> {
     () => report.step("Waiting for git's housekeeping"),
   );
   if (!wasDamaged) return;
-  report.warn(`the repo of ${app.name} was damaged, as by a power cut, and has been mended.`);
-  for (const [ref, now] of moved) {
+  const lines = moved.map(([ref, now]) => {
     const outcome = now ? `is back at ${shortCommit(now)}` : 'could not be read, and is gone';
-    report.info(`${ref.replace(/^refs\/(heads|tags)\//, '')} ${outcome}; a push of it brings it back whole.`);
-  }
+    return `${ref.replace(/^refs\/(heads|tags)\//, '')} ${outcome}; a push of it brings it back whole.\n`;
+  });
+  writeAtomic(untoldFile(app), (readIfPresent(untoldFile(app)) ?? '') + lines.join(''));
 }

@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
 import { createReadStream, lstatSync, readdirSync, type Stats } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { createInflate } from 'node:zlib';
-import { errorCode } from '../errors.ts';
+import { errorCode, PaasError } from '../errors.ts';
 import { tryExec } from '../system/exec.ts';
 import { readIfPresent, remove, writeAtomic } from '../system/files.ts';
 import { formatOfId } from './object-format.ts';
@@ -76,9 +76,20 @@ export function markSound(repo: string): void {
 
 export const markSuspect = (repo: string): void => remove(stampFile(repo));
 
+/** A failing disk changes no file's time, so its damage shows only when git comes to read it. */
+export function unreadable(repo: string, what: string): PaasError {
+  const lender = readIfPresent(join(repo, 'objects/info/alternates'))?.trim();
+  markSuspect(lender ? dirname(lender) : repo);
+  return new PaasError(
+    `git cannot read ${what}`,
+    'The repo may be damaged. The next git push to it mends that.',
+  );
+}
+
 /** What changed behind our back, or in a command that never ended. Our own refs change after each deploy. */
 function suspects(repo: string): Item[] {
-  const checkedAt = lstatSync(stampFile(repo), { throwIfNoEntry: false })?.ctimeMs ?? 0;
+  // Not the stamp's ctime, which a chown or a copy of the whole repo renews.
+  const checkedAt = lstatSync(stampFile(repo), { throwIfNoEntry: false })?.mtimeMs ?? 0;
   return itemsUnder(repo, '').filter(({ path, stats }) => {
     const isContent = stats.isFile() ? /^(objects\/|refs\/|packed-refs$|shallow$)/ : /^objects\b/;
     if (isLeftover(path) || (stats.size === 0 && stats.isFile() && /^(objects|refs)\//.test(path)))

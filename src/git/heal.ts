@@ -13,6 +13,7 @@ import {
   linesOf,
   looseRefs,
   markSound,
+  markSuspect,
   PACK,
 } from './damage.ts';
 import { declareFormat, formatOfId } from './object-format.ts';
@@ -36,12 +37,14 @@ export async function healRepo(repo: string, live?: { branch: string; commit: st
   const essentials = brokenEssentials(repo);
   if (essentials.length > 0) await mendEssentials(repo, essentials, live?.branch);
 
-  const broken = await brokenFiles(repo);
-  for (const path of broken) await takeOut(repo, path);
-  const lostRefs = broken.filter((path) => path.startsWith('refs/'));
   const moved: Healed['moved'] = [];
-  const isWhole = broken.length === 0 && (await isConnected(repo, '--all'));
+  const isWhole = (await brokenFiles(repo)).length === 0 && (await isConnected(repo, '--all'));
   if (!isWhole) {
+    // The cause may lie in a file that seemed unchanged.
+    markSuspect(repo);
+    const broken = await brokenFiles(repo);
+    for (const path of broken) await takeOut(repo, path);
+    const lostRefs = broken.filter((path) => path.startsWith('refs/'));
     remove(join(repo, 'objects/info/commit-graph'));
     const refs = { ...Object.fromEntries(lostRefs.map((ref) => [ref, ''])), ...readRefs(repo) };
     for (const [ref, id] of Object.entries(refs)) {

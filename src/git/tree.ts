@@ -1,8 +1,8 @@
 import { posix } from 'node:path';
 import { PaasError } from '../errors.ts';
-import { exec, tryExec } from '../system/exec.ts';
-import { shellQuote } from '../text/shell.ts';
+import { tryExec } from '../system/exec.ts';
 import { assertFileSize, decodeText, MAX_FILE_BYTES } from '../text/user-file.ts';
+import { unreadable } from './damage.ts';
 import { gitCommand } from './repo.ts';
 
 export interface TreeEntry {
@@ -31,7 +31,9 @@ export class Tree {
   ) {}
 
   static async read(repo: string, commit: string): Promise<Tree> {
-    const listing = await exec(gitCommand(repo, 'ls-tree', '-r', '-z', '-l', commit));
+    const { status, stdout, stderr } = await tryExec(gitCommand(repo, 'ls-tree', '-r', '-z', '-l', commit));
+    if (status !== 0) throw unreadable(repo, `the commit: ${stderr.split('\n')[0]}`);
+    const listing = stdout.toString();
     const all = new Map<string, TreeEntry>();
     for (const [, mode, object = '', size, path = ''] of listing.matchAll(
       /(\d+) \w+ (\w+) +(\S+)\t([^\0]+)\0/g,
@@ -120,11 +122,7 @@ export class Tree {
       await this.load([object, ...likely.map((entry) => entry.object)]);
     }
     const content = this.blobs.get(object);
-    if (!content)
-      throw new PaasError(
-        `git cannot read the object ${object}`,
-        `As root, check the repo: git --git-dir=${shellQuote(this.repo)} fsck`,
-      );
+    if (!content) throw unreadable(this.repo, `the object ${object}`);
     return content;
   }
 

@@ -7,7 +7,7 @@ const repos = {};
 const inRepo = (app, script) =>
   server.sh(`cd '${server.root}/apps/${app}/repo.git' && owner=$(stat -c %u:%g .) && git() { command git -c 'safe.directory=*' "$@"; }
     object() { id=$(git rev-parse "$1"); echo "objects/$(echo "$id" | cut -c1-2)/$(echo "$id" | cut -c3-)"; }
-    chmod -R u+w . && ${script} && chown -R "$owner" .`);
+    chmod -R u+w . && ${script} && chown -R "$owner" . && chown "$owner" checked`);
 
 beforeAll(async () => {
   for (const [app, flags] of [
@@ -58,4 +58,33 @@ test('the same commit can be pushed again, and a sound repo is left alone', asyn
   await inRepo('old', ': >$(object main:index.html)');
   expect((await succeeded(repos.old.push())).output).toMatch(/main is back at \w{7}[^]*is live/);
   expect((await repos.old.change({ 'index.html': 'last' })).output).not.toContain('mended');
+});
+
+async function damageUnseen(app, script) {
+  const repo = await server.deploy(app, { 'index.html': 'first', 'folder/kept': 'never changes' });
+  await tidied(server, app);
+  await inRepo(app, script);
+  await server.sh(`touch '${server.root}/apps/${app}/repo.git/checked'`);
+  return repo;
+}
+
+test.each([
+  ['tree', 'f=$(object main^{tree}) && head -c 60 /dev/zero >$f'],
+  ['blob', 'f=$(object main:folder/kept) && head -c 60 /dev/zero >$f'],
+  ['tail', 'truncate -s -6 $(object main:folder/kept)'],
+])('a damaged %s whose time did not change fails one push, and the next works', async (app, script) => {
+  const repo = await damageUnseen(app, script);
+  await expectFailure(repo.tryChange({ 'index.html': 'second' }));
+  await tidied(server, app);
+  expect((await succeeded(repo.push())).output).toContain('has been mended');
+  expect([await server.text(app), await server.text(app, '/folder/kept')]).toEqual([
+    'second',
+    'never changes',
+  ]);
+});
+
+test('such damage fails a backup, and doctor then names it', async () => {
+  await damageUnseen('saved', 'truncate -s -6 $(object main:folder/kept)');
+  await expectFailure(server.ssh('backup saved'), 'repo.pack could not be written');
+  await expectFailure(server.ssh('doctor'), 'the repo of saved is damaged');
 });

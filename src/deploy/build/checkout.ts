@@ -1,6 +1,9 @@
 import { existsSync } from 'node:fs';
+import type { Readable } from 'node:stream';
+import { text } from 'node:stream/consumers';
 import { ask } from '../../apply/ask.ts';
 import { PaasError } from '../../errors.ts';
+import { unreadable } from '../../git/damage.ts';
 import { gitCommand } from '../../git/repo.ts';
 import { FETCH_SUBMODULES } from '../../git/submodules.ts';
 import { buildGate, CHECKOUT, workingFolder } from '../../state/paths.ts';
@@ -37,8 +40,9 @@ export async function feedToApp(
   { app, signal }: Change,
   { argv, input, script, args }: { argv: string[]; input?: string; script: string; args: string[] },
 ): Promise<void> {
-  const git = start(argv, { stdio: [input ? 'pipe' : 'ignore', 'pipe', 'ignore'], signal });
+  const git = start(argv, { stdio: [input ? 'pipe' : 'ignore', 'pipe', 'pipe'], signal });
   git.stdin?.end(input);
+  const complaint = text(git.stderr as Readable).catch(() => '');
   const sent = exitStatus(git).catch(() => 1);
   const receiving = tryExec(asApp(app, ['/bin/sh', '-c', script, 'paas', ...args]), {
     cwd: '/',
@@ -47,8 +51,11 @@ export async function feedToApp(
   git.stdout?.destroy();
   const { status, stderr } = await receiving;
   signal.throwIfAborted();
-  if (status !== 0 || (await sent) !== 0)
-    throw new PaasError(`cannot check out the commit: ${stderr.split('\n')[0] || 'git could not read it'}`);
+  if (status === 0 && (await sent) === 0) return;
+  // Either side fails when the other does, but only git's own trouble names an object.
+  const object = /[\da-f]{40,64}/.exec(await complaint)?.[0];
+  if (object) throw unreadable(app.paths.repo, `the object ${object}`);
+  throw new PaasError(`cannot check out the commit: ${stderr.split('\n')[0] || 'git could not read it'}`);
 }
 
 export async function fetchSubmodules(

@@ -47,9 +47,12 @@ export const must = async (argv, options) => (await succeeded(run(argv, options)
 
 /** Polls until the check gives something truthy, and returns that. */
 export async function until(check, describe = () => String(check), timeoutMs = 120_000) {
-  for (const deadline = Date.now() + timeoutMs; Date.now() < deadline; await sleep(50)) {
+  const began = Date.now();
+  for (let asked = began; asked < began + timeoutMs; asked = Date.now()) {
     const value = await check();
     if (value) return value;
+    // In a long wait, a check that starts programs leaves the CPU to others.
+    await sleep(Math.max(50, Math.min((asked - began) / 10, 4 * (Date.now() - asked), 2000)));
   }
   throw new Error(`gave up waiting for ${describe()}`);
 }

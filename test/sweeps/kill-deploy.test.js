@@ -1,4 +1,6 @@
 import { beforeAll, expect, test } from 'vitest';
+import { STRIDE } from '../support/power-cuts.js';
+import { SEED } from '../support/properties.js';
 import { succeeded, until } from '../support/shell.js';
 import { fixture, probeApp, processesWith, uniqueMark, useServer } from '../support/suite.js';
 
@@ -51,9 +53,9 @@ test.each([
   { timeout: 1_200_000 },
   async (_, verb, leastSteps) => {
     let live = await server.text('app');
-    let step = 0;
+    let step = 1 + (SEED % STRIDE) - STRIDE;
     for (let killed = true; killed;) {
-      const version = `${verb}-${++step}`;
+      const version = `${verb}-${(step += STRIDE)}`;
       // For apply, every round also changes the routing.
       const names = verb === 'apply' ? `NGINX_SERVER_NAME=app.apps.test,${version}.example.com\n` : '';
       await repo.commit({ version, ENV: ENV + names });

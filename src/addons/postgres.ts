@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { listFolder } from '../system/files.ts';
 import type { AddonKind } from './kind.ts';
+import load from './postgres-load.sh?raw';
 
 const POSTGRES_VERSIONS = '/usr/lib/postgresql';
 
@@ -30,8 +31,9 @@ END`;
 
 // The role app exists, and keeps the password of this server's DATABASE_URL.
 const LOAD_REST = String.raw`${CLIENT}
+${load}
 sql -c 'DROP DATABASE app'
-LC_ALL=C sed '1,/^-- Databases$/{/^CREATE ROLE app;$/d;/^ALTER ROLE app WITH /d}' | sql >/dev/null`;
+load sed '1,/^-- Databases$/{/^CREATE ROLE app;$/d;/^ALTER ROLE app WITH /d}'`;
 
 const LIST_SCHEMA = `pg_restore --list --create >toc
 grep -vE '^[0-9]+; [0-9]+ [0-9]+ (TABLE DATA|BLOBS|MATERIALIZED VIEW DATA|SEQUENCE SET|SUBSCRIPTION) ' toc >schema.toc`;
@@ -52,7 +54,8 @@ sql -c 'DROP DATABASE IF EXISTS app'
 rm toc schema.toc schema.sql roles`;
 
 const LOAD_APP = `${CLIENT}
-exec pg_restore --create --no-tablespaces --exit-on-error --dbname=postgres`;
+${load}
+load pg_restore --create --no-tablespaces --file=-`;
 
 export const postgres: AddonKind = {
   variable: 'DATABASE_URL',

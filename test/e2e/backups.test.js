@@ -14,8 +14,8 @@ const CLUSTER = `CREATE ROLE analyst LOGIN PASSWORD 'secret' IN ROLE tenant; CRE
   ALTER DATABASE app SET statement_timeout = '20s';`;
 
 /** Without what differs from dump to dump, or from server to server. */
-const wholeCluster = async (on) =>
-  (await on.paas('run shop pg_dumpall -d "$DATABASE_URL" | sed "/^COPY public.moves/,/^\\\\\\\\.$/d"'))
+const wholeCluster = async (on, app = 'shop') =>
+  (await on.paas(`run ${app} pg_dumpall -d "$DATABASE_URL" | sed "/^COPY public.moves/,/^\\\\\\\\.$/d"`))
     .split('\n')
     .filter((line) => !/^(\\(un)?restrict|ALTER ROLE app WITH)/.test(line));
 
@@ -73,6 +73,57 @@ rows: while sleep 0.2; do psql -q "$DATABASE_URL" -c 'INSERT INTO moves VALUES (
     (await other.get('shop')).status,
     await other.text('shop', '/', ['-u', 'visitor:letmein']),
   ]).toEqual([401, 'one']);
+});
+
+const UNLOADABLE = `CREATE EXTENSION unaccent; CREATE SCHEMA "My tools"; SET search_path = public, "My tools";
+  CREATE FUNCTION plain(text) RETURNS text LANGUAGE sql IMMUTABLE AS $$SELECT unaccent('unaccent', $1)$$;
+  CREATE TABLE "My tools".zones (name text); INSERT INTO zones VALUES ('north');
+  CREATE FUNCTION is_zone(text) RETURNS boolean LANGUAGE sql AS $$SELECT $1 IN (SELECT name FROM zones)$$;
+  DO $$ BEGIN IF current_setting('server_version_num')::int >= 170000 THEN
+    ALTER FUNCTION plain SET search_path FROM CURRENT; ALTER FUNCTION is_zone SET search_path FROM CURRENT; END IF; END $$;
+  CREATE FUNCTION gone(text) RETURNS text LANGUAGE sql IMMUTABLE AS 'SELECT $1';
+  CREATE FUNCTION stale(text) RETURNS text LANGUAGE plpgsql IMMUTABLE AS 'BEGIN RETURN public.gone($1); END';
+  CREATE INDEX stale_names ON zones (stale(name)); DROP FUNCTION gone;
+  CREATE DOMAIN future AS timestamptz CONSTRAINT ahead CHECK (VALUE > now());
+  CREATE TABLE "A name" (n text, bare text GENERATED ALWAYS AS (plain(n)) STORED, zone text CONSTRAINT known CHECK (is_zone(zone)),
+    due timestamptz CONSTRAINT soon CHECK (due > CURRENT_TIMESTAMP), ends future) PARTITION BY LIST (zone);
+  CREATE TABLE "A part" PARTITION OF "A name" DEFAULT; COMMENT ON CONSTRAINT known ON "A name" IS 'It''s known';
+  INSERT INTO "A name" (n, zone, due, ends) VALUES ('Zoë', 'north', now() + '1 ms', now() + '1 ms');
+  CREATE INDEX ON "A name" (plain(n));
+  CREATE TABLE lines (t text); CREATE MATERIALIZED VIEW ratio AS SELECT 1 / (2 - count(*)) FROM lines;
+  INSERT INTO lines VALUES ('-- Name: m; Type: MATERIALIZED VIEW DATA;'), ('REFRESH MATERIALIZED VIEW m;');
+  CREATE MATERIALIZED VIEW known AS SELECT is_zone('north');
+  CREATE FUNCTION renew() RETURNS void LANGUAGE sql AS $$\nREFRESH MATERIALIZED VIEW known;\n$$;`;
+
+test('databases that PostgreSQL dumps but would not load come back with every row', async () => {
+  await server.deploy('odd', { 'index.html': 'odd', ENV: 'PAAS_ADDONS=postgres\n' });
+  await sql(server, 'odd', 'CREATE DATABASE more');
+  for (const database of ['app', 'more']) await sql(server, 'odd', UNLOADABLE, database);
+  const before = await wholeCluster(server, 'odd');
+  const { bytes } = await succeeded(server.ssh('backup odd'));
+  const { output } = await succeeded(server.ssh('restore odd --confirm odd', { input: bytes }));
+  expect(output.match(/(?<=warning: )[^:]*/g).sort()).toEqual(
+    ['app', 'more']
+      .flatMap((name) => [
+        `an index in ${name} is left out`,
+        `the check ahead of future in ${name} holds for new rows only`,
+        `the check soon of "A name" in ${name} holds for new rows only`,
+        `the view public.ratio in ${name} has no rows until it is refreshed`,
+      ])
+      .sort(),
+  );
+  const after = await wholeCluster(server, 'odd');
+  const lost = before.filter((line) => !after.includes(line));
+  expect(
+    lost.filter(
+      (line) => !/CONSTRAINT (ahead|soon|known) CHECK|ratio|stale_names|DOMAIN public.future/.test(line),
+    ),
+  ).toEqual([]);
+  for (const database of ['app', 'more']) {
+    const checks = `SELECT conname, convalidated, obj_description(oid) FROM pg_constraint
+      WHERE conname IN ('ahead', 'known', 'soon') AND coninhcount = 0 ORDER BY 1; TABLE known`;
+    expect(await sql(server, 'odd', checks, database)).toBe("ahead|f|\nknown|t|It's known\nsoon|f|\nt\n");
+  }
 });
 
 test('what cannot be held fails the backup, and is named', async () => {

@@ -122,6 +122,19 @@ test('settings have defaults, and a bad one is named with its line', () => {
   );
 });
 
+test.for(['cafe\u0301', 'फ़ाइलें', 'รูปที่'])('a path may be named %s, with combining marks', (name) => {
+  const settings = readSettings({
+    PAAS_PERSIST: `public/${name}`,
+    PAAS_SERVE_DOTFILES: `.${name}`,
+    NGINX_STATIC_PATHS: `/${name}:public/${name}`,
+  });
+  expect(settings).toMatchObject({
+    PAAS_PERSIST: [`public/${name}`],
+    PAAS_SERVE_DOTFILES: [`.${name}`],
+    NGINX_STATIC_PATHS: [{ url: `/${name}` }],
+  });
+});
+
 test('import undoes export, in both forms', () => {
   forAll(
     fc.dictionary(variableName, awkwardText(['\r', '\uFEFF', '\u2028', '\u00a0', '<<<<<<< '])),

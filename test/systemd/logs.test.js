@@ -6,14 +6,17 @@ const server = useServer();
 const logs = (app) => server.paas(`logs ${app} --no-follow`);
 
 test('each app keeps its own lines when uids come back in another order', async () => {
-  const apps = ['zebra', 'mole', 'ant'];
+  const apps = ['zebra', 'ant'];
   for (const app of apps)
     await server.deploy(app, { Procfile: 'worker: echo I am $APP; sleep 1000\n', ENV: QUICK_WORKERS });
-  const uids = () => server.sh('id -u paas_zebra; id -u paas_ant');
-  const before = await uids();
+  const uidOf = (app) => server.sh(`id -u paas_${app}`);
+  const before = [await uidOf('zebra'), await uidOf('ant')];
+  // Running apps race for their new uids. A stopped one comes last.
+  await server.paas('stop zebra');
   await server.sh('paas uninstall');
   await server.setUp();
-  expect(await uids()).not.toBe(before);
+  await server.paas('start zebra');
+  expect([await uidOf('ant'), await uidOf('zebra')]).toEqual(before);
   for (const app of apps) {
     await until(async () => (await logs(app)).match(/I am/g)?.length >= 2);
     expect((await logs(app)).match(/I am \w+/g)).toEqual([`I am ${app}`, `I am ${app}`]);

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { exampleCache } from '../support/packages.js';
 import { SystemdServer } from '../support/servers.js';
-import { PROJECT } from '../support/shell.js';
+import { must, PROJECT, until } from '../support/shell.js';
 
 const server = new SystemdServer();
 beforeAll(() => server.boot());
@@ -25,4 +25,24 @@ test('an ordinary user can run the demo, and it cleans up after itself', async (
   await expect
     .poll(() => server.sh('pgrep -u visitor; ls -d /tmp/paas-demo-* 2>/dev/null; true'), { timeout: 30_000 })
     .toBe('');
+});
+
+test("what the user's .bashrc prints reaches neither a push nor a backup", async () => {
+  await server.sh(`useradd -m -s /bin/bash chatty && cp /root/admin.pub /srv/
+    echo 'echo Welcome back' >/home/chatty/.bashrc`);
+  const serve = 'exec setsid -f runuser -u chatty -- paas serve --key /srv/admin.pub >/srv/serve.log 2>&1';
+  await server.sh(`cd / && ${serve}`);
+  await until(async () => (await server.sh('cat /srv/serve.log')).includes('is serving'));
+  Object.assign(server, { user: 'chatty', ports: { ssh: 2222 } });
+
+  await server.deploy('app', { 'index.html': 'Hello' });
+  const archive = join(server.folder, 'app.tar.gz');
+  await must([
+    'sh',
+    '-c',
+    '"$@" >"$0"',
+    archive,
+    ...server.onNetwork([...server.sshCommand(), server.target, 'backup app']),
+  ]);
+  expect(await must(['tar', '-tf', archive])).toContain('manifest.json');
 });

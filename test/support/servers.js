@@ -90,9 +90,9 @@ export class EmbeddedServer extends Client {
   }
 
   async serve() {
-    // Debian's own Python comes first, as it would on a server.
+    // Debian's own Python comes first, as it would on a server. Extra CAs would slow every start of Node.
     this.serving = run(this.serveCommand(), {
-      env: { ...process.env, PATH: `/usr/bin:${process.env.PATH}` },
+      env: { ...process.env, PATH: `/usr/bin:${process.env.PATH}`, NODE_EXTRA_CA_CERTS: undefined },
     });
     await this.serving.printed('is serving');
   }

@@ -6,20 +6,21 @@ const server = useServer();
 const logs = (app) => server.paas(`logs ${app} --no-follow`);
 
 test('each app keeps its own lines when uids come back in another order', async () => {
-  const apps = ['zebra', 'ant'];
-  for (const app of apps)
-    await server.deploy(app, { Procfile: 'worker: echo I am $APP; sleep 1000\n', ENV: QUICK_WORKERS });
+  const deploy = (app) =>
+    server.deploy(app, { Procfile: 'worker: echo I am $APP; sleep 1000\n', ENV: QUICK_WORKERS });
   const uidOf = (app) => server.sh(`id -u paas_${app}`);
+  await deploy('zebra');
+  await deploy('ant');
   const before = [await uidOf('zebra'), await uidOf('ant')];
-  // Running apps race for their new uids. A stopped one comes last.
-  await server.paas('stop zebra');
+  // Setup brings apps back side by side, so two of them would race for their uids.
+  await server.paas('destroy zebra --purge --confirm zebra');
   await server.sh('paas uninstall');
   await server.setUp();
-  await server.paas('start zebra');
-  expect([await uidOf('ant'), await uidOf('zebra')]).toEqual(before);
-  for (const app of apps) {
-    await until(async () => (await logs(app)).match(/I am/g)?.length >= 2);
-    expect((await logs(app)).match(/I am \w+/g)).toEqual([`I am ${app}`, `I am ${app}`]);
+  await deploy('mole');
+  expect([await uidOf('ant'), await uidOf('mole')]).toEqual(before);
+  for (const [app, starts] of Object.entries({ ant: 2, mole: 1 })) {
+    await until(async () => (await logs(app)).match(/I am/g)?.length >= starts);
+    expect((await logs(app)).match(/I am \w+/g)).toEqual(Array(starts).fill(`I am ${app}`));
   }
 });
 

@@ -66,8 +66,10 @@ export const relativePath: Parser<string> = (value) => {
   return path === '.' ? '' : path;
 };
 
-export const PERSISTED_PATH =
-  /^(?!.*(^|\/)\.\.?(\/|$))[\p{L}\p{M}\p{N}._~@+-]+(\/[\p{L}\p{M}\p{N}._~@+-]+)*\/?$/u;
+/** One part of a path or URL. */
+const NAME = String.raw`[\p{L}\p{M}\p{N}._~@+-]+`;
+
+export const PERSISTED_PATH = new RegExp(String.raw`^(?!.*(^|\/)\.\.?(\/|$))${NAME}(\/${NAME})*\/?$`, 'u');
 
 /** A closing slash is kept: it says that a path which is not there yet is a folder. */
 export const persistedPath: Parser<string> = (value) => {
@@ -104,10 +106,10 @@ export const counts: Parser<Record<string, number>> = (value) => {
   return Object.fromEntries(pairs);
 };
 
-export const URL_PREFIX = /^(\/(?!\.\.?(\/|$))[\p{L}\p{M}\p{N}._~@+-]+)*$/u;
+export const URL_PREFIX = new RegExp(String.raw`^(\/(?!\.\.?(\/|$))${NAME})*$`, 'u');
 /** nginx has no way to quote `$`, so such names cannot be served. */
 export const SERVABLE_PATH = /^[^\p{Cc}$"\\]*$/u;
-export const DOT_NAME = /^\.[\p{L}\p{M}\p{N}._~@+-]+$/u;
+export const DOT_NAME = new RegExp(String.raw`^\.${NAME}$`, 'u');
 /** How a parser writes `$DATA_ROOT`, whose value it does not know. */
 export const DATA_ROOT_MARK = '/DATA_ROOT';
 

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { exampleCache } from '../support/packages.js';
 import { SystemdServer } from '../support/servers.js';
-import { must, PROJECT, until } from '../support/shell.js';
+import { must, PROJECT, succeeded, until } from '../support/shell.js';
 
 const server = new SystemdServer();
 beforeAll(() => server.boot());
@@ -36,13 +36,6 @@ test("what the user's .bashrc prints reaches neither a push nor a backup", async
   Object.assign(server, { user: 'chatty', ports: { ssh: 2222 } });
 
   await server.deploy('app', { 'index.html': 'Hello' });
-  const archive = join(server.folder, 'app.tar.gz');
-  await must([
-    'sh',
-    '-c',
-    '"$@" >"$0"',
-    archive,
-    ...server.onNetwork([...server.sshCommand(), server.target, 'backup app']),
-  ]);
-  expect(await must(['tar', '-tf', archive])).toContain('manifest.json');
+  const { bytes } = await succeeded(server.ssh('backup app'));
+  expect(await must(['tar', '-t'], { input: bytes })).toContain('manifest.json');
 });

@@ -11,6 +11,9 @@ const DROPPED_HEADERS = [
   ...['Scheme', 'Protocol', 'Server', 'Ssl'].map((name) => `X-Forwarded-${name}`),
 ];
 
+/** A request that crashes one process would crash them all. */
+const TRIES = 2;
+
 const BODY_SINK = '/.paas-body';
 
 /** Where `mirror` sends its copy of a request. */
@@ -30,16 +33,27 @@ export function upstreams(routed: RoutedApp): Directive[] {
       'upstream',
       [upstreamName(routed, slot)],
       [
-        // A port that was closed a moment ago may be a healthy new process now.
-        ...upstream[slot].map((port) =>
-          directive('server', hostAndPort(upstream.address, port), 'max_fails=0'),
-        ),
+        ...processes(upstream[slot].map((port) => hostAndPort(upstream.address, port))),
         directive('keepalive', 64),
         // Below any app's own idle time-out, so nginx closes first and a drained port goes quiet.
         directive('keepalive_timeout', '1s'),
       ],
     ),
   );
+}
+
+function processes(addresses: string[]): Directive[] {
+  const servers = (...flags: string[]): Directive[] =>
+    addresses.map((address) => directive('server', address, ...flags));
+  // A port that was closed a moment ago may be a healthy new process now.
+  if (addresses.length <= TRIES) return servers('max_fails=0');
+  return [
+    // So that few requests spend both tries on processes that are down. If all seem to be, any is tried.
+    ...servers('max_fails=1', 'fail_timeout=2s'),
+    ...servers('max_fails=0', 'backup'),
+    // nginx does not count a try that fails on a connection which it had kept open.
+    directive('keepalive_requests', 1),
+  ];
 }
 
 export function proxySettings({ limits }: Routing): Directive[] {
@@ -52,6 +66,7 @@ export function proxySettings({ limits }: Routing): Directive[] {
     directive('proxy_buffer_size', '16k'),
     directive('proxy_buffers', 8, '16k'),
     directive('proxy_next_upstream', 'error'),
+    directive('proxy_next_upstream_tries', TRIES),
     ...timeouts(limits.requestSeconds),
   ];
 }

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { digest } from '../text/digest.ts';
-import { type Directive, directive } from './directives.ts';
+import { type Directive, directive, setsCacheControl } from './directives.ts';
 import type { RoutedApp, Routing } from './routing.ts';
 
 type Cache = NonNullable<Routing['cache']>;
@@ -44,12 +44,15 @@ export function cacheRules(routed: RoutedApp, { seconds }: Cache): Directive[] {
     directive('proxy_cache_valid', 500, 502, 503, 504, '0s'),
     directive('proxy_cache_valid', 'any', `${seconds.any}s`),
     ...personal,
-    directive('proxy_hide_header', 'Cache-Control'),
-    directive(
-      'add_header',
-      'Cache-Control',
-      `${isProtected ? 'private' : 'public'}, max-age=${seconds.control}`,
-    ),
+    directive('set', '$paas_audience', isProtected ? 'private' : 'public'),
+    directive('set', '$paas_max_age', seconds.control),
+    ...(setsCacheControl(routed.routing.includes.location)
+      ? [directive('proxy_hide_header', 'Cache-Control')]
+      : // The maps in paas.conf leave the headers of a personal answer as they are.
+        [
+          directive('expires', '$paas_cache_expires'),
+          directive('add_header', 'Cache-Control', '$paas_cache_control'),
+        ]),
     directive('add_header', 'X-Cache', '$upstream_cache_status'),
   ];
 }

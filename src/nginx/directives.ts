@@ -34,6 +34,9 @@ export const jumpTo = (location: string): Directive[] => [
   directive('return', 418),
 ];
 
+export const setsCacheControl = (directives: Directive[]): boolean =>
+  directives.some(({ name, args }) => name === 'add_header' && /^cache-control$/i.test(args[0] ?? ''));
+
 const REPEATABLE = ['if', 'set', 'location', 'allow', 'deny', 'error_page', 'return', 'rewrite'];
 
 /** Those of `defaults` that `chosen` does not set. nginx refuses a directive that is repeated, or doubles a header. */

@@ -35,6 +35,7 @@ export function renderNginxConfig(
   );
   return render(template, {
     nameBucketSize: host.nginx.nameBucketSize ? undefined : NAME_BUCKET_SIZE,
+    caches: apps.some(({ routing }) => routing.cache),
     servers: printDirectives([
       unknownNames,
       ...apps.flatMap(upstreams),

@@ -1,6 +1,15 @@
 import { join } from 'node:path';
 import { DOT_NAME } from '../env/values.ts';
-import { block, type Directive, directive, escapeRegex, jumpTo, unlessChosen, when } from './directives.ts';
+import {
+  block,
+  type Directive,
+  directive,
+  escapeRegex,
+  jumpTo,
+  setsCacheControl,
+  unlessChosen,
+  when,
+} from './directives.ts';
 import { currentLink, type Place, PRIVATE_PATH, type RoutedApp, type Routing } from './routing.ts';
 
 /** First in every location that reads files. A rewrite can bring back the `..` that nginx had removed. */
@@ -98,8 +107,7 @@ export function staticLocations(
 
 /** A page that a browser kept would name the scripts of a release that is gone. */
 function revalidation({ includes }: Routing): Directive[] {
-  const setsHeader = includes.server.some(
-    ({ name, args }) => name === 'add_header' && /^cache-control$/i.test(args[0] ?? ''),
-  );
-  return setsHeader ? [] : unlessChosen([directive('expires', '$paas_expires')], includes.server);
+  return setsCacheControl(includes.server)
+    ? []
+    : unlessChosen([directive('expires', '$paas_expires')], includes.server);
 }

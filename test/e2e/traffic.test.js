@@ -64,3 +64,21 @@ describe('under a cached prefix', () => {
     expect(await twice(['Set-Cookie:id=1'], ['-u', 'a:b'])).toEqual(['private', 'fresh']);
   });
 });
+
+test("in an include, a variable's value stays text", async () => {
+  await server.paas('config:import text', {
+    input: JSON.stringify({ WORD: 'pa$host$1${x}$', LINES: 'a;\r\nSet-Cookie: b\n' }),
+  });
+  await server.deploy(
+    'text',
+    probeApp({
+      ENV: 'NGINX_INCLUDE_FILE=site.conf\n',
+      'site.conf': `add_header X-Word $request_method$WORD; add_header X-Lines $LINES; proxy_set_header X-Word $WORD;
+        location = /lines { if ($http_word = $WORD) { return 200 $LINES; } return 403; }`,
+    }),
+  );
+  const { body, headers } = await server.get('text', '/echo');
+  expect(headers).toMatchObject({ 'x-word': ['GETpa$host$1${x}$'], 'x-lines': ['a; Set-Cookie: b'] });
+  expect(JSON.parse(body).headers['x-word']).toBe('pa$host$1${x}$');
+  expect(await server.text('text', '/lines', ['-H', 'Word: pa$host$1${x}$'])).toBe('a;\r\nSet-Cookie: b\n');
+});

@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { mounts } from '../../src/env/values.ts';
 import { FileError } from '../../src/errors.ts';
 import { printDirectives } from '../../src/nginx/directives.ts';
-import { expandInclude } from '../../src/nginx/include/expand.ts';
+import { DOLLAR, expandInclude } from '../../src/nginx/include/expand.ts';
 import { parseNginx } from '../../src/nginx/include/parse.ts';
 import { assertSafe } from '../../src/nginx/include/rules.ts';
 import { listeners } from '../../src/nginx/listen.ts';
@@ -35,8 +35,21 @@ test.each([
 test('any value stays one word of one directive', () => {
   forAll(awkwardText(['\r', '; include /etc/shadow;']), (value) => {
     const printed = printDirectives(expandInclude(parse('add_header X $VALUE;'), { VALUE: value }));
-    expect(parse(printed)).toMatchObject([{ name: 'add_header', args: ['X', value] }]);
+    const [{ name, args }, ...more] = parse(printed);
+    expect([name, args.length, more]).toEqual(['add_header', 2, []]);
+    expect(args[1].replaceAll(DOLLAR, '')).not.toMatch(/[$\r\n]/);
+    if (!/\p{Cc}/u.test(value)) expect(args[1].split(DOLLAR).join('$')).toBe(value);
   });
+});
+
+test.each([
+  ['location ~ $V {}', ['~', 'a$']],
+  ['rewrite $V /$1$V;', ['a$', `/$1a${DOLLAR}`]],
+  ['if ($uri ~* $V) {}', ['$uri', '~*', 'a$']],
+  ['if ($uri = $V) {}', ['$uri', '=', `a${DOLLAR}`]],
+  ['return 302 $uri$V$args;', ['302', `\${uri}a${DOLLAR}$args`]],
+])("in %s, a value's $ is escaped only where nginx has variables", (text, args) => {
+  expect(expandInclude(parse(text), { V: 'a$' })[0].args).toEqual(args);
 });
 
 test('any text gives directives or an error with a line', () => {

@@ -7,17 +7,52 @@ export const OWN_UPSTREAM = 'http://$paas_slot';
 const PIKU_UPSTREAM =
   /^(?:http:\/\/)?(?:\$\{?(?:APP|NGINX_SOCKET)\}?|(?:\$\{?BIND_ADDRESS\}?|127\.0\.0\.1|localhost):\$\{?PORT\}?)(?=\/|$)/;
 
+/** nginx has no escape for `$`, but this variable holds one. */
+export const DOLLAR = '${paas_dollar}';
+
+const VARIABLE = /\$(?:\{(\w+)\}|(\w+))/g;
+const WITHOUT_VARIABLES = `location default_type valid_referers gzip_disable root alias index
+  proxy_hide_header proxy_pass_header`.split(/\s+/);
+
+/** Whether nginx looks for its variables in that argument. */
+function takesVariables({ name, args }: Directive, at: number): boolean {
+  if (name === 'if') return !(at === 2 && args[1]?.includes('~'));
+  if (/^(rewrite|add_header|add_trailer|proxy_set_header)$/.test(name)) return at > 0;
+  return (
+    !WITHOUT_VARIABLES.includes(name) && !(/^proxy_(redirect|cookie_)/.test(name) && args[at]?.[0] === '~')
+  );
+}
+
+/** Any other text may end up in a header. */
+const isBody = ({ name, args }: Directive, at: number): boolean =>
+  name === 'sub_filter' || (name === 'return' && at === 1 && !/^30[12378]$/.test(args[0] ?? ''));
+
+function expandArgument(one: Directive, at: number, known: Map<string, string>): string {
+  const word = one.args[at] ?? '';
+  const valueOf = ([, braced, bare]: (string | undefined)[]): string | undefined =>
+    known.get(braced ?? bare ?? '');
+  const starts = [...word.matchAll(VARIABLE)]
+    .filter((match) => valueOf(match) !== undefined)
+    .map(({ index }) => index);
+  return word.replace(
+    VARIABLE,
+    (match, braced: string | undefined, bare: string | undefined, index: number) => {
+      const value = valueOf([match, braced, bare]);
+      // A value that follows one of nginx's variables must not lengthen its name.
+      if (value === undefined)
+        return /^\D/.test(bare ?? '') && starts.includes(index + match.length) ? `\${${bare}}` : match;
+      const text = isBody(one, at) ? value : value.replace(/[^\P{Cc}\t]+/gu, ' ');
+      return takesVariables(one, at) ? text.split('$').join(DOLLAR) : text;
+    },
+  );
+}
+
 /**
- * Fills in the app's variables, as piku does, and leaves nginx's own alone. Each value stays
- * inside the one word that named it, so no value can become a directive.
+ * Fills in the app's variables, as piku does, and leaves nginx's own alone. Each value stays text
+ * inside the one word that named it, so no value can become a directive, a variable or a header.
  */
 export function expandInclude(directives: Directive[], environment: Variables): Directive[] {
   const known = new Map(Object.entries({ ...environment, PWD: '.' }));
-  const expand = (word: string): string =>
-    word.replace(
-      /\$(?:\{(\w+)\}|(\w+))/g,
-      (match, braced?: string, bare?: string) => known.get(braced ?? bare ?? '') ?? match,
-    );
 
   return directives.flatMap((one) => {
     // What piku sent to uWSGI goes to an HTTP server here, which needs no such parameters.
@@ -27,9 +62,11 @@ export function expandInclude(directives: Directive[], environment: Variables): 
     )
       return [];
     const name = one.name.replace(/^uwsgi_/, 'proxy_');
-    const args = one.args.map((word) =>
-      expand(name === 'proxy_pass' ? word.replace(PIKU_UPSTREAM, () => OWN_UPSTREAM) : word),
-    );
+    const words =
+      name === 'proxy_pass'
+        ? one.args.map((word) => word.replace(PIKU_UPSTREAM, () => OWN_UPSTREAM))
+        : one.args;
+    const args = words.map((_, at) => expandArgument({ name, args: words }, at, known));
     return { ...one, name, args, ...(one.block && { block: expandInclude(one.block, environment) }) };
   });
 }

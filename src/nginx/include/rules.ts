@@ -2,7 +2,7 @@ import { FileError } from '../../errors.ts';
 import { didYouMean } from '../../text/suggest.ts';
 import type { Directive } from '../directives.ts';
 import { PRIVATE_PATH } from '../routing.ts';
-import { OWN_UPSTREAM } from './expand.ts';
+import { DOLLAR, OWN_UPSTREAM } from './expand.ts';
 
 /**
  * Directives that touch no file, no other server and no other app, whatever their arguments. Not among
@@ -42,7 +42,7 @@ const CHECKED: Record<
     flag === 'break' && Boolean(parent) && !proxied && `with break ${BREAK_PROBLEM}`,
   set: ([name = '', value = '']) =>
     (SHARED_VARIABLE.test(name.slice(1)) && `cannot define ${name}`) ||
-    (value.split('$').length > 5 && 'can use at most 4 variables'),
+    (value.replaceAll(DOLLAR, '').split('$').length > 5 && 'can use at most 4 variables'),
   try_files: (args) =>
     args
       .slice(0, -1)

@@ -11,7 +11,14 @@ import {
   sealFolders,
 } from './folders.ts';
 import type { Action } from './request.ts';
-import { changeCertificates, checkInstalledConfig, checkRouting, installRouting, publish } from './routes.ts';
+import {
+  changeCertificates,
+  checkInstalledConfig,
+  checkRouting,
+  installRouting,
+  publish,
+  rewriteConfig,
+} from './routes.ts';
 
 export async function carryOut(app: App, controller: Controller, action: Action): Promise<void> {
   switch (action.do) {
@@ -41,6 +48,8 @@ export async function carryOut(app: App, controller: Controller, action: Action)
       return publish(app.host);
     case 'check-nginx':
       return checkInstalledConfig(app.host);
+    case 'rewrite-nginx':
+      return rewriteConfig(app.host);
     case 'rotate-logs':
       return rotateNginxLogs(app);
     case 'empty-cache':

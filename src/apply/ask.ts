@@ -1,7 +1,8 @@
 import { existsSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { PaasError } from '../errors.ts';
-import type { App } from '../state/app.ts';
+import { type App, appNamed } from '../state/app.ts';
+import type { Host } from '../state/host.ts';
 import { readState, writeState } from '../state/store.ts';
 import { supervisorOf } from '../supervisor/index.ts';
 import { remove } from '../system/files.ts';
@@ -33,6 +34,10 @@ export async function ask(app: App, ...actions: Action[]): Promise<void> {
   if (!answer) throw new PaasError('paas apply dropped the request without an answer', 'Try again.');
   if (answer.error) throw new PaasError(answer.error.message, answer.error.hint);
 }
+
+/** For actions that concern no app. */
+export const askForHost = (host: Host, ...actions: Action[]): Promise<void> =>
+  ask(appNamed(host, 'paas'), ...actions);
 
 function dropRequest(app: App, actions: Action[]): string {
   // Names sort by age, which is the order that requests are carried out in.

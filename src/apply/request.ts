@@ -43,6 +43,7 @@ const Action = v.variant('do', [
   v.object({ do: v.literal('empty-cache') }),
   v.object({ do: v.literal('start-backups') }),
   v.object({ do: v.literal('check-nginx') }),
+  v.object({ do: v.literal('rewrite-nginx') }),
   v.object({ do: v.literal('remove'), purge: v.boolean() }),
 ]);
 

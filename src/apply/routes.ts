@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { PaasError } from '../errors.ts';
 import { assertValid, checkConfig, reloadNginx } from '../nginx/control.ts';
 import { printDirectives } from '../nginx/directives.ts';
+import { withSharedSettings } from '../nginx/host-config.ts';
 import { resolveIncludes } from '../nginx/include/resolve.ts';
 import { hostNames, isTrusted, neighbours, readRouted, routedApps, takenMount } from '../nginx/installed.ts';
 import { allTypes, typesFile } from '../nginx/mime-types.ts';
@@ -38,7 +39,7 @@ export async function configFor(host: Host, apps: RoutedApp[], leaving?: string[
   for (const { app } of apps) {
     if (!existsSync(app.paths.logs)) ensureFolder(app.paths.logs, 0o750, readableByAccount(host).owner);
   }
-  return renderNginxConfig(host, apps, (name) =>
+  return renderNginxConfig(withSharedSettings(host), apps, (name) =>
     certificateFile(host, name, sourceInUse(host, name, leaving)),
   );
 }
@@ -138,9 +139,23 @@ export async function changeCertificates(host: Host, change: CertificateChange):
   await publish(host, routedApps(host), () => files.forEach(removeForGood), files);
 }
 
+/** Whether the config on disk is that of the recorded routings. */
+const isWritten = async (host: Host): Promise<boolean> =>
+  readIfPresent(host.paths.nginxConfig) === (await configFor(host, routedApps(host)));
+
+export const isPublished = async (host: Host): Promise<boolean> =>
+  !existsSync(unfinishedMarker(host)) && isWritten(host);
+
+/** Fits our file to a change in the server's own. When to load that change is for its author to say. */
+export async function rewriteConfig(host: Host): Promise<void> {
+  if (await isWritten(host)) return;
+  writeAtomic(unfinishedMarker(host), '');
+  writeAtomic(host.paths.nginxConfig, await configFor(host, routedApps(host)));
+}
+
 export async function checkInstalledConfig(host: Host): Promise<void> {
   if (host.supervisor === 'systemd') await assertValid([host.nginx.binary]);
-  if (readIfPresent(host.paths.nginxConfig) === (await configFor(host, routedApps(host)))) return;
+  if (await isWritten(host)) return;
   const fix = host.supervisor === 'systemd' ? 'As root, run: paas setup' : 'Start paas serve again.';
   throw new PaasError(`${host.paths.nginxConfig} is not what paas wrote`, fix);
 }

@@ -133,6 +133,12 @@ export const SERVER_COMMANDS: LocalCommand[] = [
     run: async ({ root = SERVER_ROOT }) => (await import('../maintain/maintain.ts')).maintain(loadHost(root)),
   },
   {
+    usage: 'follow-nginx',
+    summary: '',
+    run: async ({ root = SERVER_ROOT }) =>
+      (await import('../apply/ask.ts')).askForHost(loadHost(root), { do: 'rewrite-nginx' }),
+  },
+  {
     usage: 'take-backups',
     summary: '',
     run: async ({ root = SERVER_ROOT }) =>

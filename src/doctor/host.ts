@@ -1,12 +1,12 @@
 import { statfsSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { ask } from '../apply/ask.ts';
+import { askForHost } from '../apply/ask.ts';
 import { assertNginxAnswers } from '../nginx/control.ts';
 import { authorizedKeysText, readKeys } from '../ssh/keys.ts';
-import { appNamed } from '../state/app.ts';
 import type { Host } from '../state/host.ts';
 import { readChild } from '../supervisor/embedded/records.ts';
 import { supervisorOf } from '../supervisor/index.ts';
+import { WAITING_UNITS } from '../supervisor/systemd/names.ts';
 import { currentUser } from '../system/accounts.ts';
 import { lowWater } from '../system/disk.ts';
 import { tryExec } from '../system/exec.ts';
@@ -65,10 +65,9 @@ export function hostChecks(host: Host): Check[] {
       name: 'units',
       async find() {
         if (host.supervisor === 'embedded') await supervisorOf(host).assertApplying(host);
-        const running = ['paas-apply.path', 'paas-maintain.timer'];
-        const atBoot = [...running, 'paas-resume.service', 'nginx.service'];
+        const atBoot = [...WAITING_UNITS, 'paas-resume.service', 'nginx.service'];
         return gather(
-          ...running.map((unit) => unitFaults(host, [unit], 'is-active')),
+          ...WAITING_UNITS.map((unit) => unitFaults(host, [unit], 'is-active')),
           ...atBoot.map((unit) => unitFaults(host, [unit], 'is-enabled')),
         );
       },
@@ -77,7 +76,7 @@ export function hostChecks(host: Host): Check[] {
       name: 'nginx',
       async find() {
         await assertNginxAnswers(host);
-        await ask(appNamed(host, 'paas'), { do: 'check-nginx' });
+        await askForHost(host, { do: 'check-nginx' });
         return [];
       },
     },

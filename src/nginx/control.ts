@@ -6,6 +6,7 @@ import { ensureFolder, readIfPresent, writeAtomic } from '../system/files.ts';
 import { allProcesses, readProcFile } from '../system/processes.ts';
 import { accepts } from '../system/sockets.ts';
 import { waitUntil } from '../system/wait.ts';
+import { withSharedSettings } from './host-config.ts';
 import { standaloneNginx } from './standalone.ts';
 
 const RELOAD_TIMEOUT_MS = 20_000;
@@ -28,7 +29,7 @@ export async function checkConfig(host: Host, config: string): Promise<void> {
   ensureFolder(folder, 0o700);
   writeAtomic(candidate, config, { durable: false });
   try {
-    await assertValid(standaloneNginx(host, folder, candidate));
+    await assertValid(standaloneNginx(withSharedSettings(host), folder, candidate));
   } catch (error) {
     const [, cause, line] =
       /configuration: (.*) in .*candidate\.conf:(\d+)$/.exec(explain(error).message) ?? [];
@@ -47,7 +48,9 @@ export async function assertValid(nginxCommand: string[]): Promise<void> {
   const cause = /\[(?:emerg|crit)\] (?:\d+#\d+: )?(.*)/.exec(stderr)?.[1] ?? stderr;
   throw new PaasError(
     `nginx refused the configuration: ${cause}`,
-    'Correct that file; nginx -t, as root, checks it.',
+    /is duplicate in \S+\/paas\.conf:/.test(cause)
+      ? 'As root, run: paas setup'
+      : 'Correct that file; nginx -t, as root, checks it.',
   );
 }
 

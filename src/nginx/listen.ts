@@ -3,6 +3,8 @@ import { type Directive, directive, escapeRegex } from './directives.ts';
 import type { RoutedApp } from './routing.ts';
 
 export const NAME_BUCKET_SIZE = 512;
+/** Node takes 16 kB of headers, and nginx by itself 8 kB in a line. */
+export const HEADER_BUFFERS = ['4', '16k'];
 
 /** From 1.25.1 on, HTTP/2 is a directive of its own and no longer a flag of `listen`. */
 function hasHttp2Directive(version: string): boolean {

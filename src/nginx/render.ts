@@ -3,7 +3,7 @@ import { render } from '../text/template.ts';
 import { DEFAULT_NAME } from '../tls/store.ts';
 import { cacheZone } from './cache.ts';
 import { block, directive, printDirectives } from './directives.ts';
-import { listeners, NAME_BUCKET_SIZE } from './listen.ts';
+import { HEADER_BUFFERS, listeners, NAME_BUCKET_SIZE } from './listen.ts';
 import { upstreams } from './proxy.ts';
 import type { RoutedApp } from './routing.ts';
 import { type MountedApp, server } from './server.ts';
@@ -35,6 +35,7 @@ export function renderNginxConfig(
   );
   return render(template, {
     nameBucketSize: host.nginx.nameBucketSize ? undefined : NAME_BUCKET_SIZE,
+    headerBuffers: host.nginx.setsHeaderBuffers ? undefined : HEADER_BUFFERS.join(' '),
     caches: apps.some(({ routing }) => routing.cache),
     servers: printDirectives([
       unknownNames,

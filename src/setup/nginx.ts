@@ -1,8 +1,15 @@
 import { existsSync } from 'node:fs';
-import { configFor, publish } from '../apply/routes.ts';
-import { PaasError } from '../errors.ts';
+import { configFor, isPublished, publish, rewriteConfig } from '../apply/routes.ts';
+import { explain, PaasError } from '../errors.ts';
 import { assertValid } from '../nginx/control.ts';
-import { routedApps } from '../nginx/installed.ts';
+import {
+  argsOf,
+  hostConfigOf,
+  inside,
+  readHostConfig,
+  sharedSettings,
+  USUAL_CONFIG_FILE,
+} from '../nginx/host-config.ts';
 import type { Host, HostSettings } from '../state/host.ts';
 import { findGroup, findUser } from '../system/accounts.ts';
 import { exec, findExecutable, tryExec } from '../system/exec.ts';
@@ -19,26 +26,28 @@ export async function nginxVersion(binary: string): Promise<string> {
   return /\d+\.\d+\.\d+/.exec((await tryExec([binary, '-v'])).stderr)?.[0] ?? '0.0.0';
 }
 
-/** The host's nginx config, without ours and without comments. */
-async function foreignConfig(binary: string, root: string): Promise<string> {
-  await assertValid([binary]);
-  const files = (await exec([binary, '-T', '-q'])).split(/^# configuration file /m);
-  return files
-    .filter((file) => !file.startsWith(root))
-    .join('')
-    .replace(/#.*/g, '');
+/** On a server that was set up before, a fault may be a clash with our own file. */
+export async function assertNginxValid(earlier: Host | undefined): Promise<void> {
+  const check = (): Promise<void> => assertValid([findExecutable('nginx') ?? 'nginx']);
+  await check().catch(async (error: unknown) => {
+    if (!earlier || !explain(error).message.includes(earlier.paths.nginxConfig)) throw error;
+    await rewriteConfig(earlier);
+    await check();
+  });
 }
 
 export async function inspectNginx(root: string): Promise<HostSettings['nginx']> {
   const binary = findExecutable('nginx') ?? 'nginx';
-  const config = await foreignConfig(binary, root);
-  const value = (name: string): string[] =>
-    new RegExp(`(?:^|[;{])\\s*${name}\\s+([^;]+);`, 'm').exec(config)?.[1]?.split(/\s+/) ?? [];
+  const configFile =
+    /--conf-path=(\S+)/.exec((await tryExec([binary, '-V'])).stderr)?.[1] ?? USUAL_CONFIG_FILE;
+  const config = readHostConfig(configFile, root);
+  const value = (name: string): string[] => argsOf(config, name);
   const [user = 'nobody', group = user] = value('user');
   const workerGroup = findGroup(group)?.gid ?? findUser(user)?.gid;
   if (workerGroup === undefined) throw new PaasError(`nginx runs as ${user}, which is not a local user`);
   return {
     binary,
+    configFile,
     pidFile: value('pid')[0] ?? '/run/nginx.pid',
     version: await nginxVersion(binary),
     worker: findGroup(group) ? [user, group] : [user],
@@ -47,27 +56,30 @@ export async function inspectNginx(root: string): Promise<HostSettings['nginx']>
     ipv6: await canListen('::', 0),
     httpPort: 80,
     httpsPort: 443,
-    nameBucketSize: Number(value('server_names_hash_bucket_size')[0]) || null,
+    ...sharedSettings(config),
   };
 }
 
 export async function connectNginx(host: Host): Promise<void> {
-  const config = await foreignConfig(host.nginx.binary, host.root);
-  const include = INCLUDE_FILES[config.includes('sites-enabled/') ? 0 : 1];
+  const includes = (text: string): boolean =>
+    inside(hostConfigOf(host), 'http').some(
+      ({ name, args }) => name === 'include' && args[0]?.includes(text),
+    );
+  const include = INCLUDE_FILES[includes('sites-enabled/') ? 0 : 1];
   const isNew = readIfPresent(include) === undefined;
   if (isNew || !existsSync(host.paths.nginxConfig))
     writeAtomic(host.paths.nginxConfig, await configFor(host, []));
   writeIfChanged(include, `include ${host.paths.nginxConfig};\n`, { mode: 0o644 });
   try {
-    if (!(await foreignConfig(host.nginx.binary, host.root)).includes(host.paths.nginxConfig)) {
+    await assertValid([host.nginx.binary]);
+    if (!includes(host.paths.nginxConfig)) {
       throw new PaasError(
         `nginx does not read ${include}`,
         'Add to its http block: include /etc/nginx/conf.d/*.conf;',
       );
     }
     await exec(['systemctl', 'enable', '--now', '--no-reload', 'nginx.service']);
-    if (isNew || readIfPresent(host.paths.nginxConfig) !== (await configFor(host, routedApps(host))))
-      await publish(host);
+    if (isNew || !(await isPublished(host))) await publish(host);
   } catch (error) {
     if (isNew) remove(include);
     throw error;

@@ -6,14 +6,14 @@ import { readKeyFiles } from '../ssh/public-key.ts';
 import { DEFAULT_APP_PORTS, findHost, type Host, saveHost, toHost } from '../state/host.ts';
 import { SERVER_ROOT } from '../state/paths.ts';
 import { asAccount } from '../supervisor/account.ts';
-import { ACCOUNT, INSTALL_FOLDER, RUN_FOLDER } from '../supervisor/systemd/names.ts';
+import { ACCOUNT, INSTALL_FOLDER, RUN_FOLDER, WAITING_UNITS } from '../supervisor/systemd/names.ts';
 import { isRoot } from '../system/accounts.ts';
 import { flushDisk } from '../system/disk.ts';
 import { exec, SYSTEM_PATH, tryExec } from '../system/exec.ts';
 import { Reporter } from '../text/reporter.ts';
 import { allowSudoToApps, createAccount } from './account.ts';
 import { createFolders } from './folders.ts';
-import { connectNginx, inspectNginx } from './nginx.ts';
+import { assertNginxValid, connectNginx, inspectNginx } from './nginx.ts';
 import { connectOffsite, wantedOffsite } from './offsite.ts';
 import { type HostOptions, outsideServices } from './options.ts';
 import { installMissingPackages } from './packages.ts';
@@ -44,6 +44,7 @@ export async function setUp(options: HostOptions): Promise<void> {
   const offsite = wantedOffsite(options, earlier, report.warn);
   await installMissingPackages(report, Boolean(offsite?.password));
   const keys = await readKeyFiles(options.keyFiles);
+  await assertNginxValid(earlier);
   const nginx = await inspectNginx(SERVER_ROOT);
 
   report.step('Installing paas');
@@ -69,10 +70,15 @@ export async function setUp(options: HostOptions): Promise<void> {
 
   report.step('Connecting nginx and sshd');
   // `apply` must not write nginx's config at the same time, nor carry on with the old settings.
-  await exec(['systemctl', 'stop', 'paas-apply.path', 'paas-apply.service']);
-  await connectNginx(host).finally(() =>
-    exec(['systemctl', 'restart', 'paas-apply.path', 'paas-maintain.timer']),
-  );
+  await exec([
+    'systemctl',
+    'stop',
+    'paas-nginx.path',
+    'paas-nginx.service',
+    'paas-apply.path',
+    'paas-apply.service',
+  ]);
+  await connectNginx(host).finally(() => exec(['systemctl', 'restart', ...WAITING_UNITS]));
 
   const input = keys.map(({ publicKey, comment }) => `${publicKey} ${comment}\n`).join('');
   if (input) report.info((await exec(asAccount(host, 'setup:ssh'), { input, cwd: '/' })).trim());

@@ -1,24 +1,29 @@
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import applyPath from '../../systemd/paas-apply.path.mustache?raw';
 import applyService from '../../systemd/paas-apply.service.mustache?raw';
 import backupService from '../../systemd/paas-backup.service.mustache?raw';
 import maintainService from '../../systemd/paas-maintain.service.mustache?raw';
 import maintainTimer from '../../systemd/paas-maintain.timer?raw';
+import nginxPath from '../../systemd/paas-nginx.path.mustache?raw';
+import nginxService from '../../systemd/paas-nginx.service.mustache?raw';
 import resumeService from '../../systemd/paas-resume.service.mustache?raw';
 import tmpfiles from '../../systemd/tmpfiles.conf.mustache?raw';
+import { USUAL_CONFIG_FILE } from '../nginx/host-config.ts';
 import { type Host, paasCommand } from '../state/host.ts';
-import { ACCOUNT, UNIT_FOLDER } from '../supervisor/systemd/names.ts';
+import { ACCOUNT, UNIT_FOLDER, WAITING_UNITS } from '../supervisor/systemd/names.ts';
 import { exec } from '../system/exec.ts';
 import { writeIfChanged } from '../system/files.ts';
 import { render } from '../text/template.ts';
 
 export const TMPFILES_FILE = '/etc/tmpfiles.d/paas.conf';
-export const ENABLED_UNITS = ['paas-apply.path', 'paas-resume.service', 'paas-maintain.timer'];
+export const ENABLED_UNITS = [...WAITING_UNITS, 'paas-resume.service'];
 
 export const UNITS: Record<string, string> = {
   'paas-apply.path': applyPath,
   'paas-apply.service': applyService,
   'paas-backup.service': backupService,
+  'paas-nginx.path': nginxPath,
+  'paas-nginx.service': nginxService,
   'paas-resume.service': resumeService,
   'paas-maintain.service': maintainService,
   'paas-maintain.timer': maintainTimer,
@@ -28,7 +33,15 @@ export async function installUnits(host: Host): Promise<void> {
   const paas = paasCommand(host)
     .map((word) => JSON.stringify(word).replace(/[%$]/g, '$&$&'))
     .join(' ');
-  const view = { ...host.paths, runFolder: host.runFolder, account: ACCOUNT, paas };
+  const nginxMainFile = host.nginx.configFile ?? USUAL_CONFIG_FILE;
+  const view = {
+    ...host.paths,
+    nginxMainFile,
+    nginxFolder: dirname(nginxMainFile),
+    runFolder: host.runFolder,
+    account: ACCOUNT,
+    paas,
+  };
   writeIfChanged(TMPFILES_FILE, render(tmpfiles, view), { mode: 0o644 });
   await exec(['systemd-tmpfiles', '--create', TMPFILES_FILE]);
   for (const [name, template] of Object.entries(UNITS)) {

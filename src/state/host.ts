@@ -28,6 +28,7 @@ const HostSettings = v.object({
   cloudflareIps: v.optional(v.string()),
   nginx: v.object({
     binary: v.string(),
+    configFile: v.optional(v.string()),
     pidFile: v.string(),
     version: v.string(),
     /** The arguments of nginx's `user` directive. */
@@ -39,6 +40,8 @@ const HostSettings = v.object({
     httpsPort: Port,
     /** The server_names_hash_bucket_size that the host's own config sets, if it does. */
     nameBucketSize: v.nullable(Count),
+    /** Whether it sets large_client_header_buffers. */
+    setsHeaderBuffers: v.optional(v.boolean()),
   }),
 });
 

@@ -5,11 +5,14 @@ import type { Directive } from '../directives.ts';
 const TOKEN =
   /(\s+|#[^\n]*)|([;{}])|"((?:[^"\\]|\\.)*)"|'((?:[^'\\]|\\.)*)'|((?!["'])(?:\$\{\w*\}|\\.|[^\s;{\\])+)|(.)/gs;
 const ESCAPES: Variables = { '"': '"', "'": "'", '\\': '\\', n: '\n', r: '\r', t: '\t' };
-const MAX_DIRECTIVES = 2000;
-const MAX_DEPTH = 8;
+const INCLUDE_LIMITS = { directives: 2000, depth: 8 };
 
 /** Reads nginx syntax into data. What is installed is printed from that data, never copied from the file. */
-export function parseNginx(file: string, text: string): Directive[] {
+export function parseNginx(
+  file: string,
+  text: string,
+  limits: typeof INCLUDE_LIMITS = INCLUDE_LIMITS,
+): Directive[] {
   const top: Directive[] = [];
   const open: Directive[] = [];
   let words: string[] = [];
@@ -25,7 +28,7 @@ export function parseNginx(file: string, text: string): Directive[] {
       if (!open.pop()) fail(line, 'this } closes nothing', 'Remove it.');
     } else if (mark) {
       const [name = fail(line, `there is no directive before ${mark}`, 'Remove it.'), ...args] = words;
-      if (++count > MAX_DIRECTIVES || open.length >= MAX_DEPTH)
+      if (++count > limits.directives || open.length >= limits.depth)
         fail(line, 'there are too many directives or levels', 'Simplify the file.');
       const made: Directive = {
         name,

@@ -9,6 +9,9 @@ export const LAUNCHER = `${INSTALL_FOLDER}/launch.sh`;
 export const RUN_FOLDER = '/run/paas';
 export const UNIT_FOLDER = '/etc/systemd/system';
 
+/** The units that start the others. */
+export const WAITING_UNITS = ['paas-apply.path', 'paas-maintain.timer', 'paas-nginx.path'];
+
 /** Unix names end at 32 characters. No app name has `_`, so a shortened one cannot be another's. */
 export function appUser({ name }: App): string {
   return name.length <= 26 ? `paas_${name}` : `paas_${name.slice(0, 14)}_${digest(name)}`;

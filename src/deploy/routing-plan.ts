@@ -47,6 +47,10 @@ export function planRouting(
       noIpv6: settings.DISABLE_IPV6,
     },
     cloudflare: settings.NGINX_CLOUDFLARE_ACL ? cloudflareNetworks(app.host) : null,
+    ...(settings.PAAS_TRUSTED_PROXIES?.length && {
+      trustedProxies: [...new Set(settings.PAAS_TRUSTED_PROXIES)],
+    }),
+    ...(settings.PAAS_UNDERSCORE_HEADERS && { underscoreHeaders: true }),
     users: state.users,
     limits: {
       bodyBytes: settings.PAAS_MAX_BODY_SIZE,

@@ -268,6 +268,18 @@ export const SETTINGS = {
     default: 'false',
     about: "Admits only Cloudflare and the server itself, and passes on the visitor's address.",
   },
+  PAAS_TRUSTED_PROXIES: {
+    group: 'Routing',
+    parse: is.listOf(is.network),
+    about:
+      "The addresses and networks of [load balancers or tunnels](routing.md#behind-a-proxy) whose word counts for the visitor's address and scheme.",
+  },
+  PAAS_UNDERSCORE_HEADERS: {
+    group: 'Routing',
+    parse: is.flag,
+    default: 'false',
+    about: 'Lets request headers such as `api_key` through, to every app on the same name.',
+  },
   NGINX_INCLUDE_FILE: {
     group: 'Routing',
     parse: is.relativePath,

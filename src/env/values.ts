@@ -59,6 +59,16 @@ export const ipAddress: Parser<string> = (value) => {
   return address;
 };
 
+/** An address is the network that holds it alone. */
+export const network: Parser<string> = (value) => {
+  const [, written = '', bits] = /^([^/%]*)(?:\/(\d{1,3}))?$/.exec(value) ?? [];
+  const address = written === 'localhost' ? '127.0.0.1' : written.replace(/^\[(.*)\]$/, '$1').toLowerCase();
+  const size = isIP(address) === 6 ? 128 : 32;
+  if (!isIP(address) || Number(bits) > size)
+    throw new Expected('addresses or networks, such as 127.0.0.1,10.0.0.0/8');
+  return `${address}/${Number(bits ?? size)}`;
+};
+
 /** A path inside the repo, without `./` or a closing slash; the top is the empty string. */
 export const relativePath: Parser<string> = (value) => {
   const path = posix.normalize(`./${value}`).replace(/\/$/, '');

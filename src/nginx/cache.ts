@@ -2,6 +2,7 @@ import { join } from 'node:path';
 import { digest } from '../text/digest.ts';
 import { type Directive, directive, setsCacheControl } from './directives.ts';
 import type { RoutedApp, Routing } from './routing.ts';
+import { VISITED_HOST, visitorScheme } from './visitor.ts';
 
 type Cache = NonNullable<Routing['cache']>;
 
@@ -38,7 +39,7 @@ export function cacheRules(routed: RoutedApp, { seconds }: Cache): Directive[] {
   return [
     directive('proxy_cache', zoneName(routed)),
     directive('proxy_buffering', 'on'),
-    directive('proxy_cache_key', '$scheme://$host$request_uri'),
+    directive('proxy_cache_key', `${visitorScheme(routed.routing)}://${VISITED_HOST}$request_uri`),
     directive('proxy_cache_valid', 200, 304, `${seconds.content}s`),
     directive('proxy_cache_valid', 301, 307, `${seconds.redirects}s`),
     directive('proxy_cache_valid', 500, 502, 503, 504, '0s'),

@@ -37,7 +37,17 @@ export const jumpTo = (location: string): Directive[] => [
 export const setsCacheControl = (directives: Directive[]): boolean =>
   directives.some(({ name, args }) => name === 'add_header' && /^cache-control$/i.test(args[0] ?? ''));
 
-const REPEATABLE = ['if', 'set', 'location', 'allow', 'deny', 'error_page', 'return', 'rewrite'];
+const REPEATABLE = [
+  'if',
+  'set',
+  'location',
+  'allow',
+  'deny',
+  'error_page',
+  'return',
+  'rewrite',
+  'set_real_ip_from',
+];
 
 /** Those of `defaults` that `chosen` does not set. nginx refuses a directive that is repeated, or doubles a header. */
 export function unlessChosen(defaults: Directive[], chosen: Directive[]): Directive[] {

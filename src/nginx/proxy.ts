@@ -3,13 +3,7 @@ import { block, type Directive, directive, hostAndPort, override, when } from '.
 import { OWN_UPSTREAM } from './include/expand.ts';
 import { currentLink, type RoutedApp, type Routing, SLOT_B_MARKER, SLOT_ROOT } from './routing.ts';
 import type { MountedApp } from './server.ts';
-
-/** Set to nothing, so that a client's own never reach the app. */
-const DROPPED_HEADERS = [
-  'Forwarded',
-  'Proxy',
-  ...['Scheme', 'Protocol', 'Server', 'Ssl'].map((name) => `X-Forwarded-${name}`),
-];
+import { forwardedHeaders } from './visitor.ts';
 
 /** A request that crashes one process would crash them all. */
 const TRIES = 2;
@@ -77,22 +71,7 @@ export function timeouts(seconds: number): Directive[] {
 
 /** Picks the slot by the marker, and sets the headers. `own` are the user's directives for this location. */
 export function proxyToApp(mounted: MountedApp, own: Directive[]): Directive[] {
-  const { app, routing, path } = mounted;
-  const client = routing.cloudflare ? '$paas_cloudflare_client' : '$remote_addr';
-  const { httpPort, httpsPort } = app.host.nginx;
-  const host = httpPort === 80 && httpsPort === 443 ? '$host' : '$host:$server_port';
-  const headers = {
-    Host: host,
-    Connection: '',
-    'X-Forwarded-For': client,
-    'X-Forwarded-Host': host,
-    'X-Forwarded-Port': '$server_port',
-    'X-Forwarded-Proto': '$scheme',
-    'X-Forwarded-Prefix': path,
-    'X-Real-IP': client,
-    'X-Request-Start': '$msec',
-    ...Object.fromEntries(DROPPED_HEADERS.map((name) => [name, ''])),
-  };
+  const { routing } = mounted;
   // A location that sets one header inherits none, so those of the server-level include are repeated.
   const setsAddedHeaders = own.some(({ name }) => name === 'add_header');
   const inherited = routing.includes.server.filter(
@@ -107,7 +86,7 @@ export function proxyToApp(mounted: MountedApp, own: Directive[]): Directive[] {
       : []),
     // The marker is behind links, which an enclosing location or the host's own config may forbid.
     directive('disable_symlinks', 'off'),
-    ...Object.entries(headers).map(([name, value]) => directive('proxy_set_header', name, value)),
+    ...forwardedHeaders(mounted),
   ];
   return override(override(ours, inherited), buffers ? withLateSlot(mounted, own) : own);
 }

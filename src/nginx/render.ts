@@ -8,6 +8,7 @@ import { upstreams } from './proxy.ts';
 import type { RoutedApp } from './routing.ts';
 import { type MountedApp, server } from './server.ts';
 import template from './templates/paas.conf.mustache?raw';
+import { proxyLists } from './visitor.ts';
 
 /** The one config file for all apps. `certificateFor` gives the file that holds a name's key and chain. */
 export function renderNginxConfig(
@@ -37,6 +38,7 @@ export function renderNginxConfig(
     nameBucketSize: host.nginx.nameBucketSize ? undefined : NAME_BUCKET_SIZE,
     headerBuffers: host.nginx.setsHeaderBuffers ? undefined : HEADER_BUFFERS.join(' '),
     caches: apps.some(({ routing }) => routing.cache),
+    proxyLists: printDirectives(proxyLists(apps)),
     servers: printDirectives([
       unknownNames,
       ...apps.flatMap(upstreams),

@@ -58,6 +58,8 @@ export const Routing = v.object({
   addresses: v.object({ ipv4: v.nullable(Address), ipv6: v.nullable(Address), noIpv6: v.boolean() }),
   /** Set when only these networks may connect. */
   cloudflare: v.nullable(v.array(Network)),
+  trustedProxies: v.optional(v.pipe(v.array(Network), v.minLength(1))),
+  underscoreHeaders: v.optional(v.boolean()),
   users: AuthUsers,
   limits: v.object({ bodyBytes: Count, requestSeconds: Count, webSocketSeconds: Count }),
   cache: v.nullable(

@@ -11,6 +11,8 @@ import { PRIVATE_GUARD } from './static-files.ts';
 /** An app at one path of one name. */
 export interface MountedApp extends RoutedApp {
   path: string;
+  /** nginx decides that for the whole name, before it knows the path. */
+  takesUnderscores?: boolean;
 }
 
 const CHALLENGES = '/.well-known/acme-challenge/';
@@ -20,8 +22,11 @@ const COMPRESSED_TYPES =
     /\s+/,
   );
 
-export function server(host: Host, head: Directive[], mounted: MountedApp[]): Directive {
+export function server(host: Host, head: Directive[], apps: MountedApp[]): Directive {
+  const takesUnderscores = apps.some(({ routing }) => routing.underscoreHeaders);
+  const mounted = apps.map((one) => ({ ...one, takesUnderscores }));
   const common = [
+    ...(takesUnderscores ? [directive('underscores_in_headers', 'on')] : []),
     directive('absolute_redirect', 'off'),
     directive('server_tokens', 'off'),
     // A cached look at the slot marker would keep traffic on the old release.

@@ -208,4 +208,13 @@ test('the Cloudflare list admits only its networks, and the visitor is passed on
   expect((await from('127.0.0.2')).status).toBe(403);
   expect(JSON.parse((await from('127.0.0.3')).body).headers['x-forwarded-for']).toBe('198.51.100.7');
   await until(async () => (await server.get('custom', '/', ['--interface', '127.0.0.2'])).status === 200);
+
+  await server.paas('config:set cache PAAS_TRUSTED_PROXIES=127.0.0.2,127.0.0.3');
+  const through = async (address, before) =>
+    status('cache', '/', ['--interface', address, '-H', `X-Forwarded-For: ${before}`]);
+  expect([
+    await through('127.0.0.3', '198.51.100.7'),
+    await through('127.0.0.2', '198.51.100.7, 127.0.0.3'),
+    await through('127.0.0.2', '127.0.0.3, 198.51.100.7'),
+  ]).toEqual([200, 200, 403]);
 });

@@ -99,7 +99,7 @@ test('a missing toolchain fails the push and names the package', async () => {
 
 test('PAAS_RUNTIME builds assets with Node for a pyproject app, and uWSGI settings reach gunicorn', async () => {
   await server.deploy('mixed', {
-    ENV: `PAAS_RUNTIME=node,python\nUWSGI_PROCESSES=3\n${OFFLINE_PIP}`,
+    ENV: `PAAS_RUNTIME=node,python\nUWSGI_PROCESSES=3\nPAAS_UNDERSCORE_HEADERS=1\n${OFFLINE_PIP}`,
     Procfile: 'wsgi: site_app:application\n',
     'package.json': JSON.stringify({ scripts: { build: 'printf asset >asset.txt', start: 'exit 1' } }),
     'pyproject.toml':
@@ -108,11 +108,13 @@ test('PAAS_RUNTIME builds assets with Node for a pyproject app, and uWSGI settin
 def greet(): print(word.WORD)
 def application(environ, respond):
     respond("200 OK", [])
-    return [open("asset.txt", "rb").read()]
+    return [open("asset.txt", "rb").read(), environ.get("HTTP_API_KEY", "").encode()]
 `,
     ...(await wheel('word', 'WORD = "wheel"')),
   });
   expect(await server.text('mixed')).toBe('asset');
+  const long = 'x'.repeat(9000);
+  expect(await server.text('mixed', `/?${long}`, ['-H', `api_key: ${long}`])).toBe(`asset${long}`);
   expect(await server.paas('run mixed greet')).toBe('wheel\n');
   const [{ pid }] = await server.json('ps mixed');
   await expect.poll(() => server.sh(`pgrep -c -P ${pid}`), { timeout: 30_000 }).toBe('3');

@@ -1,5 +1,5 @@
 import { beforeAll, describe, expect, test } from 'vitest';
-import { probeApp, settledProcesses, useServer } from '../support/suite.js';
+import { expectFailure, probeApp, settledProcesses, useServer } from '../support/suite.js';
 
 const server = useServer();
 
@@ -82,3 +82,79 @@ test("in an include, a variable's value stays text", async () => {
   expect(JSON.parse(body).headers['x-word']).toBe('pa$host$1${x}$');
   expect(await server.text('text', '/lines', ['-H', 'Word: pa$host$1${x}$'])).toBe('a;\r\nSet-Cookie: b\n');
 });
+
+const seen = async (name, headers, args = [], path = '/echo') =>
+  JSON.parse(await server.text(name, path, [...headers.flatMap((line) => ['-H', line]), ...args])).headers;
+
+test('a 9 kB cookie or URL reaches the app, and so does the port of the Host header', async () => {
+  const long = 'x'.repeat(9000);
+  for (const scheme of ['http', 'https']) {
+    const echo = async (path, args) =>
+      JSON.parse((await server.get('text', path, ['-k', ...args], scheme)).body);
+    expect((await echo(`/echo?${long}`, [])).url).toBe(`/echo?${long}`);
+    expect((await echo('/echo', ['-H', `Cookie: a=${long}`])).headers.cookie).toBe(`a=${long}`);
+  }
+  expect(await seen('text', ['Host: Text.apps.test:8443'])).toMatchObject({
+    host: 'text.apps.test:8443',
+    'x-forwarded-host': 'text.apps.test:8443',
+    'x-forwarded-port': '8443',
+  });
+  expect(await seen('text', ['Host: text.apps.test'])).toMatchObject({
+    host: 'text.apps.test',
+    'x-forwarded-port': String(server.ports.http),
+  });
+  const cached = (port) =>
+    server.text('cache', '/cached/count?port', ['-u', 'a:b', '-H', `Host: cache.apps.test:${port}`]);
+  expect(await cached(1)).not.toBe(await cached(2));
+});
+
+test('headers with underscores pass when asked for, but none that imitates ours', async () => {
+  const headers = ['api_key: k', 'X_Forwarded_For: forged', 'X-Real_IP: forged', 'X_Forwarded-Ssl: forged'];
+  expect(await seen('text', headers)).not.toHaveProperty('api_key');
+  await server.paas('config:set text PAAS_UNDERSCORE_HEADERS=true');
+  const passed = await seen('text', headers);
+  expect([passed.api_key, JSON.stringify(passed).includes('forged')]).toEqual(['k', false]);
+  expect(await seen('four', headers)).not.toHaveProperty('api_key');
+});
+
+test.each([
+  ['its own name', 'text.apps.test'],
+  ['a shared name', 'text.apps.test/v1'],
+])(
+  "on %s, a trusted proxy's word counts for the address and the scheme, and nobody else's",
+  async (_, name) => {
+    await server.paas(
+      `config:set text NGINX_INCLUDE_FILE= NGINX_SERVER_NAME=${name} NGINX_HTTPS_ONLY=1 'PAAS_TRUSTED_PROXIES=127.0.0.2, 10.0.0.0/8 ::1'`,
+    );
+    const claims = (scheme) => [
+      'Host: text.apps.test',
+      'X-Forwarded-For: 192.0.2.1, 198.51.100.7, 10.1.1.1',
+      `X-Forwarded-Proto: ${scheme}`,
+    ];
+    const from = (address, scheme, over) =>
+      server.get(
+        'text',
+        '/v1/echo',
+        ['-k', '--interface', address, ...claims(scheme).flatMap((line) => ['-H', line])],
+        over,
+      );
+    expect(JSON.parse((await from('127.0.0.2', 'https')).body).headers).toMatchObject({
+      'x-forwarded-for': '198.51.100.7',
+      'x-real-ip': '198.51.100.7',
+      'x-forwarded-proto': 'https',
+      'x-forwarded-port': '443',
+    });
+    expect((await from('127.0.0.2', 'http', 'https')).headers.location).toEqual([
+      'https://text.apps.test/v1/echo',
+    ]);
+    expect((await from('127.0.0.3', 'https')).status).toBe(301);
+    expect(JSON.parse((await from('127.0.0.3', 'http', 'https')).body).headers).toMatchObject({
+      'x-forwarded-for': '127.0.0.3',
+      'x-forwarded-proto': 'https',
+    });
+    await expectFailure(
+      server.ssh('config:set text PAAS_TRUSTED_PROXIES=10.0.0.0/33'),
+      'addresses or networks',
+    );
+  },
+);

@@ -1,3 +1,4 @@
+import { isIP } from 'node:net';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { adviceOn } from '../../src/env/advice.ts';
@@ -5,6 +6,7 @@ import { resolveEnvironment } from '../../src/env/expand.ts';
 import { parseEnvFile } from '../../src/env/parse.ts';
 import { readSettings } from '../../src/env/settings.ts';
 import { exportConfig, importConfig } from '../../src/env/transfer.ts';
+import { Expected, network } from '../../src/env/values.ts';
 import { FileError } from '../../src/errors.ts';
 import { decodeUserFile } from '../../src/text/user-file.ts';
 import { awkwardText, forAll, variableName } from '../support/properties.js';
@@ -187,4 +189,23 @@ test('a megabyte of one character is judged in one pass', () => {
   expect(() => readSettings({ PAAS_MEMORY_MAX: `a${long(' ')}b` })).toThrow('must be');
   for (const name of ['NGINX_CACHE_PREFIXES', 'NGINX_STATIC_PATHS', 'NGINX_SERVER_NAME'])
     expect(() => readSettings({ [name]: `a${long('/')}b:c` })).toThrow('must be');
+});
+
+test('a network is an address with a size that fits it, or is refused', () => {
+  expect(['10.0.0.0/08', '[2001:DB8::1]', 'localhost'].map(network)).toEqual([
+    '10.0.0.0/8',
+    '2001:db8::1/128',
+    '127.0.0.1/32',
+  ]);
+  const address = fc.oneof(fc.ipV4(), fc.ipV6(), awkwardText(['%lo', '/']));
+  forAll(fc.tuple(address, fc.nat(200)), ([written, bits]) => {
+    let parsed;
+    try {
+      parsed = network(`${written}/${bits}`);
+    } catch (error) {
+      expect(error).toBeInstanceOf(Expected);
+      return void expect(bits).toBeGreaterThan({ 0: -1, 4: 32, 6: 128 }[isIP(written)]);
+    }
+    expect(parsed).toMatch(/^[\da-f:.]+\/\d+$/);
+  });
 });

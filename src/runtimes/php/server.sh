@@ -70,7 +70,8 @@ http {
     index index.php index.html;
     absolute_redirect off;
     client_max_body_size 0;
-    large_client_header_buffers 8 16k;
+    large_client_header_buffers 8 32k;
+    underscores_in_headers on;
     location ~ /(ENV|Procfile|composer\.(json|lock)|\.(?!well-known/).*)\$ { return 404; }
     location / {
       expires \$file_expires;

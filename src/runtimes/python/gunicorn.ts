@@ -26,6 +26,9 @@ export function gunicornCommand(target: string): string {
     'exec python -m gunicorn --bind "$BIND_ADDRESS:$PORT"',
     '--workers "${UWSGI_PROCESSES:-${WEB_CONCURRENCY:-1}}" --threads "${UWSGI_THREADS:-4}"',
     '--max-requests "${UWSGI_MAX_REQUESTS:-0}" --backlog "${UWSGI_LISTEN:-2048}"',
+    // nginx sets the limits. From version 22 on, gunicorn drops headers with underscores by itself.
+    '--limit-request-line 0 --limit-request-field_size 32768',
+    '${PAAS_UNDERSCORE_HEADERS:+$(python -m gunicorn --help | grep -q header-map && echo --header-map dangerous)}',
     `-- ${shellQuote(target)}`,
   ].join(' ');
 }

@@ -37,6 +37,7 @@ export function renderNginxConfig(
   return render(template, {
     nameBucketSize: host.nginx.nameBucketSize ? undefined : NAME_BUCKET_SIZE,
     headerBuffers: host.nginx.setsHeaderBuffers ? undefined : HEADER_BUFFERS.join(' '),
+    requestsPerApp: host.nginx.requestsPerApp,
     caches: apps.some(({ routing }) => routing.cache),
     proxyLists: printDirectives(proxyLists(apps)),
     servers: printDirectives([

@@ -92,6 +92,7 @@ function sharedServer(mounted: MountedApp[], common: Directive[]): Directive[] {
 function settings(mounted: MountedApp): Directive[] {
   const { app, routing } = mounted;
   return [
+    directive('set', '$paas_app', app.name),
     directive('access_log', join(app.paths.logs, 'access.log'), 'paas', 'buffer=32k', 'flush=1s'),
     directive('error_log', join(app.paths.logs, 'error.log')),
     directive('client_max_body_size', routing.limits.bodyBytes),

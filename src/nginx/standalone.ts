@@ -3,11 +3,16 @@ import type { Host } from '../state/host.ts';
 import { isRoot } from '../system/accounts.ts';
 import { ensureFolder, writeAtomic } from '../system/files.ts';
 import { render } from '../text/template.ts';
+import { openFilesLimit, wantedWorkerConnections } from './capacity.ts';
 import { nginxQuote } from './directives.ts';
 import { hostTypesFile } from './mime-types.ts';
 import template from './templates/standalone.conf.mustache?raw';
 
 const MODULES = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'];
+
+/** Its one worker inherits our limit on open files. */
+export const standaloneConnections = (): number =>
+  Math.min(wantedWorkerConnections(1), openFilesLimit(process.pid).soft);
 
 /** Writes a whole nginx config that keeps to `folder`, and returns the command that uses it. */
 export function standaloneNginx(host: Host, folder: string, include: string): string[] {
@@ -16,6 +21,7 @@ export function standaloneNginx(host: Host, folder: string, include: string): st
   const inFolder = (name: string): string => nginxQuote(join(folder, name));
   const config = render(template, {
     worker: isRoot() && host.nginx.worker.join(' '),
+    connections: standaloneConnections(),
     pidFile: inFolder('nginx.pid'),
     errorLog: inFolder('error.log'),
     mimeTypes: hostTypesFile(),

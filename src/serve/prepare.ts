@@ -3,6 +3,8 @@ import { homedir, userInfo } from 'node:os';
 import { dirname, join, relative } from 'node:path';
 import { SERVABLE_PATH } from '../env/values.ts';
 import { PaasError } from '../errors.ts';
+import { openFilesLimit, requestsPerApp } from '../nginx/capacity.ts';
+import { standaloneConnections } from '../nginx/standalone.ts';
 import { nginxVersion } from '../setup/nginx.ts';
 import { type HostOptions, outsideServices } from '../setup/options.ts';
 import { missingPackages } from '../setup/packages.ts';
@@ -90,6 +92,7 @@ export async function describeHost(options: ServeOptions): Promise<Host> {
       httpPort,
       httpsPort,
       nameBucketSize: null,
+      requestsPerApp: requestsPerApp(1, standaloneConnections(), openFilesLimit(process.pid).soft),
     },
   });
 }

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { configFor, isPublished, publish, rewriteConfig } from '../apply/routes.ts';
 import { explain, PaasError } from '../errors.ts';
-import { assertValid } from '../nginx/control.ts';
+import { assertValid, masterPid } from '../nginx/control.ts';
 import {
   argsOf,
   hostConfigOf,
@@ -10,11 +10,13 @@ import {
   sharedSettings,
   USUAL_CONFIG_FILE,
 } from '../nginx/host-config.ts';
-import type { Host, HostSettings } from '../state/host.ts';
+import { type Host, type HostSettings, saveHost } from '../state/host.ts';
 import { findGroup, findUser } from '../system/accounts.ts';
 import { exec, findExecutable, tryExec } from '../system/exec.ts';
 import { readIfPresent, remove, writeAtomic, writeIfChanged } from '../system/files.ts';
 import { canListen } from '../system/sockets.ts';
+import { waitUntil } from '../system/wait.ts';
+import { measureRequestsPerApp, raiseNginxLimits } from './nginx-limits.ts';
 
 /** Named to come last: nginx gives unknown names to the first site, and that must not change. */
 export const INCLUDE_FILES = [
@@ -60,6 +62,7 @@ export async function inspectNginx(root: string): Promise<HostSettings['nginx']>
   };
 }
 
+/** Adds to `host` what can be known only once nginx runs. */
 export async function connectNginx(host: Host): Promise<void> {
   const includes = (text: string): boolean =>
     inside(hostConfigOf(host), 'http').some(
@@ -78,8 +81,12 @@ export async function connectNginx(host: Host): Promise<void> {
         'Add to its http block: include /etc/nginx/conf.d/*.conf;',
       );
     }
+    const isRaised = await raiseNginxLimits(host);
     await exec(['systemctl', 'enable', '--now', '--no-reload', 'nginx.service']);
-    if (isNew || !(await isPublished(host))) await publish(host);
+    await waitUntil(() => Boolean(masterPid(host)), { timeoutMs: 5000 });
+    host.nginx.requestsPerApp = measureRequestsPerApp(host);
+    saveHost(host);
+    if (isNew || isRaised || !(await isPublished(host))) await publish(host);
   } catch (error) {
     if (isNew) remove(include);
     throw error;

@@ -60,7 +60,7 @@ export async function setUp(options: HostOptions): Promise<void> {
     path: SYSTEM_PATH.split(':').includes(nodeFolder) ? SYSTEM_PATH : `${nodeFolder}:${SYSTEM_PATH}`,
     appPorts: earlier?.appPorts ?? DEFAULT_APP_PORTS,
     sshTarget: `${ACCOUNT}@${domain ?? hostname()}`,
-    nginx,
+    nginx: { ...nginx, requestsPerApp: earlier?.nginx.requestsPerApp },
   });
   const account = await createAccount(host);
   createFolders(host, account);

@@ -13,6 +13,7 @@ import { ensureFolder, listFolder, remove } from '../system/files.ts';
 import { Reporter } from '../text/reporter.ts';
 import { SUDOERS_FILE } from './account.ts';
 import { INCLUDE_FILES } from './nginx.ts';
+import { restoreNginxLimits } from './nginx-limits.ts';
 import { assertRootWithSystemd } from './setup.ts';
 import { ENABLED_UNITS, TMPFILES_FILE, UNITS } from './units.ts';
 
@@ -28,6 +29,7 @@ export async function uninstall(purge: boolean): Promise<void> {
   await tryExec(['systemctl', 'stop', ...Object.keys(UNITS)]);
   await tryExec(['systemctl', 'stop', 'paas-app-*', 'paas-cron-*']);
   INCLUDE_FILES.forEach(remove);
+  restoreNginxLimits(host);
   if (masterPid(host)) await reloadNginx(host);
 
   report.step('Removing the users and units');

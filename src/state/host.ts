@@ -40,7 +40,9 @@ const HostSettings = v.object({
     httpsPort: Port,
     /** The server_names_hash_bucket_size that the host's own config sets, if it does. */
     nameBucketSize: v.nullable(Count),
-    /** Whether it sets large_client_header_buffers. */
+    /** How many requests and WebSockets one app may have open. */
+    requestsPerApp: v.optional(Count),
+    /** Whether the host's own config sets large_client_header_buffers. */
     setsHeaderBuffers: v.optional(v.boolean()),
   }),
 });

@@ -45,7 +45,7 @@ const { metafile } = await build({
   target: 'node20.19',
   format: 'cjs',
   supported: { 'dynamic-import': false },
-  loader: { '.mustache': 'text', '.sh': 'text', '.timer': 'text' },
+  loader: { '.mustache': 'text', '.sh': 'text', '.slice': 'text', '.timer': 'text' },
   minifyWhitespace: true,
   minifySyntax: true,
   plugins: [plugin],

@@ -2,12 +2,17 @@ import { closeSync, existsSync } from 'node:fs';
 import { ask } from '../apply/ask.ts';
 import type { App } from '../state/app.ts';
 import { supervisorOf } from '../supervisor/index.ts';
+import type { JobKind } from '../supervisor/supervisor.ts';
 import { exec, exitStatus, start, SYSTEM_PATH } from '../system/exec.ts';
 import { openPipe } from '../system/pipe.ts';
 import type { Write } from '../text/reporter.ts';
 import { type Invocation, invocationScript, withIncomingData } from './scripts.ts';
 
 const STRAGGLER_GRACE_MS = 1000;
+const CLEAN_ENVIRONMENT = ['/usr/bin/env', '-i', `PATH=${SYSTEM_PATH}`];
+
+/** Where the kernel shares the CPU by session, niceness counts only through the session's autogroup. */
+const YIELD = `{ echo 1000 >/proc/self/oom_score_adj; echo 10 >/proc/self/autogroup; renice -n 10 -p $$ >/dev/null; } 2>/dev/null\n`;
 
 /** The app's user and folders. The launch folder is on /run, so this is also needed once after a boot. */
 export async function ensureProvisioned(app: App): Promise<void> {
@@ -16,12 +21,17 @@ export async function ensureProvisioned(app: App): Promise<void> {
 
 /** A command line that runs `argv` as the app's user, with nothing of our environment. */
 export function asApp(app: App, argv: string[]): string[] {
-  return supervisorOf(app.host).asApp(app, ['/usr/bin/env', '-i', `PATH=${SYSTEM_PATH}`, ...argv]);
+  return supervisorOf(app.host).asApp(app, [...CLEAN_ENVIRONMENT, ...argv]);
+}
+
+/** The same for the app's own code. */
+export function asJob(app: App, kind: JobKind, argv: string[]): string[] {
+  return supervisorOf(app.host).asJob(app, kind, [...CLEAN_ENVIRONMENT, ...argv]);
 }
 
 /** Runs one of our own short scripts as the app's user. */
 export function appScript(app: App, script: string, ...args: string[]): Promise<string> {
-  return exec(asApp(app, ['/bin/sh', '-c', script, 'paas', ...args]), { cwd: '/' });
+  return exec(asApp(app, ['/bin/sh', '-c', `umask 022\n${script}`, 'paas', ...args]), { cwd: '/' });
 }
 
 /** Only the app's user can open its data folder, which may be on a disk of its own. */
@@ -52,13 +62,14 @@ job
 /** Runs app code to its end, streaming its output. Nothing that it started outlives it. */
 export async function runJob(
   app: App,
+  kind: JobKind,
   invocation: Invocation,
   write: Write,
   signal: AbortSignal,
 ): Promise<number> {
   signal.throwIfAborted();
   const { output, writeFd } = openPipe(app.host.paths.activity);
-  const child = start(asApp(app, ['/bin/sh']), {
+  const child = start(asJob(app, kind, ['/bin/sh']), {
     cwd: '/',
     detached: true,
     stdio: ['pipe', writeFd, writeFd],
@@ -68,7 +79,7 @@ export async function runJob(
   const cutLifeline = (): void => void child.stdin?.end();
   child.stdin?.write(
     withLifeline(
-      invocationScript(withIncomingData(app, invocation)),
+      (kind === 'build' ? YIELD : '') + invocationScript(withIncomingData(app, invocation)),
       `${process.pid}-${process.hrtime.bigint()}`,
     ),
   );

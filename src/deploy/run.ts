@@ -3,7 +3,7 @@ import { type App, readAppState } from '../state/app.ts';
 import { requireLiveRecord } from '../state/releases.ts';
 import { runAttached } from '../system/exec.ts';
 import { remove } from '../system/files.ts';
-import { asApp, ensureProvisioned } from './job.ts';
+import { asJob, ensureProvisioned } from './job.ts';
 import { waitForRestoredData } from './restore/pending.ts';
 import { writeLaunchScript } from './scripts.ts';
 import { oneOff } from './tasks.ts';
@@ -32,7 +32,7 @@ export async function runInApp(app: App, command: string, verbatim: boolean): Pr
   // The terminal sends these to the command too, which decides what they mean.
   for (const signal of ['SIGINT', 'SIGQUIT']) process.on(signal, () => {});
   try {
-    return await runAttached(asApp(app, ['/bin/sh', script]), { cwd: '/' });
+    return await runAttached(asJob(app, 'task', ['/bin/sh', script]), { cwd: '/' });
   } finally {
     remove(script);
   }

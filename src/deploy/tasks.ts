@@ -35,6 +35,12 @@ export async function runTask(
   const task = release.build.processes.find((type) => type.name === name);
   if (!task) return;
   report.step(`Running ${name}`);
-  const status = await runJob(app, await oneOff(app, release, name, task.command), report.write, signal);
+  const status = await runJob(
+    app,
+    'task',
+    await oneOff(app, release, name, task.command),
+    report.write,
+    signal,
+  );
   assertSucceeded(`the ${name} command`, status);
 }

@@ -3,7 +3,7 @@ import sudoers from '../../systemd/sudoers.mustache?raw';
 import { PaasError } from '../errors.ts';
 import type { Host } from '../state/host.ts';
 import type { HostPaths } from '../state/paths.ts';
-import { ACCOUNT, APPS_GROUP } from '../supervisor/systemd/names.ts';
+import { ACCOUNT, APPS_GROUP, JOB_STARTER } from '../supervisor/systemd/names.ts';
 import { ensureSystemUser, findGroup, findUser, requireUser } from '../system/accounts.ts';
 import { exec } from '../system/exec.ts';
 import { type Ownership, writeAtomic } from '../system/files.ts';
@@ -51,9 +51,19 @@ async function adoptState(paths: HostPaths, oldGroup: number, { uid, gid }: Owne
 }
 
 export async function allowSudoToApps(): Promise<void> {
+  const isSudoRs = (await exec(['sudo', '--version'])).startsWith('sudo-rs');
+  // sudo-rs has only the first, and takes the others for mistakes.
+  const defaults = [
+    'use_pty',
+    ...(isSudoRs ? [] : ['requiretty', 'fqdn', 'pam_session', 'pam_setcred', 'syslog']),
+  ];
   // sudo skips files with a dot in the name, so a draft cannot break it.
   const draft = `${SUDOERS_FILE}.new`;
-  writeAtomic(draft, render(sudoers, { account: ACCOUNT, appsGroup: APPS_GROUP }), { mode: 0o440 });
+  writeAtomic(
+    draft,
+    render(sudoers, { account: ACCOUNT, appsGroup: APPS_GROUP, jobStarter: JOB_STARTER, defaults }),
+    { mode: 0o440 },
+  );
   await exec(['visudo', '-c', '-f', draft]);
   renameSync(draft, SUDOERS_FILE);
 }

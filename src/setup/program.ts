@@ -9,8 +9,9 @@ import {
   symlinkSync,
 } from 'node:fs';
 import { dirname, join } from 'node:path';
+import jobStarter from '../../systemd/job.sh?raw';
 import launcher from '../../systemd/launch.sh?raw';
-import { INSTALL_FOLDER, LAUNCHER } from '../supervisor/systemd/names.ts';
+import { INSTALL_FOLDER, JOB_STARTER, LAUNCHER } from '../supervisor/systemd/names.ts';
 import { codeCacheFile, compileBundle } from '../system/code-cache.ts';
 import { flushDisk } from '../system/disk.ts';
 import { exec } from '../system/exec.ts';
@@ -21,7 +22,8 @@ export const ownScript = (): string => realpathSync(process.argv[1] ?? '');
 /** Copies paas to where only root can change it and everyone can run it. Returns Node and the script. */
 export async function installProgram(): Promise<[node: string, script: string]> {
   ensureFolder(INSTALL_FOLDER, 0o755);
-  // First, since V8 would take the old program's cache for a new one of the same length.
+  writeAtomic(JOB_STARTER, jobStarter, { mode: 0o755 });
+  // Before the program, since V8 would take the old program's cache for a new one of the same length.
   for (const name of listFolder(INSTALL_FOLDER))
     if (name.endsWith('.cache')) removeForGood(join(INSTALL_FOLDER, name));
   const built = dirname(ownScript());

@@ -7,6 +7,7 @@ import maintainTimer from '../../systemd/paas-maintain.timer?raw';
 import nginxPath from '../../systemd/paas-nginx.path.mustache?raw';
 import nginxService from '../../systemd/paas-nginx.service.mustache?raw';
 import resumeService from '../../systemd/paas-resume.service.mustache?raw';
+import buildsSlice from '../../systemd/paasbuilds.slice?raw';
 import tmpfiles from '../../systemd/tmpfiles.conf.mustache?raw';
 import { USUAL_CONFIG_FILE } from '../nginx/host-config.ts';
 import { type Host, paasCommand } from '../state/host.ts';
@@ -27,6 +28,7 @@ export const UNITS: Record<string, string> = {
   'paas-resume.service': resumeService,
   'paas-maintain.service': maintainService,
   'paas-maintain.timer': maintainTimer,
+  'paasbuilds.slice': buildsSlice,
 };
 
 export async function installUnits(host: Host): Promise<void> {

@@ -35,10 +35,15 @@ export interface LogQuery {
   followUntil?: AbortSignal;
 }
 
+/** A task is one that somebody waits for, or that may hold locks: `release` or `run`. */
+export type JobKind = 'build' | 'task';
+
 /** What the paas account can do by itself. */
 export interface Supervisor {
   /** Wraps a command so that it runs as the app's user. */
   asApp(app: App, argv: string[]): string[];
+  /** The same for the app's own code, which also gets temporary folders of its own. */
+  asJob(app: App, kind: JobKind, argv: string[]): string[];
   uid(app: App): number | undefined;
   status(app: App, instances: string[]): Promise<ProcessStatus[]>;
   /** Those of these cron jobs that would not run when they are due. */

@@ -58,6 +58,11 @@ test("nginx follows no link to another app's files", async () => {
 test('the paas account can become apps and nobody else', async () => {
   expect(await server.sh('runuser -u paas -- sudo -n -u paas_vault id -un')).toBe('paas_vault');
   await expectFailure(server.shell('runuser -u paas -- sudo -n id'), 'password is required');
+  for (const user of ['root', '0', 'paas', 'paas_absent', '--help'])
+    await expectFailure(
+      server.shell(`runuser -u paas -- sudo -n /opt/paas/job ${user} task id`),
+      "not an app's user",
+    );
   await expectFailure(server.shell('runuser -u paas -- touch /opt/paas/paas.cjs'), 'denied');
 });
 
@@ -65,9 +70,38 @@ test("a new app that gets a destroyed app's uid gets none of its data or logs", 
   await server.deploy('gone', probeApp());
   await server.text('gone', `/log?text=${SECRET}`);
   const uid = await server.paas('run gone touch "$DATA_ROOT/note"; id -u');
+  const leave = (name) =>
+    `umask 077; for folder in /tmp /var/tmp /dev/shm; do echo ${SECRET} >$folder/${name}; done`;
+  await server.paas(`run gone ${leave('by-run')}`);
+  // As a unit can in /dev/shm, and as builds could before they had folders of their own.
+  await server.sh(`runuser -u paas_gone -- sh -c '${leave('shared')}; ipcmk -M 100 -p 600'`);
   await server.paas('destroy gone');
+  expect(await server.sh(`grep -rls ${SECRET} /tmp /var/tmp /dev/shm; ipcs | grep 0x; true`)).toBe('');
+  await server.sh(`umask 077; echo ${SECRET} >/var/tmp/older; chown ${uid.trim()} /var/tmp/older`);
   await server.deploy('heir', probeApp());
   expect(await server.paas('run heir id -u')).toBe(uid);
   await expectFailure(server.ssh('run heir ls /var/lib/paas/data/gone/files'), 'denied');
   expect(await server.paas('logs heir --no-follow')).toBe('');
+  expect(await server.sh('stat -c %U /var/tmp/older')).toBe('root');
+});
+
+test('builds, release and run have temporary folders of their own, and only builds yield', async () => {
+  await server.sh('touch /tmp/roots /dev/shm/roots; echo "Defaults umask=0077" >/etc/sudoers.d/strict');
+  const look = `#!/bin/sh
+touch /tmp/$1 /var/tmp/$1 /dev/shm/$1
+echo $(ls /tmp /var/tmp /dev/shm | grep -x -e build -e release -e run -e roots) $(umask) $(nice) \\
+  $(cat /proc/self/oom_score_adj) $(grep -o -m 1 paasbuilds /proc/self/cgroup)
+`;
+  const { output } = await server.deploy('tidy', {
+    look,
+    'package.json': JSON.stringify({ scripts: { build: './look build' } }),
+    Procfile: 'release: ./look release\nstatic: .\n',
+  });
+  expect(output).toMatch(/ build build build 0022 10 1000 paasbuilds\s/);
+  expect(output).toMatch(/ release build release build release 0022 0 0\s/);
+  expect(await server.paas('run tidy ./look run')).toBe('run build release run build release run 0022 0 0\n');
+  expect(await server.paas('run vault ls /tmp /var/tmp /dev/shm')).not.toMatch(/build|release|run|roots/);
+  await expectFailure(server.ssh('run vault ls /var/lib/paas/homes/tidy/tmp'), 'denied');
+  await expectFailure(server.shell('ls /tmp/build /var/tmp/release /dev/shm/run 2>&1 | grep -v "No such"'));
+  expect(await server.sh('systemctl show --value -p CPUWeight paasbuilds.slice')).toBe('20');
 });

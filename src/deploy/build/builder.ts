@@ -170,6 +170,6 @@ export class AppBuilder implements Builder {
 
   private job(argv: string[], environment: Variables, write: Write): Promise<number> {
     const { app, signal } = this.build.attempt;
-    return runJob(app, { argv, folder: this.folder, environment }, write, signal);
+    return runJob(app, 'build', { argv, folder: this.folder, environment }, write, signal);
   }
 }

@@ -75,6 +75,7 @@ export async function fetchSubmodules(
   const folder = workingFolder(app.paths, { id: build, appDir: '' });
   const status = await runJob(
     app,
+    'build',
     { argv, folder, environment: { HOME: app.paths.home } },
     report.write,
     signal,

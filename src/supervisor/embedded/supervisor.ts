@@ -11,6 +11,7 @@ import { childId, readChild, serveLock } from './records.ts';
 
 export const embeddedSupervisor: Supervisor = {
   asApp: (_app, argv) => argv,
+  asJob: (_app, _kind, argv) => argv,
   uid: () => currentUser().uid,
   logs: fileLogLines,
   unscheduled: (app, instances) =>

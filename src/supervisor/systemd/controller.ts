@@ -8,6 +8,7 @@ import { exec, tryExec } from '../../system/exec.ts';
 import { remove, writeIfChanged } from '../../system/files.ts';
 import { render } from '../../text/template.ts';
 import type { Controller } from '../supervisor.ts';
+import { disownLeftovers, removeLeftovers } from './leftovers.ts';
 import { removeLimits, writeLimits } from './limits.ts';
 import {
   ACCOUNT,
@@ -27,12 +28,14 @@ const units = (app: App, instances: string[]): string[] =>
 
 export const systemdController: Controller = {
   async addUser(app) {
-    if (!findUser(appUser(app))) recordEndOfUid(app);
+    const isNew = !findUser(appUser(app));
+    if (isNew) recordEndOfUid(app);
     await ensureSystemUser(appUser(app), {
       home: app.paths.home,
       group: APPS_GROUP,
       login: ['--shell', '/usr/sbin/nologin'],
     });
+    if (isNew) await disownLeftovers(requireUser(appUser(app)));
   },
 
   owners: (app) => ({ app: requireUser(appUser(app)), account: requireUser(ACCOUNT) }),
@@ -86,8 +89,6 @@ async function installTemplate(app: App, unit: UnitSettings, cron: boolean): Pro
 export async function removeUser(name: string): Promise<void> {
   const user = findUser(name);
   if (!user) return;
-  // What `run` left behind belongs to no unit. Sent as that user, the signal can reach nobody else's process.
-  if (user.uid > 0)
-    await tryExec(['/bin/sh', '-c', 'kill -KILL -1'], { uid: user.uid, gid: user.gid, cwd: '/' });
+  await removeLeftovers(user);
   await exec(['userdel', '--force', name]);
 }

@@ -5,6 +5,7 @@ import { digest } from '../../text/digest.ts';
 export const ACCOUNT = 'paas';
 export const APPS_GROUP = 'paas-apps';
 export const INSTALL_FOLDER = '/opt/paas';
+export const JOB_STARTER = `${INSTALL_FOLDER}/job`;
 export const LAUNCHER = `${INSTALL_FOLDER}/launch.sh`;
 export const RUN_FOLDER = '/run/paas';
 export const UNIT_FOLDER = '/etc/systemd/system';

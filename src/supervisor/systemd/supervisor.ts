@@ -6,7 +6,7 @@ import { exec, tryExec } from '../../system/exec.ts';
 import { readProcFile } from '../../system/processes.ts';
 import type { ProcessStatus, Supervisor } from '../supervisor.ts';
 import { journalLines } from './journal.ts';
-import { appUser, cronUnit, LAUNCHER, RUN_FOLDER, unitName } from './names.ts';
+import { appUser, cronUnit, JOB_STARTER, LAUNCHER, RUN_FOLDER, unitName } from './names.ts';
 
 const PROPERTIES = 'ActiveState,SubState,MainPID,NRestarts,ExecMainCode,ExecMainStatus,Job';
 
@@ -21,6 +21,7 @@ export const systemdSupervisor: Supervisor = {
     '--no-new-privs',
     ...argv,
   ],
+  asJob: (app, kind, argv) => ['sudo', '-n', '--', JOB_STARTER, appUser(app), kind, ...argv],
   uid: (app) => findUser(appUser(app))?.uid,
   logs: journalLines,
 

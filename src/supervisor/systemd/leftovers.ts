@@ -1,0 +1,34 @@
+import { tryExec } from '../../system/exec.ts';
+import type { Ownership } from '../../system/files.ts';
+
+const OPEN_FOLDERS = ['/tmp', '/var/tmp', '/dev/shm', '/dev/mqueue', '/run/lock'];
+
+/** Units' own temporary folders go with the unit. */
+const findFilesOf = ({ uid }: Ownership, ...action: string[]): Promise<unknown> =>
+  tryExec([
+    'find',
+    '-H',
+    ...OPEN_FOLDERS,
+    '-xdev',
+    '-name',
+    'systemd-private-*',
+    '-prune',
+    '-o',
+    '-uid',
+    String(uid),
+    ...action,
+  ]);
+
+/** Ends and deletes what a user has outside its own folders, which the next user with that uid would inherit. */
+export async function removeLeftovers(user: Ownership): Promise<void> {
+  if (user.uid === 0) return;
+  // What `run` left behind belongs to no unit. Done as that user, this can reach nothing of anybody else's.
+  const asUser = { uid: user.uid, gid: user.gid, cwd: '/' };
+  await tryExec(['/bin/sh', '-c', 'kill -KILL -1; ipcrm --all'], asUser);
+  await findFilesOf(user, '-prune', '-execdir', 'rm', '-rf', '--one-file-system', '--', '{}', '+');
+}
+
+/** Whoever had a new user's uid before may not have been an app, so their files go to root. */
+export async function disownLeftovers(user: Ownership): Promise<void> {
+  await findFilesOf(user, '-execdir', 'chown', '-h', '0:0', '--', '{}', '+');
+}

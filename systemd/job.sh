@@ -1,0 +1,34 @@
+#!/bin/sh
+# All that sudo runs as root for the paas account. It starts COMMAND as an app's user, with temporary
+# folders of the app's own; a build also goes into the slice that yields the CPU.
+set -eu
+export PATH=/usr/sbin:/usr/bin:/sbin:/bin
+case $#:${1-} in
+  [012]:*) echo 'usage: job USER build|task COMMAND...' >&2 && exit 2 ;;
+  *:paas_*) ;;
+  *) echo "$1 is not an app's user" >&2 && exit 2 ;;
+esac
+IFS=: read -r user _ uid gid _ home _ <<END
+$(getent passwd "$1")
+END
+case $uid:$home in
+  [1-9]*:/var/lib/paas/homes/*/home) ;;
+  *) echo "$1 is not an app's user" >&2 && exit 2 ;;
+esac
+kind=$2
+shift 2
+umask 022
+
+set -- setpriv --reuid="$uid" --regid="$gid" --init-groups --no-new-privs -- "$@"
+[ "$kind" != build ] || set -- systemd-run --quiet --scope --collect --slice=paasbuilds.slice --description="build of $user" -- "$@"
+# Some containers allow no mounts. There, systemd gives units no /tmp of their own either.
+unshare --mount --propagation slave true 2>/dev/null || exec "$@"
+
+# Only root can write to their parent, so neither can be a link.
+own=${home%/home}
+[ -d "$own/tmp" ] && [ -d "$own/var-tmp" ] || install -d -m 700 -o "$uid" -g "$gid" "$own/tmp" "$own/var-tmp"
+exec unshare --mount --propagation slave sh -ec '
+  mount -n --bind "$0/tmp" /tmp
+  mount -n --bind "$0/var-tmp" /var/tmp
+  mount -n -t tmpfs -o nosuid,nodev,mode=1777 tmpfs /dev/shm
+  exec "$@"' "$own" "$@"

@@ -1,4 +1,6 @@
-import { existsSync, lstatSync } from 'node:fs';
+import { chmodSync, closeSync, existsSync, lchownSync, lstatSync, openSync } from 'node:fs';
+import { join } from 'node:path';
+import { nginxLogFiles } from '../nginx/logs.ts';
 import type { App } from '../state/app.ts';
 import { buildGate } from '../state/paths.ts';
 import type { Owners } from '../supervisor/supervisor.ts';
@@ -23,9 +25,28 @@ export async function provisionFolders(app: App, owners: Owners): Promise<void> 
   ensureFolder(paths.dependencies, 0o750, { uid, gid: owners.account.gid });
   ensureFolder(paths.homeRoot, 0o711);
 
-  ensureFolder(paths.logs, 0o750, { uid: currentUser().uid, gid: owners.account.gid });
+  provisionLogs(app, owners.account.gid);
   // Files made here take the app's group, which is how the paas account hands over secrets.
   ensureFolder(paths.launch, 0o2750, { uid: owners.account.uid, gid });
+}
+
+/**
+ * After logrotate nginx's workers open every log again, so the folder lets them through, and the files
+ * are what is private. They are made here, since nginx would make them for everyone to read.
+ */
+export function provisionLogs(app: App, accountGroup: number): void {
+  const { logs } = app.paths;
+  const owner = { uid: currentUser().uid, gid: accountGroup };
+  const files = nginxLogFiles(app);
+  const modeOf = (path: string): number => (lstatSync(path, { throwIfNoEntry: false })?.mode ?? 0) & 0o777;
+  if (modeOf(logs) === 0o751 && files.every((file) => modeOf(file) === 0o640)) return;
+  if (!existsSync(logs)) ensureFolder(logs, 0o750, owner);
+  for (const file of files) closeSync(openSync(file, 'a', 0o640));
+  for (const file of listFolder(logs).map((name) => join(logs, name))) {
+    lchownSync(file, lstatSync(file).uid, accountGroup);
+    chmodSync(file, 0o640);
+  }
+  ensureFolder(logs, 0o751, owner);
 }
 
 /** Call before the app's user is deleted: the next user with that uid must inherit nothing. */

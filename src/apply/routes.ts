@@ -12,14 +12,7 @@ import { mountText, type RoutedApp, type Routing } from '../nginx/routing.ts';
 import type { App } from '../state/app.ts';
 import type { Host } from '../state/host.ts';
 import { writeState } from '../state/store.ts';
-import {
-  ensureFolder,
-  readIfPresent,
-  remove,
-  removeForGood,
-  writeAtomic,
-  writeIfChanged,
-} from '../system/files.ts';
+import { readIfPresent, remove, removeForGood, writeAtomic, writeIfChanged } from '../system/files.ts';
 import { certificateFile, DEFAULT_NAME, sourceInUse } from '../tls/store.ts';
 import {
   assertUsable,
@@ -28,6 +21,7 @@ import {
   installCertificates,
   readableByAccount,
 } from './certificates.ts';
+import { provisionLogs } from './folders.ts';
 
 /** Present while nginx's config may differ from the recorded routings. */
 const unfinishedMarker = (host: Host): string => join(host.paths.nginx, 'unfinished');
@@ -36,9 +30,8 @@ const unfinishedMarker = (host: Host): string => join(host.paths.nginx, 'unfinis
 export async function configFor(host: Host, apps: RoutedApp[], leaving?: string[]): Promise<string> {
   for (const name of [DEFAULT_NAME, ...hostNames(apps)]) await ensureLocalCertificate(host, name);
   writeIfChanged(typesFile(host), printDirectives([allTypes()]));
-  for (const { app } of apps) {
-    if (!existsSync(app.paths.logs)) ensureFolder(app.paths.logs, 0o750, readableByAccount(host).owner);
-  }
+  const { gid } = readableByAccount(host).owner;
+  for (const { app } of apps) provisionLogs(app, gid);
   return renderNginxConfig(withSharedSettings(host), apps, (name) =>
     certificateFile(host, name, sourceInUse(host, name, leaving)),
   );

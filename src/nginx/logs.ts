@@ -6,14 +6,16 @@ import { tailLogs } from '../system/log-tail.ts';
 
 const MAX_BYTES = 10 * 1024 * 1024;
 
-const logFiles = (app: App): string[] =>
+export const nginxLogFiles = (app: App): string[] =>
   ['access.log', 'error.log'].map((name) => join(app.paths.logs, name));
 
 export function oversizedNginxLogs(app: App): string[] {
-  return logFiles(app).filter((file) => (statSync(file, { throwIfNoEntry: false })?.size ?? 0) > MAX_BYTES);
+  return nginxLogFiles(app).filter(
+    (file) => (statSync(file, { throwIfNoEntry: false })?.size ?? 0) > MAX_BYTES,
+  );
 }
 
-/** Copies and truncates: nginx's workers could not reopen a file in a folder that they cannot enter. */
+/** Copies and truncates: nginx would make a new file that everyone can read. */
 export function rotateNginxLogs(app: App): void {
   for (const file of oversizedNginxLogs(app)) {
     try {
@@ -28,7 +30,10 @@ export function rotateNginxLogs(app: App): void {
 
 export function nginxLogLines(app: App, query: LogQuery): AsyncIterable<LogLine> {
   // nginx writes whole seconds.
-  return tailLogs(() => logFiles(app), parseLine, { ...query, since: Math.floor(query.since / 1000) * 1000 });
+  return tailLogs(() => nginxLogFiles(app), parseLine, {
+    ...query,
+    since: Math.floor(query.since / 1000) * 1000,
+  });
 }
 
 function parseLine(line: string, file: string): LogLine {

@@ -3,6 +3,8 @@ import { WAKE_REQUEST } from '../apply/request.ts';
 import { installHooks } from '../git/hooks.ts';
 import login from '../ssh/login.sh.mustache?raw';
 import { type Host, paasCommand } from '../state/host.ts';
+import { APPS_GROUP } from '../supervisor/systemd/names.ts';
+import { findGroup } from '../system/accounts.ts';
 import { ensureFolder, type Ownership, writeAtomic } from '../system/files.ts';
 import { shellJoin, shellQuote } from '../text/shell.ts';
 import { render } from '../text/template.ts';
@@ -21,6 +23,9 @@ export function createFolders(host: Host, account: Ownership): void {
   ])
     ensureFolder(folder, 0o755);
   for (const folder of [paths.homes, paths.data, paths.logs]) ensureFolder(folder, 0o711);
+  // Shut to the apps' group, even for a log that somebody has deleted and nginx has made anew.
+  const apps = supervisor === 'systemd' && findGroup(APPS_GROUP);
+  if (apps) ensureFolder(paths.logs, 0o701, { uid: 0, gid: apps.gid });
   ensureFolder(paths.apps, 0o711, account);
   ensureFolder(paths.ports, 0o700, account);
   ensureFolder(paths.backups, 0o700, account);

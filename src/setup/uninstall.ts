@@ -15,7 +15,7 @@ import { SUDOERS_FILE } from './account.ts';
 import { INCLUDE_FILES } from './nginx.ts';
 import { restoreNginxLimits } from './nginx-limits.ts';
 import { assertRootWithSystemd } from './setup.ts';
-import { ENABLED_UNITS, TMPFILES_FILE, UNITS } from './units.ts';
+import { ENABLED_UNITS, NEEDRESTART_FILE, TMPFILES_FILE, UNITS } from './units.ts';
 
 /** The Debian packages stay: other things may use them. */
 export async function uninstall(purge: boolean): Promise<void> {
@@ -36,6 +36,7 @@ export async function uninstall(purge: boolean): Promise<void> {
   await removeUsers(host);
   for (const file of [
     SUDOERS_FILE,
+    NEEDRESTART_FILE,
     TMPFILES_FILE,
     ...Object.keys(UNITS).map((name) => join(UNIT_FOLDER, name)),
   ])

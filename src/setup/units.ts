@@ -15,8 +15,10 @@ import { ACCOUNT, UNIT_FOLDER, WAITING_UNITS } from '../supervisor/systemd/names
 import { exec } from '../system/exec.ts';
 import { writeIfChanged } from '../system/files.ts';
 import { render } from '../text/template.ts';
+import { installDropIn } from './drop-ins.ts';
 
 export const TMPFILES_FILE = '/etc/tmpfiles.d/paas.conf';
+export const NEEDRESTART_FILE = '/etc/needrestart/conf.d/paas.conf';
 export const ENABLED_UNITS = [...WAITING_UNITS, 'paas-resume.service'];
 
 export const UNITS: Record<string, string> = {
@@ -49,5 +51,7 @@ export async function installUnits(host: Host): Promise<void> {
   for (const [name, template] of Object.entries(UNITS)) {
     writeIfChanged(join(UNIT_FOLDER, name), render(template, view), { mode: 0o644 });
   }
+  // It would restart them in place, which drops requests and runs a cron job again.
+  installDropIn(NEEDRESTART_FILE, '$nrconf{override_rc}{qr(^paas-)} = 0;\n');
   await exec(['systemctl', 'enable', ...ENABLED_UNITS]);
 }

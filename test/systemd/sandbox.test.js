@@ -33,6 +33,7 @@ test('limits reach the units, for the app or one type', async () => {
   expect(await limits('paas-app-app@web.1.v2.b')).toBe('1073741824 infinity');
   expect(await limits('paas-app-app@worker.1.v2.b')).toBe('500ms 67108864');
   expect(await limits('paas-cron-app@cron.1.cron')).toBe('67108864 infinity');
+  expect(await server.sh('systemctl show -p MemorySwapMax --value paas-app-app@web.1.v2.b')).toBe('0');
   await server.paas('config:unset app PAAS_MEMORY_MAX PAAS_CPU_MAX');
   for (const unit of ['paas-app-app@worker.1.v3.a', 'paas-cron-app@cron.1.cron'])
     expect(await limits(unit)).toBe('infinity infinity');

@@ -17,7 +17,10 @@ export function writeLimits(app: App, instance: string, unit: UnitSettings): boo
   const limitOf = (limits: Record<string, number>): number | undefined =>
     instance.endsWith('.addon') ? undefined : Object.hasOwn(limits, type) ? limits[type] : limits[EVERY_TYPE];
   const [memory, cpu] = [limitOf(unit.memoryBytes), limitOf(unit.cpuPercent)];
-  const lines = [memory && `MemoryMax=${memory}\n`, cpu && `CPUQuota=${cpu}%\n`].filter(Boolean).join('');
+  // With swap allowed, a process at its limit would crawl on instead of being restarted.
+  const lines = [memory && `MemoryMax=${memory}\nMemorySwapMax=0\n`, cpu && `CPUQuota=${cpu}%\n`]
+    .filter(Boolean)
+    .join('');
   const [file, text] = [
     join(dropInFolder(app, instance), 'limits.conf'),
     lines ? `[Service]\n${lines}` : undefined,

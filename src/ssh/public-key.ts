@@ -14,12 +14,19 @@ const KEY_LINE = /^((?:ssh|ecdsa|sk)-[\w@.-]+)\s+([A-Za-z0-9+/]+=*)(?:\s+(.*))?$
 const HINT = 'Give a public key in OpenSSH form, such as ~/.ssh/id_ed25519.pub.';
 
 export async function readPublicKeys(file: string, bytes: Buffer): Promise<PublicKey[]> {
-  const text = decodeUserFile(file, bytes, () => {});
+  const text = inOpenSshForm(decodeUserFile(file, bytes, () => {}));
   if (text.includes('PRIVATE KEY')) throw new PaasError(`${file} holds a private key`, HINT);
+  if (text.includes('PuTTY-User-Key-File'))
+    throw new PaasError(`${file} holds a private key`, 'In PuTTYgen, load it and choose "Save public key".');
   const keys: PublicKey[] = [];
   for (const [index, line] of text.split('\n').entries()) {
     if (/^\s*(#|$)/.test(line)) continue;
     const [, type, data, comment = ''] = KEY_LINE.exec(line.trim()) ?? [];
+    if (type?.includes('-cert-')) {
+      const hint =
+        'paas knows each key by itself, and trusts no CA. Give the key that it certifies: the .pub file without -cert.';
+      throw new FileError(file, index + 1, 'this is an SSH certificate, not a key', hint);
+    }
     const publicKey = `${type} ${data}`;
     const fingerprint = type && (await fingerprintOf(publicKey));
     if (!fingerprint) throw new FileError(file, index + 1, 'this is not a plain SSH public key', HINT);
@@ -27,6 +34,24 @@ export async function readPublicKeys(file: string, bytes: Buffer): Promise<Publi
   }
   if (keys.length === 0) throw new PaasError(`${file} holds no key`, HINT);
   return keys;
+}
+
+/** PuTTYgen saves a public key as in RFC 4716. Each becomes one line, and the lines after it keep their numbers. */
+function inOpenSshForm(text: string): string {
+  return text.replace(
+    /^-{4} BEGIN SSH2 PUBLIC KEY -{4}$([^]*?)^-{4} END SSH2 PUBLIC KEY -{4}$/gm,
+    (whole, inner: string) => {
+      const lines = inner.replaceAll('\\\n', '').split('\n');
+      const data = lines
+        .filter((line) => !line.includes(':'))
+        .join('')
+        .replace(/\s/g, '');
+      const comment = /^Comment: *"?(.*?)"? *$/im.exec(lines.join('\n'))?.[1] ?? '';
+      const key = Buffer.from(data, 'base64');
+      const type = key.length > 4 ? key.toString('latin1', 4, 4 + key.readUInt32BE(0)) : '';
+      return `${/^[\w@.-]+$/.test(type) ? type : 'unknown'} ${data} ${comment}${whole.replace(/[^\n]/g, '')}`;
+    },
+  );
 }
 
 export async function readKeyFiles(files: string[]): Promise<PublicKey[]> {

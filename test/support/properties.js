@@ -5,6 +5,8 @@ export const SEED = Number(process.env.PAAS_TEST_SEED ?? 20261220);
 
 export const forAll = (...args) => fc.assert(fc.property(...args), { seed: SEED, numRuns: 500 });
 
+export const forAllAsync = (...args) => fc.assert(fc.asyncProperty(...args), { seed: SEED, numRuns: 100 });
+
 const AWKWARD = [
   ...' \t\n\'"\\$%#=:;&|<>(){}*?~`!@-',
   '$&',

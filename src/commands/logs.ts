@@ -11,6 +11,7 @@ import { supervisorOf } from '../supervisor/index.ts';
 import type { LogLine } from '../supervisor/supervisor.ts';
 import { formatTime, paint } from '../text/format.ts';
 import { didYouMean } from '../text/suggest.ts';
+import { coloursOnly, safeJson } from '../text/terminal.ts';
 import { type AppCall, type Command, JSON_OPTION, parseArgument } from './command.ts';
 
 const DEFAULT_LINES = 100;
@@ -61,8 +62,8 @@ function textFilter({ options: { grep } }: AppCall): RegExp {
 
 function format({ time, instance, text }: LogLine, json: boolean): string {
   const [when, name] = [new Date(time).toISOString(), processName(instance)];
-  if (json) return JSON.stringify({ time: when, process: name, text });
-  return `${paint('dim', formatTime(when))} ${paint('cyan', name)} | ${text}`;
+  if (json) return safeJson({ time: when, process: name, text });
+  return `${paint('dim', formatTime(when))} ${paint('cyan', name)} | ${coloursOnly(text)}`;
 }
 
 export const logCommands: Command[] = [

@@ -5,6 +5,7 @@ import { readIfPresent } from '../system/files.ts';
 import { isAlive, sendSignal } from '../system/processes.ts';
 import { waitUntil } from '../system/wait.ts';
 import { formatTime, shortCommit, table } from '../text/format.ts';
+import { coloursOnly } from '../text/terminal.ts';
 import { change, type Command, JSON_OPTION, print, printListing, withArguments } from './command.ts';
 
 function parseVersion(word: string | undefined): number | undefined {
@@ -79,7 +80,7 @@ export const releaseCommands: Command[] = [
       const number = parseVersion(args[0]) ?? releaseNumbers(app).at(-1) ?? 1;
       const log = readIfPresent(releaseLogFile(app, number));
       if (log === undefined) throw new PaasError(`${app.name} has no release v${number}`);
-      process.stdout.write(log);
+      process.stdout.write(coloursOnly(log));
     },
   },
   {

@@ -5,6 +5,7 @@ import type { ProcessStatus } from '../supervisor/supervisor.ts';
 import { withDescendants } from '../system/processes.ts';
 import { accepts, socketInodes, tcpSockets } from '../system/sockets.ts';
 import { sleep } from '../system/wait.ts';
+import { coloursOnly } from '../text/terminal.ts';
 import { CommandFailed } from './build/failure.ts';
 import type { Change } from './change.ts';
 import type { Formation } from './formation.ts';
@@ -36,7 +37,7 @@ export async function showLastLogLines(
     matches: (line: { instance: string }) => line.instance === instance.name,
   };
   const lines: string[] = [];
-  for await (const { text } of supervisorOf(app.host).logs(app, query)) lines.push(text);
+  for await (const { text } of supervisorOf(app.host).logs(app, query)) lines.push(coloursOnly(text));
   report.step(`${processName(instance.name)} ${lines.length > 0 ? 'last logged:' : 'logged nothing'}`);
   lines.forEach(report.info);
 }

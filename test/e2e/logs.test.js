@@ -38,3 +38,17 @@ test('a long line comes back as one, past or followed, whatever falls on the cut
   expect(await logged('long -n 4')).toEqual(lines);
   expect(await logged('long --grep ^a.*end$')).toEqual([lines[2]]);
 });
+
+test("of an app's terminal codes only colours are passed on, in its log, its last words and its build's log", async () => {
+  const say = `printf '\\033]0;title\\007\\033[2J\\033[31mred\\033[0m\\n'`;
+  const repo = await server.deploy('rude', {
+    Procfile: `release: ${say}\nworker: ${say}; sleep 1000\n`,
+    ENV: QUICK_WORKERS,
+  });
+  const shown = [await server.paas('logs rude --no-follow'), await server.paas('releases:log rude')];
+  shown.push((await repo.tryChange({ Procfile: `worker: ${say}; exit 1\n` })).output);
+  for (const text of shown) {
+    expect(text).toContain('\x1b[31mred\x1b[0m');
+    expect([text.includes('title'), text.includes('[2J')]).toEqual([false, false]);
+  }
+});

@@ -6,6 +6,7 @@ import { PaasError } from '../errors.ts';
 import { openFilesLimit, requestsPerApp } from '../nginx/capacity.ts';
 import { standaloneConnections } from '../nginx/standalone.ts';
 import { nginxVersion } from '../setup/nginx.ts';
+import { assertRecentNode } from '../setup/node.ts';
 import { type HostOptions, outsideServices } from '../setup/options.ts';
 import { missingPackages } from '../setup/packages.ts';
 import { ownScript } from '../setup/program.ts';
@@ -33,6 +34,7 @@ const NETWORK_SETTINGS =
 const USUAL_KEYS = ['id_ed25519.pub', 'id_ecdsa.pub', 'id_rsa.pub'];
 
 export async function describeHost(options: ServeOptions): Promise<Host> {
+  assertRecentNode();
   const { root, sshPort, httpPort, httpsPort } = options;
   // `npm run` adds the folders of a project's own tools, which are none of the apps' business.
   const inherited = (process.env.PATH ?? '')

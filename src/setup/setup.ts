@@ -1,6 +1,5 @@
 import { existsSync } from 'node:fs';
 import { hostname } from 'node:os';
-import { dirname } from 'node:path';
 import { PaasError } from '../errors.ts';
 import { readKeyFiles } from '../ssh/public-key.ts';
 import { DEFAULT_APP_PORTS, findHost, type Host, saveHost, toHost } from '../state/host.ts';
@@ -14,6 +13,7 @@ import { Reporter } from '../text/reporter.ts';
 import { allowSudoToApps, createAccount } from './account.ts';
 import { createFolders } from './folders.ts';
 import { assertNginxValid, connectNginx, inspectNginx } from './nginx.ts';
+import { assertRecentNode, provideNode } from './node.ts';
 import { connectOffsite, wantedOffsite } from './offsite.ts';
 import { type HostOptions, outsideServices } from './options.ts';
 import { installMissingPackages } from './packages.ts';
@@ -35,6 +35,7 @@ export function assertRootWithSystemd(verb: string): void {
 /** Every step can be repeated, so running it again is also the upgrade. */
 export async function setUp(options: HostOptions): Promise<void> {
   assertRootWithSystemd('setup');
+  assertRecentNode();
   const report = new Reporter();
   const earlier = findHost(SERVER_ROOT);
   if (options.keyFiles.length === 0 && !(earlier && existsSync(earlier.paths.keys))) {
@@ -48,16 +49,16 @@ export async function setUp(options: HostOptions): Promise<void> {
   const nginx = await inspectNginx(SERVER_ROOT);
 
   report.step('Installing paas');
-  const command = await installProgram();
-  const nodeFolder = dirname(command[0]);
+  const script = await installProgram();
+  const { node, path } = await provideNode();
   const domain = options.domain ?? earlier?.domain ?? null;
   const host = toHost(SERVER_ROOT, {
     ...services,
     supervisor: 'systemd',
     domain,
     runFolder: RUN_FOLDER,
-    command,
-    path: SYSTEM_PATH.split(':').includes(nodeFolder) ? SYSTEM_PATH : `${nodeFolder}:${SYSTEM_PATH}`,
+    command: [node, script],
+    path,
     appPorts: earlier?.appPorts ?? DEFAULT_APP_PORTS,
     sshTarget: `${ACCOUNT}@${domain ?? hostname()}`,
     nginx: { ...nginx, requestsPerApp: earlier?.nginx.requestsPerApp },

@@ -57,7 +57,7 @@ export async function carryOut(app: App, controller: Controller, action: Action)
     case 'start-backups':
       return controller.startBackups(app.host);
     case 'remove':
-      removeUnusedCertificates(app.host);
+      removeUnusedCertificates(app);
       sealFolders(app);
       await controller.remove(app);
       return removeFolders(app, action.purge);

@@ -1,7 +1,9 @@
 import { existsSync, statSync } from 'node:fs';
+import { join } from 'node:path';
 import { createSecureContext } from 'node:tls';
 import { PaasError } from '../errors.ts';
 import { hostNames, routedApps } from '../nginx/installed.ts';
+import type { App } from '../state/app.ts';
 import type { Host } from '../state/host.ts';
 import { currentUser } from '../system/accounts.ts';
 import {
@@ -73,9 +75,38 @@ export async function installCertificates(
   }
 }
 
-/** Until an app is destroyed, a name that it drops keeps its certificate, in case it comes back. */
-export function removeUnusedCertificates(host: Host): void {
+/** Where the custom certificate of a name that nobody serves waits for the app that had it. */
+const keptFile = (app: App, name: string): string =>
+  join(certificateFolder(app.host, name), `kept-for-${app.name}.pem`);
+
+/**
+ * Call before nginx gains and loses these names, and call the result after it. A custom certificate
+ * is its app's, and must not serve whoever has the name next.
+ */
+export function handOverCertificates(app: App, gained: string[], lost: string[]): () => void {
+  const { host } = app;
+  const custom = (name: string): string => certificateFile(host, name, 'custom');
+  const copy = (from: string, to: string): void => {
+    const pem = readIfPresent(from);
+    if (pem !== undefined) writeAtomic(to, pem, readableByAccount(host));
+  };
+  for (const name of lost) copy(custom(name), keptFile(app, name));
+  for (const name of gained) {
+    // An earlier paas did not note whose it was.
+    copy(custom(name), join(certificateFolder(host, name), 'unclaimed.pem'));
+    removeForGood(custom(name));
+    copy(keptFile(app, name), custom(name));
+  }
+  return () => [...lost.map(custom), ...gained.map((name) => keptFile(app, name))].forEach(removeForGood);
+}
+
+/** Until an app is destroyed, a name that it drops keeps its certificates, in case it comes back. */
+export function removeUnusedCertificates(app: App): void {
+  const { host } = app;
   const used = [DEFAULT_NAME, ...hostNames(routedApps(host))];
-  for (const name of listFolder(host.paths.certificates))
-    if (!used.includes(name)) remove(certificateFolder(host, name));
+  for (const name of listFolder(host.paths.certificates)) {
+    removeForGood(keptFile(app, name));
+    const isKept = listFolder(certificateFolder(host, name)).some((file) => file.startsWith('kept-for-'));
+    if (!used.includes(name) && !isKept) remove(certificateFolder(host, name));
+  }
 }

@@ -18,6 +18,7 @@ import {
   assertUsable,
   type CertificateChange,
   ensureLocalCertificate,
+  handOverCertificates,
   installCertificates,
   readableByAccount,
 } from './certificates.ts';
@@ -83,16 +84,27 @@ export async function installRouting(app: App, asked: Routing | null): Promise<v
   const { host } = app;
   if (asked?.id === readRouted(app)?.routing.id && !existsSync(unfinishedMarker(host))) return;
   const routing = asked && (await checkRouting(app, asked));
-  const others = routedApps(host).filter((other) => other.app.name !== app.name);
+  const served = routedApps(host);
+  const others = served.filter((other) => other.app.name !== app.name);
   const passwords = Object.entries(routing?.users ?? {}).map((user) => `${user.join(':')}\n`);
   if (passwords.length > 0) {
     const owner = { uid: readableByAccount(host).owner.uid, gid: host.nginx.workerGroup };
     writeIfChanged(app.paths.passwords, passwords.join(''), { mode: 0o640, owner });
   }
-  await publish(host, routing ? [...others, { app, routing }] : others, () => {
+  const apps = routing ? [...others, { app, routing }] : others;
+  const [before, after] = [new Set(hostNames(served)), new Set(hostNames(apps))];
+  const [gained, lost] = [
+    [...after].filter((name) => !before.has(name)),
+    [...before].filter((name) => !after.has(name)),
+  ];
+  // With a corrupt record every name would seem new.
+  const isKnown = served.length > others.length || !existsSync(app.paths.routing);
+  const finishHandOver = handOverCertificates(app, isKnown ? gained : [], lost);
+  await publish(host, apps, () => {
     if (routing) writeState(app.paths.routing, routing, readableByAccount(host));
     else removeForGood(app.paths.routing);
     if (passwords.length === 0) remove(app.paths.passwords);
+    finishHandOver();
   });
 }
 

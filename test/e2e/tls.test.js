@@ -41,6 +41,21 @@ test('certs:add checks key and names, and certs:remove goes back', async () => {
   await server.paas('destroy local');
 });
 
+test('a custom certificate waits for its app to take the name again, and serves no other', async () => {
+  const own = await selfSigned('DNS:moved.example.com');
+  const isServed = async () => (await verified('moved.example.com', own.certificate)).status === 200;
+  await server.deploy('first', site('NGINX_SERVER_NAME=first.example.com,moved.example.com\n'));
+  await server.paas('certs:add first', { input: own.pem });
+  await server.paas('domains:remove first moved.example.com');
+  await server.deploy('next', site('NGINX_SERVER_NAME=moved.example.com\n'));
+  expect([await isServed(), (await certificates('next'))[0].source]).toEqual([false, 'local']);
+  await server.paas('destroy next');
+  await server.paas('rollback first');
+  expect(await isServed()).toBe(true);
+  await server.paas('destroy first');
+  expect(await server.sh(`ls '${server.root}/nginx/certificates'`)).toBe('paas.invalid');
+});
+
 test('a CA that is down fails no deploy, is reported, and is left alone for a while', async () => {
   pebble = await Pebble.start(server);
   const root = `${server.supervisor === 'embedded' ? server.folder : '/root'}/acme-root.pem`;

@@ -21,8 +21,15 @@ function hashPassword(password: string): string {
 }
 
 async function editUsers(call: AppCall, edit: (users: Variables) => Variables): Promise<void> {
-  const { changeState } = await import('../deploy/processes.ts');
-  await change(call, (held) => changeState(held, (state) => ({ ...state, users: edit(state.users) })));
+  const [{ changeState }, { shareUsers }] = await Promise.all([
+    import('../deploy/processes.ts'),
+    import('../deploy/previews.ts'),
+  ]);
+  await change(call, async (held) => {
+    const before = readAppState(call.app).users;
+    await changeState(held, (state) => ({ ...state, users: edit(state.users) }));
+    await shareUsers(held, before);
+  });
 }
 
 export const authCommands: Command[] = [

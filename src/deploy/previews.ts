@@ -1,16 +1,17 @@
 import { join } from 'node:path';
 import { readSettings } from '../env/settings.ts';
 import { SETTINGS } from '../env/settings-table.ts';
-import { PaasError } from '../errors.ts';
+import { explain, PaasError } from '../errors.ts';
 import { formatOfId, setObjectFormat } from '../git/object-format.ts';
 import { PREVIEW_REFS, setRef } from '../git/repo.ts';
-import { type App, appExists, appNamed, type AppState, readAppState } from '../state/app.ts';
-import { isAppName, parentOf, PREVIEW_SEPARATOR } from '../state/names.ts';
+import { type App, appExists, appNamed, type AppState, previewsOf, readAppState } from '../state/app.ts';
+import { isAppName, parentOf, PREVIEW_SEPARATOR, type Variables } from '../state/names.ts';
 import { liveRecord } from '../state/releases.ts';
 import { ensureFolder, readIfPresent, writeAtomic } from '../system/files.ts';
 import { type Change, changeApp } from './change.ts';
 import { deployCommit } from './deploy.ts';
 import { createIfMissing, destroyApp } from './lifecycle.ts';
+import { changeState } from './processes.ts';
 import { ensureSoundRepo } from './sound-repo.ts';
 
 const BRANCH = 'main';
@@ -64,6 +65,27 @@ function inherit(own: AppState, parent: AppState): AppState {
   const setHere = Object.entries(own.config).filter(([name]) => !own.preview?.inherited.includes(name));
   const preview = { pushedAt: new Date().toISOString(), inherited: Object.keys(given) };
   return { ...own, preview, users: parent.users, config: { ...Object.fromEntries(setHere), ...given } };
+}
+
+/** Passes a change of the app's basic auth on to its previews. A user that only a preview has stays. */
+export async function shareUsers(change: Change, before: Variables): Promise<void> {
+  const { users } = readAppState(change.app);
+  const follow = (state: AppState): AppState => {
+    const own = Object.entries(state.users).filter(([name]) => !Object.hasOwn(before, name));
+    return { ...state, users: { ...Object.fromEntries(own), ...users } };
+  };
+  const failures: string[] = [];
+  for (const app of previewsOf(change.app)) {
+    await changeApp(
+      { ...change, app, what: 'auth' },
+      async (held) => appExists(app) && changeState(held, follow),
+    ).catch((error: unknown) => failures.push(`${app.name}: ${explain(error).message}`));
+  }
+  if (failures.length > 0)
+    throw new PaasError(
+      `basic auth is changed, but not for ${failures.join('; ')}`,
+      'Mend or destroy that preview, then try again.',
+    );
 }
 
 export async function removePreviewOf(change: Change, ref: string): Promise<void> {

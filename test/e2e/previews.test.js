@@ -31,6 +31,21 @@ test("a preview has its own name, user, data and add-ons, and none of the parent
   expect(Math.round((Date.parse(listed.expiresAt) - Date.now()) / 86_400_000)).toBe(7);
 });
 
+test("the parent's basic auth closes and opens its previews at once", async () => {
+  const statusAs = async (...users) =>
+    Promise.all(
+      users.map(async (user) => (await server.get('shop--pr-21', '/', user ? ['-u', user] : [])).status),
+    );
+  await server.paas('auth:set shop ann --stdin', { input: 'old' });
+  expect(await statusAs('', 'ann:old')).toEqual([401, 200]);
+  await server.paas('auth:set shop--pr-21 guest --stdin', { input: 'hi' });
+  await server.paas('auth:set shop ann --stdin', { input: 'new' });
+  expect(await statusAs('ann:old', 'ann:new', 'guest:hi')).toEqual([401, 200, 200]);
+  await server.paas('auth:unset shop');
+  expect(await statusAs('', 'ann:new', 'guest:hi')).toEqual([401, 401, 200]);
+  await server.paas('auth:unset shop--pr-21');
+});
+
 test('a broken or badly named preview changes nothing', async () => {
   await repo.commit({ ENV: 'CRASH=1\n' });
   for (const label of ['pr-21', 'pr-22'])

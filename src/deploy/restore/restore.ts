@@ -20,6 +20,7 @@ import type { Change } from '../change.ts';
 import { deployCommit } from '../deploy.ts';
 import { ensureProvisioned, flushData } from '../job.ts';
 import { createIfMissing, destroyApp, isOccupied } from '../lifecycle.ts';
+import { shareUsers } from '../previews.ts';
 import { restartApp, stopApp } from '../processes.ts';
 import { settle } from '../settle.ts';
 import { ensureSoundRepo } from '../sound-repo.ts';
@@ -181,6 +182,9 @@ async function complete(change: Change, { incoming: { manifest }, replaced, hadD
       `The restore has taken effect. Once that is fixed: ${typed(app.host, `start ${app.name}`)}`,
     );
   });
+  await shareUsers(change, replaced.manifest.users).catch((error: unknown) =>
+    report.warn(explain(error).message),
+  );
   warnOfSharers(change, replaced.manifest.places?.addons ?? []);
   if (hadData) {
     report.info(

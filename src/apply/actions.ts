@@ -1,4 +1,6 @@
 import { rotateNginxLogs } from '../nginx/logs.ts';
+import { findIntruders, foreignSites } from '../nginx/sites.ts';
+import { describeSshd } from '../ssh/sshd-settings.ts';
 import type { App } from '../state/app.ts';
 import type { Controller } from '../supervisor/supervisor.ts';
 import { ensureLocalCertificate, removeUnusedCertificates } from './certificates.ts';
@@ -20,7 +22,8 @@ import {
   rewriteConfig,
 } from './routes.ts';
 
-export async function carryOut(app: App, controller: Controller, action: Action): Promise<void> {
+/** An action that describes something returns that. */
+export async function carryOut(app: App, controller: Controller, action: Action): Promise<unknown> {
   switch (action.do) {
     case 'provision':
       await controller.addUser(app);
@@ -50,6 +53,12 @@ export async function carryOut(app: App, controller: Controller, action: Action)
       return checkInstalledConfig(app.host);
     case 'rewrite-nginx':
       return rewriteConfig(app.host);
+    case 'describe-sshd':
+      return describeSshd();
+    case 'describe-sites':
+      return foreignSites(app.host);
+    case 'describe-intruders':
+      return findIntruders([app.host.nginx.httpPort, app.host.nginx.httpsPort]);
     case 'rotate-logs':
       return rotateNginxLogs(app);
     case 'empty-cache':

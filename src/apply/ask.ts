@@ -1,5 +1,6 @@
 import { existsSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
+import * as v from 'valibot';
 import { PaasError } from '../errors.ts';
 import { type App, appNamed } from '../state/app.ts';
 import type { Host } from '../state/host.ts';
@@ -9,11 +10,29 @@ import { remove } from '../system/files.ts';
 import { waitUntil } from '../system/wait.ts';
 import { type Action, Answer } from './request.ts';
 
+const NO_APP = 'paas';
 const PATIENCE_MS = 1000;
 const ANSWER_TIMEOUT_MS = 300_000;
 
 /** Has `apply` carry out the actions, and waits for its answer. */
 export async function ask(app: App, ...actions: Action[]): Promise<void> {
+  await exchange(app, actions);
+}
+
+/** For actions that concern no app. */
+export const askForHost = (host: Host, ...actions: Action[]): Promise<void> =>
+  ask(appNamed(host, NO_APP), ...actions);
+
+/** Learns what only root can see. */
+export async function inquire<Schema extends v.GenericSchema>(
+  host: Host,
+  question: Extract<Action['do'], `describe-${string}`>,
+  schema: Schema,
+): Promise<v.InferOutput<Schema>> {
+  return v.parse(schema, await exchange(appNamed(host, NO_APP), [{ do: question }]));
+}
+
+async function exchange(app: App, actions: Action[]): Promise<unknown> {
   const name = dropRequest(app, actions);
   const request = join(app.host.paths.spool, name);
   const answerFile = join(app.host.paths.answers, name);
@@ -33,11 +52,8 @@ export async function ask(app: App, ...actions: Action[]): Promise<void> {
   remove(answerFile);
   if (!answer) throw new PaasError('paas apply dropped the request without an answer', 'Try again.');
   if (answer.error) throw new PaasError(answer.error.message, answer.error.hint);
+  return answer.facts;
 }
-
-/** For actions that concern no app. */
-export const askForHost = (host: Host, ...actions: Action[]): Promise<void> =>
-  ask(appNamed(host, 'paas'), ...actions);
 
 function dropRequest(app: App, actions: Action[]): string {
   // Names sort by age, which is the order that requests are carried out in.

@@ -44,12 +44,17 @@ const Action = v.variant('do', [
   v.object({ do: v.literal('start-backups') }),
   v.object({ do: v.literal('check-nginx') }),
   v.object({ do: v.literal('rewrite-nginx') }),
+  v.object({ do: v.literal('describe-sshd') }),
+  v.object({ do: v.literal('describe-sites') }),
+  v.object({ do: v.literal('describe-intruders') }),
   v.object({ do: v.literal('remove'), purge: v.boolean() }),
 ]);
 
 export const Request = v.object({ app: AppName, actions: v.array(Action) });
 export const Answer = v.object({
   error: v.nullable(v.object({ message: v.string(), hint: v.optional(v.string()) })),
+  /** What the last action has found out. */
+  facts: v.optional(v.unknown()),
 });
 
 export type Action = v.InferOutput<typeof Action>;

@@ -66,8 +66,9 @@ async function outcome(host: Host, controller: Controller, name: string, file: B
   try {
     const request = parseState(`request ${name}`, readRequest(file), Request);
     app = appNamed(host, request.app);
-    for (const action of request.actions) await carryOut(app, controller, action);
-    return { error: null };
+    let facts: unknown;
+    for (const action of request.actions) facts = await carryOut(app, controller, action);
+    return { error: null, facts };
   } catch (error) {
     const { message, hint } = explain(error);
     // A well-formed request's error may quote the app's config, so it goes to the one who asked, not to the log.

@@ -1,6 +1,10 @@
+import type { Fault } from '../doctor/finding.ts';
 import { ExitStatus } from '../errors.ts';
 import { paint } from '../text/format.ts';
 import { type Command, JSON_OPTION, printListing } from './command.ts';
+
+const describe = (mark: string, check: string, { problem, fix }: Fault): string =>
+  `${mark} ${check}: ${problem}\n${fix.replace(/^/gm, '      ')}`;
 
 export const doctorCommands: Command[] = [
   {
@@ -16,11 +20,11 @@ export const doctorCommands: Command[] = [
         import('../doctor/apps.ts'),
       ]);
       const results = await runChecks([...hostChecks(call.host), ...appChecks(call.host)]);
-      const lines = results.flatMap(({ check, faults }) =>
-        faults.length === 0
-          ? `${paint('green', 'ok   ')} ${check}`
-          : faults.map(({ problem, fix }) => `${paint('red', 'FAULT')} ${check}: ${problem}\n      ${fix}`),
-      );
+      const lines = results.flatMap(({ check, faults, notes }) => [
+        ...(faults.length + notes.length === 0 ? [`${paint('green', 'ok   ')} ${check}`] : []),
+        ...faults.map((fault) => describe(paint('red', 'FAULT'), check, fault)),
+        ...notes.map((note) => describe(paint('yellow', 'note '), check, note)),
+      ]);
       printListing(call, results, () => lines.join('\n'));
       if (results.some(({ faults }) => faults.length > 0)) throw new ExitStatus(1);
     },

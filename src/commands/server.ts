@@ -133,6 +133,12 @@ export const SERVER_COMMANDS: LocalCommand[] = [
     run: async ({ root = SERVER_ROOT }) => (await import('../maintain/maintain.ts')).maintain(loadHost(root)),
   },
   {
+    usage: 'try-server',
+    summary: '',
+    run: async ({ root = SERVER_ROOT }) =>
+      print(JSON.stringify(await (await import('../setup/trial.ts')).tryServer(loadHost(root)))),
+  },
+  {
     usage: 'follow-nginx',
     summary: '',
     run: async ({ root = SERVER_ROOT }) =>

@@ -1,3 +1,4 @@
+import { explain } from '../errors.ts';
 import { hostAndPort } from '../nginx/directives.ts';
 import { hostNames, readRouted } from '../nginx/installed.ts';
 import { type Mount, mountText } from '../nginx/routing.ts';
@@ -8,6 +9,7 @@ import { shellJoin } from '../text/shell.ts';
 import { lastOrder } from '../tls/orders.ts';
 import type { Change } from './change.ts';
 import type { Formation } from './formation.ts';
+import { tryApp } from './reach.ts';
 import { servesHttp, webAddress } from './routing-plan.ts';
 
 export function urlOf({ nginx }: Host, { host, path }: Mount, secure = false): string {
@@ -16,12 +18,24 @@ export function urlOf({ nginx }: Host, { host, path }: Mount, secure = false): s
 }
 
 /** The last line is the URL, so that scripts can take it. */
-export function announce(
+export async function announce(
   { app, report }: Change,
   { release, routing, instances, settings }: Formation,
-): void {
-  report.step(`${app.name} v${release.number} is live`);
-  const mount = routing?.mounts.find(({ host }) => !host.startsWith('*')) ?? routing?.mounts[0];
+): Promise<void> {
+  // The change has taken effect, and a probe that breaks must not say otherwise.
+  const misses = routing ? await tryApp({ app, routing }).catch(explain) : [];
+  const isMissed = ({ host }: Mount): boolean =>
+    !Array.isArray(misses) ||
+    misses.some(({ name, scheme }) => name === host && (scheme === 'https') === routing?.httpsOnly);
+  const reached = routing?.mounts.filter((one) => !isMissed(one)) ?? [];
+  const outcome =
+    routing && reached.length === 0 ? 'is running, but was not reached through nginx' : 'is live';
+  report.step(`${app.name} v${release.number} ${outcome}`);
+  if (!Array.isArray(misses)) report.warn(misses.message);
+  else
+    for (const { scheme, name, problem, fix } of misses)
+      report.warn(`${scheme}://${name}: ${problem}. ${fix}`);
+  const mount = reached.find(({ host }) => !host.startsWith('*')) ?? reached[0] ?? routing?.mounts[0];
   if (routing && !routing.available) report.info('web is scaled to 0, so it answers 503.');
   for (const name of routing && app.host.acme ? hostNames([{ app, routing }]) : []) {
     const failure = lastOrder(app.host, name)?.failure;

@@ -67,7 +67,7 @@ export async function goLive(
     await onceHealthy?.();
   });
   warnOfDroppedNames(attempt, names, formation.routing?.mounts.map(mountText) ?? []);
-  announce(attempt, formation);
+  await announce(attempt, formation);
 }
 
 export function stage({ app, record, report }: Attempt, state: AppState, release: Release): void {

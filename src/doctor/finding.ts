@@ -3,6 +3,14 @@ import { explain } from '../errors.ts';
 export interface Fault {
   problem: string;
   fix: string;
+  /** Advice, or something that could not be tried. It does not fail the check. */
+  isNote?: boolean;
+}
+
+export interface Result {
+  check: string;
+  faults: Fault[];
+  notes: Fault[];
 }
 
 export interface Check {
@@ -17,13 +25,13 @@ export function asFault(error: unknown, fix: string = RUN_SETUP): Fault {
   return { problem: message, fix: hint };
 }
 
-export async function runChecks(checks: Check[]): Promise<{ check: string; faults: Fault[] }[]> {
+export async function runChecks(checks: Check[]): Promise<Result[]> {
   const results = [];
   for (const { name, find } of checks) {
-    results.push({
-      check: name,
-      faults: await (async () => find())().catch((error: unknown) => [asFault(error)]),
-    });
+    const found = await (async () => find())().catch((error: unknown) => [asFault(error)]);
+    const those = (notes: boolean): Fault[] =>
+      found.filter(({ isNote = false }) => isNote === notes).map(({ problem, fix }) => ({ problem, fix }));
+    results.push({ check: name, faults: those(false), notes: those(true) });
   }
   return results;
 }

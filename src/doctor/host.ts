@@ -1,28 +1,17 @@
 import { statfsSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { askForHost } from '../apply/ask.ts';
-import { assertNginxAnswers } from '../nginx/control.ts';
-import { authorizedKeysText, readKeys } from '../ssh/keys.ts';
 import type { Host } from '../state/host.ts';
-import { readChild } from '../supervisor/embedded/records.ts';
-import { supervisorOf } from '../supervisor/index.ts';
-import { WAITING_UNITS } from '../supervisor/systemd/names.ts';
+import { ACCOUNT, JOB_STARTER } from '../supervisor/systemd/names.ts';
 import { currentUser } from '../system/accounts.ts';
 import { lowWater } from '../system/disk.ts';
 import { tryExec } from '../system/exec.ts';
-import { readIfPresent } from '../system/files.ts';
-import { isAlive } from '../system/processes.ts';
 import { formatBytes } from '../text/format.ts';
 import { type Check, type Fault, RUN_SETUP } from './finding.ts';
+import { nameFaults, nginxFaults } from './nginx.ts';
+import { sshdFaults } from './sshd.ts';
+import { ownUnitFaults } from './units.ts';
 
 const LOW_SHARE_OF_FILES = 0.02;
-
-/** Of several units, one is enough. */
-async function unitFaults(host: Host, units: string[], verb: 'is-active' | 'is-enabled'): Promise<Fault[]> {
-  if (host.supervisor !== 'systemd' || (await tryExec(['systemctl', verb, ...units])).status === 0) return [];
-  const problem = `${units[0]} ${verb === 'is-active' ? 'is not running' : 'will not start at boot'}`;
-  return [{ problem, fix: `As root, run: systemctl enable --now ${units[0]}` }];
-}
 
 /** `forbidden` are the mode bits that must not be set. */
 export function permissionFaults(path: string, uid: number | undefined, forbidden: number): Fault[] {
@@ -38,48 +27,25 @@ export function permissionFaults(path: string, uid: number | undefined, forbidde
   ];
 }
 
+/** Without arguments the starter only prints its usage, and anything more is sudo's. */
+async function sudoFaults(): Promise<Fault[]> {
+  const { stderr } = await tryExec(['sudo', '-n', '--', JOB_STARTER], { cwd: '/' });
+  const [complaint] = stderr.split('\n').filter((line) => !line.startsWith('usage: job '));
+  if (complaint === undefined) return [];
+  const fix = `${RUN_SETUP}\nIf that does not help, see that sudo reads /etc/sudoers.d/paas, and no later rule covers ${ACCOUNT}.`;
+  return [{ problem: `sudo says: ${complaint}`, fix, isNote: stderr.includes('usage: job ') }];
+}
+
 export function hostChecks(host: Host): Check[] {
   const { paths } = host;
   const account = currentUser().uid;
   const root = host.supervisor === 'systemd' ? 0 : account;
-  const gather = async (...found: Promise<Fault[]>[]): Promise<Fault[]> => (await Promise.all(found)).flat();
   return [
-    {
-      name: 'sshd',
-      async find() {
-        const sshd = host.supervisor === 'embedded' ? readChild(host, 'sshd')?.process : undefined;
-        const faults = await unitFaults(host, ['ssh.service', 'ssh.socket'], 'is-active');
-        if (host.supervisor === 'embedded' && !(sshd && isAlive(sshd)))
-          faults.push({ problem: 'sshd is not running', fix: 'Start paas serve again.' });
-        if (readIfPresent(paths.authorizedKeys) === authorizedKeysText(host, readKeys(host))) return faults;
-        return [
-          ...faults,
-          {
-            problem: 'authorized_keys is not what paas wrote',
-            fix: `${RUN_SETUP}, and add keys with keys:add.`,
-          },
-        ];
-      },
-    },
-    {
-      name: 'units',
-      async find() {
-        if (host.supervisor === 'embedded') await supervisorOf(host).assertApplying(host);
-        const atBoot = [...WAITING_UNITS, 'paas-resume.service', 'nginx.service'];
-        return gather(
-          ...WAITING_UNITS.map((unit) => unitFaults(host, [unit], 'is-active')),
-          ...atBoot.map((unit) => unitFaults(host, [unit], 'is-enabled')),
-        );
-      },
-    },
-    {
-      name: 'nginx',
-      async find() {
-        await assertNginxAnswers(host);
-        await askForHost(host, { do: 'check-nginx' });
-        return [];
-      },
-    },
+    { name: 'sshd', find: () => sshdFaults(host) },
+    { name: 'units', find: () => ownUnitFaults(host) },
+    { name: 'nginx', find: () => nginxFaults(host) },
+    { name: 'names', find: () => nameFaults(host) },
+    ...(host.supervisor === 'systemd' ? [{ name: 'sudo', find: sudoFaults }] : []),
     {
       name: 'permissions',
       find: () => [

@@ -2,11 +2,11 @@ import type { Host } from '../state/host.ts';
 import { render } from '../text/template.ts';
 import { DEFAULT_NAME } from '../tls/store.ts';
 import { cacheZone } from './cache.ts';
-import { block, directive, printDirectives } from './directives.ts';
+import { block, directive, printDirectives, when } from './directives.ts';
 import { HEADER_BUFFERS, listeners, NAME_BUCKET_SIZE } from './listen.ts';
 import { upstreams } from './proxy.ts';
 import type { RoutedApp } from './routing.ts';
-import { type MountedApp, server } from './server.ts';
+import { challenges, type MountedApp, server } from './server.ts';
 import template from './templates/paas.conf.mustache?raw';
 import { proxyLists } from './visitor.ts';
 
@@ -28,7 +28,9 @@ export function renderNginxConfig(
     [
       ...listeners(host, DEFAULT_NAME, certificateFor(DEFAULT_NAME), apps),
       directive('access_log', 'off'),
-      directive('return', 404),
+      when(['$host', '!=', DEFAULT_NAME], directive('return', 404)),
+      challenges(host),
+      block('location', ['/'], [directive('return', 404)]),
     ],
   );
   const servers = [...byName].map(([name, mounted]) =>

@@ -4,6 +4,7 @@ import { accessRules, guards } from './access.ts';
 import { block, directive, type Directive, override, unlessChosen, when } from './directives.ts';
 import { appLocations } from './locations.ts';
 import { typesFile, withAddedTypes } from './mime-types.ts';
+import { CHALLENGES, TOKEN_FILE } from './probe.ts';
 import { BODY_SINK_LOCATION, proxySettings } from './proxy.ts';
 import type { RoutedApp } from './routing.ts';
 import { PRIVATE_GUARD } from './static-files.ts';
@@ -15,7 +16,6 @@ export interface MountedApp extends RoutedApp {
   takesUnderscores?: boolean;
 }
 
-const CHALLENGES = '/.well-known/acme-challenge/';
 const COMPRESSED_TYPES =
   `text/plain text/css text/xml text/csv text/javascript application/javascript application/json
   application/xml application/rss+xml application/atom+xml application/wasm application/manifest+json image/svg+xml`.split(
@@ -38,23 +38,34 @@ export function server(host: Host, head: Directive[], apps: MountedApp[]): Direc
     directive('gzip_proxied', 'any'),
     directive('gzip_vary', 'on'),
   ];
-  const challenges = block(
-    'location',
-    ['^~', CHALLENGES],
-    [
-      PRIVATE_GUARD,
-      directive('alias', `${host.paths.challenges}/`),
-      directive('disable_symlinks', 'on', `from=${host.paths.challenges}`),
-      directive('auth_basic', 'off'),
-      directive('allow', 'all'),
-    ],
-  );
   const [first] = mounted;
   const body =
     first && mounted.length === 1 && first.path === ''
       ? ownServer(first, common)
       : sharedServer(mounted, common);
-  return block('server', [], [...head, ...fileTypes(host, mounted), challenges, BODY_SINK_LOCATION, ...body]);
+  return block(
+    'server',
+    [],
+    [...head, ...fileTypes(host, mounted), challenges(host), BODY_SINK_LOCATION, ...body],
+  );
+}
+
+export function challenges({ paths }: Host): Directive {
+  // Also for an app that has all the connections that it may have.
+  const uncounted = directive('set', '$paas_app', '');
+  return block(
+    'location',
+    ['^~', CHALLENGES],
+    [
+      PRIVATE_GUARD,
+      uncounted,
+      directive('alias', `${paths.challenges}/`),
+      directive('disable_symlinks', 'on', `from=${paths.challenges}`),
+      directive('auth_basic', 'off'),
+      directive('allow', 'all'),
+      block('location', ['=', CHALLENGES + TOKEN_FILE], [uncounted, directive('access_log', 'off')]),
+    ],
+  );
 }
 
 /** Settings go at server level, where the locations of the app's include inherit them. */

@@ -1,6 +1,9 @@
+import { randomUUID } from 'node:crypto';
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { WAKE_REQUEST } from '../apply/request.ts';
 import { installHooks } from '../git/hooks.ts';
+import { TOKEN_FILE } from '../nginx/probe.ts';
 import login from '../ssh/login.sh.mustache?raw';
 import { type Host, paasCommand } from '../state/host.ts';
 import { APPS_GROUP } from '../supervisor/systemd/names.ts';
@@ -31,6 +34,8 @@ export function createFolders(host: Host, account: Ownership): void {
   ensureFolder(paths.backups, 0o700, account);
   ensureFolder(paths.account, 0o700, account);
   ensureFolder(paths.challenges, 0o755, account);
+  const token = join(paths.challenges, TOKEN_FILE);
+  if (!existsSync(token)) writeAtomic(token, randomUUID(), { mode: 0o644, owner: account });
   installHooks(paths.hooks);
   const paas = shellJoin(paasCommand(host));
   writeAtomic(paths.login, render(login, { paas, wakeFile: shellQuote(join(paths.spool, WAKE_REQUEST)) }), {

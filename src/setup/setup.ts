@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { PaasError } from '../errors.ts';
+import { assertNoIntruder, findIntruders } from '../nginx/sites.ts';
 import { readKeyFiles } from '../ssh/public-key.ts';
 import { DEFAULT_APP_PORTS, findHost, type Host, saveHost, toHost } from '../state/host.ts';
 import { SERVER_ROOT } from '../state/paths.ts';
@@ -18,6 +19,8 @@ import { connectOffsite, wantedOffsite } from './offsite.ts';
 import { type HostOptions, outsideServices } from './options.ts';
 import { installMissingPackages } from './packages.ts';
 import { installProgram } from './program.ts';
+import { connectSshd } from './sshd.ts';
+import { assertServerWorks } from './trial.ts';
 import { installUnits } from './units.ts';
 
 export function assertRootWithSystemd(verb: string): void {
@@ -43,6 +46,7 @@ export async function setUp(options: HostOptions): Promise<void> {
   }
   const services = outsideServices(options, earlier);
   const offsite = wantedOffsite(options, earlier, report.warn);
+  assertNoIntruder(findIntruders([80, 443]));
   await installMissingPackages(report, Boolean(offsite?.password));
   const keys = await readKeyFiles(options.keyFiles);
   await assertNginxValid(earlier);
@@ -80,6 +84,7 @@ export async function setUp(options: HostOptions): Promise<void> {
     'paas-apply.service',
   ]);
   await connectNginx(host).finally(() => exec(['systemctl', 'restart', ...WAITING_UNITS]));
+  const sshPort = await connectSshd(host);
 
   const input = keys.map(({ publicKey, comment }) => `${publicKey} ${comment}\n`).join('');
   if (input) report.info((await exec(asAccount(host, 'setup:ssh'), { input, cwd: '/' })).trim());
@@ -87,26 +92,13 @@ export async function setUp(options: HostOptions): Promise<void> {
   if (resumed.status !== 0) report.warn(resumed.stderr);
   if (offsite?.password) report.step('Opening the backup repository');
   if (offsite) await connectOffsite(host, account, offsite, options);
-  await printRemote(host, report);
-}
-
-async function printRemote(host: Host, report: Reporter): Promise<void> {
-  if ((await tryExec(['systemctl', 'is-active', 'ssh.service', 'ssh.socket'])).status !== 0) {
-    await tryExec(['systemctl', 'enable', '--now', 'ssh.service']);
-  }
-  const sshd = (
-    await tryExec(['sshd', '-T', '-C', `user=${ACCOUNT},host=localhost,addr=127.0.0.1`])
-  ).stdout.toString();
-  if (/^allow(users|groups) /m.test(sshd) && !/^allow(users|groups) paas\b/m.test(sshd)) {
-    report.warn(
-      `sshd lets in only the users or groups that it lists. Add ${ACCOUNT} to AllowUsers or AllowGroups.`,
-    );
-  }
   // systemctl, useradd and apt-get leave some of their work in memory.
   await flushDisk('/etc', INSTALL_FOLDER, host.root);
-  const port = /^port (\d+)/m.exec(sshd)?.[1] ?? '22';
-  report.step("paas is ready. In your app's repo, add this remote, then git push paas main:");
+
+  report.step('Trying a login and a request');
+  const state = (await assertServerWorks(host, report)) ? 'ready' : 'installed';
+  report.step(`paas is ${state}. In your app's repo, add this remote, then git push paas main:`);
   report.line(
-    `git remote add paas ${port === '22' ? `${host.sshTarget}:APP` : `ssh://${host.sshTarget}:${port}/APP`}`,
+    `git remote add paas ${sshPort === 22 ? `${host.sshTarget}:APP` : `ssh://${host.sshTarget}:${sshPort}/APP`}`,
   );
 }

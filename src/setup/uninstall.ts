@@ -15,6 +15,7 @@ import { SUDOERS_FILE } from './account.ts';
 import { INCLUDE_FILES } from './nginx.ts';
 import { restoreNginxLimits } from './nginx-limits.ts';
 import { assertRootWithSystemd } from './setup.ts';
+import { disconnectSshd } from './sshd.ts';
 import { ENABLED_UNITS, NEEDRESTART_FILE, TMPFILES_FILE, UNITS } from './units.ts';
 
 /** The Debian packages stay: other things may use them. */
@@ -34,6 +35,7 @@ export async function uninstall(purge: boolean): Promise<void> {
 
   report.step('Removing the users and units');
   await removeUsers(host);
+  await disconnectSshd();
   for (const file of [
     SUDOERS_FILE,
     NEEDRESTART_FILE,

@@ -72,8 +72,9 @@ export class Machine {
   async boot() {
     this.cgroups.forEach((group) => mkdirSync(group, { recursive: true }));
     const enterGroups = this.cgroups.map((group) => `echo $$ >${group}/cgroup.procs;`).join(' ');
+    // --private-network is what leaves it the right to load nftables rules.
     const options =
-      `--quiet --boot --register=no --keep-unit --console=passive --resolv-conf=off --link-journal=no
+      `--private-network --quiet --boot --register=no --keep-unit --console=passive --resolv-conf=off --link-journal=no
       --machine=${this.name} --network-namespace-path=/run/netns/${this.name} --directory=${this.disk}`.split(
         /\s+/,
       );

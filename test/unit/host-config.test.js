@@ -3,6 +3,7 @@ import { dirname, join } from 'node:path';
 import fc from 'fast-check';
 import { afterAll, expect, test } from 'vitest';
 import { inside, readHostConfig, sharedSettings } from '../../src/nginx/host-config.ts';
+import { foreignSites, overlaps } from '../../src/nginx/sites.ts';
 import { awkwardText, forAll } from '../support/properties.js';
 import { scratch } from '../support/shell.js';
 
@@ -37,4 +38,45 @@ test('no text in one file hides the others', () => {
     const config = read({ 'nginx.conf': 'include odd; user www;', odd: parts.join('') });
     expect(config.at(-1)).toMatchObject({ name: 'user', args: ['www'] });
   });
+});
+
+test.each([
+  ['a.example.com', '~^(?<sub>\\w+)\\.example\\.com$', true],
+  ['a-b.example.com', '~^(?P<x>a)\\-b\\.EXAMPLE', true],
+  ['a.example.org', '~^(?<sub>\\w+)\\.example\\.com$', false],
+  ['a.example.org', '~^(?>no)javascript', true],
+  ['*.example.org', '~^www\\.', true],
+  ['example.com', '*.example.com', false],
+  ['*.com', '*.example.com', true],
+  ['*.example.com', 'badexample.com', false],
+  ['a.example.com', '_', false],
+])('our %s and their %s overlap: %s', (ours, theirs, expected) => {
+  expect(overlaps(ours, theirs)).toBe(expected);
+});
+
+test('every way to write listen is understood', () => {
+  const listens = [
+    '443 ssl',
+    '*:80',
+    '10.0.0.1',
+    '10.0.0.1:443',
+    '[::]:80',
+    '[::1]',
+    'localhost:80',
+    '8080',
+    '10.0.0.1:81',
+    'unix:/run/a',
+  ];
+  read({ 'nginx.conf': `http { server { ${listens.map((one) => `listen ${one};`).join('')} } }` });
+  const nginx = { configFile: join(folder, 'nginx.conf'), httpPort: 80, httpsPort: 443 };
+  const [{ listeners }] = foreignSites({ supervisor: 'systemd', root: '/none', nginx });
+  expect(listeners.map(({ address, port }) => `${address} ${port}`)).toEqual([
+    ' 443',
+    '* 80',
+    '10.0.0.1 80',
+    '10.0.0.1 443',
+    '[::] 80',
+    '[::1] 80',
+    'localhost 80',
+  ]);
 });

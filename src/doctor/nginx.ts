@@ -1,0 +1,51 @@
+import { askForHost, inquire } from '../apply/ask.ts';
+import { type Miss, tryApp, tryNames } from '../deploy/reach.ts';
+import { assertNginxAnswers } from '../nginx/control.ts';
+import { routedApps } from '../nginx/installed.ts';
+import { ownAddresses } from '../nginx/probe.ts';
+import { assertNoIntruder, Intruders } from '../nginx/sites.ts';
+import type { Host } from '../state/host.ts';
+import { DEFAULT_NAME } from '../tls/store.ts';
+import type { Fault } from './finding.ts';
+
+const APPS_AT_ONCE = 16;
+
+export async function nginxFaults(host: Host): Promise<Fault[]> {
+  if (host.supervisor === 'systemd') assertNoIntruder(await inquire(host, 'describe-intruders', Intruders));
+  await assertNginxAnswers(host);
+  await askForHost(host, { do: 'check-nginx' });
+  return serverMisses(host);
+}
+
+async function serverMisses(host: Host): Promise<Fault[]> {
+  const [main, ...others] = ownAddresses(host);
+  const misses = await tryNames(host, [DEFAULT_NAME], main);
+  const faults = misses.map((miss) => toFault(`paas is not reached over ${miss.scheme.toUpperCase()}`, miss));
+  for (const address of misses.length > 0 ? others : []) {
+    if ((await tryNames(host, [DEFAULT_NAME], address)).length > 0) continue;
+    const advice = `If visitors come to ${address} instead, set NGINX_IPV4_ADDRESS for each app. Otherwise:`;
+    return faults.map(({ problem, fix }) => ({ problem, fix: `${advice} ${fix}`, isNote: true }));
+  }
+  return faults;
+}
+
+export async function nameFaults(host: Host): Promise<Fault[]> {
+  const queue = routedApps(host);
+  if (queue.length > 0) await assertNginxAnswers(host);
+  const faults: Fault[] = [];
+  const work = async (): Promise<void> => {
+    for (let routed = queue.shift(); routed; routed = queue.shift()) {
+      const { name } = routed.app;
+      for (const miss of await tryApp(routed))
+        faults.push(toFault(`${name} is not reached at ${miss.scheme}://${miss.name}`, miss));
+    }
+  };
+  await Promise.all(Array.from({ length: APPS_AT_ONCE }, work));
+  return faults.sort((one, other) => one.problem.localeCompare(other.problem));
+}
+
+const toFault = (subject: string, { problem, fix, isUnsure }: Miss): Fault => ({
+  problem: `${subject}: ${problem}`,
+  fix,
+  isNote: isUnsure,
+});

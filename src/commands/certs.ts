@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { ask } from '../apply/ask.ts';
-import { assertMayServe } from '../deploy/traffic.ts';
+import { assertMayServe } from '../deploy/claims.ts';
 import { PaasError } from '../errors.ts';
 import { hostNames, readRouted } from '../nginx/installed.ts';
 import type { RoutedApp } from '../nginx/routing.ts';

@@ -1,5 +1,6 @@
 import { nameProblem } from '../env/limits.ts';
 import { PaasError } from '../errors.ts';
+import type { Mount } from '../nginx/routing.ts';
 import { readAppState } from '../state/app.ts';
 import { typed } from '../state/host.ts';
 import type { Variables } from '../state/names.ts';
@@ -35,7 +36,11 @@ function printVariables(call: AppCall, variables: Variables): void {
   printListing(call, Object.fromEntries(sorted), () => sorted.map((pair) => pair.join('=')).join('\n'));
 }
 
-export async function editConfig(call: AppCall, edit: (config: Variables) => Variables): Promise<void> {
+export async function editConfig(
+  call: AppCall,
+  edit: (config: Variables) => Variables,
+  named?: Mount[],
+): Promise<void> {
   const [{ changeConfig, changePreviewConfig }, { createIfMissing }] = await Promise.all([
     import('../deploy/config.ts'),
     import('../deploy/lifecycle.ts'),
@@ -44,7 +49,7 @@ export async function editConfig(call: AppCall, edit: (config: Variables) => Var
     if (await createIfMissing(call.app))
       held.report.warn(`there was no app named ${call.app.name}, so it was created.`);
     if (call.options.previews) return changePreviewConfig(held, edit);
-    await changeConfig(held, edit, call.options.restart !== false);
+    await changeConfig(held, edit, call.options.restart !== false, named);
   });
 }
 

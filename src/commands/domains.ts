@@ -26,13 +26,15 @@ function currentMounts(app: App, config: Variables): Mount[] {
 function editDomains(call: AppCall, edit: (current: string[], named: string[]) => string[]): Promise<void> {
   const named = parseArgument('each name', mounts, call.args.join(' '));
   if (parentOf(call.app.name)) throw new PaasError('a preview is served at its own name only');
-  return editConfig(call, (config) => {
-    const taken = call.verb === 'domains:add' && takenMount(call.app, named);
+  const isAdding = call.verb === 'domains:add';
+  const editNames = (config: Variables): Variables => {
+    const taken = isAdding && takenMount(call.app, named);
     if (taken)
       throw new PaasError(`${mountText(taken)} belongs to another app`, 'Remove it from that app first.');
     const names = edit(currentMounts(call.app, config).map(mountText), named.map(mountText));
     return { ...config, NGINX_SERVER_NAME: [...new Set(names)].join(',') };
-  });
+  };
+  return editConfig(call, editNames, isAdding ? named : []);
 }
 
 export const domainCommands: Command[] = [

@@ -4,10 +4,12 @@ import { adviceOn } from '../env/advice.ts';
 import { assertWithinLimits } from '../env/limits.ts';
 import { readSettings } from '../env/settings.ts';
 import { SETTINGS } from '../env/settings-table.ts';
+import type { Mount } from '../nginx/routing.ts';
 import { type App, type AppState, readAppState, writeAppState } from '../state/app.ts';
 import type { Variables } from '../state/names.ts';
 import { findRecord, liveRecord, type LiveRecord } from '../state/releases.ts';
 import type { Change } from './change.ts';
+import { assertMayClaim, withClaims } from './claims.ts';
 import { appEnvironment, settingsWithConfig } from './environment.ts';
 import { attemptRelease } from './history.ts';
 import { goLive, makeRelease } from './release.ts';
@@ -27,6 +29,8 @@ export async function changeConfig(
   change: Change,
   edit: (config: Variables) => Variables,
   restart: boolean,
+  /** Names that this change asks for, even if the config has them already. */
+  named: Mount[] = [],
 ): Promise<void> {
   const { app, report } = change;
   const state = readAppState(app);
@@ -46,8 +50,10 @@ export async function changeConfig(
     if (advice) report.warn(advice);
   }
 
-  if (restart && (await releaseIfOutdated(change, { ...state, config }))) return;
-  writeAppState(app, { ...state, config });
+  const edited = withClaims(change, state, { ...state, config }, named);
+  if (restart && (await releaseIfOutdated(change, edited))) return;
+  await assertMayClaim(change, state, edited);
+  writeAppState(app, edited);
   const difference = describeDifference(state.config, config);
   const next = !live ? 'first deploy' : state.stopped ? 'next start' : 'next restart or deploy';
   report.line(difference ? `${difference}; this applies from the ${next}.` : 'Nothing changed.');

@@ -79,7 +79,7 @@ async function buildAndRelease(
   const state = await persistPaths(attempt, before, build, source.settings, persisted);
   if (hasTask(release, 'release')) {
     // A migration should not run for a release that nginx would then refuse.
-    await checkNewRouting(attempt, await planFormation(app, state, release));
+    await checkNewRouting(attempt, state, await planFormation(app, state, release));
     await workTree.lendGit();
     await runTask(building, release, 'release');
   }

@@ -1,13 +1,13 @@
 import { closeSync, openSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { ask } from '../apply/ask.ts';
-import { hostNames, installedRouting, readRouted, routedApps } from '../nginx/installed.ts';
-import { currentLink, mountText, type Routing, SLOT_ROOT, slotLinkTarget } from '../nginx/routing.ts';
-import type { Access } from '../ssh/access.ts';
-import type { App } from '../state/app.ts';
+import { installedRouting } from '../nginx/installed.ts';
+import { currentLink, type Routing, SLOT_ROOT, slotLinkTarget } from '../nginx/routing.ts';
+import type { App, AppState } from '../state/app.ts';
 import { buildGate } from '../state/paths.ts';
 import { ensureFolder, listFolder, pointLink } from '../system/files.ts';
 import type { Change } from './change.ts';
+import { assertClaimsHold } from './claims.ts';
 import type { Formation } from './formation.ts';
 
 /** Sends new requests to the formation. Unless routing itself changes, that is one rename. */
@@ -24,32 +24,15 @@ export function pointEarlierRoutings(app: App, { routing, slot }: Formation): vo
 }
 
 /** Finds a taken name or a bad config while the old release is still untouched. */
-export async function checkNewRouting({ app, access }: Change, { routing }: Formation): Promise<void> {
+export async function checkNewRouting(
+  change: Change,
+  state: AppState,
+  { routing, release }: Formation,
+): Promise<void> {
+  const { app } = change;
   if (!routing || isInstalled(app, routing)) return;
-  const held = readRouted(app)?.routing.mounts.map(mountText) ?? [];
-  assertMayServe(
-    app,
-    access,
-    routing.mounts.filter((mount) => !held.includes(mountText(mount))).map(({ host }) => host),
-  );
+  await assertClaimsHold(change, state, release, routing.mounts);
   await ask(app, { do: 'check-routing', routing });
-}
-
-/** Another app's wildcard counts too, since an exact name would be preferred to it. */
-export function assertMayServe(app: App, access: Access, names: string[]): void {
-  if (access.isAdmin) return;
-  const others = routedApps(app.host).filter((other) => other.app.name !== app.name);
-  for (const name of names) {
-    const isOwn = name === `${app.name}.${app.host.domain}`;
-    const serves = (theirs: string): boolean =>
-      theirs === name || (!isOwn && theirs.startsWith('*') && name.endsWith(theirs.slice(1)));
-    const holders = others.filter((other) => hostNames([other]).some(serves)).map((other) => other.app.name);
-    // The default name of an app that is yet to come is spoken for as well.
-    const label = name.endsWith(`.${app.host.domain}`)
-      ? name.slice(0, -`.${app.host.domain}`.length)
-      : undefined;
-    access.assertMayShare(name, [...holders, ...(label && !label.includes('.') ? [label] : [])]);
-  }
 }
 
 export function pointAtSlot(app: App, { routing, slot, release }: Formation): void {

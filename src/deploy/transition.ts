@@ -70,7 +70,7 @@ async function prepare(
   const { app, report } = change;
   const formation = await planFormation(app, next, release);
   if (formation.routing) await assertNginxAnswers(app.host);
-  await checkNewRouting(change, formation);
+  await checkNewRouting(change, next, formation);
   const added = without(formation.instances, before);
   await makeRoom(change, added);
 

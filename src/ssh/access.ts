@@ -1,4 +1,5 @@
 import { PaasError } from '../errors.ts';
+import type { App } from '../state/app.ts';
 import type { Host } from '../state/host.ts';
 import { parentOf } from '../state/names.ts';
 import { LOCAL_KEY, readKeys } from './keys.ts';
@@ -19,6 +20,13 @@ export class Access {
     const key = readKeys(host).find((candidate) => candidate.name === name);
     if (!key) throw new Denied(`the key ${name} has been removed`);
     return new Access(name, key.apps);
+  }
+
+  /** The rights of a key that asked for something earlier. One that is gone has only the app itself. */
+  static ofEarlier({ host, name: app }: App, name: string): Access {
+    if (name === LOCAL_KEY) return Access.local;
+    const key = readKeys(host).find((candidate) => candidate.name === name);
+    return new Access(name, key ? key.apps : [parentOf(app) ?? app]);
   }
 
   get isAdmin(): boolean {

@@ -30,6 +30,8 @@ const AppState = v.object({
   scale: v.record(v.string(), Count),
   /** Basic auth: password hashes by user. Not config, so that no rollback can open the app. */
   users: Variables,
+  /** By name and path, the limited key that put it into the config. */
+  claims: v.optional(Variables),
   branch: v.nullable(v.string()),
   nextBuild: Count,
   /** Part of every dependency cache's name, so raising it starts them afresh. */

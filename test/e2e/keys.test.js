@@ -57,6 +57,31 @@ test('a limited key operates its app and its previews, and learns nothing of oth
   await server.paas('domains:add mine own.example.com', { key });
 });
 
+test('a name is judged by the rights of whoever asked for it, whenever it goes live', async () => {
+  const denied = (running) => expectFailure(running, 'the key intern has no access');
+  await denied(
+    server.ssh('config:set mine --no-restart NGINX_SERVER_NAME=own.example.com,hidden.example.com/login', {
+      key,
+    }),
+  );
+
+  // Free when it is asked for, and another app's by the time that an admin's change would serve it.
+  await server.paas('config:set mine --no-restart NGINX_SERVER_NAME=later.example.com/login', { key });
+  await server.paas('domains:add mine-secret later.example.com');
+  await denied(server.ssh('config:set mine A=1'));
+  expect(await server.text('later.example.com', '/login/echo')).toContain('"app":"mine-secret"');
+  await server.paas('domains:add mine later.example.com/login');
+  expect(await server.text('later.example.com', '/login/echo')).toContain('"app":"mine"');
+
+  // In a build that waits, and behind config that overrides it.
+  await repo.commit({ ENV: 'PIKU_AUTO_RESTART=false\nNGINX_SERVER_NAME=hidden.example.com/login\n' });
+  await succeeded(repo.git(['push', 'paas', 'main'], { key }));
+  await server.paas('restart mine');
+  await server.paas('config:unset mine NGINX_SERVER_NAME');
+  await denied(server.ssh('restart mine'));
+  await server.paas('config:set mine NGINX_SERVER_NAME=own.example.com PIKU_AUTO_RESTART=true');
+});
+
 test('audit shows who did what, without values', async () => {
   await server.paas('run mine echo hunter2');
   const entries = await server.json('audit -n 1000');

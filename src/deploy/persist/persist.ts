@@ -103,7 +103,7 @@ async function adopt(change: Change, live: Release, paths: string[]): Promise<Ap
     if (!wasLinked) {
       const persisted = { ...before.persisted, [live.build.id]: outermost([bare(path), ...linked]) };
       state = { ...before, persisted };
-      await checkNewRouting(change, await planFormation(app, state, live));
+      await checkNewRouting(change, state, await planFormation(app, state, live));
       writeAppState(app, state);
     }
     try {

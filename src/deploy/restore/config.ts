@@ -8,6 +8,7 @@ import { liveRecord } from '../../state/releases.ts';
 import { replacePath } from '../../text/paths.ts';
 import { readSource } from '../build/source.ts';
 import type { Change } from '../change.ts';
+import { withClaims } from '../claims.ts';
 import { mountsOf } from '../routing-plan.ts';
 
 type Places = NonNullable<Manifest['places']>;
@@ -51,7 +52,7 @@ export function restoredState(change: Change, current: AppState, manifest: Manif
     report.info(`${followed.join(', ')} named where the data was, and now names where it is.`);
   const staysClosed = Object.keys(manifest.users).length === 0 && Object.keys(current.users).length > 0;
   if (staysClosed) report.info('The backup has no basic auth, and the app keeps the one that it has.');
-  return {
+  return withClaims(change, current, {
     ...current,
     config,
     previewConfig: followData(manifest.previewConfig, from, to),
@@ -59,7 +60,7 @@ export function restoredState(change: Change, current: AppState, manifest: Manif
     branch: manifest.branch,
     users: staysClosed ? current.users : manifest.users,
     staged: null,
-  };
+  });
 }
 
 /** An empty value overrides ENV, and so brings back the default. */

@@ -1,3 +1,4 @@
+import { assertTableLoaded } from '../firewall/table.ts';
 import { rotateNginxLogs } from '../nginx/logs.ts';
 import { findIntruders, foreignSites } from '../nginx/sites.ts';
 import { describeSshd } from '../ssh/sshd-settings.ts';
@@ -21,12 +22,13 @@ import {
   publish,
   rewriteConfig,
 } from './routes.ts';
+import { followUsers, installWall, removeWall } from './walls.ts';
 
 /** An action that describes something returns that. */
 export async function carryOut(app: App, controller: Controller, action: Action): Promise<unknown> {
   switch (action.do) {
     case 'provision':
-      await controller.addUser(app);
+      if (await controller.addUser(app)) await followUsers(app);
       return provisionFolders(app, controller.owners(app));
     case 'add-build':
       return addBuildFolder(app, action.build, controller.owners(app));
@@ -59,6 +61,10 @@ export async function carryOut(app: App, controller: Controller, action: Action)
       return foreignSites(app.host);
     case 'describe-intruders':
       return findIntruders([app.host.nginx.httpPort, app.host.nginx.httpsPort]);
+    case 'wall':
+      return installWall(app, action.wall);
+    case 'check-firewall':
+      return assertTableLoaded();
     case 'rotate-logs':
       return rotateNginxLogs(app);
     case 'empty-cache':
@@ -69,6 +75,7 @@ export async function carryOut(app: App, controller: Controller, action: Action)
       removeUnusedCertificates(app);
       sealFolders(app);
       await controller.remove(app);
+      await removeWall(app);
       return removeFolders(app, action.purge);
   }
 }

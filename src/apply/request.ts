@@ -1,6 +1,7 @@
 import * as v from 'valibot';
 import { Calendar } from '../cron/calendar.ts';
 import { Zone } from '../cron/zone.ts';
+import { Wall } from '../firewall/wall.ts';
 import { HostName, Routing } from '../nginx/routing.ts';
 import { CronInstanceName, InstanceName } from '../state/instances.ts';
 import { AppName, Count } from '../state/names.ts';
@@ -39,6 +40,8 @@ const Action = v.variant('do', [
     pem: v.nullable(v.string()),
   }),
   v.object({ do: v.literal('renew-local'), name: HostName }),
+  v.object({ do: v.literal('wall'), wall: Wall }),
+  v.object({ do: v.literal('check-firewall') }),
   v.object({ do: v.literal('rotate-logs') }),
   v.object({ do: v.literal('empty-cache') }),
   v.object({ do: v.literal('start-backups') }),

@@ -70,10 +70,14 @@ export const SERVER_COMMANDS: LocalCommand[] = [
   {
     usage: 'setup',
     summary: 'Set this Debian or Ubuntu server up, or upgrade it (as root)',
-    options: HOST_OPTIONS,
+    options: [
+      ...HOST_OPTIONS,
+      ['--firewall', "close the apps' ports to the network and to each other, as on a new server"],
+      ['--no-firewall', 'leave them open'],
+    ],
     async run({ options }) {
       const { setUp } = await import('../setup/setup.ts');
-      await setUp(hostOptions(options));
+      await setUp(hostOptions(options), options.firewall as boolean | undefined);
     },
   },
   {

@@ -48,7 +48,9 @@ export async function announce(
   report.info(`  ${typed(app.host, `config:set ${app.name} NGINX_SERVER_NAME=example.com`)}`);
   const web = instances.find(isWeb);
   if (!web) return;
-  report.info('Until its next release it answers, on the server itself, at');
+  report.info(
+    `Until its next release it answers, ${app.host.firewall === 'on' ? 'for root ' : ''}on the server itself, at`,
+  );
   report.line(`http://${hostAndPort(webAddress(settings), web.port)}`);
 }
 

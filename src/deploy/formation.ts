@@ -9,6 +9,7 @@ import type { ProcessType, Release } from '../state/releases.ts';
 import { settingsOf } from './environment.ts';
 import { planRouting } from './routing-plan.ts';
 import { activeCron, scaleOf } from './scale.ts';
+import { guardJobPort } from './walls.ts';
 
 const MAX_PER_APP = 256;
 
@@ -28,7 +29,9 @@ export function idleSlot(state: AppState): Slot {
 
 /** The PORT of builds and one-off commands. Nothing is routed to it. */
 export async function jobPort(app: App): Promise<number> {
-  return (await assignPorts(app, ['job'])).job ?? 0;
+  const port = (await assignPorts(app, ['job'])).job ?? 0;
+  await guardJobPort(app, port);
+  return port;
 }
 
 export function portUse({ type, index, slot }: Pick<Instance, 'type' | 'index' | 'slot'>): string {

@@ -1,6 +1,6 @@
 import { addonVariables } from '../addons/records.ts';
 import { mountText } from '../nginx/routing.ts';
-import { type AppState, persistedPaths, writeAppState } from '../state/app.ts';
+import { appExists, appNamed, type AppState, persistedPaths, writeAppState } from '../state/app.ts';
 import { typed } from '../state/host.ts';
 import type { Variables } from '../state/names.ts';
 import { type Build, liveRecord, type Release, writeRecord } from '../state/releases.ts';
@@ -22,6 +22,10 @@ export async function makeRelease(attempt: Attempt, build: Build, config: Variab
   await ensureAddons(attempt, settings.PAAS_ADDONS);
   if (app.host.supervisor === 'embedded' && (settings.PAAS_MEMORY_MAX || settings.PAAS_CPU_MAX)) {
     report.warn('paas serve does not enforce PAAS_MEMORY_MAX and PAAS_CPU_MAX.');
+  }
+  for (const name of settings.PAAS_ALLOW_FROM ?? []) {
+    if (attempt.access.allows(name) && !appExists(appNamed(app.host, name)))
+      report.warn(`PAAS_ALLOW_FROM names ${name}, and there is no such app yet.`);
   }
   const environment = appEnvironment(app, build, config, report.warn);
   await checkCronZone(attempt, { build, environment }, settings);

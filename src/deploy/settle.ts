@@ -17,6 +17,7 @@ import { finishRetiring, makeRoom, retire, stopNow } from './retire.ts';
 import { ensureSoundRepo } from './sound-repo.ts';
 import { startInstances } from './start.ts';
 import { pointAtSlot, pointEarlierRoutings } from './traffic.ts';
+import { guardPorts } from './walls.ts';
 
 /** Makes everything match the written state, after a failure, a crash or a boot. */
 export async function settle(change: Change): Promise<void> {
@@ -54,6 +55,7 @@ async function settleProcesses(change: Change, state: AppState, live: LiveRecord
     await relink(app, state, formation.release.build).catch((error) =>
       change.report.warn(explain(error).message),
     );
+    await guardPorts(app, formation.settings, change.report.warn);
     await makeRoom(change, wanted);
     await startInstances(app, formation, wanted);
     // With a pinned port the old release was down, and the user should find it back.

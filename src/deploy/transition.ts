@@ -14,6 +14,7 @@ import { makeRoom, retire, stopNow } from './retire.ts';
 import { webAddress } from './routing-plan.ts';
 import { startInstances } from './start.ts';
 import { checkNewRouting, switchTraffic } from './traffic.ts';
+import { guardPorts } from './walls.ts';
 
 export interface Transition {
   formation: Formation;
@@ -35,6 +36,7 @@ export async function transition(
   if (next.restore?.phase === 'committed' && !app.incoming) throw unfinishedRestore(app);
   const before = activeInstances(app);
   const formation = await prepare(change, next, release, before);
+  await guardPorts(app, formation.settings, report.warn);
   const [added, removed] = [without(formation.instances, before), without(before, formation.instances)];
   const isWorker = (instance: Instance): boolean => !isWeb(instance);
   const began = Date.now();

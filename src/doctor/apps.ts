@@ -3,6 +3,7 @@ import { addonInstance, readAddons } from '../addons/records.ts';
 import { runningChange } from '../deploy/change.ts';
 import { planFormation } from '../deploy/formation.ts';
 import { processRows } from '../deploy/status.ts';
+import { isWalled } from '../deploy/walls.ts';
 import { findDamage, markSuspect } from '../git/damage.ts';
 import { nextBackup, readBackupStatus } from '../maintain/backup-schedule.ts';
 import { installedRouting, readRouted } from '../nginx/installed.ts';
@@ -62,7 +63,7 @@ async function drift(app: App): Promise<Fault[]> {
   const state = readAppState(app);
   const live = liveRecord(app, state);
   if (!live || runningChange(app)) return [];
-  const { instances, routing, slot, cron } = await planFormation(app, state, live.release);
+  const { instances, routing, slot, cron, settings } = await planFormation(app, state, live.release);
   const supervisor = supervisorOf(app.host);
   const statuses = await supervisor.status(app, [
     ...namesOf(instances),
@@ -83,6 +84,7 @@ async function drift(app: App): Promise<Fault[]> {
       ({ name }) => `${processName(name)} should not be running`,
     ),
     ...unscheduled.map((instance) => `${processName(instance)} is not scheduled`),
+    ...(isWalled(app, settings) ? [] : ['the firewall does not know its ports']),
     ...(misrouted ? [`nginx does not route to v${live.number}`] : []),
   ];
   const fix = `Run: ${typed(app.host, `${state.stopped ? 'stop' : 'start'} ${app.name}`)}`;

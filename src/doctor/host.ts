@@ -1,5 +1,6 @@
 import { statfsSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
+import { askForHost } from '../apply/ask.ts';
 import type { Host } from '../state/host.ts';
 import { ACCOUNT, JOB_STARTER } from '../supervisor/systemd/names.ts';
 import { currentUser } from '../system/accounts.ts';
@@ -36,6 +37,13 @@ async function sudoFaults(): Promise<Fault[]> {
   return [{ problem: `sudo says: ${complaint}`, fix, isNote: stderr.includes('usage: job ') }];
 }
 
+async function firewallFaults(host: Host): Promise<Fault[]> {
+  if (host.firewall === 'on') return askForHost(host, { do: 'check-firewall' }).then(() => []);
+  const why = host.firewall ? 'nftables could not load' : 'it is not turned on';
+  const problem = `${why}, so any app can call any other's port, and one that listens on 0.0.0.0 is open to the network`;
+  return [{ problem, fix: `${RUN_SETUP} --firewall`, isNote: true }];
+}
+
 export function hostChecks(host: Host): Check[] {
   const { paths } = host;
   const account = currentUser().uid;
@@ -46,6 +54,9 @@ export function hostChecks(host: Host): Check[] {
     { name: 'nginx', find: () => nginxFaults(host) },
     { name: 'names', find: () => nameFaults(host) },
     ...(host.supervisor === 'systemd' ? [{ name: 'sudo', find: sudoFaults }] : []),
+    ...(host.supervisor === 'systemd' && host.firewall !== 'off'
+      ? [{ name: 'firewall', find: () => firewallFaults(host) }]
+      : []),
     {
       name: 'permissions',
       find: () => [

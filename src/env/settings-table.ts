@@ -156,6 +156,12 @@ export const SETTINGS = {
     default: '127.0.0.1',
     about: 'The address that the app should listen on, and where nginx looks for it.',
   },
+  PAAS_ALLOW_FROM: {
+    group: 'Processes',
+    parse: is.listOf(is.appName),
+    about:
+      "The other apps that may connect to this one's ports, through [the firewall](security.md#the-firewall).",
+  },
   UWSGI_PROCESSES: {
     group: 'Processes',
     parse: is.integer(1, 256),

@@ -1,6 +1,7 @@
 import { isIP } from 'node:net';
 import { posix } from 'node:path';
 import { domainToASCII } from 'node:url';
+import { isAppName } from '../state/names.ts';
 
 /** Thrown by a setting's parser; the message completes "NAME must be …". */
 export class Expected extends Error {}
@@ -31,6 +32,11 @@ export function listOf<T>(item: Parser<T>): Parser<T[]> {
       .filter(Boolean)
       .map(item);
 }
+
+export const appName: Parser<string> = (value) => {
+  if (!isAppName(value.toLowerCase())) throw new Expected('names of apps, such as shop,blog');
+  return value.toLowerCase();
+};
 
 export const flag: Parser<boolean> = (value) => {
   if (/^(1|true|yes|y|on|enabled)$/i.test(value)) return true;

@@ -36,6 +36,7 @@ async function adoptState(paths: HostPaths, oldGroup: number, { uid, gid }: Owne
     'find',
     paths.nginx,
     paths.logs,
+    ...(existsSync(paths.walls) ? [paths.walls] : []),
     '-gid',
     String(oldGroup),
     '-exec',

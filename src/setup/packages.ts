@@ -2,21 +2,24 @@ import { PaasError } from '../errors.ts';
 import { exitStatus, findExecutable, start, SYSTEM_PATH } from '../system/exec.ts';
 import type { Reporter } from '../text/reporter.ts';
 
-const PACKAGES = { git: 'git', sshd: 'openssh-server', nginx: 'nginx', sudo: 'sudo', restic: 'restic' };
+const PACKAGES = {
+  git: 'git',
+  sshd: 'openssh-server',
+  nginx: 'nginx',
+  sudo: 'sudo',
+  restic: 'restic',
+  nft: 'nftables',
+};
 
-export function missingPackages(commands: (keyof typeof PACKAGES)[], path: string = SYSTEM_PATH): string[] {
+type Needed = keyof typeof PACKAGES;
+
+export function missingPackages(commands: Needed[], path: string = SYSTEM_PATH): string[] {
   return commands.filter((command) => !findExecutable(command, path)).map((command) => PACKAGES[command]);
 }
 
 /** Uses the network only when something is missing. */
-export async function installMissingPackages(report: Reporter, withRestic: boolean): Promise<void> {
-  const missing = missingPackages([
-    'git',
-    'sshd',
-    'nginx',
-    'sudo',
-    ...(withRestic ? (['restic'] as const) : []),
-  ]);
+export async function installMissingPackages(report: Reporter, commands: Needed[]): Promise<void> {
+  const missing = missingPackages(commands);
   if (missing.length === 0) return;
   report.step(`Installing ${missing.join(', ')}`);
   const env = { ...process.env, DEBIAN_FRONTEND: 'noninteractive' };

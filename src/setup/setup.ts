@@ -3,7 +3,7 @@ import { hostname } from 'node:os';
 import { PaasError } from '../errors.ts';
 import { assertNoIntruder, findIntruders } from '../nginx/sites.ts';
 import { readKeyFiles } from '../ssh/public-key.ts';
-import { DEFAULT_APP_PORTS, findHost, type Host, saveHost, toHost } from '../state/host.ts';
+import { DEFAULT_APP_PORTS, findHost, saveHost, toHost } from '../state/host.ts';
 import { SERVER_ROOT } from '../state/paths.ts';
 import { asAccount } from '../supervisor/account.ts';
 import { ACCOUNT, INSTALL_FOLDER, RUN_FOLDER, WAITING_UNITS } from '../supervisor/systemd/names.ts';
@@ -12,6 +12,7 @@ import { flushDisk } from '../system/disk.ts';
 import { exec, SYSTEM_PATH, tryExec } from '../system/exec.ts';
 import { Reporter } from '../text/reporter.ts';
 import { allowSudoToApps, createAccount } from './account.ts';
+import { setUpFirewall, wantedFirewall } from './firewall.ts';
 import { createFolders } from './folders.ts';
 import { assertNginxValid, connectNginx, inspectNginx } from './nginx.ts';
 import { assertRecentNode, provideNode } from './node.ts';
@@ -36,7 +37,7 @@ export function assertRootWithSystemd(verb: string): void {
 }
 
 /** Every step can be repeated, so running it again is also the upgrade. */
-export async function setUp(options: HostOptions): Promise<void> {
+export async function setUp(options: HostOptions, firewall: boolean | undefined): Promise<void> {
   assertRootWithSystemd('setup');
   assertRecentNode();
   const report = new Reporter();
@@ -47,7 +48,13 @@ export async function setUp(options: HostOptions): Promise<void> {
   const services = outsideServices(options, earlier);
   const offsite = wantedOffsite(options, earlier, report.warn);
   assertNoIntruder(findIntruders([80, 443]));
-  await installMissingPackages(report, Boolean(offsite?.password));
+  await installMissingPackages(report, [
+    'git',
+    'sshd',
+    'nginx',
+    'sudo',
+    ...(offsite?.password ? (['restic'] as const) : []),
+  ]);
   const keys = await readKeyFiles(options.keyFiles);
   await assertNginxValid(earlier);
   const nginx = await inspectNginx(SERVER_ROOT);
@@ -60,6 +67,7 @@ export async function setUp(options: HostOptions): Promise<void> {
     ...services,
     supervisor: 'systemd',
     domain,
+    firewall: wantedFirewall(firewall, earlier),
     runFolder: RUN_FOLDER,
     command: [node, script],
     path,
@@ -69,6 +77,7 @@ export async function setUp(options: HostOptions): Promise<void> {
   });
   const account = await createAccount(host);
   createFolders(host, account);
+  host.firewall = await setUpFirewall(host, account, report);
   saveHost(host);
   await allowSudoToApps();
   await installUnits(host);

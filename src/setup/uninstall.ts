@@ -12,6 +12,7 @@ import { exec, tryExec } from '../system/exec.ts';
 import { ensureFolder, listFolder, remove } from '../system/files.ts';
 import { Reporter } from '../text/reporter.ts';
 import { SUDOERS_FILE } from './account.ts';
+import { removeFirewall } from './firewall.ts';
 import { INCLUDE_FILES } from './nginx.ts';
 import { restoreNginxLimits } from './nginx-limits.ts';
 import { assertRootWithSystemd } from './setup.ts';
@@ -36,6 +37,7 @@ export async function uninstall(purge: boolean): Promise<void> {
   report.step('Removing the users and units');
   await removeUsers(host);
   await disconnectSshd();
+  await removeFirewall(host);
   for (const file of [
     SUDOERS_FILE,
     NEEDRESTART_FILE,

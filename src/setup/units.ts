@@ -9,6 +9,7 @@ import nginxService from '../../systemd/paas-nginx.service.mustache?raw';
 import resumeService from '../../systemd/paas-resume.service.mustache?raw';
 import buildsSlice from '../../systemd/paasbuilds.slice?raw';
 import tmpfiles from '../../systemd/tmpfiles.conf.mustache?raw';
+import { loadCommand } from '../firewall/table.ts';
 import { USUAL_CONFIG_FILE } from '../nginx/host-config.ts';
 import { type Host, paasCommand } from '../state/host.ts';
 import { ACCOUNT, UNIT_FOLDER, WAITING_UNITS } from '../supervisor/systemd/names.ts';
@@ -41,6 +42,7 @@ export async function installUnits(host: Host): Promise<void> {
   const view = {
     ...host.paths,
     nginxMainFile,
+    loadFirewall: host.firewall === 'on' && loadCommand(host).join(' '),
     nginxFolder: dirname(nginxMainFile),
     runFolder: host.runFolder,
     account: ACCOUNT,

@@ -16,6 +16,8 @@ const HostSettings = v.object({
   /** More that apps start from. */
   variables: v.optional(Variables),
   appPorts: v.tuple([Port, Port]),
+  /** Absent on a server that was set up before there was one, and under `paas serve`. */
+  firewall: v.optional(v.picklist(['on', 'off', 'unavailable'])),
   /** What follows `ssh` to reach this server. */
   sshTarget: v.string(),
   acme: v.optional(

@@ -25,6 +25,8 @@ export type HostPaths = Paths<
   | 'routings'
   | 'certificates'
   | 'challenges'
+  | 'walls'
+  | 'firewall'
   | 'acme'
   | 'spool'
   | 'answers'
@@ -55,6 +57,8 @@ export function hostPaths(root: string, run: string): HostPaths {
     routings: join(root, 'nginx/apps'),
     certificates: join(root, 'nginx/certificates'),
     challenges: join(root, 'challenges'),
+    walls: join(root, 'firewall'),
+    firewall: join(root, 'firewall/table.nft'),
     acme: join(root, 'account/acme'),
     spool: join(run, 'spool'),
     answers: join(run, 'answers'),
@@ -89,6 +93,7 @@ export type AppPaths = Paths<
   | 'routing'
   | 'passwords'
   | 'trust'
+  | 'wall'
   | 'cache'
   | 'lock'
   | 'change'
@@ -138,6 +143,7 @@ export function appPaths(host: HostPaths, name: string): AppPaths {
     routing: join(host.routings, `${name}.json`),
     passwords: join(host.routings, `${name}.htpasswd`),
     trust: join(host.routings, `${name}.trusted`),
+    wall: join(host.walls, `${name}.json`),
     cache: join(host.nginx, 'cache', name),
   };
 }

@@ -60,7 +60,8 @@ export interface Owners {
 
 /** What only `apply` can do. No method waits for a process to boot or to end. */
 export interface Controller {
-  addUser(app: App): Promise<void>;
+  /** Returns whether the user is new. */
+  addUser(app: App): Promise<boolean>;
   owners(app: App): Owners;
   start(app: App, instances: string[], unit: UnitSettings): Promise<void>;
   stop(app: App, instances: string[]): Promise<void>;

@@ -14,6 +14,11 @@ export function findUser(name: string): (Ownership & { home: string }) | undefin
   return entry && { uid: Number(entry[2]), gid: Number(entry[3]), home: entry[5] ?? '' };
 }
 
+export function uidsByName(): Map<string, number> {
+  const entries = (readIfPresent('/etc/passwd') ?? '').matchAll(/^([^:\n]+):[^:\n]*:(\d+):/gm);
+  return new Map(Array.from(entries, ([, name = '', uid]) => [name, Number(uid)]));
+}
+
 export function requireUser(name: string): Ownership {
   const user = findUser(name);
   if (!user) throw new PaasError(`the Unix user ${name} does not exist`, 'Run paas setup again as root.');

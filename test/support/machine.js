@@ -103,6 +103,20 @@ export class Machine {
     return ['nsenter', `--net=/run/netns/${this.name}`, ...argv];
   }
 
+  /** A second network namespace, at the other end of a cable on which the machine is 192.0.2.1 and 2001:db8::1. */
+  async addNeighbour() {
+    const neighbour = `${this.name}-out`;
+    await must(['ip', 'netns', 'add', neighbour]);
+    await must(`ip -n ${this.name} link add eth0 type veth peer name eth0 netns ${neighbour}`.split(' '));
+    for (const [index, side] of [this.name, neighbour].entries()) {
+      const input = `address add 192.0.2.${index + 1}/24 dev eth0
+        address add 2001:db8::${index + 1}/64 dev eth0 nodad
+        link set eth0 up`;
+      await must(['ip', '-n', side, '-batch', '-'], { input });
+    }
+    return neighbour;
+  }
+
   /** Ends everything at once, and loses the content that was not synced. */
   async cutPower() {
     await this.halt();
@@ -127,7 +141,7 @@ export class Machine {
   async destroy() {
     await this.halt();
     await this.unmount();
-    await run(['ip', 'netns', 'delete', this.name]);
+    for (const name of [this.name, `${this.name}-out`]) await run(['ip', 'netns', 'delete', name]);
     await must(['rm', '-rf', '--one-file-system', this.folder]);
   }
 }

@@ -9,7 +9,7 @@ export const PROJECT = join(import.meta.dirname, '../..');
 
 export const scratch = (name) => mkdtempSync(join(process.env.PAAS_TEST_SCRATCH ?? tmpdir(), `${name}-`));
 
-/** A promise of the result, which also shows the child and its output so far. */
+/** A promise of the result, which also shows the child and its output so far. An `input` of null leaves stdin open. */
 export function run([command, ...args], { input, ...options } = {}) {
   const child = spawn(command, args, options);
   const chunks = [];
@@ -22,7 +22,8 @@ export function run([command, ...args], { input, ...options } = {}) {
     result.stderr += chunk;
     result.output += chunk;
   });
-  child.stdin?.on('error', () => {}).end(input);
+  child.stdin?.on('error', () => {});
+  if (input !== null) child.stdin?.end(input);
   const done = new Promise((resolve, reject) => {
     child.on('error', reject).on('close', (status) => {
       const bytes = Buffer.concat(chunks);

@@ -104,3 +104,17 @@ test('an archive of format 1 restores, with the policies whose roles it lacks', 
   expect(files.replace(/\.\d{10}$/gm, '')).toBe(before.files.replace(/\.\d{10}$/gm, ''));
   expect(await sql(server, 'shop', AS_TENANT)).toBe('tenant\n');
 });
+
+test('its ports stay open until setup --firewall, which doctor suggests', async () => {
+  const { port } = (await server.json('ps shop')).find(
+    ({ type, state }) => type === 'web' && state === 'running',
+  );
+  const call = async () => (await server.ssh(`run site curl -s 127.0.0.1:${port}`)).status;
+  expect([await call(), await server.paas('doctor')]).toEqual([
+    0,
+    expect.stringContaining('paas setup --firewall'),
+  ]);
+  const stopLoad = startLoad(server, 'shop', { connections: 4 });
+  await server.sh('paas setup --firewall');
+  expect([await call(), await stopLoad()]).toMatchObject([7, { badAnswers: 0 }]);
+});

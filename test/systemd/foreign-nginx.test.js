@@ -50,9 +50,7 @@ test('another site that has the name is named, and the push does not say live', 
 });
 
 test("so is a site that takes the server's public address for itself, and one on loopback is no fault", async () => {
-  await server.sh(
-    'ip link add out type veth && ip address add 192.0.2.1/24 dev out && ip link set out up && ip link set veth0 up && ip route add default dev out',
-  );
+  await server.machine.addNeighbour();
   await site('server { listen 127.0.0.1:80; server_name app.apps.test; stub_status; }');
   expect(await server.paas('doctor')).not.toContain('note');
   await site('server { listen 192.0.2.1:80; return 200 old; }');

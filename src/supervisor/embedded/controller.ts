@@ -16,7 +16,9 @@ export class EmbeddedController implements Controller {
   private readonly cron = new Map<string, { app: App; jobs: CronJob[]; unit: UnitSettings }>();
   private nextMinute: NodeJS.Timeout | undefined;
 
-  async addUser(): Promise<void> {}
+  async addUser(): Promise<boolean> {
+    return false;
+  }
 
   owners(): Owners {
     return { app: currentUser(), account: currentUser() };

@@ -36,6 +36,7 @@ export const systemdController: Controller = {
       login: ['--shell', '/usr/sbin/nologin'],
     });
     if (isNew) await disownLeftovers(requireUser(appUser(app)));
+    return isNew;
   },
 
   owners: (app) => ({ app: requireUser(appUser(app)), account: requireUser(ACCOUNT) }),

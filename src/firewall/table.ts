@@ -1,0 +1,72 @@
+import { existsSync } from 'node:fs';
+import { PaasError } from '../errors.ts';
+import { appNamed } from '../state/app.ts';
+import type { Host } from '../state/host.ts';
+import { ACCOUNT, appUser } from '../supervisor/systemd/names.ts';
+import { uidsByName } from '../system/accounts.ts';
+import { findExecutable, tryExec } from '../system/exec.ts';
+import { listFolder, remove, writeIfChanged } from '../system/files.ts';
+import { render } from '../text/template.ts';
+import template from './table.nft.mustache?raw';
+import { installedWall } from './wall.ts';
+
+const nft = (): string => findExecutable('nft') ?? 'nft';
+
+/** Under a lock, or a unit that has read the old file could load it after `apply` has loaded the new one. */
+export const loadCommand = ({ paths }: Host): string[] => [
+  findExecutable('flock') ?? 'flock',
+  paths.walls,
+  nft(),
+  '-f',
+  paths.firewall,
+];
+
+function renderTable(host: Host): string {
+  const uids = uidsByName();
+  const [first, last] = host.appPorts;
+  const [ports, admitted] = [new Set<number>(), new Set<string>()];
+  for (const name of listFolder(host.paths.walls).flatMap(
+    (file) => /^([a-z0-9-]+)\.json$/.exec(file)?.[1] ?? [],
+  )) {
+    const wall = installedWall(appNamed(host, name));
+    const users = [name, ...(wall?.allowFrom ?? [])].flatMap(
+      (one) => uids.get(appUser(appNamed(host, one))) ?? [],
+    );
+    // The paas account must not be able to close sshd's port.
+    for (const port of wall?.ports.filter((one) => one >= first && one <= last) ?? []) {
+      ports.add(port);
+      for (const uid of users) admitted.add(`${uid} . ${port}`);
+    }
+  }
+  const trusted = new Set([
+    0,
+    ...[ACCOUNT, host.nginx.worker[0] ?? ''].flatMap((name) => uids.get(name) ?? []),
+  ]);
+  return render(template, {
+    ports: [...ports].join(', '),
+    admitted: [...admitted].join(', '),
+    trusted: [...trusted].join(', '),
+  });
+}
+
+/** Makes the kernel's table that of the recorded walls and the present users. */
+export async function loadTable(host: Host, { evenIfUnchanged = false } = {}): Promise<void> {
+  if (!writeIfChanged(host.paths.firewall, renderTable(host)) && !evenIfUnchanged) return;
+  const { status, stderr } = await tryExec(loadCommand(host));
+  if (status !== 0)
+    throw new PaasError(`nftables cannot load: ${stderr.split('\n')[0]?.replace(/.*Error: /, '')}`);
+}
+
+export async function dropTable({ paths }: Host): Promise<void> {
+  if (!existsSync(paths.firewall)) return;
+  remove(paths.firewall);
+  if (findExecutable('nft')) await tryExec([nft(), 'delete', 'table', 'inet', 'paas']);
+}
+
+export async function assertTableLoaded(): Promise<void> {
+  for (const chain of ['input', 'output']) {
+    const { stdout } = await tryExec([nft(), 'list', 'chain', 'inet', 'paas', chain]);
+    if (!stdout.includes('@ports reject'))
+      throw new PaasError("the nftables table of paas is not loaded, so the apps' ports are open");
+  }
+}

@@ -22,6 +22,9 @@ export default defineConfig({
       project('unit', ['test/unit/*.test.js']),
       project('embedded', ['test/{e2e,embedded}/*.test.js'], 'embedded'),
       ...(canBootHosts ? [project('systemd', ['test/{e2e,systemd}/*.test.js'], 'systemd')] : []),
+      ...(process.env.PAAS_TEST_DEBIAN === 'trixie'
+        ? [project('debian13', ['test/debian13/*.test.js'], 'systemd')]
+        : []),
       ...(process.env.PAAS_TEST_SWEEPS
         ? [project('sweeps', ['test/sweeps/*.test.js'], 'systemd', 3_600_000)]
         : []),

@@ -5,7 +5,7 @@ import type { Host } from '../state/host.ts';
 import type { HostPaths } from '../state/paths.ts';
 import { ACCOUNT, APPS_GROUP, JOB_STARTER } from '../supervisor/systemd/names.ts';
 import { ensureSystemUser, findGroup, findUser, requireUser } from '../system/accounts.ts';
-import { exec } from '../system/exec.ts';
+import { exec, tryExec } from '../system/exec.ts';
 import { type Ownership, writeAtomic } from '../system/files.ts';
 import { render } from '../text/template.ts';
 
@@ -52,7 +52,8 @@ async function adoptState(paths: HostPaths, oldGroup: number, { uid, gid }: Owne
 }
 
 export async function allowSudoToApps(): Promise<void> {
-  const isSudoRs = (await exec(['sudo', '--version'])).startsWith('sudo-rs');
+  const { stdout, stderr } = await tryExec(['sudo', '--version']);
+  const isSudoRs = /^sudo-rs/m.test(`${stdout.toString()}\n${stderr}`);
   // sudo-rs has only the first, and takes the others for mistakes.
   const defaults = [
     'use_pty',

@@ -16,7 +16,7 @@ import { must } from './shell.js';
 export const STORE = process.env.PAAS_TEST_HOSTS ?? '/var/tmp/paas-test-hosts';
 
 /** Another release brings other versions of nginx, systemd, git and sshd. */
-export const RELEASE = process.env.PAAS_TEST_DEBIAN ?? 'bookworm';
+const RELEASE = process.env.PAAS_TEST_DEBIAN ?? 'bookworm';
 const PACKAGES = `systemd systemd-sysv dbus libpam-systemd openssh-server nginx git sudo curl ca-certificates
   procps iproute2 openssl libstdc++6 python3 python3-venv python3-gunicorn postgresql redis-server
   nftables logrotate needrestart`

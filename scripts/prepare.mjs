@@ -5,6 +5,14 @@ import { execFileSync } from 'node:child_process';
 import { existsSync, lstatSync, mkdirSync, realpathSync, unlinkSync } from 'node:fs';
 import { join } from 'node:path';
 
+// Before the first line that an older Node would stumble over.
+if (process.versions.node.localeCompare('20.19', 'en', { numeric: true }) < 0) {
+  console.error(
+    `paas needs Node 20.19 or later, and this is ${process.versions.node}. docs/install.md shows how to get one.`,
+  );
+  process.exit(1);
+}
+
 const project = realpathSync(join(import.meta.dirname, '..'));
 
 if (!existsSync(join(project, 'node_modules/esbuild'))) {

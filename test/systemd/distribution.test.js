@@ -1,8 +1,28 @@
-import { expect, test } from 'vitest';
-import { until } from '../support/shell.js';
-import { expectFailure, probeApp, useServer } from '../support/suite.js';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { DOMAIN } from '../support/client.js';
+import { SystemdServer } from '../support/servers.js';
+import { PROJECT, until } from '../support/shell.js';
+import { expectFailure, probeApp } from '../support/suite.js';
 
-const server = useServer();
+const server = new SystemdServer();
+
+beforeAll(() => server.boot());
+afterAll(() => server.stop());
+
+test("the README's install lines work as typed", async () => {
+  const [, install, setUp] = /^ {4}npm pack && (.*)\n {4}(.*)/m.exec(
+    readFileSync(join(PROJECT, 'README.md'), 'utf8'),
+  );
+  // The suite has packed it.
+  await server.sh(
+    'npm uninstall --global paas; cd /root; mv paas.tgz paas-1.tgz; install -D admin.pub .ssh/authorized_keys',
+  );
+  expect(await server.sh(`cd /root && ${install} && ${setUp}`)).toContain('paas is ready');
+  await server.paas('apps');
+  await server.sh(`paas setup --domain ${DOMAIN}`);
+});
 
 test("after Debian's logrotate, nginx has no complaint, and the apps' logs go on and stay private", async () => {
   await server.deploy('app', probeApp({ Procfile: 'web: node probe.cjs\ncron: @daily true\n' }));

@@ -39,9 +39,9 @@ export async function readPublicKeys(file: string, bytes: Buffer): Promise<Publi
 /** PuTTYgen saves a public key as in RFC 4716. Each becomes one line, and the lines after it keep their numbers. */
 function inOpenSshForm(text: string): string {
   return text.replace(
-    /^-{4} BEGIN SSH2 PUBLIC KEY -{4}$([^]*?)^-{4} END SSH2 PUBLIC KEY -{4}$/gm,
+    /^[ \t]*-{4} BEGIN SSH2 PUBLIC KEY -{4}([^]*?)-{4} END SSH2 PUBLIC KEY -{4}/gm,
     (whole, inner: string) => {
-      const lines = inner.replaceAll('\\\n', '').split('\n');
+      const lines = inner.replace(/\\[ \t]*\n/g, '').split('\n').map((line) => line.trim());
       const data = lines
         .filter((line) => !line.includes(':'))
         .join('')

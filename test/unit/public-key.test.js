@@ -23,6 +23,7 @@ test.each(['ed25519', 'rsa', 'ecdsa'])('an %s key as PuTTYgen saves it is the sa
     .replace(/^Comment:.*/m, 'Subject: x\nComment: "a\\\nnn"')
     .replaceAll('\n', '\r\n');
   expect(await read(saved)).toEqual(await read(readFileSync(`${file}.pub`)));
+  expect(await read(saved.replaceAll('\r', ' \t'))).toEqual(await read(saved));
   await expect(read(`${saved}junk\r\n`)).rejects.toThrow(`line ${saved.split('\n').length}: `);
 });
 

@@ -11,6 +11,8 @@ import { ensureFolder, listFolder, type Ownership } from '../system/files.ts';
 // Every folder made here has a parent that only root can write to, so none can be a link.
 
 const SEALED = 0o700;
+/** Rotated copies take the folder's group, which is the paas account's. */
+const LOG_FOLDER = 0o2751;
 
 export async function provisionFolders(app: App, owners: Owners): Promise<void> {
   const { paths, host } = app;
@@ -38,15 +40,15 @@ export function provisionLogs(app: App, accountGroup: number): void {
   const { logs } = app.paths;
   const owner = { uid: currentUser().uid, gid: accountGroup };
   const files = nginxLogFiles(app);
-  const modeOf = (path: string): number => (lstatSync(path, { throwIfNoEntry: false })?.mode ?? 0) & 0o777;
-  if (modeOf(logs) === 0o751 && files.every((file) => modeOf(file) === 0o640)) return;
+  const modeOf = (path: string): number => (lstatSync(path, { throwIfNoEntry: false })?.mode ?? 0) & 0o7777;
+  if (modeOf(logs) === LOG_FOLDER && files.every((file) => modeOf(file) === 0o640)) return;
   if (!existsSync(logs)) ensureFolder(logs, 0o750, owner);
   for (const file of files) closeSync(openSync(file, 'a', 0o640));
   for (const file of listFolder(logs).map((name) => join(logs, name))) {
     lchownSync(file, lstatSync(file).uid, accountGroup);
     chmodSync(file, 0o640);
   }
-  ensureFolder(logs, 0o751, owner);
+  ensureFolder(logs, LOG_FOLDER, owner);
 }
 
 /** Call before the app's user is deleted: the next user with that uid must inherit nothing. */

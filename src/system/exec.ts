@@ -4,7 +4,7 @@ import { constants as os } from 'node:os';
 import { join } from 'node:path';
 import type { Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
-import { errorCode, PaasError } from '../errors.ts';
+import { DISK_FULL, errorCode, PaasError } from '../errors.ts';
 
 export const SYSTEM_PATH = '/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin';
 
@@ -74,6 +74,8 @@ export async function feed(
     signal?.addEventListener('abort', () => reject(signal.reason), { once: true }),
   );
   const [{ status, stdout, stderr }] = await Promise.race([Promise.all([finished, fed]), aborted]);
+  // All that tar says if the disk fills up in the middle of a write.
+  if (status !== 0 && /Wrote only \d+ of \d+ bytes/.test(stderr)) throw new PaasError(`${DISK_FULL}: ${stderr}`);
   if (status !== 0) throw new PaasError(stderr || `${argv[0]} failed with status ${status}`);
   return stdout.toString();
 }

@@ -49,6 +49,15 @@ interface SystemUser {
   login: string[];
 }
 
+/**
+ * There are 900 system ids, and packages need some. After 600 come those that systemd lends to services, which
+ * passes over any in use. With any other, journald would start a file for each user.
+ */
+function idRange(): string[] {
+  if ([...uidsByName().values()].filter((uid) => uid >= 100 && uid < 1000).length < 600) return [];
+  return ['UID', 'GID'].flatMap((kind) => ['-K', `SYS_${kind}_MIN=61184`, '-K', `SYS_${kind}_MAX=65519`]);
+}
+
 /** useradd writes four files in turn, so this also finishes what a power cut interrupted. */
 export async function ensureSystemUser(name: string, { home, group, login }: SystemUser): Promise<void> {
   const user = findUser(name);
@@ -60,7 +69,16 @@ export async function ensureSystemUser(name: string, { home, group, login }: Sys
     await exec(['usermod', '--append', ...membership]);
   } else {
     const ownGroup = findGroup(name) ? ['--gid', name] : ['--user-group'];
-    await exec(['useradd', '--system', '--no-create-home', '--home-dir', home, ...ownGroup, ...membership]);
+    await exec([
+      'useradd',
+      '--system',
+      '--no-create-home',
+      '--home-dir',
+      home,
+      ...ownGroup,
+      ...idRange(),
+      ...membership,
+    ]);
   }
   syncFolder('/etc');
 }

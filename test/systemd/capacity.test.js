@@ -51,6 +51,19 @@ test('nginx takes 1,000 routed apps, by a reload and by a restart, without a war
   await server.sh('rm /var/lib/paas/nginx/apps/app[0-9]*');
 });
 
+test('an app gets a user, a wall and its logs when every system uid is taken', async () => {
+  await server.sh(`for id in $(seq 100 999); do
+    echo "filler$id:x:$id:$id::/:/bin/false" >>/etc/passwd; echo "filler$id:x:$id:" >>/etc/group
+  done; sed -i "/^paas-apps:/s/$/$(seq -f ,filler%g 100 999 | tr -d '\n')/" /etc/group`);
+  await server.deploy('late', probeApp());
+  await server.text('late', '/log?text=hello');
+  await until(async () => (await server.paas('logs late --no-follow')).includes('hello'));
+  const [{ port }] = await server.json('ps late');
+  expect(await server.paas(`run late curl -s 127.0.0.1:${port}`)).toBe('one');
+  expect(await server.sh('find /var/log/journal /run/log/journal -name "user-*" 2>/dev/null; true')).toBe('');
+  await server.sh("sed -i '/^filler/d; s/,filler[0-9]*//g' /etc/passwd /etc/group");
+});
+
 test('uninstall gives nginx its limits back', async () => {
   await server.setUp();
   await server.sh('paas uninstall');

@@ -59,17 +59,20 @@ job
 `;
 }
 
-/** Runs app code to its end, streaming its output. Nothing that it started outlives it. */
+/**
+ * Runs app code to its end, streaming its output. Nothing that it started outlives it.
+ * Our own short scripts are spared the 30 to 50 ms that a job's folders and slice take to set up.
+ */
 export async function runJob(
   app: App,
-  kind: JobKind,
+  kind: JobKind | 'ours',
   invocation: Invocation,
   write: Write,
   signal: AbortSignal,
 ): Promise<number> {
   signal.throwIfAborted();
   const { output, writeFd } = openPipe(app.host.paths.activity);
-  const child = start(asJob(app, kind, ['/bin/sh']), {
+  const child = start(kind === 'ours' ? asApp(app, ['/bin/sh']) : asJob(app, kind, ['/bin/sh']), {
     cwd: '/',
     detached: true,
     stdio: ['pipe', writeFd, writeFd],

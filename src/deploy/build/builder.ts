@@ -118,7 +118,7 @@ export class AppBuilder implements Builder {
 
   async script(what: string, script: string, ...args: string[]): Promise<string> {
     const argv = ['/bin/sh', '-c', script, 'paas', ...args];
-    const { status, output } = await this.capture(argv, { PATH: SYSTEM_PATH });
+    const { status, output } = await this.capture(argv, { PATH: SYSTEM_PATH }, 'ours');
     if (status !== 0) this.report.write(output);
     assertSucceeded(what, status);
     return output;
@@ -162,14 +162,18 @@ export class AppBuilder implements Builder {
     };
   }
 
-  private async capture(argv: string[], environment: Variables): Promise<{ status: number; output: string }> {
+  private async capture(
+    argv: string[],
+    environment: Variables,
+    kind?: 'ours',
+  ): Promise<{ status: number; output: string }> {
     const chunks: Buffer[] = [];
-    const status = await this.job(argv, environment, (chunk) => void chunks.push(Buffer.from(chunk)));
+    const status = await this.job(argv, environment, (chunk) => void chunks.push(Buffer.from(chunk)), kind);
     return { status, output: Buffer.concat(chunks).toString() };
   }
 
-  private job(argv: string[], environment: Variables, write: Write): Promise<number> {
+  private job(argv: string[], environment: Variables, write: Write, kind?: 'ours'): Promise<number> {
     const { app, signal } = this.build.attempt;
-    return runJob(app, 'build', { argv, folder: this.folder, environment }, write, signal);
+    return runJob(app, kind ?? 'build', { argv, folder: this.folder, environment }, write, signal);
   }
 }

@@ -1,10 +1,24 @@
-import { chmodSync } from 'node:fs';
+import { chmodSync, mkdtempSync } from 'node:fs';
 import { join } from 'node:path';
-import { ensureImage } from './image.js';
+import { ensureImage, STORE } from './image.js';
 import { Machine } from './machine.js';
 import { pack } from './package.js';
+import { SystemdServer } from './servers.js';
 import { must, run, scratch } from './shell.js';
 import { TOOLCHAIN_PACKAGES } from './toolchains.js';
+
+/** Beside the machines, so that a copy can be renamed into one, and named like them, so that it is swept with them. */
+async function makeTemplate() {
+  const folder = mkdtempSync(join(STORE, `paas-${process.pid}-`));
+  const server = new SystemdServer();
+  try {
+    await server.start();
+    await server.saveAsTemplate(folder);
+  } finally {
+    await server.stop();
+  }
+  return folder;
+}
 
 export default async function setup({ vitest }) {
   if (vitest.projects.every(({ name }) => name === 'unit')) return;
@@ -20,7 +34,10 @@ export default async function setup({ vitest }) {
 
   const usesHosts = vitest.projects.some(({ name }) => !['unit', 'embedded'].includes(name));
   if (usesHosts) await ensureImage(process.env.PAAS_TEST_RUNTIMES ? TOOLCHAIN_PACKAGES : []);
+  if (vitest.projects.some(({ name }) => name === 'systemd'))
+    process.env.PAAS_TEST_TEMPLATE = await makeTemplate();
   return async () => {
+    if (process.env.PAAS_TEST_TEMPLATE) await run(['rm', '-rf', process.env.PAAS_TEST_TEMPLATE]);
     if (usesHosts) await Machine.sweep();
     await run(['chmod', '-R', 'u+rwX', folder]);
     await run(['rm', '-rf', folder]);

@@ -1,9 +1,9 @@
 import { cpSync } from 'node:fs';
 import { userInfo } from 'node:os';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { Client, DOMAIN } from './client.js';
 import { Machine } from './machine.js';
-import { run, scratch } from './shell.js';
+import { must, run, scratch } from './shell.js';
 
 export class SystemdServer extends Client {
   supervisor = 'systemd';
@@ -26,7 +26,26 @@ export class SystemdServer extends Client {
     return this.sh(`paas setup --domain ${DOMAIN} --key /root/admin.pub ${flags}`);
   }
 
+  /** Keeps this server's disk and key in the folder, for others to start from. */
+  async saveAsTemplate(folder) {
+    await this.sh('sync -f /');
+    await this.machine.halt();
+    await this.machine.drive.copyTo(join(folder, 'template.img'));
+    for (const suffix of ['', '.pub']) cpSync(this.key + suffix, join(folder, `admin${suffix}`));
+  }
+
+  async startFromTemplate(folder) {
+    await this.prepareClient();
+    for (const suffix of ['', '.pub']) cpSync(join(folder, `admin${suffix}`), this.key + suffix);
+    const from = join(folder, `${basename(this.folder)}.img`);
+    await must(['cp', '--sparse=always', join(folder, 'template.img'), from]);
+    this.machine = await Machine.create(undefined, { from });
+  }
+
+  /** Without options, a copy of the server that the suite has set up once. */
   async start(options = {}) {
+    const template = process.env.PAAS_TEST_TEMPLATE;
+    if (template && Object.keys(options).length === 0) return this.startFromTemplate(template);
     await this.boot(options);
     await this.setUp(options.flags?.join(' '));
   }

@@ -72,8 +72,27 @@ export const network: Parser<string> = (value) => {
   const size = isIP(address) === 6 ? 128 : 32;
   if (!isIP(address) || Number(bits) > size)
     throw new Expected('addresses or networks, such as 127.0.0.1,10.0.0.0/8');
-  return `${address}/${Number(bits ?? size)}`;
+  return `${bits === undefined ? address : networkStart(address, Number(bits))}/${Number(bits ?? size)}`;
 };
+
+/** `ip address` shows 10.0.0.5/8, of which nginx would warn at every reload. */
+function networkStart(address: string, bits: number): string {
+  const masked = (parts: number[], width: number): number[] =>
+    parts.map((part, at) => part & -(1 << Math.min(Math.max((at + 1) * width - bits, 0), width)));
+  if (isIP(address) === 4) return masked(address.split('.').map(Number), 8).join('.');
+  const [head = [], tail = []] = ipAddressOf(6)(address)
+    .split('::')
+    .map((half) => half.split(':').filter(Boolean));
+  const groups = [...head, ...Array<string>(8 - head.length - tail.length).fill('0'), ...tail];
+  return ipAddressOf(6)(
+    masked(
+      groups.map((group) => parseInt(group, 16)),
+      16,
+    )
+      .map((group) => group.toString(16))
+      .join(':'),
+  );
+}
 
 /** A path inside the repo, without `./` or a closing slash; the top is the empty string. */
 export const relativePath: Parser<string> = (value) => {

@@ -197,6 +197,11 @@ test('a network is an address with a size that fits it, or is refused', () => {
     '2001:db8::1/128',
     '127.0.0.1/32',
   ]);
+  expect(['10.200.3.5/9', '2001:db8:ffff::5/33', '1.2.3.4/0'].map(network)).toEqual([
+    '10.128.0.0/9',
+    '2001:db8:8000::/33',
+    '0.0.0.0/0',
+  ]);
   const address = fc.oneof(fc.ipV4(), fc.ipV6(), awkwardText(['%lo', '/']));
   forAll(fc.tuple(address, fc.nat(200)), ([written, bits]) => {
     let parsed;

@@ -1,4 +1,7 @@
 import { assertTableLoaded } from '../firewall/table.ts';
+import { closedByUfw } from '../firewall/ufw.ts';
+import { foreignSites } from '../nginx/host-config.ts';
+import { findIntruders } from '../nginx/intruders.ts';
 import { rotateNginxLogs } from '../nginx/logs.ts';
 import { findIntruders, foreignSites } from '../nginx/sites.ts';
 import { describeSshd } from '../ssh/sshd-settings.ts';
@@ -61,6 +64,8 @@ export async function carryOut(app: App, controller: Controller, action: Action)
       return foreignSites(app.host);
     case 'describe-intruders':
       return findIntruders([app.host.nginx.httpPort, app.host.nginx.httpsPort]);
+    case 'describe-closed-ports':
+      return closedByUfw([app.host.nginx.httpPort, app.host.nginx.httpsPort]);
     case 'wall':
       return installWall(app, action.wall);
     case 'check-firewall':

@@ -40,6 +40,7 @@ const Action = v.variant('do', [
     pem: v.nullable(v.string()),
   }),
   v.object({ do: v.literal('renew-local'), name: HostName }),
+  v.object({ do: v.literal('describe-closed-ports') }),
   v.object({ do: v.literal('wall'), wall: Wall }),
   v.object({ do: v.literal('check-firewall') }),
   v.object({ do: v.literal('rotate-logs') }),

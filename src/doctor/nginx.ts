@@ -1,3 +1,4 @@
+import * as v from 'valibot';
 import { askForHost, inquire } from '../apply/ask.ts';
 import { type Miss, tryApp, tryNames } from '../deploy/reach.ts';
 import { assertNginxAnswers } from '../nginx/control.ts';
@@ -14,7 +15,15 @@ export async function nginxFaults(host: Host): Promise<Fault[]> {
   if (host.supervisor === 'systemd') assertNoIntruder(await inquire(host, 'describe-intruders', Intruders));
   await assertNginxAnswers(host);
   await askForHost(host, { do: 'check-nginx' });
-  return serverMisses(host);
+  return [...(await serverMisses(host)), ...(host.supervisor === 'systemd' ? await closedPorts(host) : [])];
+}
+
+/** Only a note, since a tunnel needs no open port. */
+async function closedPorts(host: Host): Promise<Fault[]> {
+  const ports = await inquire(host, 'describe-closed-ports', v.array(v.number()));
+  if (ports.length === 0) return [];
+  const fix = `Unless visitors come through a tunnel, as root run: ufw allow ${ports.join(',')}/tcp`;
+  return [{ problem: `ufw lets nobody in at port ${ports.join(' or ')}`, fix, isNote: true }];
 }
 
 async function serverMisses(host: Host): Promise<Fault[]> {

@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { inquire } from '../apply/ask.ts';
 import { authorizedKeysText, readKeys } from '../ssh/keys.ts';
 import { readsOurKeys, SSHD_CONFIG, SshdSettings } from '../ssh/sshd-settings.ts';
@@ -10,6 +10,9 @@ import { sleep } from '../system/wait.ts';
 import { type Fault, RUN_SETUP } from './finding.ts';
 import { unitFaults } from './units.ts';
 
+const KEY_TYPES = ['ed25519', 'ecdsa', 'rsa'];
+/** These too can let only some addresses in. */
+const ADDRESS_LISTS = ['/etc/hosts.deny', '/etc/security/access.conf'];
 const RESTART = 'then as root run: systemctl restart ssh';
 
 export async function sshdFaults(host: Host): Promise<Fault[]> {
@@ -35,7 +38,12 @@ async function loginFaults(host: Host): Promise<Fault[]> {
     (one, other) => Number(one.address.includes(':')) - Number(other.address.includes(':')),
   );
   const began = Math.floor(Date.now() / 1000);
-  const failure = await tryLogin(host, endpoint);
+  const [accepted = ''] = sshd.settings.pubkeyacceptedalgorithms?.words ?? [];
+  const failure = await tryLogin(
+    host,
+    endpoint,
+    KEY_TYPES.find((type) => accepted.includes(type)),
+  );
   if (sshd.complaint)
     return [
       {
@@ -145,8 +153,24 @@ async function blameByLog(failure: string, since: number): Promise<Fault> {
     .findLast(
       (line) => /paas/.test(line) && /refused|denied|not allowed|expired|locked|not in Pubkey/i.test(line),
     );
+  const problem = said ? `sshd says: ${said}` : failure;
+  const list = ADDRESS_LISTS.find(hasRules);
+  if (list)
+    return {
+      problem,
+      fix: `${list} may keep the server itself out. Try from elsewhere: ssh ${ACCOUNT}@SERVER help`,
+      isNote: true,
+    };
   return {
-    problem: said ? `sshd says: ${said}` : failure,
+    problem,
     fix: `Correct that; journalctl -u ssh, as root, may tell more. A change to ${SSHD_CONFIG} needs: systemctl restart ssh`,
   };
+}
+
+function hasRules(file: string): boolean {
+  try {
+    return /^\s*[^#\s]/m.test(readFileSync(file, 'utf8'));
+  } catch {
+    return false;
+  }
 }

@@ -10,7 +10,7 @@ export const SSHD_CONFIG = '/etc/ssh/sshd_config';
 export const SSHD_DROP_INS = `${SSHD_CONFIG}.d`;
 
 const KEYWORDS = `allowusers allowgroups denyusers denygroups pubkeyauthentication authenticationmethods
-  authorizedkeysfile forcecommand chrootdirectory`.split(/\s+/);
+  authorizedkeysfile forcecommand chrootdirectory pubkeyacceptedalgorithms`.split(/\s+/);
 
 const Endpoint = v.object({ address: v.string(), port: Port });
 

@@ -23,12 +23,16 @@ export function writtenKeys({ paths }: Host): string {
 }
 
 /** Logs in with a key that is made for this, and can only echo a word. Returns what went wrong, if anything. */
-export async function tryLogin(host: Host, { address, port }: Endpoint): Promise<string | undefined> {
+export async function tryLogin(
+  host: Host,
+  { address, port }: Endpoint,
+  keyType = 'ed25519',
+): Promise<string | undefined> {
   const folder = mkdtempSync(join(host.paths.activity, 'trial-'));
   const [key, word] = [join(folder, 'key'), randomUUID()];
   const env = { PATH: host.path };
   try {
-    await exec(['ssh-keygen', '-q', '-t', 'ed25519', '-N', '', '-C', COMMENT, '-f', key], { env });
+    await exec(['ssh-keygen', '-q', '-t', keyType, '-N', '', '-C', COMMENT, '-f', key], { env });
     const { stdout, stderr } = await withLock(`${host.paths.keys}.lock`, async () => {
       const before = writtenKeys(host);
       writeAtomic(
@@ -54,7 +58,7 @@ export async function tryLogin(host: Host, { address, port }: Endpoint): Promise
     if (answer === `${word}\n`) return undefined;
     // git takes whatever is printed for its own protocol.
     if (answer.includes(word))
-      return `a login prints ${JSON.stringify(answer.replace(word, '').trim().slice(0, 80))}, which breaks git`;
+      return `a login prints ${JSON.stringify(answer.replace(word, '').trim().slice(0, 80))}, which breaks git; /etc/ssh/sshrc is the usual source`;
     return (stderr || answer).trim().split('\n').at(-1)?.trim() || 'the command of the key was not run';
   } finally {
     remove(folder);

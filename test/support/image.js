@@ -19,7 +19,7 @@ export const STORE = process.env.PAAS_TEST_HOSTS ?? '/var/tmp/paas-test-hosts';
 const RELEASE = process.env.PAAS_TEST_DEBIAN ?? 'bookworm';
 const PACKAGES = `systemd systemd-sysv dbus libpam-systemd openssh-server nginx git sudo curl ca-certificates
   procps iproute2 openssl libstdc++6 python3 python3-venv python3-gunicorn postgresql redis-server
-  nftables logrotate needrestart`
+  nftables ufw logrotate needrestart`
   .split(/\s+/)
   .concat(RELEASE === 'bookworm' ? [] : 'sudo-rs');
 // Tests that need these start them.

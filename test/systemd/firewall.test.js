@@ -142,6 +142,22 @@ test('the table leaves others alone, and returns after a flush, a reload of nfta
   expect(await fromOutside(port)).toBe(false);
 });
 
+test('it works beside ufw, and doctor says when that keeps visitors out', async () => {
+  const port = await portOf('shop');
+  await server.sh(
+    `ufw logging off; ufw allow 80/udp; ufw allow 400:500/tcp; ufw allow ${port}; ufw --force enable`,
+  );
+  const [fix] = /ufw allow .*/.exec(await server.paas('doctor'));
+  expect([fix, await fromOutside(port), await fromApp('blog', port)]).toEqual([
+    'ufw allow 80/tcp',
+    false,
+    false,
+  ]);
+  await server.sh('ufw allow "Nginx HTTP"');
+  expect(await server.paas('doctor')).not.toContain('ufw');
+  await server.sh('ufw disable');
+});
+
 test('setup turns it off and on, keeps the choice, and uninstall removes it', async () => {
   await server.setUp('--no-firewall');
   await server.setUp();
@@ -158,7 +174,9 @@ test('setup turns it off and on, keeps the choice, and uninstall removes it', as
     expect.stringContaining('ok    firewall'),
   ]);
   await server.sh('paas uninstall');
-  expect(await server.sh('nft list ruleset; ls /etc/systemd/system | grep nftables; true')).toBe('');
+  expect(await server.sh('nft list tables | grep paas; ls /etc/systemd/system | grep nftables; true')).toBe(
+    '',
+  );
 });
 
 test('where nftables cannot load, setup and doctor say so, and apps run', async () => {

@@ -55,6 +55,18 @@ test("what no setting explains is told in sshd's own words", async () => {
   await server.sh('chage -E -1 paas');
 });
 
+test('a server that takes only RSA keys is tried with one', async () => {
+  await harden('PubkeyAcceptedAlgorithms rsa-sha2-512\\nMaxAuthTries 1');
+  expect(await server.sh('paas doctor')).toContain('ok    sshd');
+});
+
+test('hosts.deny, which may keep out the server alone, is a note', async () => {
+  await server.sh('echo "sshd: ALL" >/etc/hosts.deny');
+  const { stdout } = await server.shell('paas doctor');
+  await server.sh(': >/etc/hosts.deny');
+  expect(stdout).toMatch(/note {2}sshd: .*\n +\/etc\/hosts.deny may/);
+});
+
 test('a login that is allowed only from elsewhere is not called ready, nor a fault', async () => {
   await harden('AllowUsers paas@192.0.2.*');
   const { status, output } = await setUp();

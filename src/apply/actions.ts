@@ -3,7 +3,6 @@ import { closedByUfw } from '../firewall/ufw.ts';
 import { foreignSites } from '../nginx/host-config.ts';
 import { findIntruders } from '../nginx/intruders.ts';
 import { rotateNginxLogs } from '../nginx/logs.ts';
-import { findIntruders, foreignSites } from '../nginx/sites.ts';
 import { describeSshd } from '../ssh/sshd-settings.ts';
 import type { App } from '../state/app.ts';
 import type { Controller } from '../supervisor/supervisor.ts';

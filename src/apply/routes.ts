@@ -61,7 +61,7 @@ export async function checkRouting(app: App, asked: Routing): Promise<Routing> {
   };
   const together = [...sharing, { app, routing }];
   assertIncludesOwnTheirNames(together);
-  await checkConfig(app.host, await configFor(app.host, together));
+  await checkConfig(withSharedSettings(app.host), await configFor(app.host, together));
   return routing;
 }
 

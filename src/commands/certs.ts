@@ -1,6 +1,5 @@
 import { readFileSync } from 'node:fs';
 import { ask } from '../apply/ask.ts';
-import { assertMayServe } from '../deploy/claims.ts';
 import { PaasError } from '../errors.ts';
 import { hostNames, readRouted } from '../nginx/installed.ts';
 import type { RoutedApp } from '../nginx/routing.ts';
@@ -65,7 +64,7 @@ export const certificateCommands: Command[] = [
           'Add its name with domains:add first.',
         );
       }
-      assertMayServe(app, access, names);
+      (await import('../deploy/claims.ts')).assertMayServe(app, access, names);
       await ask(app, { do: 'certificate', source: 'custom', names, pem });
       for (const name of all.filter((one) => !names.includes(one)))
         warn(`it does not cover ${name}, which keeps the certificate it has.`);
@@ -81,7 +80,7 @@ export const certificateCommands: Command[] = [
         (name) => sourceInUse(app.host, name) === 'custom',
       );
       if (names.length === 0) throw new PaasError(`${app.name} has no certificate of its own`);
-      assertMayServe(app, access, names);
+      (await import('../deploy/claims.ts')).assertMayServe(app, access, names);
       await ask(app, { do: 'certificate', source: 'custom', names, pem: null });
       print(`Removed it from ${names.join(', ')}.`);
     },

@@ -1,40 +1,55 @@
 import { explain } from '../errors.ts';
 import { hostAndPort } from '../nginx/directives.ts';
 import { hostNames, readRouted } from '../nginx/installed.ts';
-import { type Mount, mountText } from '../nginx/routing.ts';
+import { type Mount, mountText, type Routing } from '../nginx/routing.ts';
 import type { App } from '../state/app.ts';
 import { type Host, typed } from '../state/host.ts';
 import { isWeb } from '../state/instances.ts';
 import { shellJoin } from '../text/shell.ts';
 import { lastOrder } from '../tls/orders.ts';
 import type { Change } from './change.ts';
-import type { Formation } from './formation.ts';
-import { tryApp } from './reach.ts';
 import { servesHttp, webAddress } from './routing-plan.ts';
+import type { Transition } from './transition.ts';
 
 export function urlOf({ nginx }: Host, { host, path }: Mount, secure = false): string {
   const [scheme, port, usual] = secure ? ['https', nginx.httpsPort, 443] : ['http', nginx.httpPort, 80];
   return `${scheme}://${host.replace('*', 'www')}${port === usual ? '' : `:${port}`}${path}`;
 }
 
+/** The mounts at which nginx hands visitors to us, and what to say of the others. */
+async function reach(
+  { app }: Change,
+  routing: Routing,
+  isRerouted: boolean,
+): Promise<{ reached: Mount[]; warnings: string[] }> {
+  const announced = routing.httpsOnly ? 'https' : 'http';
+  try {
+    const misses = await (
+      await import('./reach.ts')
+    ).tryApp({ app, routing }, isRerouted ? undefined : [announced]);
+    return {
+      reached: routing.mounts.filter(
+        ({ host }) => !misses.some(({ name, scheme }) => name === host && scheme === announced),
+      ),
+      warnings: misses.map(({ scheme, name, problem, fix }) => `${scheme}://${name}: ${problem}. ${fix}`),
+    };
+  } catch (error) {
+    // The change has taken effect, and a probe that breaks must not say otherwise.
+    return { reached: [], warnings: [explain(error).message] };
+  }
+}
+
 /** The last line is the URL, so that scripts can take it. */
-export async function announce(
-  { app, report }: Change,
-  { release, routing, instances, settings }: Formation,
-): Promise<void> {
-  // The change has taken effect, and a probe that breaks must not say otherwise.
-  const misses = routing ? await tryApp({ app, routing }).catch(explain) : [];
-  const isMissed = ({ host }: Mount): boolean =>
-    !Array.isArray(misses) ||
-    misses.some(({ name, scheme }) => name === host && (scheme === 'https') === routing?.httpsOnly);
-  const reached = routing?.mounts.filter((one) => !isMissed(one)) ?? [];
+export async function announce(change: Change, { formation, isRerouted }: Transition): Promise<void> {
+  const { app, report } = change;
+  const { release, routing, instances, settings } = formation;
+  const { reached, warnings } = routing
+    ? await reach(change, routing, isRerouted)
+    : { reached: [], warnings: [] };
   const outcome =
     routing && reached.length === 0 ? 'is running, but was not reached through nginx' : 'is live';
   report.step(`${app.name} v${release.number} ${outcome}`);
-  if (!Array.isArray(misses)) report.warn(misses.message);
-  else
-    for (const { scheme, name, problem, fix } of misses)
-      report.warn(`${scheme}://${name}: ${problem}. ${fix}`);
+  warnings.forEach(report.warn);
   const mount = reached.find(({ host }) => !host.startsWith('*')) ?? reached[0] ?? routing?.mounts[0];
   if (routing && !routing.available) report.info('web is scaled to 0, so it answers 503.');
   for (const name of routing && app.host.acme ? hostNames([{ app, routing }]) : []) {

@@ -17,7 +17,7 @@ export async function restartApp(change: Change): Promise<void> {
   const live = requireLiveRecord(change.app, state);
   if (state.staged || pendingChanges(change.app, state, live)) return releaseConfig(change, state, live);
   const next = { ...state, stopped: false, live: { release: live.number, slot: idleSlot(state) } };
-  await announce(change, (await transition(change, next, live.release)).formation);
+  await announce(change, await transition(change, next, live.release));
 }
 
 export async function stopApp(change: Change): Promise<void> {

@@ -22,9 +22,10 @@ export async function tryNames(
   host: Host,
   names: string[],
   address: string = ownAddresses(host)[0] ?? '',
+  schemes: Scheme[] = SCHEMES,
 ): Promise<Miss[]> {
   const tries = names.flatMap((name) =>
-    SCHEMES.map(async (scheme) => ({ name, scheme, outcome: await missToken(host, name, scheme, address) })),
+    schemes.map(async (scheme) => ({ name, scheme, outcome: await missToken(host, name, scheme, address) })),
   );
   const missed = (await Promise.all(tries)).filter(({ outcome }) => outcome);
   const sites = missed.length > 0 ? await inquire(host, 'describe-sites', Sites) : [];
@@ -38,8 +39,8 @@ export async function tryNames(
   }));
 }
 
-export function tryApp(routed: RoutedApp): Promise<Miss[]> {
-  return tryNames(routed.app.host, hostNames([routed]), routed.routing.addresses.ipv4 ?? undefined);
+export function tryApp(routed: RoutedApp, schemes?: Scheme[]): Promise<Miss[]> {
+  return tryNames(routed.app.host, hostNames([routed]), routed.routing.addresses.ipv4 ?? undefined, schemes);
 }
 
 function blameSite(

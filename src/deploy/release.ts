@@ -66,12 +66,12 @@ export async function goLive(
     live &&
     live.build.id !== release.build.id &&
     warnOfStrays(attempt, state, live, release.build).catch(() => {});
-  const { formation } = await transition(attempt, next, release, async () => {
+  const done = await transition(attempt, next, release, async () => {
     await warned;
     await onceHealthy?.();
   });
-  warnOfDroppedNames(attempt, names, formation.routing?.mounts.map(mountText) ?? []);
-  await announce(attempt, formation);
+  warnOfDroppedNames(attempt, names, done.formation.routing?.mounts.map(mountText) ?? []);
+  await announce(attempt, done);
 }
 
 export function stage({ app, record, report }: Attempt, state: AppState, release: Release): void {

@@ -10,11 +10,13 @@ import type { Change } from './change.ts';
 import { assertClaimsHold } from './claims.ts';
 import type { Formation } from './formation.ts';
 
-/** Sends new requests to the formation. Unless routing itself changes, that is one rename. */
-export async function switchTraffic(app: App, formation: Formation): Promise<void> {
+/** Sends new requests to the formation. Unless routing itself changes, that is one rename. Returns whether it changed. */
+export async function switchTraffic(app: App, formation: Formation): Promise<boolean> {
   pointAtSlot(app, formation);
-  if (!isInstalled(app, formation.routing)) await ask(app, { do: 'route', routing: formation.routing });
+  const isNew = !isInstalled(app, formation.routing);
+  if (isNew) await ask(app, { do: 'route', routing: formation.routing });
   pointEarlierRoutings(app, formation);
+  return isNew;
 }
 
 /** For once nginx has the new routing. An old worker may still be reading an upload, and picks its slot at the end. */

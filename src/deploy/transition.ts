@@ -18,6 +18,8 @@ import { guardPorts } from './walls.ts';
 
 export interface Transition {
   formation: Formation;
+  /** Whether nginx was given a new config. */
+  isRerouted: boolean;
   /** Web instances that are finishing their requests. */
   draining: Instance[];
 }
@@ -56,10 +58,10 @@ export async function transition(
   }
   change.signal.throwIfAborted();
   await scheduleCron(app, formation);
-  await switchTraffic(app, formation);
+  const isRerouted = await switchTraffic(app, formation);
   writeAppState(app, next);
   const stillUp = without(activeInstances(app), formation.instances);
-  return { formation, draining: retire(app, stillUp, formation.settings.PAAS_DRAIN_TIMEOUT) };
+  return { formation, isRerouted, draining: retire(app, stillUp, formation.settings.PAAS_DRAIN_TIMEOUT) };
 }
 
 /** Plans the formation, and makes sure that its names and web ports can be had. */

@@ -4,7 +4,7 @@ import { type Miss, tryApp, tryNames } from '../deploy/reach.ts';
 import { assertNginxAnswers } from '../nginx/control.ts';
 import { routedApps } from '../nginx/installed.ts';
 import { ownAddresses } from '../nginx/probe.ts';
-import { assertNoIntruder, Intruders } from '../nginx/sites.ts';
+import { assertNoIntruder, Intruders } from '../nginx/intruders.ts';
 import type { Host } from '../state/host.ts';
 import { DEFAULT_NAME } from '../tls/store.ts';
 import type { Fault } from './finding.ts';

@@ -6,7 +6,6 @@ import { ensureFolder, readIfPresent, writeAtomic } from '../system/files.ts';
 import { allProcesses, readProcFile } from '../system/processes.ts';
 import { accepts } from '../system/sockets.ts';
 import { waitUntil } from '../system/wait.ts';
-import { withSharedSettings } from './host-config.ts';
 import { standaloneNginx } from './standalone.ts';
 
 const RELOAD_TIMEOUT_MS = 20_000;
@@ -29,7 +28,7 @@ export async function checkConfig(host: Host, config: string): Promise<void> {
   ensureFolder(folder, 0o700);
   writeAtomic(candidate, config, { durable: false });
   try {
-    await assertValid(standaloneNginx(withSharedSettings(host), folder, candidate));
+    await assertValid(standaloneNginx(host, folder, candidate));
   } catch (error) {
     const [, cause, line] =
       /configuration: (.*) in .*candidate\.conf:(\d+)$/.exec(explain(error).message) ?? [];

@@ -5,6 +5,7 @@ import type { Host } from '../state/host.ts';
 import { listFolder } from '../system/files.ts';
 import type { Directive } from './directives.ts';
 import { parseNginx } from './include/parse.ts';
+import type { Site } from './sites.ts';
 
 export const USUAL_CONFIG_FILE = '/etc/nginx/nginx.conf';
 
@@ -54,6 +55,33 @@ export function sharedSettings(
 
 export function withSharedSettings(host: Host): Host {
   return { ...host, nginx: { ...host.nginx, ...sharedSettings(hostConfigOf(host)) } };
+}
+
+/** Those on our ports. Only root is sure to be able to read them all. */
+export function foreignSites(host: Host): Site[] {
+  const { httpPort, httpsPort } = host.nginx;
+  const servers = inside(hostConfigOf(host), 'http').filter(({ name }) => name === 'server');
+  return servers.flatMap(({ block = [], source: head }) => {
+    const all = (wanted: string): { args: string[]; place: string }[] =>
+      block
+        .filter(({ name }) => name === wanted)
+        .map(({ args, source }) => ({ args, place: `${source?.file}, line ${source?.line}` }));
+    const written = all('listen');
+    const listeners = (
+      written.length > 0 ? written : [{ args: ['80'], place: `${head?.file}, line ${head?.line}` }]
+    )
+      .map(({ args: [where = '', ...flags], place }) => {
+        const [, address = '', port = '80'] = /^(?:(\[.*\]|.*?\D.*?)(?::|$))?(\d+)?$/.exec(where) ?? [];
+        return { address, port: Number(port), proxyProtocol: flags.includes('proxy_protocol'), place };
+      })
+      .filter(({ address, port }) => !address.startsWith('unix') && [httpPort, httpsPort].includes(port));
+    const names = all('server_name').flatMap(({ args, place }) =>
+      args
+        .flatMap((name) => (name.startsWith('.') ? [name.slice(1), `*${name}`] : name))
+        .map((name) => ({ name, place })),
+    );
+    return listeners.length > 0 ? { names, listeners } : [];
+  });
 }
 
 function directivesOf(file: string): Directive[] {

@@ -3,6 +3,7 @@ import { render } from '../text/template.ts';
 import { DEFAULT_NAME } from '../tls/store.ts';
 import { cacheZone } from './cache.ts';
 import { block, directive, printDirectives, when } from './directives.ts';
+import { DOLLAR } from './include/expand.ts';
 import { HEADER_BUFFERS, listeners, NAME_BUCKET_SIZE } from './listen.ts';
 import { upstreams } from './proxy.ts';
 import type { RoutedApp } from './routing.ts';
@@ -36,17 +37,19 @@ export function renderNginxConfig(
   const servers = [...byName].map(([name, mounted]) =>
     server(host, listeners(host, name, certificateFor(name), apps), mounted),
   );
+  const printed = printDirectives([
+    unknownNames,
+    ...apps.flatMap(upstreams),
+    ...apps.flatMap(cacheZone),
+    ...servers,
+  ]);
   return render(template, {
     nameBucketSize: host.nginx.nameBucketSize ? undefined : NAME_BUCKET_SIZE,
     headerBuffers: host.nginx.setsHeaderBuffers ? undefined : HEADER_BUFFERS.join(' '),
     requestsPerApp: host.nginx.requestsPerApp,
     caches: apps.some(({ routing }) => routing.cache),
     proxyLists: printDirectives(proxyLists(apps)),
-    servers: printDirectives([
-      unknownNames,
-      ...apps.flatMap(upstreams),
-      ...apps.flatMap(cacheZone),
-      ...servers,
-    ]),
+    usesDollar: printed.includes(DOLLAR),
+    servers: printed,
   });
 }

@@ -50,20 +50,20 @@ export function server(host: Host, head: Directive[], apps: MountedApp[]): Direc
   );
 }
 
-export function challenges({ paths }: Host): Directive {
-  // Also for an app that has all the connections that it may have.
-  const uncounted = directive('set', '$paas_app', '');
+export function challenges({ paths, nginx }: Host): Directive {
+  // A CA and our own probe get past the app's limit, and past any that the server's config sets.
+  const unlimited = nginx.requestsPerApp ? ['limit_conn_dry_run', 'limit_req_dry_run'] : [];
   return block(
     'location',
     ['^~', CHALLENGES],
     [
       PRIVATE_GUARD,
-      uncounted,
+      ...unlimited.map((name) => directive(name, 'on')),
       directive('alias', `${paths.challenges}/`),
       directive('disable_symlinks', 'on', `from=${paths.challenges}`),
       directive('auth_basic', 'off'),
       directive('allow', 'all'),
-      block('location', ['=', CHALLENGES + TOKEN_FILE], [uncounted, directive('access_log', 'off')]),
+      block('location', ['=', CHALLENGES + TOKEN_FILE], [directive('access_log', 'off')]),
     ],
   );
 }

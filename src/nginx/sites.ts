@@ -1,8 +1,4 @@
 import * as v from 'valibot';
-import { PaasError } from '../errors.ts';
-import type { Host } from '../state/host.ts';
-import { PortHolder, portHolders } from '../system/port-holders.ts';
-import { hostConfigOf, inside } from './host-config.ts';
 
 const Listener = v.object({
   address: v.string(),
@@ -18,35 +14,7 @@ const Site = v.object({
 });
 
 export const Sites = v.array(Site);
-export const Intruders = v.array(PortHolder);
 export type Site = v.InferOutput<typeof Site>;
-
-/** Those on our ports. Only root is sure to be able to read them all. */
-export function foreignSites(host: Host): Site[] {
-  const { httpPort, httpsPort } = host.nginx;
-  const servers = inside(hostConfigOf(host), 'http').filter(({ name }) => name === 'server');
-  return servers.flatMap(({ block = [], source: head }) => {
-    const all = (wanted: string): { args: string[]; place: string }[] =>
-      block
-        .filter(({ name }) => name === wanted)
-        .map(({ args, source }) => ({ args, place: `${source?.file}, line ${source?.line}` }));
-    const written = all('listen');
-    const listeners = (
-      written.length > 0 ? written : [{ args: ['80'], place: `${head?.file}, line ${head?.line}` }]
-    )
-      .map(({ args: [where = '', ...flags], place }) => {
-        const [, address = '', port = '80'] = /^(?:(\[.*\]|.*?\D.*?)(?::|$))?(\d+)?$/.exec(where) ?? [];
-        return { address, port: Number(port), proxyProtocol: flags.includes('proxy_protocol'), place };
-      })
-      .filter(({ address, port }) => !address.startsWith('unix') && [httpPort, httpsPort].includes(port));
-    const names = all('server_name').flatMap(({ args, place }) =>
-      args
-        .flatMap((name) => (name.startsWith('.') ? [name.slice(1), `*${name}`] : name))
-        .map((name) => ({ name, place })),
-    );
-    return listeners.length > 0 ? { names, listeners } : [];
-  });
-}
 
 /** Where a site on that port has exactly this name. nginx then gives it to the site that it read first. */
 export function placeOfTwin(sites: Site[], name: string, port: number): string | undefined {
@@ -82,18 +50,4 @@ function matchesPattern(ours: string, pattern: string): boolean {
   } catch {
     return true;
   }
-}
-
-/** The programs that hold nginx's ports in its place. */
-export const findIntruders = (ports: number[]): PortHolder[] =>
-  portHolders(ports).filter(({ unit }) => unit !== 'nginx.service');
-
-export function assertNoIntruder([intruder]: PortHolder[]): void {
-  if (!intruder) return;
-  const { port, program, pid, unit } = intruder;
-  const stop = unit ? `run: systemctl disable --now ${unit}` : 'end that process';
-  throw new PaasError(
-    `${program} (${unit ?? `pid ${pid}`}) listens on port ${port}, which nginx needs`,
-    `Move it to another port, or as root ${stop}\nThen, as root, run: paas setup`,
-  );
 }

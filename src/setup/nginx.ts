@@ -28,6 +28,8 @@ export async function nginxVersion(binary: string): Promise<string> {
   return /\d+\.\d+\.\d+/.exec((await tryExec([binary, '-v'])).stderr)?.[0] ?? '0.0.0';
 }
 
+const buildFlags = async (binary: string): Promise<string> => (await tryExec([binary, '-V'])).stderr;
+
 /** On a server that was set up before, a fault may be a clash with our own file. */
 export async function assertNginxValid(earlier: Host | undefined): Promise<void> {
   const check = (): Promise<void> => assertValid([findExecutable('nginx') ?? 'nginx']);
@@ -40,8 +42,7 @@ export async function assertNginxValid(earlier: Host | undefined): Promise<void>
 
 export async function inspectNginx(root: string): Promise<HostSettings['nginx']> {
   const binary = findExecutable('nginx') ?? 'nginx';
-  const configFile =
-    /--conf-path=(\S+)/.exec((await tryExec([binary, '-V'])).stderr)?.[1] ?? USUAL_CONFIG_FILE;
+  const configFile = /--conf-path=(\S+)/.exec(await buildFlags(binary))?.[1] ?? USUAL_CONFIG_FILE;
   const config = readHostConfig(configFile, root);
   const value = (name: string): string[] => argsOf(config, name);
   const [user = 'nobody', group = user] = value('user');
@@ -84,7 +85,9 @@ export async function connectNginx(host: Host): Promise<void> {
     const isRaised = await raiseNginxLimits(host);
     await exec(['systemctl', 'enable', '--now', '--no-reload', 'nginx.service']);
     await waitUntil(() => Boolean(masterPid(host)), { timeoutMs: 5000 });
-    host.nginx.requestsPerApp = measureRequestsPerApp(host);
+    // The nginx-light of older releases has no limits.
+    const canLimit = !(await buildFlags(host.nginx.binary)).includes('--without-http_limit_');
+    host.nginx.requestsPerApp = canLimit ? measureRequestsPerApp(host) : undefined;
     saveHost(host);
     if (isNew || isRaised || !(await isPublished(host))) await publish(host);
   } catch (error) {

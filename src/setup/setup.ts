@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { PaasError } from '../errors.ts';
-import { assertNoIntruder, findIntruders } from '../nginx/sites.ts';
+import { assertNoIntruder, findIntruders } from '../nginx/intruders.ts';
 import { readKeyFiles } from '../ssh/public-key.ts';
 import { DEFAULT_APP_PORTS, findHost, saveHost, toHost } from '../state/host.ts';
 import { SERVER_ROOT } from '../state/paths.ts';

@@ -61,6 +61,14 @@ test("so is a site that takes the server's public address for itself, and one on
   await site('');
 });
 
+test("the server's own limits, passwords and default sites do not get in the way of the trial", async () => {
+  await site(`limit_req_zone $binary_remote_addr zone=rate:1m rate=1r/m; limit_req zone=rate;
+    auth_basic all; auth_basic_user_file /dev/null; deny all;
+    server { listen 443 ssl default_server; ssl_reject_handshake on; } server { server_name ~.; return 444; }`);
+  expect(await server.paas('doctor')).toMatch(/^(ok .*\n)+$/);
+  await site('');
+});
+
 test.each([80, 443])('another program on port %i is named by setup, doctor and a deploy', async (port) => {
   await server.sh(`systemctl stop nginx; systemd-run --unit other --collect node -e 'http.createServer((_, r) => r.end()).listen(${port})'
     until ss -Hltn | grep -q ':${port} '; do sleep 0.1; done`);

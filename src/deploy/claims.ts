@@ -3,11 +3,10 @@ import { PaasError } from '../errors.ts';
 import { readSettings } from '../env/settings.ts';
 import { hostNames, readRouted, routedApps } from '../nginx/installed.ts';
 import { type Mount, mountText } from '../nginx/routing.ts';
-import { overlaps, placeOfTwin, Sites } from '../nginx/sites.ts';
+import { isCatchAll, overlaps, placeOfTwin, Sites } from '../nginx/sites.ts';
 import { Access, Denied } from '../ssh/access.ts';
 import type { App, AppState } from '../state/app.ts';
 import { findRecord, readHistory, type Release } from '../state/releases.ts';
-import { DEFAULT_NAME } from '../tls/store.ts';
 import type { Change } from './change.ts';
 import { appEnvironment } from './environment.ts';
 import { mountsOf } from './routing-plan.ts';
@@ -35,10 +34,7 @@ export function assertMayServe(app: App, access: Access, names: string[]): void 
 async function assertFreeOfSites({ app, isRestore }: Change, claims: [Access, string][]): Promise<void> {
   if (app.host.supervisor === 'embedded' || claims.length === 0) return;
   const sites = await inquire(app.host, 'describe-sites', Sites);
-  // A pattern that takes any name is a default site, and has no name of its own.
-  const theirs = sites
-    .flatMap(({ names }) => names)
-    .filter(({ name }) => !overlaps(DEFAULT_NAME, name) || name[0] !== '~');
+  const theirs = sites.flatMap(({ names }) => names).filter(({ name }) => !isCatchAll(name));
   for (const [access, name] of claims) {
     const isTheirs = (one: { name: string }): boolean =>
       isDefaultName(app, name) ? one.name.toLowerCase() === name : overlaps(name, one.name);
@@ -57,6 +53,12 @@ async function assertFreeOfSites({ app, isRestore }: Change, claims: [Access, st
   }
 }
 
+/** The key that first deployed the commit. Each build notes it, so that it outlasts that record. */
+export function pusherOf(app: App, commit: string): string | undefined {
+  const first = readHistory(app).find((record) => record.commit === commit);
+  return first?.release?.build.pushedBy ?? first?.key;
+}
+
 function unheld(app: App, mounts: Mount[]): Mount[] {
   const held = readRouted(app)?.routing.mounts.map(mountText) ?? [];
   return mounts.filter((mount) => !held.includes(mountText(mount)));
@@ -72,9 +74,7 @@ export async function assertClaimsHold(
   const { app, access } = change;
   const fresh = unheld(app, mounts);
   const isFromRepo = fresh.length > 0 && !Object.hasOwn(release.config, 'NGINX_SERVER_NAME');
-  const pusher = isFromRepo
-    ? readHistory(app).find(({ commit }) => commit === release.build.commit)?.key
-    : undefined;
+  const pusher = isFromRepo ? (release.build.pushedBy ?? pusherOf(app, release.build.commit)) : undefined;
   const claims = fresh.flatMap((mount): [Access, string][] => {
     const earlier = [state.claims?.[mountText(mount)], pusher].flatMap((key) =>
       key && key !== access.key ? key : [],

@@ -12,6 +12,7 @@ import { readSource, type Source } from './build/source.ts';
 import { checkStaticFolders } from './build/static-folders.ts';
 import { WorkTree } from './build/work-tree.ts';
 import type { Change } from './change.ts';
+import { pusherOf } from './claims.ts';
 import { planFormation } from './formation.ts';
 import { type Attempt, attemptRelease } from './history.ts';
 import { persistPaths } from './persist/persist.ts';
@@ -74,6 +75,7 @@ async function buildAndRelease(
   const building = withTimeLimit(attempt, source.settings.PAAS_BUILD_TIMEOUT);
   const workTree = new WorkTree(building, source.commit, before.branch ?? 'main', before.nextBuild);
   const build = await buildSource(building, source, before, workTree);
+  build.pushedBy = pusherOf(app, build.commit);
   const release = await makeRelease(attempt, build, before.config);
   // After the build, which may empty or copy any folder, and before a migration.
   const state = await persistPaths(attempt, before, build, source.settings, persisted);

@@ -29,7 +29,8 @@ const isLoopback = (address: string): boolean => /^(127\.|\[::1\]|localhost$)/.t
 /** Whether some request would match both our name and theirs, which may be a wildcard or a regular expression. */
 export function overlaps(ours: string, theirs: string): boolean {
   const isWildcard = ours.startsWith('*');
-  if (theirs.startsWith('~')) return matchesPattern(ours, theirs.slice(1));
+  // Where that cannot be told, it counts as a match.
+  if (theirs.startsWith('~')) return isWildcard || (toRegExp(theirs)?.test(ours) ?? true);
   const other = theirs.toLowerCase();
   if (other.startsWith('*.'))
     return ours.endsWith(other.slice(1)) || (isWildcard && other.endsWith(ours.slice(1)));
@@ -37,17 +38,19 @@ export function overlaps(ours: string, theirs: string): boolean {
   return other === ours || (isWildcard && other.endsWith(ours.slice(1)));
 }
 
-/** Where that cannot be told, it counts as a match. */
-function matchesPattern(ours: string, pattern: string): boolean {
-  if (ours.startsWith('*')) return true;
+/** A pattern that takes any name makes a default site, which has no name of its own. */
+export const isCatchAll = (theirs: string): boolean =>
+  theirs.startsWith('~') && Boolean(toRegExp(theirs)?.test('no-such-name.invalid'));
+
+/** Undefined where PCRE's syntax is not JavaScript's. */
+function toRegExp(theirs: string): RegExp | undefined {
+  const pattern = theirs
+    .slice(1)
+    .replaceAll('(?P<', '(?<')
+    .replace(/\\([-_])/g, (_, sign: string) => `\\x${sign.charCodeAt(0).toString(16)}`);
   try {
-    return new RegExp(
-      pattern
-        .replaceAll('(?P<', '(?<')
-        .replace(/\\([-_])/g, (_, sign: string) => `\\x${sign.charCodeAt(0).toString(16)}`),
-      'iu',
-    ).test(ours);
+    return new RegExp(pattern, 'iu');
   } catch {
-    return true;
+    return undefined;
   }
 }

@@ -41,7 +41,10 @@ function inOpenSshForm(text: string): string {
   return text.replace(
     /^[ \t]*-{4} BEGIN SSH2 PUBLIC KEY -{4}([^]*?)-{4} END SSH2 PUBLIC KEY -{4}/gm,
     (whole, inner: string) => {
-      const lines = inner.replace(/\\[ \t]*\n/g, '').split('\n').map((line) => line.trim());
+      const lines = inner
+        .replace(/\\[ \t]*\n/g, '')
+        .split('\n')
+        .map((line) => line.trim());
       const data = lines
         .filter((line) => !line.includes(':'))
         .join('')

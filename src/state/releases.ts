@@ -35,6 +35,8 @@ const Build = v.object({
   profile: v.boolean(),
   processes: v.array(ProcessType),
   staticPaths: v.array(v.object({ url: v.string(), folder: v.string() })),
+  /** The key that brought the commit, by whose rights the names in its ENV are judged. */
+  pushedBy: v.optional(v.string()),
   /** When it was complete. Whatever is newer in its folder, the running app wrote. */
   readyAt: v.optional(v.number()),
 });

@@ -75,7 +75,8 @@ export async function feed(
   );
   const [{ status, stdout, stderr }] = await Promise.race([Promise.all([finished, fed]), aborted]);
   // All that tar says if the disk fills up in the middle of a write.
-  if (status !== 0 && /Wrote only \d+ of \d+ bytes/.test(stderr)) throw new PaasError(`${DISK_FULL}: ${stderr}`);
+  if (status !== 0 && /Wrote only \d+ of \d+ bytes/.test(stderr))
+    throw new PaasError(`${DISK_FULL}: ${stderr}`);
   if (status !== 0) throw new PaasError(stderr || `${argv[0]} failed with status ${status}`);
   return stdout.toString();
 }

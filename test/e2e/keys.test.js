@@ -77,6 +77,10 @@ test('a name is judged by the rights of whoever asked for it, whenever it goes l
   await repo.commit({ ENV: 'PIKU_AUTO_RESTART=false\nNGINX_SERVER_NAME=hidden.example.com/login\n' });
   await succeeded(repo.git(['push', 'paas', 'main'], { key }));
   await server.paas('restart mine');
+  await server.paas('deploy mine');
+  // As when ten later releases have pushed them out.
+  await server.paas('restart mine');
+  await server.sh(`cd '${server.root}/apps/mine/releases' && rm $(grep -l '"key": "intern"' v*.json)`);
   await server.paas('config:unset mine NGINX_SERVER_NAME');
   await denied(server.ssh('restart mine'));
   await server.paas('config:set mine NGINX_SERVER_NAME=own.example.com PIKU_AUTO_RESTART=true');

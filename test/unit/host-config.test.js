@@ -3,7 +3,7 @@ import { dirname, join } from 'node:path';
 import fc from 'fast-check';
 import { afterAll, expect, test } from 'vitest';
 import { foreignSites, inside, readHostConfig, sharedSettings } from '../../src/nginx/host-config.ts';
-import { overlaps } from '../../src/nginx/sites.ts';
+import { isCatchAll, overlaps } from '../../src/nginx/sites.ts';
 import { awkwardText, forAll } from '../support/properties.js';
 import { scratch } from '../support/shell.js';
 
@@ -78,5 +78,12 @@ test('every way to write listen is understood', () => {
     '[::] 80',
     '[::1] 80',
     'localhost 80',
+  ]);
+});
+
+test('only a pattern that is known to take any name is a default site', () => {
+  expect(['~.', '~^(.*)$', '~^(?>no)javascript', '~^www\\.', '_'].filter(isCatchAll)).toEqual([
+    '~.',
+    '~^(.*)$',
   ]);
 });

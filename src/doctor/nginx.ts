@@ -6,6 +6,7 @@ import { routedApps } from '../nginx/installed.ts';
 import { ownAddresses } from '../nginx/probe.ts';
 import { assertNoIntruder, Intruders } from '../nginx/intruders.ts';
 import type { Host } from '../state/host.ts';
+import { forEachAtMost } from '../system/wait.ts';
 import { DEFAULT_NAME } from '../tls/store.ts';
 import type { Fault } from './finding.ts';
 
@@ -39,17 +40,13 @@ async function serverMisses(host: Host): Promise<Fault[]> {
 }
 
 export async function nameFaults(host: Host): Promise<Fault[]> {
-  const queue = routedApps(host);
-  if (queue.length > 0) await assertNginxAnswers(host);
+  const apps = routedApps(host);
+  if (apps.length > 0) await assertNginxAnswers(host);
   const faults: Fault[] = [];
-  const work = async (): Promise<void> => {
-    for (let routed = queue.shift(); routed; routed = queue.shift()) {
-      const { name } = routed.app;
-      for (const miss of await tryApp(routed))
-        faults.push(toFault(`${name} is not reached at ${miss.scheme}://${miss.name}`, miss));
-    }
-  };
-  await Promise.all(Array.from({ length: APPS_AT_ONCE }, work));
+  await forEachAtMost(APPS_AT_ONCE, apps, async (routed) => {
+    for (const miss of await tryApp(routed))
+      faults.push(toFault(`${routed.app.name} is not reached at ${miss.scheme}://${miss.name}`, miss));
+  });
   return faults.sort((one, other) => one.problem.localeCompare(other.problem));
 }
 

@@ -11,6 +11,7 @@ import { readInstances } from '../state/instances.ts';
 import { liveRecord } from '../state/releases.ts';
 import { remove } from '../system/files.ts';
 import { tryLock, withLock } from '../system/lock.ts';
+import { forEachAtMost } from '../system/wait.ts';
 import { keepHouse } from './housekeeping.ts';
 import { keepCertificates } from './maintain.ts';
 import { discardUnfinishedBuild, emptyTrash, prune } from './prune.ts';
@@ -54,19 +55,14 @@ async function recoverAndPrune(app: App): Promise<void> {
 
 /** Starts what was running before a boot. Returns the apps that could not be started. */
 export async function resumeApps(host: Host): Promise<string[]> {
-  const queue = listApps(host);
   const failed: string[] = [];
-  const work = async (): Promise<void> => {
-    for (let app = queue.shift(); app; app = queue.shift()) {
-      const change = unattended(app);
-      try {
-        await withLock(app.paths.lock, () => settle(change).then(() => remove(change.app.paths.change)));
-      } catch (error) {
-        console.error(`${app.name}: ${explain(error).message}`);
-        failed.push(app.name);
-      }
+  await forEachAtMost(RESUME_AT_ONCE, listApps(host), async (app) => {
+    try {
+      await withLock(app.paths.lock, () => settle(unattended(app)).then(() => remove(app.paths.change)));
+    } catch (error) {
+      console.error(`${app.name}: ${explain(error).message}`);
+      failed.push(app.name);
     }
-  };
-  await Promise.all(Array.from({ length: RESUME_AT_ONCE }, work));
+  });
   return failed;
 }

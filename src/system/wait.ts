@@ -29,3 +29,16 @@ export async function both<One, Other>(one: Promise<One>, other: Promise<Other>)
   await Promise.allSettled([one, other]);
   return [await one, await other];
 }
+
+/** Does `work` for each item, in order and for at most `limit` at a time. */
+export async function forEachAtMost<T>(
+  limit: number,
+  items: T[],
+  work: (item: T) => Promise<void>,
+): Promise<void> {
+  const queue = items.values();
+  const worker = async (): Promise<void> => {
+    for (const item of queue) await work(item);
+  };
+  await Promise.all(Array.from({ length: limit }, worker));
+}

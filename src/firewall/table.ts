@@ -1,11 +1,11 @@
 import { existsSync } from 'node:fs';
 import { PaasError } from '../errors.ts';
-import { appNamed } from '../state/app.ts';
+import { appNamed, appsRecordedIn } from '../state/app.ts';
 import type { Host } from '../state/host.ts';
 import { ACCOUNT, appUser } from '../supervisor/systemd/names.ts';
 import { uidsByName } from '../system/accounts.ts';
 import { findExecutable, tryExec } from '../system/exec.ts';
-import { listFolder, remove, writeIfChanged } from '../system/files.ts';
+import { remove, writeIfChanged } from '../system/files.ts';
 import { render } from '../text/template.ts';
 import template from './table.nft.mustache?raw';
 import { installedWall } from './wall.ts';
@@ -25,11 +25,9 @@ function renderTable(host: Host): string {
   const uids = uidsByName();
   const [first, last] = host.appPorts;
   const [ports, admitted] = [new Set<number>(), new Set<string>()];
-  for (const name of listFolder(host.paths.walls).flatMap(
-    (file) => /^([a-z0-9-]+)\.json$/.exec(file)?.[1] ?? [],
-  )) {
-    const wall = installedWall(appNamed(host, name));
-    const users = [name, ...(wall?.allowFrom ?? [])].flatMap(
+  for (const app of appsRecordedIn(host, host.paths.walls)) {
+    const wall = installedWall(app);
+    const users = [app.name, ...(wall?.allowFrom ?? [])].flatMap(
       (one) => uids.get(appUser(appNamed(host, one))) ?? [],
     );
     // The paas account must not be able to close sshd's port.

@@ -1,9 +1,8 @@
 import { existsSync } from 'node:fs';
 import { explain } from '../errors.ts';
-import { type App, appNamed } from '../state/app.ts';
+import { type App, appsRecordedIn } from '../state/app.ts';
 import type { Host } from '../state/host.ts';
 import { readState } from '../state/store.ts';
-import { listFolder } from '../system/files.ts';
 import { type Mount, type RoutedApp, Routing } from './routing.ts';
 
 /** What nginx serves for the app, as `apply` recorded it. */
@@ -23,10 +22,7 @@ export function readRouted(app: App): RoutedApp | undefined {
 }
 
 export function routedApps(host: Host): RoutedApp[] {
-  return listFolder(host.paths.routings).flatMap((file) => {
-    const name = /^([a-z0-9-]+)\.json$/.exec(file)?.[1];
-    return (name && readRouted(appNamed(host, name))) || [];
-  });
+  return appsRecordedIn(host, host.paths.routings).flatMap((app) => readRouted(app) ?? []);
 }
 
 export function hostNames(apps: RoutedApp[]): string[] {

@@ -60,6 +60,12 @@ export function listApps(host: Host): App[] {
     .filter(appExists);
 }
 
+/** The apps for which root has a record, `APP.json`, in that folder. */
+export function appsRecordedIn(host: Host, folder: string): App[] {
+  const names = listFolder(folder).flatMap((file) => /^([a-z0-9-]+)\.json$/.exec(file)?.[1] ?? []);
+  return names.map((name) => appNamed(host, name));
+}
+
 export function previewsOf(parent: App): App[] {
   const names = listFolder(parent.host.paths.apps).filter((name) => parentOf(name) === parent.name);
   return names.map((name) => appNamed(parent.host, name)).filter(appExists);

@@ -1,7 +1,6 @@
 import { hostname } from 'node:os';
 import { basename, dirname, join } from 'node:path';
-import type { Readable } from 'node:stream';
-import { PassThrough } from 'node:stream';
+import { PassThrough, type Readable } from 'node:stream';
 import * as v from 'valibot';
 import { explain, PaasError } from '../errors.ts';
 import type { App } from '../state/app.ts';

@@ -1,13 +1,13 @@
-import { checkedRuntimes } from '../deploy/build/serving.ts';
-import { missingFolder, uncommittedFolders } from '../deploy/build/static-folders.ts';
-import { assertFeasible } from '../deploy/formation.ts';
-import { placeStaticPaths } from '../deploy/static-plan.ts';
-import { defaultCount } from '../deploy/scale.ts';
+import { checkedRuntimes } from '../build/source/serving.ts';
+import { missingFolder, uncommittedFolders } from '../build/static-folders.ts';
 import { PaasError } from '../errors.ts';
 import { assertNoLfsPointers } from '../git/lfs.ts';
 import { fetchableSubmodules } from '../git/submodules.ts';
 import { Tree } from '../git/tree.ts';
 import { assertIncludesAllowed } from '../nginx/include/resolve.ts';
+import { assertFeasible } from '../plan/formation.ts';
+import { defaultCount } from '../plan/scale.ts';
+import { placeStaticPaths } from '../plan/static-folders.ts';
 import { type AppSource, leavesWebToRuntime } from '../runtimes/runtime.ts';
 import type { Release } from '../state/releases.ts';
 import type { Warn } from '../text/user-file.ts';

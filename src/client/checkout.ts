@@ -1,6 +1,6 @@
 import { existsSync, lstatSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { basename, dirname, join, posix, resolve } from 'node:path';
-import { type AppFiles, type AppFolder, readAppFiles } from '../deploy/build/app-files.ts';
+import { type AppFiles, type AppFolder, readAppFiles } from '../build/source/app-files.ts';
 import { resolveEnvironment } from '../env/expand.ts';
 import { assertWithinLimits } from '../env/limits.ts';
 import { readSettings } from '../env/settings.ts';

@@ -1,6 +1,6 @@
 import { mkdirSync } from 'node:fs';
 import { createInterface } from 'node:readline';
-import { viaBash } from '../deploy/scripts.ts';
+import { viaBash } from '../as-app/launch-script.ts';
 import { PaasError } from '../errors.ts';
 import { gunicornCommand } from '../runtimes/python/gunicorn.ts';
 import type { ProcessType } from '../state/releases.ts';

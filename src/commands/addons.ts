@@ -52,7 +52,7 @@ export const addonCommands: Command[] = [
       const { variable } = ADDONS[name];
       const [{ ensureAddons }, { releaseIfOutdated }] = await Promise.all([
         import('../deploy/addons.ts'),
-        import('../deploy/config.ts'),
+        import('../flows/config.ts'),
       ]);
       await change(call, async (held) => {
         const state = readAppState(call.app);
@@ -74,7 +74,7 @@ export const addonCommands: Command[] = [
       const [{ app }, name] = [call, kindOf(call)];
       const [{ deleteAddonData }, { declaredAddons, releaseIfOutdated }] = await Promise.all([
         import('../deploy/addons.ts'),
-        import('../deploy/config.ts'),
+        import('../flows/config.ts'),
       ]);
       await change(call, async (held) => {
         const before = readAddons(app);

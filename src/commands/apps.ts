@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs';
-import { urlOf } from '../deploy/announce.ts';
 import { explain, PaasError } from '../errors.ts';
 import { previewBranch } from '../git/repo.ts';
 import { installedRouting } from '../nginx/installed.ts';
+import { urlOf } from '../rollout/announce.ts';
 import { type App, appExists, previewsOf, readAppState } from '../state/app.ts';
 import { parentOf } from '../state/names.ts';
 import { liveRecord } from '../state/releases.ts';
@@ -70,7 +70,7 @@ export const appCommands: Command[] = [
     on: 'app',
     audit: false,
     async run(call) {
-      const { previewExpiry } = await import('../deploy/previews.ts');
+      const { previewExpiry } = await import('../flows/previews.ts');
       const previews = previewsOf(call.app).map((app) => {
         const expiry = previewExpiry(app);
         const commit = liveRecord(app, readAppState(app))?.commit ?? null;
@@ -100,7 +100,7 @@ export const appCommands: Command[] = [
     mayBeNew: true,
     audit: ({ options }) => (options.purge ? '--purge' : ''),
     async run(call) {
-      const { destroyApp, isOccupied } = await import('../deploy/lifecycle.ts');
+      const { destroyApp, isOccupied } = await import('../flows/create-destroy.ts');
       const { name, paths } = call.app;
       if (!(call.options.purge ? isOccupied(call.app) : appExists(call.app)))
         throw new PaasError(`there is no app named ${name}`);

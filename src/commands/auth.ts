@@ -22,8 +22,8 @@ function hashPassword(password: string): string {
 
 async function editUsers(call: AppCall, edit: (users: Variables) => Variables): Promise<void> {
   const [{ changeState }, { shareUsers }] = await Promise.all([
-    import('../deploy/processes.ts'),
-    import('../deploy/previews.ts'),
+    import('../flows/restart-stop-scale.ts'),
+    import('../flows/previews.ts'),
   ]);
   await change(call, async (held) => {
     const before = readAppState(call.app).users;

@@ -1,4 +1,4 @@
-import type { Change } from '../deploy/change.ts';
+import type { Change } from '../change/change.ts';
 import { PaasError } from '../errors.ts';
 import { appNamed } from '../state/app.ts';
 import { outputIsFile, syncOutput } from '../system/output.ts';
@@ -46,8 +46,8 @@ async function restore(call: AppCall, held: Change): Promise<void> {
   const { app, options } = call;
   const [{ isOccupied }, { restoreArchive, restoreReplaced }, { openBackup }, { REPLACED_ID }] =
     await Promise.all([
-      import('../deploy/lifecycle.ts'),
-      import('../deploy/restore/restore.ts'),
+      import('../flows/create-destroy.ts'),
+      import('../flows/restore.ts'),
       import('../backup/catalogue.ts'),
       import('../backup/replaced.ts'),
     ]);

@@ -64,7 +64,7 @@ export const certificateCommands: Command[] = [
           'Add its name with domains:add first.',
         );
       }
-      (await import('../deploy/claims.ts')).assertMayServe(app, access, names);
+      (await import('../rollout/claims.ts')).assertMayServe(app, access, names);
       await ask(app, { do: 'certificate', source: 'custom', names, pem });
       for (const name of all.filter((one) => !names.includes(one)))
         warn(`it does not cover ${name}, which keeps the certificate it has.`);
@@ -80,7 +80,7 @@ export const certificateCommands: Command[] = [
         (name) => sourceInUse(app.host, name) === 'custom',
       );
       if (names.length === 0) throw new PaasError(`${app.name} has no certificate of its own`);
-      (await import('../deploy/claims.ts')).assertMayServe(app, access, names);
+      (await import('../rollout/claims.ts')).assertMayServe(app, access, names);
       await ask(app, { do: 'certificate', source: 'custom', names, pem: null });
       print(`Removed it from ${names.join(', ')}.`);
     },

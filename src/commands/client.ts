@@ -1,8 +1,8 @@
+import { readIncludes } from '../build/source/nginx-inputs.ts';
 import { assertPushable } from '../client/check.ts';
 import { DiskFolder, readCheckout } from '../client/checkout.ts';
 import { runInForeground } from '../client/foreground.ts';
 import { type Remote, runOverSsh } from '../client/remote.ts';
-import { readIncludes } from '../deploy/nginx-inputs.ts';
 import { importConfig } from '../env/transfer.ts';
 import { ExitStatus, PaasError } from '../errors.ts';
 import type { Variables } from '../state/names.ts';

@@ -1,4 +1,4 @@
-import type { Change } from '../deploy/change.ts';
+import type { Change } from '../change/change.ts';
 import { counts, Expected, type Parser } from '../env/values.ts';
 import { PaasError } from '../errors.ts';
 import type { Access } from '../ssh/access.ts';
@@ -100,7 +100,7 @@ export async function change<T>(
   work: (change: Change) => Promise<T>,
   report = new Reporter(),
 ): Promise<T> {
-  const { changeApp } = await import('../deploy/change.ts');
+  const { changeApp } = await import('../change/change.ts');
   return changeApp({ app: call.app, access: call.access, what: call.verb, report }, work);
 }
 

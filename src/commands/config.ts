@@ -42,8 +42,8 @@ export async function editConfig(
   named?: Mount[],
 ): Promise<void> {
   const [{ changeConfig, changePreviewConfig }, { createIfMissing }] = await Promise.all([
-    import('../deploy/config.ts'),
-    import('../deploy/lifecycle.ts'),
+    import('../flows/config.ts'),
+    import('../flows/create-destroy.ts'),
   ]);
   await change(call, async (held) => {
     if (await createIfMissing(call.app))

@@ -1,10 +1,10 @@
-import { urlOf } from '../deploy/announce.ts';
-import { settingsWithConfig } from '../deploy/environment.ts';
-import { mountsOf } from '../deploy/routing-plan.ts';
 import { mounts } from '../env/values.ts';
 import { PaasError } from '../errors.ts';
 import { installedRouting, takenMount } from '../nginx/installed.ts';
 import { type Mount, mountText } from '../nginx/routing.ts';
+import { settingsWithConfig } from '../plan/environment.ts';
+import { mountsOf } from '../plan/routing.ts';
+import { urlOf } from '../rollout/announce.ts';
 import { type App, readAppState } from '../state/app.ts';
 import { parentOf, type Variables } from '../state/names.ts';
 import { didYouMean } from '../text/suggest.ts';

@@ -9,7 +9,7 @@ export const gitCommands: Command[] = [
     on: 'app',
     mayBeNew: true,
     async run(call) {
-      const { receivePush } = await import('../deploy/push.ts');
+      const { receivePush } = await import('../flows/push.ts');
       // stdout carries git's protocol.
       const report = new Reporter((chunk) => void process.stderr.write(chunk));
       await change({ ...call, verb: 'git push' }, receivePush, report);

@@ -1,4 +1,4 @@
-import { processRows } from '../deploy/status.ts';
+import { processRows } from '../rollout/status.ts';
 import { whenClientLeaves } from '../ssh/client-gone.ts';
 import type { App } from '../state/app.ts';
 import { sleep } from '../system/wait.ts';

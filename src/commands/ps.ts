@@ -1,4 +1,4 @@
-import { type ProcessRow, processRows } from '../deploy/status.ts';
+import { type ProcessRow, processRows } from '../rollout/status.ts';
 import { readAppState } from '../state/app.ts';
 import { requireLiveRecord } from '../state/releases.ts';
 import { formatBytes, formatDuration, formatTime, table } from '../text/format.ts';
@@ -59,8 +59,8 @@ export const processCommands: Command[] = [
     on: 'app',
     audit: withArguments,
     async run(call) {
-      const { scaleOf } = await import('../deploy/scale.ts');
-      const { scaleApp } = await import('../deploy/processes.ts');
+      const { scaleOf } = await import('../plan/scale.ts');
+      const { scaleApp } = await import('../flows/restart-stop-scale.ts');
       const counts = parseCounts(call.args);
       if (call.args.length > 0)
         await change(call, (held) => scaleApp(held, counts), call.options.json ? silent : new Reporter());
@@ -77,14 +77,14 @@ export const processCommands: Command[] = [
     usage: 'restart <app>',
     summary: 'Replace the processes, dropping no request',
     on: 'app',
-    run: async (call) => change(call, (await import('../deploy/processes.ts')).restartApp),
+    run: async (call) => change(call, (await import('../flows/restart-stop-scale.ts')).restartApp),
   },
   {
     usage: 'stop <app>',
     summary: 'Stop the processes',
     on: 'app',
     async run(call) {
-      await change(call, (await import('../deploy/processes.ts')).stopApp);
+      await change(call, (await import('../flows/restart-stop-scale.ts')).stopApp);
       print(`Stopped ${call.app.name}.`);
     },
   },
@@ -94,8 +94,8 @@ export const processCommands: Command[] = [
     on: 'app',
     async run(call) {
       const [{ restartApp }, { settle }] = await Promise.all([
-        import('../deploy/processes.ts'),
-        import('../deploy/settle.ts'),
+        import('../flows/restart-stop-scale.ts'),
+        import('../rollout/settle.ts'),
       ]);
       await change(call, async (held) => {
         const { live, stopped } = readAppState(call.app);

@@ -21,7 +21,7 @@ export const releaseCommands: Command[] = [
     options: [['--no-cache', 'install dependencies afresh']],
     on: 'app',
     async run(call) {
-      const { redeploy } = await import('../deploy/push.ts');
+      const { redeploy } = await import('../flows/push.ts');
       await change(call, (held) => redeploy(held, call.options.cache === false));
     },
   },
@@ -30,7 +30,7 @@ export const releaseCommands: Command[] = [
     summary: 'Cancel the change that is under way',
     on: 'app',
     async run({ app }) {
-      const running = (await import('../deploy/change.ts')).runningChange(app);
+      const running = (await import('../change/change.ts')).runningChange(app);
       if (!running) throw new PaasError(`no change to ${app.name} is under way`);
       sendSignal(running.pid, 'SIGTERM');
       if (!(await waitUntil(() => !isAlive(running), { timeoutMs: 120_000 }))) {
@@ -90,7 +90,7 @@ export const releaseCommands: Command[] = [
     audit: withArguments,
     async run(call) {
       const number = parseVersion(call.args[0]);
-      const { rollBack } = await import('../deploy/rollback.ts');
+      const { rollBack } = await import('../flows/rollback.ts');
       await change(call, async (held) => rollBack(held, number));
     },
   },

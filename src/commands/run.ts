@@ -19,7 +19,7 @@ export const runCommands: Command[] = [
     on: 'app',
     audit: ({ args }) => /^[\w./-]+(?=\s|$)/.exec(args.find((word) => word !== '--') ?? '')?.[0] ?? '',
     async run(call) {
-      const { runInApp } = await import('../deploy/run.ts');
+      const { runInApp } = await import('../flows/run.ts');
       throw new ExitStatus(await runInApp(call.app, shellCommand(call), call.args[0] === '--'));
     },
   },

@@ -114,7 +114,7 @@ export const SERVER_COMMANDS: LocalCommand[] = [
     summary: 'Bring over the apps of a piku root, changing nothing in it (as root)',
     options: [['--app <name...>', 'only this app; OLD=NEW also renames it']],
     async run({ root = SERVER_ROOT, args: [folder = ''], options }) {
-      const { importPiku } = await import('../setup/import-piku.ts');
+      const { importPiku } = await import('../flows/import-piku.ts');
       await importPiku(loadHost(root), resolve(folder), (options.app as string[] | undefined) ?? []);
     },
   },

@@ -4,8 +4,13 @@ import { Readable } from 'node:stream';
 import { type AddonName, ADDONS, assertInstalled } from '../addons/kinds.ts';
 import { type Addon, addonInstance, bothInstances, readAddons, writeAddons } from '../addons/records.ts';
 import { ask } from '../apply/ask.ts';
+import { appScript, asApp, ensureProvisioned, WIPE } from '../as-app/app-user.ts';
+import { writeLaunchScript } from '../as-app/launch-script.ts';
 import type { StagedParts } from '../backup/staged-parts.ts';
+import type { Change } from '../change/change.ts';
 import { explain, PaasError } from '../errors.ts';
+import { settingsOf } from '../plan/environment.ts';
+import { unitSettings } from '../plan/unit-settings.ts';
 import { type App, readAppState } from '../state/app.ts';
 import { assignPorts } from '../state/ports.ts';
 import { liveRecord } from '../state/releases.ts';
@@ -14,11 +19,6 @@ import { feed } from '../system/exec.ts';
 import { remove } from '../system/files.ts';
 import { accepts } from '../system/sockets.ts';
 import { waitUntil } from '../system/wait.ts';
-import type { Change } from './change.ts';
-import { settingsOf } from './environment.ts';
-import { appScript, asApp, ensureProvisioned, WIPE } from './job.ts';
-import { writeLaunchScript } from './scripts.ts';
-import { unitSettings } from './unit.ts';
 
 const READY_TIMEOUT_MS = 60_000;
 

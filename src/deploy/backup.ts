@@ -1,5 +1,6 @@
 import { ADDONS } from '../addons/kinds.ts';
 import { readAddons } from '../addons/records.ts';
+import { asApp, ensureProvisioned } from '../as-app/app-user.ts';
 import { folderPart } from '../backup/folder-part.ts';
 import { FOLDER_PARTS, type Manifest, type PartName } from '../backup/manifest.ts';
 import { packRepo } from '../backup/repo-part.ts';
@@ -10,7 +11,6 @@ import { type App, persistedPaths, readAppState } from '../state/app.ts';
 import { liveRecord } from '../state/releases.ts';
 import type { Warn } from '../text/user-file.ts';
 import { withAddonScript } from './addons.ts';
-import { asApp, ensureProvisioned } from './job.ts';
 import { waitForRestoredData } from './restore/pending.ts';
 
 export interface Backup {

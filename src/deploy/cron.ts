@@ -1,20 +1,20 @@
 import { join } from 'node:path';
 import { ask } from '../apply/ask.ts';
+import { ensureProvisioned } from '../as-app/app-user.ts';
+import { writeLaunchScript } from '../as-app/launch-script.ts';
+import { oneOff } from '../as-app/release-commands.ts';
+import type { Change } from '../change/change.ts';
 import { isKnownZone, keepsSameTime, loadZone } from '../cron/zone.ts';
 import type { Settings } from '../env/settings.ts';
 import { PaasError } from '../errors.ts';
+import type { Formation } from '../plan/formation.ts';
+import { unitSettings } from '../plan/unit-settings.ts';
 import type { App } from '../state/app.ts';
 import { cronInstance, isCronInstance } from '../state/instances.ts';
 import { readHistory, type Release } from '../state/releases.ts';
 import { haveStopped } from '../supervisor/index.ts';
 import { listFolder, remove } from '../system/files.ts';
 import { waitUntil } from '../system/wait.ts';
-import type { Change } from './change.ts';
-import type { Formation } from './formation.ts';
-import { ensureProvisioned } from './job.ts';
-import { writeLaunchScript } from './scripts.ts';
-import { oneOff } from './tasks.ts';
-import { unitSettings } from './unit.ts';
 
 /**
  * A job keeps its name from release to release, and only its script changes. So a run that is

@@ -1,13 +1,13 @@
 import { existsSync } from 'node:fs';
 import { addonInstance, readAddons } from '../addons/records.ts';
-import { runningChange } from '../deploy/change.ts';
-import { planFormation } from '../deploy/formation.ts';
-import { processRows } from '../deploy/status.ts';
-import { isWalled } from '../deploy/walls.ts';
+import { isWalled } from '../as-app/ports.ts';
+import { runningChange } from '../change/change.ts';
 import { findDamage, markSuspect } from '../git/damage.ts';
 import { nextBackup, readBackupStatus } from '../maintain/backup-schedule.ts';
 import { installedRouting, readRouted } from '../nginx/installed.ts';
 import { currentLink, slotLinkTarget } from '../nginx/routing.ts';
+import { planFormation } from '../plan/formation.ts';
+import { processRows } from '../rollout/status.ts';
 import { type App, listApps, readAppState } from '../state/app.ts';
 import { type Host, typed } from '../state/host.ts';
 import { activeInstances, cronInstance, namesOf, processName, without } from '../state/instances.ts';

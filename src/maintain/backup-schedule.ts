@@ -4,7 +4,7 @@ import * as v from 'valibot';
 import { nextRun } from '../cron/calendar.ts';
 import { toCalendar } from '../cron/schedule.ts';
 import { loadZone } from '../cron/zone.ts';
-import { settingsWithConfig } from '../deploy/environment.ts';
+import { settingsWithConfig } from '../plan/environment.ts';
 import { type App, readAppState } from '../state/app.ts';
 import { parentOf } from '../state/names.ts';
 import { liveRecord } from '../state/releases.ts';

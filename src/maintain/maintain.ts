@@ -1,9 +1,9 @@
 import { ask } from '../apply/ask.ts';
-import { changeApp, runningChange, unattended } from '../deploy/change.ts';
-import { destroyApp } from '../deploy/lifecycle.ts';
-import { previewExpiry } from '../deploy/previews.ts';
+import { changeApp, runningChange, unattended } from '../change/change.ts';
 import { dropExpiredData, hasExpiredData } from '../deploy/restore/switch.ts';
 import { explain } from '../errors.ts';
+import { destroyApp } from '../flows/create-destroy.ts';
+import { previewExpiry } from '../flows/previews.ts';
 import { readRouted } from '../nginx/installed.ts';
 import { oversizedNginxLogs } from '../nginx/logs.ts';
 import { type App, appExists, listApps } from '../state/app.ts';

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { ask } from '../apply/ask.ts';
-import { appScript, WIPE } from '../deploy/job.ts';
+import { appScript, WIPE } from '../as-app/app-user.ts';
 import { hasOldWorkers } from '../nginx/control.ts';
 import { installedRouting } from '../nginx/installed.ts';
 import { type App, readAppState } from '../state/app.ts';

@@ -1,9 +1,9 @@
 import { existsSync } from 'node:fs';
-import { recover, unattended } from '../deploy/change.ts';
-import { appScript } from '../deploy/job.ts';
-import { finishRetiring } from '../deploy/retire.ts';
-import { settle } from '../deploy/settle.ts';
+import { appScript } from '../as-app/app-user.ts';
+import { recover, unattended } from '../change/change.ts';
 import { explain } from '../errors.ts';
+import { finishRetiring } from '../rollout/retire.ts';
+import { settle } from '../rollout/settle.ts';
 import { MAKE_SPARE } from '../runtimes/javascript/node-modules.ts';
 import { type App, appExists, listApps, readAppState } from '../state/app.ts';
 import type { Host } from '../state/host.ts';

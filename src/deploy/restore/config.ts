@@ -1,15 +1,15 @@
 import { type Addon, readAddons } from '../../addons/records.ts';
 import type { Manifest } from '../../backup/manifest.ts';
+import { readSource } from '../../build/source/source.ts';
+import type { Change } from '../../change/change.ts';
 import { takenMount } from '../../nginx/installed.ts';
+import { mountsOf } from '../../plan/routing.ts';
+import { withClaims } from '../../rollout/claims.ts';
 import { type App, appNamed, type AppState, listApps, readAppState } from '../../state/app.ts';
 import { isAppName, type Variables } from '../../state/names.ts';
 import { portHolder } from '../../state/ports.ts';
 import { liveRecord } from '../../state/releases.ts';
 import { replacePath } from '../../text/paths.ts';
-import { readSource } from '../build/source.ts';
-import type { Change } from '../change.ts';
-import { withClaims } from '../claims.ts';
-import { mountsOf } from '../routing-plan.ts';
 
 type Places = NonNullable<Manifest['places']>;
 

@@ -2,10 +2,12 @@ import { existsSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { ADDON_NAMES, type AddonName } from '../../addons/kinds.ts';
 import { readAddons, withDraftAddons } from '../../addons/records.ts';
+import { appScript, asApp } from '../../as-app/app-user.ts';
 import { UNPACK_FOLDER } from '../../backup/folder-part.ts';
 import { FOLDER_PARTS } from '../../backup/manifest.ts';
 import type { DataSet } from '../../backup/replaced.ts';
 import type { StagedParts } from '../../backup/staged-parts.ts';
+import type { Change } from '../../change/change.ts';
 import { explain, PaasError } from '../../errors.ts';
 import { type App, appExists, newAppState, readAppState, writeAppState } from '../../state/app.ts';
 import { readPorts } from '../../state/ports.ts';
@@ -13,8 +15,6 @@ import { liveRecord } from '../../state/releases.ts';
 import { feed } from '../../system/exec.ts';
 import { listFolder } from '../../system/files.ts';
 import { createAddon, stopAddons } from '../addons.ts';
-import type { Change } from '../change.ts';
-import { appScript, asApp } from '../job.ts';
 import { folderOf } from './switch.ts';
 
 // A folder that is a mount of its own could not be traded for another.

@@ -1,0 +1,89 @@
+import { existsSync } from 'node:fs';
+import type { Readable } from 'node:stream';
+import { text } from 'node:stream/consumers';
+import { ask } from '../apply/ask.ts';
+import { asApp, ensureProvisioned, runJob, WIPE } from '../as-app/app-user.ts';
+import type { Change } from '../change/change.ts';
+import { PaasError } from '../errors.ts';
+import { unreadable } from '../git/damage.ts';
+import { gitCommand } from '../git/repo.ts';
+import { FETCH_SUBMODULES } from '../git/submodules.ts';
+import { buildGate, CHECKOUT, workingFolder } from '../state/paths.ts';
+import { exitStatus, start, tryExec } from '../system/exec.ts';
+import type { Source } from './source/source.ts';
+
+/** Beside the checkout. Whatever is newer, the build wrote. */
+export const CHECKOUT_STAMP = 'checked-out';
+
+// What a failed build left here must go first.
+const UNPACK = `${WIPE}
+umask 022
+cd "$1" || exit
+[ ! -e ${CHECKOUT} ] || wipe ${CHECKOUT}
+mkdir -p ${CHECKOUT} "$2" "$3" && tar -x -m -C ${CHECKOUT} && echo >${CHECKOUT_STAMP}`;
+
+/** Unpacks the commit as the app's user, into a folder that has never served. */
+export async function checkOut(change: Change, commit: string, build: number): Promise<void> {
+  const { app } = change;
+  const gate = buildGate(app.paths, build);
+  await ensureProvisioned(app);
+  if (!existsSync(gate)) await ask(app, { do: 'add-build', build });
+  await feedToApp(change, {
+    argv: gitCommand(app.paths.repo, 'archive', commit),
+    script: UNPACK,
+    args: [gate, app.paths.data, `${app.paths.appLogs}/${app.name}`],
+  });
+}
+
+/** The app's user cannot read the repo, so git's output is piped to a script that runs as that user. */
+export async function feedToApp(
+  { app, signal }: Change,
+  { argv, input, script, args }: { argv: string[]; input?: string; script: string; args: string[] },
+): Promise<void> {
+  const git = start(argv, { stdio: [input ? 'pipe' : 'ignore', 'pipe', 'pipe'], signal });
+  git.stdin?.end(input);
+  const complaint = text(git.stderr as Readable).catch(() => '');
+  const sent = exitStatus(git).catch(() => 1);
+  const receiving = tryExec(asApp(app, ['/bin/sh', '-c', script, 'paas', ...args]), {
+    cwd: '/',
+    stdio: [git.stdout, 'ignore', 'pipe'],
+  });
+  git.stdout?.destroy();
+  const { status, stderr } = await receiving;
+  signal.throwIfAborted();
+  if (status === 0 && (await sent) === 0) return;
+  // Either side fails when the other does, but only git's own trouble names an object.
+  const object = /[\da-f]{40,64}/.exec(await complaint)?.[0];
+  if (object) throw unreadable(app.paths.repo, `the object ${object}`);
+  throw new PaasError(`cannot check out the commit: ${stderr.split('\n')[0] || 'git could not read it'}`);
+}
+
+export async function fetchSubmodules(
+  { app, report, signal }: Change,
+  source: Source,
+  build: number,
+): Promise<void> {
+  if (source.submodules.length === 0) return;
+  report.step('Fetching submodules');
+  const argv = [
+    '/bin/sh',
+    '-c',
+    FETCH_SUBMODULES,
+    'paas',
+    ...source.submodules.flatMap(({ object, path }) => [object, path]),
+  ];
+  const folder = workingFolder(app.paths, { id: build, appDir: '' });
+  const status = await runJob(
+    app,
+    'build',
+    { argv, folder, environment: { HOME: app.paths.home } },
+    report.write,
+    signal,
+  );
+  if (status !== 0) {
+    throw new PaasError(
+      'a submodule could not be fetched',
+      'The server must be able to clone its URL without a password.',
+    );
+  }
+}

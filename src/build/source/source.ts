@@ -1,0 +1,35 @@
+import type { Settings } from '../../env/settings.ts';
+import { assertNoLfsPointers } from '../../git/lfs.ts';
+import { fetchableSubmodules } from '../../git/submodules.ts';
+import { Tree, type TreeEntry } from '../../git/tree.ts';
+import { appEnvironment, settingsOf } from '../../plan/environment.ts';
+import type { Runtime } from '../../runtimes/runtime.ts';
+import type { App, AppState } from '../../state/app.ts';
+import type { EnvEntry } from '../../state/releases.ts';
+import type { Warn } from '../../text/user-file.ts';
+import { type AppFiles, readAppFiles } from './app-files.ts';
+import { checkedRuntimes } from './serving.ts';
+
+/** What a commit says about the app, read and checked before anything is built. */
+export interface Source extends AppFiles<Tree> {
+  commit: string;
+  submodules: TreeEntry[];
+  runtimes: Runtime[];
+}
+
+export async function readSource(
+  app: App,
+  commit: string,
+  { config }: AppState,
+  warn: Warn,
+): Promise<Source> {
+  const settingsWith = (envFile: EnvEntry[]): Settings => {
+    const build = { commit, envFile, variables: {} };
+    return settingsOf({ build, config, environment: appEnvironment(app, build, config) });
+  };
+  const top = await Tree.read(app.paths.repo, commit);
+  const files = await readAppFiles(top, settingsWith, warn);
+  await assertNoLfsPointers(app.paths.repo, commit, top);
+  const submodules = await fetchableSubmodules(app.paths.repo, commit, top);
+  return { ...files, commit, submodules, runtimes: await checkedRuntimes(files) };
+}

@@ -1,0 +1,89 @@
+import { existsSync, renameSync } from 'node:fs';
+import { ADDON_NAMES } from '../addons/kinds.ts';
+import { ask } from '../apply/ask.ts';
+import { appScript, WIPE } from '../as-app/app-user.ts';
+import { type Change, changeApp } from '../change/change.ts';
+import { stopAddons } from '../deploy/addons.ts';
+import { scheduleCron } from '../deploy/cron.ts';
+import { anyObjectId } from '../git/damage.ts';
+import { initRepo, previewBranch, setRef } from '../git/repo.ts';
+import { assertNginxAnswers } from '../nginx/control.ts';
+import { hostNames, readRouted } from '../nginx/installed.ts';
+import { stopNow } from '../rollout/retire.ts';
+import {
+  type App,
+  appExists,
+  appNamed,
+  newAppState,
+  previewsOf,
+  readAppState,
+  writeAppState,
+} from '../state/app.ts';
+import { readInstances } from '../state/instances.ts';
+import { parentOf } from '../state/names.ts';
+import { releasePorts } from '../state/ports.ts';
+import { ensureFolder, remove, removeForGood } from '../system/files.ts';
+import { forgetOrder } from '../tls/orders.ts';
+
+/** Returns whether the app is new. The caller holds its lock. */
+export async function createIfMissing(app: App): Promise<boolean> {
+  if (appExists(app)) return false;
+  // nginx must pass through to the slots; everything else in here is private.
+  ensureFolder(app.paths.folder, 0o711);
+  ensureFolder(app.paths.releases, 0o700);
+  // A creation that was interrupted may have left half of one.
+  if (!anyObjectId(app.paths.repo)) remove(app.paths.repo);
+  ensureFolder(app.paths.repo, 0o700);
+  await initRepo(app.paths.repo);
+  writeAppState(app, newAppState());
+  return true;
+}
+
+/** Whether there is an app of this name, or data that one left. */
+export const isOccupied = (app: App): boolean => appExists(app) || existsSync(app.paths.dataGate);
+
+/** Needs none of the app's state to be readable, so a corrupt app can be destroyed too. */
+export async function destroyApp(
+  change: Change,
+  purge: boolean,
+  { keepBackups = !purge } = {},
+): Promise<void> {
+  const { app } = change;
+  if (existsSync(app.paths.routing)) await assertNginxAnswers(app.host);
+  // Fails before anything is lost if `apply` cannot be reached.
+  await ask(app, { do: 'provision' });
+  for (const preview of previewsOf(app))
+    await changeApp({ ...change, app: preview, what: 'destroy' }, (held) => destroyApp(held, true));
+  try {
+    // From here on, a destroy that is cut short leaves an empty app, not half of a running one.
+    writeAppState(app, { ...readAppState(app), live: null, restore: undefined });
+  } catch {
+    // A corrupt state or a full disk is a reason to destroy an app, and must not prevent it.
+  }
+  await scheduleCron(app, undefined);
+  await stopNow(app, readInstances(app));
+  await stopAddons(app, ADDON_NAMES);
+  // The bulk goes first, which makes room on a full disk, and as the app's user, so that `apply` is not held up.
+  const { builds, dependencies, home, data } = app.paths;
+  const script = `${WIPE}; { wipe "$1"/*/* "$2"/* "$3"/* "$3"/.[!.]*; [ -z "$4" ] || wipe "$4"; } 2>/dev/null; true`;
+  await appScript(app, script, builds, dependencies, home, purge ? data : '');
+  remove(app.paths.releases);
+  const names = hostNames([readRouted(app) ?? []].flat());
+  await ask(app, { do: 'route', routing: null }, { do: 'remove', purge });
+  if (!keepBackups) removeForGood(app.paths.backups);
+  for (const name of names) forgetOrder(app.host, name);
+  releasePorts(app);
+
+  // With its branch gone, pushing the same commit brings a preview back.
+  const parent = appNamed(app.host, parentOf(app.name) ?? app.name);
+  if (parentOf(app.name) && appExists(parent))
+    await setRef(parent.paths.repo, `refs/heads/${previewBranch(app.name)}`, '0');
+  removeState(app);
+}
+
+/** In one step, so that a new app of this name inherits nothing. */
+function removeState({ paths }: App): void {
+  remove(paths.destroyed);
+  if (existsSync(paths.folder)) renameSync(paths.folder, paths.destroyed);
+  for (const path of [paths.destroyed, paths.instances]) removeForGood(path);
+}

@@ -1,0 +1,47 @@
+import type { Change } from '../change/change.ts';
+import { PaasError } from '../errors.ts';
+import { idleSlot } from '../plan/formation.ts';
+import { scaleOf } from '../plan/scale.ts';
+import { announce } from '../rollout/announce.ts';
+import { finishRetiring } from '../rollout/retire.ts';
+import { transition } from '../rollout/transition.ts';
+import { type AppState, readAppState, writeAppState } from '../state/app.ts';
+import { readInstances } from '../state/instances.ts';
+import { liveRecord, requireLiveRecord } from '../state/releases.ts';
+import { didYouMean } from '../text/suggest.ts';
+import { pendingChanges, releaseConfig } from './config.ts';
+
+/** New processes for the live release, with any config that was set since. Also starts a stopped app. */
+export async function restartApp(change: Change): Promise<void> {
+  const state = readAppState(change.app);
+  const live = requireLiveRecord(change.app, state);
+  if (state.staged || pendingChanges(change.app, state, live)) return releaseConfig(change, state, live);
+  const next = { ...state, stopped: false, live: { release: live.number, slot: idleSlot(state) } };
+  await announce(change, await transition(change, next, live.release));
+}
+
+export async function stopApp(change: Change): Promise<void> {
+  const state = readAppState(change.app);
+  await transition(change, { ...state, stopped: true }, requireLiveRecord(change.app, state).release);
+  await finishRetiring(change.app, readInstances(change.app));
+}
+
+/** Changes something that needs no new release, and so no new processes. */
+export async function changeState(change: Change, edit: (state: AppState) => AppState): Promise<void> {
+  const state = readAppState(change.app);
+  const live = liveRecord(change.app, state);
+  if (!live) return writeAppState(change.app, edit(state));
+  await finishRetiring(change.app, (await transition(change, edit(state), live.release)).draining);
+}
+
+export async function scaleApp(change: Change, counts: Record<string, number>): Promise<void> {
+  const state = readAppState(change.app);
+  const { release } = requireLiveRecord(change.app, state);
+  const types = Object.keys(scaleOf(state, release));
+  const unknown = Object.keys(counts).find((type) => !types.includes(type));
+  if (unknown) {
+    const hint = `${didYouMean(unknown, types)}This app has ${types.join(', ') || 'none'}.`;
+    throw new PaasError(`there is no process type ${unknown} to scale`, hint);
+  }
+  await changeState(change, () => ({ ...state, scale: { ...state.scale, ...counts } }));
+}

@@ -1,0 +1,215 @@
+import { existsSync } from 'node:fs';
+import type { Readable } from 'node:stream';
+import { assertInstalled } from '../addons/kinds.ts';
+import { ensureProvisioned, flushData } from '../as-app/app-user.ts';
+import type { Manifest } from '../backup/manifest.ts';
+import { readArchive } from '../backup/read.ts';
+import { type DataSet, readReplaced, REPLACED_DAYS, REPLACED_ID } from '../backup/replaced.ts';
+import { addObjects, assertSettable } from '../backup/repo-part.ts';
+import { StagedParts } from '../backup/staged-parts.ts';
+import type { Change } from '../change/change.ts';
+import { ensureSoundRepo } from '../change/sound-repo.ts';
+import { describeApp } from '../deploy/backup.ts';
+import { restoredState, warnOfSharers, withoutTakenNames } from '../deploy/restore/config.ts';
+import { loadBeside, setAsideCorruptState } from '../deploy/restore/load.ts';
+import { unfinishedRestore } from '../deploy/restore/pending.ts';
+import { abandonRestore, folderOf, type Plan, writePlan } from '../deploy/restore/switch.ts';
+import { explain, PaasError } from '../errors.ts';
+import { isConnected, markSound } from '../git/damage.ts';
+import { settle } from '../rollout/settle.ts';
+import { appExists, type AppState, persistedPaths, readAppState, writeAppState } from '../state/app.ts';
+import { typed } from '../state/host.ts';
+import { parentOf } from '../state/names.ts';
+import { liveRecord } from '../state/releases.ts';
+import { diskSpace, keepingFree } from '../system/disk.ts';
+import { ensureFolder, remove } from '../system/files.ts';
+import { formatTime } from '../text/format.ts';
+import { createIfMissing, destroyApp, isOccupied } from './create-destroy.ts';
+import { deployCommit } from './deploy.ts';
+import { shareUsers } from './previews.ts';
+import { restartApp, stopApp } from './restart-stop-scale.ts';
+
+/** What a restore leaves free for the apps that run. */
+const KEEP_FREE_BYTES = 16 * 1024 * 1024;
+
+/** Gives the set to restore, and the parts to load into it if it is not there yet. */
+type Fetch = (change: Change, check: () => void) => Promise<{ set: DataSet; parts?: StagedParts }>;
+
+const newFolder = (): string => new Date().toISOString().replace(/\W/g, '');
+
+export function restoreArchive(
+  change: Change,
+  input: Readable,
+  onBytes: (count: number) => void,
+): Promise<void> {
+  return restore(change, async ({ app, signal }, check) => {
+    remove(app.paths.staging);
+    ensureFolder(app.paths.staging, 0o700);
+    const parts = new StagedParts(app.paths.staging);
+    signal.addEventListener('abort', () => input.destroy(signal.reason as Error));
+    const manifest = await readArchive(input, parts, (count) => (check(), onBytes(count)));
+    return { set: { folder: newFolder(), manifest }, parts };
+  });
+}
+
+/** Trades the app for what the last restore replaced. */
+export function restoreReplaced(change: Change): Promise<void> {
+  return restore(change, async ({ app }) => {
+    const set = readReplaced(app);
+    if (!set)
+      throw new PaasError(
+        `${app.name} has no data that a restore replaced in the last ${REPLACED_DAYS} days`,
+      );
+    // After a `destroy`, only the data is left.
+    const { commit, refs } = set.manifest;
+    const tips = [...Object.values(refs), ...(commit ? [commit] : [])];
+    const hasRepo =
+      appExists(app) && (tips.length === 0 || (await isConnected(app.paths.repo, ...new Set(tips))));
+    return { set: hasRepo ? set : { ...set, manifest: { ...set.manifest, commit: null, refs: {} } } };
+  });
+}
+
+async function restore(asked: Change, fetch: Fetch): Promise<void> {
+  const change = { ...asked, isRestore: true };
+  const { app } = change;
+  if (parentOf(app.name)) throw new PaasError('a preview cannot be restored', 'Choose the name of an app.');
+  const [existed, hadData] = [appExists(app), isOccupied(app)];
+  const keepFree = Math.min(KEEP_FREE_BYTES, diskSpace(app.host.root).size / 20);
+  const disks = [
+    app.host.paths.account,
+    existsSync(app.paths.dataGate) ? app.paths.dataGate : app.host.paths.data,
+  ];
+  let plan: Plan | undefined;
+  try {
+    await keepingFree(disks, keepFree, change.signal, async (signal, check) => {
+      const watched = { ...change, signal };
+      const { set, parts } = await fetch(watched, check);
+      plan = await begin(watched, set, parts, hadData);
+      await loadAndCommit(watched, plan, parts);
+    });
+  } catch (error) {
+    if (!plan || readAppState(app).restore?.phase !== 'committed') {
+      remove(app.paths.staging);
+      if (!existed && appExists(app)) {
+        await abandonRestore(app);
+        await destroyApp(change, !hadData, { keepBackups: true });
+      }
+      throw saying(
+        error,
+        `Nothing was changed${existed ? `: ${app.name} stays as it was, with its data` : ''}.`,
+      );
+    }
+  }
+  if (plan) await complete(change, plan);
+}
+
+function saying(error: unknown, text: string): PaasError {
+  const explained = explain(error);
+  return Object.assign(explained, { hint: [explained.hint, text].filter(Boolean).join('\n') });
+}
+
+async function begin(
+  change: Change,
+  incoming: DataSet,
+  parts: StagedParts | undefined,
+  hadData: boolean,
+): Promise<Plan> {
+  const { app, report } = change;
+  const { manifest } = incoming;
+  for (const name of manifest.addons) assertInstalled(app.host, name);
+  report.step(`Restoring ${manifest.app} of ${formatTime(manifest.createdAt)} as ${app.name}`);
+  await setAsideCorruptState(change);
+  await createIfMissing(app);
+  if (readAppState(app).restore) throw unfinishedRestore(app);
+  await ensureSoundRepo(change);
+  const replaced = { folder: `${newFolder()}-replaced`, manifest: (await describeApp(app)).manifest };
+  if (parts) await addObjects(app.paths.repo, parts.read('repo.pack', { forTheLastTime: true }), manifest);
+  await assertSettable(app.paths.repo, manifest.refs);
+  markSound(app.paths.repo);
+  const plan = { incoming, replaced, hadData };
+  writePlan(app, plan);
+  writeAppState(app, { ...readAppState(app), restore: { phase: 'loading' } });
+  return plan;
+}
+
+/** If there is a release to lose, the restored one has to prove itself first, as in any deploy. */
+async function loadAndCommit(
+  change: Change,
+  { incoming: set }: Plan,
+  parts: StagedParts | undefined,
+): Promise<void> {
+  const { app } = change;
+  const { commit } = set.manifest;
+  await ensureProvisioned(app);
+  const incoming = await loadBeside(change, set, parts);
+  await flushData(app);
+  const current = readAppState(app);
+  const next: AppState = {
+    ...restoredState(incoming, current, set.manifest),
+    restore: { phase: 'committed' },
+    restoredAt: new Date().toISOString(),
+  };
+  change.signal.throwIfAborted();
+  if (!current.live || !commit) return writeAppState(app, { ...next, live: null });
+  const alsoKept = incoming.app.incoming?.holdsPersisted
+    ? []
+    : persistedPaths(current, liveRecord(app, current)?.release.build);
+  await deploy(incoming, next, set.manifest, commit, alsoKept);
+}
+
+async function deploy(
+  change: Change,
+  state: AppState,
+  manifest: Manifest,
+  commit: string,
+  alsoKept: string[] = [],
+): Promise<void> {
+  const restoring = {
+    summary: `Restore ${manifest.app} of ${formatTime(manifest.createdAt)}`,
+    persisted: [...(manifest.persisted ?? []), ...alsoKept],
+  };
+  const from = await withoutTakenNames(change, state, commit);
+  if (!change.app.incoming) writeAppState(change.app, from);
+  await deployCommit(change, commit, { branch: manifest.branch, from, restoring });
+}
+
+/** From here on the restore holds, whatever else fails. */
+async function complete(change: Change, { incoming: { manifest }, replaced, hadData }: Plan): Promise<void> {
+  const { app, report } = change;
+  await settle(change).catch((error: unknown) => {
+    throw saying(
+      error,
+      `The restore has taken effect. Once that is fixed: ${typed(app.host, `start ${app.name}`)}`,
+    );
+  });
+  await shareUsers(change, replaced.manifest.users).catch((error: unknown) =>
+    report.warn(explain(error).message),
+  );
+  warnOfSharers(change, replaced.manifest.places?.addons ?? []);
+  if (hadData) {
+    report.info(
+      `The data that this replaced is kept for ${REPLACED_DAYS} days, or until the next restore, in ${folderOf(app, replaced)}`,
+    );
+    report.info(
+      `To go back to it: ${typed(app.host, `restore ${app.name} --from ${REPLACED_ID} --confirm ${app.name}`)}`,
+    );
+  }
+  if (!manifest.commit) return report.line(`${app.name} had no release yet; deploy it with git push.`);
+  const state = readAppState(app);
+  try {
+    if (!state.live) await deploy(change, state, manifest, manifest.commit);
+    else if (!manifest.stopped) await restartAtUsualPath(change);
+  } catch (error) {
+    const retry = typed(app.host, `${state.live ? 'restart' : 'deploy'} ${app.name}`);
+    throw saying(error, `The repo, config and data are restored. Once that is fixed: ${retry}`);
+  }
+  if (!manifest.stopped) return;
+  await stopApp(change);
+  report.line(`${app.name} is stopped, as it was when the backup was made.`);
+}
+
+/** The processes reach their data through a link by now, and should not note that path anywhere. */
+function restartAtUsualPath(change: Change): Promise<void> {
+  change.report.step('Restarting with the usual DATA_ROOT');
+  return restartApp(change);
+}

@@ -1,0 +1,100 @@
+import type { Settings } from '../env/settings.ts';
+import { cloudflareNetworks } from '../nginx/cloudflare.ts';
+import { type Mount, mountText, type Routing } from '../nginx/routing.ts';
+import { type App, type AppState, persistedPaths } from '../state/app.ts';
+import type { Release } from '../state/releases.ts';
+import { digest } from '../text/digest.ts';
+import { placeStaticPaths } from './static-folders.ts';
+
+interface Web {
+  available: boolean;
+  ports?: { a: number[]; b: number[] };
+}
+
+/** Null for an app that has no name or nothing to serve. */
+export function planRouting(
+  app: App,
+  state: AppState,
+  release: Release,
+  settings: Settings,
+  web: Web,
+): Routing | null {
+  const mounts = mountsOf(app, settings);
+  if (mounts.length === 0 || !servesHttp(release, settings)) return null;
+  const whole = (seconds: number): number => Math.max(Math.ceil(seconds), 1);
+  const specific = (address: string | undefined): string | null =>
+    address && !['0.0.0.0', '::'].includes(address) ? address : null;
+  const persisted = persistedPaths(state, release.build);
+  const routing: Omit<Routing, 'id'> = {
+    mounts,
+    available: web.available,
+    upstream: web.ports ? { address: webAddress(settings), ...web.ports } : null,
+    appDir: release.build.appDir,
+    staticPaths: placeStaticPaths(app, release.build, settings, {
+      persisted,
+      included: release.includes.server,
+    }),
+    ...(persisted.length > 0 && release.includes.server.length > 0 && { persisted }),
+    catchAll: settings.NGINX_CATCH_ALL || null,
+    dotNames: settings.PAAS_SERVE_DOTFILES ?? [],
+    bufferRequests: settings.PAAS_BUFFER_REQUESTS,
+    stripPrefix: settings.PAAS_STRIP_PREFIX,
+    httpsOnly: settings.NGINX_HTTPS_ONLY,
+    allowGit: settings.NGINX_ALLOW_GIT_FOLDERS,
+    addresses: {
+      ipv4: specific(settings.NGINX_IPV4_ADDRESS),
+      ipv6: specific(settings.NGINX_IPV6_ADDRESS),
+      noIpv6: settings.DISABLE_IPV6,
+    },
+    cloudflare: settings.NGINX_CLOUDFLARE_ACL ? cloudflareNetworks(app.host) : null,
+    ...(settings.PAAS_TRUSTED_PROXIES?.length && {
+      trustedProxies: [...new Set(settings.PAAS_TRUSTED_PROXIES)],
+    }),
+    ...(settings.PAAS_UNDERSCORE_HEADERS && { underscoreHeaders: true }),
+    users: state.users,
+    limits: {
+      bodyBytes: settings.PAAS_MAX_BODY_SIZE,
+      requestSeconds: whole(settings.PAAS_REQUEST_TIMEOUT),
+      webSocketSeconds: whole(settings.PAAS_WEBSOCKET_TIMEOUT),
+    },
+    cache: cacheOf(settings),
+    includes: release.includes,
+    acmeDirectory: settings.ACME_ROOT_CA ?? null,
+  };
+  return { id: digest(routing), ...routing };
+}
+
+export function servesHttp({ build }: Release, settings: Settings): boolean {
+  return (
+    build.staticPaths.length > 0 ||
+    Boolean(settings.NGINX_STATIC_PATHS) ||
+    build.processes.some(({ kind }) => kind === 'web')
+  );
+}
+
+export function mountsOf(app: App, settings: Pick<Settings, 'NGINX_SERVER_NAME'>): Mount[] {
+  const defaults = app.host.domain ? [{ host: `${app.name}.${app.host.domain}`, path: '' }] : [];
+  const mounts = settings.NGINX_SERVER_NAME?.length ? settings.NGINX_SERVER_NAME : defaults;
+  return [...new Map(mounts.map((mount) => [mountText(mount), mount])).values()];
+}
+
+/** Where nginx and the health check find the web processes. */
+export function webAddress({ BIND_ADDRESS }: Settings): string {
+  return BIND_ADDRESS === '0.0.0.0' || BIND_ADDRESS === '::' ? '127.0.0.1' : BIND_ADDRESS;
+}
+
+function cacheOf(settings: Settings): Routing['cache'] {
+  if (!settings.NGINX_CACHE_PREFIXES?.length) return null;
+  return {
+    prefixes: [...new Set(settings.NGINX_CACHE_PREFIXES)],
+    path: settings.NGINX_CACHE_PATH ?? null,
+    gigabytes: settings.NGINX_CACHE_SIZE,
+    seconds: {
+      content: Math.ceil(settings.NGINX_CACHE_TIME),
+      redirects: Math.ceil(settings.NGINX_CACHE_REDIRECTS),
+      any: Math.ceil(settings.NGINX_CACHE_ANY),
+      control: Math.ceil(settings.NGINX_CACHE_CONTROL),
+      expiry: Math.ceil(settings.NGINX_CACHE_EXPIRY),
+    },
+  };
+}

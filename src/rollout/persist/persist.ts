@@ -1,0 +1,156 @@
+import { join } from 'node:path';
+import { asApp, flushData } from '../../as-app/app-user.ts';
+import moveLeavingLink from '../../as-app/move-leaving-link.sh?raw';
+import type { Change } from '../../change/change.ts';
+import type { Settings } from '../../env/settings.ts';
+import { PaasError } from '../../errors.ts';
+import { gitCommand } from '../../git/repo.ts';
+import { planFormation } from '../../plan/formation.ts';
+import { type App, type AppState, persistedPaths, readAppState, writeAppState } from '../../state/app.ts';
+import { buildGate, workingFolder } from '../../state/paths.ts';
+import { type Build, liveRecord, readHistory, type Release } from '../../state/releases.ts';
+import { tryExec } from '../../system/exec.ts';
+import { listed } from '../../text/format.ts';
+import { isWithin } from '../../text/paths.ts';
+import { checkNewRouting, switchTraffic } from '../traffic.ts';
+import persistScript from './persist.sh?raw';
+import { readyTime } from './strays.ts';
+
+const MAX_NEW_FILES = 1000;
+
+const bare = (path: string): string => path.replace(/\/$/, '');
+
+/** One that lies in another is covered by it. */
+const outermost = (paths: string[]): string[] =>
+  paths.filter((path, index) =>
+    paths.every(
+      (other, at) => !isWithin(bare(other), bare(path)) || (bare(other) === bare(path) && at >= index),
+    ),
+  );
+
+const storeOf = ({ incoming, paths }: App): string =>
+  incoming?.holdsPersisted ? join(incoming.folder, 'persisted') : paths.persisted;
+
+const asideFolder = (app: App, build: Build): string =>
+  join(buildGate(app.paths, build.id), 'before-persist');
+
+async function runVerb(
+  app: App,
+  verb: string,
+  build: Build,
+  path: string,
+  ...args: string[]
+): Promise<string[]> {
+  const script = ['/bin/bash', '--norc', '-c', `${moveLeavingLink}\n${persistScript}`, 'paas'];
+  const argv = [...script, verb, storeOf(app), workingFolder(app.paths, build), path, ...args];
+  const { status, stdout, stderr } = await tryExec(asApp(app, argv), { cwd: '/' });
+  if (status !== 0)
+    throw new PaasError(
+      `PAAS_PERSIST cannot keep ${path}: ${stderr}`,
+      'Correct that, or take it out of the setting.',
+    );
+  return stdout.toString().split('\n').filter(Boolean);
+}
+
+/**
+ * Makes the paths of PAAS_PERSIST, and those in `also`, links in the build. Returns the state that records it.
+ * A path that is new to the list starts with the files of the release that runs, which shares them from then on.
+ */
+export async function persistPaths(
+  change: Change,
+  state: AppState,
+  build: Build,
+  { PAAS_PERSIST = [] }: Settings,
+  also: string[] = [],
+): Promise<AppState> {
+  const { app } = change;
+  const linked = build.id === state.nextBuild ? [] : persistedPaths(state, build);
+  const wanted = outermost([...PAAS_PERSIST, ...also, ...linked]);
+  if (wanted.every((path) => linked.includes(bare(path)))) return state;
+
+  const live = app.incoming ? undefined : liveRecord(app, state)?.release;
+  const fresh: string[] = [];
+  for (const path of wanted) {
+    const isKept = persistedPaths(state, live?.build).includes(bare(path));
+    if (!isKept && (await runVerb(app, 'has', build, path)).length === 0) fresh.push(path);
+  }
+  const persisted = live ? await adopt(change, live, wanted) : state.persisted;
+  if (!app.incoming) await rescue(app, fresh);
+  if (build.id !== live?.build.id) {
+    for (const path of wanted) {
+      const isFresh = fresh.includes(path);
+      const added =
+        live && !isFresh && build.id === state.nextBuild
+          ? await newFiles(change, live.build, build, path)
+          : [];
+      await runVerb(app, 'link', build, path, asideFolder(app, build), isFresh ? 'yes' : '', ...added);
+    }
+  }
+  await flushData(app);
+  const kept = readHistory(app).map(({ release }) => String(release?.build.id));
+  const others = Object.entries(persisted ?? {}).filter(([id]) => kept.includes(id));
+  return { ...state, persisted: { ...Object.fromEntries(others), [build.id]: wanted.map(bare) } };
+}
+
+/** The state says so first, so that settling finishes a move that was cut short. */
+async function adopt(change: Change, live: Release, paths: string[]): Promise<AppState['persisted']> {
+  const { app, report } = change;
+  let state = readAppState(app);
+  for (const path of paths) {
+    const before = state;
+    const linked = persistedPaths(before, live.build);
+    const wasLinked = linked.some((other) => isWithin(other, bare(path)));
+    if (!wasLinked) {
+      const persisted = { ...before.persisted, [live.build.id]: outermost([bare(path), ...linked]) };
+      state = { ...before, persisted };
+      await checkNewRouting(change, state, await planFormation(app, state, live));
+      writeAppState(app, state);
+    }
+    try {
+      const aside = asideFolder(app, live.build);
+      (await runVerb(app, 'adopt', live.build, path, aside, wasLinked ? 'yes' : '')).forEach(report.warn);
+    } catch (error) {
+      writeAppState(app, before);
+      throw error;
+    }
+    if (!wasLinked) await switchTraffic(app, await planFormation(app, state, live));
+  }
+  return state.persisted;
+}
+
+/** For settling. */
+export async function relink(app: App, state: AppState, build: Build): Promise<void> {
+  for (const path of persistedPaths(state, build))
+    await runVerb(app, 'adopt', build, path, asideFolder(app, build), 'yes');
+}
+
+/** The push that named the files has already left them behind. */
+async function rescue(app: App, paths: string[]): Promise<void> {
+  if (paths.length === 0) return;
+  const builds = new Map(
+    readHistory(app).flatMap(({ release }) => (release ? [[release.build.id, release.build]] : [])),
+  );
+  for (const build of [...builds.values()].sort((one, other) => other.id - one.id))
+    for (const path of paths) await runVerb(app, 'rescue', build, path, String(readyTime(app, build) / 1000));
+}
+
+/** Those that the commit adds under the path. What it changes there would overwrite the app's own. */
+async function newFiles(
+  { app, report }: Change,
+  before: Build,
+  build: Build,
+  path: string,
+): Promise<string[]> {
+  const diff = ['--literal-pathspecs', 'diff-tree', '-r', '-z', '--name-status', before.commit, build.commit];
+  const { stdout } = await tryExec(gitCommand(app.paths.repo, ...diff, '--', join(build.appDir, bare(path))));
+  const prefix = build.appDir ? build.appDir.length + 1 : 0;
+  const marked = (mark: string): string[] =>
+    Array.from(stdout.toString().matchAll(/(\w)\0([^\0]+)\0/g)).flatMap(([, status, file = '']) =>
+      status === mark ? file.slice(prefix) : [],
+    );
+  if (marked('M').length > 0)
+    report.warn(
+      `PAAS_PERSIST keeps ${bare(path)} as it is, so the commit's change to ${listed(marked('M'))} is not applied.`,
+    );
+  return marked('A').length > MAX_NEW_FILES ? [bare(path)] : marked('A');
+}

@@ -1,0 +1,86 @@
+import { statSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { appScript } from '../../as-app/app-user.ts';
+import type { Change } from '../../change/change.ts';
+import { PERSISTED_PATH } from '../../env/values.ts';
+import { type App, type AppState, persistedPaths } from '../../state/app.ts';
+import { typed } from '../../state/host.ts';
+import { workingFolder } from '../../state/paths.ts';
+import { type Build, readHistory, recordFile, type Release } from '../../state/releases.ts';
+import { listed } from '../../text/format.ts';
+import { isWithin } from '../../text/paths.ts';
+
+const PASSING_FOLDERS =
+  `node_modules .git .venv __pycache__ [Cc]ache caches .*cache *-cache [Ll]og [Ll]ogs tmp temp pids
+  .next .nuxt .svelte-kit .astro .vite .gradle`.split(/\s+/);
+const PASSING_FILES = '*.log *.log.* *.pid *.py[co] *.cache .*cache *.tsbuildinfo nohup.out *-shm'.split(' ');
+/** Such a file often lies among code, as Rails' does in db/. */
+const DATABASE = /\.(db|sqlite)\d?$/i;
+const anyName = (patterns: string[]): string => patterns.map((pattern) => `-name '${pattern}'`).join(' -o ');
+
+// The second search, for the folders that hold files of the build, is needed only if the first finds something.
+const FIND_WRITTEN = `cd "$1" || exit 0
+search() {
+  find . -mindepth 1 -type d \\( ${anyName(PASSING_FOLDERS)} -o -path ./storage/framework/views \\) -prune -o -type f "$@" 2>/dev/null
+}
+written=$(search -newermt "@$2" ! \\( ${anyName(PASSING_FILES)} \\) -printf '+%P\\0' | tr '\\n\\0' '?\\n')
+[ -n "$written" ] || exit 0
+printf '%s\\n' "$written"
+search ! -newermt "@$2" ! -name '.*' -printf '=%h\\n' | uniq`;
+
+/** A build from before that was recorded was ready when its first release was. */
+export function readyTime(app: App, build: Build): number {
+  if (build.readyAt) return build.readyAt;
+  const first = readHistory(app).find(({ release }) => release?.build.id === build.id);
+  return first ? statSync(recordFile(app, first.number)).mtimeMs : Date.now();
+}
+
+/** The path to persist for a file: the highest folder that holds nothing of the build, else its own folder. */
+export function remedyFor(file: string, buildFolders: string[]): string {
+  const parts = file.split('/');
+  const above = parts.slice(1).map((_, depth) => parts.slice(0, depth + 1).join('/'));
+  const clean = above.find((folder) => !buildFolders.some((other) => isWithin(folder, other)));
+  return clean ?? (parts.length === 1 || DATABASE.test(file) ? file : dirname(file));
+}
+
+/** Names what the running release has in its folder and the next build will not. */
+export async function warnOfStrays(
+  { app, report }: Change,
+  state: AppState,
+  live: Release,
+  next: Build,
+): Promise<void> {
+  const kept = persistedPaths(state, next);
+  const isLeft = (path: string): boolean => !kept.some((other) => isWithin(other, path));
+  const dropped = persistedPaths(state, live.build).filter(isLeft);
+  if (dropped.length > 0 && !app.incoming?.holdsPersisted) {
+    report.warn(
+      `PAAS_PERSIST does not name ${listed(dropped)} any more. The files stay in ${app.paths.persisted}, and return with the setting.`,
+    );
+  }
+  if (live.build.processes.length === 0) return;
+  const folder = workingFolder(app.paths, live.build);
+  const lines = (await appScript(app, FIND_WRITTEN, folder, String(readyTime(app, live.build) / 1000))).split(
+    '\n',
+  );
+  const marked = (mark: string): string[] =>
+    lines.flatMap((line) => (line.startsWith(mark) ? line.slice(mark.length) : []));
+  const files = [...new Set(marked('+').map((file) => file.replace(/-(wal|journal)$/, '')))]
+    .filter(isLeft)
+    .sort();
+  if (files.length === 0) return;
+
+  const buildFolders = [...new Set(marked('=./'))];
+  const samples = new Map(
+    files.map((file) => [file.includes('/') && !DATABASE.test(file) ? dirname(file) : file, file]),
+  );
+  const remedies = [...new Set([...samples.values()].map((file) => remedyFor(file, buildFolders)))];
+  const setting = [...kept, ...remedies.filter((path) => PERSISTED_PATH.test(path)).slice(0, 10)].join();
+  report.warn(
+    `v${live.number} wrote files in its folder that will not carry over: ${listed(files.map((file) => file.replace(/\p{Cc}/gu, '?')))}`,
+  );
+  report.info(
+    `They stay in ${folder} while that release is kept. To bring them back, and keep them from now on:`,
+  );
+  report.info(`  ${typed(app.host, `config:set ${app.name} PAAS_PERSIST=${setting || 'FOLDER'}`)}`);
+}

@@ -1,0 +1,97 @@
+import { ask } from '../apply/ask.ts';
+import type { Change } from '../change/change.ts';
+import type { App } from '../state/app.ts';
+import {
+  forgetInstance,
+  type Instance,
+  isWeb,
+  namesOf,
+  readInstances,
+  recordInstance,
+} from '../state/instances.ts';
+import { haveStopped } from '../supervisor/index.ts';
+import { withLock } from '../system/lock.ts';
+import { tcpSockets } from '../system/sockets.ts';
+import { waitUntil } from '../system/wait.ts';
+
+/** A request can have chosen its slot just before the switch and not yet be connected. */
+const SETTLE_MS = 250;
+/** A drained web process has no work left, so a deploy that needs its port waits only this long. */
+const HURRIED_STOP_SECONDS = 3;
+
+interface FinishOptions {
+  hurry?: boolean;
+  signal?: AbortSignal;
+}
+
+/** Marks instances that get no new requests. Web ones may finish those they have. */
+export function retire(app: App, instances: Instance[], drainSeconds: number): Instance[] {
+  const at = Date.now();
+  return instances.map((instance) => {
+    const marked = {
+      ...instance,
+      retired: { at, deadline: at + (isWeb(instance) ? drainSeconds * 1000 : 0) },
+    };
+    recordInstance(app, marked);
+    return marked;
+  });
+}
+
+export function stopNow(app: App, instances: Instance[]): Promise<void> {
+  return finishRetiring(app, retire(app, instances, 0));
+}
+
+/** Clears the names and ports that `wanted` needs of instances that are on their way out. */
+export async function makeRoom({ app, report, signal }: Change, wanted: Instance[]): Promise<void> {
+  const inTheWay = readInstances(app).filter(
+    ({ retired, name, port }) =>
+      retired && wanted.some((instance) => instance.name === name || instance.port === port),
+  );
+  const notice = setTimeout(() => report.info('Waiting for an earlier release to finish its requests'), 1500);
+  await finishRetiring(app, inTheWay, { hurry: true, signal }).finally(() => clearTimeout(notice));
+}
+
+/** Drains, stops and forgets retired instances. Several processes may do so at once. */
+export async function finishRetiring(
+  app: App,
+  instances: Instance[],
+  options: FinishOptions = {},
+): Promise<void> {
+  if (instances.length === 0) return;
+  // Once forgotten by another process, a name may already belong to a new instance.
+  const remaining = (): Instance[] =>
+    readInstances(app).filter(({ name, retired }) =>
+      instances.some((ours) => ours.name === name && ours.retired?.at === retired?.at),
+    );
+  const locked = (act: (left: Instance[]) => unknown): Promise<unknown> =>
+    withLock(app.paths.retireLock, () => remaining().length > 0 && act(remaining()));
+  const gone = (): Promise<boolean> => haveStopped(app, namesOf(remaining()));
+
+  await waitUntil(() => areDrained(remaining()), { signal: options.signal, pauseMs: 50 });
+  await locked((left) => ask(app, { do: 'stop', instances: namesOf(left) }));
+  const grace = Math.max(...instances.map((instance) => stopSeconds(instance, options)));
+  if (!(await waitUntil(gone, { timeoutMs: grace * 1000, pauseMs: 15 }))) {
+    await locked((left) => ask(app, { do: 'kill', instances: namesOf(left) }));
+    await waitUntil(gone, { timeoutMs: 10_000 });
+  }
+  await locked((left) => left.forEach((instance) => forgetInstance(app, instance)));
+}
+
+function stopSeconds(instance: Instance, { hurry }: FinishOptions): number {
+  return hurry && isWeb(instance)
+    ? Math.min(instance.stopTimeout, HURRIED_STOP_SECONDS)
+    : instance.stopTimeout;
+}
+
+function areDrained(instances: Instance[]): boolean {
+  const now = Date.now();
+  const draining = instances.filter(({ retired }) => retired && now < retired.deadline);
+  if (draining.length === 0) return true;
+  if (draining.some(({ retired }) => retired && now < retired.at + SETTLE_MS)) return false;
+  const busy = (): boolean =>
+    tcpSockets().some(
+      ({ state, remotePort }) => state === 'open' && draining.some(({ port }) => port === remotePort),
+    );
+  // The kernel's table can skip a row while it changes, so one quiet look is not proof.
+  return !busy() && !busy();
+}

@@ -1,0 +1,71 @@
+import { existsSync } from 'node:fs';
+import { ask } from '../apply/ask.ts';
+import { ensureProvisioned } from '../as-app/app-user.ts';
+import { startInstances } from '../as-app/folder-runner.ts';
+import { guardPorts } from '../as-app/ports.ts';
+import { closeOpenRecords } from '../change/attempt.ts';
+import type { Change } from '../change/change.ts';
+import { ensureSoundRepo } from '../change/sound-repo.ts';
+import { startAddons } from '../deploy/addons.ts';
+import { scheduleCron } from '../deploy/cron.ts';
+import { explain } from '../errors.ts';
+import { pendingPushFile, undoPendingPush } from '../git/transport.ts';
+import { planFormation } from '../plan/formation.ts';
+import { type AppState, readAppState } from '../state/app.ts';
+import { activeInstances, isWeb, without } from '../state/instances.ts';
+import { liveRecord, type LiveRecord } from '../state/releases.ts';
+import { waitUntilListening } from './health.ts';
+import { relink } from './persist/persist.ts';
+import { finishRetiring, makeRoom, retire, stopNow } from './retire.ts';
+import { pointAtSlot, pointEarlierRoutings } from './traffic.ts';
+
+/** Makes everything match the written state, after a failure, a crash or a boot. */
+export async function settle(change: Change): Promise<void> {
+  const { app } = change;
+  // A restore that has taken effect is finished before anything starts. Another is removed once its processes are.
+  const phase = readAppState(app).restore?.phase;
+  if (phase === 'committed') await (await import('../deploy/restore/switch.ts')).finishRestore(change);
+  const state = readAppState(app);
+  const live = liveRecord(app, state);
+  closeOpenRecords(app, state);
+  // First, since the app may need them to boot; but it starts even if they do not.
+  const addonFailure = await startAddons(app).catch(explain);
+  try {
+    await settleProcesses(change, state, live);
+  } finally {
+    if (phase === 'loading') await (await import('../deploy/restore/switch.ts')).abandonRestore(app);
+    if (existsSync(pendingPushFile(app.paths.repo))) await ensureSoundRepo(change);
+    await undoPendingPush(app.paths.repo, live && { ref: `refs/heads/${state.branch}`, commit: live.commit });
+  }
+  if (addonFailure) throw addonFailure;
+}
+
+async function settleProcesses(change: Change, state: AppState, live: LiveRecord | undefined): Promise<void> {
+  const { app } = change;
+  // Also for an app with no process: after an uninstall, nginx cannot read its files until then.
+  if (live) await ensureProvisioned(app);
+  const formation = live && (await planFormation(app, state, live.release));
+  const wanted = formation?.instances ?? [];
+  const extra = without(activeInstances(app), wanted);
+  const blocking = extra.filter(
+    (instance) => !isWeb(instance) || wanted.some(({ port }) => port === instance.port),
+  );
+  await stopNow(app, blocking);
+  if (formation) {
+    await relink(app, state, formation.release.build).catch((error) =>
+      change.report.warn(explain(error).message),
+    );
+    await guardPorts(app, formation.settings, change.report.warn);
+    await makeRoom(change, wanted);
+    await startInstances(app, formation, wanted);
+    // With a pinned port the old release was down, and the user should find it back.
+    if (blocking.some(isWeb)) await waitUntilListening(formation);
+    pointAtSlot(app, formation);
+  }
+  await scheduleCron(app, formation);
+  // Asked even if it looks right: a request of the interrupted change may still be in the spool.
+  await ask(app, { do: 'route', routing: formation?.routing ?? null });
+  if (formation) pointEarlierRoutings(app, formation);
+  const draining = retire(app, without(extra, blocking), formation?.settings.PAAS_DRAIN_TIMEOUT ?? 0);
+  await finishRetiring(app, draining, { hurry: true });
+}

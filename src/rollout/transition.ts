@@ -1,0 +1,108 @@
+import { startInstances } from '../as-app/folder-runner.ts';
+import { guardPorts } from '../as-app/ports.ts';
+import type { Change } from '../change/change.ts';
+import { scheduleCron } from '../deploy/cron.ts';
+import { unfinishedRestore } from '../deploy/restore/pending.ts';
+import { PaasError } from '../errors.ts';
+import { assertNginxAnswers } from '../nginx/control.ts';
+import { type Formation, planFormation, portUse } from '../plan/formation.ts';
+import { webAddress } from '../plan/routing.ts';
+import { type AppState, writeAppState } from '../state/app.ts';
+import { activeInstances, type Instance, isWeb, processName, without } from '../state/instances.ts';
+import type { Release } from '../state/releases.ts';
+import { accepts } from '../system/sockets.ts';
+import { showLastLogLines, Unhealthy } from './diagnosis.ts';
+import { waitUntilHealthy, watchWorkers } from './health.ts';
+import { makeRoom, retire, stopNow } from './retire.ts';
+import { checkNewRouting, switchTraffic } from './traffic.ts';
+
+export interface Transition {
+  formation: Formation;
+  /** Whether nginx was given a new config. */
+  isRerouted: boolean;
+  /** Web instances that are finishing their requests. */
+  draining: Instance[];
+}
+
+/**
+ * The one way to change what runs. Until the state is written, a failure or a crash is undone
+ * by settling back to the old state; after that, by settling on to the new one.
+ */
+export async function transition(
+  change: Change,
+  next: AppState,
+  release: Release,
+  onceHealthy?: () => Promise<void>,
+): Promise<Transition> {
+  const { app, report } = change;
+  if (next.restore?.phase === 'committed' && !app.incoming) throw unfinishedRestore(app);
+  const before = activeInstances(app);
+  const formation = await prepare(change, next, release, before);
+  await guardPorts(app, formation.settings, report.warn);
+  const [added, removed] = [without(formation.instances, before), without(before, formation.instances)];
+  const isWorker = (instance: Instance): boolean => !isWeb(instance);
+  const began = Date.now();
+  try {
+    await start(change, formation, added.filter(isWeb));
+    await waitUntilHealthy(change, formation, added.filter(isWeb));
+    await onceHealthy?.();
+
+    // Two releases of a worker must never run together, so here the old ones go first.
+    if (removed.some(isWorker)) report.step(`Stopping ${listed(removed.filter(isWorker))}`);
+    await stopNow(app, removed.filter(isWorker));
+    await start(change, formation, added.filter(isWorker));
+    await watchWorkers(change, formation, added.some(isWorker) ? added : []);
+  } catch (error) {
+    if (error instanceof Unhealthy) await showLastLogLines(change, error.instance, began);
+    throw error;
+  }
+  change.signal.throwIfAborted();
+  await scheduleCron(app, formation);
+  const isRerouted = await switchTraffic(app, formation);
+  writeAppState(app, next);
+  const stillUp = without(activeInstances(app), formation.instances);
+  return { formation, isRerouted, draining: retire(app, stillUp, formation.settings.PAAS_DRAIN_TIMEOUT) };
+}
+
+/** Plans the formation, and makes sure that its names and web ports can be had. */
+async function prepare(
+  change: Change,
+  next: AppState,
+  release: Release,
+  before: Instance[],
+): Promise<Formation> {
+  const { app, report } = change;
+  const formation = await planFormation(app, next, release);
+  if (formation.routing) await assertNginxAnswers(app.host);
+  await checkNewRouting(change, next, formation);
+  const added = without(formation.instances, before);
+  await makeRoom(change, added);
+
+  const newWeb = added.filter(isWeb);
+  const holders = before.filter((old) => newWeb.some(({ port }) => port === old.port));
+  if (holders.length > 0) {
+    report.warn(
+      'PORT is pinned, so the old process stops before the new one starts. Unset PORT to avoid the gap.',
+    );
+    await stopNow(app, holders);
+  }
+  const taken: Instance[] = [];
+  for (const instance of newWeb) {
+    if (await accepts(webAddress(formation.settings), instance.port)) taken.push(instance);
+  }
+  if (taken.length === 0) return formation;
+  if (formation.settings.PORT) {
+    throw new PaasError(
+      `another program listens on PORT=${formation.settings.PORT}`,
+      'Choose another, or unset PORT.',
+    );
+  }
+  return planFormation(app, next, release, taken.map(portUse));
+}
+
+async function start({ app, report }: Change, formation: Formation, instances: Instance[]): Promise<void> {
+  if (instances.length > 0) report.step(`Starting ${listed(instances)}`);
+  await startInstances(app, formation, instances);
+}
+
+const listed = (instances: Instance[]): string => instances.map(({ name }) => processName(name)).join(', ');

@@ -1,4 +1,4 @@
-import type { PartName } from '../backup/manifest.ts';
+import type { PartName } from '../backup/archive/manifest.ts';
 import type { Host } from '../state/host.ts';
 
 /**

@@ -1,8 +1,8 @@
 import * as v from 'valibot';
-import { Calendar } from '../cron/calendar.ts';
-import { Zone } from '../cron/zone.ts';
 import { Wall } from '../firewall/wall.ts';
 import { HostName, Routing } from '../nginx/routing.ts';
+import { Calendar } from '../schedule/calendar.ts';
+import { Zone } from '../schedule/zone.ts';
 import { CronInstanceName, InstanceName } from '../state/instances.ts';
 import { AppName, Count } from '../state/names.ts';
 

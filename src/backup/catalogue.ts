@@ -6,7 +6,7 @@ import { type Host, typed } from '../state/host.ts';
 import { isAppName } from '../state/names.ts';
 import { listFolder } from '../system/files.ts';
 import { offsiteCopies, type OffsiteCopy, openOffsiteCopy, readOffsite } from './offsite.ts';
-import { readReplaced, REPLACED_ID } from './replaced.ts';
+import { readReplaced, REPLACED_ID } from './restore/replaced.ts';
 import { backupFile, storedBackups, timeOfId } from './stored.ts';
 
 export interface BackupRow {

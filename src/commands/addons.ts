@@ -51,7 +51,7 @@ export const addonCommands: Command[] = [
       const name = kindOf(call);
       const { variable } = ADDONS[name];
       const [{ ensureAddons }, { releaseIfOutdated }] = await Promise.all([
-        import('../deploy/addons.ts'),
+        import('../addons/servers.ts'),
         import('../flows/config.ts'),
       ]);
       await change(call, async (held) => {
@@ -73,7 +73,7 @@ export const addonCommands: Command[] = [
     async run(call) {
       const [{ app }, name] = [call, kindOf(call)];
       const [{ deleteAddonData }, { declaredAddons, releaseIfOutdated }] = await Promise.all([
-        import('../deploy/addons.ts'),
+        import('../addons/servers.ts'),
         import('../flows/config.ts'),
       ]);
       await change(call, async (held) => {

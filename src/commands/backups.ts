@@ -28,8 +28,8 @@ async function backUp({ app, options, line }: AppCall): Promise<void> {
       'End the command with > FILE, and use ssh without -t.',
     );
   const [{ withBackup }, { END_BLOCKS, writeArchive, writeTo }] = await Promise.all([
-    import('../deploy/backup.ts'),
-    import('../backup/write.ts'),
+    import('../backup/contents.ts'),
+    import('../backup/archive/write.ts'),
   ]);
   const meter = progressMeter('Wrote', Boolean(options.progress));
   await withBackup(app, { warn, keepFree: KEEP_FREE_BYTES }, ({ manifest, parts, confirm }) =>
@@ -49,7 +49,7 @@ async function restore(call: AppCall, held: Change): Promise<void> {
       import('../flows/create-destroy.ts'),
       import('../flows/restore.ts'),
       import('../backup/catalogue.ts'),
-      import('../backup/replaced.ts'),
+      import('../backup/restore/replaced.ts'),
     ]);
   if (isOccupied(app)) assertConfirmed(call, `this would replace ${app.name} and its data`);
   if (options.from === REPLACED_ID) return restoreReplaced(held);
@@ -103,7 +103,7 @@ export const backupCommands: Command[] = [
     summary: 'Store a backup now, as PAAS_BACKUP_SCHEDULE does',
     on: 'app',
     async run({ app }) {
-      const { storeBackup } = await import('../maintain/backups.ts');
+      const { storeBackup } = await import('../backup/take.ts');
       print(`Stored backup ${await storeBackup(app, warn)}`);
     },
   },

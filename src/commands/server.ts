@@ -151,8 +151,7 @@ export const SERVER_COMMANDS: LocalCommand[] = [
   {
     usage: 'take-backups',
     summary: '',
-    run: async ({ root = SERVER_ROOT }) =>
-      (await import('../maintain/backups.ts')).takeDueBackups(loadHost(root)),
+    run: async ({ root = SERVER_ROOT }) => (await import('../backup/take.ts')).takeDueBackups(loadHost(root)),
   },
   {
     usage: 'open-repository',

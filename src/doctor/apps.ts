@@ -1,9 +1,9 @@
 import { existsSync } from 'node:fs';
 import { addonInstance, readAddons } from '../addons/records.ts';
 import { isWalled } from '../as-app/ports.ts';
+import { nextBackup, readBackupStatus } from '../backup/schedule.ts';
 import { runningChange } from '../change/change.ts';
 import { findDamage, markSuspect } from '../git/damage.ts';
-import { nextBackup, readBackupStatus } from '../maintain/backup-schedule.ts';
 import { installedRouting, readRouted } from '../nginx/installed.ts';
 import { currentLink, slotLinkTarget } from '../nginx/routing.ts';
 import { planFormation } from '../plan/formation.ts';

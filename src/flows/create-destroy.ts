@@ -1,10 +1,10 @@
 import { existsSync, renameSync } from 'node:fs';
 import { ADDON_NAMES } from '../addons/kinds.ts';
+import { stopAddons } from '../addons/servers.ts';
 import { ask } from '../apply/ask.ts';
 import { appScript, WIPE } from '../as-app/app-user.ts';
 import { type Change, changeApp } from '../change/change.ts';
-import { stopAddons } from '../deploy/addons.ts';
-import { scheduleCron } from '../deploy/cron.ts';
+import { scheduleCron } from '../cron/jobs.ts';
 import { anyObjectId } from '../git/damage.ts';
 import { initRepo, previewBranch, setRef } from '../git/repo.ts';
 import { assertNginxAnswers } from '../nginx/control.ts';

@@ -1,3 +1,4 @@
+import { ensureAddons } from '../addons/servers.ts';
 import { hasTask, runTask } from '../as-app/release-commands.ts';
 import { CommandFailed, warnOfBrokenScripts } from '../build/broken-scripts.ts';
 import { buildSource, flushBuild } from '../build/build.ts';
@@ -9,7 +10,6 @@ import { checkStaticFolders } from '../build/static-folders.ts';
 import { WorkTree } from '../build/work-tree.ts';
 import { type Attempt, attemptRelease } from '../change/attempt.ts';
 import type { Change } from '../change/change.ts';
-import { ensureAddons } from '../deploy/addons.ts';
 import { PaasError } from '../errors.ts';
 import { planFormation } from '../plan/formation.ts';
 import { pusherOf } from '../rollout/claims.ts';

@@ -1,9 +1,9 @@
 import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { folderPart } from '../backup/folder-part.ts';
-import type { Manifest } from '../backup/manifest.ts';
-import { packRepo } from '../backup/repo-part.ts';
-import { type Part, writeArchive } from '../backup/write.ts';
+import { folderPart } from '../backup/archive/folder-part.ts';
+import type { Manifest } from '../backup/archive/manifest.ts';
+import { packRepo } from '../backup/archive/repo-part.ts';
+import { type Part, writeArchive } from '../backup/archive/write.ts';
 import { expandEntry } from '../env/expand.ts';
 import { nameProblem } from '../env/limits.ts';
 import { counts } from '../env/values.ts';

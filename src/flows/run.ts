@@ -2,7 +2,7 @@ import { fchmodSync, fstatSync } from 'node:fs';
 import { asJob, ensureProvisioned } from '../as-app/app-user.ts';
 import { writeLaunchScript } from '../as-app/launch-script.ts';
 import { oneOff } from '../as-app/release-commands.ts';
-import { waitForRestoredData } from '../deploy/restore/pending.ts';
+import { waitForRestoredData } from '../backup/restore/pending.ts';
 import { type App, readAppState } from '../state/app.ts';
 import { requireLiveRecord } from '../state/releases.ts';
 import { runAttached } from '../system/exec.ts';

@@ -1,4 +1,4 @@
-import { readReplaced } from '../backup/replaced.ts';
+import { readReplaced } from '../backup/restore/replaced.ts';
 import { isConnected, looksSound, markSound } from '../git/damage.ts';
 import { gitCommand, listRefs, RELEASE_REFS } from '../git/repo.ts';
 import type { App } from '../state/app.ts';

@@ -1,6 +1,7 @@
 import { ask } from '../apply/ask.ts';
+import { dropExpiredData, hasExpiredData } from '../backup/restore/switch.ts';
+import { isBackupDue } from '../backup/schedule.ts';
 import { changeApp, runningChange, unattended } from '../change/change.ts';
-import { dropExpiredData, hasExpiredData } from '../deploy/restore/switch.ts';
 import { explain } from '../errors.ts';
 import { destroyApp } from '../flows/create-destroy.ts';
 import { previewExpiry } from '../flows/previews.ts';
@@ -10,7 +11,6 @@ import { type App, appExists, listApps } from '../state/app.ts';
 import { audit } from '../state/audit.ts';
 import type { Host } from '../state/host.ts';
 import { parentOf } from '../state/names.ts';
-import { isBackupDue } from './backup-schedule.ts';
 import { renewCertificates } from './certificates.ts';
 import { dropLeftovers } from './leftovers.ts';
 import { restartUnhealthy } from './watchdog.ts';

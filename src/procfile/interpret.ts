@@ -1,6 +1,6 @@
-import { fromSixFields, normalizeSchedule } from '../cron/schedule.ts';
 import { Expected, relativePath } from '../env/values.ts';
 import { FileError } from '../errors.ts';
+import { fromSixFields, normalizeSchedule } from '../schedule/expression.ts';
 import type { ProcessType } from '../state/releases.ts';
 import { nearMiss } from '../text/suggest.ts';
 import type { Warn } from '../text/user-file.ts';

@@ -1,8 +1,8 @@
 import { addonVariables } from '../addons/records.ts';
+import { ensureAddons } from '../addons/servers.ts';
 import { gatherNginxInputs } from '../build/source/nginx-inputs.ts';
 import type { Attempt } from '../change/attempt.ts';
-import { ensureAddons } from '../deploy/addons.ts';
-import { checkCronZone } from '../deploy/cron.ts';
+import { checkCronZone } from '../cron/jobs.ts';
 import { mountText } from '../nginx/routing.ts';
 import { appEnvironment, settingsOf } from '../plan/environment.ts';
 import { idleSlot } from '../plan/formation.ts';

@@ -1,4 +1,5 @@
 import { existsSync } from 'node:fs';
+import { startAddons } from '../addons/servers.ts';
 import { ask } from '../apply/ask.ts';
 import { ensureProvisioned } from '../as-app/app-user.ts';
 import { startInstances } from '../as-app/folder-runner.ts';
@@ -6,8 +7,7 @@ import { guardPorts } from '../as-app/ports.ts';
 import { closeOpenRecords } from '../change/attempt.ts';
 import type { Change } from '../change/change.ts';
 import { ensureSoundRepo } from '../change/sound-repo.ts';
-import { startAddons } from '../deploy/addons.ts';
-import { scheduleCron } from '../deploy/cron.ts';
+import { scheduleCron } from '../cron/jobs.ts';
 import { explain } from '../errors.ts';
 import { pendingPushFile, undoPendingPush } from '../git/transport.ts';
 import { planFormation } from '../plan/formation.ts';
@@ -24,7 +24,7 @@ export async function settle(change: Change): Promise<void> {
   const { app } = change;
   // A restore that has taken effect is finished before anything starts. Another is removed once its processes are.
   const phase = readAppState(app).restore?.phase;
-  if (phase === 'committed') await (await import('../deploy/restore/switch.ts')).finishRestore(change);
+  if (phase === 'committed') await (await import('../backup/restore/switch.ts')).finishRestore(change);
   const state = readAppState(app);
   const live = liveRecord(app, state);
   closeOpenRecords(app, state);
@@ -33,7 +33,7 @@ export async function settle(change: Change): Promise<void> {
   try {
     await settleProcesses(change, state, live);
   } finally {
-    if (phase === 'loading') await (await import('../deploy/restore/switch.ts')).abandonRestore(app);
+    if (phase === 'loading') await (await import('../backup/restore/switch.ts')).abandonRestore(app);
     if (existsSync(pendingPushFile(app.paths.repo))) await ensureSoundRepo(change);
     await undoPendingPush(app.paths.repo, live && { ref: `refs/heads/${state.branch}`, commit: live.commit });
   }

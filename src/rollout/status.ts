@@ -1,6 +1,6 @@
 import { addonInstance, readAddons } from '../addons/records.ts';
-import { nextRun } from '../cron/calendar.ts';
-import { loadZone } from '../cron/zone.ts';
+import { nextRun } from '../schedule/calendar.ts';
+import { loadZone } from '../schedule/zone.ts';
 import { type App, readAppState } from '../state/app.ts';
 import {
   cronInstance,
@@ -43,7 +43,7 @@ async function cronJobs(app: App): Promise<Listed[]> {
   const release = scheduled.length > 0 ? liveRecord(app, readAppState(app))?.release : undefined;
   if (!release) return [];
   const [{ toCalendar }, zone] = await Promise.all([
-    import('../cron/schedule.ts'),
+    import('../schedule/expression.ts'),
     loadZone(release.environment.CRON_TZ?.trim()),
   ]);
   return release.build.processes.flatMap(({ name, schedule }) => {

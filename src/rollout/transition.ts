@@ -1,8 +1,8 @@
 import { startInstances } from '../as-app/folder-runner.ts';
 import { guardPorts } from '../as-app/ports.ts';
+import { unfinishedRestore } from '../backup/restore/pending.ts';
 import type { Change } from '../change/change.ts';
-import { scheduleCron } from '../deploy/cron.ts';
-import { unfinishedRestore } from '../deploy/restore/pending.ts';
+import { scheduleCron } from '../cron/jobs.ts';
 import { PaasError } from '../errors.ts';
 import { assertNginxAnswers } from '../nginx/control.ts';
 import { type Formation, planFormation, portUse } from '../plan/formation.ts';

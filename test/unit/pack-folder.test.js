@@ -1,7 +1,7 @@
 import { mkdirSync, readdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { folderPart, UNPACK_FOLDER } from '../../src/backup/folder-part.ts';
+import { folderPart, UNPACK_FOLDER } from '../../src/backup/archive/folder-part.ts';
 import { must, PROJECT, run, scratch, succeeded } from '../support/shell.js';
 
 const [LEDGER, ODD_FILES] = ['ledger.py', 'odd-files.sh'].map((name) => join(PROJECT, 'test/fixtures', name));

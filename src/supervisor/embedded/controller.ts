@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import type { CronJob, UnitSettings } from '../../apply/request.ts';
-import { isDue } from '../../cron/calendar.ts';
+import { isDue } from '../../schedule/calendar.ts';
 import type { App } from '../../state/app.ts';
 import { type Host, paasCommand } from '../../state/host.ts';
 import { isCronInstance } from '../../state/instances.ts';

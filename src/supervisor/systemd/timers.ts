@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import timerUnit from '../../../systemd/paas-cron@.timer.mustache?raw';
 import type { CronJob, UnitSettings } from '../../apply/request.ts';
-import { onCalendar } from '../../cron/calendar.ts';
+import { onCalendar } from '../../schedule/calendar.ts';
 import type { App } from '../../state/app.ts';
 import { exec, tryExec } from '../../system/exec.ts';
 import { listFolder, readIfPresent, remove, writeAtomic } from '../../system/files.ts';

@@ -1,6 +1,6 @@
 import { appendFileSync, createReadStream } from 'node:fs';
 import { join } from 'node:path';
-import { remove } from '../system/files.ts';
+import { remove } from '../../system/files.ts';
 import type { PartName } from './manifest.ts';
 
 const FILE_BYTES = 4 * 1024 * 1024;

@@ -2,8 +2,8 @@ import { createHash } from 'node:crypto';
 import { posix } from 'node:path';
 import { Readable } from 'node:stream';
 import type { Header } from 'tar-stream';
-import { errorCode, PaasError } from '../errors.ts';
-import { parseState } from '../state/store.ts';
+import { errorCode, PaasError } from '../../errors.ts';
+import { parseState } from '../../state/store.ts';
 import { ARCHIVE_FORMAT, CHECKSUMS_FILE, FOLDER_PARTS, Manifest, MANIFEST_FILE, PARTS } from './manifest.ts';
 import type { StagedParts } from './staged-parts.ts';
 

@@ -1,16 +1,16 @@
 import { ADDONS } from '../addons/kinds.ts';
 import { readAddons } from '../addons/records.ts';
+import { withAddonScript } from '../addons/servers.ts';
 import { asApp, ensureProvisioned } from '../as-app/app-user.ts';
-import { folderPart } from '../backup/folder-part.ts';
-import { FOLDER_PARTS, type Manifest, type PartName } from '../backup/manifest.ts';
-import { packRepo } from '../backup/repo-part.ts';
-import type { Part } from '../backup/write.ts';
 import { PaasError } from '../errors.ts';
 import { markSuspect } from '../git/damage.ts';
 import { type App, persistedPaths, readAppState } from '../state/app.ts';
 import { liveRecord } from '../state/releases.ts';
 import type { Warn } from '../text/user-file.ts';
-import { withAddonScript } from './addons.ts';
+import { folderPart } from './archive/folder-part.ts';
+import { FOLDER_PARTS, type Manifest, type PartName } from './archive/manifest.ts';
+import { packRepo } from './archive/repo-part.ts';
+import type { Part } from './archive/write.ts';
 import { waitForRestoredData } from './restore/pending.ts';
 
 export interface Backup {

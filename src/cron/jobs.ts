@@ -4,11 +4,11 @@ import { ensureProvisioned } from '../as-app/app-user.ts';
 import { writeLaunchScript } from '../as-app/launch-script.ts';
 import { oneOff } from '../as-app/release-commands.ts';
 import type { Change } from '../change/change.ts';
-import { isKnownZone, keepsSameTime, loadZone } from '../cron/zone.ts';
 import type { Settings } from '../env/settings.ts';
 import { PaasError } from '../errors.ts';
 import type { Formation } from '../plan/formation.ts';
 import { unitSettings } from '../plan/unit-settings.ts';
+import { isKnownZone, keepsSameTime, loadZone } from '../schedule/zone.ts';
 import type { App } from '../state/app.ts';
 import { cronInstance, isCronInstance } from '../state/instances.ts';
 import { readHistory, type Release } from '../state/releases.ts';
@@ -24,7 +24,7 @@ export async function scheduleCron(app: App, formation: Formation | undefined): 
   const wanted = formation?.cron ?? [];
   const before = listFolder(app.paths.launch).filter(isCronInstance);
   if (wanted.length + before.length === 0) return;
-  const { toCalendar } = await import('../cron/schedule.ts');
+  const { toCalendar } = await import('../schedule/expression.ts');
   await ensureProvisioned(app);
   for (const { name, command } of wanted) {
     if (formation)

@@ -1,10 +1,10 @@
 import * as v from 'valibot';
-import { ADDON_NAMES } from '../addons/kinds.ts';
-import { Addon } from '../addons/records.ts';
-import { nameProblem } from '../env/limits.ts';
-import { PERSISTED_PATH } from '../env/values.ts';
-import { AuthUsers } from '../nginx/routing.ts';
-import { Count } from '../state/names.ts';
+import { ADDON_NAMES } from '../../addons/kinds.ts';
+import { Addon } from '../../addons/records.ts';
+import { nameProblem } from '../../env/limits.ts';
+import { PERSISTED_PATH } from '../../env/values.ts';
+import { AuthUsers } from '../../nginx/routing.ts';
+import { Count } from '../../state/names.ts';
 
 /** Format 1 had, of PostgreSQL, only the database `app`, and no persisted paths. */
 export const ARCHIVE_FORMAT = 2;

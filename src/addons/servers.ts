@@ -1,12 +1,10 @@
 import { randomBytes } from 'node:crypto';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
-import { type AddonName, ADDONS, assertInstalled } from '../addons/kinds.ts';
-import { type Addon, addonInstance, bothInstances, readAddons, writeAddons } from '../addons/records.ts';
 import { ask } from '../apply/ask.ts';
 import { appScript, asApp, ensureProvisioned, WIPE } from '../as-app/app-user.ts';
 import { writeLaunchScript } from '../as-app/launch-script.ts';
-import type { StagedParts } from '../backup/staged-parts.ts';
+import type { StagedParts } from '../backup/archive/staged-parts.ts';
 import type { Change } from '../change/change.ts';
 import { explain, PaasError } from '../errors.ts';
 import { settingsOf } from '../plan/environment.ts';
@@ -19,6 +17,8 @@ import { feed } from '../system/exec.ts';
 import { remove } from '../system/files.ts';
 import { accepts } from '../system/sockets.ts';
 import { waitUntil } from '../system/wait.ts';
+import { type AddonName, ADDONS, assertInstalled } from './kinds.ts';
+import { type Addon, addonInstance, bothInstances, readAddons, writeAddons } from './records.ts';
 
 const READY_TIMEOUT_MS = 60_000;
 

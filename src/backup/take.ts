@@ -1,9 +1,5 @@
 import { closeSync, openSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
-import { copyOffsite, readOffsite } from '../backup/offsite.ts';
-import { backupFile, idAt, storedBackups } from '../backup/stored.ts';
-import { writeArchiveFile } from '../backup/write.ts';
-import { withBackup } from '../deploy/backup.ts';
 import { DISK_FULL, explain, PaasError } from '../errors.ts';
 import { settingsWithConfig } from '../plan/environment.ts';
 import { type App, listApps, readAppState } from '../state/app.ts';
@@ -15,7 +11,11 @@ import { withLock } from '../system/lock.ts';
 import { sleep } from '../system/wait.ts';
 import { formatBytes } from '../text/format.ts';
 import type { Warn } from '../text/user-file.ts';
-import { isBackupDue, readBackupStatus, recordBackup } from './backup-schedule.ts';
+import { writeArchiveFile } from './archive/write.ts';
+import { withBackup } from './contents.ts';
+import { copyOffsite, readOffsite } from './offsite.ts';
+import { isBackupDue, readBackupStatus, recordBackup } from './schedule.ts';
+import { backupFile, idAt, storedBackups } from './stored.ts';
 
 /** Takes a backup onto the server's disk, copies it off if there is a repository, and returns its id. */
 export function storeBackup(app: App, warn: Warn, onlyIfDue = false): Promise<string | undefined> {

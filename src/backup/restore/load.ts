@@ -2,11 +2,8 @@ import { existsSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { ADDON_NAMES, type AddonName } from '../../addons/kinds.ts';
 import { readAddons, withDraftAddons } from '../../addons/records.ts';
+import { createAddon, stopAddons } from '../../addons/servers.ts';
 import { appScript, asApp } from '../../as-app/app-user.ts';
-import { UNPACK_FOLDER } from '../../backup/folder-part.ts';
-import { FOLDER_PARTS } from '../../backup/manifest.ts';
-import type { DataSet } from '../../backup/replaced.ts';
-import type { StagedParts } from '../../backup/staged-parts.ts';
 import type { Change } from '../../change/change.ts';
 import { explain, PaasError } from '../../errors.ts';
 import { type App, appExists, newAppState, readAppState, writeAppState } from '../../state/app.ts';
@@ -14,7 +11,10 @@ import { readPorts } from '../../state/ports.ts';
 import { liveRecord } from '../../state/releases.ts';
 import { feed } from '../../system/exec.ts';
 import { listFolder } from '../../system/files.ts';
-import { createAddon, stopAddons } from '../addons.ts';
+import { UNPACK_FOLDER } from '../archive/folder-part.ts';
+import { FOLDER_PARTS } from '../archive/manifest.ts';
+import type { StagedParts } from '../archive/staged-parts.ts';
+import type { DataSet } from './replaced.ts';
 import { folderOf } from './switch.ts';
 
 // A folder that is a mount of its own could not be traded for another.

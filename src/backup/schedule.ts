@@ -1,10 +1,10 @@
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import * as v from 'valibot';
-import { nextRun } from '../cron/calendar.ts';
-import { toCalendar } from '../cron/schedule.ts';
-import { loadZone } from '../cron/zone.ts';
 import { settingsWithConfig } from '../plan/environment.ts';
+import { nextRun } from '../schedule/calendar.ts';
+import { toCalendar } from '../schedule/expression.ts';
+import { loadZone } from '../schedule/zone.ts';
 import { type App, readAppState } from '../state/app.ts';
 import { parentOf } from '../state/names.ts';
 import { liveRecord } from '../state/releases.ts';

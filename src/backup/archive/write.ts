@@ -3,9 +3,9 @@ import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import { fstatSync, fsyncSync, writeSync } from 'node:fs';
 import type { Writable } from 'node:stream';
-import { PaasError } from '../errors.ts';
-import { exitStatus, start } from '../system/exec.ts';
-import { writeFully } from '../system/output.ts';
+import { PaasError } from '../../errors.ts';
+import { exitStatus, start } from '../../system/exec.ts';
+import { writeFully } from '../../system/output.ts';
 import { ARCHIVE_FORMAT, CHECKSUMS_FILE, type Manifest, MANIFEST_FILE, type PartName } from './manifest.ts';
 
 const PIECE_BYTES = 1024 * 1024;

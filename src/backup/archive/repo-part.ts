@@ -1,11 +1,11 @@
 import type { SpawnOptions } from 'node:child_process';
 import { join } from 'node:path';
-import { PaasError } from '../errors.ts';
-import { isConnected } from '../git/damage.ts';
-import { formatOfId, formatOfRepo, setObjectFormat } from '../git/object-format.ts';
-import { gitCommand, LIST_REFS, listRefs, parseRefs, PREVIEW_REFS } from '../git/repo.ts';
-import { exec, feed } from '../system/exec.ts';
-import { readIfPresent, writeAtomic } from '../system/files.ts';
+import { PaasError } from '../../errors.ts';
+import { isConnected } from '../../git/damage.ts';
+import { formatOfId, formatOfRepo, setObjectFormat } from '../../git/object-format.ts';
+import { gitCommand, LIST_REFS, listRefs, parseRefs, PREVIEW_REFS } from '../../git/repo.ts';
+import { exec, feed } from '../../system/exec.ts';
+import { readIfPresent, writeAtomic } from '../../system/files.ts';
 import type { Manifest } from './manifest.ts';
 import type { Part } from './write.ts';
 

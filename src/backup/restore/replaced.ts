@@ -1,9 +1,9 @@
 import { join } from 'node:path';
 import * as v from 'valibot';
-import type { App } from '../state/app.ts';
-import { readState, writeState } from '../state/store.ts';
-import { ensureFolder } from '../system/files.ts';
-import { Manifest } from './manifest.ts';
+import type { App } from '../../state/app.ts';
+import { readState, writeState } from '../../state/store.ts';
+import { ensureFolder } from '../../system/files.ts';
+import { Manifest } from '../archive/manifest.ts';
 
 /** What `restore --from` calls it. */
 export const REPLACED_ID = 'replaced';

@@ -2,11 +2,10 @@ import { join } from 'node:path';
 import * as v from 'valibot';
 import { ADDON_NAMES } from '../../addons/kinds.ts';
 import { Addon, readAddons, writeAddons } from '../../addons/records.ts';
+import { stopAddons } from '../../addons/servers.ts';
 import { ask } from '../../apply/ask.ts';
 import { appScript, ensureProvisioned, WIPE } from '../../as-app/app-user.ts';
 import moveLeavingLink from '../../as-app/move-leaving-link.sh?raw';
-import { DataSet, expiryOf, readReplaced, replacedFile, writeReplaced } from '../../backup/replaced.ts';
-import { setRefs } from '../../backup/repo-part.ts';
 import type { Change } from '../../change/change.ts';
 import { ensureSoundRepo } from '../../change/sound-repo.ts';
 import { PaasError } from '../../errors.ts';
@@ -20,7 +19,8 @@ import { liveRecord } from '../../state/releases.ts';
 import { readState, writeState } from '../../state/store.ts';
 import { flushDisk } from '../../system/disk.ts';
 import { remove, removeForGood } from '../../system/files.ts';
-import { stopAddons } from '../addons.ts';
+import { setRefs } from '../archive/repo-part.ts';
+import { DataSet, expiryOf, readReplaced, replacedFile, writeReplaced } from './replaced.ts';
 import swap from './swap.sh?raw';
 
 /** All that it takes to finish a restore, written before the state says that it has taken effect. */

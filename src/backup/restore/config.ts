@@ -1,5 +1,4 @@
 import { type Addon, readAddons } from '../../addons/records.ts';
-import type { Manifest } from '../../backup/manifest.ts';
 import { readSource } from '../../build/source/source.ts';
 import type { Change } from '../../change/change.ts';
 import { takenMount } from '../../nginx/installed.ts';
@@ -10,6 +9,7 @@ import { isAppName, type Variables } from '../../state/names.ts';
 import { portHolder } from '../../state/ports.ts';
 import { liveRecord } from '../../state/releases.ts';
 import { replacePath } from '../../text/paths.ts';
+import type { Manifest } from '../archive/manifest.ts';
 
 type Places = NonNullable<Manifest['places']>;
 

@@ -1,7 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
-import { ask } from '../apply/ask.ts';
 import { appScript, asApp, ensureProvisioned, WIPE } from '../as-app/app-user.ts';
 import { writeLaunchScript } from '../as-app/launch-script.ts';
 import type { StagedParts } from '../backup/archive/staged-parts.ts';
@@ -9,6 +8,7 @@ import type { Change } from '../change/change.ts';
 import { explain, PaasError } from '../errors.ts';
 import { settingsOf } from '../plan/environment.ts';
 import { unitSettings } from '../plan/unit-settings.ts';
+import { ask } from '../spool/ask.ts';
 import { type App, readAppState } from '../state/app.ts';
 import { assignPorts } from '../state/ports.ts';
 import { liveRecord } from '../state/releases.ts';

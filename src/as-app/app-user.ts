@@ -1,5 +1,5 @@
 import { closeSync, existsSync } from 'node:fs';
-import { ask } from '../apply/ask.ts';
+import { ask } from '../spool/ask.ts';
 import type { App } from '../state/app.ts';
 import { supervisorOf } from '../supervisor/index.ts';
 import type { JobKind } from '../supervisor/supervisor.ts';

@@ -1,8 +1,8 @@
 import { join } from 'node:path';
-import { ask } from '../apply/ask.ts';
 import { processEnvironment } from '../plan/environment.ts';
 import type { Formation } from '../plan/formation.ts';
 import { unitSettings } from '../plan/unit-settings.ts';
+import { ask } from '../spool/ask.ts';
 import type { App } from '../state/app.ts';
 import { type Instance, namesOf, recordInstance } from '../state/instances.ts';
 import { buildGate, workingFolder } from '../state/paths.ts';

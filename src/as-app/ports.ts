@@ -1,10 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
-import { ask } from '../apply/ask.ts';
 import type { Settings } from '../env/settings.ts';
 import { explain } from '../errors.ts';
-import { installedWall, type Wall } from '../firewall/wall.ts';
+import { ask } from '../spool/ask.ts';
 import type { App } from '../state/app.ts';
 import { readPorts } from '../state/ports.ts';
+import { installedWall, type Wall } from '../state/wall.ts';
 import type { Warn } from '../text/user-file.ts';
 
 /** An add-on listens on loopback alone, and other apps may have been given its URL. */

@@ -1,13 +1,13 @@
 import { existsSync } from 'node:fs';
 import type { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
-import { ask } from '../apply/ask.ts';
 import { asApp, ensureProvisioned, runJob, WIPE } from '../as-app/app-user.ts';
 import type { Change } from '../change/change.ts';
 import { PaasError } from '../errors.ts';
 import { unreadable } from '../git/damage.ts';
 import { gitCommand } from '../git/repo.ts';
 import { FETCH_SUBMODULES } from '../git/submodules.ts';
+import { ask } from '../spool/ask.ts';
 import { buildGate, CHECKOUT, workingFolder } from '../state/paths.ts';
 import { exitStatus, start, tryExec } from '../system/exec.ts';
 import type { Source } from './source/source.ts';

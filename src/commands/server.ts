@@ -146,7 +146,7 @@ export const SERVER_COMMANDS: LocalCommand[] = [
     usage: 'follow-nginx',
     summary: '',
     run: async ({ root = SERVER_ROOT }) =>
-      (await import('../apply/ask.ts')).askForHost(loadHost(root), { do: 'rewrite-nginx' }),
+      (await import('../spool/ask.ts')).askForHost(loadHost(root), { do: 'rewrite-nginx' }),
   },
   {
     usage: 'take-backups',
@@ -165,11 +165,8 @@ export const SERVER_COMMANDS: LocalCommand[] = [
     usage: 'apply',
     summary: '',
     async run({ root = SERVER_ROOT }) {
-      const { applyUntilIdle } = await import('../apply/spool.ts');
-      await applyUntilIdle(
-        loadHost(root),
-        (await import('../supervisor/systemd/controller.ts')).systemdController,
-      );
+      const { applyUntilIdle } = await import('../root/apply.ts');
+      await applyUntilIdle(loadHost(root), (await import('../root/systemd/controller.ts')).systemdController);
     },
   },
   {

@@ -1,5 +1,4 @@
 import { join } from 'node:path';
-import { ask } from '../apply/ask.ts';
 import { ensureProvisioned } from '../as-app/app-user.ts';
 import { writeLaunchScript } from '../as-app/launch-script.ts';
 import { oneOff } from '../as-app/release-commands.ts';
@@ -9,6 +8,7 @@ import { PaasError } from '../errors.ts';
 import type { Formation } from '../plan/formation.ts';
 import { unitSettings } from '../plan/unit-settings.ts';
 import { isKnownZone, keepsSameTime, loadZone } from '../schedule/zone.ts';
+import { ask } from '../spool/ask.ts';
 import type { App } from '../state/app.ts';
 import { cronInstance, isCronInstance } from '../state/instances.ts';
 import { readHistory, type Release } from '../state/releases.ts';

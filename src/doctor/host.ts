@@ -1,6 +1,6 @@
 import { statfsSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { askForHost } from '../apply/ask.ts';
+import { askForHost } from '../spool/ask.ts';
 import type { Host } from '../state/host.ts';
 import { ACCOUNT, JOB_STARTER } from '../supervisor/systemd/names.ts';
 import { currentUser } from '../system/accounts.ts';

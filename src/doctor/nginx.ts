@@ -1,10 +1,10 @@
 import * as v from 'valibot';
-import { askForHost, inquire } from '../apply/ask.ts';
 import { assertNginxAnswers } from '../nginx/control.ts';
 import { routedApps } from '../nginx/installed.ts';
 import { assertNoIntruder, Intruders } from '../nginx/intruders.ts';
 import { ownAddresses } from '../nginx/probe.ts';
 import { type Miss, tryApp, tryNames } from '../rollout/reach.ts';
+import { askForHost, inquire } from '../spool/ask.ts';
 import type { Host } from '../state/host.ts';
 import { forEachAtMost } from '../system/wait.ts';
 import { DEFAULT_NAME } from '../tls/store.ts';

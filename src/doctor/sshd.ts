@@ -1,5 +1,5 @@
 import { existsSync, readFileSync } from 'node:fs';
-import { inquire } from '../apply/ask.ts';
+import { inquire } from '../spool/ask.ts';
 import { authorizedKeysText, readKeys } from '../ssh/keys.ts';
 import { readsOurKeys, SSHD_CONFIG, SshdSettings } from '../ssh/sshd-settings.ts';
 import { tryLogin, writtenKeys } from '../ssh/trial.ts';

@@ -1,7 +1,6 @@
 import { existsSync, renameSync } from 'node:fs';
 import { ADDON_NAMES } from '../addons/kinds.ts';
 import { stopAddons } from '../addons/servers.ts';
-import { ask } from '../apply/ask.ts';
 import { appScript, WIPE } from '../as-app/app-user.ts';
 import { type Change, changeApp } from '../change/change.ts';
 import { scheduleCron } from '../cron/jobs.ts';
@@ -10,6 +9,7 @@ import { initRepo, previewBranch, setRef } from '../git/repo.ts';
 import { assertNginxAnswers } from '../nginx/control.ts';
 import { hostNames, readRouted } from '../nginx/installed.ts';
 import { stopNow } from '../rollout/retire.ts';
+import { ask } from '../spool/ask.ts';
 import {
   type App,
   appExists,

@@ -1,8 +1,8 @@
 import { join } from 'node:path';
-import { ask } from '../apply/ask.ts';
 import { explain } from '../errors.ts';
 import { hostNames } from '../nginx/installed.ts';
 import type { RoutedApp } from '../nginx/routing.ts';
+import { ask } from '../spool/ask.ts';
 import { withLock } from '../system/lock.ts';
 import { orderCertificate, RateLimited } from '../tls/acme.ts';
 import { directoryFor, lastOrder, recordOrder } from '../tls/orders.ts';

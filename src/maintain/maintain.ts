@@ -1,4 +1,3 @@
-import { ask } from '../apply/ask.ts';
 import { dropExpiredData, hasExpiredData } from '../backup/restore/switch.ts';
 import { isBackupDue } from '../backup/schedule.ts';
 import { changeApp, runningChange, unattended } from '../change/change.ts';
@@ -7,6 +6,7 @@ import { destroyApp } from '../flows/create-destroy.ts';
 import { previewExpiry } from '../flows/previews.ts';
 import { readRouted } from '../nginx/installed.ts';
 import { oversizedNginxLogs } from '../nginx/logs.ts';
+import { ask } from '../spool/ask.ts';
 import { type App, appExists, listApps } from '../state/app.ts';
 import { audit } from '../state/audit.ts';
 import type { Host } from '../state/host.ts';

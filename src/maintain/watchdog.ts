@@ -1,7 +1,7 @@
-import { ask } from '../apply/ask.ts';
 import { runningChange } from '../change/change.ts';
 import { type Formation, planFormation } from '../plan/formation.ts';
 import { probe } from '../rollout/health.ts';
+import { ask } from '../spool/ask.ts';
 import { type App, readAppState } from '../state/app.ts';
 import { audit } from '../state/audit.ts';
 import { activeInstances, type Instance, isWeb, processName } from '../state/instances.ts';

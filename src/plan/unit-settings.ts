@@ -1,5 +1,5 @@
-import type { UnitSettings } from '../apply/request.ts';
 import { readSettings, type Settings } from '../env/settings.ts';
+import type { UnitSettings } from '../spool/request.ts';
 
 /** The part of an app's settings that the supervisor itself enforces. */
 export function unitSettings(settings: Settings = readSettings({})): UnitSettings {

@@ -1,4 +1,3 @@
-import { inquire } from '../apply/ask.ts';
 import type { Change } from '../change/change.ts';
 import { readSettings } from '../env/settings.ts';
 import { PaasError } from '../errors.ts';
@@ -7,6 +6,7 @@ import { type Mount, mountText } from '../nginx/routing.ts';
 import { isCatchAll, overlaps, placeOfTwin, Sites } from '../nginx/sites.ts';
 import { appEnvironment } from '../plan/environment.ts';
 import { mountsOf } from '../plan/routing.ts';
+import { inquire } from '../spool/ask.ts';
 import { Access, Denied } from '../ssh/access.ts';
 import type { App, AppState } from '../state/app.ts';
 import { findRecord, readHistory, type Release } from '../state/releases.ts';

@@ -1,5 +1,5 @@
-import { ask } from '../apply/ask.ts';
 import type { Change } from '../change/change.ts';
+import { ask } from '../spool/ask.ts';
 import type { App } from '../state/app.ts';
 import {
   forgetInstance,

@@ -1,6 +1,5 @@
 import { existsSync } from 'node:fs';
 import { startAddons } from '../addons/servers.ts';
-import { ask } from '../apply/ask.ts';
 import { ensureProvisioned } from '../as-app/app-user.ts';
 import { startInstances } from '../as-app/folder-runner.ts';
 import { guardPorts } from '../as-app/ports.ts';
@@ -11,6 +10,7 @@ import { scheduleCron } from '../cron/jobs.ts';
 import { explain } from '../errors.ts';
 import { pendingPushFile, undoPendingPush } from '../git/transport.ts';
 import { planFormation } from '../plan/formation.ts';
+import { ask } from '../spool/ask.ts';
 import { type AppState, readAppState } from '../state/app.ts';
 import { activeInstances, isWeb, without } from '../state/instances.ts';
 import { liveRecord, type LiveRecord } from '../state/releases.ts';

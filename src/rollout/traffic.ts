@@ -1,10 +1,10 @@
 import { closeSync, openSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { ask } from '../apply/ask.ts';
 import type { Change } from '../change/change.ts';
 import { installedRouting } from '../nginx/installed.ts';
 import { currentLink, type Routing, SLOT_ROOT, slotLinkTarget } from '../nginx/routing.ts';
 import type { Formation } from '../plan/formation.ts';
+import { ask } from '../spool/ask.ts';
 import type { App, AppState } from '../state/app.ts';
 import { buildGate } from '../state/paths.ts';
 import { ensureFolder, listFolder, pointLink } from '../system/files.ts';

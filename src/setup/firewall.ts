@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { explain } from '../errors.ts';
-import { dropTable, loadCommand, loadTable } from '../firewall/table.ts';
+import { dropTable, loadCommand, loadTable } from '../root/firewall/table.ts';
 import type { Host } from '../state/host.ts';
 import { UNIT_FOLDER } from '../supervisor/systemd/names.ts';
 import { ensureFolder, type Ownership } from '../system/files.ts';

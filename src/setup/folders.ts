@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { WAKE_REQUEST } from '../apply/request.ts';
 import { installHooks } from '../git/hooks.ts';
 import { TOKEN_FILE } from '../nginx/probe.ts';
+import { WAKE_REQUEST } from '../spool/request.ts';
 import login from '../ssh/login.sh.mustache?raw';
 import { type Host, paasCommand } from '../state/host.ts';
 import { APPS_GROUP } from '../supervisor/systemd/names.ts';

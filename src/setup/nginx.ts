@@ -1,5 +1,4 @@
 import { existsSync } from 'node:fs';
-import { configFor, isPublished, publish, rewriteConfig } from '../apply/routes.ts';
 import { explain, PaasError } from '../errors.ts';
 import { assertValid, masterPid } from '../nginx/control.ts';
 import {
@@ -10,6 +9,7 @@ import {
   sharedSettings,
   USUAL_CONFIG_FILE,
 } from '../nginx/host-config.ts';
+import { configFor, isPublished, publish, rewriteConfig } from '../root/routes.ts';
 import { type Host, type HostSettings, saveHost } from '../state/host.ts';
 import { findGroup, findUser } from '../system/accounts.ts';
 import { exec, findExecutable, tryExec } from '../system/exec.ts';

@@ -1,10 +1,10 @@
 import { dirname, join } from 'node:path';
-import { removeTrees, sealFolders } from '../apply/folders.ts';
 import { masterPid, reloadNginx } from '../nginx/control.ts';
+import { removeTrees, sealFolders } from '../root/folders.ts';
+import { removeUser, systemdController } from '../root/systemd/controller.ts';
 import { appNamed } from '../state/app.ts';
 import { findHost, type Host } from '../state/host.ts';
 import { SERVER_ROOT } from '../state/paths.ts';
-import { removeUser, systemdController } from '../supervisor/systemd/controller.ts';
 import { ACCOUNT, APPS_GROUP, INSTALL_FOLDER, RUN_FOLDER, UNIT_FOLDER } from '../supervisor/systemd/names.ts';
 import { findUser } from '../system/accounts.ts';
 import { flushDisk } from '../system/disk.ts';

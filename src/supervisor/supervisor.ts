@@ -1,4 +1,4 @@
-import type { CronJob, UnitSettings } from '../apply/request.ts';
+import type { CronJob, UnitSettings } from '../spool/request.ts';
 import type { App } from '../state/app.ts';
 import type { Host } from '../state/host.ts';
 import type { Ownership } from '../system/files.ts';

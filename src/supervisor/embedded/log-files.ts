@@ -1,6 +1,6 @@
 import { appendFileSync } from 'node:fs';
 import { join } from 'node:path';
-import type { UnitSettings } from '../../apply/request.ts';
+import type { UnitSettings } from '../../spool/request.ts';
 import type { App } from '../../state/app.ts';
 import { processName } from '../../state/instances.ts';
 import { listFolder } from '../../system/files.ts';

@@ -1,9 +1,9 @@
 import { join } from 'node:path';
-import type { UnitSettings } from '../../apply/request.ts';
 import { EVERY_TYPE } from '../../env/values.ts';
+import type { UnitSettings } from '../../spool/request.ts';
 import type { App } from '../../state/app.ts';
+import { unitName } from '../../supervisor/systemd/names.ts';
 import { ensureFolder, readIfPresent, remove, writeAtomic } from '../../system/files.ts';
-import { unitName } from './names.ts';
 
 const dropInFolder = (app: App, instance: string): string =>
   `/run/systemd/system/${unitName(app, instance)}.d`;

@@ -1,15 +1,9 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import appUnit from '../../../systemd/paas-app@.service.mustache?raw';
-import type { UnitSettings } from '../../apply/request.ts';
+import type { UnitSettings } from '../../spool/request.ts';
 import type { App } from '../../state/app.ts';
-import { ensureSystemUser, findUser, requireUser } from '../../system/accounts.ts';
-import { exec, tryExec } from '../../system/exec.ts';
-import { remove, writeIfChanged } from '../../system/files.ts';
-import { render } from '../../text/template.ts';
-import type { Controller } from '../supervisor.ts';
-import { disownLeftovers, removeLeftovers } from './leftovers.ts';
-import { removeLimits, writeLimits } from './limits.ts';
+import type { Controller } from '../../supervisor/supervisor.ts';
 import {
   ACCOUNT,
   APPS_GROUP,
@@ -19,9 +13,15 @@ import {
   RUN_FOLDER,
   UNIT_FOLDER,
   unitName,
-} from './names.ts';
+} from '../../supervisor/systemd/names.ts';
+import { recordEndOfUid } from '../../supervisor/systemd/uids.ts';
+import { ensureSystemUser, findUser, requireUser } from '../../system/accounts.ts';
+import { exec, tryExec } from '../../system/exec.ts';
+import { remove, writeIfChanged } from '../../system/files.ts';
+import { render } from '../../text/template.ts';
+import { disownLeftovers, removeLeftovers } from './leftovers.ts';
+import { removeLimits, writeLimits } from './limits.ts';
 import { installTimers } from './timers.ts';
-import { recordEndOfUid } from './uids.ts';
 
 const units = (app: App, instances: string[]): string[] =>
   instances.map((instance) => unitName(app, instance));

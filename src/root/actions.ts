@@ -1,12 +1,14 @@
-import { assertTableLoaded } from '../firewall/table.ts';
-import { closedByUfw } from '../firewall/ufw.ts';
 import { foreignSites } from '../nginx/host-config.ts';
 import { findIntruders } from '../nginx/intruders.ts';
 import { rotateNginxLogs } from '../nginx/logs.ts';
+import type { Action } from '../spool/request.ts';
 import { describeSshd } from '../ssh/sshd-settings.ts';
 import type { App } from '../state/app.ts';
 import type { Controller } from '../supervisor/supervisor.ts';
 import { ensureLocalCertificate, removeUnusedCertificates } from './certificates.ts';
+import { assertTableLoaded } from './firewall/table.ts';
+import { closedByUfw } from './firewall/ufw.ts';
+import { followUsers, installWall, removeWall } from './firewall/walls.ts';
 import {
   addBuildFolder,
   dropBuildFolders,
@@ -15,7 +17,6 @@ import {
   removeFolders,
   sealFolders,
 } from './folders.ts';
-import type { Action } from './request.ts';
 import {
   changeCertificates,
   checkInstalledConfig,
@@ -24,7 +25,6 @@ import {
   publish,
   rewriteConfig,
 } from './routes.ts';
-import { followUsers, installWall, removeWall } from './walls.ts';
 
 /** An action that describes something returns that. */
 export async function carryOut(app: App, controller: Controller, action: Action): Promise<unknown> {

@@ -1,4 +1,4 @@
-import { findExecutable, SYSTEM_PATH, tryExec } from '../system/exec.ts';
+import { findExecutable, SYSTEM_PATH, tryExec } from '../../system/exec.ts';
 
 /** Those of these ports that ufw closes to everyone. A trial from the server itself passes it by. Needs root. */
 export async function closedByUfw(ports: number[]): Promise<number[]> {

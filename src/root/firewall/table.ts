@@ -1,14 +1,14 @@
 import { existsSync } from 'node:fs';
-import { PaasError } from '../errors.ts';
-import { appNamed, appsRecordedIn } from '../state/app.ts';
-import type { Host } from '../state/host.ts';
-import { ACCOUNT, appUser } from '../supervisor/systemd/names.ts';
-import { uidsByName } from '../system/accounts.ts';
-import { findExecutable, tryExec } from '../system/exec.ts';
-import { remove, writeIfChanged } from '../system/files.ts';
-import { render } from '../text/template.ts';
+import { PaasError } from '../../errors.ts';
+import { appNamed, appsRecordedIn } from '../../state/app.ts';
+import type { Host } from '../../state/host.ts';
+import { installedWall } from '../../state/wall.ts';
+import { ACCOUNT, appUser } from '../../supervisor/systemd/names.ts';
+import { uidsByName } from '../../system/accounts.ts';
+import { findExecutable, tryExec } from '../../system/exec.ts';
+import { remove, writeIfChanged } from '../../system/files.ts';
+import { render } from '../../text/template.ts';
 import template from './table.nft.mustache?raw';
-import { installedWall } from './wall.ts';
 
 const nft = (): string => findExecutable('nft') ?? 'nft';
 

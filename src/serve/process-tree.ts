@@ -5,8 +5,8 @@ import {
   readProcFile,
   sendSignal,
   withDescendants,
-} from '../../system/processes.ts';
-import { waitUntil } from '../../system/wait.ts';
+} from '../system/processes.ts';
+import { waitUntil } from '../system/wait.ts';
 
 export const TREE_VARIABLE = 'PAAS_PROCESS_TREE';
 

@@ -1,13 +1,13 @@
 import { join } from 'node:path';
 import timerUnit from '../../../systemd/paas-cron@.timer.mustache?raw';
-import type { CronJob, UnitSettings } from '../../apply/request.ts';
 import { onCalendar } from '../../schedule/calendar.ts';
+import type { CronJob, UnitSettings } from '../../spool/request.ts';
 import type { App } from '../../state/app.ts';
+import { cronUnit, UNIT_FOLDER } from '../../supervisor/systemd/names.ts';
 import { exec, tryExec } from '../../system/exec.ts';
 import { listFolder, readIfPresent, remove, writeAtomic } from '../../system/files.ts';
 import { render } from '../../text/template.ts';
 import { removeLimits, writeLimits } from './limits.ts';
-import { cronUnit, UNIT_FOLDER } from './names.ts';
 
 /** Leaves the app with exactly these timers. They are not enabled: `paas resume` starts them after a boot. */
 export async function installTimers(app: App, jobs: CronJob[], unit?: UnitSettings): Promise<void> {

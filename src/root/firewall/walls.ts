@@ -1,9 +1,9 @@
-import { loadTable } from '../firewall/table.ts';
-import type { Wall } from '../firewall/wall.ts';
-import type { App } from '../state/app.ts';
-import { writeState } from '../state/store.ts';
-import { removeForGood } from '../system/files.ts';
-import { readableByAccount } from './certificates.ts';
+import type { App } from '../../state/app.ts';
+import { writeState } from '../../state/store.ts';
+import type { Wall } from '../../state/wall.ts';
+import { removeForGood } from '../../system/files.ts';
+import { readableByAccount } from '../certificates.ts';
+import { loadTable } from './table.ts';
 
 export async function installWall(app: App, wall: Wall): Promise<void> {
   if (app.host.firewall !== 'on') return;

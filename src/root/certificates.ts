@@ -15,7 +15,6 @@ import {
   removeForGood,
   writeAtomic,
 } from '../system/files.ts';
-import { issueLocally } from '../tls/local-ca.ts';
 import {
   certificateFile,
   certificateFolder,
@@ -24,6 +23,7 @@ import {
   readBundle,
   type Source,
 } from '../tls/store.ts';
+import { issueLocally } from './local-ca.ts';
 
 /** For files that root writes and the paas account reads. */
 export function readableByAccount(host: Host): { mode: number; owner: Ownership } {

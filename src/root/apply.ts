@@ -1,13 +1,13 @@
 import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { explain, PaasError } from '../errors.ts';
+import { type Answer, Request, WAKE_REQUEST } from '../spool/request.ts';
 import { type App, appNamed } from '../state/app.ts';
 import type { Host } from '../state/host.ts';
 import { parseState, writeState } from '../state/store.ts';
 import type { Controller } from '../supervisor/supervisor.ts';
 import { tryExec } from '../system/exec.ts';
 import { carryOut } from './actions.ts';
-import { type Answer, Request, WAKE_REQUEST } from './request.ts';
 
 const MAX_REQUEST_BYTES = 4 * 1024 * 1024;
 const LINGER_MS = 2000;

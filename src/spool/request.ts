@@ -1,10 +1,10 @@
 import * as v from 'valibot';
-import { Wall } from '../firewall/wall.ts';
 import { HostName, Routing } from '../nginx/routing.ts';
 import { Calendar } from '../schedule/calendar.ts';
 import { Zone } from '../schedule/zone.ts';
 import { CronInstanceName, InstanceName } from '../state/instances.ts';
 import { AppName, Count } from '../state/names.ts';
+import { Wall } from '../state/wall.ts';
 
 /** The name of an empty request, whose only effect is that `apply` starts. */
 export const WAKE_REQUEST = 'wake';

@@ -1,14 +1,20 @@
 import { closeSync } from 'node:fs';
-import { explain } from '../../errors.ts';
-import type { Host } from '../../state/host.ts';
-import { exitStatus, start } from '../../system/exec.ts';
-import { remove } from '../../system/files.ts';
-import { openPipe } from '../../system/pipe.ts';
-import { inspect } from '../../system/processes.ts';
-import { sleep } from '../../system/wait.ts';
-import { MAX_LINE_BYTES } from '../supervisor.ts';
+import { explain } from '../errors.ts';
+import type { Host } from '../state/host.ts';
+import {
+  childFile,
+  type ChildRecord,
+  readChild,
+  recordedChildren,
+  writeChild,
+} from '../supervisor/embedded/records.ts';
+import { MAX_LINE_BYTES } from '../supervisor/supervisor.ts';
+import { exitStatus, start } from '../system/exec.ts';
+import { remove } from '../system/files.ts';
+import { openPipe } from '../system/pipe.ts';
+import { inspect } from '../system/processes.ts';
+import { sleep } from '../system/wait.ts';
 import { ProcessTree, TREE_VARIABLE } from './process-tree.ts';
-import { childFile, type ChildRecord, readChild, recordedChildren, writeChild } from './records.ts';
 
 const MAX_PAUSE_SECONDS = 60;
 const STABLE_AFTER_MS = 60_000;

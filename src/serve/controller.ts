@@ -1,14 +1,14 @@
 import { join } from 'node:path';
-import type { CronJob, UnitSettings } from '../../apply/request.ts';
-import { isDue } from '../../schedule/calendar.ts';
-import type { App } from '../../state/app.ts';
-import { type Host, paasCommand } from '../../state/host.ts';
-import { isCronInstance } from '../../state/instances.ts';
-import { currentUser } from '../../system/accounts.ts';
-import type { Controller, Owners } from '../supervisor.ts';
+import { isDue } from '../schedule/calendar.ts';
+import type { CronJob, UnitSettings } from '../spool/request.ts';
+import type { App } from '../state/app.ts';
+import { type Host, paasCommand } from '../state/host.ts';
+import { isCronInstance } from '../state/instances.ts';
+import { appendLogLine } from '../supervisor/embedded/log-files.ts';
+import { childId } from '../supervisor/embedded/records.ts';
+import type { Controller, Owners } from '../supervisor/supervisor.ts';
+import { currentUser } from '../system/accounts.ts';
 import { Child } from './child.ts';
-import { appendLogLine } from './log-files.ts';
-import { childId } from './records.ts';
 
 export class EmbeddedController implements Controller {
   private readonly children = new Map<string, Child>();

@@ -1,7 +1,7 @@
 import * as v from 'valibot';
-import type { App } from '../state/app.ts';
-import { AppName, Port } from '../state/names.ts';
-import { readState } from '../state/store.ts';
+import type { App } from './app.ts';
+import { AppName, Port } from './names.ts';
+import { readState } from './store.ts';
 
 /** Which of an app's ports are closed, and to whom they are not. */
 export const Wall = v.object({

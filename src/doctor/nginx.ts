@@ -1,7 +1,7 @@
 import * as v from 'valibot';
 import { assertNginxAnswers } from '../nginx/control.ts';
+import { assertNoIntruder, Intruders } from '../nginx/host/intruders.ts';
 import { routedApps } from '../nginx/installed.ts';
-import { assertNoIntruder, Intruders } from '../nginx/intruders.ts';
 import { ownAddresses } from '../nginx/probe.ts';
 import { type Miss, tryApp, tryNames } from '../rollout/reach.ts';
 import { askForHost, inquire } from '../spool/ask.ts';

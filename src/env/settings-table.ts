@@ -1,6 +1,6 @@
 import { ADDON_NAMES } from '../addons/kinds.ts';
-import { servableFile, staticPaths } from '../procfile/static-paths.ts';
 import { normalizeSchedule } from '../schedule/expression.ts';
+import { servableFile, staticPaths } from './static-paths.ts';
 import * as is from './values.ts';
 
 export interface Setting {

@@ -3,10 +3,10 @@ import type { Host } from '../state/host.ts';
 import { isRoot } from '../system/accounts.ts';
 import { ensureFolder, writeAtomic } from '../system/files.ts';
 import { render } from '../text/template.ts';
-import { openFilesLimit, wantedWorkerConnections } from './capacity.ts';
 import { nginxQuote } from './directives.ts';
+import { openFilesLimit, wantedWorkerConnections } from './host/capacity.ts';
 import { hostTypesFile } from './mime-types.ts';
-import template from './templates/standalone.conf.mustache?raw';
+import template from './standalone.conf.mustache?raw';
 
 const MODULES = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'];
 

@@ -1,3 +1,4 @@
+import { type StaticPath, staticPaths } from '../env/static-paths.ts';
 import { Expected, relativePath } from '../env/values.ts';
 import { FileError } from '../errors.ts';
 import { fromSixFields, normalizeSchedule } from '../schedule/expression.ts';
@@ -5,7 +6,6 @@ import type { ProcessType } from '../state/releases.ts';
 import { nearMiss } from '../text/suggest.ts';
 import type { Warn } from '../text/user-file.ts';
 import type { ProcfileEntry } from './parse.ts';
-import { type StaticPath, staticPaths } from './static-paths.ts';
 
 /** Entries that name what to serve and leave the server to a runtime. */
 const APP_SERVERS = ['wsgi', 'rwsgi', 'php'] as const;

@@ -1,7 +1,7 @@
+import { overlaps, placeOfTwin, type Site, Sites } from '../nginx/host/sites.ts';
 import { hostNames } from '../nginx/installed.ts';
 import { missToken, ownAddresses, portFor, type Scheme } from '../nginx/probe.ts';
 import type { RoutedApp } from '../nginx/routing.ts';
-import { overlaps, placeOfTwin, type Site, Sites } from '../nginx/sites.ts';
 import { inquire } from '../spool/ask.ts';
 import type { Host } from '../state/host.ts';
 

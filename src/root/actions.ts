@@ -1,5 +1,5 @@
-import { foreignSites } from '../nginx/host-config.ts';
-import { findIntruders } from '../nginx/intruders.ts';
+import { foreignSites } from '../nginx/host/config.ts';
+import { findIntruders } from '../nginx/host/intruders.ts';
 import { rotateNginxLogs } from '../nginx/logs.ts';
 import type { Action } from '../spool/request.ts';
 import { describeSshd } from '../ssh/sshd-settings.ts';

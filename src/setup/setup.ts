@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { PaasError } from '../errors.ts';
-import { assertNoIntruder, findIntruders } from '../nginx/intruders.ts';
+import { assertNoIntruder, findIntruders } from '../nginx/host/intruders.ts';
 import { readKeyFiles } from '../ssh/public-key.ts';
 import { DEFAULT_APP_PORTS, findHost, saveHost, toHost } from '../state/host.ts';
 import { SERVER_ROOT } from '../state/paths.ts';
@@ -14,7 +14,7 @@ import { Reporter } from '../text/reporter.ts';
 import { allowSudoToApps, createAccount } from './account.ts';
 import { setUpFirewall, wantedFirewall } from './firewall.ts';
 import { createFolders } from './folders.ts';
-import { assertNginxValid, connectNginx, inspectNginx } from './nginx.ts';
+import { assertNginxValid, connectNginx, inspectNginx } from './nginx/connect.ts';
 import { assertRecentNode, provideNode } from './node.ts';
 import { connectOffsite, wantedOffsite } from './offsite.ts';
 import { type HostOptions, outsideServices } from './options.ts';

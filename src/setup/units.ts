@@ -9,7 +9,7 @@ import nginxService from '../../systemd/paas-nginx.service.mustache?raw';
 import resumeService from '../../systemd/paas-resume.service.mustache?raw';
 import buildsSlice from '../../systemd/paasbuilds.slice?raw';
 import tmpfiles from '../../systemd/tmpfiles.conf.mustache?raw';
-import { USUAL_CONFIG_FILE } from '../nginx/host-config.ts';
+import { USUAL_CONFIG_FILE } from '../nginx/host/config.ts';
 import { loadCommand } from '../root/firewall/table.ts';
 import { type Host, paasCommand } from '../state/host.ts';
 import { ACCOUNT, UNIT_FOLDER, WAITING_UNITS } from '../supervisor/systemd/names.ts';

@@ -2,8 +2,8 @@ import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import fc from 'fast-check';
 import { afterAll, expect, test } from 'vitest';
-import { foreignSites, inside, readHostConfig, sharedSettings } from '../../src/nginx/host-config.ts';
-import { isCatchAll, overlaps } from '../../src/nginx/sites.ts';
+import { foreignSites, inside, readHostConfig, sharedSettings } from '../../src/nginx/host/config.ts';
+import { isCatchAll, overlaps } from '../../src/nginx/host/sites.ts';
 import { awkwardText, forAll } from '../support/properties.js';
 import { scratch } from '../support/shell.js';
 

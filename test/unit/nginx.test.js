@@ -6,7 +6,7 @@ import { printDirectives } from '../../src/nginx/directives.ts';
 import { DOLLAR, expandInclude } from '../../src/nginx/include/expand.ts';
 import { parseNginx } from '../../src/nginx/include/parse.ts';
 import { assertSafe } from '../../src/nginx/include/rules.ts';
-import { listeners } from '../../src/nginx/listen.ts';
+import { listeners } from '../../src/nginx/render/listen.ts';
 import { directoryFor } from '../../src/tls/orders.ts';
 import { awkwardText, forAll } from '../support/properties.js';
 

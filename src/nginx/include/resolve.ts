@@ -2,8 +2,8 @@ import { posix } from 'node:path';
 import { FileError } from '../../errors.ts';
 import { isWithin } from '../../text/paths.ts';
 import { directive, type Directive, escapeRegex, override } from '../directives.ts';
+import { dotGuard, filesAt, PRIVATE_GUARD } from '../render/static-files.ts';
 import { type HasData, locateFolder, type Place, type RoutedApp, type Routing } from '../routing.ts';
-import { dotGuard, filesAt, PRIVATE_GUARD } from '../static-files.ts';
 import { OWN_UPSTREAM } from './expand.ts';
 import { assertSafe, refusal } from './rules.ts';
 

@@ -1,20 +1,20 @@
 import { readFileSync, realpathSync, statSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { join } from 'node:path';
+import { masterPid } from '../../nginx/control.ts';
+import type { Directive } from '../../nginx/directives.ts';
 import {
   openFilesLimit,
   requestsPerApp,
   WANTED_OPEN_FILES,
   wantedWorkerConnections,
-} from '../nginx/capacity.ts';
-import { masterPid } from '../nginx/control.ts';
-import type { Directive } from '../nginx/directives.ts';
-import { argsOf, hostConfigOf, inside } from '../nginx/host-config.ts';
-import type { Host } from '../state/host.ts';
-import { UNIT_FOLDER } from '../supervisor/systemd/names.ts';
-import { exec, tryExec } from '../system/exec.ts';
-import { writeAtomic } from '../system/files.ts';
-import { installDropIn, removeDropIn } from './drop-ins.ts';
+} from '../../nginx/host/capacity.ts';
+import { argsOf, hostConfigOf, inside } from '../../nginx/host/config.ts';
+import type { Host } from '../../state/host.ts';
+import { UNIT_FOLDER } from '../../supervisor/systemd/names.ts';
+import { exec, tryExec } from '../../system/exec.ts';
+import { writeAtomic } from '../../system/files.ts';
+import { installDropIn, removeDropIn } from '../drop-ins.ts';
 
 const DROP_IN = join(UNIT_FOLDER, 'nginx.service.d/paas.conf');
 const NGINX_DEFAULT_CONNECTIONS = 512;

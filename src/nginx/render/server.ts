@@ -1,12 +1,12 @@
 import { join } from 'node:path';
-import type { Host } from '../state/host.ts';
+import type { Host } from '../../state/host.ts';
+import { block, directive, type Directive, override, unlessChosen, when } from '../directives.ts';
+import { typesFile, withAddedTypes } from '../mime-types.ts';
+import { CHALLENGES, TOKEN_FILE } from '../probe.ts';
+import type { RoutedApp } from '../routing.ts';
 import { accessRules, guards } from './access.ts';
-import { block, directive, type Directive, override, unlessChosen, when } from './directives.ts';
 import { appLocations } from './locations.ts';
-import { typesFile, withAddedTypes } from './mime-types.ts';
-import { CHALLENGES, TOKEN_FILE } from './probe.ts';
 import { BODY_SINK_LOCATION, proxySettings } from './proxy.ts';
-import type { RoutedApp } from './routing.ts';
 import { PRIVATE_GUARD } from './static-files.ts';
 
 /** An app at one path of one name. */

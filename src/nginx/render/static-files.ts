@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { DOT_NAME } from '../env/values.ts';
+import { DOT_NAME } from '../../env/values.ts';
 import {
   block,
   type Directive,
@@ -9,8 +9,8 @@ import {
   setsCacheControl,
   unlessChosen,
   when,
-} from './directives.ts';
-import { currentLink, type Place, PRIVATE_PATH, type RoutedApp, type Routing } from './routing.ts';
+} from '../directives.ts';
+import { currentLink, type Place, PRIVATE_PATH, type RoutedApp, type Routing } from '../routing.ts';
 
 /** First in every location that reads files. A rewrite can bring back the `..` that nginx had removed. */
 export const PRIVATE_GUARD = when(

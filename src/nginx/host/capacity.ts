@@ -1,4 +1,4 @@
-import { readProcFile } from '../system/processes.ts';
+import { readProcFile } from '../../system/processes.ts';
 
 export const WANTED_OPEN_FILES = 65536;
 /** Two for each of a thousand apps. */

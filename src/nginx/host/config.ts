@@ -1,10 +1,10 @@
 import { readFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import picomatch from 'picomatch';
-import type { Host } from '../state/host.ts';
-import { listFolder } from '../system/files.ts';
-import type { Directive } from './directives.ts';
-import { parseNginx } from './include/parse.ts';
+import type { Host } from '../../state/host.ts';
+import { listFolder } from '../../system/files.ts';
+import type { Directive } from '../directives.ts';
+import { parseNginx } from '../include/parse.ts';
 import type { Site } from './sites.ts';
 
 export const USUAL_CONFIG_FILE = '/etc/nginx/nginx.conf';

@@ -1,6 +1,6 @@
-import type { Host } from '../state/host.ts';
-import { type Directive, directive, escapeRegex } from './directives.ts';
-import type { RoutedApp } from './routing.ts';
+import type { Host } from '../../state/host.ts';
+import { type Directive, directive, escapeRegex } from '../directives.ts';
+import type { RoutedApp } from '../routing.ts';
 
 export const NAME_BUCKET_SIZE = 512;
 /** Node takes 16 kB of headers, and nginx by itself 8 kB in a line. */

@@ -1,7 +1,7 @@
-import { digest } from '../text/digest.ts';
+import { digest } from '../../text/digest.ts';
+import { block, type Directive, directive, jumpTo, override, when } from '../directives.ts';
+import { OWN_UPSTREAM } from '../include/expand.ts';
 import { cacheRules } from './cache.ts';
-import { block, type Directive, directive, jumpTo, override, when } from './directives.ts';
-import { OWN_UPSTREAM } from './include/expand.ts';
 import { proxyToApp, timeouts } from './proxy.ts';
 import type { MountedApp } from './server.ts';
 import { staticLocations } from './static-files.ts';

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
-import { explain, PaasError } from '../errors.ts';
-import { assertValid, masterPid } from '../nginx/control.ts';
+import { explain, PaasError } from '../../errors.ts';
+import { assertValid, masterPid } from '../../nginx/control.ts';
 import {
   argsOf,
   hostConfigOf,
@@ -8,15 +8,15 @@ import {
   readHostConfig,
   sharedSettings,
   USUAL_CONFIG_FILE,
-} from '../nginx/host-config.ts';
-import { configFor, isPublished, publish, rewriteConfig } from '../root/routes.ts';
-import { type Host, type HostSettings, saveHost } from '../state/host.ts';
-import { findGroup, findUser } from '../system/accounts.ts';
-import { exec, findExecutable, tryExec } from '../system/exec.ts';
-import { readIfPresent, remove, writeAtomic, writeIfChanged } from '../system/files.ts';
-import { canListen } from '../system/sockets.ts';
-import { waitUntil } from '../system/wait.ts';
-import { measureRequestsPerApp, raiseNginxLimits } from './nginx-limits.ts';
+} from '../../nginx/host/config.ts';
+import { configFor, isPublished, publish, rewriteConfig } from '../../root/routes.ts';
+import { type Host, type HostSettings, saveHost } from '../../state/host.ts';
+import { findGroup, findUser } from '../../system/accounts.ts';
+import { exec, findExecutable, tryExec } from '../../system/exec.ts';
+import { readIfPresent, remove, writeAtomic, writeIfChanged } from '../../system/files.ts';
+import { canListen } from '../../system/sockets.ts';
+import { waitUntil } from '../../system/wait.ts';
+import { measureRequestsPerApp, raiseNginxLimits } from './limits.ts';
 
 /** Named to come last: nginx gives unknown names to the first site, and that must not change. */
 export const INCLUDE_FILES = [

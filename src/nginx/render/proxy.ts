@@ -1,7 +1,7 @@
-import type { Slot } from '../state/names.ts';
-import { block, type Directive, directive, hostAndPort, override, when } from './directives.ts';
-import { OWN_UPSTREAM } from './include/expand.ts';
-import { currentLink, type RoutedApp, type Routing, SLOT_B_MARKER, SLOT_ROOT } from './routing.ts';
+import type { Slot } from '../../state/names.ts';
+import { block, type Directive, directive, hostAndPort, override, when } from '../directives.ts';
+import { OWN_UPSTREAM } from '../include/expand.ts';
+import { currentLink, type RoutedApp, type Routing, SLOT_B_MARKER, SLOT_ROOT } from '../routing.ts';
 import type { MountedApp } from './server.ts';
 import { forwardedHeaders } from './visitor.ts';
 

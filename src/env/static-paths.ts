@@ -6,7 +6,7 @@ import {
   SERVABLE_PATH,
   URL_PREFIX,
   withoutClosingSlashes,
-} from '../env/values.ts';
+} from './values.ts';
 
 export interface StaticPath {
   /** Without a closing slash; the top is the empty string. */

@@ -1,5 +1,5 @@
-import { type Directive, directive, escapeRegex, when } from './directives.ts';
-import type { RoutedApp } from './routing.ts';
+import { type Directive, directive, escapeRegex, when } from '../directives.ts';
+import type { RoutedApp } from '../routing.ts';
 import { admitted, proxyTrust, visitorScheme } from './visitor.ts';
 
 /** Checks that end a request before it reaches the app or its files. */

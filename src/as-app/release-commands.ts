@@ -1,5 +1,5 @@
-import { assertSucceeded } from '../build/broken-scripts.ts';
 import type { Change } from '../change/change.ts';
+import { assertSucceeded } from '../change/failure.ts';
 import { processEnvironment } from '../plan/environment.ts';
 import { jobPort } from '../plan/formation.ts';
 import type { App } from '../state/app.ts';

@@ -1,12 +1,10 @@
 import { basename } from 'node:path';
 import { appScript } from '../as-app/app-user.ts';
 import type { Change } from '../change/change.ts';
-import { PaasError } from '../errors.ts';
 import { workingFolder } from '../state/paths.ts';
 import { shellJoin, shellQuote } from '../text/shell.ts';
 import type { Source } from './source/source.ts';
 
-const KILLED = 137;
 const MAX_SCRIPTS = 500;
 const MAX_NAMED = 10;
 const SHELL_SCRIPT = /\.(ba)?sh$|(^|\/)(\.profile|gradlew|mvnw)$/;
@@ -15,20 +13,6 @@ const SHELL_SCRIPT = /\.(ba)?sh$|(^|\/)(\.profile|gradlew|mvnw)$/;
 const WITH_WINDOWS_ENDS = `cd "$1" && shift && for file; do
   case $(head -c 500 "./$file" | head -n 1) in *"$(printf '\\r')") printf '%s\\0' "$file" ;; esac
 done`;
-
-export const KILLED_CAUSE = 'It was killed, probably for lack of memory.';
-
-/** Something of the app's ran, and failed. */
-export class CommandFailed extends PaasError {}
-
-export function assertSucceeded(what: string, status: number): void {
-  if (status === 0) return;
-  const hint =
-    status === KILLED
-      ? `${KILLED_CAUSE} Stop other apps during the build, or give the server more memory or swap.`
-      : 'Its output is above.';
-  throw new CommandFailed(`${what} failed with status ${status}`, hint);
-}
 
 /** Names the scripts that cannot run as they are. The shell's own words for these faults mislead. */
 export async function warnOfBrokenScripts(

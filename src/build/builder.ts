@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { runJob, WIPE } from '../as-app/app-user.ts';
 import type { Attempt } from '../change/attempt.ts';
+import { assertSucceeded } from '../change/failure.ts';
 import type { Settings } from '../env/settings.ts';
 import { PaasError } from '../errors.ts';
 import type { Tree } from '../git/tree.ts';
@@ -16,7 +17,6 @@ import { findExecutable, SYSTEM_PATH } from '../system/exec.ts';
 import { readIfPresent } from '../system/files.ts';
 import { digest } from '../text/digest.ts';
 import type { Reporter, Write } from '../text/reporter.ts';
-import { assertSucceeded } from './broken-scripts.ts';
 import type { Source } from './source/source.ts';
 import type { WorkTree } from './work-tree.ts';
 

@@ -100,7 +100,7 @@ export async function change<T>(
   work: (change: Change) => Promise<T>,
   report = new Reporter(),
 ): Promise<T> {
-  const { changeApp } = await import('../change/change.ts');
+  const { changeApp } = await import('../rollout/change-app.ts');
   return changeApp({ app: call.app, access: call.access, what: call.verb, report }, work);
 }
 

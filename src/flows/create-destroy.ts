@@ -2,12 +2,13 @@ import { existsSync, renameSync } from 'node:fs';
 import { ADDON_NAMES } from '../addons/kinds.ts';
 import { stopAddons } from '../addons/servers.ts';
 import { appScript, WIPE } from '../as-app/app-user.ts';
-import { type Change, changeApp } from '../change/change.ts';
+import type { Change } from '../change/change.ts';
 import { scheduleCron } from '../cron/jobs.ts';
 import { anyObjectId } from '../git/damage.ts';
 import { initRepo, previewBranch, setRef } from '../git/repo.ts';
 import { assertNginxAnswers } from '../nginx/control.ts';
 import { hostNames, readRouted } from '../nginx/installed.ts';
+import { changeApp } from '../rollout/change-app.ts';
 import { stopNow } from '../rollout/retire.ts';
 import { ask } from '../spool/ask.ts';
 import {

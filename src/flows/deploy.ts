@@ -1,6 +1,6 @@
 import { ensureAddons } from '../addons/servers.ts';
 import { hasTask, runTask } from '../as-app/release-commands.ts';
-import { CommandFailed, warnOfBrokenScripts } from '../build/broken-scripts.ts';
+import { warnOfBrokenScripts } from '../build/broken-scripts.ts';
 import { buildSource, flushBuild } from '../build/build.ts';
 import { checkOut } from '../build/checkout.ts';
 import { withoutDownloads } from '../build/downloads.ts';
@@ -10,6 +10,7 @@ import { checkStaticFolders } from '../build/static-folders.ts';
 import { WorkTree } from '../build/work-tree.ts';
 import { type Attempt, attemptRelease } from '../change/attempt.ts';
 import type { Change } from '../change/change.ts';
+import { CommandFailed } from '../change/failure.ts';
 import { PaasError } from '../errors.ts';
 import { planFormation } from '../plan/formation.ts';
 import { pusherOf } from '../rollout/claims.ts';

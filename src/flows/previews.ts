@@ -1,11 +1,12 @@
 import { join } from 'node:path';
-import { type Change, changeApp } from '../change/change.ts';
+import type { Change } from '../change/change.ts';
 import { ensureSoundRepo } from '../change/sound-repo.ts';
 import { readSettings } from '../env/settings.ts';
 import { SETTINGS } from '../env/settings-table.ts';
 import { explain, PaasError } from '../errors.ts';
 import { formatOfId, setObjectFormat } from '../git/object-format.ts';
 import { PREVIEW_REFS, setRef } from '../git/repo.ts';
+import { changeApp } from '../rollout/change-app.ts';
 import { type App, appExists, appNamed, type AppState, previewsOf, readAppState } from '../state/app.ts';
 import { isAppName, parentOf, PREVIEW_SEPARATOR, type Variables } from '../state/names.ts';
 import { liveRecord } from '../state/releases.ts';

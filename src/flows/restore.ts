@@ -16,6 +16,7 @@ import type { Change } from '../change/change.ts';
 import { ensureSoundRepo } from '../change/sound-repo.ts';
 import { explain, PaasError } from '../errors.ts';
 import { isConnected, markSound } from '../git/damage.ts';
+import { withClaims } from '../rollout/claims.ts';
 import { settle } from '../rollout/settle.ts';
 import { appExists, type AppState, persistedPaths, readAppState, writeAppState } from '../state/app.ts';
 import { typed } from '../state/host.ts';
@@ -145,7 +146,7 @@ async function loadAndCommit(
   await flushData(app);
   const current = readAppState(app);
   const next: AppState = {
-    ...restoredState(incoming, current, set.manifest),
+    ...withClaims(incoming, current, restoredState(incoming, current, set.manifest)),
     restore: { phase: 'committed' },
     restoredAt: new Date().toISOString(),
   };

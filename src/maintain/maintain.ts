@@ -1,11 +1,12 @@
 import { dropExpiredData, hasExpiredData } from '../backup/restore/switch.ts';
 import { isBackupDue } from '../backup/schedule.ts';
-import { changeApp, runningChange, unattended } from '../change/change.ts';
+import { runningChange, unattended } from '../change/change.ts';
 import { explain } from '../errors.ts';
 import { destroyApp } from '../flows/create-destroy.ts';
 import { previewExpiry } from '../flows/previews.ts';
 import { readRouted } from '../nginx/installed.ts';
 import { oversizedNginxLogs } from '../nginx/logs.ts';
+import { changeApp } from '../rollout/change-app.ts';
 import { ask } from '../spool/ask.ts';
 import { type App, appExists, listApps } from '../state/app.ts';
 import { audit } from '../state/audit.ts';

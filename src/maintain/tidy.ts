@@ -1,7 +1,8 @@
 import { existsSync } from 'node:fs';
 import { appScript } from '../as-app/app-user.ts';
-import { recover, unattended } from '../change/change.ts';
+import { unattended } from '../change/change.ts';
 import { explain } from '../errors.ts';
+import { recover } from '../rollout/change-app.ts';
 import { finishRetiring } from '../rollout/retire.ts';
 import { settle } from '../rollout/settle.ts';
 import { MAKE_SPARE } from '../runtimes/javascript/node-modules.ts';

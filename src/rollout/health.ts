@@ -1,5 +1,5 @@
-import { KILLED_CAUSE } from '../build/broken-scripts.ts';
 import type { Change } from '../change/change.ts';
+import { KILLED_CAUSE } from '../change/failure.ts';
 import type { Formation } from '../plan/formation.ts';
 import { webAddress } from '../plan/routing.ts';
 import type { App } from '../state/app.ts';

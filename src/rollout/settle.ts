@@ -9,10 +9,11 @@ import { ensureSoundRepo } from '../change/sound-repo.ts';
 import { scheduleCron } from '../cron/jobs.ts';
 import { explain } from '../errors.ts';
 import { pendingPushFile, undoPendingPush } from '../git/transport.ts';
+import { settingsOf } from '../plan/environment.ts';
 import { planFormation } from '../plan/formation.ts';
 import { ask } from '../spool/ask.ts';
-import { type AppState, readAppState } from '../state/app.ts';
-import { activeInstances, isWeb, without } from '../state/instances.ts';
+import { type App, type AppState, readAppState } from '../state/app.ts';
+import { activeInstances, isWeb, readInstances, without } from '../state/instances.ts';
 import { liveRecord, type LiveRecord } from '../state/releases.ts';
 import { waitUntilListening } from './health.ts';
 import { relink } from './persist/persist.ts';
@@ -24,7 +25,8 @@ export async function settle(change: Change): Promise<void> {
   const { app } = change;
   // A restore that has taken effect is finished before anything starts. Another is removed once its processes are.
   const phase = readAppState(app).restore?.phase;
-  if (phase === 'committed') await (await import('../backup/restore/switch.ts')).finishRestore(change);
+  if (phase === 'committed')
+    await (await import('../backup/restore/switch.ts')).finishRestore(change, () => endEarlierReleases(app));
   const state = readAppState(app);
   const live = liveRecord(app, state);
   closeOpenRecords(app, state);
@@ -38,6 +40,17 @@ export async function settle(change: Change): Promise<void> {
     await undoPendingPush(app.paths.repo, live && { ref: `refs/heads/${state.branch}`, commit: live.commit });
   }
   if (addonFailure) throw addonFailure;
+}
+
+async function endEarlierReleases(app: App): Promise<void> {
+  const live = liveRecord(app, readAppState(app))?.release;
+  const old = readInstances(app).filter(({ release }) => release !== live?.number);
+  const active = retire(
+    app,
+    old.filter(({ retired }) => !retired),
+    live ? settingsOf(live).PAAS_DRAIN_TIMEOUT : 0,
+  );
+  await finishRetiring(app, [...old.filter(({ retired }) => retired), ...active], { hurry: true });
 }
 
 async function settleProcesses(change: Change, state: AppState, live: LiveRecord | undefined): Promise<void> {

@@ -3,7 +3,6 @@ import { readSource } from '../../build/source/source.ts';
 import type { Change } from '../../change/change.ts';
 import { takenMount } from '../../nginx/installed.ts';
 import { mountsOf } from '../../plan/routing.ts';
-import { withClaims } from '../../rollout/claims.ts';
 import { type App, appNamed, type AppState, listApps, readAppState } from '../../state/app.ts';
 import { isAppName, type Variables } from '../../state/names.ts';
 import { portHolder } from '../../state/ports.ts';
@@ -52,7 +51,7 @@ export function restoredState(change: Change, current: AppState, manifest: Manif
     report.info(`${followed.join(', ')} named where the data was, and now names where it is.`);
   const staysClosed = Object.keys(manifest.users).length === 0 && Object.keys(current.users).length > 0;
   if (staysClosed) report.info('The backup has no basic auth, and the app keeps the one that it has.');
-  return withClaims(change, current, {
+  return {
     ...current,
     config,
     previewConfig: followData(manifest.previewConfig, from, to),
@@ -60,7 +59,7 @@ export function restoredState(change: Change, current: AppState, manifest: Manif
     branch: manifest.branch,
     users: staysClosed ? current.users : manifest.users,
     staged: null,
-  });
+  };
 }
 
 /** An empty value overrides ENV, and so brings back the default. */

@@ -10,12 +10,8 @@ import { ensureSoundRepo } from '../../change/sound-repo.ts';
 import { PaasError } from '../../errors.ts';
 import { markSound } from '../../git/damage.ts';
 import { setDefaultBranch } from '../../git/repo.ts';
-import { settingsOf } from '../../plan/environment.ts';
-import { finishRetiring, retire } from '../../rollout/retire.ts';
 import { ask } from '../../spool/ask.ts';
 import { type App, readAppState, writeAppState } from '../../state/app.ts';
-import { readInstances } from '../../state/instances.ts';
-import { liveRecord } from '../../state/releases.ts';
 import { readState, writeState } from '../../state/store.ts';
 import { flushDisk } from '../../system/disk.ts';
 import { remove, removeForGood } from '../../system/files.ts';
@@ -50,23 +46,15 @@ const sweep = (app: App): Promise<string> =>
  * The restored release already serves, from the folder that its data was loaded into. Once nothing uses the old data,
  * the new takes over its paths. Sooner would not do: SQLite, for one, finds a database's journal by path.
  */
-export async function finishRestore(change: Change): Promise<void> {
+export async function finishRestore(change: Change, endOldProcesses: () => Promise<void>): Promise<void> {
   const { app } = change;
-  const state = readAppState(app);
   const plan = readState(app.paths.restorePlan, Plan);
   const addons = readState(app.paths.draftAddons, v.object({ addons: v.array(Addon) }))?.addons;
   if (!plan || !addons)
     throw new PaasError(`${app.paths.restorePlan} or ${app.paths.draftAddons} is missing`);
   await ensureProvisioned(app);
 
-  const live = liveRecord(app, state)?.release;
-  const old = readInstances(app).filter(({ release }) => release !== live?.number);
-  const active = retire(
-    app,
-    old.filter(({ retired }) => !retired),
-    live ? settingsOf(live).PAAS_DRAIN_TIMEOUT : 0,
-  );
-  await finishRetiring(app, [...old.filter(({ retired }) => retired), ...active], { hurry: true });
+  await endOldProcesses();
   await stopAddons(app, ADDON_NAMES, addons);
   const folders = [plan.incoming, plan.replaced].map((set) => folderOf(app, set));
   await appScript(app, `${moveLeavingLink}\n${swap}`, app.paths.dataGate, ...folders);

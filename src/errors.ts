@@ -15,6 +15,9 @@ export class FileError extends PaasError {
   }
 }
 
+/** Thrown by the parser of a value; the message completes "NAME must be …". */
+export class Expected extends Error {}
+
 export class CancelledError extends PaasError {}
 
 /** Ends the command with a status whose cause is already on the user's screen. */

@@ -1,4 +1,3 @@
-import type { PartName } from '../backup/archive/manifest.ts';
 import type { Host } from '../state/host.ts';
 
 /**
@@ -17,15 +16,21 @@ export interface AddonKind {
   serve: string;
   isReady: string;
   /** The scripts that write its parts of a backup. They compress nothing if UNCOMPRESSED is set. */
-  dumps: Partial<Record<PartName, string>>;
+  dumps: Record<string, string>;
   loads: LoadStep[];
 }
 
 /** Reads a part from stdin, if the archive has it. What it prints is shown as a warning. */
 export interface LoadStep {
-  part: PartName;
+  part: string;
   when: 'stopped' | 'running';
   script: string;
   /** Only for an archive without this part. */
-  unless?: PartName;
+  unless?: string;
+}
+
+/** The parts of an archive that is being restored. */
+export interface Dumps {
+  has(part: string): boolean;
+  read(part: string, options: { forTheLastTime: boolean }): AsyncIterable<Buffer>;
 }

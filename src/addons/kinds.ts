@@ -1,12 +1,9 @@
 import { PaasError } from '../errors.ts';
 import type { Host } from '../state/host.ts';
+import type { AddonName } from '../state/names.ts';
 import type { AddonKind } from './kind.ts';
 import { postgres } from './postgres.ts';
 import { redis } from './redis.ts';
-
-export const ADDON_NAMES = ['postgres', 'redis'] as const;
-
-export type AddonName = (typeof ADDON_NAMES)[number];
 
 export const ADDONS: Record<AddonName, AddonKind> = { postgres, redis };
 

@@ -1,8 +1,8 @@
 import * as v from 'valibot';
 import type { App } from '../state/app.ts';
-import { Port, type Variables } from '../state/names.ts';
+import { ADDON_NAMES, type AddonName, Port, type Variables } from '../state/names.ts';
 import { readState, writeState } from '../state/store.ts';
-import { ADDON_NAMES, type AddonName, ADDONS } from './kinds.ts';
+import { ADDONS } from './kinds.ts';
 
 export const Addon = v.object({
   name: v.picklist(ADDON_NAMES),

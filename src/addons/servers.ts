@@ -3,13 +3,13 @@ import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { appScript, asApp, ensureProvisioned, WIPE } from '../as-app/app-user.ts';
 import { writeLaunchScript } from '../as-app/launch-script.ts';
-import type { StagedParts } from '../backup/archive/staged-parts.ts';
 import type { Change } from '../change/change.ts';
 import { explain, PaasError } from '../errors.ts';
 import { settingsOf } from '../plan/environment.ts';
 import { unitSettings } from '../plan/unit-settings.ts';
 import { ask } from '../spool/ask.ts';
 import { type App, readAppState } from '../state/app.ts';
+import type { AddonName } from '../state/names.ts';
 import { assignPorts } from '../state/ports.ts';
 import { liveRecord } from '../state/releases.ts';
 import { haveStopped, supervisorOf } from '../supervisor/index.ts';
@@ -17,7 +17,8 @@ import { feed } from '../system/exec.ts';
 import { remove } from '../system/files.ts';
 import { accepts } from '../system/sockets.ts';
 import { waitUntil } from '../system/wait.ts';
-import { type AddonName, ADDONS, assertInstalled } from './kinds.ts';
+import type { Dumps } from './kind.ts';
+import { ADDONS, assertInstalled } from './kinds.ts';
 import { type Addon, addonInstance, bothInstances, readAddons, writeAddons } from './records.ts';
 
 const READY_TIMEOUT_MS = 60_000;
@@ -111,7 +112,7 @@ export async function ensureAddons(change: Change, names: readonly AddonName[] =
 export async function createAddon(
   { app, report, signal }: Change,
   name: AddonName,
-  { beside, parts }: { beside?: Addon; parts?: StagedParts } = {},
+  { beside, parts }: { beside?: Addon; parts?: Dumps } = {},
 ): Promise<void> {
   assertInstalled(app.host, name);
   await ensureProvisioned(app);

@@ -8,7 +8,7 @@ import { type App, persistedPaths, readAppState } from '../state/app.ts';
 import { liveRecord } from '../state/releases.ts';
 import type { Warn } from '../text/user-file.ts';
 import { folderPart } from './archive/folder-part.ts';
-import { FOLDER_PARTS, type Manifest, type PartName } from './archive/manifest.ts';
+import { FOLDER_PARTS, type Manifest } from './archive/manifest.ts';
 import { packRepo } from './archive/repo-part.ts';
 import type { Part } from './archive/write.ts';
 import { waitForRestoredData } from './restore/pending.ts';
@@ -65,11 +65,7 @@ export async function withBackup(
     return { ...part, argv: asApp(app, part.argv), onNote: warn };
   });
   const dumps = (manifest.places?.addons ?? []).flatMap((addon) =>
-    Object.entries(ADDONS[addon.name].dumps).map(([name, script]) => ({
-      addon,
-      name: name as PartName,
-      script,
-    })),
+    Object.entries(ADDONS[addon.name].dumps).map(([name, script]) => ({ addon, name, script })),
   );
   const addDumps = ([dump, ...rest]: typeof dumps, parts: Part[]): Promise<void> => {
     if (!dump) return write({ manifest, parts, confirm });

@@ -1,8 +1,9 @@
-import { ADDON_NAMES, type AddonName, ADDONS } from '../addons/kinds.ts';
+import { ADDONS } from '../addons/kinds.ts';
 import { readAddons, withDraftAddons, writeAddons } from '../addons/records.ts';
 import { oneOf } from '../env/values.ts';
 import { PaasError } from '../errors.ts';
 import { readAppState } from '../state/app.ts';
+import { ADDON_NAMES, type AddonName } from '../state/names.ts';
 import { remove } from '../system/files.ts';
 import { table } from '../text/format.ts';
 import {

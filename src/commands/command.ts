@@ -1,6 +1,6 @@
 import type { Change } from '../change/change.ts';
-import { counts, Expected, type Parser } from '../env/values.ts';
-import { PaasError } from '../errors.ts';
+import { counts, type Parser } from '../env/values.ts';
+import { Expected, PaasError } from '../errors.ts';
 import type { Access } from '../ssh/access.ts';
 import type { App } from '../state/app.ts';
 import type { Host } from '../state/host.ts';

@@ -1,7 +1,7 @@
 import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
-import { acmeDirectory, Expected, hostName, integer, matching, type Parser, text } from '../env/values.ts';
-import { errorText, ExitStatus, PaasError } from '../errors.ts';
+import { acmeDirectory, hostName, integer, matching, type Parser, text } from '../env/values.ts';
+import { errorText, ExitStatus, Expected, PaasError } from '../errors.ts';
 import type { HostOptions } from '../setup/options.ts';
 import { appExists, appNamed } from '../state/app.ts';
 import { loadHost } from '../state/host.ts';

@@ -3,11 +3,11 @@ import { assertNginxAnswers } from '../nginx/control.ts';
 import { assertNoIntruder, Intruders } from '../nginx/host/intruders.ts';
 import { routedApps } from '../nginx/installed.ts';
 import { ownAddresses } from '../nginx/probe.ts';
+import { DEFAULT_NAME } from '../nginx/routing.ts';
 import { type Miss, tryApp, tryNames } from '../rollout/reach.ts';
 import { askForHost, inquire } from '../spool/ask.ts';
 import type { Host } from '../state/host.ts';
 import { forEachAtMost } from '../system/wait.ts';
-import { DEFAULT_NAME } from '../tls/store.ts';
 import type { Fault } from './finding.ts';
 
 const APPS_AT_ONCE = 16;

@@ -1,5 +1,5 @@
-import { ADDON_NAMES } from '../addons/kinds.ts';
 import { normalizeSchedule } from '../schedule/expression.ts';
+import { ADDON_NAMES } from '../state/names.ts';
 import { servableFile, staticPaths } from './static-paths.ts';
 import * as is from './values.ts';
 

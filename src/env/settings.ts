@@ -1,8 +1,7 @@
-import { PaasError } from '../errors.ts';
+import { Expected, PaasError } from '../errors.ts';
 import type { Variables } from '../state/names.ts';
 import type { EnvEntry } from '../state/releases.ts';
 import { SETTINGS } from './settings-table.ts';
-import { Expected } from './values.ts';
 
 type Table = typeof SETTINGS;
 

@@ -1,6 +1,6 @@
+import { Expected } from '../errors.ts';
 import {
   DATA_ROOT_MARK,
-  Expected,
   type Parser,
   relativePath,
   SERVABLE_PATH,

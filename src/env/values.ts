@@ -1,10 +1,8 @@
 import { isIP } from 'node:net';
 import { posix } from 'node:path';
 import { domainToASCII } from 'node:url';
+import { Expected } from '../errors.ts';
 import { isAppName } from '../state/names.ts';
-
-/** Thrown by a setting's parser; the message completes "NAME must be …". */
-export class Expected extends Error {}
 
 export type Parser<T> = (text: string) => T;
 

@@ -1,4 +1,3 @@
-import type { AddonName } from '../addons/kinds.ts';
 import { addonVariables } from '../addons/records.ts';
 import { attemptRelease } from '../change/attempt.ts';
 import type { Change } from '../change/change.ts';
@@ -11,7 +10,7 @@ import { appEnvironment, settingsWithConfig } from '../plan/environment.ts';
 import { assertMayClaim, withClaims } from '../rollout/claims.ts';
 import { goLive, makeRelease } from '../rollout/release.ts';
 import { type App, type AppState, readAppState, writeAppState } from '../state/app.ts';
-import type { Variables } from '../state/names.ts';
+import type { AddonName, Variables } from '../state/names.ts';
 import { findRecord, liveRecord, type LiveRecord } from '../state/releases.ts';
 
 /** Names only, never values: "Set A, B; unset C". Empty when nothing differs. */

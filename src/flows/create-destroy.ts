@@ -1,5 +1,4 @@
 import { existsSync, renameSync } from 'node:fs';
-import { ADDON_NAMES } from '../addons/kinds.ts';
 import { stopAddons } from '../addons/servers.ts';
 import { appScript, WIPE } from '../as-app/app-user.ts';
 import type { Change } from '../change/change.ts';
@@ -21,7 +20,7 @@ import {
   writeAppState,
 } from '../state/app.ts';
 import { readInstances } from '../state/instances.ts';
-import { parentOf } from '../state/names.ts';
+import { ADDON_NAMES, parentOf } from '../state/names.ts';
 import { releasePorts } from '../state/ports.ts';
 import { ensureFolder, remove, removeForGood } from '../system/files.ts';
 import { forgetOrder } from '../tls/orders.ts';

@@ -1,22 +1,12 @@
-import * as v from 'valibot';
+import type { Directive } from '../state/includes.ts';
 
-export interface Directive {
-  name: string;
-  args: string[];
-  block?: Directive[];
-  /** Where a user wrote it. */
-  source?: { file: string; line: number };
-}
+export type { Directive };
 
-const Included: v.GenericSchema<Directive> = v.object({
-  name: v.string(),
-  args: v.array(v.string()),
-  block: v.optional(v.array(v.lazy(() => Included))),
-  source: v.optional(v.object({ file: v.pipe(v.string(), v.regex(/^\P{Cc}+$/u)), line: v.number() })),
-});
+/** Stands for whichever of the app's slots is serving. */
+export const OWN_UPSTREAM = 'http://$paas_slot';
 
-/** An app's own directives, for its server block and for the location that passes requests to it. */
-export const Includes = v.object({ server: v.array(Included), location: v.array(Included) });
+/** nginx has no escape for `$`, but this variable holds one. */
+export const DOLLAR = '${paas_dollar}';
 
 export function directive(name: string, ...args: (string | number)[]): Directive {
   return { name, args: args.map(String) };

@@ -3,10 +3,10 @@ import { join, posix } from 'node:path';
 import * as v from 'valibot';
 import { DATA_ROOT_MARK, DOT_NAME, HOST_NAME, SERVABLE_PATH, URL_PREFIX } from '../env/values.ts';
 import type { App } from '../state/app.ts';
+import { Includes } from '../state/includes.ts';
 import { Count, Port } from '../state/names.ts';
 import { CHECKOUT } from '../state/paths.ts';
 import { isWithin } from '../text/paths.ts';
-import { Includes } from './directives.ts';
 
 /** Never served from disk. `.git` has a setting, and so a guard of its own. */
 export const PRIVATE_PATH = /\/(ENV|Procfile|\.env(\.[^/]*)?|\.\.?)(\/|$)/;
@@ -82,6 +82,16 @@ export interface RoutedApp {
   app: App;
   routing: Routing;
 }
+
+/** An app at one path of one name. */
+export interface MountedApp extends RoutedApp {
+  path: string;
+  /** nginx decides that for the whole name, before it knows the path. */
+  takesUnderscores?: boolean;
+}
+
+/** The name that nginx answers for itself, and that is on the certificate which unknown names get. */
+export const DEFAULT_NAME = 'paas.invalid';
 
 export const SLOT_B_MARKER = 'slot-b';
 /** A folder in each slot, with nothing in it. */

@@ -1,6 +1,6 @@
 import { type StaticPath, staticPaths } from '../env/static-paths.ts';
-import { Expected, relativePath } from '../env/values.ts';
-import { FileError } from '../errors.ts';
+import { relativePath } from '../env/values.ts';
+import { Expected, FileError } from '../errors.ts';
 import { fromSixFields, normalizeSchedule } from '../schedule/expression.ts';
 import type { ProcessType } from '../state/releases.ts';
 import { nearMiss } from '../text/suggest.ts';

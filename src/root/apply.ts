@@ -5,9 +5,9 @@ import { type Answer, Request, WAKE_REQUEST } from '../spool/request.ts';
 import { type App, appNamed } from '../state/app.ts';
 import type { Host } from '../state/host.ts';
 import { parseState, writeState } from '../state/store.ts';
-import type { Controller } from '../supervisor/supervisor.ts';
 import { tryExec } from '../system/exec.ts';
 import { carryOut } from './actions.ts';
+import type { Controller } from './controller.ts';
 
 const MAX_REQUEST_BYTES = 4 * 1024 * 1024;
 const LINGER_MS = 2000;

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { createSecureContext } from 'node:tls';
 import { PaasError } from '../errors.ts';
 import { hostNames, routedApps } from '../nginx/installed.ts';
+import { DEFAULT_NAME } from '../nginx/routing.ts';
 import type { App } from '../state/app.ts';
 import type { Host } from '../state/host.ts';
 import { currentUser } from '../system/accounts.ts';
@@ -15,14 +16,7 @@ import {
   removeForGood,
   writeAtomic,
 } from '../system/files.ts';
-import {
-  certificateFile,
-  certificateFolder,
-  covers,
-  DEFAULT_NAME,
-  readBundle,
-  type Source,
-} from '../tls/store.ts';
+import { certificateFile, certificateFolder, covers, readBundle, type Source } from '../tls/store.ts';
 import { issueLocally } from './local-ca.ts';
 
 /** For files that root writes and the paas account reads. */

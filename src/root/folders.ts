@@ -3,10 +3,10 @@ import { join } from 'node:path';
 import { nginxLogFiles } from '../nginx/logs.ts';
 import type { App } from '../state/app.ts';
 import { buildGate } from '../state/paths.ts';
-import type { Owners } from '../supervisor/supervisor.ts';
 import { currentUser } from '../system/accounts.ts';
 import { exec } from '../system/exec.ts';
 import { ensureFolder, listFolder, type Ownership } from '../system/files.ts';
+import type { Owners } from './controller.ts';
 
 // Every folder made here has a parent that only root can write to, so none can be a link.
 

@@ -8,12 +8,12 @@ import { resolveIncludes } from '../nginx/include/resolve.ts';
 import { hostNames, isTrusted, neighbours, readRouted, routedApps, takenMount } from '../nginx/installed.ts';
 import { allTypes, typesFile } from '../nginx/mime-types.ts';
 import { renderNginxConfig } from '../nginx/render/config.ts';
-import { mountText, type RoutedApp, type Routing } from '../nginx/routing.ts';
+import { DEFAULT_NAME, mountText, type RoutedApp, type Routing } from '../nginx/routing.ts';
 import type { App } from '../state/app.ts';
 import type { Host } from '../state/host.ts';
 import { writeState } from '../state/store.ts';
 import { readIfPresent, remove, removeForGood, writeAtomic, writeIfChanged } from '../system/files.ts';
-import { certificateFile, DEFAULT_NAME, sourceInUse } from '../tls/store.ts';
+import { certificateFile, sourceInUse } from '../tls/store.ts';
 import {
   assertUsable,
   type CertificateChange,

@@ -1,5 +1,5 @@
 import { Cron, CronPattern } from 'croner';
-import { Expected } from '../env/values.ts';
+import { Expected } from '../errors.ts';
 import type { Calendar } from './calendar.ts';
 
 const MACROS: Record<string, string> = {

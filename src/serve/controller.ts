@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import type { Controller, Owners } from '../root/controller.ts';
 import { isDue } from '../schedule/calendar.ts';
 import type { CronJob, UnitSettings } from '../spool/request.ts';
 import type { App } from '../state/app.ts';
@@ -6,7 +7,6 @@ import { type Host, paasCommand } from '../state/host.ts';
 import { isCronInstance } from '../state/instances.ts';
 import { appendLogLine } from '../supervisor/embedded/log-files.ts';
 import { childId } from '../supervisor/embedded/records.ts';
-import type { Controller, Owners } from '../supervisor/supervisor.ts';
 import { currentUser } from '../system/accounts.ts';
 import { Child } from './child.ts';
 

@@ -12,6 +12,10 @@ export const Variables = v.record(v.string(), v.string());
 export type Slot = v.InferOutput<typeof Slot>;
 export type Variables = Record<string, string>;
 
+export const ADDON_NAMES = ['postgres', 'redis'] as const;
+
+export type AddonName = (typeof ADDON_NAMES)[number];
+
 /** A preview is the app PARENT--LABEL. No other app's name has two hyphens in a row. */
 export const PREVIEW_SEPARATOR = '--';
 

@@ -1,9 +1,9 @@
 import { join } from 'node:path';
 import * as v from 'valibot';
 import { PaasError } from '../errors.ts';
-import { Includes } from '../nginx/directives.ts';
 import { listFolder, remove } from '../system/files.ts';
 import type { App, AppState } from './app.ts';
+import { Includes } from './includes.ts';
 import { Count, Variables } from './names.ts';
 import { readState, writeState } from './store.ts';
 

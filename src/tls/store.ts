@@ -7,8 +7,6 @@ import type { Host } from '../state/host.ts';
 
 /** In order of preference. */
 const SOURCES = ['custom', 'acme', 'local'] as const;
-/** The name on the certificate that unknown names get. */
-export const DEFAULT_NAME = 'paas.invalid';
 
 export type Source = (typeof SOURCES)[number];
 

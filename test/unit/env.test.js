@@ -6,8 +6,8 @@ import { resolveEnvironment } from '../../src/env/expand.ts';
 import { parseEnvFile } from '../../src/env/parse.ts';
 import { readSettings } from '../../src/env/settings.ts';
 import { exportConfig, importConfig } from '../../src/env/transfer.ts';
-import { Expected, network } from '../../src/env/values.ts';
-import { FileError } from '../../src/errors.ts';
+import { network } from '../../src/env/values.ts';
+import { Expected, FileError } from '../../src/errors.ts';
 import { decodeUserFile } from '../../src/text/user-file.ts';
 import { awkwardText, forAll, variableName } from '../support/properties.js';
 

@@ -1,4 +1,3 @@
-import type { PartName } from './manifest.ts';
 import packFolder from './pack-folder.sh?raw';
 import type { Part } from './write.ts';
 
@@ -22,7 +21,7 @@ interface Packing {
 }
 
 /** The command that writes a folder as a tar while it is in use. */
-export function folderPart(name: PartName, { folder, scratch, keepFree }: Packing): Part {
+export function folderPart(name: string, { folder, scratch, keepFree }: Packing): Part {
   const args = [folder, scratch, String(Math.ceil(keepFree)), COPY_WITH_PYTHON];
   return { name, argv: ['/bin/bash', '--norc', '-c', packFolder, 'paas', ...args] };
 }

@@ -1,10 +1,10 @@
 import * as v from 'valibot';
-import { ADDON_NAMES } from '../../addons/kinds.ts';
+import { ADDONS } from '../../addons/kinds.ts';
 import { Addon } from '../../addons/records.ts';
 import { nameProblem } from '../../env/limits.ts';
 import { PERSISTED_PATH } from '../../env/values.ts';
 import { AuthUsers } from '../../nginx/routing.ts';
-import { Count } from '../../state/names.ts';
+import { ADDON_NAMES, Count } from '../../state/names.ts';
 
 /** Format 1 had, of PostgreSQL, only the database `app`, and no persisted paths. */
 export const ARCHIVE_FORMAT = 2;
@@ -39,23 +39,17 @@ export const Manifest = v.object({
 
 export type Manifest = v.InferOutput<typeof Manifest>;
 
-export const PARTS = [
-  'repo.pack',
-  'data.tar',
-  'persisted.tar',
-  'postgres.dump',
-  'postgres.sql',
-  'postgres.conf',
-  'redis.rdb',
-] as const;
-
-export type PartName = (typeof PARTS)[number];
-
 /** The parts that are folders of the app's, and the name of each beside the add-ons' folders. */
 export const FOLDER_PARTS = [
   ['data.tar', 'files'],
   ['persisted.tar', 'persisted'],
 ] as const;
+
+export const PARTS = [
+  'repo.pack',
+  ...FOLDER_PARTS.map(([name]) => name),
+  ...Object.values(ADDONS).flatMap(({ dumps }) => Object.keys(dumps)),
+];
 
 export const MANIFEST_FILE = 'manifest.json';
 export const CHECKSUMS_FILE = 'SHA256SUMS';

@@ -1,21 +1,20 @@
 import { appendFileSync, createReadStream } from 'node:fs';
 import { join } from 'node:path';
 import { remove } from '../../system/files.ts';
-import type { PartName } from './manifest.ts';
 
 const FILE_BYTES = 4 * 1024 * 1024;
 
 /** An archive's parts on disk. Each is a row of small files, so that it gives its room back as it is loaded. */
 export class StagedParts {
-  private readonly parts = new Map<PartName, { files: string[]; lastSize: number }>();
+  private readonly parts = new Map<string, { files: string[]; lastSize: number }>();
 
   constructor(private readonly folder: string) {}
 
-  has(name: PartName): boolean {
+  has(name: string): boolean {
     return this.parts.has(name);
   }
 
-  append(name: PartName, bytes: Buffer): void {
+  append(name: string, bytes: Buffer): void {
     const part = this.parts.get(name) ?? { files: [], lastSize: FILE_BYTES };
     this.parts.set(name, part);
     if (part.lastSize >= FILE_BYTES) {
@@ -26,7 +25,7 @@ export class StagedParts {
     part.lastSize += bytes.length;
   }
 
-  async *read(name: PartName, { forTheLastTime = false } = {}): AsyncIterable<Buffer> {
+  async *read(name: string, { forTheLastTime = false } = {}): AsyncIterable<Buffer> {
     for (const file of this.parts.get(name)?.files ?? []) {
       yield* createReadStream(file) as AsyncIterable<Buffer>;
       if (forTheLastTime) remove(file);

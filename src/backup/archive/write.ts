@@ -6,7 +6,7 @@ import type { Writable } from 'node:stream';
 import { PaasError } from '../../errors.ts';
 import { exitStatus, start } from '../../system/exec.ts';
 import { writeFully } from '../../system/output.ts';
-import { ARCHIVE_FORMAT, CHECKSUMS_FILE, type Manifest, MANIFEST_FILE, type PartName } from './manifest.ts';
+import { ARCHIVE_FORMAT, CHECKSUMS_FILE, type Manifest, MANIFEST_FILE } from './manifest.ts';
 
 const PIECE_BYTES = 1024 * 1024;
 const BLOCK = 512;
@@ -15,7 +15,7 @@ export const END_BLOCKS = Buffer.alloc(2 * BLOCK);
 
 /** A part of the archive is the output of one command. With no output, it is left out. */
 export interface Part {
-  name: PartName;
+  name: string;
   argv: string[];
   input?: string;
   options?: SpawnOptions;

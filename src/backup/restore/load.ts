@@ -1,12 +1,12 @@
 import { existsSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
-import { ADDON_NAMES, type AddonName } from '../../addons/kinds.ts';
 import { readAddons, withDraftAddons } from '../../addons/records.ts';
 import { createAddon, stopAddons } from '../../addons/servers.ts';
 import { appScript, asApp } from '../../as-app/app-user.ts';
 import type { Change } from '../../change/change.ts';
 import { explain, PaasError } from '../../errors.ts';
 import { type App, appExists, newAppState, readAppState, writeAppState } from '../../state/app.ts';
+import { ADDON_NAMES, type AddonName } from '../../state/names.ts';
 import { readPorts } from '../../state/ports.ts';
 import { liveRecord } from '../../state/releases.ts';
 import { feed } from '../../system/exec.ts';

@@ -1,6 +1,5 @@
 import { join } from 'node:path';
 import * as v from 'valibot';
-import { ADDON_NAMES } from '../../addons/kinds.ts';
 import { Addon, readAddons, writeAddons } from '../../addons/records.ts';
 import { stopAddons } from '../../addons/servers.ts';
 import { appScript, ensureProvisioned, WIPE } from '../../as-app/app-user.ts';
@@ -12,6 +11,7 @@ import { markSound } from '../../git/damage.ts';
 import { setDefaultBranch } from '../../git/repo.ts';
 import { ask } from '../../spool/ask.ts';
 import { type App, readAppState, writeAppState } from '../../state/app.ts';
+import { ADDON_NAMES } from '../../state/names.ts';
 import { readState, writeState } from '../../state/store.ts';
 import { flushDisk } from '../../system/disk.ts';
 import { remove, removeForGood } from '../../system/files.ts';

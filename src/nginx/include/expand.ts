@@ -1,14 +1,8 @@
 import type { Variables } from '../../state/names.ts';
-import type { Directive } from '../directives.ts';
-
-/** Stands for whichever of the app's slots is serving. */
-export const OWN_UPSTREAM = 'http://$paas_slot';
+import { type Directive, DOLLAR, OWN_UPSTREAM } from '../directives.ts';
 
 const PIKU_UPSTREAM =
   /^(?:http:\/\/)?(?:\$\{?(?:APP|NGINX_SOCKET)\}?|(?:\$\{?BIND_ADDRESS\}?|127\.0\.0\.1|localhost):\$\{?PORT\}?)(?=\/|$)/;
-
-/** nginx has no escape for `$`, but this variable holds one. */
-export const DOLLAR = '${paas_dollar}';
 
 const VARIABLE = /\$(?:\{(\w+)\}|(\w+))/g;
 const WITHOUT_VARIABLES = `location default_type valid_referers gzip_disable root alias index

@@ -1,10 +1,9 @@
 import { posix } from 'node:path';
 import { FileError } from '../../errors.ts';
 import { isWithin } from '../../text/paths.ts';
-import { directive, type Directive, escapeRegex, override } from '../directives.ts';
+import { directive, type Directive, escapeRegex, override, OWN_UPSTREAM } from '../directives.ts';
 import { dotGuard, filesAt, PRIVATE_GUARD } from '../render/static-files.ts';
 import { type HasData, locateFolder, type Place, type RoutedApp, type Routing } from '../routing.ts';
-import { OWN_UPSTREAM } from './expand.ts';
 import { assertSafe, refusal } from './rules.ts';
 
 /** Checks an app's includes, and ties their paths to the app's own folders. Root does this, not the deploy. */

@@ -1,8 +1,7 @@
 import { FileError } from '../../errors.ts';
 import { didYouMean } from '../../text/suggest.ts';
-import type { Directive } from '../directives.ts';
+import { type Directive, DOLLAR, OWN_UPSTREAM } from '../directives.ts';
 import { PRIVATE_PATH } from '../routing.ts';
-import { DOLLAR, OWN_UPSTREAM } from './expand.ts';
 
 /**
  * Directives that touch no file, no other server and no other app, whatever their arguments. Not among

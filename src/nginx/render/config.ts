@@ -1,14 +1,12 @@
 import type { Host } from '../../state/host.ts';
 import { render } from '../../text/template.ts';
-import { DEFAULT_NAME } from '../../tls/store.ts';
-import { block, directive, printDirectives, when } from '../directives.ts';
-import { DOLLAR } from '../include/expand.ts';
-import type { RoutedApp } from '../routing.ts';
+import { block, directive, DOLLAR, printDirectives, when } from '../directives.ts';
+import { DEFAULT_NAME, type MountedApp, type RoutedApp } from '../routing.ts';
 import { cacheZone } from './cache.ts';
 import { HEADER_BUFFERS, listeners, NAME_BUCKET_SIZE } from './listen.ts';
 import template from './paas.conf.mustache?raw';
 import { upstreams } from './proxy.ts';
-import { challenges, type MountedApp, server } from './server.ts';
+import { challenges, server } from './server.ts';
 import { proxyLists } from './visitor.ts';
 
 /** The one config file for all apps. `certificateFor` gives the file that holds a name's key and chain. */

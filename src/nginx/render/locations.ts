@@ -1,9 +1,8 @@
 import { digest } from '../../text/digest.ts';
-import { block, type Directive, directive, jumpTo, override, when } from '../directives.ts';
-import { OWN_UPSTREAM } from '../include/expand.ts';
+import { block, type Directive, directive, jumpTo, override, OWN_UPSTREAM, when } from '../directives.ts';
+import type { MountedApp } from '../routing.ts';
 import { cacheRules } from './cache.ts';
 import { proxyToApp, timeouts } from './proxy.ts';
-import type { MountedApp } from './server.ts';
 import { staticLocations } from './static-files.ts';
 
 const UNAVAILABLE = [

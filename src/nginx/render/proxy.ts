@@ -1,8 +1,21 @@
 import type { Slot } from '../../state/names.ts';
-import { block, type Directive, directive, hostAndPort, override, when } from '../directives.ts';
-import { OWN_UPSTREAM } from '../include/expand.ts';
-import { currentLink, type RoutedApp, type Routing, SLOT_B_MARKER, SLOT_ROOT } from '../routing.ts';
-import type { MountedApp } from './server.ts';
+import {
+  block,
+  type Directive,
+  directive,
+  hostAndPort,
+  override,
+  OWN_UPSTREAM,
+  when,
+} from '../directives.ts';
+import {
+  currentLink,
+  type MountedApp,
+  type RoutedApp,
+  type Routing,
+  SLOT_B_MARKER,
+  SLOT_ROOT,
+} from '../routing.ts';
 import { forwardedHeaders } from './visitor.ts';
 
 /** A request that crashes one process would crash them all. */

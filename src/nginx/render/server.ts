@@ -3,18 +3,11 @@ import type { Host } from '../../state/host.ts';
 import { block, directive, type Directive, override, unlessChosen, when } from '../directives.ts';
 import { typesFile, withAddedTypes } from '../mime-types.ts';
 import { CHALLENGES, TOKEN_FILE } from '../probe.ts';
-import type { RoutedApp } from '../routing.ts';
+import type { MountedApp } from '../routing.ts';
 import { accessRules, guards } from './access.ts';
 import { appLocations } from './locations.ts';
 import { BODY_SINK_LOCATION, proxySettings } from './proxy.ts';
 import { PRIVATE_GUARD } from './static-files.ts';
-
-/** An app at one path of one name. */
-export interface MountedApp extends RoutedApp {
-  path: string;
-  /** nginx decides that for the whole name, before it knows the path. */
-  takesUnderscores?: boolean;
-}
 
 const COMPRESSED_TYPES =
   `text/plain text/css text/xml text/csv text/javascript application/javascript application/json

@@ -1,8 +1,7 @@
 import { BlockList, isIPv6 } from 'node:net';
 import { digest } from '../../text/digest.ts';
 import { block, type Directive, directive } from '../directives.ts';
-import type { RoutedApp, Routing } from '../routing.ts';
-import type { MountedApp } from './server.ts';
+import type { MountedApp, RoutedApp, Routing } from '../routing.ts';
 
 /** Set to nothing, so that a client's own never reach the app. */
 const DROPPED_HEADERS = [

@@ -3,7 +3,6 @@ import { join } from 'node:path';
 import appUnit from '../../../systemd/paas-app@.service.mustache?raw';
 import type { UnitSettings } from '../../spool/request.ts';
 import type { App } from '../../state/app.ts';
-import type { Controller } from '../../supervisor/supervisor.ts';
 import {
   ACCOUNT,
   APPS_GROUP,
@@ -19,6 +18,7 @@ import { ensureSystemUser, findUser, requireUser } from '../../system/accounts.t
 import { exec, tryExec } from '../../system/exec.ts';
 import { remove, writeIfChanged } from '../../system/files.ts';
 import { render } from '../../text/template.ts';
+import type { Controller } from '../controller.ts';
 import { disownLeftovers, removeLeftovers } from './leftovers.ts';
 import { removeLimits, writeLimits } from './limits.ts';
 import { installTimers } from './timers.ts';

@@ -1,6 +1,5 @@
 import { appendFileSync } from 'node:fs';
 import { join } from 'node:path';
-import type { UnitSettings } from '../../spool/request.ts';
 import type { App } from '../../state/app.ts';
 import { processName } from '../../state/instances.ts';
 import { listFolder } from '../../system/files.ts';
@@ -9,7 +8,11 @@ import { droppedNotice, type LogLine, type LogQuery } from '../supervisor.ts';
 
 const droppedByFile = new Map<string, number>();
 
-export function appendLogLine(app: App, unit: UnitSettings, { time, instance, text }: LogLine): void {
+export function appendLogLine(
+  app: App,
+  unit: { logBytes: number; logFiles: number },
+  { time, instance, text }: LogLine,
+): void {
   const file = join(app.paths.logs, `${processName(instance)}.log`);
   const dropped = droppedByFile.get(file) ?? 0;
   const start = `${new Date(time).toISOString()} ${instance}`;

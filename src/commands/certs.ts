@@ -2,13 +2,12 @@ import { readFileSync } from 'node:fs';
 import { PaasError } from '../errors.ts';
 import { hostNames, readRouted } from '../nginx/installed.ts';
 import type { RoutedApp } from '../nginx/routing.ts';
-import { caCertificateFile } from '../root/local-ca.ts';
 import { ask } from '../spool/ask.ts';
 import type { App } from '../state/app.ts';
 import { formatTime, table } from '../text/format.ts';
 import { decodeUserFile } from '../text/user-file.ts';
 import { type CertificateRow, certificateRows } from '../tls/status.ts';
-import { covers, readBundle, sourceInUse } from '../tls/store.ts';
+import { caCertificateFile, covers, readBundle, sourceInUse } from '../tls/store.ts';
 import { type Command, JSON_OPTION, print, printListing, readStdin, warn } from './command.ts';
 
 function requireRouted(app: App): RoutedApp {

@@ -1,9 +1,9 @@
 import * as v from 'valibot';
-import { assertNginxAnswers } from '../nginx/control.ts';
 import { assertNoIntruder, Intruders } from '../nginx/host/intruders.ts';
 import { routedApps } from '../nginx/installed.ts';
 import { ownAddresses } from '../nginx/probe.ts';
 import { DEFAULT_NAME } from '../nginx/routing.ts';
+import { assertNginxAnswers } from '../nginx/running.ts';
 import { type Miss, tryApp, tryNames } from '../rollout/reach.ts';
 import { askForHost, inquire } from '../spool/ask.ts';
 import type { Host } from '../state/host.ts';

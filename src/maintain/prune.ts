@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { appScript, WIPE } from '../as-app/app-user.ts';
-import { hasOldWorkers } from '../nginx/control.ts';
 import { installedRouting } from '../nginx/installed.ts';
+import { hasOldWorkers } from '../nginx/running.ts';
 import { ask } from '../spool/ask.ts';
 import { type App, readAppState } from '../state/app.ts';
 import { readInstances } from '../state/instances.ts';

@@ -1,4 +1,4 @@
-import { copyFileSync, existsSync, renameSync, statSync, truncateSync } from 'node:fs';
+import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import type { App } from '../state/app.ts';
 import type { LogLine, LogQuery } from '../supervisor/supervisor.ts';
@@ -13,19 +13,6 @@ export function oversizedNginxLogs(app: App): string[] {
   return nginxLogFiles(app).filter(
     (file) => (statSync(file, { throwIfNoEntry: false })?.size ?? 0) > MAX_BYTES,
   );
-}
-
-/** Copies and truncates: nginx would make a new file that everyone can read. */
-export function rotateNginxLogs(app: App): void {
-  for (const file of oversizedNginxLogs(app)) {
-    try {
-      if (existsSync(`${file}.1`)) renameSync(`${file}.1`, `${file}.2`);
-      copyFileSync(file, `${file}.1`);
-    } finally {
-      // On a full disk the copy fails, and truncating matters most.
-      truncateSync(file);
-    }
-  }
 }
 
 export function nginxLogLines(app: App, query: LogQuery): AsyncIterable<LogLine> {

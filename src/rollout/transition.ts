@@ -4,7 +4,7 @@ import { unfinishedRestore } from '../backup/restore/pending.ts';
 import type { Change } from '../change/change.ts';
 import { scheduleCron } from '../cron/jobs.ts';
 import { PaasError } from '../errors.ts';
-import { assertNginxAnswers } from '../nginx/control.ts';
+import { assertNginxAnswers } from '../nginx/running.ts';
 import { type Formation, planFormation, portUse } from '../plan/formation.ts';
 import { webAddress } from '../plan/routing.ts';
 import { type AppState, writeAppState } from '../state/app.ts';

@@ -1,8 +1,6 @@
 import { foreignSites } from '../nginx/host/config.ts';
 import { findIntruders } from '../nginx/host/intruders.ts';
-import { rotateNginxLogs } from '../nginx/logs.ts';
 import type { Action } from '../spool/request.ts';
-import { describeSshd } from '../ssh/sshd-settings.ts';
 import type { App } from '../state/app.ts';
 import { ensureLocalCertificate, removeUnusedCertificates } from './certificates.ts';
 import type { Controller } from './controller.ts';
@@ -17,6 +15,7 @@ import {
   removeFolders,
   sealFolders,
 } from './folders.ts';
+import { rotateNginxLogs } from './logs.ts';
 import {
   changeCertificates,
   checkInstalledConfig,
@@ -25,6 +24,7 @@ import {
   publish,
   rewriteConfig,
 } from './routes.ts';
+import { describeSshd } from './sshd.ts';
 
 /** An action that describes something returns that. */
 export async function carryOut(app: App, controller: Controller, action: Action): Promise<unknown> {

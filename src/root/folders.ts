@@ -1,18 +1,15 @@
-import { chmodSync, closeSync, existsSync, lchownSync, lstatSync, openSync } from 'node:fs';
-import { join } from 'node:path';
-import { nginxLogFiles } from '../nginx/logs.ts';
+import { existsSync, lstatSync } from 'node:fs';
 import type { App } from '../state/app.ts';
 import { buildGate } from '../state/paths.ts';
 import { currentUser } from '../system/accounts.ts';
 import { exec } from '../system/exec.ts';
 import { ensureFolder, listFolder, type Ownership } from '../system/files.ts';
 import type { Owners } from './controller.ts';
+import { provisionLogs } from './logs.ts';
 
 // Every folder made here has a parent that only root can write to, so none can be a link.
 
 const SEALED = 0o700;
-/** Rotated copies take the folder's group, which is the paas account's. */
-const LOG_FOLDER = 0o2751;
 
 export async function provisionFolders(app: App, owners: Owners): Promise<void> {
   const { paths, host } = app;
@@ -30,25 +27,6 @@ export async function provisionFolders(app: App, owners: Owners): Promise<void> 
   provisionLogs(app, owners.account.gid);
   // Files made here take the app's group, which is how the paas account hands over secrets.
   ensureFolder(paths.launch, 0o2750, { uid: owners.account.uid, gid });
-}
-
-/**
- * After logrotate nginx's workers open every log again, so the folder lets them through, and the files
- * are what is private. They are made here, since nginx would make them for everyone to read.
- */
-export function provisionLogs(app: App, accountGroup: number): void {
-  const { logs } = app.paths;
-  const owner = { uid: currentUser().uid, gid: accountGroup };
-  const files = nginxLogFiles(app);
-  const modeOf = (path: string): number => (lstatSync(path, { throwIfNoEntry: false })?.mode ?? 0) & 0o7777;
-  if (modeOf(logs) === LOG_FOLDER && files.every((file) => modeOf(file) === 0o640)) return;
-  if (!existsSync(logs)) ensureFolder(logs, 0o750, owner);
-  for (const file of files) closeSync(openSync(file, 'a', 0o640));
-  for (const file of listFolder(logs).map((name) => join(logs, name))) {
-    lchownSync(file, lstatSync(file).uid, accountGroup);
-    chmodSync(file, 0o640);
-  }
-  ensureFolder(logs, LOG_FOLDER, owner);
 }
 
 /** Call before the app's user is deleted: the next user with that uid must inherit nothing. */

@@ -4,6 +4,7 @@ import { hostname } from 'node:os';
 import { join } from 'node:path';
 import type { Host } from '../state/host.ts';
 import { readIfPresent, writeAtomic } from '../system/files.ts';
+import { caCertificateFile } from '../tls/store.ts';
 
 type X509 = typeof import('@peculiar/x509');
 
@@ -12,8 +13,6 @@ const ALGORITHM = { name: 'ECDSA', namedCurve: 'P-256', hash: 'SHA-256' };
 const DAY_MS = 86_400_000;
 const CA_DAYS = 20 * 365;
 const LEAF_DAYS = 365;
-
-export const caCertificateFile = (host: Host): string => join(host.paths.nginx, 'ca.crt');
 
 const newKeys = (): Promise<webcrypto.CryptoKeyPair> =>
   webcrypto.subtle.generateKey(ALGORITHM, true, ['sign', 'verify']);

@@ -1,7 +1,6 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { PaasError } from '../errors.ts';
-import { assertValid, checkConfig, reloadNginx } from '../nginx/control.ts';
 import { printDirectives } from '../nginx/directives.ts';
 import { withSharedSettings } from '../nginx/host/config.ts';
 import { resolveIncludes } from '../nginx/include/resolve.ts';
@@ -22,7 +21,8 @@ import {
   installCertificates,
   readableByAccount,
 } from './certificates.ts';
-import { provisionLogs } from './folders.ts';
+import { provisionLogs } from './logs.ts';
+import { assertValid, checkConfig, reloadNginx } from './nginx.ts';
 
 /** Present while nginx's config may differ from the recorded routings. */
 const unfinishedMarker = (host: Host): string => join(host.paths.nginx, 'unfinished');

@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { describeSshd, readsOurKeys, SSHD_DROP_INS } from '../ssh/sshd-settings.ts';
+import { describeSshd } from '../root/sshd.ts';
+import { readsOurKeys, SSHD_DROP_INS } from '../ssh/sshd-settings.ts';
 import type { Host } from '../state/host.ts';
 import { ACCOUNT } from '../supervisor/systemd/names.ts';
 import { tryExec } from '../system/exec.ts';

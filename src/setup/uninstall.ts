@@ -1,6 +1,7 @@
 import { dirname, join } from 'node:path';
-import { masterPid, reloadNginx } from '../nginx/control.ts';
+import { masterPid } from '../nginx/running.ts';
 import { removeTrees, sealFolders } from '../root/folders.ts';
+import { reloadNginx } from '../root/nginx.ts';
 import { removeUser, systemdController } from '../root/systemd/controller.ts';
 import { appNamed } from '../state/app.ts';
 import { findHost, type Host } from '../state/host.ts';

@@ -10,6 +10,8 @@ const SOURCES = ['custom', 'acme', 'local'] as const;
 
 export type Source = (typeof SOURCES)[number];
 
+export const caCertificateFile = (host: Host): string => join(host.paths.nginx, 'ca.crt');
+
 export const certificateFolder = (host: Host, name: string): string => join(host.paths.certificates, name);
 
 /** Key and chain share a file, so that one rename replaces both. */

@@ -1,6 +1,6 @@
 import { findExecutable, SYSTEM_PATH, tryExec } from '../../system/exec.ts';
 
-/** Those of these ports that ufw closes to everyone. A trial from the server itself passes it by. Needs root. */
+/** Those of these ports that ufw closes to everyone. A trial from the server itself passes it by. */
 export async function closedByUfw(ports: number[]): Promise<number[]> {
   if (!findExecutable('ufw')) return [];
   const status = (

@@ -13,13 +13,12 @@ import {
   UNIT_FOLDER,
   unitName,
 } from '../../supervisor/systemd/names.ts';
-import { recordEndOfUid } from '../../supervisor/systemd/uids.ts';
 import { ensureSystemUser, findUser, requireUser } from '../../system/accounts.ts';
 import { exec, tryExec } from '../../system/exec.ts';
 import { remove, writeIfChanged } from '../../system/files.ts';
 import { render } from '../../text/template.ts';
 import type { Controller } from '../controller.ts';
-import { disownLeftovers, removeLeftovers } from './leftovers.ts';
+import { disownLeftovers, recordEndOfUid, removeLeftovers } from './leftovers.ts';
 import { removeLimits, writeLimits } from './limits.ts';
 import { installTimers } from './timers.ts';
 

@@ -1,5 +1,9 @@
+import { lstatSync } from 'node:fs';
+import type { App } from '../../state/app.ts';
+import { writeState } from '../../state/store.ts';
+import { readUids, uidsFile } from '../../supervisor/systemd/uids.ts';
 import { tryExec } from '../../system/exec.ts';
-import type { Ownership } from '../../system/files.ts';
+import { ensureFolder, type Ownership } from '../../system/files.ts';
 
 const OPEN_FOLDERS = ['/tmp', '/var/tmp', '/dev/shm', '/dev/mqueue', '/run/lock'];
 
@@ -31,4 +35,14 @@ export async function removeLeftovers(user: Ownership): Promise<void> {
 /** Whoever had a new user's uid before may not have been an app, so their files go to root. */
 export async function disownLeftovers(user: Ownership): Promise<void> {
   await findFilesOf(user, '-execdir', 'chown', '-h', '0:0', '--', '{}', '+');
+}
+
+/** Call before the app gets a new user. What an uninstall kept still has the old uid, and was sealed when that ended. */
+export function recordEndOfUid(app: App): void {
+  const home = lstatSync(app.paths.home, { throwIfNoEntry: false });
+  if (!home) return;
+  const { earlier, since } = readUids(app);
+  const ended = { uid: home.uid, from: since, until: lstatSync(app.paths.homeRoot).ctimeMs };
+  ensureFolder(app.paths.logs, 0o750);
+  writeState(uidsFile(app), { earlier: [...earlier, ended], since: Date.now() }, { mode: 0o644 });
 }

@@ -1,6 +1,5 @@
 import { existsSync } from 'node:fs';
 import { explain, PaasError } from '../../errors.ts';
-import { assertValid, masterPid } from '../../nginx/control.ts';
 import {
   argsOf,
   hostConfigOf,
@@ -9,6 +8,8 @@ import {
   sharedSettings,
   USUAL_CONFIG_FILE,
 } from '../../nginx/host/config.ts';
+import { masterPid } from '../../nginx/running.ts';
+import { assertValid } from '../../root/nginx.ts';
 import { configFor, isPublished, publish, rewriteConfig } from '../../root/routes.ts';
 import { type Host, type HostSettings, saveHost } from '../../state/host.ts';
 import { findGroup, findUser } from '../../system/accounts.ts';

@@ -1,7 +1,6 @@
 import { readFileSync, realpathSync, statSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { join } from 'node:path';
-import { masterPid } from '../../nginx/control.ts';
 import type { Directive } from '../../nginx/directives.ts';
 import {
   openFilesLimit,
@@ -10,6 +9,7 @@ import {
   wantedWorkerConnections,
 } from '../../nginx/host/capacity.ts';
 import { argsOf, hostConfigOf, inside } from '../../nginx/host/config.ts';
+import { masterPid } from '../../nginx/running.ts';
 import type { Host } from '../../state/host.ts';
 import { UNIT_FOLDER } from '../../supervisor/systemd/names.ts';
 import { exec, tryExec } from '../../system/exec.ts';

@@ -1,25 +1,15 @@
 import { join } from 'node:path';
 import { explain, PaasError } from '../errors.ts';
+import { masterPid, notRunning } from '../nginx/running.ts';
+import { standaloneNginx } from '../nginx/standalone.ts';
 import type { Host } from '../state/host.ts';
 import { tryExec } from '../system/exec.ts';
-import { ensureFolder, readIfPresent, writeAtomic } from '../system/files.ts';
+import { ensureFolder, writeAtomic } from '../system/files.ts';
 import { allProcesses, readProcFile } from '../system/processes.ts';
-import { accepts } from '../system/sockets.ts';
 import { waitUntil } from '../system/wait.ts';
-import { standaloneNginx } from './standalone.ts';
 
 const RELOAD_TIMEOUT_MS = 20_000;
 const RELOAD_SUSPICION_MS = 1500;
-
-function notRunning(host: Host): PaasError {
-  const fix =
-    host.supervisor === 'systemd' ? 'As root, run: systemctl start nginx' : 'Start paas serve again.';
-  return new PaasError('nginx is not running', fix);
-}
-
-export async function assertNginxAnswers(host: Host): Promise<void> {
-  if (!(await accepts('127.0.0.1', host.nginx.httpPort))) throw notRunning(host);
-}
 
 /** Has nginx check a candidate on its own, while the config in use stays untouched. */
 export async function checkConfig(host: Host, config: string): Promise<void> {
@@ -50,19 +40,6 @@ export async function assertValid(nginxCommand: string[]): Promise<void> {
     /is duplicate in \S+\/paas\.conf:/.test(cause)
       ? 'As root, run: paas setup'
       : 'Correct that file; nginx -t, as root, checks it.',
-  );
-}
-
-export function masterPid(host: Host): number | undefined {
-  const pid = Number(readIfPresent(host.nginx.pidFile));
-  return pid && readProcFile(pid, 'cmdline').startsWith('nginx: master') ? pid : undefined;
-}
-
-/** Whether workers from before a reload are still finishing requests. */
-export function hasOldWorkers(host: Host): boolean {
-  const master = masterPid(host);
-  return allProcesses().some(
-    ({ parent, pid }) => parent === master && readProcFile(pid, 'cmdline').includes('shutting down'),
   );
 }
 

@@ -2,10 +2,10 @@ import type { Tree } from '../git/tree.ts';
 import { chooseServed } from './javascript/build-output.ts';
 import { provideNodeModules } from './javascript/node-modules.ts';
 import { provideNode, wantedRange } from './javascript/node-version.ts';
+import type { PackageManager } from './javascript/npm-tools.ts';
 import { allDependencies } from './javascript/package-json.ts';
 import {
   choosePackageManager,
-  type PackageManager,
   provideBun,
   providePackageManager,
   withPins,

@@ -1,6 +1,6 @@
 import type { Builder } from '../runtime.ts';
 import { dependencyWithScript, installInputs } from './install-inputs.ts';
-import type { PackageManager } from './package-managers.ts';
+import type { PackageManager } from './npm-tools.ts';
 import { BUN_LOCKS, NODE_LOCKS } from './workspace.ts';
 
 /** What an install may write beside node_modules. */

@@ -1,11 +1,20 @@
 import { realpathSync } from 'node:fs';
 import { join } from 'node:path';
 import { PaasError } from '../../errors.ts';
+import type { Variables } from '../../state/names.ts';
 import { readIfPresent } from '../../system/files.ts';
 import type { Builder } from '../runtime.ts';
 import { type PackageJson, tryPackageJson } from './package-json.ts';
 
 const QUICK = ['--no-audit', '--no-fund', '--no-update-notifier', '--fetch-retries=1'];
+
+export interface PackageManager {
+  command: string;
+  major?: number;
+  install: string[];
+  /** For the build's scripts, so that an install of their own gets dev dependencies despite NODE_ENV. */
+  variables: Variables;
+}
 
 interface Tool {
   package: string;

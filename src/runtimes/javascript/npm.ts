@@ -1,8 +1,7 @@
 import type { Builder } from '../runtime.ts';
 import type { NodeInUse } from './node-version.ts';
-import { installFromNpm, majorOfTool, manifestOfTool, serverHas } from './npm-tools.ts';
+import { installFromNpm, majorOfTool, manifestOfTool, type PackageManager, serverHas } from './npm-tools.ts';
 import { type PackageJson, pinned } from './package-json.ts';
-import type { PackageManager } from './package-managers.ts';
 
 /** The Nodes that each major runs on, in the order in which one is chosen. */
 const RUNS_ON = [

@@ -1,22 +1,13 @@
 import type { Settings } from '../../env/settings.ts';
 import { PaasError } from '../../errors.ts';
-import type { Variables } from '../../state/names.ts';
 import { splitWords } from '../../text/shell.ts';
 import type { Builder } from '../runtime.ts';
 import type { NodeInUse } from './node-version.ts';
 import { provideNpm } from './npm.ts';
-import { installFromNpm, serverHas } from './npm-tools.ts';
+import { installFromNpm, type PackageManager, serverHas } from './npm-tools.ts';
 import { type PackageJson, pinned } from './package-json.ts';
 import { providePnpm } from './pnpm.ts';
 import { BUN_LOCKS, PNPM_WORKSPACE, type Project } from './workspace.ts';
-
-export interface PackageManager {
-  command: string;
-  major?: number;
-  install: string[];
-  /** For the build's scripts, so that an install of their own gets dev dependencies despite NODE_ENV. */
-  variables: Variables;
-}
 
 const MANAGERS = { npm: provideNpm, pnpm: providePnpm, yarn: provideYarn, bun: provideBun };
 const MARKS = [

@@ -1,9 +1,8 @@
 import type { Tree } from '../../git/tree.ts';
 import type { Builder } from '../runtime.ts';
 import type { NodeInUse } from './node-version.ts';
-import { installFromNpm, majorOfTool, serverHas } from './npm-tools.ts';
+import { installFromNpm, majorOfTool, type PackageManager, serverHas } from './npm-tools.ts';
 import { type PackageJson, pinned } from './package-json.ts';
-import type { PackageManager } from './package-managers.ts';
 import { readPnpmWorkspace } from './workspace.ts';
 
 const LOCK_FILE = 'pnpm-lock.yaml';

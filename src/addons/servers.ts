@@ -99,13 +99,16 @@ export async function startAddons(app: App, addons: Addon[] = readAddons(app)): 
 const notUp = (app: App, { name }: Addon): PaasError =>
   new PaasError(`${name} did not start`, `See why with: logs ${app.name} ${name}`);
 
-/** Creates those of `names` that the app lacks. */
-export async function ensureAddons(change: Change, names: readonly AddonName[] = []): Promise<void> {
-  for (const name of new Set(names)) {
-    if (readAddons(change.app).some((addon) => addon.name === name)) continue;
+/** Creates those of `names` that the app lacks, and returns whether there were any. */
+export async function ensureAddons(change: Change, names: readonly AddonName[] = []): Promise<boolean> {
+  const lacking = [...new Set(names)].filter(
+    (name) => !readAddons(change.app).some((addon) => addon.name === name),
+  );
+  for (const name of lacking) {
     change.report.step(`Creating ${name}`);
     await createAddon(change, name);
   }
+  return lacking.length > 0;
 }
 
 /** Takes over files that are there. `beside` is a server of this kind that goes on running, and `parts` has dumps to load. */

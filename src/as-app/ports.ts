@@ -3,7 +3,7 @@ import type { Settings } from '../env/settings.ts';
 import { explain } from '../errors.ts';
 import { ask } from '../spool/ask.ts';
 import type { App } from '../state/app.ts';
-import { readPorts } from '../state/ports.ts';
+import { assignPorts, readPorts } from '../state/ports.ts';
 import { installedWall, type Wall } from '../state/wall.ts';
 import type { Warn } from '../text/user-file.ts';
 
@@ -31,9 +31,16 @@ export async function guardPorts(app: App, settings: Settings, warn: Warn): Prom
 }
 
 /** A job may run before there is a release. A failure here shows again when there is one. */
-export async function guardJobPort(app: App, port: number): Promise<void> {
+async function guardJobPort(app: App, port: number): Promise<void> {
   if (app.host.firewall !== 'on') return;
   const { ports = [], pinned = null, allowFrom = [] } = installedWall(app) ?? {};
   if (ports.includes(port) || port === pinned) return;
   await ask(app, { do: 'wall', wall: planWall(app, { pinned, allowFrom }) }).catch(() => {});
+}
+
+/** The PORT of builds and one-off commands. Nothing is routed to it. */
+export async function jobPort(app: App): Promise<number> {
+  const port = (await assignPorts(app, ['job'])).job ?? 0;
+  await guardJobPort(app, port);
+  return port;
 }

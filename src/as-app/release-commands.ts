@@ -1,12 +1,12 @@
 import type { Change } from '../change/change.ts';
 import { assertSucceeded } from '../change/failure.ts';
 import { processEnvironment } from '../plan/environment.ts';
-import { jobPort } from '../plan/formation.ts';
 import type { App } from '../state/app.ts';
 import { workingFolder } from '../state/paths.ts';
 import type { Release } from '../state/releases.ts';
 import { runJob } from './app-user.ts';
 import { appCommand, type Invocation } from './launch-script.ts';
+import { jobPort } from './ports.ts';
 
 /** A one-off command in a release's folder and environment. */
 export async function oneOff(

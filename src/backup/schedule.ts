@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import * as v from 'valibot';
-import { settingsWithConfig } from '../plan/environment.ts';
+import { settingsWithConfig } from '../build/environment.ts';
 import { nextRun } from '../schedule/calendar.ts';
 import { toCalendar } from '../schedule/expression.ts';
 import { loadZone } from '../schedule/zone.ts';

@@ -1,7 +1,7 @@
 import { closeSync, openSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
+import { settingsWithConfig } from '../build/environment.ts';
 import { DISK_FULL, explain, PaasError } from '../errors.ts';
-import { settingsWithConfig } from '../plan/environment.ts';
 import { type App, listApps, readAppState } from '../state/app.ts';
 import { audit } from '../state/audit.ts';
 import type { Host } from '../state/host.ts';

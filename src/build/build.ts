@@ -1,6 +1,6 @@
 import { viaBash } from '../as-app/launch-script.ts';
+import { jobPort } from '../as-app/ports.ts';
 import type { Attempt } from '../change/attempt.ts';
-import { jobPort } from '../plan/formation.ts';
 import { passedOver, SERVED_BY } from '../runtimes/index.ts';
 import type { Served } from '../runtimes/runtime.ts';
 import type { App, AppState } from '../state/app.ts';

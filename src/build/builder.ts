@@ -6,7 +6,6 @@ import { assertSucceeded } from '../change/failure.ts';
 import type { Settings } from '../env/settings.ts';
 import { PaasError } from '../errors.ts';
 import type { Tree } from '../git/tree.ts';
-import { appEnvironment } from '../plan/environment.ts';
 import type { Procfile } from '../procfile/interpret.ts';
 import type { Builder, Cache } from '../runtimes/runtime.ts';
 import type { AppState } from '../state/app.ts';
@@ -17,6 +16,7 @@ import { findExecutable, SYSTEM_PATH } from '../system/exec.ts';
 import { readIfPresent } from '../system/files.ts';
 import { digest } from '../text/digest.ts';
 import type { Reporter, Write } from '../text/reporter.ts';
+import { appEnvironment } from './environment.ts';
 import type { Source } from './source/source.ts';
 import type { WorkTree } from './work-tree.ts';
 

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import type { Change } from '../change/change.ts';
-import { appEnvironment } from '../plan/environment.ts';
 import { type AppState, readAppState, writeAppState } from '../state/app.ts';
+import { appEnvironment } from './environment.ts';
 import type { Source } from './source/source.ts';
 
 const SECRET_BYTES = 64;

@@ -1,8 +1,8 @@
+import { settingsWithConfig } from '../build/environment.ts';
 import { mounts } from '../env/values.ts';
 import { PaasError } from '../errors.ts';
 import { installedRouting, takenMount } from '../nginx/installed.ts';
 import { type Mount, mountText } from '../nginx/routing.ts';
-import { settingsWithConfig } from '../plan/environment.ts';
 import { mountsOf } from '../plan/routing.ts';
 import { urlOf } from '../rollout/announce.ts';
 import { type App, readAppState } from '../state/app.ts';

@@ -60,12 +60,13 @@ export const processCommands: Command[] = [
     audit: withArguments,
     async run(call) {
       const { scaleOf } = await import('../plan/scale.ts');
+      const { parseRelease } = await import('../plan/environment.ts');
       const { scaleApp } = await import('../flows/restart-stop-scale.ts');
       const counts = parseCounts(call.args);
       if (call.args.length > 0)
         await change(call, (held) => scaleApp(held, counts), call.options.json ? silent : new Reporter());
       const state = readAppState(call.app);
-      const scale = scaleOf(state, requireLiveRecord(call.app, state).release);
+      const scale = scaleOf(state, parseRelease(requireLiveRecord(call.app, state).release));
       printListing(call, scale, () =>
         Object.entries(scale)
           .map((pair) => pair.join('='))

@@ -6,7 +6,8 @@ import { runningChange } from '../change/change.ts';
 import { findDamage, markSuspect } from '../git/damage.ts';
 import { installedRouting, readRouted } from '../nginx/installed.ts';
 import { currentLink, slotLinkTarget } from '../nginx/routing.ts';
-import { planFormation } from '../plan/formation.ts';
+import { parseRelease } from '../plan/environment.ts';
+import { placeFormation } from '../rollout/placement.ts';
 import { processRows } from '../rollout/status.ts';
 import { type App, listApps, readAppState } from '../state/app.ts';
 import { type Host, typed } from '../state/host.ts';
@@ -63,7 +64,11 @@ async function drift(app: App): Promise<Fault[]> {
   const state = readAppState(app);
   const live = liveRecord(app, state);
   if (!live || runningChange(app)) return [];
-  const { instances, routing, slot, cron, settings } = await planFormation(app, state, live.release);
+  const { instances, routing, slot, cron, settings } = await placeFormation(
+    app,
+    state,
+    parseRelease(live.release),
+  );
   const supervisor = supervisorOf(app.host);
   const statuses = await supervisor.status(app, [
     ...namesOf(instances),

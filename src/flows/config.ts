@@ -1,4 +1,5 @@
 import { addonVariables } from '../addons/records.ts';
+import { appEnvironment, settingsWithConfig } from '../build/environment.ts';
 import { attemptRelease } from '../change/attempt.ts';
 import type { Change } from '../change/change.ts';
 import { adviceOn } from '../env/advice.ts';
@@ -6,7 +7,6 @@ import { assertWithinLimits } from '../env/limits.ts';
 import { readSettings } from '../env/settings.ts';
 import { SETTINGS } from '../env/settings-table.ts';
 import type { Mount } from '../nginx/routing.ts';
-import { appEnvironment, settingsWithConfig } from '../plan/environment.ts';
 import { assertMayClaim, withClaims } from '../rollout/claims.ts';
 import { goLive, makeRelease } from '../rollout/release.ts';
 import { type App, type AppState, readAppState, writeAppState } from '../state/app.ts';

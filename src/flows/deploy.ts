@@ -12,9 +12,9 @@ import { type Attempt, attemptRelease } from '../change/attempt.ts';
 import type { Change } from '../change/change.ts';
 import { CommandFailed } from '../change/failure.ts';
 import { PaasError } from '../errors.ts';
-import { planFormation } from '../plan/formation.ts';
 import { pusherOf } from '../rollout/claims.ts';
 import { persistPaths } from '../rollout/persist/persist.ts';
+import { placeFormation } from '../rollout/placement.ts';
 import { goLive, makeRelease, stage } from '../rollout/release.ts';
 import { checkNewRouting } from '../rollout/traffic.ts';
 import { type AppState, readAppState } from '../state/app.ts';
@@ -77,12 +77,13 @@ async function buildAndRelease(
   const workTree = new WorkTree(building, source.commit, before.branch ?? 'main', before.nextBuild);
   const build = await buildSource(building, source, before, workTree);
   build.pushedBy = pusherOf(app, build.commit);
-  const release = await makeRelease(attempt, build, before.config);
+  const parsed = await makeRelease(attempt, build, before.config);
+  const { release } = parsed;
   // After the build, which may empty or copy any folder, and before a migration.
   const state = await persistPaths(attempt, before, build, source.settings, persisted);
   if (hasTask(release, 'release')) {
     // A migration should not run for a release that nginx would then refuse.
-    await checkNewRouting(attempt, state, await planFormation(app, state, release));
+    await checkNewRouting(attempt, state, await placeFormation(app, state, parsed));
     await workTree.lendGit();
     await runTask(building, release, 'release');
   }
@@ -94,7 +95,7 @@ async function buildAndRelease(
   const built = { ...state, nextBuild: build.id + 1 };
   if (state.live && !app.incoming && !source.settings.PIKU_AUTO_RESTART)
     return flushed.then(() => stage(attempt, built, release));
-  await goLive(attempt, built, release, {
+  await goLive(attempt, built, parsed, {
     goesBack: Boolean(app.incoming),
     onceHealthy: () => flushed.then(() => runTask(building, release, 'postdeploy')),
   });

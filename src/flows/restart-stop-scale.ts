@@ -1,5 +1,6 @@
 import type { Change } from '../change/change.ts';
 import { PaasError } from '../errors.ts';
+import { type ParsedRelease, parseRelease } from '../plan/environment.ts';
 import { idleSlot } from '../plan/formation.ts';
 import { scaleOf } from '../plan/scale.ts';
 import { announce } from '../rollout/announce.ts';
@@ -17,12 +18,13 @@ export async function restartApp(change: Change): Promise<void> {
   const live = requireLiveRecord(change.app, state);
   if (state.staged || pendingChanges(change.app, state, live)) return releaseConfig(change, state, live);
   const next = { ...state, stopped: false, live: { release: live.number, slot: idleSlot(state) } };
-  await announce(change, await transition(change, next, live.release));
+  await announce(change, await transition(change, next, parseRelease(live.release)));
 }
 
 export async function stopApp(change: Change): Promise<void> {
   const state = readAppState(change.app);
-  await transition(change, { ...state, stopped: true }, requireLiveRecord(change.app, state).release);
+  const { release } = requireLiveRecord(change.app, state);
+  await transition(change, { ...state, stopped: true }, parseRelease(release));
   await finishRetiring(change.app, readInstances(change.app));
 }
 
@@ -31,17 +33,21 @@ export async function changeState(change: Change, edit: (state: AppState) => App
   const state = readAppState(change.app);
   const live = liveRecord(change.app, state);
   if (!live) return writeAppState(change.app, edit(state));
-  await finishRetiring(change.app, (await transition(change, edit(state), live.release)).draining);
+  await transitionAndDrain(change, edit(state), parseRelease(live.release));
+}
+
+async function transitionAndDrain(change: Change, next: AppState, parsed: ParsedRelease): Promise<void> {
+  await finishRetiring(change.app, (await transition(change, next, parsed)).draining);
 }
 
 export async function scaleApp(change: Change, counts: Record<string, number>): Promise<void> {
   const state = readAppState(change.app);
-  const { release } = requireLiveRecord(change.app, state);
-  const types = Object.keys(scaleOf(state, release));
+  const parsed = parseRelease(requireLiveRecord(change.app, state).release);
+  const types = Object.keys(scaleOf(state, parsed));
   const unknown = Object.keys(counts).find((type) => !types.includes(type));
   if (unknown) {
     const hint = `${didYouMean(unknown, types)}This app has ${types.join(', ') || 'none'}.`;
     throw new PaasError(`there is no process type ${unknown} to scale`, hint);
   }
-  await changeState(change, () => ({ ...state, scale: { ...state.scale, ...counts } }));
+  await transitionAndDrain(change, { ...state, scale: { ...state.scale, ...counts } }, parsed);
 }

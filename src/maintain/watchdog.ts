@@ -1,6 +1,8 @@
 import { runningChange } from '../change/change.ts';
-import { type Formation, planFormation } from '../plan/formation.ts';
+import { parseRelease } from '../plan/environment.ts';
+import type { Formation } from '../plan/formation.ts';
 import { probe } from '../rollout/health.ts';
+import { placeFormation } from '../rollout/placement.ts';
 import { ask } from '../spool/ask.ts';
 import { type App, readAppState } from '../state/app.ts';
 import { audit } from '../state/audit.ts';
@@ -18,7 +20,7 @@ export async function restartUnhealthy(app: App): Promise<void> {
   const state = readAppState(app);
   const release = liveRecord(app, state)?.release;
   if (!release?.environment.PAAS_HEALTH_PATH || state.stopped || runningChange(app)) return;
-  const formation = await planFormation(app, state, release);
+  const formation = await placeFormation(app, state, parseRelease(release));
   await Promise.all(formation.instances.filter(isWeb).map((instance) => watch(app, formation, instance)));
 }
 

@@ -1,19 +1,17 @@
-import { addonVariables } from '../addons/records.ts';
 import { resolveEnvironment } from '../env/expand.ts';
 import { assertWithinLimits } from '../env/limits.ts';
 import { readSettings, type Settings } from '../env/settings.ts';
-import { type App, readAppState } from '../state/app.ts';
+import type { App } from '../state/app.ts';
 import { parentOf, type Variables } from '../state/names.ts';
-import { type Build, liveRecord, type Release } from '../state/releases.ts';
+import type { Build, Release } from '../state/releases.ts';
 import type { Warn } from '../text/user-file.ts';
 
-type BuildInputs = Pick<Build, 'commit' | 'envFile' | 'variables'>;
+export type BuildInputs = Pick<Build, 'commit' | 'envFile' | 'variables'>;
 
 /** What paas provides, overridden by the runtimes, then by ENV, then by add-ons, then by config. */
-export function appEnvironment(
+export function planEnvironment(
   app: App,
-  build: BuildInputs,
-  config: Variables,
+  { build, addons, config }: Pick<Release, 'addons' | 'config'> & { build: BuildInputs },
   warn: Warn = () => {},
 ): Variables {
   const base = {
@@ -35,7 +33,7 @@ export function appEnvironment(
   const forced: Variables = parentOf(app.name)
     ? { NGINX_SERVER_NAME: `${app.name}.${app.host.domain}`, PORT: '' }
     : {};
-  const overrides = { ...addonVariables(app), ...config, ...forced };
+  const overrides = { ...addons, ...config, ...forced };
   const environment = { ...base, ...resolveEnvironment(build.envFile, overrides, base, warn) };
   assertWithinLimits(environment);
   return environment;
@@ -48,11 +46,13 @@ export function settingsOf(
   return readSettings(release.environment, inForce);
 }
 
-/** The settings that `config` would give on top of the live build's ENV, if there is one. */
-export function settingsWithConfig(app: App, config: Variables): Settings {
-  const build = liveRecord(app, readAppState(app))?.release.build;
-  return readSettings(build ? appEnvironment(app, build, config) : config);
+/** A release with its settings, which are parsed once and then passed on. */
+export interface ParsedRelease {
+  release: Release;
+  settings: Settings;
 }
+
+export const parseRelease = (release: Release): ParsedRelease => ({ release, settings: settingsOf(release) });
 
 export function processEnvironment(release: Release, type: string, index: number, port: number): Variables {
   return {

@@ -1,82 +1,92 @@
-import { guardJobPort } from '../as-app/ports.ts';
 import type { Settings } from '../env/settings.ts';
 import { PaasError } from '../errors.ts';
 import type { Routing } from '../nginx/routing.ts';
 import type { App, AppState } from '../state/app.ts';
 import type { Instance } from '../state/instances.ts';
 import type { Slot } from '../state/names.ts';
-import { assignPorts, claimPinnedPort } from '../state/ports.ts';
-import type { ProcessType, Release } from '../state/releases.ts';
-import { settingsOf } from './environment.ts';
+import type { Ports } from '../state/ports.ts';
+import type { ProcessType } from '../state/releases.ts';
+import type { ParsedRelease } from './environment.ts';
 import { planRouting } from './routing.ts';
 import { activeCron, scaleOf } from './scale.ts';
 
 const MAX_PER_APP = 256;
 
 /** Everything that follows from an app's state and its release. */
-export interface Formation {
-  release: Release;
+export interface Formation extends ParsedRelease {
   slot: Slot;
-  settings: Settings;
+  /** Where nginx and the health check find the web processes. */
+  address: string;
   instances: Instance[];
   cron: ProcessType[];
   routing: Routing | null;
 }
 
+/** What a plan cannot work out, because it has to be claimed or looked up. */
+export interface Placement {
+  address: string;
+  /** One for each of `portUses`. */
+  ports: Ports;
+  cloudflareNetworks: string[] | null;
+}
+
+type Place = Pick<Instance, 'type' | 'index' | 'slot'>;
+
 export function idleSlot(state: AppState): Slot {
   return state.live?.slot === 'a' ? 'b' : 'a';
 }
 
-/** The PORT of builds and one-off commands. Nothing is routed to it. */
-export async function jobPort(app: App): Promise<number> {
-  const port = (await assignPorts(app, ['job'])).job ?? 0;
-  await guardJobPort(app, port);
-  return port;
-}
-
-export function portUse({ type, index, slot }: Pick<Instance, 'type' | 'index' | 'slot'>): string {
+export function portUse({ type, index, slot }: Place): string {
   return type === 'web' ? `web.${index}.${slot}` : `${type}.${index}`;
 }
 
-/** `state.live` says which slot. Ports in `renew` are given up for others. */
-export async function planFormation(
+/** The counts of the types that keep running. */
+function runningScale(state: AppState, parsed: ParsedRelease): Record<string, number> {
+  const isCron = (type: string): boolean =>
+    parsed.release.build.processes.some(({ name, kind }) => name === type && kind === 'cron');
+  const scale = Object.fromEntries(Object.entries(scaleOf(state, parsed)).filter(([type]) => !isCron(type)));
+  assertFeasible(scale, parsed.settings);
+  return scale;
+}
+
+const placesIn = (slot: Slot, scale: Record<string, number>): Place[] =>
+  Object.entries(scale).flatMap(([type, count]) =>
+    Array.from({ length: count }, (_, index) => ({ type, index: index + 1, slot })),
+  );
+
+/** What the formation needs ports for. nginx knows both slots, so that a switch needs no reload. */
+export function portUses(state: AppState, parsed: ParsedRelease): string[] {
+  const scale = runningScale(state, parsed);
+  return [...new Set([...placesIn('a', scale), ...placesIn('b', scale)].map(portUse))];
+}
+
+/** `state.live` says which slot. */
+export function planFormation(
   app: App,
   state: AppState,
-  release: Release,
-  renew: string[] = [],
-): Promise<Formation> {
-  const settings = settingsOf(release);
+  parsed: ParsedRelease,
+  { address, ports, cloudflareNetworks }: Placement,
+): Formation {
+  const { release, settings } = parsed;
   const slot = state.live?.slot ?? 'a';
-  const isCron = (type: string): boolean =>
-    release.build.processes.some(({ name, kind }) => name === type && kind === 'cron');
-  const scale = Object.fromEntries(Object.entries(scaleOf(state, release)).filter(([type]) => !isCron(type)));
-  assertFeasible(scale, settings);
-  const inSlot = (which: Slot): Pick<Instance, 'type' | 'index' | 'slot'>[] =>
-    Object.entries(scale).flatMap(([type, count]) =>
-      Array.from({ length: count }, (_, index) => ({ type, index: index + 1, slot: which })),
-    );
-
-  const ports = await assignPorts(app, [...new Set([...inSlot('a'), ...inSlot('b')].map(portUse))], renew);
-  if (settings.PORT) claimPinnedPort(app, settings.PORT);
-  const portOf = (place: Parameters<typeof portUse>[0]): number =>
+  const scale = runningScale(state, parsed);
+  const portOf = (place: Place): number =>
     (place.type === 'web' ? settings.PORT : undefined) ?? ports[portUse(place)] ?? 0;
-  const webPorts = (which: Slot): number[] =>
-    inSlot(which)
-      .filter(({ type }) => type === 'web')
-      .map(portOf);
+  const webPorts = (which: Slot): number[] => placesIn(which, { web: scale.web ?? 0 }).map(portOf);
 
-  const instances = (state.stopped ? [] : inSlot(slot)).map((place) => ({
+  const instances = (state.stopped ? [] : placesIn(slot, scale)).map((place) => ({
     ...place,
     name: `${place.type}.${place.index}.v${release.number}.${slot}`,
     release: release.number,
     port: portOf(place),
     stopTimeout: settings.PAAS_STOP_TIMEOUT,
   }));
-  const routing = planRouting(app, state, release, settings, {
+  const routing = planRouting(app, state, parsed, {
     available: !state.stopped && scale.web !== 0,
-    ports: scale.web ? { a: webPorts('a'), b: webPorts('b') } : undefined,
+    upstream: scale.web ? { address, a: webPorts('a'), b: webPorts('b') } : null,
+    cloudflare: cloudflareNetworks,
   });
-  return { release, slot, settings, instances, cron: activeCron(state, release), routing };
+  return { release, settings, slot, address, instances, cron: activeCron(state, parsed), routing };
 }
 
 export function assertFeasible(scale: Record<string, number>, settings: Settings): void {

@@ -1,23 +1,17 @@
 import type { Settings } from '../env/settings.ts';
-import { cloudflareNetworks } from '../nginx/cloudflare.ts';
 import { type Mount, mountText, type Routing } from '../nginx/routing.ts';
 import { type App, type AppState, persistedPaths } from '../state/app.ts';
 import type { Release } from '../state/releases.ts';
 import { digest } from '../text/digest.ts';
+import type { ParsedRelease } from './environment.ts';
 import { placeStaticPaths } from './static-folders.ts';
-
-interface Web {
-  available: boolean;
-  ports?: { a: number[]; b: number[] };
-}
 
 /** Null for an app that has no name or nothing to serve. */
 export function planRouting(
   app: App,
   state: AppState,
-  release: Release,
-  settings: Settings,
-  web: Web,
+  { release, settings }: ParsedRelease,
+  { available, upstream, cloudflare }: Pick<Routing, 'available' | 'upstream' | 'cloudflare'>,
 ): Routing | null {
   const mounts = mountsOf(app, settings);
   if (mounts.length === 0 || !servesHttp(release, settings)) return null;
@@ -27,8 +21,8 @@ export function planRouting(
   const persisted = persistedPaths(state, release.build);
   const routing: Omit<Routing, 'id'> = {
     mounts,
-    available: web.available,
-    upstream: web.ports ? { address: webAddress(settings), ...web.ports } : null,
+    available,
+    upstream,
     appDir: release.build.appDir,
     staticPaths: placeStaticPaths(app, release.build, settings, {
       persisted,
@@ -46,7 +40,7 @@ export function planRouting(
       ipv6: specific(settings.NGINX_IPV6_ADDRESS),
       noIpv6: settings.DISABLE_IPV6,
     },
-    cloudflare: settings.NGINX_CLOUDFLARE_ACL ? cloudflareNetworks(app.host) : null,
+    cloudflare,
     ...(settings.PAAS_TRUSTED_PROXIES?.length && {
       trustedProxies: [...new Set(settings.PAAS_TRUSTED_PROXIES)],
     }),

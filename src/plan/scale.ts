@@ -4,7 +4,7 @@ import type { AppState } from '../state/app.ts';
 import type { ProcessType, Release } from '../state/releases.ts';
 import { didYouMean } from '../text/suggest.ts';
 import type { Warn } from '../text/user-file.ts';
-import { settingsOf } from './environment.ts';
+import type { ParsedRelease } from './environment.ts';
 
 /** What Heroku apps list only for `run`. */
 const RUN_BY_HAND = ['console', 'rake'];
@@ -18,8 +18,7 @@ export function defaultCount(type: string, { PAAS_SCALE }: Settings): number {
 }
 
 /** `ps:scale` overrides PAAS_SCALE, which overrides one of each. For cron, a count only says on or off. */
-export function scaleOf(state: AppState, release: Release): Record<string, number> {
-  const settings = settingsOf(release);
+export function scaleOf(state: AppState, { release, settings }: ParsedRelease): Record<string, number> {
   return Object.fromEntries(
     scalableTypes(release).map(({ name, kind }) => {
       const count = state.scale[name] ?? defaultCount(name, settings);
@@ -28,21 +27,21 @@ export function scaleOf(state: AppState, release: Release): Record<string, numbe
   );
 }
 
-export function activeCron(state: AppState, release: Release): ProcessType[] {
-  const cron = release.build.processes.filter(({ kind }) => kind === 'cron');
-  return state.stopped || state.preview ? [] : cron.filter(({ name }) => scaleOf(state, release)[name] === 1);
+export function activeCron(state: AppState, parsed: ParsedRelease): ProcessType[] {
+  if (state.stopped || state.preview) return [];
+  const scale = scaleOf(state, parsed);
+  return parsed.release.build.processes.filter(({ name, kind }) => kind === 'cron' && scale[name] === 1);
 }
 
 /** The `ps:scale` counts that outlast a release: not those of types that are gone, or whose PAAS_SCALE changed. */
 export function carriedScale(
   state: AppState,
-  live: Release | undefined,
-  next: Release,
+  live: Settings | undefined,
+  { release, settings }: ParsedRelease,
   warn: Warn,
 ): AppState['scale'] {
-  const types = scalableTypes(next).map(({ name }) => name);
-  const settings = settingsOf(next);
-  const [before, after] = [settingsOf(live ?? next).PAAS_SCALE, settings.PAAS_SCALE];
+  const types = scalableTypes(release).map(({ name }) => name);
+  const [before, after] = [(live ?? settings).PAAS_SCALE, settings.PAAS_SCALE];
   for (const setting of ['PAAS_SCALE', 'PAAS_MEMORY_MAX', 'PAAS_CPU_MAX'] as const) {
     for (const type of Object.keys(settings[setting] ?? {}).filter(
       (name) => ![...types, EVERY_TYPE].includes(name),

@@ -3,7 +3,7 @@ import { explain } from '../errors.ts';
 import { hostAndPort } from '../nginx/directives.ts';
 import { hostNames, readRouted } from '../nginx/installed.ts';
 import { type Mount, mountText, type Routing } from '../nginx/routing.ts';
-import { servesHttp, webAddress } from '../plan/routing.ts';
+import { servesHttp } from '../plan/routing.ts';
 import type { App } from '../state/app.ts';
 import { type Host, typed } from '../state/host.ts';
 import { isWeb } from '../state/instances.ts';
@@ -66,7 +66,7 @@ export async function announce(change: Change, { formation, isRerouted }: Transi
   report.info(
     `Until its next release it answers, ${app.host.firewall === 'on' ? 'for root ' : ''}on the server itself, at`,
   );
-  report.line(`http://${hostAndPort(webAddress(settings), web.port)}`);
+  report.line(`http://${hostAndPort(formation.address, web.port)}`);
 }
 
 export const servedNames = (app: App): string[] => readRouted(app)?.routing.mounts.map(mountText) ?? [];

@@ -1,10 +1,10 @@
+import { appEnvironment } from '../build/environment.ts';
 import type { Change } from '../change/change.ts';
 import { readSettings } from '../env/settings.ts';
 import { PaasError } from '../errors.ts';
 import { isCatchAll, overlaps, placeOfTwin, Sites } from '../nginx/host/sites.ts';
 import { hostNames, readRouted, routedApps } from '../nginx/installed.ts';
 import { type Mount, mountText } from '../nginx/routing.ts';
-import { appEnvironment } from '../plan/environment.ts';
 import { mountsOf } from '../plan/routing.ts';
 import { inquire } from '../spool/ask.ts';
 import { Access, Denied } from '../ssh/access.ts';

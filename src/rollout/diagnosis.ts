@@ -1,7 +1,6 @@
 import type { Change } from '../change/change.ts';
 import { CommandFailed } from '../change/failure.ts';
 import type { Formation } from '../plan/formation.ts';
-import { webAddress } from '../plan/routing.ts';
 import type { App } from '../state/app.ts';
 import { type Instance, processName, readInstances } from '../state/instances.ts';
 import { supervisorOf } from '../supervisor/index.ts';
@@ -66,7 +65,7 @@ export async function wrongPort(
       (inodes ? inodes.has(socket.inode) : socket.uid === uid && app.host.supervisor === 'systemd'),
   );
   const ports = [...new Set(own.map(({ localPort }) => localPort))];
-  const address = webAddress(formation.settings);
+  const { address } = formation;
   if (ports.length === 0 || (await accepts(address, instance.port))) return undefined;
   const cause = ports.includes(instance.port)
     ? `listens on $PORT, but not at ${address}`

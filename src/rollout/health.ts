@@ -1,7 +1,6 @@
 import type { Change } from '../change/change.ts';
 import { KILLED_CAUSE } from '../change/failure.ts';
 import type { Formation } from '../plan/formation.ts';
-import { webAddress } from '../plan/routing.ts';
 import type { App } from '../state/app.ts';
 import { type Instance, isWeb, namesOf } from '../state/instances.ts';
 import { supervisorOf } from '../supervisor/index.ts';
@@ -55,11 +54,11 @@ export async function watchWorkers(
 
 /** Undefined if the instance is healthy. */
 export async function probe(
-  { settings, routing }: Formation,
+  { settings, routing, address: host }: Formation,
   instance: Instance,
   timeLeft: number,
 ): Promise<Unhealthy | undefined> {
-  const [host, { port }] = [webAddress(settings), instance];
+  const { port } = instance;
   const limit = `within ${settings.PAAS_HEALTH_TIMEOUT} s`;
   if (!(await accepts(host, port))) {
     const hint = 'It must listen on $PORT. If it needs longer, raise PAAS_HEALTH_TIMEOUT.';
@@ -107,10 +106,10 @@ function exitHint(instance: Instance, ending: string | null | undefined): string
 }
 
 export async function waitUntilListening(
-  { instances, settings }: Formation,
+  { instances, address }: Formation,
   timeoutMs = 10_000,
 ): Promise<void> {
   for (const { port } of instances.filter(isWeb)) {
-    await waitUntil(() => accepts(webAddress(settings), port), { timeoutMs });
+    await waitUntil(() => accepts(address, port), { timeoutMs });
   }
 }

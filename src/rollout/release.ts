@@ -3,11 +3,12 @@ import { ensureAddons } from '../addons/servers.ts';
 import { gatherNginxInputs } from '../build/source/nginx-inputs.ts';
 import type { Attempt } from '../change/attempt.ts';
 import { checkCronZone } from '../cron/jobs.ts';
+import type { Settings } from '../env/settings.ts';
 import { mountText } from '../nginx/routing.ts';
-import { appEnvironment, settingsOf } from '../plan/environment.ts';
+import { type ParsedRelease, planEnvironment, settingsOf } from '../plan/environment.ts';
 import { idleSlot } from '../plan/formation.ts';
 import { carriedScale } from '../plan/scale.ts';
-import { appExists, appNamed, type AppState, persistedPaths, writeAppState } from '../state/app.ts';
+import { type App, appExists, appNamed, type AppState, persistedPaths, writeAppState } from '../state/app.ts';
 import { typed } from '../state/host.ts';
 import type { Variables } from '../state/names.ts';
 import { type Build, liveRecord, type Release, writeRecord } from '../state/releases.ts';
@@ -16,10 +17,21 @@ import { persistPaths } from './persist/persist.ts';
 import { warnOfStrays } from './persist/strays.ts';
 import { transition } from './transition.ts';
 
-export async function makeRelease(attempt: Attempt, build: Build, config: Variables): Promise<Release> {
+type Resolved = Pick<Release, 'addons' | 'environment'> & { settings: Settings; warnings: string[] };
+
+function resolve(app: App, build: Build, config: Variables): Resolved {
+  const addons = addonVariables(app);
+  const warnings: string[] = [];
+  const environment = planEnvironment(app, { build, addons, config }, (text) => warnings.push(text));
+  return { addons, environment, settings: settingsOf({ build, config, environment }), warnings };
+}
+
+export async function makeRelease(attempt: Attempt, build: Build, config: Variables): Promise<ParsedRelease> {
   const { app, record, report } = attempt;
-  const settings = settingsOf({ build, config, environment: appEnvironment(app, build, config) });
-  await ensureAddons(attempt, settings.PAAS_ADDONS);
+  const first = resolve(app, build, config);
+  // A new add-on brings a variable, to which ENV may refer.
+  const hasNewAddons = await ensureAddons(attempt, first.settings.PAAS_ADDONS);
+  const { addons, environment, settings, warnings } = hasNewAddons ? resolve(app, build, config) : first;
   if (app.host.supervisor === 'embedded' && (settings.PAAS_MEMORY_MAX || settings.PAAS_CPU_MAX)) {
     report.warn('paas serve does not enforce PAAS_MEMORY_MAX and PAAS_CPU_MAX.');
   }
@@ -27,10 +39,10 @@ export async function makeRelease(attempt: Attempt, build: Build, config: Variab
     if (attempt.access.allows(name) && !appExists(appNamed(app.host, name)))
       report.warn(`PAAS_ALLOW_FROM names ${name}, and there is no such app yet.`);
   }
-  const environment = appEnvironment(app, build, config, report.warn);
+  warnings.forEach(report.warn);
   await checkCronZone(attempt, { build, environment }, settings);
   const includes = await gatherNginxInputs(app, build, settings, environment, report.warn);
-  return { number: record.number, build, config, addons: addonVariables(app), environment, includes };
+  return { release: { number: record.number, build, config, addons, environment, includes }, settings };
 }
 
 interface GoLiveOptions {
@@ -43,19 +55,20 @@ interface GoLiveOptions {
 export async function goLive(
   attempt: Attempt,
   current: AppState,
-  release: Release,
+  parsed: ParsedRelease,
   { onceHealthy, goesBack }: GoLiveOptions = {},
 ): Promise<void> {
   const { app, record, report } = attempt;
+  const { release, settings } = parsed;
   const live = liveRecord(app, current)?.release;
   // Going back to older code is no reason to lose sight of the app's files.
   const stillKept = goesBack && !app.incoming ? persistedPaths(current, live?.build) : [];
-  const state = await persistPaths(attempt, current, release.build, settingsOf(release), stillKept);
+  const state = await persistPaths(attempt, current, release.build, settings, stillKept);
   writeRecord(app, Object.assign(record, { release }));
   const next: AppState = {
     ...state,
     config: release.config,
-    scale: carriedScale(state, app.incoming ? undefined : live, release, report.warn),
+    scale: carriedScale(state, live && !app.incoming ? settingsOf(live) : undefined, parsed, report.warn),
     stopped: false,
     staged: null,
     live: { release: release.number, slot: idleSlot(state) },
@@ -66,7 +79,7 @@ export async function goLive(
     live &&
     live.build.id !== release.build.id &&
     warnOfStrays(attempt, state, live, release.build).catch(() => {});
-  const done = await transition(attempt, next, release, async () => {
+  const done = await transition(attempt, next, parsed, async () => {
     await warned;
     await onceHealthy?.();
   });

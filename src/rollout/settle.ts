@@ -9,14 +9,14 @@ import { ensureSoundRepo } from '../change/sound-repo.ts';
 import { scheduleCron } from '../cron/jobs.ts';
 import { explain } from '../errors.ts';
 import { pendingPushFile, undoPendingPush } from '../git/transport.ts';
-import { settingsOf } from '../plan/environment.ts';
-import { planFormation } from '../plan/formation.ts';
+import { parseRelease, settingsOf } from '../plan/environment.ts';
 import { ask } from '../spool/ask.ts';
 import { type App, type AppState, readAppState } from '../state/app.ts';
 import { activeInstances, isWeb, readInstances, without } from '../state/instances.ts';
 import { liveRecord, type LiveRecord } from '../state/releases.ts';
 import { waitUntilListening } from './health.ts';
 import { relink } from './persist/persist.ts';
+import { placeFormation } from './placement.ts';
 import { finishRetiring, makeRoom, retire, stopNow } from './retire.ts';
 import { pointAtSlot, pointEarlierRoutings } from './traffic.ts';
 
@@ -57,7 +57,7 @@ async function settleProcesses(change: Change, state: AppState, live: LiveRecord
   const { app } = change;
   // Also for an app with no process: after an uninstall, nginx cannot read its files until then.
   if (live) await ensureProvisioned(app);
-  const formation = live && (await planFormation(app, state, live.release));
+  const formation = live && (await placeFormation(app, state, parseRelease(live.release)));
   const wanted = formation?.instances ?? [];
   const extra = without(activeInstances(app), wanted);
   const blocking = extra.filter(

@@ -5,14 +5,14 @@ import type { Change } from '../change/change.ts';
 import { scheduleCron } from '../cron/jobs.ts';
 import { PaasError } from '../errors.ts';
 import { assertNginxAnswers } from '../nginx/running.ts';
-import { type Formation, planFormation, portUse } from '../plan/formation.ts';
-import { webAddress } from '../plan/routing.ts';
+import type { ParsedRelease } from '../plan/environment.ts';
+import { type Formation, portUse } from '../plan/formation.ts';
 import { type AppState, writeAppState } from '../state/app.ts';
 import { activeInstances, type Instance, isWeb, processName, without } from '../state/instances.ts';
-import type { Release } from '../state/releases.ts';
 import { accepts } from '../system/sockets.ts';
 import { showLastLogLines, Unhealthy } from './diagnosis.ts';
 import { waitUntilHealthy, watchWorkers } from './health.ts';
+import { placeFormation } from './placement.ts';
 import { makeRoom, retire, stopNow } from './retire.ts';
 import { checkNewRouting, switchTraffic } from './traffic.ts';
 
@@ -31,13 +31,13 @@ export interface Transition {
 export async function transition(
   change: Change,
   next: AppState,
-  release: Release,
+  parsed: ParsedRelease,
   onceHealthy?: () => Promise<void>,
 ): Promise<Transition> {
   const { app, report } = change;
   if (next.restore?.phase === 'committed' && !app.incoming) throw unfinishedRestore(app);
   const before = activeInstances(app);
-  const formation = await prepare(change, next, release, before);
+  const formation = await prepare(change, next, parsed, before);
   await guardPorts(app, formation.settings, report.warn);
   const [added, removed] = [without(formation.instances, before), without(before, formation.instances)];
   const isWorker = (instance: Instance): boolean => !isWeb(instance);
@@ -68,11 +68,11 @@ export async function transition(
 async function prepare(
   change: Change,
   next: AppState,
-  release: Release,
+  parsed: ParsedRelease,
   before: Instance[],
 ): Promise<Formation> {
   const { app, report } = change;
-  const formation = await planFormation(app, next, release);
+  const formation = await placeFormation(app, next, parsed);
   if (formation.routing) await assertNginxAnswers(app.host);
   await checkNewRouting(change, next, formation);
   const added = without(formation.instances, before);
@@ -88,7 +88,7 @@ async function prepare(
   }
   const taken: Instance[] = [];
   for (const instance of newWeb) {
-    if (await accepts(webAddress(formation.settings), instance.port)) taken.push(instance);
+    if (await accepts(formation.address, instance.port)) taken.push(instance);
   }
   if (taken.length === 0) return formation;
   if (formation.settings.PORT) {
@@ -97,7 +97,7 @@ async function prepare(
       'Choose another, or unset PORT.',
     );
   }
-  return planFormation(app, next, release, taken.map(portUse));
+  return placeFormation(app, next, parsed, taken.map(portUse));
 }
 
 async function start({ app, report }: Change, formation: Formation, instances: Instance[]): Promise<void> {

@@ -32,12 +32,14 @@ export async function readAppFiles<Folder extends AppFolder>(
   warn: Warn,
 ): Promise<AppFiles<Folder>> {
   const topEnv = await readEnvFile(top, warn);
-  const tree = top.within(settingsWith(topEnv).PAAS_APP_DIR);
+  const topSettings = settingsWith(topEnv);
+  const tree = top.within(topSettings.PAAS_APP_DIR);
   if (tree.folder && tree.names().length === 0) {
     throw new PaasError(`PAAS_APP_DIR is ${tree.folder}, and there is no such folder`, 'Correct it.');
   }
   const envFile = tree.folder ? [...topEnv, ...(await readEnvFile(tree, warn))] : topEnv;
-  return { tree, envFile, settings: settingsWith(envFile), procfile: await readProcfile(tree, warn) };
+  const settings = tree.folder ? settingsWith(envFile) : topSettings;
+  return { tree, envFile, settings, procfile: await readProcfile(tree, warn) };
 }
 
 export async function readUserFile(tree: AppFolder, name: string, warn: Warn): Promise<string | undefined> {

@@ -2,11 +2,12 @@ import type { Settings } from '../../env/settings.ts';
 import { assertNoLfsPointers } from '../../git/lfs.ts';
 import { fetchableSubmodules } from '../../git/submodules.ts';
 import { Tree, type TreeEntry } from '../../git/tree.ts';
-import { appEnvironment, settingsOf } from '../../plan/environment.ts';
+import { settingsOf } from '../../plan/environment.ts';
 import type { Runtime } from '../../runtimes/runtime.ts';
 import type { App, AppState } from '../../state/app.ts';
 import type { EnvEntry } from '../../state/releases.ts';
 import type { Warn } from '../../text/user-file.ts';
+import { appEnvironment } from '../environment.ts';
 import { type AppFiles, readAppFiles } from './app-files.ts';
 import { checkedRuntimes } from './serving.ts';
 

@@ -5,13 +5,15 @@ import type { Change } from '../../change/change.ts';
 import type { Settings } from '../../env/settings.ts';
 import { PaasError } from '../../errors.ts';
 import { gitCommand } from '../../git/repo.ts';
-import { planFormation } from '../../plan/formation.ts';
+import { parseRelease } from '../../plan/environment.ts';
+import type { Formation } from '../../plan/formation.ts';
 import { type App, type AppState, persistedPaths, readAppState, writeAppState } from '../../state/app.ts';
 import { buildGate, workingFolder } from '../../state/paths.ts';
 import { type Build, liveRecord, readHistory, type Release } from '../../state/releases.ts';
 import { tryExec } from '../../system/exec.ts';
 import { listed } from '../../text/format.ts';
 import { isWithin } from '../../text/paths.ts';
+import { placeFormation } from '../placement.ts';
 import { checkNewRouting, switchTraffic } from '../traffic.ts';
 import persistScript from './persist.sh?raw';
 import { readyTime } from './strays.ts';
@@ -100,10 +102,12 @@ async function adopt(change: Change, live: Release, paths: string[]): Promise<Ap
     const before = state;
     const linked = persistedPaths(before, live.build);
     const wasLinked = linked.some((other) => isWithin(other, bare(path)));
+    let formation: Formation | undefined;
     if (!wasLinked) {
       const persisted = { ...before.persisted, [live.build.id]: outermost([bare(path), ...linked]) };
       state = { ...before, persisted };
-      await checkNewRouting(change, state, await planFormation(app, state, live));
+      formation = await placeFormation(app, state, parseRelease(live));
+      await checkNewRouting(change, state, formation);
       writeAppState(app, state);
     }
     try {
@@ -113,7 +117,7 @@ async function adopt(change: Change, live: Release, paths: string[]): Promise<Ap
       writeAppState(app, before);
       throw error;
     }
-    if (!wasLinked) await switchTraffic(app, await planFormation(app, state, live));
+    if (formation) await switchTraffic(app, formation);
   }
   return state.persisted;
 }

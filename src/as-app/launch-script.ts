@@ -1,7 +1,6 @@
 import { basename, join } from 'node:path';
 import type { App } from '../state/app.ts';
 import type { Variables } from '../state/names.ts';
-import type { Build } from '../state/releases.ts';
 import { writeAtomic } from '../system/files.ts';
 import { replacePath } from '../text/paths.ts';
 import { shellJoin, shellQuote } from '../text/shell.ts';
@@ -16,14 +15,6 @@ export interface Invocation {
 
 /** Without --norc, bash takes a socket on stdin for a remote login and reads ~/.bashrc. */
 export const viaBash = (command: string): string[] => ['/bin/bash', '--norc', '-c', '--', command];
-
-/** A Procfile or `run` command, with what must come before it. `logged` is for output that goes to the supervisor. */
-export function appCommand({ profile }: Build, command: string, logged: boolean): string[] {
-  // The journal is a socket, which cannot be opened by name, so a command that wants to gets a pipe.
-  const opensOutput = logged && /\/dev\/std(out|err)|\/(dev|proc\/self)\/fd\/[12]/.test(command);
-  const lines = [opensOutput && "exec > >(trap '' TERM; exec cat) 2>&1", profile && '. ./.profile', command];
-  return viaBash(lines.filter(Boolean).join('\n'));
-}
 
 /** A script for /bin/sh. Values travel in scripts because any user can read a process's arguments. */
 export function invocationScript({ argv, folder, environment, pidFile }: Invocation): string {

@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { runJob, WIPE } from '../as-app/app-user.ts';
+import { WIPE } from '../as-app/app-user.ts';
+import { runJob } from '../as-app/lifeline.ts';
 import type { Attempt } from '../change/attempt.ts';
 import { assertSucceeded } from '../change/failure.ts';
 import type { Settings } from '../env/settings.ts';

@@ -1,7 +1,8 @@
 import { existsSync } from 'node:fs';
 import type { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
-import { asApp, ensureProvisioned, runJob, WIPE } from '../as-app/app-user.ts';
+import { asApp, ensureProvisioned, WIPE } from '../as-app/app-user.ts';
+import { runJob } from '../as-app/lifeline.ts';
 import type { Change } from '../change/change.ts';
 import { PaasError } from '../errors.ts';
 import { unreadable } from '../git/damage.ts';

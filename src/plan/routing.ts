@@ -72,11 +72,6 @@ export function mountsOf(app: App, settings: Pick<Settings, 'NGINX_SERVER_NAME'>
   return [...new Map(mounts.map((mount) => [mountText(mount), mount])).values()];
 }
 
-/** Where nginx and the health check find the web processes. */
-export function webAddress({ BIND_ADDRESS }: Settings): string {
-  return BIND_ADDRESS === '0.0.0.0' || BIND_ADDRESS === '::' ? '127.0.0.1' : BIND_ADDRESS;
-}
-
 function cacheOf(settings: Settings): Routing['cache'] {
   if (!settings.NGINX_CACHE_PREFIXES?.length) return null;
   return {

@@ -1,3 +1,4 @@
+import { runnerOf } from '../as-app/runners.ts';
 import type { Change } from '../change/change.ts';
 import { CommandFailed } from '../change/failure.ts';
 import type { Formation } from '../plan/formation.ts';
@@ -5,8 +6,7 @@ import type { App } from '../state/app.ts';
 import { type Instance, processName, readInstances } from '../state/instances.ts';
 import { supervisorOf } from '../supervisor/index.ts';
 import type { ProcessStatus } from '../supervisor/supervisor.ts';
-import { withDescendants } from '../system/processes.ts';
-import { accepts, socketInodes, tcpSockets } from '../system/sockets.ts';
+import { accepts } from '../system/sockets.ts';
 import { sleep } from '../system/wait.ts';
 import { coloursOnly } from '../text/terminal.ts';
 
@@ -42,30 +42,22 @@ export async function showLastLogLines(
 }
 
 /** An open port proves nothing if another app opened it. */
-export function foreignListener(app: App, web: Instance[]): Unhealthy | undefined {
-  const uid = supervisorOf(app.host).uid(app);
-  const foreign = tcpSockets().filter((socket) => socket.state === 'listening' && socket.uid !== uid);
-  const victim = web.find(({ port }) => foreign.some(({ localPort }) => localPort === port));
+export function foreignListener(app: App, { release }: Formation, web: Instance[]): Unhealthy | undefined {
+  const foreign = runnerOf(app, release).foreignPorts();
+  const victim = web.find(({ port }) => foreign.includes(port));
   return victim && new Unhealthy(victim, `lost port ${victim.port} to another program`, 'Try again.');
 }
 
 export async function wrongPort(
   app: App,
-  formation: Formation,
+  { release, address }: Formation,
   instance: Instance,
   statuses: ProcessStatus[],
 ): Promise<Unhealthy | undefined> {
-  const inodes = socketInodes(withDescendants(statuses.flatMap(({ pid }) => pid ?? [])));
-  const uid = supervisorOf(app.host).uid(app);
   const othersPorts = readInstances(app).flatMap(({ name, port }) => (name === instance.name ? [] : port));
-  const own = tcpSockets().filter(
-    (socket) =>
-      socket.state === 'listening' &&
-      !othersPorts.includes(socket.localPort) &&
-      (inodes ? inodes.has(socket.inode) : socket.uid === uid && app.host.supervisor === 'systemd'),
-  );
-  const ports = [...new Set(own.map(({ localPort }) => localPort))];
-  const { address } = formation;
+  const ports = runnerOf(app, release)
+    .ownPorts(statuses)
+    .filter((port) => !othersPorts.includes(port));
   if (ports.length === 0 || (await accepts(address, instance.port))) return undefined;
   const cause = ports.includes(instance.port)
     ? `listens on $PORT, but not at ${address}`

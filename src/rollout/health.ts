@@ -26,7 +26,7 @@ export async function waitUntilHealthy(change: Change, formation: Formation, web
     failure = (await Promise.all(web.map((instance) => probe(formation, instance, timeLeft)))).find(Boolean);
     if (failure && Date.now() - watchedAt < STATUS_EVERY_MS) return false;
     const asked = assertStillUp(app, web);
-    failure ??= foreignListener(app, web);
+    failure ??= foreignListener(app, formation, web);
     const statuses = await asked;
     watchedAt = Date.now();
     if (failure && !warned && watchedAt - began > DIAGNOSE_AFTER_MS) {

@@ -1,7 +1,7 @@
+import { runnerOf } from '../as-app/runners.ts';
 import { cloudflareNetworks } from '../nginx/cloudflare.ts';
 import type { ParsedRelease } from '../plan/environment.ts';
 import { type Formation, planFormation, portUses } from '../plan/formation.ts';
-import { webAddress } from '../plan/routing.ts';
 import type { App, AppState } from '../state/app.ts';
 import { assignPorts, claimPinnedPort } from '../state/ports.ts';
 
@@ -12,11 +12,11 @@ export async function placeFormation(
   parsed: ParsedRelease,
   renew: string[] = [],
 ): Promise<Formation> {
-  const { settings } = parsed;
+  const { release, settings } = parsed;
   const ports = await assignPorts(app, portUses(state, parsed), renew);
   if (settings.PORT) claimPinnedPort(app, settings.PORT);
   return planFormation(app, state, parsed, {
-    address: webAddress(settings),
+    address: runnerOf(app, release).address(settings),
     ports,
     cloudflareNetworks: settings.NGINX_CLOUDFLARE_ACL ? cloudflareNetworks(app.host) : null,
   });

@@ -2,7 +2,7 @@ import { addonVariables } from '../addons/records.ts';
 import { ensureAddons } from '../addons/servers.ts';
 import { gatherNginxInputs } from '../build/source/nginx-inputs.ts';
 import type { Attempt } from '../change/attempt.ts';
-import { checkCronZone } from '../cron/jobs.ts';
+import { checkCronZone } from '../cron/zone-check.ts';
 import type { Settings } from '../env/settings.ts';
 import { mountText } from '../nginx/routing.ts';
 import { type ParsedRelease, planEnvironment, settingsOf } from '../plan/environment.ts';

@@ -1,7 +1,6 @@
 import { existsSync } from 'node:fs';
 import { startAddons } from '../addons/servers.ts';
 import { ensureProvisioned } from '../as-app/app-user.ts';
-import { startInstances } from '../as-app/folder-runner.ts';
 import { guardPorts } from '../as-app/ports.ts';
 import { closeOpenRecords } from '../change/attempt.ts';
 import type { Change } from '../change/change.ts';
@@ -18,6 +17,7 @@ import { waitUntilListening } from './health.ts';
 import { relink } from './persist/persist.ts';
 import { placeFormation } from './placement.ts';
 import { finishRetiring, makeRoom, retire, stopNow } from './retire.ts';
+import { startInstances } from './start-instances.ts';
 import { pointAtSlot, pointEarlierRoutings } from './traffic.ts';
 
 /** Makes everything match the written state, after a failure, a crash or a boot. */

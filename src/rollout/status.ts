@@ -1,18 +1,10 @@
 import { addonInstance, readAddons } from '../addons/records.ts';
+import { scheduledJobs } from '../cron/listing.ts';
 import { nextRun } from '../schedule/calendar.ts';
-import { loadZone } from '../schedule/zone.ts';
-import { type App, readAppState } from '../state/app.ts';
-import {
-  cronInstance,
-  type Instance,
-  isCronInstance,
-  processName,
-  readInstances,
-} from '../state/instances.ts';
-import { liveRecord } from '../state/releases.ts';
+import type { App } from '../state/app.ts';
+import { type Instance, processName, readInstances } from '../state/instances.ts';
 import { supervisorOf } from '../supervisor/index.ts';
 import type { ProcessStatus } from '../supervisor/supervisor.ts';
-import { listFolder } from '../system/files.ts';
 import { allProcesses, withDescendants } from '../system/processes.ts';
 
 export interface ProcessRow {
@@ -38,28 +30,6 @@ type Listed = Pick<Instance, 'name' | 'type' | 'retired'> & {
   nextRun?: string;
 };
 
-async function cronJobs(app: App): Promise<Listed[]> {
-  const scheduled = listFolder(app.paths.launch).filter(isCronInstance);
-  const release = scheduled.length > 0 ? liveRecord(app, readAppState(app))?.release : undefined;
-  if (!release) return [];
-  const [{ toCalendar }, zone] = await Promise.all([
-    import('../schedule/expression.ts'),
-    loadZone(release.environment.CRON_TZ?.trim()),
-  ]);
-  return release.build.processes.flatMap(({ name, schedule }) => {
-    const next =
-      schedule && scheduled.includes(cronInstance(name)) && nextRun(toCalendar(schedule), zone, Date.now());
-    return next
-      ? {
-          name: cronInstance(name),
-          type: name,
-          release: release.number,
-          nextRun: new Date(next).toISOString(),
-        }
-      : [];
-  });
-}
-
 /** What is really running, from the supervisor and the kernel. CPU is the average since the start. */
 export async function processRows(app: App): Promise<ProcessRow[]> {
   const addons = readAddons(app).map((addon) => ({
@@ -67,7 +37,7 @@ export async function processRows(app: App): Promise<ProcessRow[]> {
     type: addon.name,
     port: addon.port,
   }));
-  const instances: Listed[] = [...readInstances(app), ...(await cronJobs(app)), ...addons];
+  const instances: Listed[] = [...readInstances(app), ...(await scheduledJobs(app)), ...addons];
   const asked = supervisorOf(app.host).status(
     app,
     instances.map(({ name }) => name),

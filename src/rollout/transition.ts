@@ -1,4 +1,3 @@
-import { startInstances } from '../as-app/folder-runner.ts';
 import { guardPorts } from '../as-app/ports.ts';
 import { unfinishedRestore } from '../backup/restore/pending.ts';
 import type { Change } from '../change/change.ts';
@@ -14,6 +13,7 @@ import { showLastLogLines, Unhealthy } from './diagnosis.ts';
 import { waitUntilHealthy, watchWorkers } from './health.ts';
 import { placeFormation } from './placement.ts';
 import { makeRoom, retire, stopNow } from './retire.ts';
+import { startInstances } from './start-instances.ts';
 import { checkNewRouting, switchTraffic } from './traffic.ts';
 
 export interface Transition {

@@ -1,6 +1,5 @@
 import { addonInstance, readAddons } from '../addons/records.ts';
 import { scheduledJobs } from '../cron/listing.ts';
-import { nextRun } from '../schedule/calendar.ts';
 import type { App } from '../state/app.ts';
 import { type Instance, processName, readInstances } from '../state/instances.ts';
 import { supervisorOf } from '../supervisor/index.ts';

@@ -1,9 +1,13 @@
 import js from '@eslint/js';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
+import imports from './scripts/lint/import-rules.js';
 
-const forbidImportsFrom = (...folders) => ({
-  'no-restricted-imports': ['error', { patterns: folders.map((folder) => `**/${folder}/*`) }],
+const forbid = (message, patterns) => ({
+  'no-restricted-imports': [
+    'error',
+    { patterns: patterns.map((pattern) => ({ ...pattern, message, allowTypeImports: true })) },
+  ],
 });
 
 export default tseslint.config(
@@ -21,11 +25,22 @@ export default tseslint.config(
       '@typescript-eslint/switch-exhaustiveness-check': 'error',
     },
   },
-  // Imports point one way: commands, then the flows, then everything else.
-  { files: ['src/{deploy,setup,serve,client,doctor,maintain}/**'], rules: forbidImportsFrom('commands') },
   {
-    files: ['src/**'],
-    ignores: ['src/{commands,deploy,setup,serve,client,doctor,maintain}/**'],
-    rules: forbidImportsFrom('commands', 'deploy', 'setup', 'serve', 'client', 'doctor', 'maintain'),
+    files: ['src/**/*.ts'],
+    plugins: { imports },
+    rules: { 'imports/layers': 'error', 'imports/no-circles': 'error', 'imports/run-by-root': 'error' },
+  },
+  {
+    files: ['src/plan/**'],
+    rules: forbid('A plan is worked out from its arguments alone.', [
+      { regex: String.raw`^node:|^\.\./(?!errors|text/|env/|nginx/routing|state/(names|app)\.ts)` },
+      { regex: 'state/app', allowImportNames: ['persistedPaths'] },
+    ]),
+  },
+  {
+    files: ['src/{cron,rollout,flows,maintain,doctor}/**'],
+    rules: forbid('Only a runner knows how a process is started.', [
+      { regex: 'as-app/(folder-runner|launch-script|lifeline)' },
+    ]),
   },
 );

@@ -1,0 +1,35 @@
+/** What is in src/, lowest first. A folder may import only from those before it. */
+export const LAYERS = [
+  // Helpers that know nothing of apps.
+  ...['errors.ts', 'text', 'system', 'schedule'],
+  // What is stored, and what users write.
+  ...['state', 'git', 'env', 'procfile'],
+  // The programs that paas works with.
+  ...['supervisor', 'ssh', 'nginx', 'tls', 'spool', 'runtimes'],
+  // The steps of a change.
+  ...['plan', 'change', 'as-app', 'addons', 'cron', 'build', 'backup', 'rollout'],
+  // What users ask for, and what runs unattended.
+  ...['flows', 'maintain', 'doctor', 'client'],
+  // Root's side, and the two ways to make a server.
+  ...['root', 'setup', 'serve'],
+  'commands',
+];
+
+/**
+ * All the code outside src/root/ that runs when root answers a request. It may itself import nothing
+ * that is not listed here, apart from types. An entry that ends in a slash is a whole folder.
+ */
+export const RUN_BY_ROOT = [
+  // What checks a request.
+  ...['spool/request.ts', 'nginx/routing.ts', 'env/values.ts', 'schedule/calendar.ts', 'schedule/zone.ts'],
+  ...['state/includes.ts', 'state/instances.ts', 'state/names.ts', 'state/wall.ts'],
+  // What turns it into nginx's config.
+  ...['nginx/render/', 'nginx/include/resolve.ts', 'nginx/include/rules.ts', 'nginx/directives.ts'],
+  ...['nginx/mime-types.ts', 'nginx/probe.ts', 'nginx/standalone.ts'],
+  // What reads the server's own files.
+  ...['nginx/host/', 'nginx/include/parse.ts', 'nginx/installed.ts', 'nginx/logs.ts', 'nginx/running.ts'],
+  ...['state/app.ts', 'state/paths.ts', 'state/store.ts', 'tls/store.ts', 'ssh/sshd-settings.ts'],
+  ...['supervisor/systemd/names.ts', 'supervisor/systemd/uids.ts'],
+  // Helpers.
+  ...['errors.ts', 'system/', 'text/'],
+];

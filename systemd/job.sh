@@ -27,6 +27,7 @@ unshare --mount --propagation slave true 2>/dev/null || exec "$@"
 # Only root can write to their parent, so neither can be a link.
 own=${home%/home}
 [ -d "$own/tmp" ] && [ -d "$own/var-tmp" ] || install -d -m 700 -o "$uid" -g "$gid" "$own/tmp" "$own/var-tmp"
+# shellcheck disable=SC2016 # It is for the inner shell.
 exec unshare --mount --propagation slave sh -ec '
   mount -n --bind "$0/tmp" /tmp
   mount -n --bind "$0/var-tmp" /var/tmp

@@ -1,3 +1,4 @@
+# shellcheck shell=sh
 # Becomes the process that the script $1 describes. systemd before 254 restarts at a fixed
 # pace only, so the growing pause after each quick crash is made here.
 pause=0
@@ -8,4 +9,5 @@ if [ -f "$RUNTIME_DIRECTORY/started" ] && [ -n "$(find "$RUNTIME_DIRECTORY/start
 fi
 echo "$pause" >"$RUNTIME_DIRECTORY/started"
 unset pause RUNTIME_DIRECTORY
+# shellcheck source=/dev/null
 . "$1"

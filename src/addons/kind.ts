@@ -2,20 +2,19 @@ import type { Host } from '../state/host.ts';
 
 /**
  * An add-on is the distribution's server, run for one app as that app's user, with its files beside
- * DATA_ROOT. The scripts run in that folder, with PORT and PASSWORD set.
+ * DATA_ROOT. Its shell functions run in that folder, with PORT and PASSWORD set.
  */
 export interface AddonKind {
   variable: string;
   url(port: number, password: string): string;
   isInstalled(host: Host): boolean;
   debianPackage: string;
-  /** Shell text that comes before each script. */
-  preamble: string;
-  /** Readies the files, new or kept, while the server is not running. */
-  prepare: string;
-  serve: string;
-  isReady: string;
-  /** The scripts that write its parts of a backup. They compress nothing if UNCOMPRESSED is set. */
+  /**
+   * Defines `enter`, which comes before any other; `prepare`, which readies the files, new or kept, while
+   * the server is not running; `serve`; `is_ready`; and the functions that `dumps` and `loads` name.
+   */
+  script: string;
+  /** By part of a backup, the function that prints it. Given an argument, it compresses nothing. */
   dumps: Record<string, string>;
   loads: LoadStep[];
 }
@@ -24,7 +23,7 @@ export interface AddonKind {
 export interface LoadStep {
   part: string;
   when: 'stopped' | 'running';
-  script: string;
+  call: string;
   /** Only for an archive without this part. */
   unless?: string;
 }

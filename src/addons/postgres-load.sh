@@ -1,3 +1,4 @@
+# shellcheck shell=sh
 # `load COMMAND…` runs the SQL of the dump that the command prints, and prints what did not come back as it was.
 # PostgreSQL dumps some databases that it then refuses to load, so statements are added at the dump's own headings.
 load() (
@@ -5,14 +6,14 @@ load() (
   trap 'rm -rf "$scratch"' EXIT
 
   # A dump empties the search path. A function behind an index or a view may need it, as with unaccent.
-  cat >path <<'END'
+  cat >path <<'EOF'
 SELECT set_config('search_path', concat_ws(', ', 'pg_catalog', nullif(reset_val, ''),
   (SELECT string_agg(quote_ident(nspname), ', ') FROM pg_namespace WHERE nspname !~ '^(pg_|information_schema$)')), false)
 FROM pg_settings WHERE name = 'search_path';
-END
+EOF
 
   # A check that reads the clock or another table would refuse rows that it once took.
-  cat path - >before <<'END'
+  cat path - >before <<'EOF'
 SELECT set_config('paas.checks', coalesce(json_agg(checks)::text, '[]'), false) FROM (
   SELECT conrelid = 0 AS of_domain, quote_ident(conname) AS name, pg_get_constraintdef(oid) AS rule,
     CASE conrelid WHEN 0 THEN contypid::regtype::text ELSE conrelid::regclass::text END AS owner,
@@ -30,8 +31,8 @@ DO $$ DECLARE one json; BEGIN
       CASE one->>'of_domain' WHEN 'true' THEN 'DOMAIN' ELSE 'TABLE' END, one->>'owner', one->>'name');
   END LOOP;
 END $$;
-END
-  cat >after <<'END'
+EOF
+  cat >after <<'EOF'
 DO $$ DECLARE one json; kind text; adding text; BEGIN
   FOR one IN SELECT json_array_elements(current_setting('paas.checks')::json) LOOP
     kind := CASE one->>'of_domain' WHEN 'true' THEN 'DOMAIN' ELSE 'TABLE' END;
@@ -47,11 +48,11 @@ DO $$ DECLARE one json; kind text; adding text; BEGIN
     END IF;
   END LOOP;
 END $$;
-END
+EOF
 
   # The hold space says whether the rows are being loaded. Views and plain indexes can be made again from the rows,
   # so their failure does not cost the rest.
-  cat >edit <<'END'
+  cat >edit <<'EOF'
 /^COPY .* FROM stdin;$/,/^\\\.$/b
 /^SET standard_conforming_strings = /{
   n
@@ -77,7 +78,7 @@ END
   s/^CREATE INDEX .*;$/DO $paas$ BEGIN & EXCEPTION WHEN undefined_function OR undefined_table OR undefined_object THEN\
     RAISE INFO 'paas: an index in % is left out: %. Once that is fixed, run %', current_database(), SQLERRM, $sql$&$sql$; END $paas$;/
 }
-END
+EOF
 
   # psql takes a dump that ends early for a whole one.
   stage() { LC_ALL=C "$@" 2>>complaints || touch failed; }

@@ -2,60 +2,9 @@ import { existsSync } from 'node:fs';
 import { listFolder } from '../system/files.ts';
 import type { AddonKind } from './kind.ts';
 import load from './postgres-load.sh?raw';
+import script from './postgres.sh?raw';
 
 const POSTGRES_VERSIONS = '/usr/lib/postgresql';
-
-// Whatever an app has set for its role or its database must not stop a dump or a load.
-const CLIENT = `
-export PGOPTIONS='-c default_transaction_read_only=off -c statement_timeout=0 -c client_min_messages=error'
-sql() { psql -X -q -A -t -v ON_ERROR_STOP=1 -d postgres "$@"; }`;
-
-const DUMP_APP = `${CLIENT}
-[ "$(sql -c "SELECT count(*) FROM pg_database WHERE datname = 'app'")" != 0 ] || exit 0
-exec pg_dump --format=custom \${UNCOMPRESSED:+--compress=0}`;
-
-// After the database app, so that it has every role which that names.
-const DUMP_REST = `${CLIENT}
-closed=$(sql -c "SELECT string_agg(quote_ident(datname), ', ') FROM pg_database WHERE NOT datallowconn AND datname <> 'template0'")
-if [ -n "$closed" ]; then
-  echo "the database $closed takes no connections. Drop it, or run: ALTER DATABASE $closed ALLOW_CONNECTIONS true" >&2
-  exit 1
-fi
-exec pg_dumpall --no-tablespaces --exclude-database=app`;
-
-const DUMP_SETTINGS = String.raw`${CLIENT}
-sql <<'END'
-SELECT format($$%s = '%s'$$, name, replace(replace(replace(setting, '\', '\\'), $$'$$, $$''$$), E'\n', '\n'))
-FROM pg_file_settings WHERE name !~ '^(data_directory|unix_socket.*|.*_file)$' ORDER BY seqno
-END`;
-
-// The role app exists, and keeps the password of this server's DATABASE_URL.
-const LOAD_REST = String.raw`${CLIENT}
-${load}
-sql -c 'DROP DATABASE app'
-load sed '1,/^-- Databases$/{/^CREATE ROLE app;$/d;/^ALTER ROLE app WITH /d}'`;
-
-const LIST_SCHEMA = `pg_restore --list --create >toc
-grep -vE '^[0-9]+; [0-9]+ [0-9]+ (TABLE DATA|BLOBS|MATERIALIZED VIEW DATA|SEQUENCE SET|SUBSCRIPTION) ' toc >schema.toc`;
-
-// Format 1 names roles that it does not hold. PostgreSQL says which, when the schema is tried.
-const INVENT_ROLES = String.raw`${CLIENT}
-pg_restore --create --no-tablespaces --use-list=schema.toc --file=schema.sql
-while :; do
-  sql -c 'DROP DATABASE IF EXISTS app'
-  psql -X -q -d postgres -f schema.sql 2>&1 >/dev/null | sed -n 's/^.*ERROR:  role "\(.*\)" does not exist$/\1/p' | sort -u >roles
-  [ -s roles ] || break
-  while IFS= read -r role; do
-    echo 'CREATE ROLE :"role"' | sql -v role="$role"
-    printf 'this older archive lacks the role %s, so that was made anew, with no password or membership.\n' "$role"
-  done <roles
-done
-sql -c 'DROP DATABASE IF EXISTS app'
-rm toc schema.toc schema.sql roles`;
-
-const LOAD_APP = `${CLIENT}
-${load}
-load pg_restore --create --no-tablespaces --file=-`;
 
 export const postgres: AddonKind = {
   variable: 'DATABASE_URL',
@@ -63,41 +12,13 @@ export const postgres: AddonKind = {
   isInstalled: () =>
     listFolder(POSTGRES_VERSIONS).some((version) => existsSync(`${POSTGRES_VERSIONS}/${version}/bin/initdb`)),
   debianPackage: 'postgresql',
-  // A cluster stays with the major version that made it. PostgreSQL refuses root, so under a
-  // `paas serve` that root started, it gets a user namespace in which it is somebody else.
-  preamble: `
-version=$(cat cluster/PG_VERSION 2>/dev/null || ls ${POSTGRES_VERSIONS}/*/bin/initdb | cut -d/ -f5 | sort -n | tail -n 1)
-PATH=${POSTGRES_VERSIONS}/$version/bin:$PATH
-[ "$(id -u)" = 0 ] && unprivileged='unshare --user --map-user=65534 --map-group=65534' || unprivileged=
-export PGHOST=127.0.0.1 PGPORT=$PORT PGUSER=app PGDATABASE=app PGPASSWORD=$PASSWORD`,
-  prepare: `
-sql() { $unprivileged postgres --single -D "$1" -c exit_on_error=on -c log_min_messages=error postgres >/dev/null; }
-if [ ! -d cluster ]; then
-  rm -rf new
-  $unprivileged initdb -D new -U app --auth=trust -E UTF8 --locale=C.UTF-8 >/dev/null
-  echo 'host all all 127.0.0.1/32 scram-sha-256' >new/pg_hba.conf
-  echo 'CREATE DATABASE app' | sql new
-  mv new cluster
-fi
-rm -f cluster/postmaster.pid
-echo "ALTER ROLE app PASSWORD '$PASSWORD'" | sql cluster`,
-  // After a power cut, the pid in this file may belong to another process. Apps written for Heroku insist on TLS,
-  // and check no certificate; one that is made at each start cannot be left broken.
-  serve: `
-rm -f cluster/postmaster.pid tls.key tls.crt
-set --
-if openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 3650 -subj /CN=localhost \\
-  -keyout tls.key -out tls.crt 2>/dev/null && [ -s tls.key ] && [ -s tls.crt ] && chmod 600 tls.key; then
-  set -- -c ssl=on -c "ssl_key_file=$PWD/tls.key" -c "ssl_cert_file=$PWD/tls.crt"
-fi
-exec $unprivileged postgres -D "$PWD/cluster" -h 127.0.0.1 -p "$PORT" -k '' "$@"`,
-  isReady: 'pg_isready -q',
-  dumps: { 'postgres.dump': DUMP_APP, 'postgres.sql': DUMP_REST, 'postgres.conf': DUMP_SETTINGS },
+  script: `${load}\n${script}`,
+  dumps: { 'postgres.dump': 'dump_app', 'postgres.sql': 'dump_rest', 'postgres.conf': 'dump_settings' },
   loads: [
-    { part: 'postgres.conf', when: 'stopped', script: 'cat >cluster/postgresql.auto.conf' },
-    { part: 'postgres.sql', when: 'running', script: LOAD_REST },
-    { part: 'postgres.dump', when: 'running', script: LIST_SCHEMA, unless: 'postgres.sql' },
-    { part: 'postgres.dump', when: 'running', script: INVENT_ROLES, unless: 'postgres.sql' },
-    { part: 'postgres.dump', when: 'running', script: LOAD_APP },
+    { part: 'postgres.conf', when: 'stopped', call: 'load_settings' },
+    { part: 'postgres.sql', when: 'running', call: 'load_rest' },
+    { part: 'postgres.dump', when: 'running', call: 'list_schema', unless: 'postgres.sql' },
+    { part: 'postgres.dump', when: 'running', call: 'invent_roles', unless: 'postgres.sql' },
+    { part: 'postgres.dump', when: 'running', call: 'load_app' },
   ],
 };

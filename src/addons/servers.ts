@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
-import { appScript, asApp, ensureProvisioned, WIPE } from '../as-app/app-user.ts';
+import { appScript, asApp, ensureProvisioned, shellCall } from '../as-app/app-user.ts';
 import { writeLaunchScript } from '../as-app/launch-script.ts';
 import type { Change } from '../change/change.ts';
 import { explain, PaasError } from '../errors.ts';
@@ -20,12 +20,12 @@ import { waitUntil } from '../system/wait.ts';
 import type { Dumps } from './kind.ts';
 import { ADDONS, assertInstalled } from './kinds.ts';
 import { type Addon, addonInstance, bothInstances, readAddons, writeAddons } from './records.ts';
+import servers from './servers.sh?raw';
 
 const READY_TIMEOUT_MS = 60_000;
 
-/** Writes one of the add-on's scripts, which holds its password, and returns the file. */
-function writeScript(app: App, addon: Addon, file: string, script: string): string {
-  const text = `set -e; umask 077; mkdir -p ${addon.name}; cd ${addon.name}\n${ADDONS[addon.name].preamble}\n${script}`;
+/** Writes a script that calls one of the add-on's functions, and returns the file. It holds the password. */
+function writeScript(app: App, addon: Addon, file: string, call: string[]): string {
   const environment = {
     PATH: app.host.path,
     LANG: 'C.UTF-8',
@@ -34,7 +34,7 @@ function writeScript(app: App, addon: Addon, file: string, script: string): stri
     PASSWORD: addon.password,
   };
   return writeLaunchScript(app, file, {
-    argv: ['/bin/sh', '-c', text],
+    argv: shellCall(`${servers}\n${ADDONS[addon.name].script}`, 'in_folder', addon.name, ...call),
     folder: app.incoming?.folder ?? app.paths.dataGate,
     environment,
   });
@@ -42,26 +42,26 @@ function writeScript(app: App, addon: Addon, file: string, script: string): stri
 
 let scriptCount = 0;
 
-/** Gives `use` a command line that runs the script as the app's user. */
+/** Gives `use` a command line that makes the call as the app's user. */
 export async function withAddonScript<T>(
   app: App,
   addon: Addon,
-  script: string,
+  call: string[],
   use: (argv: string[]) => Promise<T>,
 ): Promise<T> {
-  const file = writeScript(app, addon, `${addon.name}.${process.pid}-${++scriptCount}.job`, script);
+  const file = writeScript(app, addon, `${addon.name}.${process.pid}-${++scriptCount}.job`, call);
   return use(asApp(app, ['/bin/sh', file])).finally(() => remove(file));
 }
 
 async function runScript(
   app: App,
   addon: Addon,
-  script: string,
+  call: string,
   input: AsyncIterable<Buffer> = Readable.from([]),
   signal?: AbortSignal,
 ): Promise<string> {
   try {
-    return await withAddonScript(app, addon, script, (argv) => feed(argv, input, signal));
+    return await withAddonScript(app, addon, [call], (argv) => feed(argv, input, signal));
   } catch (error) {
     signal?.throwIfAborted();
     throw new PaasError(
@@ -74,7 +74,7 @@ async function runScript(
 export async function startAddons(app: App, addons: Addon[] = readAddons(app)): Promise<void> {
   if (addons.length === 0) return;
   await ensureProvisioned(app);
-  for (const addon of addons) writeScript(app, addon, addonInstance(addon), ADDONS[addon.name].serve);
+  for (const addon of addons) writeScript(app, addon, addonInstance(addon), ['serve']);
   const release = liveRecord(app, readAppState(app))?.release;
   await ask(app, {
     do: 'start',
@@ -83,7 +83,7 @@ export async function startAddons(app: App, addons: Addon[] = readAddons(app)): 
   });
   for (const addon of addons) {
     const answers = (): Promise<boolean> =>
-      runScript(app, addon, ADDONS[addon.name].isReady).then(
+      runScript(app, addon, 'is_ready').then(
         () => true,
         () => false,
       );
@@ -132,14 +132,14 @@ export async function createAddon(
       const notes = await runScript(
         app,
         addon,
-        step.script,
+        step.call,
         parts?.read(step.part, { forTheLastTime }),
         signal,
       );
       notes.split('\n').filter(Boolean).forEach(report.warn);
     }
   };
-  await runScript(app, addon, ADDONS[name].prepare);
+  await runScript(app, addon, 'prepare');
   await load('stopped');
   writeAddons(app, [...readAddons(app), addon]);
   await startAddons(app, [addon]);
@@ -159,10 +159,7 @@ export async function stopAddons(app: App, names: readonly AddonName[], spared: 
   for (const instance of instances) remove(join(app.paths.launch, instance));
 }
 
-// Renamed first, so that no later add-on can take over half of it.
-const DELETE_DATA = `${WIPE}; cd "$1" && wipe .deleting && { [ ! -e "$2" ] || mv "$2" .deleting; } && sync . && wipe .deleting`;
-
 export async function deleteAddonData(app: App, name: AddonName): Promise<void> {
   await stopAddons(app, [name]);
-  await appScript(app, DELETE_DATA, app.paths.dataGate, name);
+  await appScript(app, servers, 'delete_data', app.paths.dataGate, name);
 }

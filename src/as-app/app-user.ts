@@ -4,6 +4,7 @@ import type { App } from '../state/app.ts';
 import { supervisorOf } from '../supervisor/index.ts';
 import type { JobKind } from '../supervisor/supervisor.ts';
 import { exec, SYSTEM_PATH } from '../system/exec.ts';
+import common from './common.sh?raw';
 
 const CLEAN_ENVIRONMENT = ['/usr/bin/env', '-i', `PATH=${SYSTEM_PATH}`];
 
@@ -22,15 +23,21 @@ export function asJob(app: App, kind: JobKind, argv: string[]): string[] {
   return supervisorOf(app.host).asJob(app, kind, [...CLEAN_ENVIRONMENT, ...argv]);
 }
 
-/** Runs one of our own short scripts as the app's user. */
-export function appScript(app: App, script: string, ...args: string[]): Promise<string> {
-  return exec(asApp(app, ['/bin/sh', '-c', `umask 022\n${script}`, 'paas', ...args]), { cwd: '/' });
+/** The command line that calls one function of a .sh file. Users' text goes in `args`. */
+export function shellCall(script: string, name: string, ...args: string[]): string[] {
+  return ['/bin/sh', '-c', `${common}\n${script}\n"$@"`, 'paas', name, ...args];
+}
+
+/** Calls one of our own shell functions as the app's user, and returns its output. */
+export function appScript(app: App, script: string, name: string, ...args: string[]): Promise<string> {
+  return exec(asApp(app, shellCall(script, name, ...args)), { cwd: '/' });
+}
+
+export async function wipeAsApp(app: App, path: string): Promise<void> {
+  await appScript(app, '', 'wipe', path);
 }
 
 /** Only the app's user can open its data folder, which may be on a disk of its own. */
 export async function flushData(app: App): Promise<void> {
-  await appScript(app, 'exec sync --file-system "$@"', app.paths.dataGate, app.paths.builds);
+  await exec(asApp(app, ['sync', '--file-system', app.paths.dataGate, app.paths.builds]), { cwd: '/' });
 }
-
-/** A shell function that also removes read-only folders. Files keep their mode: they may be links into a cache. */
-export const WIPE = `wipe() { rm -rf "$@" 2>/dev/null || { find "$@" -type d -exec chmod u+rwx {} \\; 2>/dev/null; rm -rf "$@"; }; }`;

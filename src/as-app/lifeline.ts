@@ -6,30 +6,15 @@ import { openPipe } from '../system/pipe.ts';
 import type { Write } from '../text/reporter.ts';
 import { asApp, asJob } from './app-user.ts';
 import { type Invocation, invocationScript, withIncomingData } from './launch-script.ts';
+import lifeline from './lifeline.sh?raw';
 
 const STRAGGLER_GRACE_MS = 1000;
 
-/** Where the kernel shares the CPU by session, niceness counts only through the session's autogroup. */
-const YIELD = `{ echo 1000 >/proc/self/oom_score_adj; echo 10 >/proc/self/autogroup; renice -n 10 -p $$ >/dev/null; } 2>/dev/null\n`;
-
-/**
- * The paas account cannot signal an app's processes, and may itself be killed. So a job watches
- * its stdin, and when that closes it ends its process group and whatever inherited its tag.
- */
-function withLifeline(script: string, tag: string): string {
-  return `job() {
-exec 3<&0 </dev/null
-(
-  read -r _ <&3
-  for file in $(grep -lzx PAAS_JOB=${tag} /proc/[0-9]*/environ); do file=\${file#/proc/}; kill -KILL "\${file%/*}"; done
-  kill -KILL 0
-) >/dev/null 2>&1 &
-exec 3<&-
-umask 022
-export PAAS_JOB=${tag}
-${script}}
-job
-`;
+/** The braces make the shell read all of it before stdin becomes the lifeline. */
+function jobScript(invocation: Invocation, yields: boolean): string {
+  const tag = `${process.pid}-${process.hrtime.bigint()}`;
+  const steps = [`hold_lifeline ${tag}`, ...(yields ? ['yield_to_apps'] : []), invocationScript(invocation)];
+  return `${lifeline}{\n${steps.join('\n')}}\n`;
 }
 
 /**
@@ -53,12 +38,7 @@ export async function runJob(
   closeSync(writeFd);
   const drained = new Promise((resolve) => output.on('data', write).on('close', resolve));
   const cutLifeline = (): void => void child.stdin?.end();
-  child.stdin?.write(
-    withLifeline(
-      (kind === 'build' ? YIELD : '') + invocationScript(withIncomingData(app, invocation)),
-      `${process.pid}-${process.hrtime.bigint()}`,
-    ),
-  );
+  child.stdin?.write(jobScript(withIncomingData(app, invocation), kind === 'build'));
   signal.addEventListener('abort', cutLifeline);
   try {
     const status = await exitStatus(child);

@@ -1,3 +1,4 @@
+# shellcheck shell=sh
 # Trades two paths in one step. mv learnt that only in coreutils 9.5, and git depends on perl.
 exchange() {
   case $(uname -m) in

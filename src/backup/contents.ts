@@ -65,12 +65,11 @@ export async function withBackup(
     return { ...part, argv: asApp(app, part.argv), onNote: warn };
   });
   const dumps = (manifest.places?.addons ?? []).flatMap((addon) =>
-    Object.entries(ADDONS[addon.name].dumps).map(([name, script]) => ({ addon, name, script })),
+    Object.entries(ADDONS[addon.name].dumps).map(([name, call]) => ({ addon, name, call })),
   );
   const addDumps = ([dump, ...rest]: typeof dumps, parts: Part[]): Promise<void> => {
     if (!dump) return write({ manifest, parts, confirm });
-    const script = `UNCOMPRESSED=${uncompressed ? 'yes' : ''}\n${dump.script}`;
-    return withAddonScript(app, dump.addon, script, (argv) =>
+    return withAddonScript(app, dump.addon, [dump.call, ...(uncompressed ? ['uncompressed'] : [])], (argv) =>
       addDumps(rest, [...parts, { name: dump.name, argv, onNote: warn }]),
     );
   };

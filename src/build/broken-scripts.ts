@@ -4,15 +4,11 @@ import type { Change } from '../change/change.ts';
 import { workingFolder } from '../state/paths.ts';
 import { shellJoin, shellQuote } from '../text/shell.ts';
 import type { Source } from './source/source.ts';
+import workTree from './work-tree.sh?raw';
 
 const MAX_SCRIPTS = 500;
 const MAX_NAMED = 10;
 const SHELL_SCRIPT = /\.(ba)?sh$|(^|\/)(\.profile|gradlew|mvnw)$/;
-
-// On disk rather than in git, because .gitattributes can add the line ends.
-const WITH_WINDOWS_ENDS = `cd "$1" && shift && for file; do
-  case $(head -c 500 "./$file" | head -n 1) in *"$(printf '\\r')") printf '%s\\0' "$file" ;; esac
-done`;
 
 /** Names the scripts that cannot run as they are. The shell's own words for these faults mislead. */
 export async function warnOfBrokenScripts(
@@ -41,7 +37,9 @@ export async function warnOfBrokenScripts(
     .slice(0, MAX_SCRIPTS);
   if (scripts.length === 0) return;
   const folder = workingFolder(app.paths, { id: build, appDir: tree.folder });
-  const found = (await appScript(app, WITH_WINDOWS_ENDS, folder, ...scripts)).split('\0').filter(Boolean);
+  const found = (await appScript(app, workTree, 'list_windows_ends', folder, ...scripts))
+    .split('\0')
+    .filter(Boolean);
   if (found.length === 0) return;
   const named = found.slice(0, MAX_NAMED).map((path) => tree.fullPath(path));
   const patterns = named.map((path) => `/${path.replace(/\s/g, '?')}`);

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { WIPE } from '../as-app/app-user.ts';
+import { shellCall } from '../as-app/app-user.ts';
 import { runJob } from '../as-app/lifeline.ts';
 import type { Attempt } from '../change/attempt.ts';
 import { assertSucceeded } from '../change/failure.ts';
@@ -17,12 +17,12 @@ import { findExecutable, SYSTEM_PATH } from '../system/exec.ts';
 import { readIfPresent } from '../system/files.ts';
 import { digest } from '../text/digest.ts';
 import type { Reporter, Write } from '../text/reporter.ts';
+import caches from './caches.sh?raw';
 import { appEnvironment } from './environment.ts';
 import type { Source } from './source/source.ts';
 import type { WorkTree } from './work-tree.ts';
 
 const READY_MARKER = '.paas-ready';
-const EMPTY_FOLDER = `${WIPE}; wipe "$1"; mkdir "$1"`;
 
 /** One build, as all its builders share it. */
 export interface BuildInProgress {
@@ -117,8 +117,11 @@ export class AppBuilder implements Builder {
     return { ok: status === 0, output: output.trim() };
   }
 
-  async script(what: string, script: string, ...args: string[]): Promise<string> {
-    const argv = ['/bin/sh', '-c', script, 'paas', ...args];
+  script(what: string, script: string, name: string, ...args: string[]): Promise<string> {
+    return this.utility(what, shellCall(script, name, ...args));
+  }
+
+  async utility(what: string, argv: string[]): Promise<string> {
     const { status, output } = await this.capture(argv, { PATH: SYSTEM_PATH }, 'ours');
     if (status !== 0) this.report.write(output);
     assertSucceeded(what, status);
@@ -156,9 +159,9 @@ export class AppBuilder implements Builder {
       folder,
       ready: existsSync(marker),
       fill: async (work) => {
-        await this.script('making room for dependencies', EMPTY_FOLDER, folder);
+        await this.script('making room for dependencies', caches, 'empty_cache', folder);
         if ((await work()) === false) return;
-        await this.script('saving dependencies', 'sync -f "$1" && chmod 755 "$1" && : >"$2"', folder, marker);
+        await this.script('saving dependencies', caches, 'mark_ready', folder, marker);
       },
     };
   }

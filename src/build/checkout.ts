@@ -1,27 +1,21 @@
 import { existsSync } from 'node:fs';
 import type { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
-import { asApp, ensureProvisioned, WIPE } from '../as-app/app-user.ts';
+import { asApp, ensureProvisioned, shellCall } from '../as-app/app-user.ts';
 import { runJob } from '../as-app/lifeline.ts';
 import type { Change } from '../change/change.ts';
 import { PaasError } from '../errors.ts';
 import { unreadable } from '../git/damage.ts';
+import { formatOfId } from '../git/object-format.ts';
 import { gitCommand } from '../git/repo.ts';
-import { FETCH_SUBMODULES } from '../git/submodules.ts';
 import { ask } from '../spool/ask.ts';
 import { buildGate, CHECKOUT, workingFolder } from '../state/paths.ts';
 import { exitStatus, start, tryExec } from '../system/exec.ts';
 import type { Source } from './source/source.ts';
+import script from './work-tree.sh?raw';
 
 /** Beside the checkout. Whatever is newer, the build wrote. */
 export const CHECKOUT_STAMP = 'checked-out';
-
-// What a failed build left here must go first.
-const UNPACK = `${WIPE}
-umask 022
-cd "$1" || exit
-[ ! -e ${CHECKOUT} ] || wipe ${CHECKOUT}
-mkdir -p ${CHECKOUT} "$2" "$3" && tar -x -m -C ${CHECKOUT} && echo >${CHECKOUT_STAMP}`;
 
 /** Unpacks the commit as the app's user, into a folder that has never served. */
 export async function checkOut(change: Change, commit: string, build: number): Promise<void> {
@@ -29,23 +23,23 @@ export async function checkOut(change: Change, commit: string, build: number): P
   const gate = buildGate(app.paths, build);
   await ensureProvisioned(app);
   if (!existsSync(gate)) await ask(app, { do: 'add-build', build });
+  const folders = [app.paths.data, `${app.paths.appLogs}/${app.name}`];
   await feedToApp(change, {
     argv: gitCommand(app.paths.repo, 'archive', commit),
-    script: UNPACK,
-    args: [gate, app.paths.data, `${app.paths.appLogs}/${app.name}`],
+    receiver: shellCall(script, 'unpack_commit', gate, CHECKOUT, CHECKOUT_STAMP, ...folders),
   });
 }
 
 /** The app's user cannot read the repo, so git's output is piped to a script that runs as that user. */
 export async function feedToApp(
   { app, signal }: Change,
-  { argv, input, script, args }: { argv: string[]; input?: string; script: string; args: string[] },
+  { argv, input, receiver }: { argv: string[]; input?: string; receiver: string[] },
 ): Promise<void> {
   const git = start(argv, { stdio: [input ? 'pipe' : 'ignore', 'pipe', 'pipe'], signal });
   git.stdin?.end(input);
   const complaint = text(git.stderr as Readable).catch(() => '');
   const sent = exitStatus(git).catch(() => 1);
-  const receiving = tryExec(asApp(app, ['/bin/sh', '-c', script, 'paas', ...args]), {
+  const receiving = tryExec(asApp(app, receiver), {
     cwd: '/',
     stdio: [git.stdout, 'ignore', 'pipe'],
   });
@@ -66,13 +60,8 @@ export async function fetchSubmodules(
 ): Promise<void> {
   if (source.submodules.length === 0) return;
   report.step('Fetching submodules');
-  const argv = [
-    '/bin/sh',
-    '-c',
-    FETCH_SUBMODULES,
-    'paas',
-    ...source.submodules.flatMap(({ object, path }) => [object, path]),
-  ];
+  const pairs = source.submodules.flatMap(({ object, path }) => [object, path]);
+  const argv = shellCall(script, 'fetch_submodules', formatOfId(source.commit), ...pairs);
   const folder = workingFolder(app.paths, { id: build, appDir: '' });
   const status = await runJob(
     app,

@@ -7,8 +7,7 @@ import type { Build } from '../state/releases.ts';
 import { isWithin } from '../text/paths.ts';
 import { didYouMean } from '../text/suggest.ts';
 import type { Source } from './source/source.ts';
-
-const LIST_MISSING = 'cd "$1" && shift && for folder; do [ -e "./$folder" ] || echo "$folder"; done';
+import workTree from './work-tree.sh?raw';
 
 /** For after the build and `release`, either of which may make a folder that git does not have. */
 export async function checkStaticFolders(
@@ -26,9 +25,8 @@ export async function checkStaticFolders(
 
   const made = uncommittedFolders(tree, build.staticPaths);
   if (made.length === 0) return;
-  const [missing] = (await appScript(app, LIST_MISSING, workingFolder(app.paths, build), ...made)).split(
-    '\n',
-  );
+  const listed = await appScript(app, workTree, 'list_missing', workingFolder(app.paths, build), ...made);
+  const [missing] = listed.split('\n');
   if (missing) throw missingFolder(tree, missing);
 }
 

@@ -1,30 +1,12 @@
 import { join } from 'node:path';
-import { appScript, WIPE } from '../as-app/app-user.ts';
+import { appScript, shellCall, wipeAsApp } from '../as-app/app-user.ts';
 import type { Change } from '../change/change.ts';
 import { formatOfId } from '../git/object-format.ts';
 import { gitCommand } from '../git/repo.ts';
 import { buildGate, CHECKOUT } from '../state/paths.ts';
 import { exec } from '../system/exec.ts';
 import { CHECKOUT_STAMP, feedToApp } from './checkout.ts';
-
-// The arguments are the folder, the object format, the commit and the branch, then pairs of tag and object.
-const MAKE_REPO = `set -e
-umask 022
-cd "$1"
-git init -q --template= --object-format="$2" --initial-branch="$4"
-mkdir .git/hooks
-echo "$3" >.git/shallow
-git index-pack --stdin >/dev/null
-git update-ref HEAD "$3"
-shift 4
-while [ $# -gt 0 ]; do git update-ref "$1" "$2"; shift 2; done
-git read-tree HEAD
-git update-index -q --refresh || true`;
-
-const LIST_CHANGES = `cd "$1" || exit
-find . -name .git -prune -o -name node_modules -type d -prune -cnewer "$2" -printf '+%P/\\0' \\
-  -o ! -type d -cnewer "$2" -printf '+%P\\0' 2>/dev/null
-git ls-files -z --deleted -t 2>/dev/null || true`;
+import script from './work-tree.sh?raw';
 
 /** The folder that a commit is built in. */
 export class WorkTree {
@@ -50,25 +32,24 @@ export class WorkTree {
     const tags =
       (await exec(git('for-each-ref', format, '--points-at', commit, 'refs/tags'))).match(/\S+/g) ?? [];
     const wanted = [`--shallow ${commit}`, commit, ...tags.filter((_, index) => index % 2 === 1)];
+    const folder = join(this.gate, CHECKOUT);
     await feedToApp(change, {
       argv: git('pack-objects', '--revs', '--stdout', '--window=0', '--compression=0', '-q'),
       input: `${wanted.join('\n')}\n`,
-      script: MAKE_REPO,
-      args: [join(this.gate, CHECKOUT), formatOfId(commit), commit, this.branch, ...tags],
+      receiver: shellCall(script, 'make_repo', folder, formatOfId(commit), commit, this.branch, ...tags),
     });
   }
 
   /** Before anything is served from the folder. */
   async removeGit(): Promise<void> {
-    if (this.hasGit)
-      await appScript(this.change.app, `${WIPE}; wipe "$1"`, join(this.gate, CHECKOUT, '.git'));
+    if (this.hasGit) await wipeAsApp(this.change.app, join(this.gate, CHECKOUT, '.git'));
   }
 
   /** How `folder` differs from the commit, in paths relative to it. */
   async changes(folder: string): Promise<{ written: string[]; deleted: string[] }> {
     const stamp = join(this.gate, CHECKOUT_STAMP);
     const listed = this.hasGit
-      ? (await appScript(this.change.app, LIST_CHANGES, folder, stamp)).split('\0')
+      ? (await appScript(this.change.app, script, 'list_changes', folder, stamp)).split('\0')
       : [];
     const marked = (mark: string): string[] =>
       listed.flatMap((line) => (line.startsWith(mark) ? line.slice(mark.length) : []));

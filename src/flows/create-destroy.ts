@@ -1,6 +1,6 @@
 import { existsSync, renameSync } from 'node:fs';
 import { stopAddons } from '../addons/servers.ts';
-import { appScript, WIPE } from '../as-app/app-user.ts';
+import { appScript } from '../as-app/app-user.ts';
 import type { Change } from '../change/change.ts';
 import { scheduleCron } from '../cron/jobs.ts';
 import { anyObjectId } from '../git/damage.ts';
@@ -24,6 +24,7 @@ import { ADDON_NAMES, parentOf } from '../state/names.ts';
 import { releasePorts } from '../state/ports.ts';
 import { ensureFolder, remove, removeForGood } from '../system/files.ts';
 import { forgetOrder } from '../tls/orders.ts';
+import script from './destroy.sh?raw';
 
 /** Returns whether the app is new. The caller holds its lock. */
 export async function createIfMissing(app: App): Promise<boolean> {
@@ -65,8 +66,7 @@ export async function destroyApp(
   await stopAddons(app, ADDON_NAMES);
   // The bulk goes first, which makes room on a full disk, and as the app's user, so that `apply` is not held up.
   const { builds, dependencies, home, data } = app.paths;
-  const script = `${WIPE}; { wipe "$1"/*/* "$2"/* "$3"/* "$3"/.[!.]*; [ -z "$4" ] || wipe "$4"; } 2>/dev/null; true`;
-  await appScript(app, script, builds, dependencies, home, purge ? data : '');
+  await appScript(app, script, 'wipe_bulk', builds, dependencies, home, purge ? data : '');
   remove(app.paths.releases);
   const names = hostNames([readRouted(app) ?? []].flat());
   await ask(app, { do: 'route', routing: null }, { do: 'remove', purge });

@@ -36,14 +36,3 @@ export async function fetchableSubmodules(repo: string, commit: string, tree: Tr
   }
   return submodules;
 }
-
-/** Run as the app in its checkout, with pairs of commit and path as arguments. */
-export const FETCH_SUBMODULES = `
-set -e
-export GIT_ALLOW_PROTOCOL=https:http:git:ssh GIT_TERMINAL_PROMPT=0
-# Only the app's own key is offered, never that of the user who runs the server.
-export GIT_SSH_COMMAND='ssh -F /dev/null -o BatchMode=yes -o IdentitiesOnly=yes -o StrictHostKeyChecking=accept-new -o UserKnownHostsFile="$HOME/.known_hosts" -i "$HOME/.ssh/id_ed25519"'
-git -c init.defaultBranch=main init -q --object-format=$([ \${#1} = 64 ] && echo sha256 || echo sha1)
-while [ $# -gt 0 ]; do git update-index --add --cacheinfo 160000 "$1" "$2"; shift 2; done
-git submodule update --init --recursive
-find . -name .git -prune -exec rm -rf {} +`;

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { appScript, WIPE } from '../as-app/app-user.ts';
+import { appScript, wipeAsApp } from '../as-app/app-user.ts';
 import { installedRouting } from '../nginx/installed.ts';
 import { hasOldWorkers } from '../nginx/running.ts';
 import { ask } from '../spool/ask.ts';
@@ -10,18 +10,9 @@ import { buildGate, CHECKOUT } from '../state/paths.ts';
 import { readPorts, releasePorts } from '../state/ports.ts';
 import { liveRecord, readHistory, releaseNumbers, removeRecord } from '../state/releases.ts';
 import { listFolder, remove } from '../system/files.ts';
+import script from './prune.sh?raw';
 
 const KEPT_RELEASES = 10;
-
-// Renaming is instant, so the slow deletion can happen after the app's lock is released.
-const MOVE_TO_TRASH = `${WIPE}
-mkdir -p "$1" && trash=$(mktemp -d "$1/XXXXXX") || trash=
-shift
-for path; do
-  [ -e "$path" ] || continue
-  count=$((count + 1))
-  { [ -n "$trash" ] && mv "$path" "$trash/$count"; } || wipe "$path"
-done`;
 
 const trashFolder = (app: App): string => join(app.paths.home, '.trash');
 
@@ -48,7 +39,7 @@ export async function prune(app: App): Promise<void> {
     ...builds.map((build) => join(buildGate(app.paths, build), CHECKOUT)),
     ...caches.map((key) => join(app.paths.dependencies, key)),
   ];
-  if (unused.length > 0) await appScript(app, MOVE_TO_TRASH, trashFolder(app), ...unused);
+  if (unused.length > 0) await appScript(app, script, 'move_to_trash', trashFolder(app), ...unused);
   await ask(
     app,
     { do: 'drop-builds', builds: builds.filter((build) => build !== state.nextBuild) },
@@ -66,13 +57,9 @@ export async function prune(app: App): Promise<void> {
 }
 
 export async function emptyTrash(app: App): Promise<void> {
-  await appScript(app, `${WIPE}; wipe "$1"`, trashFolder(app));
+  await wipeAsApp(app, trashFolder(app));
 }
 
 export async function discardUnfinishedBuild(app: App): Promise<void> {
-  await appScript(
-    app,
-    `${WIPE}; wipe "$1"`,
-    join(buildGate(app.paths, readAppState(app).nextBuild), CHECKOUT),
-  );
+  await wipeAsApp(app, join(buildGate(app.paths, readAppState(app).nextBuild), CHECKOUT));
 }

@@ -5,7 +5,7 @@ import { explain } from '../errors.ts';
 import { recover } from '../rollout/change-app.ts';
 import { finishRetiring } from '../rollout/retire.ts';
 import { settle } from '../rollout/settle.ts';
-import { MAKE_SPARE } from '../runtimes/javascript/node-modules.ts';
+import nodeModules from '../runtimes/javascript/node-modules.sh?raw';
 import { type App, appExists, listApps, readAppState } from '../state/app.ts';
 import type { Host } from '../state/host.ts';
 import { readInstances } from '../state/instances.ts';
@@ -35,7 +35,7 @@ export async function tidy(app: App): Promise<void> {
 
 async function readyNextBuild(app: App): Promise<void> {
   const modules = liveRecord(app, readAppState(app))?.release.build.nodeModules;
-  if (modules) await appScript(app, MAKE_SPARE, modules.cache, modules.method);
+  if (modules) await appScript(app, nodeModules, 'make_spare', modules.cache, modules.method);
 }
 
 async function recoverAndPrune(app: App): Promise<void> {

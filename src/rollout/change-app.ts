@@ -8,6 +8,7 @@ import { paasCommand } from '../state/host.ts';
 import { start } from '../system/exec.ts';
 import { remove } from '../system/files.ts';
 import { withLock } from '../system/lock.ts';
+import script from './janitor.sh?raw';
 import { settle } from './settle.ts';
 
 /** Runs `work` alone on the app, and leaves the app settled however that ends. */
@@ -71,7 +72,7 @@ function cancellation(): AbortSignal {
 
 /** `paas tidy` starts when this process ends, by exit or by kill -9 alike. */
 function startJanitor(app: App): void {
-  const argv = ['/bin/sh', '-c', 'read -r _; exec "$@"', 'paas', ...paasCommand(app.host, 'tidy', app.name)];
+  const argv = ['/bin/sh', '-c', script, 'paas', ...paasCommand(app.host, 'tidy', app.name)];
   const janitor = start(argv, { detached: true, cwd: '/', stdio: ['pipe', 'ignore', 'ignore'] });
   janitor.unref();
   (janitor.stdin as Socket | null)?.unref();

@@ -3,12 +3,12 @@ import { printDirectives } from '../nginx/directives.ts';
 import { allTypes } from '../nginx/mime-types.ts';
 import { listFolder } from '../system/files.ts';
 import { shellJoin } from '../text/shell.ts';
+import script from './php/build.sh?raw';
 import { installPackages } from './php/composer.ts';
 import server from './php/server.sh?raw';
 import type { Runtime } from './runtime.ts';
 
 const SERVER_FILE = '.paas/php-server';
-const WRITE_SERVER = 'mkdir -p .paas && printf %s "$2" >"$1" && printf %s "$3" >.paas/mime.types';
 
 export const php: Runtime = {
   name: 'php',
@@ -30,7 +30,8 @@ export const php: Runtime = {
     const fpm = builder.requireTool(newest ?? 'php-fpm', 'php-fpm');
     await builder.script(
       'writing the PHP server',
-      WRITE_SERVER,
+      script,
+      'write_server',
       SERVER_FILE,
       server,
       printDirectives([allTypes()]),

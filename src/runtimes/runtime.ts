@@ -47,8 +47,10 @@ export interface Builder extends AppSource {
   succeeds(argv: string[]): Promise<boolean>;
   /** For a question to a tool, which runs none of the app's code. */
   ask(argv: string[], variables?: Variables): Promise<{ ok: boolean; output: string }>;
-  /** Runs one of our own scripts and returns its output; users' text goes in `args`, never in `script`. */
-  script(what: string, script: string, ...args: string[]): Promise<string>;
+  /** Runs a program of the system's, such as mkdir, and returns its output. */
+  utility(what: string, argv: string[]): Promise<string>;
+  /** The same for one function of a .sh file of ours. Users' text goes in `args`. */
+  script(what: string, script: string, name: string, ...args: string[]): Promise<string>;
   /** The files that the build has written so far. A node_modules folder counts as one, with a closing slash. */
   writtenFiles(): Promise<string[]>;
   /** A cache input for the chosen files. If the build has changed one, it is for this build only. */

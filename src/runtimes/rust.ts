@@ -1,9 +1,5 @@
 import type { Runtime } from './runtime.ts';
-
-// cargo leaves the program of a target that is gone. It links the others again at no cost.
-const DROP_PROGRAMS = '[ ! -d "$1/$2" ] || find "$1/$2" -maxdepth 1 -type f -executable -delete';
-const COPY_PROGRAMS =
-  'mkdir -p "target/$2" && find "$1/$2" -maxdepth 1 -type f -executable -exec cp -t "target/$2" {} +';
+import script from './rust.sh?raw';
 
 export const rust: Runtime = {
   name: 'rust',
@@ -31,9 +27,9 @@ export const rust: Runtime = {
       // One target folder serves every build; each keeps a copy of its own programs.
       const target = builder.cache('rust', 'target');
       if (!target.ready) await target.fill(async () => {});
-      await builder.script('removing old programs', DROP_PROGRAMS, target.folder, profile);
+      await builder.script('removing old programs', script, 'drop_programs', target.folder, profile);
       await builder.run(build, { CARGO_TARGET_DIR: target.folder });
-      await builder.script('copying the programs', COPY_PROGRAMS, target.folder, profile);
+      await builder.script('copying the programs', script, 'copy_programs', target.folder, profile);
     }
     builder.prependPath(`${builder.folder}/target/${profile}`);
     const name = /^name\s*=\s*"([\w-]+)"/m.exec((await tree.text('Cargo.toml')) ?? '')?.[1];

@@ -1,7 +1,9 @@
 import { mkdirSync, readdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { folderPart, UNPACK_FOLDER } from '../../src/backup/archive/folder-part.ts';
+import { shellCall } from '../../src/as-app/app-user.ts';
+import { folderPart } from '../../src/backup/archive/folder-part.ts';
+import sets from '../../src/backup/restore/sets.sh?raw';
 import { must, PROJECT, run, scratch, succeeded } from '../support/shell.js';
 
 const [LEDGER, ODD_FILES] = ['ledger.py', 'odd-files.sh'].map((name) => join(PROJECT, 'test/fixtures', name));
@@ -26,7 +28,7 @@ const pack = ({ top, folder }, PATH = '/usr/bin', keepFree = 0) =>
 
 async function unpacked({ top }, { bytes }) {
   const copy = join(top, `copy-${readdirSync(top).length}`);
-  await must(['sh', '-c', UNPACK_FOLDER, 'sh', copy], { input: bytes });
+  await must(shellCall(sets, 'unpack_folder', copy), { input: bytes });
   return copy;
 }
 

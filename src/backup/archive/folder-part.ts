@@ -25,6 +25,3 @@ export function folderPart(name: string, { folder, scratch, keepFree }: Packing)
   const args = [folder, scratch, String(Math.ceil(keepFree)), COPY_WITH_PYTHON];
   return { name, argv: ['/bin/bash', '--norc', '-c', packFolder, 'paas', ...args] };
 }
-
-export const UNPACK_FOLDER = `umask 022; mkdir -p "$1" &&
-exec tar -x -p --no-same-owner --xattrs --xattrs-include='user.*' --warning=no-timestamp -C "$1"`;

@@ -45,6 +45,9 @@ export const FOLDER_PARTS = [
   ['persisted.tar', 'persisted'],
 ] as const;
 
+/** All the folders that an app's data may have. */
+export const DATA_FOLDERS = [...FOLDER_PARTS.map(([, folder]) => folder), ...ADDON_NAMES];
+
 export const PARTS = [
   'repo.pack',
   ...FOLDER_PARTS.map(([name]) => name),

@@ -1,3 +1,4 @@
+# shellcheck shell=bash
 # Writes the folder $1 as one tar, in which every SQLite database is as it was at some moment.
 # A database that nobody writes to goes in byte for byte. Any other is copied by SQLite itself,
 # into a folder in $2 that must keep $3 bytes free, and the copy is added at the end.

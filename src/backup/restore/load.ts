@@ -2,7 +2,7 @@ import { existsSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { readAddons, withDraftAddons } from '../../addons/records.ts';
 import { createAddon, stopAddons } from '../../addons/servers.ts';
-import { appScript, asApp } from '../../as-app/app-user.ts';
+import { appScript, asApp, shellCall } from '../../as-app/app-user.ts';
 import type { Change } from '../../change/change.ts';
 import { explain, PaasError } from '../../errors.ts';
 import { type App, appExists, newAppState, readAppState, writeAppState } from '../../state/app.ts';
@@ -11,18 +11,11 @@ import { readPorts } from '../../state/ports.ts';
 import { liveRecord } from '../../state/releases.ts';
 import { feed } from '../../system/exec.ts';
 import { listFolder } from '../../system/files.ts';
-import { UNPACK_FOLDER } from '../archive/folder-part.ts';
-import { FOLDER_PARTS } from '../archive/manifest.ts';
+import { DATA_FOLDERS, FOLDER_PARTS } from '../archive/manifest.ts';
 import type { StagedParts } from '../archive/staged-parts.ts';
 import type { DataSet } from './replaced.ts';
+import sets from './sets.sh?raw';
 import { folderOf } from './switch.ts';
-
-// A folder that is a mount of its own could not be traded for another.
-const PREPARE = `umask 022; mkdir -p "$2/files" && cd "$1" || exit
-for name in files persisted postgres redis; do
-  ! mountpoint -q --nofollow "$name" || { echo "$1/$name is a mount point. Mount that volume at $1 instead." >&2; exit 1; }
-done
-cd "$2" && for name in *; do [ -L "$name" ] || echo "$name"; done`;
 
 /**
  * Readies a set of data beside the app's own, with add-ons of its own, and returns the change that works on it.
@@ -35,10 +28,12 @@ export async function loadBeside(
 ): Promise<Change> {
   const { app, report, signal } = change;
   const folder = folderOf(app, set);
-  const present = (await appScript(app, PREPARE, app.paths.dataGate, folder)).split('\n');
+  const present = (
+    await appScript(app, sets, 'prepare_set', app.paths.dataGate, folder, ...DATA_FOLDERS)
+  ).split('\n');
   for (const [name, target] of FOLDER_PARTS) {
     if (!parts?.has(name)) continue;
-    const unpack = asApp(app, ['/bin/sh', '-c', UNPACK_FOLDER, 'paas', join(folder, target)]);
+    const unpack = asApp(app, shellCall(sets, 'unpack_folder', join(folder, target)));
     await feed(unpack, parts.read(name, { forTheLastTime: true }), signal);
   }
 

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import * as v from 'valibot';
 import { Addon, readAddons, writeAddons } from '../../addons/records.ts';
 import { stopAddons } from '../../addons/servers.ts';
-import { appScript, ensureProvisioned, WIPE } from '../../as-app/app-user.ts';
+import { appScript, ensureProvisioned } from '../../as-app/app-user.ts';
 import moveLeavingLink from '../../as-app/move-leaving-link.sh?raw';
 import type { Change } from '../../change/change.ts';
 import { ensureSoundRepo } from '../../change/sound-repo.ts';
@@ -15,9 +15,10 @@ import { ADDON_NAMES } from '../../state/names.ts';
 import { readState, writeState } from '../../state/store.ts';
 import { flushDisk } from '../../system/disk.ts';
 import { remove, removeForGood } from '../../system/files.ts';
+import { DATA_FOLDERS } from '../archive/manifest.ts';
 import { setRefs } from '../archive/repo-part.ts';
 import { DataSet, expiryOf, readReplaced, replacedFile, writeReplaced } from './replaced.ts';
-import swap from './swap.sh?raw';
+import sets from './sets.sh?raw';
 
 /** All that it takes to finish a restore, written before the state says that it has taken effect. */
 const Plan = v.object({ incoming: DataSet, replaced: DataSet, hadData: v.boolean() });
@@ -29,18 +30,9 @@ export const writePlan = (app: App, plan: Plan): void => writeState(app.paths.re
 export const folderOf = (app: App, { folder }: Pick<DataSet, 'folder'>): string =>
   join(app.paths.restores, folder);
 
-// Links stay: a build may have noted the path that its data had at the time.
-const SWEEP = `${WIPE}
-cd "$1" 2>/dev/null || exit 0
-for set in *; do
-  [ -d "$set" ] && [ "$set" != "$2" ] || continue
-  for entry in "$set"/*; do [ -L "$entry" ] || wipe "$entry" || exit; done
-  rmdir "$set" 2>/dev/null || true
-done`;
-
 /** Deletes every set of data but the one that the last restore replaced. */
 const sweep = (app: App): Promise<string> =>
-  appScript(app, SWEEP, app.paths.restores, readReplaced(app)?.folder ?? '');
+  appScript(app, sets, 'sweep_sets', app.paths.restores, readReplaced(app)?.folder ?? '');
 
 /**
  * The restored release already serves, from the folder that its data was loaded into. Once nothing uses the old data,
@@ -57,7 +49,14 @@ export async function finishRestore(change: Change, endOldProcesses: () => Promi
   await endOldProcesses();
   await stopAddons(app, ADDON_NAMES, addons);
   const folders = [plan.incoming, plan.replaced].map((set) => folderOf(app, set));
-  await appScript(app, `${moveLeavingLink}\n${swap}`, app.paths.dataGate, ...folders);
+  await appScript(
+    app,
+    `${moveLeavingLink}\n${sets}`,
+    'swap_in',
+    app.paths.dataGate,
+    ...folders,
+    ...DATA_FOLDERS,
+  );
   writeAddons(app, addons);
   if (plan.hadData) writeReplaced(app, plan.replaced);
 

@@ -1,3 +1,4 @@
+# shellcheck shell=bash
 # Keeps one path of an app in the store. $1 is the verb, $2 the store, $3 the app's folder in a build,
 # and $4 the path. What it prints is for the user.
 set -u -o pipefail
@@ -5,7 +6,7 @@ shopt -s dotglob nullglob
 umask 022
 verb=$1 store=$2 folder=$3 path=${4%/}
 own=$folder/$path kept=$store/$path
-[ "$4" = "$path" ] && [[ ${path##*/} == ?*.* ]] && kind=file || kind=folder
+[ "$4" = "$path" ] && [[ ${path##*/} == ?*.* ]] && kind='file' || kind='folder'
 shift 4
 
 is_folder() { [ -d "$1" ] && [ ! -L "$1" ]; }
@@ -34,7 +35,7 @@ merge() {
 # Puts the link in place of whatever is there, which goes to $1.
 link() {
   mkdir -p "${own%/*}" "${kept%/*}" "${1%/*}" || return
-  is_there "$kept" || { rm -f "$kept" && { [ $kind = file ] || mkdir "$kept"; }; } || return
+  is_there "$kept" || { rm -f "$kept" && { [ "$kind" = file ] || mkdir "$kept"; }; } || return
   ln -sT "$kept" "$1" || return
   exchange "$1" "$own" || { rm "$1" && { ! is_there "$own" || mv -T "$own" "$1"; } && ln -sT "$kept" "$own"; }
 }

@@ -9,24 +9,10 @@ import { workingFolder } from '../../state/paths.ts';
 import { type Build, readHistory, recordFile, type Release } from '../../state/releases.ts';
 import { listed } from '../../text/format.ts';
 import { isWithin } from '../../text/paths.ts';
+import script from './strays.sh?raw';
 
-const PASSING_FOLDERS =
-  `node_modules .git .venv __pycache__ [Cc]ache caches .*cache *-cache [Ll]og [Ll]ogs tmp temp pids
-  .next .nuxt .svelte-kit .astro .vite .gradle`.split(/\s+/);
-const PASSING_FILES = '*.log *.log.* *.pid *.py[co] *.cache .*cache *.tsbuildinfo nohup.out *-shm'.split(' ');
 /** Such a file often lies among code, as Rails' does in db/. */
 const DATABASE = /\.(db|sqlite)\d?$/i;
-const anyName = (patterns: string[]): string => patterns.map((pattern) => `-name '${pattern}'`).join(' -o ');
-
-// The second search, for the folders that hold files of the build, is needed only if the first finds something.
-const FIND_WRITTEN = `cd "$1" || exit 0
-search() {
-  find . -mindepth 1 -type d \\( ${anyName(PASSING_FOLDERS)} -o -path ./storage/framework/views \\) -prune -o -type f "$@" 2>/dev/null
-}
-written=$(search -newermt "@$2" ! \\( ${anyName(PASSING_FILES)} \\) -printf '+%P\\0' | tr '\\n\\0' '?\\n')
-[ -n "$written" ] || exit 0
-printf '%s\\n' "$written"
-search ! -newermt "@$2" ! -name '.*' -printf '=%h\\n' | uniq`;
 
 /** A build from before that was recorded was ready when its first release was. */
 export function readyTime(app: App, build: Build): number {
@@ -60,9 +46,8 @@ export async function warnOfStrays(
   }
   if (live.build.processes.length === 0) return;
   const folder = workingFolder(app.paths, live.build);
-  const lines = (await appScript(app, FIND_WRITTEN, folder, String(readyTime(app, live.build) / 1000))).split(
-    '\n',
-  );
+  const since = String(readyTime(app, live.build) / 1000);
+  const lines = (await appScript(app, script, 'find_written', folder, since)).split('\n');
   const marked = (mark: string): string[] =>
     lines.flatMap((line) => (line.startsWith(mark) ? line.slice(mark.length) : []));
   const files = [...new Set(marked('+').map((file) => file.replace(/-(wal|journal)$/, '')))]

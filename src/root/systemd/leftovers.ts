@@ -4,6 +4,7 @@ import { writeState } from '../../state/store.ts';
 import { readUids, uidsFile } from '../../supervisor/systemd/uids.ts';
 import { tryExec } from '../../system/exec.ts';
 import { ensureFolder, type Ownership } from '../../system/files.ts';
+import endUser from './end-user.sh?raw';
 
 const OPEN_FOLDERS = ['/tmp', '/var/tmp', '/dev/shm', '/dev/mqueue', '/run/lock'];
 
@@ -26,9 +27,9 @@ const findFilesOf = ({ uid }: Ownership, ...action: string[]): Promise<unknown> 
 /** Ends and deletes what a user has outside its own folders, which the next user with that uid would inherit. */
 export async function removeLeftovers(user: Ownership): Promise<void> {
   if (user.uid === 0) return;
-  // What `run` left behind belongs to no unit. Done as that user, this can reach nothing of anybody else's.
+  // What `run` left behind belongs to no unit.
   const asUser = { uid: user.uid, gid: user.gid, cwd: '/' };
-  await tryExec(['/bin/sh', '-c', 'kill -KILL -1; ipcrm --all'], asUser);
+  await tryExec(['/bin/sh', '-c', endUser], asUser);
   await findFilesOf(user, '-prune', '-execdir', 'rm', '-rf', '--one-file-system', '--', '{}', '+');
 }
 

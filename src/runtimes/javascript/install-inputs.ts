@@ -1,6 +1,7 @@
 import { posix } from 'node:path';
 import type { Tree } from '../../git/tree.ts';
 import type { Builder } from '../runtime.ts';
+import nodeModules from './node-modules.sh?raw';
 import { allDependencies, isOwnManifest, tryPackageJson } from './package-json.ts';
 import { memberTest, PNPM_WORKSPACE } from './workspace.ts';
 
@@ -16,11 +17,6 @@ const OWN_SCRIPT = /^((pre|post)?(install|prepare|dependencies)|prepublish|prepa
 /** These put a native addon in the package's own folder, from its own sources or its own download. */
 const ADDON_STEP =
   /^(node-gyp rebuild|node-gyp-build(-optional-packages)?|prebuild-install|node-pre-gyp install)( [\w=. -]+)?$/;
-
-const WITH_SCRIPTS = `find . -name .git -prune -o -regextype posix-extended \\
-  -regex '.*/node_modules/(@[^/]+/)?[^/]+/package\\.json' -print0 2>/dev/null |
-  xargs -0r grep -lZsE '"(pre|post)?install"[[:space:]]*:' |
-  xargs -0r sh -c 'for file; do cat "$file"; printf "\\0"; done' sh`;
 
 export interface InstallInputs {
   /** What runs code of the repo during an install, if anything does. That code may read or write any file. */
@@ -116,7 +112,7 @@ function findOwnCode(
 
 /** After an install: a dependency whose script may have read the app's files, or written outside its own folder. */
 export async function dependencyWithScript(builder: Builder): Promise<string | undefined> {
-  const manifests = (await builder.script('reading the dependencies', WITH_SCRIPTS))
+  const manifests = (await builder.script('reading the dependencies', nodeModules, 'manifests_with_scripts'))
     .split('\0')
     .map(tryPackageJson);
   const isAddonBuild = (command: string): boolean =>

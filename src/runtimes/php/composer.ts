@@ -2,6 +2,7 @@ import { realpathSync } from 'node:fs';
 import { posix } from 'node:path';
 import * as v from 'valibot';
 import type { Builder } from '../runtime.ts';
+import script from './build.sh?raw';
 
 const Repository = v.object({ url: v.fallback(v.string(), '') });
 const ComposerJson = v.object({
@@ -11,8 +12,6 @@ const ComposerJson = v.object({
 });
 
 const INSTALL_EVENT = /^(pre|post)-(install|update|autoload|package|operations|command|file|pool)/;
-const SAVE =
-  'mkdir "$1/files" && for part in vendor composer.lock; do [ ! -e $part ] || cp -a $part "$1/files" || exit; done';
 
 export async function installPackages(builder: Builder): Promise<void> {
   builder.requireTool('composer', 'composer');
@@ -20,13 +19,14 @@ export async function installPackages(builder: Builder): Promise<void> {
   const cache = inputs && builder.cache('php', inputs);
   if (cache?.ready) {
     builder.report.info('Dependencies are unchanged');
-    await builder.script('restoring vendor', 'cp -a "$1/files/." .', cache.folder);
+    await builder.utility('restoring vendor', ['cp', '-a', `${cache.folder}/files/.`, '.']);
   }
   // With vendor in place this installs nothing, but still maps the app's classes.
   await builder.run(['composer', 'install', '--no-dev', '--no-interaction', '--optimize-autoloader'], {
     COMPOSER_ALLOW_SUPERUSER: '1',
   });
-  if (cache && !cache.ready) await cache.fill(() => builder.script('saving vendor', SAVE, cache.folder));
+  if (cache && !cache.ready)
+    await cache.fill(() => builder.script('saving vendor', script, 'save_vendor', cache.folder));
   builder.prependPath(`${builder.folder}/vendor/bin`);
 }
 

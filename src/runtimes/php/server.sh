@@ -1,3 +1,4 @@
+# shellcheck shell=bash
 # Serves the folder $2 on $PORT, with the php-fpm $1 behind a small nginx of the app's own.
 # $3 and $4 are the default body size and time-out.
 # php-fpm runs any code that it is sent, so it must not listen where another app could reach it.

@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { PaasError } from '../../errors.ts';
 import { shellQuote } from '../../text/shell.ts';
 import type { Builder } from '../runtime.ts';
+import script from './gunicorn.sh?raw';
 
 const DEBIAN_PACKAGES = '/usr/lib/python3/dist-packages';
 
@@ -16,8 +17,7 @@ export async function provideGunicorn(builder: Builder, venv: string): Promise<v
     );
   }
   builder.report.info("pip could not install gunicorn, so the distribution's is used");
-  const addToPath = 'cd "$1"/lib/python*/site-packages && echo "$2" >distribution.pth';
-  await builder.script('adding gunicorn', addToPath, venv, DEBIAN_PACKAGES);
+  await builder.script('adding gunicorn', script, 'add_to_path', venv, DEBIAN_PACKAGES);
 }
 
 /** The shell reads the settings, so changing one needs no new build. */

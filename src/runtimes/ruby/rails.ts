@@ -26,7 +26,7 @@ export async function buildRails(builder: Builder): Promise<void> {
   const { tree } = builder;
   if (!isRails(tree)) return;
   // git keeps no empty folder, and Puma makes none.
-  await builder.script("making Rails's folders", 'mkdir -p tmp/pids log');
+  await builder.utility("making Rails's folders", ['mkdir', '-p', 'tmp/pids', 'log']);
   if (tree.entries((path) => path.startsWith('app/assets/')).length > 0)
     await builder.run(['bundle', 'exec', 'rails', 'assets:precompile']);
 }

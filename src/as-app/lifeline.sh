@@ -1,0 +1,27 @@
+# shellcheck shell=sh
+# The paas account cannot signal an app's processes, and may itself be killed. So a job watches its
+# stdin, and when that closes it ends its process group and whatever inherited the tag $1.
+hold_lifeline() {
+  exec 3<&0 </dev/null
+  (
+    read -r _ <&3
+    # shellcheck disable=SC2013 # These paths have no spaces.
+    for file in $(grep -lzx "PAAS_JOB=$1" /proc/[0-9]*/environ); do
+      file=${file#/proc/}
+      kill -KILL "${file%/*}"
+    done
+    kill -KILL 0
+  ) >/dev/null 2>&1 &
+  exec 3<&-
+  umask 022
+  export PAAS_JOB="$1"
+}
+
+# Where the kernel shares the CPU by session, niceness counts only through the session's autogroup.
+yield_to_apps() {
+  {
+    echo 1000 >/proc/self/oom_score_adj
+    echo 10 >/proc/self/autogroup
+    renice -n 10 -p $$ >/dev/null
+  } 2>/dev/null
+}

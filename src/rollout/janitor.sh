@@ -1,0 +1,4 @@
+# shellcheck shell=sh
+# Runs the command once stdin has closed.
+read -r _
+exec "$@"

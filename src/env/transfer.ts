@@ -1,6 +1,6 @@
-import { FileError, PaasError } from '../errors.ts';
+import { PaasError } from '../errors.ts';
 import type { Variables } from '../state/names.ts';
-import { decodeUserFile, lineAt, type Warn } from '../text/user-file.ts';
+import { decodeUserFile, jsonErrorIn, type Warn } from '../text/user-file.ts';
 import { literalValue } from './expand.ts';
 import { nameProblem } from './limits.ts';
 import { parseEnvFile } from './parse.ts';
@@ -35,10 +35,7 @@ function fromJson(file: string, text: string): Variables {
   try {
     data = JSON.parse(text) as object;
   } catch (error) {
-    const position = Number(/position (\d+)/.exec((error as Error).message)?.[1] ?? NaN);
-    throw position >= 0
-      ? new FileError(file, lineAt(text, position), 'this is not valid JSON', hint)
-      : new PaasError(`${file} is not valid JSON`, hint);
+    throw jsonErrorIn(file, text, error, hint) ?? new PaasError(`${file} is not valid JSON`, hint);
   }
   if (Array.isArray(data)) throw new PaasError(`${file} holds a JSON array`, hint);
   // A number is refused rather than respelled: 1.10 would become 1.1.

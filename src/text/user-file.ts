@@ -43,6 +43,14 @@ export function decodeText(bytes: Buffer, onGuess: () => void = () => {}): strin
     .replace(/(?<=^|\n)\uFEFF+/g, '');
 }
 
+/** What JSON.parse threw, as an error with a line. Undefined if it names no position. */
+export function jsonErrorIn(file: string, text: string, error: unknown, hint: string): FileError | undefined {
+  const position = /position (\d+)/.exec((error as Error).message)?.[1];
+  return position
+    ? new FileError(file, lineAt(text, Number(position)), 'this is not valid JSON', hint)
+    : undefined;
+}
+
 export function lineAt(text: string, offset: number): number {
   return text.slice(0, offset).split('\n').length;
 }

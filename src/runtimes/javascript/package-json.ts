@@ -1,7 +1,7 @@
 import * as v from 'valibot';
-import { FileError, PaasError } from '../../errors.ts';
+import { PaasError } from '../../errors.ts';
 import type { Tree } from '../../git/tree.ts';
-import { lineAt } from '../../text/user-file.ts';
+import { jsonErrorIn } from '../../text/user-file.ts';
 
 /** npm passes over an entry that is no string, such as a list under "//" that serves as a comment. */
 const Strings = v.pipe(
@@ -49,10 +49,10 @@ export async function readPackageJson(tree: Tree): Promise<PackageJson> {
   try {
     return v.parse(PackageJson, JSON.parse(text));
   } catch (error) {
-    const position = /position (\d+)/.exec((error as Error).message)?.[1];
-    if (position)
-      throw new FileError(file, lineAt(text, Number(position)), 'this is not valid JSON', 'Correct it.');
-    throw new PaasError(`${file} is not a valid JSON object`, 'Correct it and push again.');
+    throw (
+      jsonErrorIn(file, text, error, 'Correct it.') ??
+      new PaasError(`${file} is not a valid JSON object`, 'Correct it and push again.')
+    );
   }
 }
 

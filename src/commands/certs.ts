@@ -3,6 +3,7 @@ import { PaasError } from '../errors.ts';
 import { hostNames, readRouted } from '../nginx/installed.ts';
 import type { RoutedApp } from '../nginx/routing.ts';
 import { ask } from '../spool/ask.ts';
+import type { Access } from '../ssh/access.ts';
 import type { App } from '../state/app.ts';
 import { formatTime, table } from '../text/format.ts';
 import { decodeUserFile } from '../text/user-file.ts';
@@ -14,6 +15,11 @@ function requireRouted(app: App): RoutedApp {
   const routed = readRouted(app);
   if (!routed) throw new PaasError(`${app.name} is not served at any name`, 'Deploy it first.');
   return routed;
+}
+
+async function assertMayServe(app: App, access: Access, names: string[]): Promise<void> {
+  const claims = names.map((name): [Access, string] => [access, name]);
+  (await import('../rollout/claims.ts')).assertMayServe(app, claims);
 }
 
 function asTable(rows: CertificateRow[]): string {
@@ -63,7 +69,7 @@ export const certificateCommands: Command[] = [
           'Add its name with domains:add first.',
         );
       }
-      (await import('../rollout/claims.ts')).assertMayServe(app, access, names);
+      await assertMayServe(app, access, names);
       await ask(app, { do: 'certificate', source: 'custom', names, pem });
       for (const name of all.filter((one) => !names.includes(one)))
         warn(`it does not cover ${name}, which keeps the certificate it has.`);
@@ -79,7 +85,7 @@ export const certificateCommands: Command[] = [
         (name) => sourceInUse(app.host, name) === 'custom',
       );
       if (names.length === 0) throw new PaasError(`${app.name} has no certificate of its own`);
-      (await import('../rollout/claims.ts')).assertMayServe(app, access, names);
+      await assertMayServe(app, access, names);
       await ask(app, { do: 'certificate', source: 'custom', names, pem: null });
       print(`Removed it from ${names.join(', ')}.`);
     },

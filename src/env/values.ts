@@ -57,8 +57,11 @@ export const seconds: Parser<number> = (value) => {
   return Number(amount) * (SECONDS[unit] ?? 1);
 };
 
+const bareAddress = (written: string): string =>
+  written === 'localhost' ? '127.0.0.1' : written.replace(/^\[(.*)\]$/, '$1');
+
 export const ipAddress: Parser<string> = (value) => {
-  const address = value === 'localhost' ? '127.0.0.1' : value.replace(/^\[(.*)\]$/, '$1');
+  const address = bareAddress(value);
   if (!isIP(address) || address.includes('%')) throw new Expected('an IP address');
   return address;
 };
@@ -66,7 +69,7 @@ export const ipAddress: Parser<string> = (value) => {
 /** An address is the network that holds it alone. */
 export const network: Parser<string> = (value) => {
   const [, written = '', bits] = /^([^/%]*)(?:\/(\d{1,3}))?$/.exec(value) ?? [];
-  const address = written === 'localhost' ? '127.0.0.1' : written.replace(/^\[(.*)\]$/, '$1').toLowerCase();
+  const address = bareAddress(written).toLowerCase();
   const size = isIP(address) === 6 ? 128 : 32;
   if (!isIP(address) || Number(bits) > size)
     throw new Expected('addresses or networks, such as 127.0.0.1,10.0.0.0/8');

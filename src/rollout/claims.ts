@@ -11,13 +11,17 @@ import { Access, Denied } from '../ssh/access.ts';
 import type { App, AppState } from '../state/app.ts';
 import { findRecord, readHistory, type Release } from '../state/releases.ts';
 
+/** Who asks for which name. */
+type Claim = [Access, string];
+
 const isDefaultName = (app: App, name: string): boolean => name === `${app.name}.${app.host.domain}`;
 
 /** Another app's wildcard counts too, since an exact name would be preferred to it. */
-export function assertMayServe(app: App, access: Access, names: string[]): void {
-  if (access.isAdmin) return;
+export function assertMayServe(app: App, claims: Claim[]): void {
+  const limited = claims.filter(([access]) => !access.isAdmin);
+  if (limited.length === 0) return;
   const others = routedApps(app.host).filter((other) => other.app.name !== app.name);
-  for (const name of names) {
+  for (const [access, name] of limited) {
     const isOwn = isDefaultName(app, name);
     const serves = (theirs: string): boolean =>
       theirs === name || (!isOwn && theirs.startsWith('*') && name.endsWith(theirs.slice(1)));
@@ -31,7 +35,7 @@ export function assertMayServe(app: App, access: Access, names: string[]): void 
 }
 
 /** No key may have a name that another site would go on answering, and a limited key none that it would take from one. */
-async function assertFreeOfSites({ app, isRestore }: Change, claims: [Access, string][]): Promise<void> {
+async function assertFreeOfSites({ app, isRestore }: Change, claims: Claim[]): Promise<void> {
   if (app.host.supervisor === 'embedded' || claims.length === 0) return;
   const sites = await inquire(app.host, 'describe-sites', Sites);
   const theirs = sites.flatMap(({ names }) => names).filter(({ name }) => !isCatchAll(name));
@@ -75,14 +79,14 @@ export async function assertClaimsHold(
   const fresh = unheld(app, mounts);
   const isFromRepo = fresh.length > 0 && !Object.hasOwn(release.config, 'NGINX_SERVER_NAME');
   const pusher = isFromRepo ? (release.build.pushedBy ?? pusherOf(app, release.build.commit)) : undefined;
-  const claims = fresh.flatMap((mount): [Access, string][] => {
+  const claims = fresh.flatMap((mount): Claim[] => {
     const earlier = [state.claims?.[mountText(mount)], pusher].flatMap((key) =>
       key && key !== access.key ? key : [],
     );
     return [access, ...earlier.map((key) => Access.ofEarlier(app, key))].map((who) => [who, mount.host]);
   });
   try {
-    for (const [who, name] of claims) assertMayServe(app, who, [name]);
+    assertMayServe(app, claims);
     await assertFreeOfSites(change, claims);
   } catch (error) {
     if (!access.isAdmin || !(error instanceof Denied)) throw error;
@@ -100,12 +104,9 @@ export function withClaims(
   next: AppState,
   named: Mount[] = [],
 ): AppState {
-  const added = [...addedMounts(app, before, next), ...(access.isAdmin ? named : [])];
-  const standing = next.claims
-    ? wantedMounts(app, next)
-        .map(mountText)
-        .filter((mount) => !added.map(mountText).includes(mount))
-    : [];
+  const wanted = wantedMounts(app, next);
+  const added = [...addedMounts(app, before, wanted), ...(access.isAdmin ? named : [])];
+  const standing = wanted.map(mountText).filter((mount) => !added.map(mountText).includes(mount));
   const claims = Object.entries(next.claims ?? {}).filter(([mount]) => standing.includes(mount));
   if (!access.isAdmin) claims.push(...added.map((mount): [string, string] => [mountText(mount), access.key]));
   return { ...next, claims: claims.length > 0 ? Object.fromEntries(claims) : undefined };
@@ -115,17 +116,15 @@ export function withClaims(
 export async function assertMayClaim(change: Change, before: AppState, next: AppState): Promise<void> {
   const { app, access } = change;
   if (access.isAdmin) return;
-  const names = unheld(app, addedMounts(app, before, next)).map(({ host }) => host);
-  assertMayServe(app, access, names);
-  await assertFreeOfSites(
-    change,
-    names.map((name) => [access, name]),
-  );
+  const added = unheld(app, addedMounts(app, before, wantedMounts(app, next)));
+  const claims = added.map(({ host }): Claim => [access, host]);
+  assertMayServe(app, claims);
+  await assertFreeOfSites(change, claims);
 }
 
-function addedMounts(app: App, before: AppState, next: AppState): Mount[] {
+function addedMounts(app: App, before: AppState, wanted: Mount[]): Mount[] {
   const had = wantedMounts(app, before).map(mountText);
-  return wantedMounts(app, next).filter((mount) => !had.includes(mountText(mount)));
+  return wanted.filter((mount) => !had.includes(mountText(mount)));
 }
 
 /** By the build that the next release would have. */

@@ -153,9 +153,10 @@ export const isPublished = async (host: Host): Promise<boolean> =>
 
 /** Fits our file to a change in the server's own. When to load that change is for its author to say. */
 export async function rewriteConfig(host: Host): Promise<void> {
-  if (await isWritten(host)) return;
+  const config = await configFor(host, routedApps(host));
+  if (readIfPresent(host.paths.nginxConfig) === config) return;
   writeAtomic(unfinishedMarker(host), '');
-  writeAtomic(host.paths.nginxConfig, await configFor(host, routedApps(host)));
+  writeAtomic(host.paths.nginxConfig, config);
 }
 
 export async function checkInstalledConfig(host: Host): Promise<void> {

@@ -11,12 +11,18 @@ import { didYouMean } from '../text/suggest.ts';
 import { CHECKOUT_COMMANDS, forward, hideValues, SHELL } from './client.ts';
 import { print, verbOf } from './command.ts';
 import { dispatch } from './dispatch.ts';
+import { overview, type Section } from './help.ts';
 import { describe, parseWords } from './parse.ts';
 import { SERVER_COMMANDS } from './server.ts';
-import { COMMANDS, findCommand, overview } from './table.ts';
+import { findCommand, SECTIONS } from './table.ts';
 
 const LOCAL_COMMANDS = [...SERVER_COMMANDS, ...CHECKOUT_COMMANDS];
-const ALL = [...LOCAL_COMMANDS, SHELL, ...COMMANDS];
+const ALL_SECTIONS: Section[] = [
+  ...SECTIONS,
+  { title: 'In a checkout', commands: [...CHECKOUT_COMMANDS, SHELL] },
+  { title: 'On the server itself', commands: SERVER_COMMANDS },
+];
+const ALL = ALL_SECTIONS.flatMap(({ commands }) => commands);
 const CLIENT_HELP =
   '\nIn a checkout with a git remote named paas, leave out <app>. -r NAME picks another remote.';
 
@@ -27,7 +33,9 @@ export async function runLocally(root: string | undefined, typed: string[]): Pro
   if (verb === '--version' || verb === '-V') return print(manifest.version);
   if (['help', '--help', '-h'].includes(verb)) {
     const asked = ALL.find((command) => verbOf(command) === rest[0]);
-    return print(asked ? describe(asked).helpInformation().trimEnd() : `${overview(ALL)}\n${CLIENT_HELP}`);
+    return print(
+      asked ? describe(asked).helpInformation().trimEnd() : `${overview(ALL_SECTIONS)}\n${CLIENT_HELP}`,
+    );
   }
   const own = LOCAL_COMMANDS.find((command) => verbOf(command) === verb);
   if (own) return own.run({ root, ...parseWords(own, rest) });

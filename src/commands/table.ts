@@ -1,15 +1,15 @@
 import { PaasError } from '../errors.ts';
-import { table } from '../text/format.ts';
 import { addonCommands } from './addons.ts';
 import { appCommands } from './apps.ts';
 import { authCommands } from './auth.ts';
 import { backupCommands } from './backups.ts';
 import { certificateCommands } from './certs.ts';
-import { type Command, print, type Session, type Syntax, verbOf } from './command.ts';
+import { type Command, print, type Session, verbOf } from './command.ts';
 import { configCommands } from './config.ts';
 import { doctorCommands } from './doctor.ts';
 import { domainCommands } from './domains.ts';
 import { gitCommands } from './git.ts';
+import { overview, type Section } from './help.ts';
 import { keyCommands } from './keys.ts';
 import { logCommands } from './logs.ts';
 import { metricsCommands } from './metrics.ts';
@@ -26,45 +26,47 @@ const help: Command = {
   audit: false,
   run(call) {
     const [verb] = call.args;
-    if (!verb) return print(overview(commandsFor(call)));
+    if (!verb) return print(overview(sectionsFor(call)));
     const command = commandsFor(call).find((one) => verbOf(one) === verb);
     if (!command) throw new PaasError(`unknown command ${JSON.stringify(verb)}`, 'help lists the commands.');
     print(describe(command).helpInformation().trimEnd());
   },
 };
 
-/** Everything that SSH can reach. */
-export const COMMANDS: Command[] = [
-  ...appCommands,
-  ...configCommands,
-  ...processCommands,
-  ...logCommands,
-  ...runCommands,
-  ...releaseCommands,
-  ...domainCommands,
-  ...authCommands,
-  ...certificateCommands,
-  ...addonCommands,
-  ...metricsCommands,
-  ...doctorCommands,
-  ...backupCommands,
-  ...keyCommands,
-  ...gitCommands,
-  help,
+/** Everything that SSH can reach, as `help` lists it. */
+export const SECTIONS: Section<Command>[] = [
+  { title: 'Apps', commands: [...appCommands, ...gitCommands] },
+  { title: 'Config', commands: configCommands },
+  {
+    title: 'Processes and logs',
+    commands: [...processCommands, ...runCommands, ...logCommands, ...metricsCommands],
+  },
+  { title: 'Releases', commands: releaseCommands },
+  {
+    title: 'Domains, HTTPS and passwords',
+    commands: [...domainCommands, ...certificateCommands, ...authCommands],
+  },
+  { title: 'Databases and backups', commands: [...addonCommands, ...backupCommands] },
+  { title: 'Keys and the server', commands: [...keyCommands, ...doctorCommands] },
+  { title: 'Help', commands: [help] },
 ];
+
+export const COMMANDS: Command[] = SECTIONS.flatMap(({ commands }) => commands);
 
 export function findCommand(verb: string): Command | undefined {
   return COMMANDS.find((command) => verbOf(command) === verb);
 }
 
 /** What this key can use. */
-export function commandsFor({ host, access }: Session): Command[] {
-  if (!access.isAdmin) return COMMANDS.filter(({ on }) => on !== 'server');
-  return [...COMMANDS, ...listPlugins(host).filter((plugin) => !findCommand(verbOf(plugin)))];
+function sectionsFor({ host, access }: Session): Section<Command>[] {
+  if (!access.isAdmin)
+    return SECTIONS.map(({ title, commands }) => ({
+      title,
+      commands: commands.filter(({ on }) => on !== 'server'),
+    }));
+  const plugins = listPlugins(host).filter((plugin) => !findCommand(verbOf(plugin)));
+  return [...SECTIONS, { title: 'Plugins', commands: plugins }];
 }
 
-/** Commands without a summary are not for typing. */
-export function overview(commands: Syntax[]): string {
-  const rows = commands.filter(({ summary }) => summary).map(({ usage, summary }) => [usage, summary]);
-  return table(['COMMAND', 'WHAT IT DOES'], rows);
-}
+export const commandsFor = (session: Session): Command[] =>
+  sectionsFor(session).flatMap(({ commands }) => commands);

@@ -1,5 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { beforeAll, expect, test } from 'vitest';
+import { verbOf } from '../../src/commands/command.ts';
+import { COMMANDS } from '../../src/commands/table.ts';
 import { run, until } from '../support/shell.js';
 import { expectFailure, probeApp, QUICK_WORKERS, useServer } from '../support/suite.js';
 
@@ -163,4 +165,16 @@ test('destroy removes one app and keeps its data for the next of that name', asy
   );
   expect(await server.json('config api')).toEqual({});
   expect(await server.paas('logs api --no-follow')).toBe('');
+});
+
+test('help begins with the three everyday commands, and has each command under a task', async () => {
+  const [everyday, ...tasks] = (await server.paas('help')).trimEnd().split('\n\n');
+  expect(everyday).toMatch(/^Every day\n {2}git push paas main .*\n {2}config:set .*\n {2}ps:scale .*$/);
+  const listed = tasks.flatMap((task) => task.match(/(?<=^ {2})\S+/gm));
+  expect(listed.sort()).toEqual(
+    COMMANDS.filter(({ summary }) => summary)
+      .map(verbOf)
+      .sort(),
+  );
+  expect(tasks.find((task) => task.includes('backups:create'))).toMatch(/^Databases and backups\n/);
 });

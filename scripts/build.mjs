@@ -14,6 +14,7 @@ const LOADED_LATE = [
   'acme-client',
   '@peculiar/x509',
 ];
+const TEXT_FILES = ['.mustache', '.sh', '.bash', '.zsh', '.slice', '.timer'];
 const vendorFile = (name) => `vendor-${name.replace(/\W+/g, '-')}`;
 
 const plugin = {
@@ -45,7 +46,7 @@ const { metafile } = await build({
   target: 'node20.19',
   format: 'cjs',
   supported: { 'dynamic-import': false },
-  loader: { '.mustache': 'text', '.sh': 'text', '.slice': 'text', '.timer': 'text' },
+  loader: Object.fromEntries(TEXT_FILES.map((extension) => [extension, 'text'])),
   minifyWhitespace: true,
   minifySyntax: true,
   plugins: [plugin],

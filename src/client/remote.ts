@@ -24,6 +24,9 @@ async function gitSays(...args: string[]): Promise<string> {
   return result?.status === 0 ? result.stdout.toString().trim() : '';
 }
 
+export const remoteNames = async (): Promise<string[]> =>
+  (await gitSays('remote')).split('\n').filter(Boolean);
+
 /** The checkout's remote of that name, if this is a checkout and it has one. */
 export async function findRemote(name: string): Promise<Remote | undefined> {
   const url = await gitSays('remote', 'get-url', '--push', '--', name);

@@ -9,20 +9,22 @@ import { asAccount, isAccount } from '../supervisor/account.ts';
 import { runAttached } from '../system/exec.ts';
 import { didYouMean } from '../text/suggest.ts';
 import { CHECKOUT_COMMANDS, forward, hideValues, SHELL } from './client.ts';
-import { print, verbOf } from './command.ts';
+import { print, type Syntax, verbOf } from './command.ts';
+import { completionCommands } from './completion.ts';
 import { dispatch } from './dispatch.ts';
 import { overview, type Section } from './help.ts';
 import { describe, parseWords } from './parse.ts';
 import { SERVER_COMMANDS } from './server.ts';
 import { findCommand, SECTIONS } from './table.ts';
 
-const LOCAL_COMMANDS = [...SERVER_COMMANDS, ...CHECKOUT_COMMANDS];
+const COMPLETION_COMMANDS = completionCommands(() => ALL);
+const LOCAL_COMMANDS = [...SERVER_COMMANDS, ...CHECKOUT_COMMANDS, ...COMPLETION_COMMANDS];
 const ALL_SECTIONS: Section[] = [
   ...SECTIONS,
-  { title: 'In a checkout', commands: [...CHECKOUT_COMMANDS, SHELL] },
+  { title: 'On your own machine', commands: [...CHECKOUT_COMMANDS, SHELL, ...COMPLETION_COMMANDS] },
   { title: 'On the server itself', commands: SERVER_COMMANDS },
 ];
-const ALL = ALL_SECTIONS.flatMap(({ commands }) => commands);
+const ALL: Syntax[] = ALL_SECTIONS.flatMap(({ commands }) => commands);
 const CLIENT_HELP =
   '\nIn a checkout with a git remote named paas, leave out <app>. -r NAME picks another remote.';
 

@@ -3,9 +3,9 @@ import { dirname } from 'node:path';
 import { ensureFolder, remove, writeIfChanged } from '../system/files.ts';
 
 /** A file of ours in another program's folder of settings. That program may be installed only later. */
-export function installDropIn(file: string, text: string): boolean {
+export function installDropIn(file: string, text: string): void {
   if (!existsSync(dirname(file))) ensureFolder(dirname(file), 0o755);
-  return writeIfChanged(file, `# Written by paas setup.\n${text}`, { mode: 0o644 });
+  writeIfChanged(file, `# Written by paas setup.\n${text}`, { mode: 0o644 });
 }
 
 export function removeDropIn(file: string): void {

@@ -142,7 +142,7 @@ export const SETTINGS = {
     group: 'Processes',
     parse: is.integer(1, 100),
     default: '3',
-    about: 'How many such files a process has.',
+    about: 'Under `paas serve`, how many log files a process has.',
   },
   PORT: {
     group: 'Processes',
@@ -165,19 +165,24 @@ export const SETTINGS = {
   UWSGI_PROCESSES: {
     group: 'Processes',
     parse: is.integer(1, 256),
-    about: "gunicorn's workers for `wsgi` (1), or php-fpm's for `php` (5).",
+    about:
+      'How many workers gunicorn has for `wsgi:`, or php-fpm for `php:`. Without it, gunicorn has 1 and php-fpm 5.',
   },
   UWSGI_THREADS: {
     group: 'Processes',
     parse: is.integer(1, 1024),
-    about: 'Threads for `wsgi` and `rwsgi` (4).',
+    about: 'How many threads serve `wsgi:` or `rwsgi:`. Without it, 4 do.',
   },
   UWSGI_MAX_REQUESTS: {
     group: 'Processes',
     parse: is.integer(0, 1e9),
-    about: 'Requests after which gunicorn replaces a worker (never).',
+    about: 'After how many requests gunicorn replaces a worker. Without it, it never does.',
   },
-  UWSGI_LISTEN: { group: 'Processes', parse: is.integer(1, 65535), about: "gunicorn's backlog (2048)." },
+  UWSGI_LISTEN: {
+    group: 'Processes',
+    parse: is.integer(1, 65535),
+    about: 'How many connections may wait for gunicorn. Without it, 2048 may.',
+  },
   PAAS_PERSIST: {
     group: 'Data',
     parse: is.listOf(is.persistedPath),
@@ -255,7 +260,11 @@ export const SETTINGS = {
     parse: is.ipAddressOf(4),
     about: 'The only IPv4 address of the server at which the app answers.',
   },
-  NGINX_IPV6_ADDRESS: { group: 'Routing', parse: is.ipAddressOf(6), about: 'The same for IPv6.' },
+  NGINX_IPV6_ADDRESS: {
+    group: 'Routing',
+    parse: is.ipAddressOf(6),
+    about: 'The only IPv6 address of the server at which the app answers.',
+  },
   DISABLE_IPV6: {
     group: 'Routing',
     parse: is.flag,
@@ -294,7 +303,7 @@ export const SETTINGS = {
   PAAS_NGINX_LOCATION_FILE: {
     group: 'Routing',
     parse: is.relativePath,
-    about: 'The same for the location that passes requests to the app.',
+    about: 'A file of nginx directives for the location that passes requests to the app.',
   },
   ACME_ROOT_CA: {
     group: 'Routing',

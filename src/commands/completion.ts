@@ -11,11 +11,12 @@ import { parseArgument, print, readStdin, type Syntax, verbOf } from './command.
 import type { LocalCommand } from './server.ts';
 import { findCommand } from './table.ts';
 
-const SCRIPTS = { bash, zsh };
-const REMOTE_OPTION: [string, string] = ['-r, --remote <name>', 'another git remote than paas'];
-const ROOT_OPTION: [string, string] = ['--root <folder>', 'a paas serve on this machine'];
-
+type Option = [flags: string, about: string];
 type Choice = [word: string, summary?: string];
+
+const SCRIPTS = { bash, zsh };
+const REMOTE_OPTION: Option = ['-r, --remote <name>', 'another git remote than paas'];
+const ROOT_OPTION: Option = ['--root <folder>', 'a paas serve on this machine'];
 
 /** `commands` is asked for late, since it includes these. */
 export const completionCommands = (commands: () => Syntax[]): LocalCommand[] => [
@@ -39,8 +40,18 @@ export const completionCommands = (commands: () => Syntax[]): LocalCommand[] => 
   },
 ];
 
-const flagsOf = ([flags]: [string, string]): string[] =>
-  flags.split(/,? /).filter((word) => word.startsWith('-'));
+const flagsOf = ([flags]: Option): string[] => flags.split(/,? /).filter((word) => word.startsWith('-'));
+
+/** The words that are neither an option nor its value. */
+function operandsIn(words: string[], options: Option[]): string[] {
+  const withValue = options.filter(([flags]) => flags.includes('<')).flatMap(flagsOf);
+  return words.filter((word, at) => !word.startsWith('-') && !withValue.includes(words[at - 1] ?? ''));
+}
+
+const valueIn = (words: string[], option: Option): string | undefined =>
+  words.find((_, at) => flagsOf(option).includes(words[at - 1] ?? ''));
+
+const isForServer = (command: Syntax): boolean => command === SHELL || Boolean(findCommand(verbOf(command)));
 
 /** Asks no server, so that Tab never waits for the network. */
 async function choicesAfter(
@@ -49,36 +60,42 @@ async function choicesAfter(
   commands: Syntax[],
   root: string | undefined,
 ): Promise<Choice[]> {
-  const valueOf = (option: [string, string]): string | undefined =>
-    words.find((_, at) => flagsOf(option).includes(words[at - 1] ?? ''));
-  const operandsBeside = (options: [string, string][]): string[] => {
-    const withValue = options.filter(([flags]) => flags.includes('<')).flatMap(flagsOf);
-    return [...words, ''].filter(
-      (word, at) => !word.startsWith('-') && !withValue.includes(words[at - 1] ?? ''),
-    );
-  };
-  const command = commands.find((one) => verbOf(one) === operandsBeside([REMOTE_OPTION, ROOT_OPTION])[0]);
-  const isForServer = !command || Boolean(findCommand(verbOf(command))) || command === SHELL;
-  const options = [...(command?.options ?? []), ...(isForServer ? [REMOTE_OPTION] : [])];
-  // The last of these is the word that is being typed, unless that is the value of an option.
-  const [verb, ...operands] = operandsBeside([...options, ROOT_OPTION]);
-  if (verb === 'run' && operands.length > 1) return [];
+  const [verb] = operandsIn(words, [REMOTE_OPTION, ROOT_OPTION]);
+  const command = commands.find((one) => verbOf(one) === verb);
+  const options = [...(command?.options ?? []), ...(!command || isForServer(command) ? [REMOTE_OPTION] : [])];
+  // These end in an empty word for the one that is being typed, unless that is the value of an option.
+  const operands = operandsIn([...words, ''], [...options, ROOT_OPTION]);
+  const position = operands.at(-1) === '' ? operands.length - 1 : undefined;
+
+  // What follows `run` is another program's command line.
+  if (verb === 'run' && operands[1]) return [];
   if (flagsOf(REMOTE_OPTION).includes(words.at(-1) ?? '')) return (await remoteNames()).map((name) => [name]);
   if (begun.startsWith('-'))
     return options.flatMap((option) => flagsOf(option).map((flag): Choice => [flag, option[1]]));
-  if (verb === '' || (verb === 'help' && operands.length === 1))
+  if (position === 0 || (verb === 'help' && position === 1))
     return commands.map((one) => [verbOf(one), one.summary]);
-  if (!command || operands.at(-1) !== '') return [];
+  if (!command || !position) return [];
+  const operand = await operandChoices(
+    command,
+    position,
+    valueIn(words, REMOTE_OPTION),
+    valueIn(words, ROOT_OPTION) ?? root,
+  );
+  return operand.map((word) => [word]);
+}
 
-  const [, ...places] = command.usage.split(' ');
-  const ownRoot = valueOf(ROOT_OPTION) ?? root;
-  const hasRemote = valueOf(REMOTE_OPTION) ?? (!ownRoot && (await remoteNames()).includes('paas'));
-  const place = places[operands.length - (hasRemote && isForServer && places[0] === '<app>' ? 0 : 1)] ?? '';
-  if (place.includes('|'))
-    return place
-      .slice(1, -1)
-      .split('|')
-      .map((word) => [word]);
-  const host = place.slice(1, -1) === 'app' && !hasRemote ? findHost(ownRoot ?? SERVER_ROOT) : undefined;
-  return host ? listApps(host).map(({ name }) => [name]) : [];
+async function operandChoices(
+  command: Syntax,
+  position: number,
+  remote: string | undefined,
+  root: string | undefined,
+): Promise<string[]> {
+  const isForwarded =
+    isForServer(command) && Boolean(remote ?? (!root && (await remoteNames()).includes('paas')));
+  // A remote fills the app in.
+  const places = command.usage.split(' ').filter((place) => !isForwarded || place !== '<app>');
+  const place = places[position]?.slice(1, -1) ?? '';
+  if (place.includes('|')) return place.split('|');
+  const host = place === 'app' && !isForwarded ? findHost(root ?? SERVER_ROOT) : undefined;
+  return host ? listApps(host).map(({ name }) => name) : [];
 }

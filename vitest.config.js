@@ -9,6 +9,18 @@ if (!canBootHosts) {
   process.on('exit', warn);
 }
 
+// `npm test` is the quick part and `npm run test:slow` the other. Each list is in one, and all else in the other.
+const PART = process.env.PAAS_TEST_PART;
+const SLOW_ON_EMBEDDED =
+  'test/e2e/{backups,builds,cron,previews,restore,runtimes,stored-backups,tls,uploads}.test.js';
+const QUICK_ON_SYSTEMD =
+  'test/{e2e/{logs,no-downtime,processes,push,recovery},systemd/{isolation,tutorial}}.test.js';
+
+function filesOf(all, listed, partOfListed) {
+  if (!PART) return [all];
+  return PART === partOfListed ? [listed] : [all, `!${listed}`];
+}
+
 const project = (name, include, supervisor, testTimeout = 400_000) => ({
   test: { name, include, provide: { supervisor }, testTimeout, hookTimeout: 400_000 },
 });
@@ -19,13 +31,15 @@ export default defineConfig({
     // The tests mostly wait, so more files run at once than there are cores.
     maxWorkers: 4,
     projects: [
-      project('unit', ['test/unit/*.test.js']),
-      project('embedded', ['test/{e2e,embedded}/*.test.js'], 'embedded'),
-      ...(canBootHosts ? [project('systemd', ['test/{e2e,systemd}/*.test.js'], 'systemd')] : []),
+      ...(PART === 'slow' ? [] : [project('unit', ['test/unit/*.test.js'])]),
+      project('embedded', filesOf('test/{e2e,embedded}/*.test.js', SLOW_ON_EMBEDDED, 'slow'), 'embedded'),
+      ...(canBootHosts
+        ? [project('systemd', filesOf('test/{e2e,systemd}/*.test.js', QUICK_ON_SYSTEMD, 'quick'), 'systemd')]
+        : []),
       ...(process.env.PAAS_TEST_DEBIAN === 'trixie'
         ? [project('debian13', ['test/debian13/*.test.js'], 'systemd')]
         : []),
-      ...(process.env.PAAS_TEST_SWEEPS
+      ...(process.env.PAAS_TEST_SWEEPS || (PART === 'slow' && canBootHosts)
         ? [project('sweeps', ['test/sweeps/*.test.js'], 'systemd', 3_600_000)]
         : []),
       ...(process.env.PAAS_TEST_RUNTIMES

@@ -16,7 +16,7 @@ export const LAYERS = [
 ];
 
 /**
- * All the code outside src/root/ that runs when root answers a request. It may itself import nothing
+ * All of our code that src/root/ reaches through its imports. It may itself import no file
  * that is not listed here, apart from types. An entry that ends in a slash is a whole folder.
  */
 export const RUN_BY_ROOT = [

@@ -10,8 +10,8 @@ export interface OneOff {
 }
 
 /**
- * How the processes of one release are started and reached. Only a runner knows what a build is
- * and which machine it runs on. Once started, an instance is the supervisor's, by its name.
+ * How the processes of one release are started and reached. Only a runner knows in what
+ * and on which machine they run. Once started, an instance is the supervisor's, by its name.
  */
 export interface Runner {
   /** Where nginx and the health check find the web processes. */

@@ -3,7 +3,7 @@ export const LAYERS = [
   // Helpers that know nothing of apps.
   ...['errors.ts', 'text', 'system', 'schedule'],
   // What is stored, and what users write.
-  ...['state', 'git', 'env', 'procfile'],
+  ...['state', 'git', 'env', 'procfile', 'dockerfile', 'compose'],
   // The programs that paas works with.
   ...['supervisor', 'ssh', 'nginx', 'tls', 'spool', 'runtimes'],
   // The steps of a change.
@@ -28,7 +28,14 @@ export const RUN_BY_ROOT = [
   ...['nginx/mime-types.ts', 'nginx/probe.ts', 'nginx/standalone.ts'],
   // What reads the server's own files.
   ...['nginx/host/', 'nginx/include/parse.ts', 'nginx/installed.ts', 'nginx/logs.ts', 'nginx/running.ts'],
-  ...['state/app.ts', 'state/paths.ts', 'state/store.ts', 'tls/store.ts', 'ssh/sshd-settings.ts'],
+  ...[
+    'state/app.ts',
+    'state/containers.ts',
+    'state/paths.ts',
+    'state/store.ts',
+    'tls/store.ts',
+    'ssh/sshd-settings.ts',
+  ],
   ...['supervisor/systemd/names.ts', 'supervisor/systemd/uids.ts'],
   // Helpers.
   ...['errors.ts', 'system/', 'text/'],

@@ -34,7 +34,7 @@ export function formatTime(iso: string): string {
 }
 
 export function shortCommit(commit: string | null | undefined): string {
-  return commit?.slice(0, 7) ?? '-';
+  return commit?.slice(0, 7) || '-';
 }
 
 /** The first few of a list that may be long. */

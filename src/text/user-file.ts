@@ -66,3 +66,12 @@ function decode(bytes: Buffer, onGuess: () => void): string {
   // Without `stream`, some Node versions take a Latin-1 short cut that loses € and curly quotes.
   return new TextDecoder('windows-1252').decode(bytes, { stream: true });
 }
+
+export async function readUserFile(
+  folder: { fullPath(name: string): string; bytes(name: string): Promise<Buffer | undefined> },
+  name: string,
+  warn: Warn,
+): Promise<string | undefined> {
+  const bytes = await folder.bytes(name);
+  return bytes && decodeUserFile(folder.fullPath(name), bytes, warn);
+}

@@ -7,7 +7,7 @@ import { parseProcfile } from '../../procfile/parse.ts';
 import { assertQuotesClosed } from '../../procfile/shell-syntax.ts';
 import type { EnvEntry } from '../../state/releases.ts';
 import { shellJoin } from '../../text/shell.ts';
-import { decodeUserFile, type Warn } from '../../text/user-file.ts';
+import { readUserFile, type Warn } from '../../text/user-file.ts';
 
 /** A folder of a commit, or of a checkout on the user's machine. */
 export interface AppFolder {
@@ -40,11 +40,6 @@ export async function readAppFiles<Folder extends AppFolder>(
   const envFile = tree.folder ? [...topEnv, ...(await readEnvFile(tree, warn))] : topEnv;
   const settings = tree.folder ? settingsWith(envFile) : topSettings;
   return { tree, envFile, settings, procfile: await readProcfile(tree, warn) };
-}
-
-export async function readUserFile(tree: AppFolder, name: string, warn: Warn): Promise<string | undefined> {
-  const bytes = await tree.bytes(name);
-  return bytes && decodeUserFile(tree.fullPath(name), bytes, warn);
 }
 
 async function readEnvFile(tree: AppFolder, warn: Warn): Promise<EnvEntry[]> {

@@ -11,8 +11,8 @@ import type { App } from '../../state/app.ts';
 import type { Variables } from '../../state/names.ts';
 import type { Build, Release } from '../../state/releases.ts';
 import { canListen } from '../../system/sockets.ts';
-import type { Warn } from '../../text/user-file.ts';
-import { type AppFolder, readUserFile } from './app-files.ts';
+import { readUserFile, type Warn } from '../../text/user-file.ts';
+import type { AppFolder } from './app-files.ts';
 
 const FILES = { server: 'NGINX_INCLUDE_FILE', location: 'PAAS_NGINX_LOCATION_FILE' } as const;
 
@@ -60,6 +60,11 @@ export async function gatherNginxInputs(
     warn('NGINX_CACHE_PATH does not exist, so the default is used.');
   }
   if (!settings[FILES.server] && !settings[FILES.location]) return { server: [], location: [] };
+  if (!build.commit)
+    throw new PaasError(
+      `${FILES.server} and ${FILES.location} name files of a commit, and an image has none`,
+      'Unset them.',
+    );
   return readIncludes(
     (await Tree.read(app.paths.repo, build.commit)).within(build.appDir),
     settings,

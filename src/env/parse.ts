@@ -87,7 +87,7 @@ function withoutComment(value: string): string {
   return (comment < 0 ? value : value.slice(0, comment)).trim();
 }
 
-function matchAt(pattern: RegExp, text: string, offset: number): RegExpExecArray | null {
+export function matchAt(pattern: RegExp, text: string, offset: number): RegExpExecArray | null {
   pattern.lastIndex = offset;
   return pattern.exec(text);
 }

@@ -15,7 +15,8 @@ export const SETTINGS = {
   PAAS_RUNTIME: {
     group: 'Build',
     parse: is.listOf((name) => name.toLowerCase()),
-    about: 'The [runtimes](runtimes.md) to build with, in order, such as `node,python`; or `none`.',
+    about:
+      'The [runtimes](runtimes.md) to build with, in order, such as `node,python`; or `none`; or `dockerfile` or `compose` for [containers](containers.md).',
   },
   NODE_VERSION: {
     group: 'Build',
@@ -56,6 +57,32 @@ export const SETTINGS = {
     parse: is.flag,
     default: 'true',
     about: 'Builds that run no script share the files of node_modules, read-only. `false` gives each a copy.',
+  },
+  PAAS_DOCKERFILE: {
+    group: 'Build',
+    parse: is.relativePath,
+    about: 'The [Dockerfile](containers.md#a-dockerfile) to build, such as `docker/prod.Dockerfile`.',
+  },
+  PAAS_BUILD_TARGET: {
+    group: 'Build',
+    parse: is.matching(/^\w[\w.-]*$/, 'the name of a stage'),
+    about: "The Dockerfile's stage to run. Without it, the last.",
+  },
+  PAAS_BUILD_ARGS: {
+    group: 'Build',
+    parse: is.listOf(is.matching(/^[A-Za-z_]\w*$/, 'names of variables, such as VITE_API_URL,PAAS_COMMIT')),
+    about: "The variables that a Dockerfile's `ARG` gets, such as `VITE_API_URL,PAAS_COMMIT`.",
+  },
+  COMPOSE_FILE: {
+    group: 'Build',
+    parse: is.text,
+    about:
+      'The [Compose files](containers.md#a-compose-file), with `:` between them. Each overrides those before it.',
+  },
+  COMPOSE_PROFILES: {
+    group: 'Build',
+    parse: is.listOf(is.text),
+    about: "The Compose file's profiles whose services run too.",
   },
   PAAS_DEPLOY_BRANCH: {
     group: 'Deploy',
@@ -104,6 +131,13 @@ export const SETTINGS = {
     default: '30s',
     about: 'How long requests in flight may keep an old web process alive.',
   },
+  PAAS_STOP_FIRST: {
+    group: 'Deploy',
+    parse: is.flag,
+    default: 'false',
+    about:
+      'Stops the old web processes before the new ones start, for an app that locks its files. Requests fail in between.',
+  },
   PAAS_SCALE: {
     group: 'Processes',
     parse: is.counts,
@@ -148,7 +182,17 @@ export const SETTINGS = {
     group: 'Processes',
     parse: is.integer(1024, 65535),
     about:
-      'Pins the web port. The app then has one web process, and a deploy stops it before it starts the next.',
+      'Pins the web port. The app then has one web process, and a deploy stops it before it starts the next. A container has it to itself, so there it pins nothing.',
+  },
+  PAAS_CONTAINER_PORT: {
+    group: 'Processes',
+    parse: is.integer(1, 65535),
+    about: 'The [port](containers.md#the-port) that the web container listens on.',
+  },
+  PAAS_WEB_SERVICE: {
+    group: 'Processes',
+    parse: is.text,
+    about: "The Compose file's service that gets the traffic. Without it, the one with `ports`.",
   },
   BIND_ADDRESS: {
     group: 'Processes',

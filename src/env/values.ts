@@ -131,16 +131,24 @@ export const hostName: Parser<string> = (value) => {
 
 const MAX_PER_TYPE = 64;
 
-export const counts: Parser<Record<string, number>> = (value) => {
+export const serviceCounts: Parser<Record<string, number>> = (value) => {
   const pairs = listOf(text)(value).map((word) => {
     const [, type, count] = /^([\w-]+)[=:](\d+)$/.exec(word) ?? [];
     if (!type || Number(count) > MAX_PER_TYPE)
       throw new Expected(`TYPE=COUNT, such as web=2, with counts up to ${MAX_PER_TYPE}`);
-    // piku counts an app server under its own name.
-    return [/^(r?wsgi|php)$/.test(type) ? 'web' : type, Number(count)] as const;
+    return [type, Number(count)] as const;
   });
   return Object.fromEntries(pairs);
 };
+
+/** piku counts an app server under its own name. */
+export const counts: Parser<Record<string, number>> = (value) =>
+  Object.fromEntries(
+    Object.entries(serviceCounts(value)).map(([type, count]) => [
+      /^(r?wsgi|php)$/.test(type) ? 'web' : type,
+      count,
+    ]),
+  );
 
 export const URL_PREFIX = new RegExp(String.raw`^(\/(?!\.\.?(\/|$))${NAME})*$`, 'u');
 /** nginx has no way to quote `$`, so such names cannot be served. */

@@ -1,0 +1,49 @@
+import { assertWithinLimits } from '../env/limits.ts';
+import { SETTINGS } from '../env/settings-table.ts';
+import type { Variables } from '../state/names.ts';
+import { readUserFile } from '../text/user-file.ts';
+import { parseComposeEnv } from './files/env-file.ts';
+import { type ComposeInputs, repoPath } from './files/load.ts';
+import { child, isMap, itemsOf, type Node, placeOf, textAt } from './files/node.ts';
+import { asVariables, flagAt, variablesIn } from './values.ts';
+
+/** What a service's `env_file` and `environment` set. Config overrides the first, and the second overrides config. */
+export async function environmentOf(
+  service: Node,
+  { top, own, note, warn }: ComposeInputs,
+): Promise<{ environment: Variables; overrides: string[] }> {
+  let environment: Variables = {};
+  for (const item of itemsOf(child(service, 'env_file'))) {
+    const long = isMap(item) ? item : undefined;
+    const file = repoPath(child(long, 'path') ?? item);
+    const text = await readUserFile(top, file, warn);
+    if (text !== undefined) {
+      const variables = { ...environment, ...item.scope.variables };
+      environment = {
+        ...environment,
+        ...parseComposeEnv({ file, variables, warn }, text, textAt(long, 'format') === 'raw'),
+      };
+    } else if (flagAt(long, 'required') !== false) {
+      note(`${file} is not in the commit, so the app's config takes its place.`);
+      const passed = Object.entries(own).filter(
+        ([name]) => !Object.hasOwn(SETTINGS, name) && name !== 'PATH',
+      );
+      environment = { ...environment, ...Object.fromEntries(passed) };
+    }
+  }
+  for (const name of Object.keys(environment)) environment[name] = own[name] ?? environment[name] ?? '';
+
+  const entries = variablesIn(child(service, 'environment'));
+  const overrides = entries
+    .filter(
+      ({ name, value, node }) =>
+        Object.hasOwn(own, name) && own[name] !== value && !String(node.value).includes(name),
+    )
+    .map(
+      ({ name, node }) =>
+        `${placeOf(node)} sets ${name}, so the app's own does not reach that service. To let it, write \${${name}:-DEFAULT}`,
+    );
+  environment = { ...environment, ...asVariables(entries) };
+  assertWithinLimits(environment);
+  return { environment, overrides };
+}

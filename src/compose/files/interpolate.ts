@@ -1,0 +1,77 @@
+import { MAX_VALUE_BYTES } from '../../env/limits.ts';
+import { FileError } from '../../errors.ts';
+import type { Variables } from '../../state/names.ts';
+import type { Warn } from '../../text/user-file.ts';
+
+interface Place {
+  file: string;
+  line: number;
+  variables: Variables;
+  warn: Warn;
+}
+
+/** A mistake that other config may not have. */
+export class DependsOnConfig extends FileError {}
+
+const REFERENCE = /\$(?:(\$)|([A-Za-z_]\w*)|\{(?:([A-Za-z_]\w*)(\}|:?[-+?]))?)/g;
+const MAX_DEPTH = 20;
+
+/** Compose's own rules, which differ from those of ENV: `$$` is a dollar sign, and what is not set is empty. */
+export function interpolate(text: string, place: Place, depth = 0): string {
+  const { file, line, variables, warn } = place;
+  const references = new RegExp(REFERENCE);
+  let [done, at] = ['', 0];
+  for (let found = references.exec(text); found; found = references.exec(text)) {
+    const [, dollar, bare, braced, operator = '}'] = found;
+    const name = bare ?? braced ?? '';
+    const begin = references.lastIndex;
+    const end = operator === '}' ? begin : afterClosingBrace(text, begin);
+    if (!(dollar || name) || end < 0 || depth > MAX_DEPTH)
+      throw new FileError(
+        file,
+        line,
+        'this ${ is not a variable',
+        'Write ${NAME} or ${NAME:-default}, or $$ for a dollar sign.',
+      );
+    const value = dollar ?? (Object.hasOwn(variables, name) ? variables[name] : undefined);
+    const isSet = operator.startsWith(':') ? Boolean(value) : value !== undefined;
+    const operand = (): string => interpolate(text.slice(begin, end - 1), place, depth + 1);
+    if (!isSet && operator.endsWith('?'))
+      throw new DependsOnConfig(
+        file,
+        line,
+        `${name} is required${operand() && `: ${operand()}`}`,
+        `Set it with config:set, as ${name}=VALUE`,
+      );
+    if (!isSet && operator === '}')
+      warn(
+        `${file}, line ${line}: ${name} is not set, so it is empty. Set it with config:set, or write $$ for a dollar sign.`,
+      );
+    const filled = operator.endsWith('+')
+      ? isSet
+        ? operand()
+        : ''
+      : isSet || operator === '}'
+        ? value
+        : operand();
+    done += text.slice(at, found.index) + (filled ?? '');
+    if (done.length > MAX_VALUE_BYTES * 10)
+      throw new FileError(
+        file,
+        line,
+        'this is larger than the limit of 1 MB',
+        'Keep large content in a file.',
+      );
+    at = references.lastIndex = end;
+  }
+  return done + text.slice(at);
+}
+
+function afterClosingBrace(text: string, begin: number): number {
+  for (let at = begin, open = 1; at < text.length; at++) {
+    open += text[at] === '{' ? 1 : text[at] === '}' ? -1 : 0;
+    if (open === 0) return at + 1;
+  }
+  // A default may have a brace that is never closed.
+  return text.indexOf('}', begin) + 1 || -1;
+}

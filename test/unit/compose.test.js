@@ -1,0 +1,292 @@
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { stringify } from 'yaml';
+import { parseComposeEnv } from '../../src/compose/files/env-file.ts';
+import { interpolate } from '../../src/compose/files/interpolate.ts';
+import { readProject } from '../../src/compose/project.ts';
+import { FileError, PaasError } from '../../src/errors.ts';
+import { awkwardText, forAll, forAllAsync } from '../support/properties.js';
+import { treeOf } from '../support/trees.js';
+
+async function read(text, files = {}, inputs = {}) {
+  const said = [];
+  const say = (line) => said.push(line);
+  const { services, web } = await readProject({
+    ...{
+      top: treeOf({ 'compose.yaml': text, Dockerfile: 'FROM a', ...files }),
+      files: ['compose.yaml'],
+      profiles: [],
+      folders: [],
+    },
+    ...{
+      provided: { DATA_ROOT: '/data/app', PWD: '.', HOME: '~' },
+      own: {},
+      warn: say,
+      note: say,
+      ...inputs,
+    },
+  });
+  const byName = Object.fromEntries(services.map((one) => [one.service.name, { ...one, ...one.service }]));
+  return { ...byName, order: Object.keys(byName), traffic: web?.service.name, said: said.join('\n') };
+}
+
+/** The service `web`, whose further keys start on line 4. */
+const withKeys = (keys, top = '') =>
+  `services:\n  web:\n    image: nginx\n${keys.replace(/^/gm, '    ')}\n${top}`;
+const place = (variables = {}, warn = () => {}) => ({ file: 'f', line: 1, variables, warn });
+
+test.each([
+  ['$A ${A} $$A $$$A $ $1 a$', 'a a $A $a $ $1 a$'],
+  ['${EMPTY:-d} ${EMPTY-d} ${UNSET-d} ${A:-d}', 'd  d a'],
+  ['${EMPTY:+r} ${EMPTY+r} ${UNSET+r} ${A:+r}', ' r  r'],
+  ['${UNSET:-${EMPTY:-$A}}/${A:-${UNSET:?no}}', 'a/a'],
+  ['${UNSET:-{"a":1}} ${UNSET-:80:80} ${UNSET:-$$A}', '{"a":1} :80:80 $A'],
+  ['$TRICKY ${toString:-x}', '$A x'],
+])('%s is filled in', (text, filled) => {
+  expect(interpolate(text, place({ A: 'a', EMPTY: '', TRICKY: '$A' }))).toBe(filled);
+});
+
+test('any text survives with its dollars doubled, and as the value of a variable', () => {
+  forAll(awkwardText(), (text) => {
+    expect(interpolate(text.replaceAll('$', '$$$$'), place())).toBe(text);
+    expect(interpolate('${V}', place({ V: text }))).toBe(text);
+    const quoted = text.replace(/[\\"$]/g, '\\$&');
+    expect(parseComposeEnv(place(), `A="${quoted}"\nB=1`)).toEqual({ A: text, B: '1' });
+  });
+});
+
+test('an env file is read as Compose reads it', () => {
+  const text =
+    'export A=1 # why\nB: two\nspring.profile = x#y\nOWN\nABSENT\nC=\'$A\n\'\nD="$A\\t${OWN}"\nE= # none\n';
+  expect(parseComposeEnv(place({ OWN: 'own' }), text)).toEqual({
+    A: '1',
+    B: 'two',
+    'spring.profile': 'x#y',
+    OWN: 'own',
+    C: '$A\n',
+    D: '1\town',
+    E: '',
+  });
+  expect(() => parseComposeEnv(place(), 'A="pass"word"')).toThrow('text follows it');
+  expect(() => parseComposeEnv(place(), 'A="1\n"\nB="secret')).toThrow(
+    /^f, line 3: the quote of B is not closed, or text follows it$/,
+  );
+});
+
+test('values stay as they are written', async () => {
+  const { web } = await read(
+    withKeys('environment: { A: 1.10, B: no, C: 0755, D: 22:22, E: 1e3, F: "", G: ~, H: true }'),
+  );
+  expect(web.environment).toEqual({ A: '1.10', B: 'no', C: '0755', D: '22:22', E: '1e3', F: '', H: 'true' });
+  await forAllAsync(awkwardText(), async (text) => {
+    const written = text.replaceAll('$', '$$$$');
+    const service = { image: 'a', command: [written], environment: [`A=${written}`] };
+    expect((await read(stringify({ services: { web: service } }))).web).toMatchObject({
+      command: [text],
+      environment: { A: text },
+    });
+  });
+});
+
+test('environment overrides config, which overrides env_file and .env', async () => {
+  const files = { '.env': 'TAG=dotenv\nX=dotenv', 'a.env': 'A=file\nB=file\nC=file' };
+  const keys =
+    'env_file: [a.env, { path: gone.env, required: false }]\nenvironment: [C=own, T=$TAG, X, UNSET, E=$NONE]';
+  const { web, said } = await read(withKeys(keys), files, {
+    own: { B: 'config', C: 'config', X: 'config', OTHER: '1' },
+  });
+  expect(web.environment).toEqual({ A: 'file', B: 'config', C: 'own', T: 'dotenv', X: 'config', E: '' });
+  expect(web.overrides).toEqual([expect.stringContaining('line 5 sets C')]);
+  expect(said).toContain('line 5: NONE is not set');
+  const uncommitted = await read(
+    withKeys('env_file: .env'),
+    {},
+    { own: { A: '1', NGINX_SERVER_NAME: 'a.test' } },
+  );
+  expect(uncommitted.web.environment).toEqual({ A: '1' });
+});
+
+test('anchors, later files, extends and include merge', async () => {
+  const base = `include: [sub/compose.yaml]
+x-app: &app { build: ., environment: [A=1, B=1], command: one "two three", volumes: [./a:/a] }
+services:
+  web: { <<: *app, ports: [3000], user: u }
+  worker: { extends: web, ports: !reset [], command: [work], environment: { B: 2 } }
+  other: { extends: { file: sub/compose.yaml, service: sub } }`;
+  const files = {
+    'over.yaml':
+      'services:\n  web: { build: { target: t }, environment: !override { C: 3 }, volumes: [./b:/a], user: !reset null }',
+    'sub/compose.yaml': 'services:\n  sub: { build: ., environment: [S=$S] }',
+    ...{ 'sub/.env': 'S=sub', 'sub/Dockerfile': '', a: 'x', b: 'x' },
+  };
+  const { web, worker, other, sub } = await read(base, files, { files: ['compose.yaml', 'over.yaml'] });
+  expect(web).toMatchObject({
+    command: ['one', 'two three'],
+    user: undefined,
+    recipe: { context: '', target: 't' },
+  });
+  expect([web.environment, web.mounts]).toEqual([{ C: '3' }, [{ kind: 'repo', source: 'b', target: '/a' }]]);
+  expect(worker).toMatchObject({ command: ['work'], environment: { A: '1', B: '2' }, port: undefined });
+  expect([other.recipe.file, sub.recipe.file, sub.environment.S]).toEqual([
+    'sub/Dockerfile',
+    'sub/Dockerfile',
+    'sub',
+  ]);
+});
+
+test('mounts are volumes, files of the repo, or lasting folders', async () => {
+  const keys = `secrets: [key, { source: token, target: t }]
+volumes: [named:/1, "./conf:/2:ro,z", "\${PWD}/pg:/3", ./up:/4, $DATA_ROOT/x:/5, /6, ./was:/7, /etc/localtime:/etc/localtime, { type: tmpfs, target: /8 }]`;
+  const top =
+    'volumes: { named: { name: real } }\nsecrets: { key: { file: conf/key }, token: { file: ./ignored.txt } }';
+  const { web } = await read(
+    withKeys(keys, top),
+    { 'conf/key': 'k', 'up/.gitkeep': '', 'was/seed': 's' },
+    { folders: ['was'], own: { TOKEN: 'hush' } },
+  );
+  expect(
+    web.mounts.map(
+      ({ kind, source, target, readOnly }) => `${kind} ${source} ${target}${readOnly ? ' ro' : ''}`,
+    ),
+  ).toEqual([
+    ...[
+      'volume real /1',
+      'repo conf /2 ro',
+      'folder @repo/pg /3',
+      'folder @repo/up /4',
+      'data x /5',
+      'scratch  /6',
+      'folder @repo/was /7',
+      'tmpfs  /8',
+    ],
+    ...['repo conf/key /run/secrets/key ro', 'text hush /run/secrets/t ro'],
+  ]);
+});
+
+test.each([
+  ['privileged: true', 'privileged would leave the app'],
+  ['network_mode: host', 'network_mode: host would leave'],
+  ['pid: "${P:-host}"', 'pid: host would leave'],
+  ['devices: [/dev/kvm]', 'devices would leave'],
+  ['cap_add: [SYS_ADMIN]', 'SYS_ADMIN would leave'],
+  ['security_opt: [seccomp:unconfined]', 'unconfined would leave'],
+  ['volumes: [/var/run/docker.sock:/var/run/docker.sock:ro]', "Docker's socket would leave"],
+  ['volumes: [/etc:/host]', 'the host path /etc would leave'],
+  ['volumes: ["$HOME/.ssh:/s"]', 'the host path ~/.ssh'],
+  ['volumes: ["$DATA_ROOT/../other:/s"]', 'the host path'],
+  ['volumes: [./a/../../b:/s]', 'would leave'],
+  ["volumes: ['C:\\data:/s']", 'the host path C:'],
+  ['volumes: [{ type: bind, source: /, target: /host }]', 'the host path /'],
+  ['volumes: [{ type: volume, source: v, target: /v, volume: { subpath: ../.. } }]', 'would leave'],
+  ['env_file: /etc/shadow', 'the path /etc/shadow would leave'],
+  ['build: ..', 'the path .. would leave'],
+  ['build: { context: ., network: host }', 'network: host would leave'],
+  ['build: https://example.com/app.git', 'must be in the repo'],
+  ['build: gone', 'the commit has no gone/Dockerfile'],
+  ['volumes: [./nginx.conf:/etc/nginx.conf]', 'the commit has no nginx.conf'],
+  ['volumes: [undeclared:/v]', 'have no undeclared'],
+  ['enviroment: [A=1]', 'enviroment is not a key'],
+  ['depends_on: [db]', 'there is no service db'],
+  ['depends_on: [web]', 'depend on each other'],
+  ['extends: web', 'extends itself'],
+  ['ports: [eighty]', 'not a port'],
+  ['healthcheck: { test: [curl, x] }', 'must start with CMD'],
+  ['healthcheck: { interval: 5 }', 'interval must be a time'],
+  ['command: echo "open', 'unclosed'],
+  ['command: echo ${A', 'is not a variable'],
+  ['command: *gone', 'there is no &gone'],
+  ['image: twice', 'not valid YAML'],
+  ['environment: [{ A: 1 }]', 'must be NAME=VALUE'],
+])('%s is refused with its line', async (keys, cause) => {
+  const error = await read(withKeys(keys, 'volumes: { v: }')).catch((thrown) => thrown);
+  expect(error).toBeInstanceOf(FileError);
+  expect(error.message).toMatch(/^compose.yaml, line 4: /);
+  expect(error.message).toContain(cause);
+});
+
+test('a volume with a driver, and aliases without end, are refused', async () => {
+  const top = 'volumes:\n  v:\n    driver_opts: { type: none, o: bind, device: /srv }';
+  await expect(read(withKeys('volumes: [v:/v]', top))).rejects.toThrow('line 7: the driver of v would leave');
+  const levels = Array.from(
+    { length: 12 },
+    (_, at) => `x-${at + 1}: &a${at + 1} [${Array(9).fill(`*a${at}`)}]`,
+  );
+  await expect(read(`x-0: &a0 a\n${levels.join('\n')}`)).rejects.toThrow('too large');
+});
+
+test('keys without an effect are named, and a service of another profile is not looked at', async () => {
+  const keys =
+    'restart: always\nlabels: [a=$UNSET]\nprivileged: false\ndeploy: { replicas: 2, resources: {} }\nx-mine: 1';
+  const text = withKeys(
+    keys,
+    '  tool: { image: "${I:?}", privileged: true, profiles: [debug] }\nversion: "3"',
+  );
+  const { web, order, said } = await read(text);
+  expect([web.count, order]).toEqual([2, ['web']]);
+  expect(said).toBe(
+    'These keys have no effect here: version, labels, privileged, deploy.resources (use PAAS_MEMORY_MAX and PAAS_CPU_MAX).',
+  );
+  await expect(read(text, {}, { profiles: ['debug'] })).rejects.toThrow('privileged');
+});
+
+test.each([
+  ['a: { image: a, ports: [5432:5432] }, b: { image: b, ports: ["127.0.0.1:8000:3000"] }', 'b', 3000],
+  ['a: { image: adminer, ports: [80:8080] }, b: { build: ., ports: [9229, 3000] }', 'b', 3000],
+  [
+    'a: { image: nginx, ports: [443:443, 80:8080], depends_on: [b] }, b: { build: ., ports: [3000] }',
+    'a',
+    8080,
+  ],
+  ['web: { image: a, ports: [{ target: 3000 }] }, b: { image: b, ports: [4000] }', 'web', 3000],
+  ['web: { image: a, expose: [3000] }, b: { image: b, ports: [53:53/udp] }', 'web', 3000],
+  ['a: { image: a, ports: ["${PORT}:${PORT}"] }', 'a', undefined],
+])('of %s, %s gets the traffic', async (services, name, port) => {
+  const project = await read(`services: { ${services} }`);
+  expect([project.traffic, project[name].port]).toEqual([name, port]);
+});
+
+test('where that is not clear, PAAS_WEB_SERVICE must say', async () => {
+  const text = 'services: { a: { image: a, ports: [80] }, b: { image: b, ports: [81], links: [a:alias] } }';
+  await expect(read(text)).rejects.toThrow('a, b have ports');
+  expect(await read(text, {}, { webService: 'b' })).toMatchObject({
+    traffic: 'b',
+    a: { aliases: ['a', 'alias'] },
+  });
+  await expect(read(text, {}, { webService: 'c' })).rejects.toThrow('PAAS_WEB_SERVICE names c');
+});
+
+test('no value in any key gives anything but a clear error', async () => {
+  const keys =
+    `image build command entrypoint environment env_file volumes tmpfs secrets configs depends_on links healthcheck
+    profiles user ports expose extends extra_hosts shm_size cap_add deploy networks`.split(/\s+/);
+  const inner = fc.constantFrom(
+    'context',
+    'args',
+    'test',
+    'source',
+    'target',
+    'type',
+    'path',
+    'file',
+    'web',
+    '__proto__',
+    'constructor',
+  );
+  const { value } = fc.letrec((tie) => ({
+    value: fc.oneof(
+      { maxDepth: 2 },
+      awkwardText(['/', '.', 'web']),
+      inner,
+      fc.constant(null),
+      fc.array(tie('value'), { maxLength: 2 }),
+      fc.dictionary(inner, tie('value'), { maxKeys: 3 }),
+    ),
+  }));
+  for (const key of keys)
+    await forAllAsync(value, async (given) => {
+      const outcome = await read(JSON.stringify({ services: { web: { image: 'a', [key]: given } } })).catch(
+        (error) => error,
+      );
+      expect(outcome instanceof PaasError || outcome.order.length === 1).toBe(true);
+    });
+});

@@ -46,3 +46,9 @@ export function errorText(error: unknown): string {
   const { message, hint } = explain(error);
   return `error: ${message}\n${hint ? `${hint}\n` : ''}`;
 }
+
+export const containersAreOff = (): PaasError =>
+  new PaasError(
+    'this server is not set up for containers',
+    'As root on the server, run: paas setup --containers',
+  );

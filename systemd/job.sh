@@ -4,7 +4,7 @@
 set -eu
 export PATH=/usr/sbin:/usr/bin:/sbin:/bin
 case $#:${1-} in
-  [012]:*) echo 'usage: job USER build|task COMMAND...' >&2 && exit 2 ;;
+  [012]:*) echo 'usage: job USER build|task|image COMMAND...' >&2 && exit 2 ;;
   *:paas_*) ;;
   *) echo "$1 is not an app's user" >&2 && exit 2 ;;
 esac
@@ -19,8 +19,11 @@ kind=$2
 shift 2
 umask 022
 
-set -- setpriv --reuid="$uid" --regid="$gid" --init-groups --no-new-privs -- "$@"
-[ "$kind" != build ] || set -- systemd-run --quiet --scope --collect --slice=paasbuilds.slice --description="build of $user" -- "$@"
+# An image's build runs in containers, where sudo must work.
+[ "$kind" = image ] || set -- --no-new-privs -- "$@"
+set -- setpriv --reuid="$uid" --regid="$gid" --init-groups "$@"
+[ "$kind" = task ] || set -- systemd-run --quiet --scope --collect --slice=paasbuilds.slice --description="build of $user" -- "$@"
+[ "$kind" != image ] || exec "$@"
 # Some containers allow no mounts. There, systemd gives units no /tmp of their own either.
 unshare --mount --propagation slave true 2>/dev/null || exec "$@"
 

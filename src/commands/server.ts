@@ -74,10 +74,11 @@ export const SERVER_COMMANDS: LocalCommand[] = [
       ...HOST_OPTIONS,
       ['--firewall', "close the apps' ports to the network and to each other, as on a new server"],
       ['--no-firewall', 'leave them open'],
+      ['--containers', 'install podman, and let apps run containers'],
     ],
     async run({ options }) {
       const { setUp } = await import('../setup/setup.ts');
-      await setUp(hostOptions(options), options.firewall as boolean | undefined);
+      await setUp(hostOptions(options), options);
     },
   },
   {

@@ -4,6 +4,7 @@ import { askForHost } from '../spool/ask.ts';
 import type { Host } from '../state/host.ts';
 import { ACCOUNT, JOB_STARTER } from '../supervisor/systemd/names.ts';
 import { currentUser } from '../system/accounts.ts';
+import { assertNamespacesAllowed, missingContainerPackages } from '../system/container-tools.ts';
 import { lowWater } from '../system/disk.ts';
 import { tryExec } from '../system/exec.ts';
 import { formatBytes } from '../text/format.ts';
@@ -44,6 +45,20 @@ async function firewallFaults(host: Host): Promise<Fault[]> {
   return [{ problem, fix: `${RUN_SETUP} --firewall`, isNote: true }];
 }
 
+async function containerFaults(host: Host): Promise<Fault[]> {
+  const isServe = host.supervisor === 'embedded';
+  const missing = missingContainerPackages(isServe ? host.path : undefined).join(' ');
+  if (missing)
+    return [
+      {
+        problem: `containers need ${missing}`,
+        fix: `As root, run: ${isServe ? `apt-get install ${missing}` : 'paas setup --containers'}`,
+      },
+    ];
+  await assertNamespacesAllowed();
+  return [];
+}
+
 export function hostChecks(host: Host): Check[] {
   const { paths } = host;
   const account = currentUser().uid;
@@ -57,6 +72,7 @@ export function hostChecks(host: Host): Check[] {
     ...(host.supervisor === 'systemd' && host.firewall !== 'off'
       ? [{ name: 'firewall', find: () => firewallFaults(host) }]
       : []),
+    ...(host.containers ? [{ name: 'containers', find: () => containerFaults(host) }] : []),
     {
       name: 'permissions',
       find: () => [

@@ -1,3 +1,4 @@
+import { containersAreOff } from '../errors.ts';
 import { foreignSites } from '../nginx/host/config.ts';
 import { findIntruders } from '../nginx/host/intruders.ts';
 import type { Action } from '../spool/request.ts';
@@ -11,6 +12,7 @@ import {
   addBuildFolder,
   dropBuildFolders,
   emptyCache,
+  provisionEngine,
   provisionFolders,
   removeFolders,
   sealFolders,
@@ -32,6 +34,10 @@ export async function carryOut(app: App, controller: Controller, action: Action)
     case 'provision':
       if (await controller.addUser(app)) await followUsers(app);
       return provisionFolders(app, controller.owners(app));
+    case 'allow-containers':
+      if (!app.host.containers) throw containersAreOff();
+      await controller.addIdRange(app);
+      return provisionEngine(app, controller.owners(app));
     case 'add-build':
       return addBuildFolder(app, action.build, controller.owners(app));
     case 'drop-builds':

@@ -12,6 +12,8 @@ export interface Owners {
 export interface Controller {
   /** Returns whether the user is new. */
   addUser(app: App): Promise<boolean>;
+  /** Gives the app's user the ids that files in its containers belong to. */
+  addIdRange(app: App): Promise<void>;
   owners(app: App): Owners;
   start(app: App, instances: string[], unit: UnitSettings): Promise<void>;
   stop(app: App, instances: string[]): Promise<void>;

@@ -5,6 +5,7 @@ import { currentUser } from '../system/accounts.ts';
 import { exec } from '../system/exec.ts';
 import { ensureFolder, listFolder, type Ownership } from '../system/files.ts';
 import type { Owners } from './controller.ts';
+import { readIdRange } from './id-range.ts';
 import { provisionLogs } from './logs.ts';
 
 // Every folder made here has a parent that only root can write to, so none can be a link.
@@ -14,10 +15,10 @@ const SEALED = 0o700;
 export async function provisionFolders(app: App, owners: Owners): Promise<void> {
   const { paths, host } = app;
   const { uid, gid } = owners.app;
-  await adoptIfSealed(paths.dataGate, owners.app);
+  await adoptIfSealed(app, paths.dataGate, owners.app);
   ensureFolder(paths.dataGate, 0o750, { uid, gid: host.nginx.workerGroup });
 
-  await adoptIfSealed(paths.homeRoot, owners.app);
+  await adoptIfSealed(app, paths.homeRoot, owners.app);
   ensureFolder(paths.builds, 0o755, currentUser());
   for (const build of listFolder(paths.builds)) addBuildFolder(app, Number(build), owners);
   ensureFolder(paths.home, 0o700, owners.app);
@@ -29,6 +30,13 @@ export async function provisionFolders(app: App, owners: Owners): Promise<void> 
   ensureFolder(paths.launch, 0o2750, { uid: owners.account.uid, gid });
 }
 
+export function provisionEngine({ paths, host }: App, owners: Owners): void {
+  ensureFolder(paths.containers, 0o700, owners.app);
+  ensureFolder(host.paths.engines, 0o711);
+  // The paas account looks in it to see whether the engine is ready.
+  ensureFolder(paths.engine, 0o710, { uid: owners.app.uid, gid: owners.account.gid });
+}
+
 /** Call before the app's user is deleted: the next user with that uid must inherit nothing. */
 export function sealFolders({ paths }: App): void {
   for (const folder of [paths.dataGate, paths.homeRoot]) {
@@ -37,10 +45,18 @@ export function sealFolders({ paths }: App): void {
 }
 
 /** Hands kept files to a new user. The seal is still on, so nothing can change under chown. */
-async function adoptIfSealed(folder: string, { uid, gid }: Ownership): Promise<void> {
+async function adoptIfSealed(app: App, folder: string, { uid, gid }: Ownership): Promise<void> {
   const stats = lstatSync(folder, { throwIfNoEntry: false });
   if (stats?.uid !== currentUser().uid || stats.uid === uid || (stats.mode & 0o777) !== SEALED) return;
-  await exec(['find', folder, '-xdev', '-mindepth', '1', '-exec', 'chown', '-h', `${uid}:${gid}`, '{}', '+']);
+  // What a container has given to one of its own users stays theirs.
+  const range = readIdRange(app);
+  const change = (test: string, tool: string, id: number): string[] => [
+    ...['!', test, String(id)],
+    ...(range ? ['(', test, `-${range.first}`, '-o', test, `+${range.last}`, ')'] : []),
+    ...['-exec', tool, '-h', String(id), '{}', '+'],
+  ];
+  const changes = [...change('-uid', 'chown', uid), ',', ...change('-gid', 'chgrp', gid)];
+  await exec(['find', folder, '-xdev', '-mindepth', '1', ...changes]);
 }
 
 export function addBuildFolder(app: App, build: number, owners: Owners): void {
@@ -61,10 +77,11 @@ export function removeFolders({ paths }: App, purge: boolean): Promise<void> {
   return removeTrees([
     paths.homeRoot,
     paths.launch,
+    paths.engine,
     paths.logs,
     paths.cache,
     paths.trust,
-    ...(purge ? [paths.dataGate] : []),
+    ...(purge ? [paths.dataGate, paths.idRange] : []),
   ]);
 }
 

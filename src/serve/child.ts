@@ -24,6 +24,8 @@ export interface ChildOptions {
   stopTimeout: number;
   /** For cron: it is not started again when it ends. */
   once?: boolean;
+  /** For podman: only the first process is asked to stop, since the container needs the others meanwhile. */
+  stopsItself?: boolean;
   onLine: (text: string) => void;
 }
 
@@ -64,7 +66,7 @@ export class Child {
     for (let restarts = 0, pause = 1; !signal.aborted; restarts++) {
       const lastExit = await this.runOnce(restarts).catch((error) => explain(error).message);
       if (!signal.aborted) this.update({ state: this.options.once ? 'stopping' : 'restarting', lastExit });
-      await this.tree?.end(this.options.stopTimeout);
+      await this.tree?.end(this.options.stopTimeout, this.options.stopsItself);
       if (this.options.once) break;
       if (Date.now() - this.record.startedAt > STABLE_AFTER_MS) pause = 1;
       await sleep(pause * 1000, undefined, { signal }).catch(() => {});

@@ -20,6 +20,9 @@ export class EmbeddedController implements Controller {
     return false;
   }
 
+  /** They are those of the user who runs the server. */
+  async addIdRange(): Promise<void> {}
+
   owners(): Owners {
     return { app: currentUser(), account: currentUser() };
   }
@@ -31,6 +34,7 @@ export class EmbeddedController implements Controller {
       const child = new Child(app.host, id, {
         argv: ['/bin/sh', join(app.paths.launch, instance)],
         stopTimeout: unit.stopTimeout,
+        stopsItself: unit.containers,
         once: isCronInstance(instance),
         onLine: (text) => appendLogLine(app, unit, { time: Date.now(), instance, text }),
       });

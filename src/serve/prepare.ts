@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs';
+import { existsSync, lstatSync, mkdtempSync } from 'node:fs';
 import { homedir, userInfo } from 'node:os';
 import { dirname, join, relative } from 'node:path';
 import { SERVABLE_PATH } from '../env/values.ts';
@@ -16,6 +16,7 @@ import { DEFAULT_APP_PORTS, findHost, type Host, toHost } from '../state/host.ts
 import type { Variables } from '../state/names.ts';
 import { hostPaths } from '../state/paths.ts';
 import { currentUser } from '../system/accounts.ts';
+import { whyNoContainers } from '../system/container-tools.ts';
 import { findExecutable, SYSTEM_PATH } from '../system/exec.ts';
 import { listFolder } from '../system/files.ts';
 import { canListen } from '../system/sockets.ts';
@@ -75,6 +76,7 @@ export async function describeHost(options: ServeOptions): Promise<Host> {
     ...outsideServices(options, earlier),
     supervisor: 'embedded',
     domain: options.domain ?? earlier?.domain ?? 'localhost',
+    ...(!whyNoContainers(path) && { containers: true, engineFolder: engineFolder(earlier) }),
     runFolder: join(root, 'run'),
     command: [process.execPath, ownScript()],
     path,
@@ -97,6 +99,17 @@ export async function describeHost(options: ServeOptions): Promise<Host> {
       requestsPerApp: requestsPerApp(1, standaloneConnections(), openFilesLimit(process.pid).soft),
     },
   });
+}
+
+/** Outside the root, since podman fails to clean up after a container if this path is long. */
+function engineFolder(earlier: Host | undefined): string {
+  const stats = earlier?.engineFolder && lstatSync(earlier.engineFolder, { throwIfNoEntry: false });
+  if (earlier?.engineFolder && stats && stats.isDirectory() && stats.uid === currentUser().uid)
+    return earlier.engineFolder;
+  const own = process.env.XDG_RUNTIME_DIR;
+  return mkdtempSync(
+    join(own === `/run/user/${currentUser().uid}` && existsSync(own) ? own : '/tmp', 'paas-'),
+  );
 }
 
 /** Without --key, a new server lets in the user's own keys. */

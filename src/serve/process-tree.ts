@@ -27,10 +27,11 @@ export class ProcessTree {
   }
 
   /** SIGTERM, then SIGKILL for whatever outlasts the grace period. */
-  async end(graceSeconds: number): Promise<void> {
+  async end(graceSeconds: number, byLeader = false): Promise<void> {
     const gone = (): boolean => !this.known.some(isAlive) && this.members().length === 0;
-    this.signal('SIGTERM');
-    if (await waitUntil(gone, { timeoutMs: graceSeconds * 1000 })) return;
+    for (const { pid } of this.members())
+      if (!byLeader || pid === this.leader.pid) sendSignal(pid, 'SIGTERM');
+    await waitUntil(byLeader ? () => !isAlive(this.leader) : gone, { timeoutMs: graceSeconds * 1000 });
     await waitUntil(() => (this.signal('SIGKILL'), gone()), { timeoutMs: 5000 });
   }
 

@@ -18,8 +18,15 @@ export function missingPackages(commands: Needed[], path: string = SYSTEM_PATH):
 }
 
 /** Uses the network only when something is missing. */
-export async function installMissingPackages(report: Reporter, commands: Needed[]): Promise<void> {
-  const missing = missingPackages(commands);
+export function installMissingPackages(report: Reporter, commands: Needed[]): Promise<void> {
+  return installPackages(report, missingPackages(commands));
+}
+
+export async function installPackages(
+  report: Reporter,
+  missing: string[],
+  flags: string[] = [],
+): Promise<void> {
   if (missing.length === 0) return;
   report.step(`Installing ${missing.join(', ')}`);
   const env = { ...process.env, DEBIAN_FRONTEND: 'noninteractive' };
@@ -31,7 +38,7 @@ export async function installMissingPackages(report: Reporter, commands: Needed[
       }),
     );
   await apt('update');
-  if ((await apt('install', '-y', ...missing)) !== 0) {
+  if ((await apt('install', '-y', ...flags, ...missing)) !== 0) {
     throw new PaasError(
       `apt-get could not install ${missing.join(', ')}`,
       'Install them, then run paas setup again.',

@@ -12,6 +12,7 @@ import { flushDisk } from '../system/disk.ts';
 import { exec, SYSTEM_PATH, tryExec } from '../system/exec.ts';
 import { Reporter } from '../text/reporter.ts';
 import { allowSudoToApps, createAccount } from './account.ts';
+import { setUpContainers } from './containers.ts';
 import { setUpFirewall, wantedFirewall } from './firewall.ts';
 import { createFolders } from './folders.ts';
 import { assertNginxValid, connectNginx, inspectNginx } from './nginx/connect.ts';
@@ -37,7 +38,10 @@ export function assertRootWithSystemd(verb: string): void {
 }
 
 /** Every step can be repeated, so running it again is also the upgrade. */
-export async function setUp(options: HostOptions, firewall: boolean | undefined): Promise<void> {
+export async function setUp(
+  options: HostOptions,
+  { firewall, containers }: { firewall?: boolean; containers?: boolean },
+): Promise<void> {
   assertRootWithSystemd('setup');
   assertRecentNode();
   const report = new Reporter();
@@ -55,6 +59,7 @@ export async function setUp(options: HostOptions, firewall: boolean | undefined)
     'sudo',
     ...(offsite?.password ? (['restic'] as const) : []),
   ]);
+  if (containers) await setUpContainers(report);
   const keys = await readKeyFiles(options.keyFiles);
   await assertNginxValid(earlier);
   const nginx = await inspectNginx(SERVER_ROOT);
@@ -68,6 +73,7 @@ export async function setUp(options: HostOptions, firewall: boolean | undefined)
     supervisor: 'systemd',
     domain,
     firewall: wantedFirewall(firewall, earlier),
+    containers: containers ?? earlier?.containers,
     runFolder: RUN_FOLDER,
     command: [node, script],
     path,

@@ -18,6 +18,8 @@ export const UnitSettings = v.object({
   cpuPercent: v.record(v.string(), Count),
   logBytes: Count,
   logFiles: Count,
+  /** Whether the instances run podman. */
+  containers: v.optional(v.boolean()),
 });
 
 const CronJob = v.object({ instance: CronInstanceName, calendar: Calendar, zone: Zone });
@@ -25,6 +27,7 @@ const CronJob = v.object({ instance: CronInstanceName, calendar: Calendar, zone:
 /** Everything that the paas account can ask of root. Each action is safe to repeat. */
 const Action = v.variant('do', [
   v.object({ do: v.literal('provision') }),
+  v.object({ do: v.literal('allow-containers') }),
   v.object({ do: v.literal('add-build'), build: Count }),
   v.object({ do: v.literal('drop-builds'), builds: v.array(Count) }),
   v.object({ do: v.literal('start'), instances: Instances, unit: UnitSettings }),

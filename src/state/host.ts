@@ -9,6 +9,8 @@ const HostSettings = v.object({
   supervisor: v.picklist(['systemd', 'embedded']),
   domain: v.nullable(v.string()),
   runFolder: v.string(),
+  /** Where podman has its sockets, if not in `runFolder`. */
+  engineFolder: v.optional(v.string()),
   /** How to run paas itself. */
   command: v.array(v.string()),
   /** The PATH that apps start from. */
@@ -18,6 +20,8 @@ const HostSettings = v.object({
   appPorts: v.tuple([Port, Port]),
   /** Absent on a server that was set up before there was one, and under `paas serve`. */
   firewall: v.optional(v.picklist(['on', 'off', 'unavailable'])),
+  /** Whether root has let apps run containers. */
+  containers: v.optional(v.boolean()),
   /** What follows `ssh` to reach this server. */
   sshTarget: v.string(),
   acme: v.optional(
@@ -70,7 +74,7 @@ export function loadHost(root: string): Host {
 }
 
 export function toHost(root: string, settings: HostSettings): Host {
-  return { ...settings, root, paths: hostPaths(root, settings.runFolder) };
+  return { ...settings, root, paths: hostPaths(root, settings.runFolder, settings.engineFolder) };
 }
 
 export function saveHost(host: Host): void {

@@ -6,11 +6,14 @@ import type { App } from './app.ts';
 import { Count, Port, Slot } from './names.ts';
 import { readState, writeState } from './store.ts';
 
-/** `web.2.v7.a` is the second web process of release 7, in slot a. `redis.1.addon` belongs to no release. */
+/** `web.2.v7.a` is the second web process of release 7, in slot a. `redis.1.addon` and the engine belong to no release. */
 export const InstanceName = v.pipe(
   v.string(),
-  v.regex(/^\w[\w-]{0,62}\.\d{1,4}\.(v\d{1,9}\.[ab]|(b\.)?addon)$/),
+  v.regex(/^\w[\w-]{0,62}\.\d{1,4}\.(v\d{1,9}\.[ab]|(b\.)?addon|engine)$/),
 );
+
+/** Holds the namespaces that all of an app's containers share. */
+export const ENGINE_INSTANCE = 'podman.1.engine';
 
 export const CronInstanceName = v.pipe(v.string(), v.regex(/^\w[\w-]{0,62}\.1\.cron$/));
 
@@ -25,6 +28,10 @@ const Instance = v.object({
   slot: Slot,
   port: Port,
   stopTimeout: v.number(),
+  /** Set where the name does not tell: any service of a Compose file may get the traffic. */
+  getsTraffic: v.optional(v.boolean()),
+  /** Set if it never runs beside another release of its type. */
+  stopsFirst: v.optional(v.boolean()),
   /** Set once it gets no new requests: when it stopped getting them, and when its time is up. */
   retired: v.optional(v.object({ at: v.number(), deadline: v.number() })),
 });
@@ -58,7 +65,14 @@ export function without(instances: Instance[], others: Instance[]): Instance[] {
   return instances.filter(({ name }) => !others.some((other) => other.name === name));
 }
 
-export const isWeb = ({ type }: Instance): boolean => type === 'web';
+export const isWeb = ({ type, getsTraffic }: Pick<Instance, 'type' | 'getsTraffic'>): boolean =>
+  getsTraffic ?? type === 'web';
+
+/** Whether `old` must have ended before `next` starts. */
+export function isInTheWayOf(old: Instance, next: Instance): boolean {
+  const isOtherStart = old.release !== next.release || old.slot !== next.slot;
+  return old.port === next.port || (Boolean(next.stopsFirst) && old.type === next.type && isOtherStart);
+}
 
 export const namesOf = (instances: Instance[]): string[] => instances.map(({ name }) => name);
 

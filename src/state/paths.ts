@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { digest } from '../text/digest.ts';
 
 export const SERVER_ROOT = '/var/lib/paas';
 
@@ -32,10 +33,12 @@ export type HostPaths = Paths<
   | 'answers'
   | 'activity'
   | 'launch'
+  | 'engines'
+  | 'idRanges'
 >;
 
 /** `run` holds what means nothing after a reboot. */
-export function hostPaths(root: string, run: string): HostPaths {
+export function hostPaths(root: string, run: string, engines: string = join(run, 'podman')): HostPaths {
   return {
     settings: join(root, 'host.json'),
     hooks: join(root, 'hooks'),
@@ -64,6 +67,8 @@ export function hostPaths(root: string, run: string): HostPaths {
     answers: join(run, 'answers'),
     activity: join(run, 'activity'),
     launch: join(run, 'launch'),
+    engines,
+    idRanges: join(root, 'id-ranges'),
   };
 }
 
@@ -102,6 +107,11 @@ export type AppPaths = Paths<
   | 'destroyed'
   | 'retireLock'
   | 'repoLock'
+  | 'registries'
+  | 'containers'
+  | 'engine'
+  | 'volumes'
+  | 'idRange'
   | 'launch'
 >;
 
@@ -113,6 +123,7 @@ export function appPaths(host: HostPaths, name: string): AppPaths {
     ports: join(host.apps, name, 'ports.json'),
     addons: join(host.apps, name, 'addons.json'),
     draftAddons: join(host.apps, name, 'addons.draft.json'),
+    registries: join(host.apps, name, 'registries.json'),
     restorePlan: join(host.apps, name, 'restoring.json'),
     backups: join(host.backups, name),
     backupLock: join(host.activity, `${name}.backup.lock`),
@@ -133,9 +144,13 @@ export function appPaths(host: HostPaths, name: string): AppPaths {
     home: join(host.homes, name, 'home'),
     builds: join(host.homes, name, 'builds'),
     dependencies: join(host.homes, name, 'dependencies'),
+    containers: join(host.homes, name, 'containers'),
+    // Short, because it holds sockets.
+    engine: join(host.engines, digest(name)),
     dataGate: join(host.data, name),
     data: join(host.data, name, 'files'),
     persisted: join(host.data, name, 'persisted'),
+    volumes: join(host.data, name, 'volumes'),
     restores: join(host.data, name, '.restores'),
     appLogs: join(host.homes, name, 'home/logs'),
     // Root's.
@@ -144,6 +159,7 @@ export function appPaths(host: HostPaths, name: string): AppPaths {
     passwords: join(host.routings, `${name}.htpasswd`),
     trust: join(host.routings, `${name}.trusted`),
     wall: join(host.walls, `${name}.json`),
+    idRange: join(host.idRanges, `${name}.json`),
     cache: join(host.nginx, 'cache', name),
   };
 }

@@ -33,8 +33,8 @@ export interface LogQuery {
   followUntil?: AbortSignal;
 }
 
-/** A task is one that somebody waits for, or that may hold locks: `release` or `run`. */
-export type JobKind = 'build' | 'task';
+/** A task is one that somebody waits for, or that may hold locks: `release` or `run`. With podman, `image` is the build and `container` the task. */
+export type JobKind = 'build' | 'task' | 'image' | 'container';
 
 /** What the paas account can do by itself. */
 export interface Supervisor {
@@ -42,6 +42,8 @@ export interface Supervisor {
   asApp(app: App, argv: string[]): string[];
   /** The same for the app's own code, which also gets temporary folders of its own. */
   asJob(app: App, kind: JobKind, argv: string[]): string[];
+  /** Whether some of the app's files may belong to users of its containers. */
+  hasContainerFiles(app: App): boolean;
   uid(app: App): number | undefined;
   status(app: App, instances: string[]): Promise<ProcessStatus[]>;
   /** Those of these cron jobs that would not run when they are due. */

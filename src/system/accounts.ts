@@ -82,3 +82,13 @@ export async function ensureSystemUser(name: string, { home, group, login }: Sys
   }
   syncFolder('/etc');
 }
+
+/** The lines of /etc/subuid or /etc/subgid. */
+export function subordinateIds(file: string): { user: string; first: number; last: number }[] {
+  const lines = (readIfPresent(file) ?? '').matchAll(/^([^:\n]+):(\d+):(\d+)/gm);
+  return Array.from(lines, ([, user = '', first, count]) => ({
+    user,
+    first: Number(first),
+    last: Number(first) + Number(count) - 1,
+  }));
+}

@@ -4,6 +4,7 @@ import { connect, createServer } from 'node:net';
 import { readIfPresent } from './files.ts';
 
 export interface TcpSocket {
+  isLoopback: boolean;
   localPort: number;
   remotePort: number;
   state: 'listening' | 'open' | 'closing';
@@ -13,16 +14,26 @@ export interface TcpSocket {
 
 const STATES: Record<string, TcpSocket['state']> = { '0A': 'listening', '01': 'open', '02': 'open' };
 
-export function tcpSockets(): TcpSocket[] {
-  const tables = (readIfPresent('/proc/net/tcp') ?? '') + (readIfPresent('/proc/net/tcp6') ?? '');
-  const rows = tables.matchAll(/^ *\d+: \w+:(\w+) \w+:(\w+) (\w+) \S+ \S+ \S+ +(\d+) +\d+ (\d+)/gm);
-  return Array.from(rows, ([, local = '', remote = '', state = '', uid, inode = '']) => ({
+/** 127.x.x.x and ::1, as the kernel prints them. */
+const LOOPBACK = /^(\w{6}7F|0{16}FFFF0000\w{6}7F|0{24}01000000)$/;
+
+/** Those of the network that this process, or another, is in. */
+export function tcpSockets(pid: number | 'self' = 'self'): TcpSocket[] {
+  const tables = ['tcp', 'tcp6'].map((name) => readIfPresent(`/proc/${pid}/net/${name}`) ?? '').join('');
+  const rows = tables.matchAll(/^ *\d+: (\w+):(\w+) \w+:(\w+) (\w+) \S+ \S+ \S+ +(\d+) +\d+ (\d+)/gm);
+  return Array.from(rows, ([, address = '', local = '', remote = '', state = '', uid, inode = '']) => ({
+    isLoopback: LOOPBACK.test(address),
     localPort: parseInt(local, 16),
     remotePort: parseInt(remote, 16),
     state: STATES[state] ?? 'closing',
     uid: Number(uid),
     inode,
   }));
+}
+
+export function listeningPorts(keep: (socket: TcpSocket) => boolean): number[] {
+  const sockets = tcpSockets().filter((socket) => socket.state === 'listening' && keep(socket));
+  return [...new Set(sockets.map(({ localPort }) => localPort))];
 }
 
 /** Undefined when the processes belong to another user, whose descriptors are hidden. */

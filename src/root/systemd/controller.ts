@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import appUnit from '../../../systemd/paas-app@.service.mustache?raw';
 import type { UnitSettings } from '../../spool/request.ts';
 import type { App } from '../../state/app.ts';
+import { ENGINE_INSTANCE } from '../../state/instances.ts';
 import {
   ACCOUNT,
   APPS_GROUP,
@@ -18,8 +19,9 @@ import { exec, tryExec } from '../../system/exec.ts';
 import { remove, writeIfChanged } from '../../system/files.ts';
 import { render } from '../../text/template.ts';
 import type { Controller } from '../controller.ts';
+import { grantIdRange, readIdRange } from '../id-range.ts';
+import { removeDropIn, writeDropIn } from './drop-in.ts';
 import { disownLeftovers, recordEndOfUid, removeLeftovers } from './leftovers.ts';
-import { removeLimits, writeLimits } from './limits.ts';
 import { installTimers } from './timers.ts';
 
 const units = (app: App, instances: string[]): string[] =>
@@ -35,21 +37,26 @@ export const systemdController: Controller = {
       login: ['--shell', '/usr/sbin/nologin'],
     });
     if (isNew) await disownLeftovers(requireUser(appUser(app)));
+    if (readIdRange(app)) await grantIdRange(app, appUser(app));
     return isNew;
   },
+
+  addIdRange: (app) => grantIdRange(app, appUser(app)),
 
   owners: (app) => ({ app: requireUser(appUser(app)), account: requireUser(ACCOUNT) }),
 
   async start(app, instances, unit) {
-    await installTemplate(app, unit, false);
-    for (const instance of instances) writeLimits(app, instance, unit);
+    // The engine comes before any release, so its settings are not the app's.
+    if (!instances.includes(ENGINE_INSTANCE) || !existsSync(join(UNIT_FOLDER, unitName(app))))
+      await installTemplate(app, unit, false);
+    for (const instance of instances) writeDropIn(app, instance, unit);
     await exec(['systemctl', 'start', '--no-block', ...units(app, instances)]);
   },
 
   async stop(app, instances) {
     // Stopping what never started is no failure, and the caller watches the outcome.
     await tryExec(['systemctl', 'stop', '--no-block', ...units(app, instances)]);
-    for (const instance of instances) removeLimits(app, instance);
+    for (const instance of instances) removeDropIn(app, instance);
   },
 
   kill: async (app, instances) =>

@@ -7,7 +7,7 @@ import { cronUnit, UNIT_FOLDER } from '../../supervisor/systemd/names.ts';
 import { exec, tryExec } from '../../system/exec.ts';
 import { listFolder, readIfPresent, remove, writeAtomic } from '../../system/files.ts';
 import { render } from '../../text/template.ts';
-import { removeLimits, writeLimits } from './limits.ts';
+import { removeDropIn, writeDropIn } from './drop-in.ts';
 
 /** Leaves the app with exactly these timers. They are not enabled: `paas resume` starts them after a boot. */
 export async function installTimers(app: App, jobs: CronJob[], unit?: UnitSettings): Promise<void> {
@@ -19,11 +19,11 @@ export async function installTimers(app: App, jobs: CronJob[], unit?: UnitSettin
   for (const timer of existing.filter((name) => !wanted.includes(name))) {
     await tryExec(['systemctl', 'stop', '--no-block', timer, timer.replace(/timer$/, 'service')]);
     remove(join(UNIT_FOLDER, timer));
-    removeLimits(app, timer.slice(prefix.length, -'.timer'.length));
+    removeDropIn(app, timer.slice(prefix.length, -'.timer'.length));
   }
   let needsReload = false;
   for (const { instance, calendar, zone } of jobs) {
-    if (unit && writeLimits(app, instance, unit)) needsReload = true;
+    if (unit && writeDropIn(app, instance, unit)) needsReload = true;
     const timer = cronUnit(app, instance, '.timer');
     const text = render(timerUnit, { onCalendar: onCalendar(calendar, zone) });
     if (readIfPresent(join(UNIT_FOLDER, timer)) === text) continue;

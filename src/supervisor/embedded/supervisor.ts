@@ -12,6 +12,8 @@ import { childId, readChild, serveLock } from './records.ts';
 export const embeddedSupervisor: Supervisor = {
   asApp: (_app, argv) => argv,
   asJob: (_app, _kind, argv) => argv,
+  hasContainerFiles: ({ host, paths }) =>
+    Boolean(host.containers) && [paths.containers, paths.volumes].some((folder) => existsSync(folder)),
   uid: () => currentUser().uid,
   logs: fileLogLines,
   unscheduled: (app, instances) =>

@@ -1,7 +1,7 @@
 import { lstatSync } from 'node:fs';
 import { PaasError } from '../../errors.ts';
 import type { App } from '../../state/app.ts';
-import { findUser } from '../../system/accounts.ts';
+import { findUser, subordinateIds } from '../../system/accounts.ts';
 import { exec, tryExec } from '../../system/exec.ts';
 import { readProcFile } from '../../system/processes.ts';
 import type { ProcessStatus, Supervisor } from '../supervisor.ts';
@@ -21,7 +21,12 @@ export const systemdSupervisor: Supervisor = {
     '--no-new-privs',
     ...argv,
   ],
-  asJob: (app, kind, argv) => ['sudo', '-n', '--', JOB_STARTER, appUser(app), kind, ...argv],
+  asJob: (app, kind, argv) =>
+    kind === 'container'
+      ? ['sudo', '-n', '-u', appUser(app), '--', ...argv]
+      : ['sudo', '-n', '--', JOB_STARTER, appUser(app), kind, ...argv],
+  hasContainerFiles: (app) =>
+    Boolean(app.host.containers) && subordinateIds('/etc/subuid').some(({ user }) => user === appUser(app)),
   uid: (app) => findUser(appUser(app))?.uid,
   logs: journalLines,
 

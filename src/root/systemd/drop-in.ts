@@ -1,24 +1,31 @@
 import { join } from 'node:path';
+import containerUnit from '../../../systemd/containers.conf.mustache?raw';
 import { EVERY_TYPE } from '../../env/values.ts';
 import type { UnitSettings } from '../../spool/request.ts';
 import type { App } from '../../state/app.ts';
 import { unitName } from '../../supervisor/systemd/names.ts';
 import { ensureFolder, readIfPresent, remove, writeAtomic } from '../../system/files.ts';
+import { render } from '../../text/template.ts';
 
 const dropInFolder = (app: App, instance: string): string =>
   `/run/systemd/system/${unitName(app, instance)}.d`;
 
 /**
- * Limits differ by process type and the template is the whole app's, so each instance gets a drop-in.
+ * The template is the whole app's, while limits differ by process type and the sandbox by release. So each instance gets a drop-in.
  * systemd reads it when it first loads the instance. Returns whether it changed.
  */
-export function writeLimits(app: App, instance: string, unit: UnitSettings): boolean {
+export function writeDropIn(app: App, instance: string, unit: UnitSettings): boolean {
   const [type = ''] = instance.split('.');
   const limitOf = (limits: Record<string, number>): number | undefined =>
-    instance.endsWith('.addon') ? undefined : Object.hasOwn(limits, type) ? limits[type] : limits[EVERY_TYPE];
+    /\.(addon|engine)$/.test(instance)
+      ? undefined
+      : Object.hasOwn(limits, type)
+        ? limits[type]
+        : limits[EVERY_TYPE];
   const [memory, cpu] = [limitOf(unit.memoryBytes), limitOf(unit.cpuPercent)];
   // With swap allowed, a process at its limit would crawl on instead of being restarted.
-  const lines = [memory && `MemoryMax=${memory}\nMemorySwapMax=0\n`, cpu && `CPUQuota=${cpu}%\n`]
+  const sandbox = unit.containers && app.host.containers && render(containerUnit, app.paths);
+  const lines = [sandbox, memory && `MemoryMax=${memory}\nMemorySwapMax=0\n`, cpu && `CPUQuota=${cpu}%\n`]
     .filter(Boolean)
     .join('');
   const [file, text] = [
@@ -26,7 +33,7 @@ export function writeLimits(app: App, instance: string, unit: UnitSettings): boo
     lines ? `[Service]\n${lines}` : undefined,
   ];
   if (readIfPresent(file) === text) return false;
-  if (text === undefined) removeLimits(app, instance);
+  if (text === undefined) removeDropIn(app, instance);
   else {
     ensureFolder(dropInFolder(app, instance), 0o755);
     writeAtomic(file, text, { mode: 0o644, durable: false });
@@ -34,6 +41,6 @@ export function writeLimits(app: App, instance: string, unit: UnitSettings): boo
   return true;
 }
 
-export function removeLimits(app: App, instance: string): void {
+export function removeDropIn(app: App, instance: string): void {
   remove(dropInFolder(app, instance));
 }

@@ -33,14 +33,16 @@ export default tseslint.config(
   {
     files: ['src/plan/**'],
     rules: forbid('A plan is worked out from its arguments alone.', [
-      { regex: String.raw`^node:|^\.\./(?!errors|text/|env/|nginx/routing|state/(names|app)\.ts)` },
-      { regex: 'state/app', allowImportNames: ['persistedPaths'] },
+      {
+        regex: String.raw`^node:(?!path$)|^\.\./(?!errors|text/|env/|nginx/routing|state/(names|app|containers|instances|releases)\.ts)`,
+      },
+      { regex: 'state/(app|instances|releases)', allowImportNames: ['persistedPaths', 'isWeb', 'webType'] },
     ]),
   },
   {
     files: ['src/{cron,rollout,flows,maintain,doctor}/**'],
     rules: forbid('Only a runner knows how a process is started.', [
-      { regex: 'as-app/(folder-runner|launch-script|lifeline)' },
+      { regex: 'as-app/(folder-runner|launch-script|lifeline|containers/(runner|run-call))' },
     ]),
   },
 );

@@ -8,6 +8,9 @@ import common from './common.sh?raw';
 
 const CLEAN_ENVIRONMENT = ['/usr/bin/env', '-i', `PATH=${SYSTEM_PATH}`];
 
+/** Maps ids as podman does, and needs no engine. */
+export const BECOME_OWNER = ['unshare', '--map-auto', '--map-root-user', '--'];
+
 /** The app's user and folders. The launch folder is on /run, so this is also needed once after a boot. */
 export async function ensureProvisioned(app: App): Promise<void> {
   if (!existsSync(app.paths.launch)) await ask(app, { do: 'provision' });
@@ -23,6 +26,12 @@ export function asJob(app: App, kind: JobKind, argv: string[]): string[] {
   return supervisorOf(app.host).asJob(app, kind, [...CLEAN_ENVIRONMENT, ...argv]);
 }
 
+/** The same as `asApp`, but as root of the app's containers, if it has had any: only that user can touch all their files. */
+export function asOwner(app: App, argv: string[]): string[] {
+  if (!supervisorOf(app.host).hasContainerFiles(app)) return asApp(app, argv);
+  return asJob(app, 'container', [...BECOME_OWNER, ...argv]);
+}
+
 /** The command line that calls one function of a .sh file. Users' text goes in `args`. */
 export function shellCall(script: string, name: string, ...args: string[]): string[] {
   return ['/bin/sh', '-c', `${common}\n${script}\n"$@"`, 'paas', name, ...args];
@@ -33,8 +42,13 @@ export function appScript(app: App, script: string, name: string, ...args: strin
   return exec(asApp(app, shellCall(script, name, ...args)), { cwd: '/' });
 }
 
+/** The same for one that works on files which a container may have written. */
+export function ownerScript(app: App, script: string, name: string, ...args: string[]): Promise<string> {
+  return exec(asOwner(app, shellCall(script, name, ...args)), { cwd: '/' });
+}
+
 export async function wipeAsApp(app: App, path: string): Promise<void> {
-  await appScript(app, '', 'wipe', path);
+  await ownerScript(app, '', 'wipe', path);
 }
 
 /** Only the app's user can open its data folder, which may be on a disk of its own. */

@@ -1,4 +1,4 @@
-import { basename, join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import type { App } from '../state/app.ts';
 import type { Variables } from '../state/names.ts';
 import { writeAtomic } from '../system/files.ts';
@@ -11,18 +11,24 @@ export interface Invocation {
   environment: Variables;
   /** Processes share their folder, and Rails and Puma would otherwise all use tmp/pids/server.pid. */
   pidFile?: string;
+  /** Written first, by path. For what a program takes only from a file or from its arguments. */
+  files?: Variables;
 }
 
 /** Without --norc, bash takes a socket on stdin for a remote login and reads ~/.bashrc. */
 export const viaBash = (command: string): string[] => ['/bin/bash', '--norc', '-c', '--', command];
 
 /** A script for /bin/sh. Values travel in scripts because any user can read a process's arguments. */
-export function invocationScript({ argv, folder, environment, pidFile }: Invocation): string {
+export function invocationScript({ argv, folder, environment, pidFile, files = {} }: Invocation): string {
   const exports = Object.entries(environment).map(([name, value]) => `export ${name}=${shellQuote(value)}\n`);
   // One that a crash left could name a process that has since got the same pid.
   if (pidFile && !environment.PIDFILE)
     exports.push(`export PIDFILE=${shellQuote(pidFile)}\n[ ! -e "$PIDFILE" ] || rm -f "$PIDFILE"\n`);
-  return `cd ${shellQuote(folder)} || exit\n${exports.join('')}exec ${shellJoin(argv)}\n`;
+  const writes = Object.entries(files).map(
+    ([file, text]) =>
+      `mkdir -p ${shellQuote(dirname(file))} && printf %s ${shellQuote(text)} >${shellQuote(file)} || exit\n`,
+  );
+  return `cd ${shellQuote(folder)} || exit\n${writes.join('')}${exports.join('')}exec ${shellJoin(argv)}\n`;
 }
 
 /** In a restore, whatever names DATA_ROOT is sent to the data that is to take its place. */
@@ -30,11 +36,13 @@ export function withIncomingData({ incoming, paths }: App, invocation: Invocatio
   if (!incoming) return invocation;
   const move = (text: string): string =>
     replacePath(text, paths.data, join(incoming.folder, basename(paths.data)));
-  const environment = Object.entries(invocation.environment).map(([name, value]) => [name, move(value)]);
+  const moveIn = (texts: Variables = {}): Variables =>
+    Object.fromEntries(Object.entries(texts).map(([name, text]) => [name, move(text)]));
   return {
     ...invocation,
     argv: invocation.argv.map(move),
-    environment: Object.fromEntries(environment) as Variables,
+    environment: moveIn(invocation.environment),
+    files: moveIn(invocation.files),
   };
 }
 

@@ -1,15 +1,19 @@
 # shellcheck shell=sh
 # The paas account cannot signal an app's processes, and may itself be killed. So a job watches its
-# stdin, and when that closes it ends its process group and whatever inherited the tag $1.
+# stdin, and when that closes it ends its process group, whatever inherited the tag $1, and all below those.
 hold_lifeline() {
   exec 3<&0 </dev/null
   (
     read -r _ <&3
-    # shellcheck disable=SC2013 # These paths have no spaces.
-    for file in $(grep -lzx "PAAS_JOB=$1" /proc/[0-9]*/environ); do
-      file=${file#/proc/}
-      kill -KILL "${file%/*}"
+    read -r watcher _ </proc/self/stat
+    found=$(grep -lzx "PAAS_JOB=$1" /proc/[0-9]*/environ | cut -d/ -f3) doomed=
+    while [ -n "$found" ]; do
+      doomed="$doomed $found"
+      # shellcheck disable=SC2086 # One word for each pid.
+      found=$(grep -lxE "PPid:.($(printf '%s|' $found)none)" /proc/[0-9]*/status | cut -d/ -f3 | grep -vx "$watcher")
     done
+    # shellcheck disable=SC2086
+    kill -KILL $doomed
     kill -KILL 0
   ) >/dev/null 2>&1 &
   exec 3<&-

@@ -38,7 +38,7 @@ export async function runJob(
   closeSync(writeFd);
   const drained = new Promise((resolve) => output.on('data', write).on('close', resolve));
   const cutLifeline = (): void => void child.stdin?.end();
-  child.stdin?.write(jobScript(withIncomingData(app, invocation), kind === 'build'));
+  child.stdin?.write(jobScript(withIncomingData(app, invocation), kind === 'build' || kind === 'image'));
   signal.addEventListener('abort', cutLifeline);
   try {
     const status = await exitStatus(child);

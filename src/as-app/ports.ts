@@ -5,6 +5,8 @@ import { ask } from '../spool/ask.ts';
 import type { App } from '../state/app.ts';
 import { assignPorts, readPorts } from '../state/ports.ts';
 import { installedWall, type Wall } from '../state/wall.ts';
+import { supervisorOf } from '../supervisor/index.ts';
+import { listeningPorts } from '../system/sockets.ts';
 import type { Warn } from '../text/user-file.ts';
 
 /** An add-on listens on loopback alone, and other apps may have been given its URL. */
@@ -43,4 +45,9 @@ export async function jobPort(app: App): Promise<number> {
   const port = (await assignPorts(app, ['job'])).job ?? 0;
   await guardJobPort(app, port);
   return port;
+}
+
+export function portsOfOthers(app: App): number[] {
+  const uid = supervisorOf(app.host).uid(app);
+  return listeningPorts((socket) => socket.uid !== uid);
 }

@@ -3,8 +3,9 @@ import { assertSucceeded } from '../change/failure.ts';
 import type { Release } from '../state/releases.ts';
 import { runnerOf } from './runners.ts';
 
-export const hasTask = ({ build }: Release, name: string): boolean =>
-  build.processes.some((type) => type.name === name);
+/** A Compose file's service may have any name. */
+export const hasTask = ({ build, services }: Release, name: string): boolean =>
+  !services && build.processes.some((type) => type.name === name);
 
 /** Runs the Procfile entry of that name, if there is one. */
 export async function runTask(
@@ -13,7 +14,7 @@ export async function runTask(
   name: string,
 ): Promise<void> {
   const task = release.build.processes.find((type) => type.name === name);
-  if (!task) return;
+  if (!task || !hasTask(release, name)) return;
   report.step(`Running ${name}`);
   const job = { type: name, command: task.command };
   const status = await runnerOf(app, release).runToEnd(job, report.write, signal);

@@ -1,5 +1,7 @@
 import type { Settings } from '../env/settings.ts';
+import type { HealthCheck } from '../state/containers.ts';
 import type { Instance } from '../state/instances.ts';
+import type { Variables } from '../state/names.ts';
 import type { ProcessStatus } from '../supervisor/supervisor.ts';
 import type { Write } from '../text/reporter.ts';
 
@@ -7,6 +9,12 @@ import type { Write } from '../text/reporter.ts';
 export interface OneOff {
   type: string;
   command: string;
+}
+
+/** What is wrong with a process. `cause` follows its name. */
+export interface Mistake {
+  cause: string;
+  hint?: string;
 }
 
 /**
@@ -26,6 +34,14 @@ export interface Runner {
   runAttached(job: OneOff): Promise<number>;
   /** The ports on which something other than the app listens, where its processes run. */
   foreignPorts(): number[];
-  /** The ports on which these processes listen. */
-  ownPorts(statuses: ProcessStatus[]): number[];
+  /** Undefined once the web process itself takes connections. `headers` are for a request to it. */
+  unreachable(instance: Instance, settings: Settings, headers: Variables): Promise<Mistake | undefined>;
+  /** For one that is unreachable because it listens somewhere else. */
+  misplaced(instance: Instance, statuses: ProcessStatus[], settings: Settings): Promise<Mistake | undefined>;
+  /** Whether the build says that the process has a port, and it has opened none yet. */
+  isYetToListen(instance: Instance, status: ProcessStatus | undefined): boolean;
+  /** The build's own health check for the process. */
+  checkOf(instance: Instance): HealthCheck | null;
+  /** What that check says against the process, if there is one. */
+  failedCheck(instance: Instance): Promise<string | undefined>;
 }

@@ -1,12 +1,15 @@
 import { ADDONS } from '../addons/kinds.ts';
 import { readAddons } from '../addons/records.ts';
 import { withAddonScript } from '../addons/servers.ts';
-import { asApp, ensureProvisioned } from '../as-app/app-user.ts';
+import { asOwner, ensureProvisioned } from '../as-app/app-user.ts';
 import { PaasError } from '../errors.ts';
 import { markSuspect } from '../git/damage.ts';
 import { type App, persistedPaths, readAppState } from '../state/app.ts';
+import { readLogins } from '../state/registries.ts';
 import { liveRecord } from '../state/releases.ts';
+import { supervisorOf } from '../supervisor/index.ts';
 import type { Warn } from '../text/user-file.ts';
+import { imageParts, volumesPart } from './archive/container-parts.ts';
 import { folderPart } from './archive/folder-part.ts';
 import { FOLDER_PARTS, type Manifest } from './archive/manifest.ts';
 import { packRepo } from './archive/repo-part.ts';
@@ -32,7 +35,8 @@ export async function describeApp(app: App): Promise<{ manifest: Manifest; repoP
   const state = readAppState(app);
   const { branch, config, previewConfig, scale, users, stopped } = state;
   const live = liveRecord(app, state);
-  const commit = live?.commit ?? null;
+  const commit = live?.commit || null;
+  const logins = readLogins(app);
   const addons = readAddons(app);
   const { part, refs, shallow } = await packRepo(app.paths.repo, commit);
   const manifest = {
@@ -41,6 +45,9 @@ export async function describeApp(app: App): Promise<{ manifest: Manifest; repoP
     addons: addons.map(({ name }) => name),
     persisted: persistedPaths(state, live?.release.build),
     places: { dataRoot: app.paths.data, addons },
+    containers: state.containers,
+    ...(Object.keys(logins).length > 0 && { logins }),
+    ...(supervisorOf(app.host).hasContainerFiles(app) && { keepsOwners: true }),
   };
   return { manifest, repoPart: { ...part, onFailure: () => markSuspect(app.paths.repo) } };
 }
@@ -61,8 +68,10 @@ export async function withBackup(
   const { manifest, repoPart } = await describeApp(app);
   const { dataGate } = app.paths;
   const folders = FOLDER_PARTS.map(([name, folder]) => {
+    if (folder === 'volumes' && manifest.keepsOwners)
+      return { ...volumesPart(app, name, keepFree), onNote: warn };
     const part = folderPart(name, { folder: `${dataGate}/${folder}`, scratch: dataGate, keepFree });
-    return { ...part, argv: asApp(app, part.argv), onNote: warn };
+    return { ...part, argv: asOwner(app, part.argv), onNote: warn };
   });
   const dumps = (manifest.places?.addons ?? []).flatMap((addon) =>
     Object.entries(ADDONS[addon.name].dumps).map(([name, call]) => ({ addon, name, call })),
@@ -73,5 +82,5 @@ export async function withBackup(
       addDumps(rest, [...parts, { name: dump.name, argv, onNote: warn }]),
     );
   };
-  await addDumps(dumps, [repoPart, ...folders]);
+  await addDumps(dumps, [repoPart, ...(await imageParts(app, manifest)), ...folders]);
 }

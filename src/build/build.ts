@@ -1,3 +1,4 @@
+import { syncImages } from '../as-app/containers/store.ts';
 import { viaBash } from '../as-app/launch-script.ts';
 import { jobPort } from '../as-app/ports.ts';
 import type { Attempt } from '../change/attempt.ts';
@@ -8,6 +9,7 @@ import type { Build } from '../state/releases.ts';
 import { flushDisk } from '../system/disk.ts';
 import { AppBuilder, type BuildInProgress } from './builder.ts';
 import { fetchSubmodules } from './checkout.ts';
+import { offerText } from './source/container-choice.ts';
 import { needsWholeBody, whatToServe } from './source/serving.ts';
 import type { Source } from './source/source.ts';
 import type { WorkTree } from './work-tree.ts';
@@ -21,6 +23,10 @@ export async function buildSource(
 ): Promise<Build> {
   const { tree, procfile, commit, envFile, settings, runtimes } = source;
   await fetchSubmodules(attempt, source, state.nextBuild);
+
+  if (source.chosen)
+    return (await import('./images/build.ts')).buildImages(attempt, source, source.chosen, state);
+  if (source.offer) attempt.report.info(offerText(source.offer));
 
   const made: BuildInProgress['made'] = { variables: {}, nodeModules: null };
   const builder = new AppBuilder({
@@ -62,8 +68,8 @@ export async function buildSource(
 }
 
 /** Without this, a power cut could leave the state naming a build whose files are empty. It overlaps the app's boot. */
-export function flushBuild(app: App): Promise<unknown> {
-  const flushed = flushDisk(app.paths.builds);
+export function flushBuild(app: App, build: Build): Promise<unknown> {
+  const flushed = build.containers ? syncImages(app) : flushDisk(app.paths.builds);
   flushed.catch(() => {});
   return flushed;
 }

@@ -1,5 +1,12 @@
-import { checkedRuntimes } from '../build/source/serving.ts';
+import { assertProcfileFits, recipeOf } from '../build/images/build.ts';
+import {
+  chooseHowToBuild,
+  composeVariables,
+  type ContainerChoice,
+} from '../build/source/container-choice.ts';
 import { missingFolder, uncommittedFolders } from '../build/static-folders.ts';
+import { DependsOnConfig } from '../compose/files/interpolate.ts';
+import { readDockerfile } from '../dockerfile/recipe.ts';
 import { PaasError } from '../errors.ts';
 import { assertNoLfsPointers } from '../git/lfs.ts';
 import { fetchableSubmodules } from '../git/submodules.ts';
@@ -14,24 +21,33 @@ import type { Warn } from '../text/user-file.ts';
 import type { Checkout } from './checkout.ts';
 import { askGit, treeOnDisk } from './disk-tree.ts';
 
-/** Refuses, by the same rules, whatever a push would refuse on any server. */
+/** Refuses, by the same rules, whatever a push would refuse on any server. Returns the files that describe its containers. */
 export async function assertPushable(
   folder: string,
   checkout: Checkout,
   { includes, trusted }: { includes: Release['includes']; trusted: boolean },
   warn: Warn,
-): Promise<void> {
+): Promise<string[]> {
   const { procfile, settings, environment } = checkout;
   const tree = (await treeOnDisk(folder)).within(checkout.tree.folder);
   await assertFilesArrive(checkout, tree, warn);
   await assertCommitComplete(folder);
 
   const source = { tree, procfile, settings };
-  const runtimes = await checkedRuntimes(source);
+  const { runtimes, chosen } = await chooseHowToBuild(source, undefined);
+  const checked =
+    chosen &&
+    (await assertContainersBuildable(checkout, source, chosen, warn).then(
+      () => chosen.files,
+      (error: unknown) => {
+        if (!(error instanceof DependsOnConfig)) throw error;
+        warn(`${error.message}. That depends on the app's config, so the rest of the file is not checked.`);
+      },
+    ));
   const app = { paths: { data: environment.DATA_ROOT ?? '' } };
   placeStaticPaths(app, { appDir: tree.folder, staticPaths: procfile.staticPaths }, settings);
   assertIncludesAllowed(app, { appDir: tree.folder, includes }, trusted);
-  assertFeasible(firstScale(source), settings);
+  if (!chosen) assertFeasible(firstScale(source), settings);
 
   const mayMakeFolders =
     runtimes.length > 0 ||
@@ -39,6 +55,37 @@ export async function assertPushable(
     tree.entries().some(({ kind }) => kind !== 'file');
   const [missing] = mayMakeFolders ? [] : uncommittedFolders(tree, procfile.staticPaths);
   if (missing) throw missingFolder(tree, missing);
+  return checked ?? [];
+}
+
+async function assertContainersBuildable(
+  { environment, variables }: Checkout,
+  source: AppSource,
+  choice: ContainerChoice,
+  warn: Warn,
+): Promise<void> {
+  const { tree, procfile, settings } = source;
+  const top = tree.within('');
+  if (choice.kind === 'dockerfile') {
+    assertProcfileFits(procfile);
+    return void (await readDockerfile(top, recipeOf(source, choice), warn));
+  }
+  const { readProject } = await import('../compose/project.ts');
+  const { services } = await readProject({
+    ...{
+      top,
+      files: choice.files.map((file) => tree.fullPath(file)),
+      profiles: settings.COMPOSE_PROFILES ?? [],
+      folders: [],
+    },
+    ...{
+      provided: { ...environment, ...composeVariables(environment.APP ?? '') },
+      own: variables,
+      webService: settings.PAAS_WEB_SERVICE,
+    },
+    ...{ warn, note: warn },
+  });
+  for (const { recipe } of services) if (recipe) await readDockerfile(top, recipe, warn);
 }
 
 /** A file can be on disk, and yet be ignored by git or be a link to one that is. */

@@ -54,8 +54,13 @@ export const CHECKOUT_COMMANDS: LocalCommand[] = [
       if (tree.names().length === 0)
         throw new PaasError(`${tree.path} has no files`, "Run this in the app's folder.");
       const includes = await readIncludes(tree, settings, environment, warn);
-      await assertPushable(folder, checkout, { includes, trusted: Boolean(options.trusted) }, warn);
-      const found = ['Procfile', 'ENV'].filter((name) => tree.names().includes(name));
+      const containerFiles = await assertPushable(
+        folder,
+        checkout,
+        { includes, trusted: Boolean(options.trusted) },
+        warn,
+      );
+      const found = [...containerFiles, ...['Procfile', 'ENV'].filter((name) => tree.names().includes(name))];
       if (options.json) return print(JSON.stringify({ ...procfile, variables, includes }, null, 2));
       print(
         found.length > 0 ? `No errors in ${found.join(' and ')}.` : 'No errors. There is no Procfile or ENV.',

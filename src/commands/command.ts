@@ -1,5 +1,5 @@
 import type { Change } from '../change/change.ts';
-import { counts, type Parser } from '../env/values.ts';
+import { counts, type Parser, serviceCounts } from '../env/values.ts';
 import { Expected, PaasError } from '../errors.ts';
 import type { Access } from '../ssh/access.ts';
 import type { App } from '../state/app.ts';
@@ -81,8 +81,8 @@ export function parseArgument<T>(what: string, parse: Parser<T>, text: string): 
   }
 }
 
-export const parseCounts = (words: string[]): Record<string, number> =>
-  parseArgument('each word', counts, words.join(' '));
+export const parseCounts = (words: string[], ofServices = false): Record<string, number> =>
+  parseArgument('each word', ofServices ? serviceCounts : counts, words.join(' '));
 
 export function assertConfirmed({ app, options }: AppCall, consequence: string): void {
   if (options.confirm !== app.name)

@@ -6,7 +6,7 @@ import { nginxLogLines } from '../nginx/logs.ts';
 import { whenClientLeaves } from '../ssh/client-gone.ts';
 import { readAppState } from '../state/app.ts';
 import { processName } from '../state/instances.ts';
-import { readHistory } from '../state/releases.ts';
+import { liveRecord, readHistory } from '../state/releases.ts';
 import { supervisorOf } from '../supervisor/index.ts';
 import type { LogLine } from '../supervisor/supervisor.ts';
 import { formatTime, paint } from '../text/format.ts';
@@ -23,13 +23,20 @@ function lineCount({ options }: AppCall): number {
   throw new PaasError(`-n takes a number from 0 to ${MAX_LINES}`);
 }
 
+/** A Compose file may have an nginx of its own. */
+function wantsRequests({ app, args, options }: AppCall): boolean {
+  if (options.requests || args[0] !== 'nginx') return Boolean(options.requests);
+  return !liveRecord(app, readAppState(app))?.release.services?.some(({ name }) => name === 'nginx');
+}
+
 /** `web` selects every web process, `web.2` one of them. */
 function processFilter({ app, args: [asked] }: AppCall): (line: LogLine) => boolean {
   // piku spells "all" as *.
-  if (!asked || asked === '*' || asked === 'nginx') return () => true;
+  if (!asked || asked === '*') return () => true;
   const releases = readHistory(app).flatMap(({ release }) => release ?? []);
   const types = new Set(releases.flatMap(({ build }) => build.processes.map(({ name }) => name)));
   for (const { name } of readAddons(app)) types.add(name);
+  if (releases.some(({ build }) => build.containers)) types.add('podman');
   if (types.size > 0 && !types.has(asked.replace(/\.\d+$/, ''))) {
     throw new PaasError(
       `${app.name} has no process type ${asked}`,
@@ -74,6 +81,7 @@ export const logCommands: Command[] = [
       ['-n, --lines <count>', `how many past lines (${DEFAULT_LINES})`],
       ['--since <time>', 'only lines after a date, or from the last 10m, 2h, …'],
       ['--grep <pattern>', 'only lines that match a regular expression'],
+      ['--requests', 'show requests, also where a Compose service is named nginx'],
       ['--no-follow', 'stop after the past lines'],
       [JSON_OPTION[0], 'print a JSON object for each line'],
     ],
@@ -81,15 +89,15 @@ export const logCommands: Command[] = [
     audit: false,
     async run(call) {
       const { app, options } = call;
-      const [fromProcess, pattern] = [processFilter(call), textFilter(call)];
+      const isOfRequests = wantsRequests(call);
+      const [fromProcess, pattern] = [isOfRequests ? () => true : processFilter(call), textFilter(call)];
       const query = {
         count: lineCount(call),
         since: Math.max(Date.parse(readAppState(app).createdAt), startTime(call)),
         matches: (line: LogLine) => fromProcess(line) && pattern.test(line.text),
         followUntil: options.follow ? whenClientLeaves() : undefined,
       };
-      const lines =
-        call.args[0] === 'nginx' ? nginxLogLines(app, query) : supervisorOf(app.host).logs(app, query);
+      const lines = isOfRequests ? nginxLogLines(app, query) : supervisorOf(app.host).logs(app, query);
       for await (const line of lines) {
         if (process.stdout.write(`${format(line, Boolean(options.json))}\n`)) continue;
         if (

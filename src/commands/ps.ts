@@ -62,7 +62,7 @@ export const processCommands: Command[] = [
       const { scaleOf } = await import('../plan/scale.ts');
       const { parseRelease } = await import('../plan/environment.ts');
       const { scaleApp } = await import('../flows/restart-stop-scale.ts');
-      const counts = parseCounts(call.args);
+      const counts = parseCounts(call.args, readAppState(call.app).containers?.kind === 'compose');
       if (call.args.length > 0)
         await change(call, (held) => scaleApp(held, counts), call.options.json ? silent : new Reporter());
       const state = readAppState(call.app);

@@ -5,6 +5,7 @@ import { readIfPresent } from '../system/files.ts';
 import { isAlive, sendSignal } from '../system/processes.ts';
 import { waitUntil } from '../system/wait.ts';
 import { formatTime, shortCommit, table } from '../text/format.ts';
+import { isImageReference } from '../text/image-reference.ts';
 import { coloursOnly } from '../text/terminal.ts';
 import { change, type Command, JSON_OPTION, print, printListing, withArguments } from './command.ts';
 
@@ -18,11 +19,36 @@ export const releaseCommands: Command[] = [
   {
     usage: 'deploy <app>',
     summary: 'Build and release the deploy branch again',
-    options: [['--no-cache', 'install dependencies afresh']],
+    options: [['--no-cache', 'install dependencies, or build and pull images, afresh']],
     on: 'app',
     async run(call) {
       const { redeploy } = await import('../flows/push.ts');
       await change(call, (held) => redeploy(held, call.options.cache === false));
+    },
+  },
+  {
+    usage: 'deploy:image <app> <image>',
+    summary: 'Release an image from a registry; - reads docker save from stdin',
+    on: 'app',
+    mayBeNew: true,
+    audit: ({ args: [reference = ''] }) =>
+      reference === '-' || isImageReference(reference) ? reference : '',
+    async run(call) {
+      const [reference = ''] = call.args;
+      if (reference === '-' && process.stdin.isTTY)
+        throw new PaasError(
+          'the image is read from stdin',
+          'Start the command with docker save IMAGE |, and use ssh without -t.',
+        );
+      if (reference !== '-' && !isImageReference(reference))
+        throw new PaasError(
+          'that is not the name of an image',
+          'Write it in lower case and without https://, such as ghcr.io/owner/app:1.2',
+        );
+      const { createAndDeployImage } = await import('../flows/deploy-image.ts');
+      await change(call, (held) =>
+        createAndDeployImage(held, reference === '-' ? { archive: process.stdin } : { reference }),
+      );
     },
   },
   {

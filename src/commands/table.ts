@@ -16,6 +16,7 @@ import { metricsCommands } from './metrics.ts';
 import { describe } from './parse.ts';
 import { listPlugins } from './plugins.ts';
 import { processCommands } from './ps.ts';
+import { registryCommands } from './registry.ts';
 import { releaseCommands } from './releases.ts';
 import { runCommands } from './run.ts';
 
@@ -41,7 +42,7 @@ export const SECTIONS: Section<Command>[] = [
     title: 'Processes and logs',
     commands: [...processCommands, ...runCommands, ...logCommands, ...metricsCommands],
   },
-  { title: 'Releases', commands: releaseCommands },
+  { title: 'Releases', commands: [...releaseCommands, ...registryCommands] },
   {
     title: 'Domains, HTTPS and passwords',
     commands: [...domainCommands, ...certificateCommands, ...authCommands],

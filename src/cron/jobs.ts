@@ -30,7 +30,7 @@ export async function scheduleCron(app: App, formation: Formation | undefined): 
     calendar: toCalendar(schedule),
     zone,
   }));
-  const unit = unitSettings(formation?.settings);
+  const unit = unitSettings(formation?.settings, Boolean(formation?.release.build.containers));
   await ask(app, { do: 'schedule', jobs, unit });
 
   const dropped = before.filter((name) => !jobs.some(({ instance }) => instance === name));

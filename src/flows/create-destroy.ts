@@ -1,6 +1,7 @@
 import { existsSync, renameSync } from 'node:fs';
 import { stopAddons } from '../addons/servers.ts';
-import { appScript } from '../as-app/app-user.ts';
+import { ownerScript } from '../as-app/app-user.ts';
+import { endContainers } from '../as-app/containers/engine.ts';
 import type { Change } from '../change/change.ts';
 import { scheduleCron } from '../cron/jobs.ts';
 import { anyObjectId } from '../git/damage.ts';
@@ -63,10 +64,20 @@ export async function destroyApp(
   }
   await scheduleCron(app, undefined);
   await stopNow(app, readInstances(app));
+  await endContainers(app);
   await stopAddons(app, ADDON_NAMES);
   // The bulk goes first, which makes room on a full disk, and as the app's user, so that `apply` is not held up.
-  const { builds, dependencies, home, data } = app.paths;
-  await appScript(app, script, 'wipe_bulk', builds, dependencies, home, purge ? data : '');
+  const { builds, dependencies, home, containers, dataGate } = app.paths;
+  await ownerScript(
+    app,
+    script,
+    'wipe_bulk',
+    builds,
+    dependencies,
+    home,
+    containers,
+    ...(purge ? [dataGate] : []),
+  );
   remove(app.paths.releases);
   const names = hostNames([readRouted(app) ?? []].flat());
   await ask(app, { do: 'route', routing: null }, { do: 'remove', purge });

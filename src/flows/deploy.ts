@@ -5,6 +5,8 @@ import { buildSource, flushBuild } from '../build/build.ts';
 import { checkOut } from '../build/checkout.ts';
 import { withoutDownloads } from '../build/downloads.ts';
 import { withSecrets } from '../build/secrets.ts';
+import { earlierBuild, withOffer } from '../build/source/container-choice.ts';
+import { NothingToRun } from '../build/source/serving.ts';
 import { readSource, type Source } from '../build/source/source.ts';
 import { checkStaticFolders } from '../build/static-folders.ts';
 import { WorkTree } from '../build/work-tree.ts';
@@ -53,14 +55,19 @@ export function deployCommit(
       checkOut(attempt, commit, state.nextBuild),
       readSource(app, commit, state, attempt.report.warn),
     );
-    const work = async (): Promise<void> =>
-      buildAndRelease(attempt, source, await withSecrets(attempt, source, state), restoring?.persisted);
+    const work = async (chosen: Source = source): Promise<void> =>
+      buildAndRelease(attempt, chosen, await withSecrets(attempt, chosen, state), restoring?.persisted);
     try {
-      await (noCache ? withoutDownloads(app, work) : work());
+      await (noCache && !source.chosen ? withoutDownloads(app, work) : work());
     } catch (error) {
+      // Some runtimes know only after their build that there is nothing to serve.
+      if (error instanceof NothingToRun && source.offer && earlierBuild(state) !== 'folder') {
+        await checkOut(attempt, commit, state.nextBuild);
+        return work({ ...source, runtimes: [], chosen: source.offer });
+      }
       if (error instanceof CommandFailed)
         await warnOfBrokenScripts(attempt, source, state.nextBuild).catch(() => {});
-      throw error;
+      throw withOffer(error, source.offer);
     }
   });
 }
@@ -75,23 +82,23 @@ async function buildAndRelease(
   await ensureAddons(attempt, source.settings.PAAS_ADDONS);
   const building = withTimeLimit(attempt, source.settings.PAAS_BUILD_TIMEOUT);
   const workTree = new WorkTree(building, source.commit, before.branch ?? 'main', before.nextBuild);
-  const build = await buildSource(building, source, before, workTree);
-  build.pushedBy = pusherOf(app, build.commit);
-  const parsed = await makeRelease(attempt, build, before.config);
+  const made = await buildSource(building, source, before, workTree);
+  const parsed = await makeRelease(attempt, { ...made, pushedBy: pusherOf(app, made.commit) }, before.config);
   const { release } = parsed;
+  const { build } = release;
   // After the build, which may empty or copy any folder, and before a migration.
   const state = await persistPaths(attempt, before, build, source.settings, persisted);
   if (hasTask(release, 'release')) {
     // A migration should not run for a release that nginx would then refuse.
     await checkNewRouting(attempt, state, await placeFormation(app, state, parsed));
-    await workTree.lendGit();
+    if (!build.containers) await workTree.lendGit();
     await runTask(building, release, 'release');
   }
   await workTree.removeGit();
   await checkStaticFolders(attempt, source, build);
 
   build.readyAt = Date.now();
-  const flushed = flushBuild(app);
+  const flushed = flushBuild(app, build);
   const built = { ...state, nextBuild: build.id + 1 };
   if (state.live && !app.incoming && !source.settings.PIKU_AUTO_RESTART)
     return flushed.then(() => stage(attempt, built, release));
@@ -101,7 +108,7 @@ async function buildAndRelease(
   });
 }
 
-function withTimeLimit(attempt: Attempt, seconds: number): Attempt {
+export function withTimeLimit(attempt: Attempt, seconds: number): Attempt {
   const limit = new AbortController();
   const error = new PaasError(
     `the build timed out after ${seconds} s`,

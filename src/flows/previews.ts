@@ -1,8 +1,8 @@
 import { join } from 'node:path';
 import type { Change } from '../change/change.ts';
 import { ensureSoundRepo } from '../change/sound-repo.ts';
-import { readSettings } from '../env/settings.ts';
 import { SETTINGS } from '../env/settings-table.ts';
+import { readSettings } from '../env/settings.ts';
 import { explain, PaasError } from '../errors.ts';
 import { formatOfId, setObjectFormat } from '../git/object-format.ts';
 import { PREVIEW_REFS, setRef } from '../git/repo.ts';
@@ -65,7 +65,14 @@ function inherit(own: AppState, parent: AppState): AppState {
   const given = { ...Object.fromEntries(buildSettings), ...parent.previewConfig } as AppState['config'];
   const setHere = Object.entries(own.config).filter(([name]) => !own.preview?.inherited.includes(name));
   const preview = { pushedAt: new Date().toISOString(), inherited: Object.keys(given) };
-  return { ...own, preview, users: parent.users, config: { ...Object.fromEntries(setHere), ...given } };
+  const containers = own.live ? own.containers : parent.containers && { ...parent.containers, pulled: {} };
+  return {
+    ...own,
+    preview,
+    containers,
+    users: parent.users,
+    config: { ...Object.fromEntries(setHere), ...given },
+  };
 }
 
 /** Passes a change of the app's basic auth on to its previews. A user that only a preview has stays. */

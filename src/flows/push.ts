@@ -93,6 +93,8 @@ export async function redeploy(change: Change, noCache: boolean): Promise<void> 
   const { app } = change;
   await ensureSoundRepo(change);
   const state = readAppState(app);
+  if (state.containers?.kind === 'image')
+    return (await import('./deploy-image.ts')).redeployImage(change, state, state.containers);
   const branch = deployBranch(app, state);
   const commit =
     (branch && (await commitOf(app.paths.repo, HEADS + branch))) ?? liveRecord(app, state)?.commit;

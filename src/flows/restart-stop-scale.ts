@@ -1,8 +1,8 @@
 import type { Change } from '../change/change.ts';
 import { PaasError } from '../errors.ts';
 import { type ParsedRelease, parseRelease } from '../plan/environment.ts';
-import { idleSlot } from '../plan/formation.ts';
 import { scaleOf } from '../plan/scale.ts';
+import { liveAfterRestart } from '../plan/services.ts';
 import { announce } from '../rollout/announce.ts';
 import { finishRetiring } from '../rollout/retire.ts';
 import { transition } from '../rollout/transition.ts';
@@ -17,7 +17,7 @@ export async function restartApp(change: Change): Promise<void> {
   const state = readAppState(change.app);
   const live = requireLiveRecord(change.app, state);
   if (state.staged || pendingChanges(change.app, state, live)) return releaseConfig(change, state, live);
-  const next = { ...state, stopped: false, live: { release: live.number, slot: idleSlot(state) } };
+  const next = { ...state, stopped: false, live: liveAfterRestart(state, live.release) };
   await announce(change, await transition(change, next, parseRelease(live.release)));
 }
 

@@ -2,13 +2,14 @@ import { existsSync } from 'node:fs';
 import type { Readable } from 'node:stream';
 import { assertInstalled } from '../addons/kinds.ts';
 import { ensureProvisioned, flushData } from '../as-app/app-user.ts';
+import { assertContainersAllowed } from '../as-app/containers/engine.ts';
 import type { Manifest } from '../backup/archive/manifest.ts';
 import { readArchive } from '../backup/archive/read.ts';
 import { addObjects, assertSettable } from '../backup/archive/repo-part.ts';
 import { StagedParts } from '../backup/archive/staged-parts.ts';
 import { describeApp } from '../backup/contents.ts';
 import { restoredState, warnOfSharers, withoutTakenNames } from '../backup/restore/config.ts';
-import { loadBeside, setAsideCorruptState } from '../backup/restore/load.ts';
+import { loadBeside, loadedOrigin, setAsideCorruptState } from '../backup/restore/load.ts';
 import { unfinishedRestore } from '../backup/restore/pending.ts';
 import { type DataSet, readReplaced, REPLACED_DAYS, REPLACED_ID } from '../backup/restore/replaced.ts';
 import { abandonRestore, folderOf, type Plan, writePlan } from '../backup/restore/switch.ts';
@@ -26,6 +27,7 @@ import { diskSpace, keepingFree } from '../system/disk.ts';
 import { ensureFolder, remove } from '../system/files.ts';
 import { formatTime } from '../text/format.ts';
 import { createIfMissing, destroyApp, isOccupied } from './create-destroy.ts';
+import { deployImage, keptSource } from './deploy-image.ts';
 import { deployCommit } from './deploy.ts';
 import { shareUsers } from './previews.ts';
 import { restartApp, stopApp } from './restart-stop-scale.ts';
@@ -66,7 +68,11 @@ export function restoreReplaced(change: Change): Promise<void> {
     const tips = [...Object.values(refs), ...(commit ? [commit] : [])];
     const hasRepo =
       appExists(app) && (tips.length === 0 || (await isConnected(app.paths.repo, ...new Set(tips))));
-    return { set: hasRepo ? set : { ...set, manifest: { ...set.manifest, commit: null, refs: {} } } };
+    return {
+      set: hasRepo
+        ? set
+        : { ...set, manifest: { ...set.manifest, commit: null, refs: {}, containers: undefined } },
+    };
   });
 }
 
@@ -118,6 +124,7 @@ async function begin(
   const { app, report } = change;
   const { manifest } = incoming;
   for (const name of manifest.addons) assertInstalled(app.host, name);
+  if (manifest.containers) assertContainersAllowed(app);
   report.step(`Restoring ${manifest.app} of ${formatTime(manifest.createdAt)} as ${app.name}`);
   await setAsideCorruptState(change);
   await createIfMissing(app);
@@ -140,38 +147,44 @@ async function loadAndCommit(
   parts: StagedParts | undefined,
 ): Promise<void> {
   const { app } = change;
-  const { commit } = set.manifest;
   await ensureProvisioned(app);
   const incoming = await loadBeside(change, set, parts);
+  const containers = await loadedOrigin(change, set.manifest, parts);
   await flushData(app);
   const current = readAppState(app);
   const next: AppState = {
     ...withClaims(incoming, current, restoredState(incoming, current, set.manifest)),
+    containers,
     restore: { phase: 'committed' },
     restoredAt: new Date().toISOString(),
   };
   change.signal.throwIfAborted();
-  if (!current.live || !commit) return writeAppState(app, { ...next, live: null });
+  if (!current.live || !hadRelease(set.manifest)) return writeAppState(app, { ...next, live: null });
   const alsoKept = incoming.app.incoming?.holdsPersisted
     ? []
     : persistedPaths(current, liveRecord(app, current)?.release.build);
-  await deploy(incoming, next, set.manifest, commit, alsoKept);
+  await deploy(incoming, next, set.manifest, alsoKept);
 }
+
+const hadRelease = ({ commit, containers }: Manifest): boolean =>
+  commit !== null || containers?.kind === 'image';
 
 async function deploy(
   change: Change,
   state: AppState,
   manifest: Manifest,
-  commit: string,
   alsoKept: string[] = [],
 ): Promise<void> {
   const restoring = {
     summary: `Restore ${manifest.app} of ${formatTime(manifest.createdAt)}`,
     persisted: [...(manifest.persisted ?? []), ...alsoKept],
   };
+  const { commit, branch } = manifest;
   const from = await withoutTakenNames(change, state, commit);
   if (!change.app.incoming) writeAppState(change.app, from);
-  await deployCommit(change, commit, { branch: manifest.branch, from, restoring });
+  await (commit
+    ? deployCommit(change, commit, { branch, from, restoring })
+    : deployImage(change, keptSource(from.containers), { from, restoring }));
 }
 
 /** From here on the restore holds, whatever else fails. */
@@ -195,10 +208,10 @@ async function complete(change: Change, { incoming: { manifest }, replaced, hadD
       `To go back to it: ${typed(app.host, `restore ${app.name} --from ${REPLACED_ID} --confirm ${app.name}`)}`,
     );
   }
-  if (!manifest.commit) return report.line(`${app.name} had no release yet; deploy it with git push.`);
+  if (!hadRelease(manifest)) return report.line(`${app.name} had no release yet; deploy it with git push.`);
   const state = readAppState(app);
   try {
-    if (!state.live) await deploy(change, state, manifest, manifest.commit);
+    if (!state.live) await deploy(change, state, manifest);
     else if (!manifest.stopped) await restartAtUsualPath(change);
   } catch (error) {
     const retry = typed(app.host, `${state.live ? 'restart' : 'deploy'} ${app.name}`);

@@ -27,7 +27,9 @@ export function rollBack(change: Change, wanted: number | undefined): Promise<vo
     { summary: `Roll back to v${number}`, commit, previous, caches },
     async (attempt) => {
       const difference = describeDifference(state.config, release.config);
-      attempt.report.step(`Rolling back to v${number} (${shortCommit(commit)})`);
+      attempt.report.step(
+        `Rolling back to v${number} (${commit ? shortCommit(commit) : (release.build.containers?.reference ?? 'an image')})`,
+      );
       attempt.report.info(
         `The config of v${number} applies. ${difference || 'It is the same as the current one'}.`,
       );

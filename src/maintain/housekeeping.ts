@@ -24,7 +24,7 @@ async function keepReleasedCommits(app: App): Promise<void> {
   const { repo } = app.paths;
   const replaced = readReplaced(app)?.manifest;
   const wanted = new Set([
-    ...readHistory(app).flatMap(({ release }) => release?.build.commit ?? []),
+    ...readHistory(app).flatMap(({ release }) => release?.build.commit || []),
     ...Object.values(replaced?.refs ?? {}),
     ...(replaced?.commit ? [replaced.commit] : []),
   ]);

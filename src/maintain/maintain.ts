@@ -1,3 +1,4 @@
+import { hasEngine } from '../as-app/containers/engine.ts';
 import { dropExpiredData, hasExpiredData } from '../backup/restore/switch.ts';
 import { isBackupDue } from '../backup/schedule.ts';
 import { runningChange, unattended } from '../change/change.ts';
@@ -11,7 +12,9 @@ import { ask } from '../spool/ask.ts';
 import { type App, appExists, listApps } from '../state/app.ts';
 import { audit } from '../state/audit.ts';
 import type { Host } from '../state/host.ts';
+import { activeInstances } from '../state/instances.ts';
 import { parentOf } from '../state/names.ts';
+import { tryLock } from '../system/lock.ts';
 import { renewCertificates } from './certificates.ts';
 import { dropLeftovers } from './leftovers.ts';
 import { restartUnhealthy } from './watchdog.ts';
@@ -45,6 +48,13 @@ async function dropReplacedData(app: App): Promise<void> {
   await changeApp({ ...unattended(app), what: 'expiry' }, () => dropExpiredData(app));
 }
 
+/** A `run` or a backup starts podman for an app that is stopped. */
+async function stopLeftEngine(app: App): Promise<void> {
+  if (!hasEngine(app) || activeInstances(app).length > 0) return;
+  const unlock = await tryLock(app.paths.lock, 0);
+  if (unlock) await (await import('./prune-images.ts')).stopIdleEngine(app).finally(unlock);
+}
+
 export async function keepCertificates(app: App): Promise<void> {
   const routed = readRouted(app);
   for (const [name, failure] of routed ? await renewCertificates(routed) : [])
@@ -58,7 +68,14 @@ export async function maintain(host: Host): Promise<void> {
     chore(app).catch((error) => console.error(`${app.name}: ${explain(error).message}`));
   // All at once, because each unhealthy app takes many seconds to confirm.
   await Promise.all(apps.map((app) => attempt(app, restartUnhealthy)));
-  for (const chore of [startDueBackup, rotateLogs, dropReplacedData, removeIfExpired, keepCertificates]) {
+  for (const chore of [
+    startDueBackup,
+    rotateLogs,
+    dropReplacedData,
+    stopLeftEngine,
+    removeIfExpired,
+    keepCertificates,
+  ]) {
     for (const app of apps) await attempt(app, chore);
   }
   await dropLeftovers(host);

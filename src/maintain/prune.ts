@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { appScript, wipeAsApp } from '../as-app/app-user.ts';
+import { ownerScript, wipeAsApp } from '../as-app/app-user.ts';
 import { installedRouting } from '../nginx/installed.ts';
 import { hasOldWorkers } from '../nginx/running.ts';
 import { ask } from '../spool/ask.ts';
@@ -23,7 +23,12 @@ export async function prune(app: App): Promise<void> {
   const live = liveRecord(app, state);
   const instances = readInstances(app);
   // However many failures come after them, the live release and the one before it stay.
-  const needed = [live?.number, live?.previous, state.staged, ...instances.map(({ release }) => release)];
+  const needed = [
+    live?.number,
+    live?.previous,
+    state.staged,
+    ...[...instances, ...Object.values(state.live?.kept ?? {})].map(({ release }) => release),
+  ];
   const numbers = releaseNumbers(app);
   const spare = numbers.slice(0, -1).filter((number) => !needed.includes(number));
   for (const number of spare.slice(0, Math.max(numbers.length - KEPT_RELEASES, 0))) removeRecord(app, number);
@@ -39,7 +44,7 @@ export async function prune(app: App): Promise<void> {
     ...builds.map((build) => join(buildGate(app.paths, build), CHECKOUT)),
     ...caches.map((key) => join(app.paths.dependencies, key)),
   ];
-  if (unused.length > 0) await appScript(app, script, 'move_to_trash', trashFolder(app), ...unused);
+  if (unused.length > 0) await ownerScript(app, script, 'move_to_trash', trashFolder(app), ...unused);
   await ask(
     app,
     { do: 'drop-builds', builds: builds.filter((build) => build !== state.nextBuild) },

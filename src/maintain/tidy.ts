@@ -10,6 +10,7 @@ import { type App, appExists, listApps, readAppState } from '../state/app.ts';
 import type { Host } from '../state/host.ts';
 import { readInstances } from '../state/instances.ts';
 import { liveRecord } from '../state/releases.ts';
+import { supervisorOf } from '../supervisor/index.ts';
 import { remove } from '../system/files.ts';
 import { tryLock, withLock } from '../system/lock.ts';
 import { forEachAtMost } from '../system/wait.ts';
@@ -30,7 +31,19 @@ export async function tidy(app: App): Promise<void> {
     ...(app.host.acme ? [keepCertificates(app)] : []),
   ]);
   if (existsSync(app.paths.launch)) await emptyTrash(app);
+  if (existsSync(app.paths.launch) && supervisorOf(app.host).hasContainerFiles(app)) await tidyImages(app);
   await keepHouse(app);
+}
+
+/** After the old containers have ended, which hold on to their images and to podman. */
+async function tidyImages(app: App): Promise<void> {
+  const unlock = await tryLock(app.paths.lock, 0.2);
+  if (!unlock) return;
+  try {
+    if (appExists(app)) await (await import('./prune-images.ts')).pruneImages(app);
+  } finally {
+    unlock();
+  }
 }
 
 async function readyNextBuild(app: App): Promise<void> {

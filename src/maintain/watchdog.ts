@@ -1,13 +1,14 @@
 import { runningChange } from '../change/change.ts';
+import { planContainer } from '../plan/containers.ts';
 import { parseRelease } from '../plan/environment.ts';
 import type { Formation } from '../plan/formation.ts';
-import { probe } from '../rollout/health.ts';
+import { probe, secondsToStart } from '../rollout/health.ts';
 import { placeFormation } from '../rollout/placement.ts';
 import { ask } from '../spool/ask.ts';
 import { type App, readAppState } from '../state/app.ts';
 import { audit } from '../state/audit.ts';
 import { activeInstances, type Instance, isWeb, processName } from '../state/instances.ts';
-import { liveRecord } from '../state/releases.ts';
+import { liveRecord, type Release, webType } from '../state/releases.ts';
 import { supervisorOf } from '../supervisor/index.ts';
 import { sleep } from '../system/wait.ts';
 
@@ -15,28 +16,37 @@ const TRIES = 3;
 const PROBE_TIMEOUT_MS = 5000;
 const PAUSE_MS = 2000;
 
-/** Has the supervisor replace each web process that no longer answers PAAS_HEALTH_PATH. */
+/** Has the supervisor replace each web process that no longer answers PAAS_HEALTH_PATH, or fails its image's check. */
 export async function restartUnhealthy(app: App): Promise<void> {
   const state = readAppState(app);
   const release = liveRecord(app, state)?.release;
-  if (!release?.environment.PAAS_HEALTH_PATH || state.stopped || runningChange(app)) return;
+  if (!release || !hasCheck(app, release) || state.stopped || runningChange(app)) return;
   const formation = await placeFormation(app, state, parseRelease(release));
   await Promise.all(formation.instances.filter(isWeb).map((instance) => watch(app, formation, instance)));
 }
 
+function hasCheck(app: App, release: Release): boolean {
+  const type = release.build.containers && webType(release.build);
+  return Boolean(
+    release.environment.PAAS_HEALTH_PATH ||
+    (type && planContainer(app, release, { type, index: 1, port: 0 }).check),
+  );
+}
+
 async function watch(app: App, formation: Formation, instance: Instance): Promise<void> {
   for (let tried = 1; ; tried++) {
-    if (!(await probe(formation, instance, PROBE_TIMEOUT_MS))) return;
+    if (!(await probe(app, formation, instance, PROBE_TIMEOUT_MS))) return;
     if (tried === TRIES) break;
     await sleep(PAUSE_MS);
   }
   // One that has only just started gets the time that a deploy would give it.
   const [status] = await supervisorOf(app.host).status(app, [instance.name]);
   const hadItsTime =
-    status?.startedAt && Date.now() - status.startedAt > formation.settings.PAAS_HEALTH_TIMEOUT * 1000;
+    status?.startedAt && Date.now() - status.startedAt > secondsToStart(app, formation, instance) * 1000;
   if (!hadItsTime || runningChange(app) || !activeInstances(app).some(({ name }) => name === instance.name))
     return;
-  const detail = `${processName(instance.name)} stopped answering ${formation.settings.PAAS_HEALTH_PATH}`;
+  const path = formation.settings.PAAS_HEALTH_PATH;
+  const detail = `${processName(instance.name)} ${path ? `stopped answering ${path}` : 'failed its health check'}`;
   const finish = audit(app.host, { key: 'paas', command: 'restart', app: app.name, detail });
   await ask(app, { do: 'kill', instances: [instance.name] });
   finish('ok');

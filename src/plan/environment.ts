@@ -1,12 +1,13 @@
 import { resolveEnvironment } from '../env/expand.ts';
 import { assertWithinLimits } from '../env/limits.ts';
 import { readSettings, type Settings } from '../env/settings.ts';
+import { serviceCounts } from '../env/values.ts';
 import type { App } from '../state/app.ts';
 import { parentOf, type Variables } from '../state/names.ts';
 import type { Build, Release } from '../state/releases.ts';
 import type { Warn } from '../text/user-file.ts';
 
-export type BuildInputs = Pick<Build, 'commit' | 'envFile' | 'variables'>;
+export type BuildInputs = Pick<Build, 'commit' | 'envFile' | 'variables' | 'containers'>;
 
 /** What paas provides, overridden by the runtimes, then by ENV, then by add-ons, then by config. */
 export function planEnvironment(
@@ -43,7 +44,13 @@ export function settingsOf(
   release: Pick<Release, 'config' | 'environment'> & { build: BuildInputs },
 ): Settings {
   const inForce = release.build.envFile.filter(({ name }) => !Object.hasOwn(release.config, name));
-  return readSettings(release.environment, inForce);
+  const settings = readSettings(release.environment, inForce);
+  const { containers } = release.build;
+  if (!containers) return settings;
+  // A container has its ports to itself, and a service may be named php.
+  const scale =
+    containers.kind === 'compose' ? serviceCounts(release.environment.PAAS_SCALE ?? '') : settings.PAAS_SCALE;
+  return { ...settings, PORT: undefined, PAAS_SCALE: scale };
 }
 
 /** A release with its settings, which are parsed once and then passed on. */

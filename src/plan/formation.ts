@@ -2,10 +2,10 @@ import type { Settings } from '../env/settings.ts';
 import { PaasError } from '../errors.ts';
 import type { Routing } from '../nginx/routing.ts';
 import type { App, AppState } from '../state/app.ts';
-import type { Instance } from '../state/instances.ts';
+import { type Instance, isWeb } from '../state/instances.ts';
 import type { Slot } from '../state/names.ts';
 import type { Ports } from '../state/ports.ts';
-import type { ProcessType } from '../state/releases.ts';
+import { type ProcessType, type Release, webType } from '../state/releases.ts';
 import type { ParsedRelease } from './environment.ts';
 import { planRouting } from './routing.ts';
 import { activeCron, scaleOf } from './scale.ts';
@@ -30,14 +30,14 @@ export interface Placement {
   cloudflareNetworks: string[] | null;
 }
 
-type Place = Pick<Instance, 'type' | 'index' | 'slot'>;
+type Place = Pick<Instance, 'type' | 'index' | 'slot' | 'getsTraffic'>;
 
 export function idleSlot(state: AppState): Slot {
   return state.live?.slot === 'a' ? 'b' : 'a';
 }
 
-export function portUse({ type, index, slot }: Place): string {
-  return type === 'web' ? `web.${index}.${slot}` : `${type}.${index}`;
+export function portUse(place: Place): string {
+  return `${place.type}.${place.index}${isWeb(place) ? `.${place.slot}` : ''}`;
 }
 
 /** The counts of the types that keep running. */
@@ -46,18 +46,31 @@ function runningScale(state: AppState, parsed: ParsedRelease): Record<string, nu
     parsed.release.build.processes.some(({ name, kind }) => name === type && kind === 'cron');
   const scale = Object.fromEntries(Object.entries(scaleOf(state, parsed)).filter(([type]) => !isCron(type)));
   assertFeasible(scale, parsed.settings);
+  const doubled = parsed.release.services?.find(
+    ({ name, isExclusive }) => isExclusive && (scale[name] ?? 0) > 1,
+  );
+  if (doubled) throw new PaasError(`${doubled.name} has a volume, and so never runs twice`, 'Scale it to 1.');
   return scale;
 }
 
-const placesIn = (slot: Slot, scale: Record<string, number>): Place[] =>
+const placesIn = ({ services, build }: Release, slot: Slot, scale: Record<string, number>): Place[] =>
   Object.entries(scale).flatMap(([type, count]) =>
-    Array.from({ length: count }, (_, index) => ({ type, index: index + 1, slot })),
+    Array.from({ length: count }, (_, index) => ({
+      type,
+      index: index + 1,
+      slot,
+      ...(services && { getsTraffic: type === webType(build) }),
+    })),
   );
 
 /** What the formation needs ports for. nginx knows both slots, so that a switch needs no reload. */
 export function portUses(state: AppState, parsed: ParsedRelease): string[] {
   const scale = runningScale(state, parsed);
-  return [...new Set([...placesIn('a', scale), ...placesIn('b', scale)].map(portUse))];
+  return [
+    ...new Set(
+      [...placesIn(parsed.release, 'a', scale), ...placesIn(parsed.release, 'b', scale)].map(portUse),
+    ),
+  ];
 }
 
 /** `state.live` says which slot. */
@@ -71,19 +84,25 @@ export function planFormation(
   const slot = state.live?.slot ?? 'a';
   const scale = runningScale(state, parsed);
   const portOf = (place: Place): number =>
-    (place.type === 'web' ? settings.PORT : undefined) ?? ports[portUse(place)] ?? 0;
-  const webPorts = (which: Slot): number[] => placesIn(which, { web: scale.web ?? 0 }).map(portOf);
+    (isWeb(place) ? settings.PORT : undefined) ?? ports[portUse(place)] ?? 0;
+  const webPorts = (which: Slot): number[] => placesIn(release, which, scale).filter(isWeb).map(portOf);
+  const webCount = scale[webType(release.build) ?? ''];
 
-  const instances = (state.stopped ? [] : placesIn(slot, scale)).map((place) => ({
-    ...place,
-    name: `${place.type}.${place.index}.v${release.number}.${slot}`,
-    release: release.number,
-    port: portOf(place),
-    stopTimeout: settings.PAAS_STOP_TIMEOUT,
-  }));
+  const instances = (state.stopped ? [] : placesIn(release, slot, scale)).map((place): Instance => {
+    const started = state.live?.kept?.[place.type] ?? { release: release.number, slot };
+    const isExclusive = release.services?.some(({ name, isExclusive }) => name === place.type && isExclusive);
+    return {
+      ...place,
+      ...started,
+      name: `${place.type}.${place.index}.v${started.release}.${started.slot}`,
+      port: portOf(place),
+      stopTimeout: settings.PAAS_STOP_TIMEOUT,
+      ...((isExclusive || (isWeb(place) && settings.PAAS_STOP_FIRST)) && { stopsFirst: true }),
+    };
+  });
   const routing = planRouting(app, state, parsed, {
-    available: !state.stopped && scale.web !== 0,
-    upstream: scale.web ? { address, a: webPorts('a'), b: webPorts('b') } : null,
+    available: !state.stopped && webCount !== 0,
+    upstream: webCount ? { address, a: webPorts('a'), b: webPorts('b') } : null,
     cloudflare: cloudflareNetworks,
   });
   return { release, settings, slot, address, instances, cron: activeCron(state, parsed), routing };

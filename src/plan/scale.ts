@@ -13,15 +13,15 @@ function scalableTypes(release: Release): ProcessType[] {
   return release.build.processes.filter(({ kind }) => kind !== 'task');
 }
 
-export function defaultCount(type: string, { PAAS_SCALE }: Settings): number {
-  return PAAS_SCALE?.[type] ?? (RUN_BY_HAND.includes(type) ? 0 : 1);
+export function defaultCount(type: string, { PAAS_SCALE }: Settings, declared?: number): number {
+  return PAAS_SCALE?.[type] ?? declared ?? (RUN_BY_HAND.includes(type) ? 0 : 1);
 }
 
 /** `ps:scale` overrides PAAS_SCALE, which overrides one of each. For cron, a count only says on or off. */
 export function scaleOf(state: AppState, { release, settings }: ParsedRelease): Record<string, number> {
   return Object.fromEntries(
-    scalableTypes(release).map(({ name, kind }) => {
-      const count = state.scale[name] ?? defaultCount(name, settings);
+    scalableTypes(release).map(({ name, kind, count: declared }) => {
+      const count = state.scale[name] ?? defaultCount(name, settings, declared);
       return [name, kind === 'cron' ? Math.min(count, 1) : count];
     }),
   );
@@ -46,7 +46,9 @@ export function carriedScale(
     for (const type of Object.keys(settings[setting] ?? {}).filter(
       (name) => ![...types, EVERY_TYPE].includes(name),
     )) {
-      warn(`${setting} names ${type}, which the Procfile does not have. ${didYouMean(type, types)}`.trim());
+      warn(
+        `${setting} names ${type}, which the ${release.services ? 'Compose file' : 'Procfile'} does not have. ${didYouMean(type, types)}`.trim(),
+      );
     }
   }
   const isKept = (type: string): boolean =>

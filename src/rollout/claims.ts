@@ -59,6 +59,7 @@ async function assertFreeOfSites({ app, isRestore }: Change, claims: Claim[]): P
 
 /** The key that first deployed the commit. Each build notes it, so that it outlasts that record. */
 export function pusherOf(app: App, commit: string): string | undefined {
+  if (!commit) return undefined;
   const first = readHistory(app).find((record) => record.commit === commit);
   return first?.release?.build.pushedBy ?? first?.key;
 }

@@ -3,10 +3,9 @@ import type { Change } from '../change/change.ts';
 import { CommandFailed } from '../change/failure.ts';
 import type { Formation } from '../plan/formation.ts';
 import type { App } from '../state/app.ts';
-import { type Instance, processName, readInstances } from '../state/instances.ts';
+import { type Instance, processName } from '../state/instances.ts';
 import { supervisorOf } from '../supervisor/index.ts';
 import type { ProcessStatus } from '../supervisor/supervisor.ts';
-import { accepts } from '../system/sockets.ts';
 import { sleep } from '../system/wait.ts';
 import { coloursOnly } from '../text/terminal.ts';
 
@@ -50,17 +49,10 @@ export function foreignListener(app: App, { release }: Formation, web: Instance[
 
 export async function wrongPort(
   app: App,
-  { release, address }: Formation,
+  { release, settings }: Formation,
   instance: Instance,
   statuses: ProcessStatus[],
 ): Promise<Unhealthy | undefined> {
-  const othersPorts = readInstances(app).flatMap(({ name, port }) => (name === instance.name ? [] : port));
-  const ports = runnerOf(app, release)
-    .ownPorts(statuses)
-    .filter((port) => !othersPorts.includes(port));
-  if (ports.length === 0 || (await accepts(address, instance.port))) return undefined;
-  const cause = ports.includes(instance.port)
-    ? `listens on $PORT, but not at ${address}`
-    : `listens on port ${ports.join(' and ')}, not on $PORT (${instance.port})`;
-  return new Unhealthy(instance, cause, `Make it listen on $PORT at $BIND_ADDRESS, which is ${address}.`);
+  const mistake = await runnerOf(app, release).misplaced(instance, statuses, settings);
+  return mistake && new Unhealthy(instance, mistake.cause, mistake.hint);
 }

@@ -6,13 +6,15 @@ import { checkCronZone } from '../cron/zone-check.ts';
 import type { Settings } from '../env/settings.ts';
 import { mountText } from '../nginx/routing.ts';
 import { type ParsedRelease, planEnvironment, settingsOf } from '../plan/environment.ts';
-import { idleSlot } from '../plan/formation.ts';
 import { carriedScale } from '../plan/scale.ts';
+import { liveAfterRelease } from '../plan/services.ts';
 import { type App, appExists, appNamed, type AppState, persistedPaths, writeAppState } from '../state/app.ts';
+import { originOf } from '../state/containers.ts';
 import { typed } from '../state/host.ts';
 import type { Variables } from '../state/names.ts';
 import { type Build, liveRecord, type Release, writeRecord } from '../state/releases.ts';
 import { announce, servedNames, warnOfDroppedNames } from './announce.ts';
+import { mountsPaths } from './persist/mounted.ts';
 import { persistPaths } from './persist/persist.ts';
 import { warnOfStrays } from './persist/strays.ts';
 import { transition } from './transition.ts';
@@ -42,7 +44,10 @@ export async function makeRelease(attempt: Attempt, build: Build, config: Variab
   warnings.forEach(report.warn);
   await checkCronZone(attempt, { build, environment }, settings);
   const includes = await gatherNginxInputs(app, build, settings, environment, report.warn);
-  return { release: { number: record.number, build, config, addons, environment, includes }, settings };
+  const release = { number: record.number, build, config, addons, environment, includes };
+  if (build.containers?.kind !== 'compose') return { release, settings };
+  const { withServices } = await import('../build/images/compose.ts');
+  return { release: await withServices(attempt, release, build.containers, settings), settings };
 }
 
 interface GoLiveOptions {
@@ -71,13 +76,14 @@ export async function goLive(
     scale: carriedScale(state, live && !app.incoming ? settingsOf(live) : undefined, parsed, report.warn),
     stopped: false,
     staged: null,
-    live: { release: release.number, slot: idleSlot(state) },
+    live: liveAfterRelease(app, state, live, parsed),
+    containers: originOf(release.build.containers),
   };
   const names = goesBack ? servedNames(app) : [];
   // A warning is no reason to fail, and the search overlaps the app's boot.
   const warned =
     live &&
-    live.build.id !== release.build.id &&
+    (live.build.id !== release.build.id || mountsPaths(live.build)) &&
     warnOfStrays(attempt, state, live, release.build).catch(() => {});
   const done = await transition(attempt, next, parsed, async () => {
     await warned;

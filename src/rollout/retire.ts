@@ -4,6 +4,7 @@ import type { App } from '../state/app.ts';
 import {
   forgetInstance,
   type Instance,
+  isInTheWayOf,
   isWeb,
   namesOf,
   readInstances,
@@ -41,11 +42,11 @@ export function stopNow(app: App, instances: Instance[]): Promise<void> {
   return finishRetiring(app, retire(app, instances, 0));
 }
 
-/** Clears the names and ports that `wanted` needs of instances that are on their way out. */
+/** Clears the names, ports and volumes that `wanted` needs of instances that are on their way out. */
 export async function makeRoom({ app, report, signal }: Change, wanted: Instance[]): Promise<void> {
   const inTheWay = readInstances(app).filter(
-    ({ retired, name, port }) =>
-      retired && wanted.some((instance) => instance.name === name || instance.port === port),
+    (old) =>
+      old.retired && wanted.some((instance) => instance.name === old.name || isInTheWayOf(old, instance)),
   );
   const notice = setTimeout(() => report.info('Waiting for an earlier release to finish its requests'), 1500);
   await finishRetiring(app, inTheWay, { hurry: true, signal }).finally(() => clearTimeout(notice));

@@ -11,12 +11,13 @@ import { pendingPushFile, undoPendingPush } from '../git/transport.ts';
 import { parseRelease, settingsOf } from '../plan/environment.ts';
 import { ask } from '../spool/ask.ts';
 import { type App, type AppState, readAppState } from '../state/app.ts';
-import { activeInstances, isWeb, readInstances, without } from '../state/instances.ts';
+import { activeInstances, isInTheWayOf, isWeb, readInstances, without } from '../state/instances.ts';
 import { liveRecord, type LiveRecord } from '../state/releases.ts';
 import { waitUntilListening } from './health.ts';
 import { relink } from './persist/persist.ts';
 import { placeFormation } from './placement.ts';
 import { finishRetiring, makeRoom, retire, stopNow } from './retire.ts';
+import { resumeServices } from './services/rollout.ts';
 import { startInstances } from './start-instances.ts';
 import { pointAtSlot, pointEarlierRoutings } from './traffic.ts';
 
@@ -61,7 +62,7 @@ async function settleProcesses(change: Change, state: AppState, live: LiveRecord
   const wanted = formation?.instances ?? [];
   const extra = without(activeInstances(app), wanted);
   const blocking = extra.filter(
-    (instance) => !isWeb(instance) || wanted.some(({ port }) => port === instance.port),
+    (instance) => !isWeb(instance) || wanted.some((next) => isInTheWayOf(instance, next)),
   );
   await stopNow(app, blocking);
   if (formation) {
@@ -70,9 +71,11 @@ async function settleProcesses(change: Change, state: AppState, live: LiveRecord
     );
     await guardPorts(app, formation.settings, change.report.warn);
     await makeRoom(change, wanted);
-    await startInstances(app, formation, wanted);
+    await (formation.release.services
+      ? resumeServices(change, formation)
+      : startInstances(app, formation, wanted));
     // With a pinned port the old release was down, and the user should find it back.
-    if (blocking.some(isWeb)) await waitUntilListening(formation);
+    if (blocking.some(isWeb)) await waitUntilListening(app, formation);
     pointAtSlot(app, formation);
   }
   await scheduleCron(app, formation);

@@ -1,8 +1,12 @@
 import { ensureProvisioned } from '../as-app/app-user.ts';
 import { runnerOf } from '../as-app/runners.ts';
+import type { Change } from '../change/change.ts';
+import { settingsOf } from '../plan/environment.ts';
 import type { Formation } from '../plan/formation.ts';
 import type { App } from '../state/app.ts';
-import { type Instance, recordInstance } from '../state/instances.ts';
+import { activeInstances, type Instance, processName, recordInstance, without } from '../state/instances.ts';
+import { findRecord } from '../state/releases.ts';
+import { stopNow } from './retire.ts';
 
 /** Records each before it starts, so that settling finds it whatever happens. */
 export async function startInstances(
@@ -13,5 +17,28 @@ export async function startInstances(
   if (instances.length === 0) return;
   await ensureProvisioned(app);
   for (const instance of instances) recordInstance(app, instance);
-  await runnerOf(app, release).start(instances, settings);
+  for (const number of new Set(instances.map((instance) => instance.release))) {
+    // A service that has not changed stays with the release that started it, and with that one's checkout.
+    const earlier = number === release.number ? undefined : findRecord(app, number)?.release;
+    const those = instances.filter((instance) => instance.release === number);
+    await runnerOf(app, earlier ?? release).start(those, earlier ? settingsOf(earlier) : settings);
+  }
+}
+
+export const listedInstances = (instances: Instance[]): string =>
+  instances.map(({ name }) => processName(name)).join(', ');
+
+export async function startAloud(
+  { app, report }: Change,
+  formation: Formation,
+  instances: Instance[],
+): Promise<void> {
+  if (instances.length > 0) report.step(`Starting ${listedInstances(instances)}`);
+  await startInstances(app, formation, instances);
+}
+
+export async function stopAloud({ app, report }: Change, instances: Instance[]): Promise<void> {
+  const running = without(instances, without(instances, activeInstances(app)));
+  if (running.length > 0) report.step(`Stopping ${listedInstances(running)}`);
+  await stopNow(app, running);
 }

@@ -7,13 +7,14 @@ import { assertNginxAnswers } from '../nginx/running.ts';
 import type { ParsedRelease } from '../plan/environment.ts';
 import { type Formation, portUse } from '../plan/formation.ts';
 import { type AppState, writeAppState } from '../state/app.ts';
-import { activeInstances, type Instance, isWeb, processName, without } from '../state/instances.ts';
+import { activeInstances, type Instance, isInTheWayOf, isWeb, without } from '../state/instances.ts';
 import { accepts } from '../system/sockets.ts';
 import { showLastLogLines, Unhealthy } from './diagnosis.ts';
 import { waitUntilHealthy, watchWorkers } from './health.ts';
 import { placeFormation } from './placement.ts';
 import { makeRoom, retire, stopNow } from './retire.ts';
-import { startInstances } from './start-instances.ts';
+import { ServiceRollout } from './services/rollout.ts';
+import { startAloud, stopAloud } from './start-instances.ts';
 import { checkNewRouting, switchTraffic } from './traffic.ts';
 
 export interface Transition {
@@ -43,14 +44,18 @@ export async function transition(
   const isWorker = (instance: Instance): boolean => !isWeb(instance);
   const began = Date.now();
   try {
-    await start(change, formation, added.filter(isWeb));
-    await waitUntilHealthy(change, formation, added.filter(isWeb));
+    const services = formation.release.services && new ServiceRollout(change, formation, added, removed);
+    await services?.startBeforeWeb();
+    await clearTheWay(change, added.filter(isWeb));
+    await startAloud(change, formation, added.filter(isWeb));
+    // A web service that has not changed may have lost what is behind it.
+    const checked = services && added.length > 0 ? formation.instances : added;
+    await waitUntilHealthy(change, formation, checked.filter(isWeb), added.filter(isWeb));
     await onceHealthy?.();
 
     // Two releases of a worker must never run together, so here the old ones go first.
-    if (removed.some(isWorker)) report.step(`Stopping ${listed(removed.filter(isWorker))}`);
-    await stopNow(app, removed.filter(isWorker));
-    await start(change, formation, added.filter(isWorker));
+    await stopAloud(change, removed.filter(isWorker));
+    await (services ? services.startAfterWeb() : startAloud(change, formation, added.filter(isWorker)));
     await watchWorkers(change, formation, added.some(isWorker) ? added : []);
   } catch (error) {
     if (error instanceof Unhealthy) await showLastLogLines(change, error.instance, began);
@@ -62,6 +67,15 @@ export async function transition(
   writeAppState(app, next);
   const stillUp = without(activeInstances(app), formation.instances);
   return { formation, isRerouted, draining: retire(app, stillUp, formation.settings.PAAS_DRAIN_TIMEOUT) };
+}
+
+async function clearTheWay(change: Change, web: Instance[]): Promise<void> {
+  const old = activeInstances(change.app).filter((one) => web.some((next) => isInTheWayOf(one, next)));
+  if (old.length === 0) return;
+  change.report.warn(
+    `${old[0]?.type} has a volume or PAAS_STOP_FIRST, and so never runs twice. There is a gap, in which requests fail, until the new one is up.`,
+  );
+  await stopAloud(change, old);
 }
 
 /** Plans the formation, and makes sure that its names and web ports can be had. */
@@ -99,10 +113,3 @@ async function prepare(
   }
   return placeFormation(app, next, parsed, taken.map(portUse));
 }
-
-async function start({ app, report }: Change, formation: Formation, instances: Instance[]): Promise<void> {
-  if (instances.length > 0) report.step(`Starting ${listed(instances)}`);
-  await startInstances(app, formation, instances);
-}
-
-const listed = (instances: Instance[]): string => instances.map(({ name }) => processName(name)).join(', ');

@@ -44,7 +44,7 @@ export function passedOver(tree: Tree, chosen: Runtime[]): string[] {
 function runtimeNamed(name: string): Runtime {
   const runtime = RUNTIMES.find((candidate) => candidate.name === name);
   if (runtime) return runtime;
-  const names = RUNTIMES.map((candidate) => candidate.name);
+  const names = [...RUNTIMES.map((candidate) => candidate.name), 'dockerfile', 'compose'];
   throw new PaasError(
     `PAAS_RUNTIME names ${name}, which is not a runtime`,
     `${didYouMean(name, names)}There are ${names.join(', ')} and none.`,

@@ -2,9 +2,11 @@ import { existsSync } from 'node:fs';
 import * as v from 'valibot';
 import { PaasError } from '../errors.ts';
 import { listFolder } from '../system/files.ts';
+import { Origin } from './containers.ts';
 import type { Host } from './host.ts';
 import { assertAppName, Count, parentOf, Slot, Variables } from './names.ts';
 import { type AppPaths, appPaths } from './paths.ts';
+import type { Logins } from './registries.ts';
 import { readState, writeState } from './store.ts';
 
 export interface App {
@@ -12,13 +14,21 @@ export interface App {
   name: string;
   paths: AppPaths;
   /** Set for the work of a restore, whose data lies in this folder until the old release has ended. */
-  incoming?: { folder: string; holdsPersisted: boolean };
+  incoming?: { folder: string; holdsPersisted: boolean; holdsVolumes: boolean; logins?: Logins };
 }
+
+const Started = v.object({ release: Count, slot: Slot });
 
 /** What should be running. Writing it is the moment at which a change takes effect for good. */
 const AppState = v.object({
   createdAt: v.string(),
-  live: v.nullable(v.object({ release: Count, slot: Slot })),
+  live: v.nullable(
+    v.object({
+      ...Started.entries,
+      /** The services that have not changed since an earlier release started them. */
+      kept: v.optional(v.record(v.string(), Started)),
+    }),
+  ),
   /** A release that is built and waits for `restart`. */
   staged: v.nullable(Count),
   stopped: v.boolean(),
@@ -38,6 +48,8 @@ const AppState = v.object({
   cacheEpoch: Count,
   /** By build, its paths that are links to lasting files. */
   persisted: v.optional(v.record(v.string(), v.array(v.string()))),
+  /** Set while the app is one of containers. */
+  containers: v.optional(Origin),
   /** A restore that is under way. It takes effect with `committed`, and ends when its data is in place. */
   restore: v.optional(v.object({ phase: v.picklist(['loading', 'committed']) })),
   restoredAt: v.optional(v.string()),

@@ -3,6 +3,7 @@ import * as v from 'valibot';
 import { PaasError } from '../errors.ts';
 import { listFolder, remove } from '../system/files.ts';
 import type { App, AppState } from './app.ts';
+import { Containers, Service } from './containers.ts';
 import { Includes } from './includes.ts';
 import { Count, Variables } from './names.ts';
 import { readState, writeState } from './store.ts';
@@ -20,10 +21,13 @@ const ProcessType = v.object({
   kind: v.picklist(['web', 'worker', 'cron', 'task']),
   command: v.string(),
   schedule: v.optional(v.string()),
+  /** How many run, where a Compose file says so. */
+  count: v.optional(Count),
 });
 
 const Build = v.object({
   id: Count,
+  /** Empty for a ready image. */
   commit: v.string(),
   appDir: v.string(),
   /** ENV as written, so that a later config change can resolve it again. */
@@ -39,6 +43,7 @@ const Build = v.object({
   pushedBy: v.optional(v.string()),
   /** When it was complete. Whatever is newer in its folder, the running app wrote. */
   readyAt: v.optional(v.number()),
+  containers: v.optional(Containers),
 });
 
 const Release = v.object({
@@ -48,6 +53,8 @@ const Release = v.object({
   addons: Variables,
   environment: Variables,
   includes: Includes,
+  /** A Compose file's, with this config filled in. Each comes after those that it depends on. */
+  services: v.optional(v.array(Service)),
 });
 
 /** One attempt to change what runs. */
@@ -60,7 +67,7 @@ const ReleaseRecord = v.object({
   outcome: v.picklist(['running', 'succeeded', 'staged', 'failed', 'cancelled', 'interrupted']),
   /** Where `rollback` goes from here. */
   previous: v.nullable(Count),
-  /** The dependency caches in use, kept even after a failure so that the next try is quick. */
+  /** The dependency caches and images in use, kept even after a failure so that the next try is quick. */
   caches: v.array(v.string()),
   release: v.nullable(Release),
 });
@@ -122,3 +129,7 @@ export function requireLiveRecord(app: App, state: AppState): LiveRecord {
   if (!record) throw new PaasError(`${app.name} has no release yet`, 'Deploy it with git push first.');
   return record;
 }
+
+/** The type that gets the traffic. Only a Compose file can give it another name than `web`. */
+export const webType = ({ processes }: Pick<Build, 'processes'>): string | undefined =>
+  processes.find(({ kind }) => kind === 'web')?.name;

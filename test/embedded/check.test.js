@@ -54,3 +54,19 @@ test.each([
   const { stdout } = await succeeded(server.client(await server.repo('fine', files), ['check', ...flags]));
   expect(stdout).toContain('No errors');
 });
+
+test('check reads a Dockerfile or a Compose file, and says what takes the config to know', async () => {
+  const check = async (files) => server.client(await server.repo('images', files), ['check']);
+  const compose = (line) => ({
+    'compose.yaml': `services:\n  web:\n    build: .\n    ${line}\n`,
+    Dockerfile: 'FROM a\n',
+  });
+  expect((await succeeded(check(compose('ports: [80]')))).stdout).toBe('No errors in compose.yaml.\n');
+  await expectFailure(check({ Dockerfile: 'FROM a\nRUNN b\n' }), 'Dockerfile, line 2');
+  await expectFailure(check(compose('volumes: [$HOME:/home]')), 'compose.yaml, line 4: the host path');
+  const unknown = await succeeded(check(compose('user: ${WHO:?}')));
+  expect([unknown.stderr, unknown.stdout]).toEqual([
+    expect.stringContaining('not checked'),
+    expect.not.stringContaining('compose.yaml'),
+  ]);
+});

@@ -104,3 +104,18 @@ test("another site's broken config fails a change of routing, and leaves the las
   expect(await server.text('app')).toBe('nginx');
   expect(await server.json('config app')).not.toHaveProperty('NGINX_SERVER_NAME');
 });
+
+test('with the data on another file system, a path that is in use is not made lasting by a copy', async () => {
+  await server.deploy('apart', probeApp());
+  const gate = '/var/lib/paas/data/apart';
+  await server.sh(`cp -a ${gate} /srv/apart && mount --bind /srv/apart ${gate}`);
+  await server.paas('run apart mkdir var && echo rows >var/app.db');
+  await expectFailure(
+    server.ssh('config:set apart PAAS_PERSIST=var'),
+    'on another file system',
+    'stop first',
+  );
+  for (const command of ['stop apart', 'config:set apart PAAS_PERSIST=var', 'start apart'])
+    await server.paas(command);
+  expect(await server.sh(`cat ${gate}/persisted/var/app.db`)).toBe('rows');
+});

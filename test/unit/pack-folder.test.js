@@ -28,7 +28,7 @@ const pack = ({ top, folder }, PATH = '/usr/bin', keepFree = 0) =>
 
 async function unpacked({ top }, { bytes }) {
   const copy = join(top, `copy-${readdirSync(top).length}`);
-  await must(shellCall(sets, 'unpack_folder', copy), { input: bytes });
+  await must(shellCall(sets, 'unpack_folder', copy, '--no-same-owner'), { input: bytes });
   return copy;
 }
 

@@ -4,7 +4,9 @@ import { Addon } from '../../addons/records.ts';
 import { nameProblem } from '../../env/limits.ts';
 import { PERSISTED_PATH } from '../../env/values.ts';
 import { AuthUsers } from '../../nginx/routing.ts';
+import { Origin } from '../../state/containers.ts';
 import { ADDON_NAMES, Count } from '../../state/names.ts';
+import { Logins } from '../../state/registries.ts';
 
 /** Format 1 had, of PostgreSQL, only the database `app`, and no persisted paths. */
 export const ARCHIVE_FORMAT = 2;
@@ -33,6 +35,11 @@ export const Manifest = v.object({
   users: AuthUsers,
   stopped: v.boolean(),
   persisted: v.optional(v.array(v.pipe(v.string(), v.regex(PERSISTED_PATH)))),
+  /** For an app of containers. */
+  containers: v.optional(Origin),
+  logins: v.optional(Logins),
+  /** Whether the folders' owners are those that containers see, with the app's own user as root. */
+  keepsOwners: v.optional(v.boolean()),
   /** Where the data was. Config may repeat that, and must then follow the data. */
   places: v.optional(v.object({ dataRoot: v.pipe(v.string(), v.regex(/^\/.+/)), addons: v.array(Addon) })),
 });
@@ -43,13 +50,18 @@ export type Manifest = v.InferOutput<typeof Manifest>;
 export const FOLDER_PARTS = [
   ['data.tar', 'files'],
   ['persisted.tar', 'persisted'],
+  ['volumes.tar', 'volumes'],
 ] as const;
 
 /** All the folders that an app's data may have. */
 export const DATA_FOLDERS = [...FOLDER_PARTS.map(([, folder]) => folder), ...ADDON_NAMES];
 
+/** No commit could build it again, and its registry may not keep it. */
+export const IMAGE_PART = 'image.tar';
+
 export const PARTS = [
   'repo.pack',
+  IMAGE_PART,
   ...FOLDER_PARTS.map(([name]) => name),
   ...Object.values(ADDONS).flatMap(({ dumps }) => Object.keys(dumps)),
 ];

@@ -17,7 +17,7 @@ fail() { echo "$1" >&2; exit 1; }
 # Without the blocks that end a tar, so that more can follow.
 pack() {
   tar -c -b 1 --format=posix --pax-option=delete=atime,delete=ctime,exthdr.name=%d/PaxHeaders/%f,exthdr.mtime=0 \
-    --sparse --xattrs --xattrs-include='user.*' --warning=no-file-ignored "$@" | head -c -1024
+    --sparse --numeric-owner --xattrs --xattrs-include='user.*' --warning=no-file-ignored "$@" | head -c -1024
   local statuses=("${PIPESTATUS[@]}")
   # 1 means that a file changed while it was read.
   [ "${statuses[0]}" -le 1 ] && [ "${statuses[1]}" = 0 ]
@@ -58,6 +58,7 @@ add_database() {
   (($(stat -c %s -- "$path") + keep_free <= free)) || fail "the server's disk is too full for a copy of $path"
   if said=$(copy_database "$path" 2>&1 >/dev/null); then
     mv "$scratch/copy" "$scratch/tree/$path" && chmod --reference="$path" "$scratch/tree/$path" || exit
+    chown --reference="$path" "$scratch/tree/$path" 2>/dev/null
   elif [[ $said =~ 'not a database'|malformed|'unsupported file format' ]]; then
     echo "$path is a damaged SQLite database, and was stored as it is" >&2
     cp -p -- "$path" "$scratch/tree/$path" || exit

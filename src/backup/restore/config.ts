@@ -1,6 +1,7 @@
 import { type Addon, readAddons } from '../../addons/records.ts';
 import { readSource } from '../../build/source/source.ts';
 import type { Change } from '../../change/change.ts';
+import { readSettings } from '../../env/settings.ts';
 import { takenMount } from '../../nginx/installed.ts';
 import { mountsOf } from '../../plan/routing.ts';
 import { type App, appNamed, type AppState, listApps, readAppState } from '../../state/app.ts';
@@ -66,16 +67,18 @@ export function restoredState(change: Change, current: AppState, manifest: Manif
 export async function withoutTakenNames(
   { app, report }: Change,
   state: AppState,
-  commit: string,
+  commit: string | null,
 ): Promise<AppState> {
-  const { settings } = await readSource(app, commit, state, () => {});
+  const settings = commit
+    ? (await readSource(app, commit, state, () => {})).settings
+    : readSettings(state.config);
   const config = { ...state.config };
   const taken = settings.NGINX_SERVER_NAME && takenMount(app, mountsOf(app, settings));
   if (taken) {
     config.NGINX_SERVER_NAME = '';
     report.warn(`${taken.host}${taken.path} belongs to another app, so ${app.name} takes its default name.`);
   }
-  if (settings.PORT && (portHolder(app.host, settings.PORT) ?? app.name) !== app.name) {
+  if (!state.containers && settings.PORT && (portHolder(app.host, settings.PORT) ?? app.name) !== app.name) {
     config.PORT = '';
     report.warn(`PORT=${settings.PORT} belongs to another app, so ${app.name} gets a free port.`);
   }

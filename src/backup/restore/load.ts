@@ -2,16 +2,20 @@ import { existsSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { readAddons, withDraftAddons } from '../../addons/records.ts';
 import { createAddon, stopAddons } from '../../addons/servers.ts';
-import { appScript, asApp, shellCall } from '../../as-app/app-user.ts';
+import { asApp, asOwner, ownerScript, shellCall } from '../../as-app/app-user.ts';
+import { allowContainers } from '../../as-app/containers/engine.ts';
+import { loadImage } from '../../as-app/containers/store.ts';
+import { describeImage } from '../../build/images/describe.ts';
 import type { Change } from '../../change/change.ts';
 import { explain, PaasError } from '../../errors.ts';
 import { type App, appExists, newAppState, readAppState, writeAppState } from '../../state/app.ts';
+import { APP_IMAGE, type Origin } from '../../state/containers.ts';
 import { ADDON_NAMES, type AddonName } from '../../state/names.ts';
 import { readPorts } from '../../state/ports.ts';
 import { liveRecord } from '../../state/releases.ts';
 import { feed } from '../../system/exec.ts';
 import { listFolder } from '../../system/files.ts';
-import { DATA_FOLDERS, FOLDER_PARTS } from '../archive/manifest.ts';
+import { DATA_FOLDERS, FOLDER_PARTS, IMAGE_PART, type Manifest } from '../archive/manifest.ts';
 import type { StagedParts } from '../archive/staged-parts.ts';
 import type { DataSet } from './replaced.ts';
 import sets from './sets.sh?raw';
@@ -28,12 +32,20 @@ export async function loadBeside(
 ): Promise<Change> {
   const { app, report, signal } = change;
   const folder = folderOf(app, set);
+  const keepsOwners = set.manifest.keepsOwners && app.host.containers;
+  if (keepsOwners) await allowContainers(app);
   const present = (
-    await appScript(app, sets, 'prepare_set', app.paths.dataGate, folder, ...DATA_FOLDERS)
+    await ownerScript(app, sets, 'prepare_set', app.paths.dataGate, folder, ...DATA_FOLDERS)
   ).split('\n');
   for (const [name, target] of FOLDER_PARTS) {
     if (!parts?.has(name)) continue;
-    const unpack = asApp(app, shellCall(sets, 'unpack_folder', join(folder, target)));
+    const call = shellCall(
+      sets,
+      'unpack_folder',
+      join(folder, target),
+      keepsOwners ? '--same-owner' : '--no-same-owner',
+    );
+    const unpack = keepsOwners ? asOwner(app, call) : asApp(app, call);
     await feed(unpack, parts.read(name, { forTheLastTime: true }), signal);
   }
 
@@ -43,9 +55,13 @@ export async function loadBeside(
     : ADDON_NAMES.filter((name) => present.includes(name));
   const kept = current.filter(({ name }) => !names.includes(name));
   const holdsPersisted = parts?.has('persisted.tar') ?? present.includes('persisted');
+  const holdsVolumes = parts?.has('volumes.tar') ?? present.includes('volumes');
   const incoming = {
     ...change,
-    app: { ...withDraftAddons(app, kept), incoming: { folder, holdsPersisted } },
+    app: {
+      ...withDraftAddons(app, kept),
+      incoming: { folder, holdsPersisted, holdsVolumes, logins: set.manifest.logins },
+    },
   };
   for (const name of names) {
     report.step(`Loading ${name}`);
@@ -54,6 +70,24 @@ export async function loadBeside(
   for (const { name } of kept)
     report.info(`The backup has no ${name}, and the app keeps the one that it has.`);
   return incoming;
+}
+
+/** Where the app's images come from, once the archive's own is loaded. Its id may change on the way. */
+export async function loadedOrigin(
+  change: Change,
+  { containers }: Manifest,
+  parts: StagedParts | undefined,
+): Promise<Origin | undefined> {
+  if (!containers || !parts?.has(IMAGE_PART)) return containers;
+  change.report.step('Loading the image');
+  const { id } = await describeImage(
+    change.app,
+    await loadImage(change, parts.read(IMAGE_PART, { forTheLastTime: true })),
+  );
+  return {
+    ...containers,
+    pulled: { [APP_IMAGE]: { id, digest: containers.pulled[APP_IMAGE]?.digest ?? null } },
+  };
 }
 
 /** A backup is the way out of a corrupt state file, so that must not stand in the way. */

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import * as v from 'valibot';
 import { Addon, readAddons, writeAddons } from '../../addons/records.ts';
 import { stopAddons } from '../../addons/servers.ts';
-import { appScript, ensureProvisioned } from '../../as-app/app-user.ts';
+import { appScript, ensureProvisioned, ownerScript } from '../../as-app/app-user.ts';
 import moveLeavingLink from '../../as-app/move-leaving-link.sh?raw';
 import type { Change } from '../../change/change.ts';
 import { ensureSoundRepo } from '../../change/sound-repo.ts';
@@ -12,6 +12,7 @@ import { setDefaultBranch } from '../../git/repo.ts';
 import { ask } from '../../spool/ask.ts';
 import { type App, readAppState, writeAppState } from '../../state/app.ts';
 import { ADDON_NAMES } from '../../state/names.ts';
+import { readLogins, writeLogins } from '../../state/registries.ts';
 import { readState, writeState } from '../../state/store.ts';
 import { flushDisk } from '../../system/disk.ts';
 import { remove, removeForGood } from '../../system/files.ts';
@@ -32,7 +33,7 @@ export const folderOf = (app: App, { folder }: Pick<DataSet, 'folder'>): string 
 
 /** Deletes every set of data but the one that the last restore replaced. */
 const sweep = (app: App): Promise<string> =>
-  appScript(app, sets, 'sweep_sets', app.paths.restores, readReplaced(app)?.folder ?? '');
+  ownerScript(app, sets, 'sweep_sets', app.paths.restores, readReplaced(app)?.folder ?? '');
 
 /**
  * The restored release already serves, from the folder that its data was loaded into. Once nothing uses the old data,
@@ -49,7 +50,8 @@ export async function finishRestore(change: Change, endOldProcesses: () => Promi
   await endOldProcesses();
   await stopAddons(app, ADDON_NAMES, addons);
   const folders = [plan.incoming, plan.replaced].map((set) => folderOf(app, set));
-  await appScript(
+  await appScript(app, sets, 'end_old_users', app.paths.dataGate, folderOf(app, plan.incoming));
+  await ownerScript(
     app,
     `${moveLeavingLink}\n${sets}`,
     'swap_in',
@@ -58,6 +60,8 @@ export async function finishRestore(change: Change, endOldProcesses: () => Promi
     ...DATA_FOLDERS,
   );
   writeAddons(app, addons);
+  const { logins } = plan.incoming.manifest;
+  if (logins) writeLogins(app, { ...logins, ...readLogins(app) });
   if (plan.hadData) writeReplaced(app, plan.replaced);
 
   const { refs, branch } = plan.incoming.manifest;

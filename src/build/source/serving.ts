@@ -15,11 +15,13 @@ const mapsTheTop = ({ settings }: AppSource): boolean =>
 const namesWhatToServe = (source: AppSource): boolean =>
   !leavesWebToRuntime(source.procfile) || mapsTheTop(source);
 
-function nothingToRun(): PaasError {
-  return new PaasError(
-    'there is nothing to run: no process in a Procfile, no start script and no index.html',
-    'Add a file named Procfile with a line such as: web: ./server\nFor a site, name its folder there: static: public',
-  );
+export class NothingToRun extends PaasError {
+  constructor() {
+    super(
+      'there is nothing to run: no process in a Procfile, no start script and no index.html',
+      'Add a file named Procfile with a line such as: web: ./server\nFor a site, name its folder there: static: public',
+    );
+  }
 }
 
 /** The runtimes to build with. Refuses an app that no build could make servable. */
@@ -28,7 +30,7 @@ export async function checkedRuntimes(source: AppSource): Promise<Runtime[]> {
   const runtimes = chooseRuntimes(tree, procfile, settings.PAAS_RUNTIME);
   let servable = namesWhatToServe(source) || tree.has('index.html');
   for (const runtime of runtimes) servable = (await runtime.check(source)) || servable;
-  if (!servable) throw nothingToRun();
+  if (!servable) throw new NothingToRun();
   return runtimes;
 }
 
@@ -46,7 +48,7 @@ export function whatToServe(
   if (namesWhatToServe(source)) return { processes, staticPaths };
 
   const site = offers.findLast((offer) => typeof offer !== 'string')?.site;
-  if (site === undefined && !tree.has('index.html')) throw nothingToRun();
+  if (site === undefined && !tree.has('index.html')) throw new NothingToRun();
   report.info(
     site ? `Serving ${site}/, which the build made.` : 'Serving the top folder, since it has index.html.',
   );

@@ -3,27 +3,21 @@ import { assertNoLfsPointers } from '../../git/lfs.ts';
 import { fetchableSubmodules } from '../../git/submodules.ts';
 import { Tree, type TreeEntry } from '../../git/tree.ts';
 import { settingsOf } from '../../plan/environment.ts';
-import type { Runtime } from '../../runtimes/runtime.ts';
 import type { App, AppState } from '../../state/app.ts';
 import type { EnvEntry } from '../../state/releases.ts';
 import type { Warn } from '../../text/user-file.ts';
 import { appEnvironment } from '../environment.ts';
 import { type AppFiles, readAppFiles } from './app-files.ts';
-import { checkedRuntimes } from './serving.ts';
+import { chooseHowToBuild, earlierBuild, type HowToBuild } from './container-choice.ts';
 
 /** What a commit says about the app, read and checked before anything is built. */
-export interface Source extends AppFiles<Tree> {
+export interface Source extends AppFiles<Tree>, HowToBuild {
   commit: string;
   submodules: TreeEntry[];
-  runtimes: Runtime[];
 }
 
-export async function readSource(
-  app: App,
-  commit: string,
-  { config }: AppState,
-  warn: Warn,
-): Promise<Source> {
+export async function readSource(app: App, commit: string, state: AppState, warn: Warn): Promise<Source> {
+  const { config } = state;
   const settingsWith = (envFile: EnvEntry[]): Settings => {
     const build = { commit, envFile, variables: {} };
     return settingsOf({ build, config, environment: appEnvironment(app, build, config) });
@@ -32,5 +26,5 @@ export async function readSource(
   const files = await readAppFiles(top, settingsWith, warn);
   await assertNoLfsPointers(app.paths.repo, commit, top);
   const submodules = await fetchableSubmodules(app.paths.repo, commit, top);
-  return { ...files, commit, submodules, runtimes: await checkedRuntimes(files) };
+  return { ...files, commit, submodules, ...(await chooseHowToBuild(files, earlierBuild(state))) };
 }

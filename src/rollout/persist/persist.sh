@@ -12,6 +12,11 @@ shift 4
 is_folder() { [ -d "$1" ] && [ ! -L "$1" ]; }
 is_linked() { [ "$(realpath -m "$own")" = "$(realpath -m "$kept")" ]; }
 
+needs_copying() {
+  [ "$(findmnt -no TARGET -T "$own")" != "$(findmnt -no TARGET -T "$store")" ] &&
+    [ -n "$(find "$own" -type f ! -name '.*' -print -quit)" ]
+}
+
 # Moves what $2 lacks. With $3, $1 also wins where both have a file.
 merge() {
   local entry suffix
@@ -45,7 +50,7 @@ seed() { tar -c -C "$folder" --no-unquote -- "$@" | tar -x -p --skip-old-files -
 
 mkdir -p "${kept%/*}" || exit
 case $verb in
-  # For the release that runs. $1 is a folder for what loses, and $2 is set if the path was linked before.
+  # For the release that runs. $1 is a folder for what loses, $2 is set if the path was linked before, and $3 if it has processes.
   adopt)
     is_linked && exit
     aside=$1/$RANDOM$RANDOM
@@ -53,6 +58,10 @@ case $verb in
       echo "$path is a link of the app's own, to $(readlink "$own")" >&2
       exit 1
     elif [ -e "$own" ]; then
+      if [ -n "${3-}" ] && needs_copying; then
+        echo "the data is on another file system, and a copy of $path would miss what the app writes. Use stop first, and start afterwards." >&2
+        exit 1
+      fi
       [ -z "$2" ] || [ ! -e "$kept" ] ||
         echo "the app has replaced $path instead of writing in it, so backups missed that. Name its folder in PAAS_PERSIST."
       merge "$own" "$kept" "$2" || exit
@@ -64,9 +73,9 @@ case $verb in
     [ -e "$own" ] && [ ! -L "$own" ] && ! is_linked && cd "$folder" || exit 0
     find "./$path" -type f -newermt "@$1" ! -name '*-wal' ! -name '*-shm' ! -name '*-journal' -print0 |
       while IFS= read -r -d '' file; do
-        is_there "$store/$file" || { mkdir -p "$store/${file%/*}" && for name in "$file"{-wal,-journal,}; do
-          [ ! -f "$name" ] || cp -p --reflink=auto "$name" "$store/$name" || exit
-        done; }
+        is_there "$store/$file" || for name in "$file"{-wal,-journal,}; do
+          [ ! -f "$name" ] || cp -p --parents --reflink=auto "$name" "$store" || exit
+        done
       done
     ;;
   # For a build that does not run. $1 is as for adopt, $2 is set to start from the build's files, and the rest are new in the commit.

@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { asApp, flushData } from '../../as-app/app-user.ts';
+import { asOwner, flushData } from '../../as-app/app-user.ts';
 import moveLeavingLink from '../../as-app/move-leaving-link.sh?raw';
 import type { Change } from '../../change/change.ts';
 import type { Settings } from '../../env/settings.ts';
@@ -8,6 +8,7 @@ import { gitCommand } from '../../git/repo.ts';
 import { parseRelease } from '../../plan/environment.ts';
 import type { Formation } from '../../plan/formation.ts';
 import { type App, type AppState, persistedPaths, readAppState, writeAppState } from '../../state/app.ts';
+import { activeInstances } from '../../state/instances.ts';
 import { buildGate, workingFolder } from '../../state/paths.ts';
 import { type Build, liveRecord, readHistory, type Release } from '../../state/releases.ts';
 import { tryExec } from '../../system/exec.ts';
@@ -15,6 +16,7 @@ import { listed } from '../../text/format.ts';
 import { isWithin } from '../../text/paths.ts';
 import { placeFormation } from '../placement.ts';
 import { checkNewRouting, switchTraffic } from '../traffic.ts';
+import { copyFromContainer, mountPaths, mountsPaths } from './mounted.ts';
 import persistScript from './persist.sh?raw';
 import { readyTime } from './strays.ts';
 
@@ -45,7 +47,7 @@ async function runVerb(
 ): Promise<string[]> {
   const script = ['/bin/bash', '--norc', '-c', `${moveLeavingLink}\n${persistScript}`, 'paas'];
   const argv = [...script, verb, storeOf(app), workingFolder(app.paths, build), path, ...args];
-  const { status, stdout, stderr } = await tryExec(asApp(app, argv), { cwd: '/' });
+  const { status, stdout, stderr } = await tryExec(asOwner(app, argv), { cwd: '/' });
   if (status !== 0)
     throw new PaasError(
       `PAAS_PERSIST cannot keep ${path}: ${stderr}`,
@@ -68,7 +70,9 @@ export async function persistPaths(
   const { app } = change;
   const linked = build.id === state.nextBuild ? [] : persistedPaths(state, build);
   const wanted = outermost([...PAAS_PERSIST, ...also, ...linked]);
-  if (wanted.every((path) => linked.includes(bare(path)))) return state;
+  const isLinked = wanted.every((path) => linked.includes(bare(path)));
+  if (build.containers) mountPaths(build, wanted);
+  if (isLinked) return state;
 
   const live = app.incoming ? undefined : liveRecord(app, state)?.release;
   const fresh: string[] = [];
@@ -76,13 +80,14 @@ export async function persistPaths(
     const isKept = persistedPaths(state, live?.build).includes(bare(path));
     if (!isKept && (await runVerb(app, 'has', build, path)).length === 0) fresh.push(path);
   }
-  const persisted = live ? await adopt(change, live, wanted) : state.persisted;
+  if (live && mountsPaths(live.build)) await copyFromContainer(change, live, wanted);
+  const persisted = live && !mountsPaths(live.build) ? await adopt(change, live, wanted) : state.persisted;
   if (!app.incoming) await rescue(app, fresh);
-  if (build.id !== live?.build.id) {
+  if (build.id !== live?.build.id && !mountsPaths(build)) {
     for (const path of wanted) {
       const isFresh = fresh.includes(path);
       const added =
-        live && !isFresh && build.id === state.nextBuild
+        live?.build.commit && !isFresh && build.id === state.nextBuild
           ? await newFiles(change, live.build, build, path)
           : [];
       await runVerb(app, 'link', build, path, asideFolder(app, build), isFresh ? 'yes' : '', ...added);
@@ -112,7 +117,17 @@ async function adopt(change: Change, live: Release, paths: string[]): Promise<Ap
     }
     try {
       const aside = asideFolder(app, live.build);
-      (await runVerb(app, 'adopt', live.build, path, aside, wasLinked ? 'yes' : '')).forEach(report.warn);
+      (
+        await runVerb(
+          app,
+          'adopt',
+          live.build,
+          path,
+          aside,
+          wasLinked ? 'yes' : '',
+          activeInstances(app).length > 0 ? 'yes' : '',
+        )
+      ).forEach(report.warn);
     } catch (error) {
       writeAppState(app, before);
       throw error;
@@ -124,7 +139,7 @@ async function adopt(change: Change, live: Release, paths: string[]): Promise<Ap
 
 /** For settling. */
 export async function relink(app: App, state: AppState, build: Build): Promise<void> {
-  for (const path of persistedPaths(state, build))
+  for (const path of mountsPaths(build) ? [] : persistedPaths(state, build))
     await runVerb(app, 'adopt', build, path, asideFolder(app, build), 'yes');
 }
 

@@ -18,3 +18,9 @@ find_written() {
   printf '%s\n' "$written"
   search ! -newermt "@$2" ! -name '.*' -printf '=%h\n' | uniq
 }
+
+# Copies what a container has written in the folder $1 of its top layer to the folder $2, and lists that.
+save_written() {
+  cd "$1" 2>/dev/null || exit 0
+  search -size +0 ! -name '*.log' -print0 | xargs -0r cp -pv --parents --remove-destination -t "$2"
+}

@@ -1,6 +1,6 @@
 import { statSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { appScript } from '../../as-app/app-user.ts';
+import { ownerScript } from '../../as-app/app-user.ts';
 import type { Change } from '../../change/change.ts';
 import { PERSISTED_PATH } from '../../env/values.ts';
 import { type App, type AppState, persistedPaths } from '../../state/app.ts';
@@ -9,10 +9,8 @@ import { workingFolder } from '../../state/paths.ts';
 import { type Build, readHistory, recordFile, type Release } from '../../state/releases.ts';
 import { listed } from '../../text/format.ts';
 import { isWithin } from '../../text/paths.ts';
+import { DATABASE, mountsPaths, writtenLayers } from './mounted.ts';
 import script from './strays.sh?raw';
-
-/** Such a file often lies among code, as Rails' does in db/. */
-const DATABASE = /\.(db|sqlite)\d?$/i;
 
 /** A build from before that was recorded was ready when its first release was. */
 export function readyTime(app: App, build: Build): number {
@@ -46,8 +44,12 @@ export async function warnOfStrays(
   }
   if (live.build.processes.length === 0) return;
   const folder = workingFolder(app.paths, live.build);
+  let saved = '';
+  for (const layer of await writtenLayers(app, live))
+    saved += await ownerScript(app, script, 'save_written', layer, folder);
+  if (mountsPaths(live.build) && !saved) return;
   const since = String(readyTime(app, live.build) / 1000);
-  const lines = (await appScript(app, script, 'find_written', folder, since)).split('\n');
+  const lines = (await ownerScript(app, script, 'find_written', folder, since)).split('\n');
   const marked = (mark: string): string[] =>
     lines.flatMap((line) => (line.startsWith(mark) ? line.slice(mark.length) : []));
   const files = [...new Set(marked('+').map((file) => file.replace(/-(wal|journal)$/, '')))]
@@ -60,7 +62,9 @@ export async function warnOfStrays(
     files.map((file) => [file.includes('/') && !DATABASE.test(file) ? dirname(file) : file, file]),
   );
   const remedies = [...new Set([...samples.values()].map((file) => remedyFor(file, buildFolders)))];
-  const setting = [...kept, ...remedies.filter((path) => PERSISTED_PATH.test(path)).slice(0, 10)].join();
+  const canPersist = (path: string): boolean =>
+    PERSISTED_PATH.test(path) && !(mountsPaths(next) && DATABASE.test(path));
+  const setting = [...kept, ...remedies.filter(canPersist).slice(0, 10)].join();
   report.warn(
     `v${live.number} wrote files in its folder that will not carry over: ${listed(files.map((file) => file.replace(/\p{Cc}/gu, '?')))}`,
   );

@@ -1,0 +1,117 @@
+import { EVERY_TYPE } from '../env/values.ts';
+import type { App, AppState } from '../state/app.ts';
+import type { Service } from '../state/containers.ts';
+import { type Release, webType } from '../state/releases.ts';
+import { digest } from '../text/digest.ts';
+import { planContainer } from './containers.ts';
+import { type ParsedRelease, parseRelease } from './environment.ts';
+import { idleSlot } from './formation.ts';
+
+type Live = NonNullable<AppState['live']>;
+
+/** They differ in every release, and are no reason to restart a service. */
+const PER_RELEASE = ['PAAS_COMMIT', 'SOURCE_VERSION', 'PAAS_RELEASE'];
+
+/** All that a running container of the service was started with. */
+function identity(app: App, { release, settings }: ParsedRelease, service: Service): string {
+  const { name } = service;
+  const { image, environment, ...container } = planContainer(app, release, { type: name, index: 1, port: 0 });
+  const variables = Object.entries(environment).filter(([key]) => !PER_RELEASE.includes(key));
+  const limits = [settings.PAAS_MEMORY_MAX, settings.PAAS_CPU_MAX].map(
+    (limit) => limit?.[name] ?? limit?.[EVERY_TYPE],
+  );
+  const started = { ...container, service: { ...service, dependsOn: null, check: null }, check: null };
+  return digest([image.id, variables.sort(), limits, name === webType(release.build), sortedKeys(started)]);
+}
+
+/** A record that was read from disk has its keys in another order. */
+function sortedKeys(value: unknown): unknown {
+  if (typeof value !== 'object' || value === null) return value;
+  if (Array.isArray(value)) return value.map(sortedKeys);
+  const entries = Object.entries(value).filter(([, inner]) => inner !== undefined);
+  return entries
+    .sort(([one], [other]) => (one < other ? -1 : 1))
+    .map(([key, inner]) => [key, sortedKeys(inner)]);
+}
+
+function withKept(state: AppState, release: Release, names: string[]): Live {
+  const { live, stopped } = state;
+  const next = { release: release.number, slot: idleSlot(state) };
+  if (!live || stopped || names.length === 0) return next;
+  const kept = names.map(
+    (name) => [name, live.kept?.[name] ?? { release: live.release, slot: live.slot }] as const,
+  );
+  const keepsWeb = names.includes(webType(release.build) ?? '');
+  return { ...next, slot: keepsWeb ? live.slot : next.slot, kept: Object.fromEntries(kept) };
+}
+
+/** The state's `live` for a new release. A service that has not changed keeps running. */
+export function liveAfterRelease(
+  app: App,
+  state: AppState,
+  before: Release | undefined,
+  next: ParsedRelease,
+): Live {
+  // A restore gives every service other data.
+  const earlier = before?.services && !app.incoming ? parseRelease(before) : undefined;
+  const isUnchanged = (service: Service): boolean => {
+    const old = earlier?.release.services?.find(({ name }) => name === service.name);
+    return Boolean(earlier && old && identity(app, earlier, old) === identity(app, next, service));
+  };
+  return withKept(
+    state,
+    next.release,
+    (next.release.services ?? []).filter(isUnchanged).map(({ name }) => name),
+  );
+}
+
+/** The same for `restart`, which would drop requests if it replaced a database too. */
+export function liveAfterRestart(state: AppState, release: Release): Live {
+  const backing = (release.services ?? []).filter(({ getsConfig }) => !getsConfig);
+  return withKept(
+    state,
+    release,
+    backing.map(({ name }) => name),
+  );
+}
+
+/** The services that this one needs, directly or through others. */
+export function needsOf(services: Service[], name: string | undefined): Set<string> {
+  const needed = new Set(name === undefined ? [] : [name]);
+  for (const one of needed)
+    for (const other of Object.keys(services.find((service) => service.name === one)?.dependsOn ?? {}))
+      needed.add(other);
+  needed.delete(name ?? '');
+  return needed;
+}
+
+/**
+ * The services that start before the web service, and those that start once it is healthy. The later the better,
+ * since until then a failure has touched nothing. But it may need any that does not run yet, and any that is not the app's own code.
+ */
+export function startOrder(
+  { services = [], build }: Release,
+  running: string[],
+): { early: Service[]; late: Service[] } {
+  const web = webType(build);
+  const others = services.filter(({ name }) => name !== web);
+  const first = others.filter(
+    ({ name, getsConfig }) =>
+      !needsOf(services, name).has(web ?? '') && (!getsConfig || !running.includes(name)),
+  );
+  const needed = [web, ...first.map(({ name }) => name)].flatMap((name) => [...needsOf(services, name)]);
+  const early = others.filter((service) => first.includes(service) || needed.includes(service.name));
+  return { early, late: others.filter((service) => !early.includes(service)) };
+}
+
+/** Groups that can each start at once, when the one before is up. */
+export function inWaves(services: Service[]): Service[][] {
+  const depths = new Map<string, number>();
+  const waves: Service[][] = [];
+  for (const service of services) {
+    const depth = Math.max(-1, ...Object.keys(service.dependsOn).map((name) => depths.get(name) ?? -1)) + 1;
+    depths.set(service.name, depth);
+    (waves[depth] ??= []).push(service);
+  }
+  return waves;
+}

@@ -16,13 +16,21 @@ const SLOW_ON_EMBEDDED =
 const QUICK_ON_SYSTEMD =
   'test/{e2e/{logs,no-downtime,processes,push,recovery},systemd/{isolation,tutorial}}.test.js';
 
+const ALWAYS_IN_CONTAINERS = ['test/containers/*.test.js', 'test/e2e/no-downtime.test.js'];
+
 function filesOf(all, listed, partOfListed) {
   if (!PART) return [all];
   return PART === partOfListed ? [listed] : [all, `!${listed}`];
 }
 
 const project = (name, include, supervisor, testTimeout = 400_000) => ({
-  test: { name, include, provide: { supervisor }, testTimeout, hookTimeout: 400_000 },
+  test: {
+    name,
+    include,
+    provide: { supervisor, inContainers: name === 'containers' },
+    testTimeout,
+    hookTimeout: 400_000,
+  },
 });
 
 export default defineConfig({
@@ -35,6 +43,15 @@ export default defineConfig({
       project('embedded', filesOf('test/{e2e,embedded}/*.test.js', SLOW_ON_EMBEDDED, 'slow'), 'embedded'),
       ...(canBootHosts
         ? [project('systemd', filesOf('test/{e2e,systemd}/*.test.js', QUICK_ON_SYSTEMD, 'quick'), 'systemd')]
+        : []),
+      ...(canBootHosts && PART !== 'quick'
+        ? [
+            project(
+              'containers',
+              process.env.PAAS_TEST_CONTAINERS ? ['test/{e2e,containers}/*.test.js'] : ALWAYS_IN_CONTAINERS,
+              'systemd',
+            ),
+          ]
         : []),
       ...(process.env.PAAS_TEST_DEBIAN === 'trixie'
         ? [project('debian13', ['test/debian13/*.test.js'], 'systemd')]

@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { expect, test } from 'vitest';
 import { offlineExample } from '../support/packages.js';
 import { succeeded, until } from '../support/shell.js';
-import { expectFailure, probeApp, useServer } from '../support/suite.js';
+import { expectFailure, IN_FOLDER, probeApp, useServer } from '../support/suite.js';
 
 const server = useServer();
 const visit = () => server.text('visits', '/', ['-X', 'POST']);
@@ -29,7 +29,7 @@ test('the example migrates in release, and keeps its rows over deploys and a pow
 });
 
 test('another app cannot reach them', async () => {
-  await server.deploy('other', probeApp());
+  await server.deploy('other', probeApp(IN_FOLDER));
   const [postgres, cache] = await server.json('addons visits');
   await expectFailure(
     server.ssh(`run other psql -w -h 127.0.0.1 -p ${postgres.port} -U app app -c 'select 1'`),

@@ -1,7 +1,9 @@
 import { beforeAll, expect, test } from 'vitest';
+import { DOCKERFILE } from '../support/client.js';
 import { succeeded, until } from '../support/shell.js';
 import {
   expectFailure,
+  IN_FOLDER,
   probeApp,
   processesWith,
   QUICK_WORKERS,
@@ -16,6 +18,7 @@ const CLEAN = {
   Procfile: 'web: node probe.cjs\n',
   'package.json': null,
   version: 'broken',
+  ...(server.inContainers && { Dockerfile: DOCKERFILE }),
 };
 let repo;
 let pid;
@@ -23,23 +26,30 @@ let pid;
 beforeAll(async () => {
   await server.deploy('other', { 'index.html': 'other' });
   repo = await server.deploy('app', probeApp({ ENV: CLEAN.ENV }));
-  pid = await server.text('app', '/pid');
+  pid = await server.text('app', '/id');
 });
 
 async function expectNothingChanged() {
-  expect([await server.text('app'), await server.text('app', '/pid')]).toEqual(['one', pid]);
+  expect([await server.text('app'), await server.text('app', '/id')]).toEqual(['one', pid]);
   expect(await server.json('ps app')).toMatchObject([{ release: 1 }]);
   expect(await server.json('config app')).toEqual({});
 }
 
-test.each([
-  ['the Procfile', { Procfile: 'web: a\nweb: b\n' }, ['Procfile, line 2']],
+const FOLDER_FAULTS = [
   ['the install', { 'package.json': '{"dependencies":{"x":"file:absent.tgz"}}' }, ['ENOENT', 'npm install']],
   [
     'the build',
     { 'package.json': '{"scripts":{"build":"echo no good; exit 4"}}' },
     ['no good', 'npm run build failed with status 4'],
   ],
+];
+const IMAGE_FAULTS = [
+  ['the build', { Dockerfile: 'FROM node\nRUN echo no good; exit 4\n' }, ['no good', 'exit status 4']],
+];
+
+test.each([
+  ['the Procfile', { Procfile: 'web: a\nweb: b\n' }, ['Procfile, line 2']],
+  ...(server.inContainers ? IMAGE_FAULTS : FOLDER_FAULTS),
   [
     'release',
     { Procfile: 'web: node probe.cjs\nrelease: echo bad migration; exit 5\n' },
@@ -58,7 +68,7 @@ test.each([
   [
     'the port',
     { ENV: 'LISTEN_ON=0\nPAAS_HEALTH_TIMEOUT=8\n' },
-    [/error: web.1 listens on port \d+, not on \$PORT/],
+    [/error: web.1 listens on port \d+, not on (\$PORT|\d+)/],
   ],
   [
     'a worker',
@@ -68,7 +78,11 @@ test.each([
   [
     'the address',
     { Procfile: 'web: BIND_ADDRESS=::1 node probe.cjs\n', ENV: 'PAAS_HEALTH_TIMEOUT=8\n' },
-    ['listens on $PORT, but not at 127.0.0.1'],
+    [
+      server.inContainers
+        ? "only on the container's own localhost"
+        : 'listens on $PORT, but not at 127.0.0.1',
+    ],
   ],
   ['a static folder', { Procfile: 'static: dist\n' }, ['dist, which is not there after the build']],
   ['routing', { ENV: 'NGINX_SERVER_NAME=other.apps.test\n' }, ['other.apps.test belongs to another app']],
@@ -149,14 +163,20 @@ trap 'sleep 0.5; exit' TERM; sleep 1000 & wait
 });
 
 test('a pinned PORT means stop, then start, and the old release returns on failure', async () => {
-  const port = server.ports.spare ?? 5000;
-  const pinned = await server.deploy('pinned', probeApp({ ENV: `PORT=${port}\n${QUICK_WORKERS}` }));
+  const port = server.ports.spare ?? 5050;
+  const pinned = await server.deploy(
+    'pinned',
+    probeApp({ ...IN_FOLDER, ENV: `PORT=${port}\n${QUICK_WORKERS}` }),
+  );
   expect((await pinned.change({ version: 'two' })).output).toContain('PORT is pinned');
   expect(await server.sh(`curl -s http://127.0.0.1:${port}`)).toBe('two');
   await expectFailure(server.ssh('config:set pinned CRASH=1'), 'exited at start');
   expect(await server.text('pinned')).toBe('two');
   await expectFailure(server.ssh('ps:scale pinned web=2'), 'cannot share PORT');
-  await expectFailure(server.ssh(`config:set first PORT=${port}`), 'belongs to another app');
+  await expectFailure(
+    server.ssh(`config:set ${server.inContainers ? 'other' : 'first'} PORT=${port}`),
+    'belongs to another app',
+  );
 });
 
 test('a program that squats on the idle port gets no traffic', async () => {

@@ -2,7 +2,7 @@ import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { must, run, scratch, succeeded, until } from '../support/shell.js';
-import { expectFailure, probeApp, useServer } from '../support/suite.js';
+import { expectFailure, IN_FOLDER, probeApp, useServer } from '../support/suite.js';
 
 const server = useServer();
 const site = (text) => ({ 'index.html': text });
@@ -92,6 +92,7 @@ test('Git LFS is named as the cause', async () => {
 
 test('PAAS_APP_DIR deploys one folder of a monorepo', async () => {
   const repo = await server.repo('mono', {
+    ...IN_FOLDER,
     Procfile: 'web: exit 1\n',
     'common/Procfile': 'static: public\n',
     'site/ENV': 'WHERE=site\n',

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { until } from '../support/shell.js';
-import { probeApp, QUICK_WORKERS, useServer } from '../support/suite.js';
+import { IN_FOLDER, probeApp, QUICK_WORKERS, useServer } from '../support/suite.js';
 
 // What apps and users that come from elsewhere take for granted.
 const server = useServer();
@@ -25,7 +25,7 @@ test("Python's output reaches the log at once, in an app of no runtime", async (
 
 test('each process has a pid file of its own, and none is left from a crash', async () => {
   const start = `#!/bin/sh -eC\necho $$ >"\${PIDFILE:-server.pid}"\nexec node probe.cjs\n`;
-  await server.deploy('pids', probeApp({ Procfile: 'web: ./start\n', start }));
+  await server.deploy('pids', probeApp({ ...IN_FOLDER, Procfile: 'web: ./start\n', start }));
   const before = await server.text('pids', '/pid');
   await server.get('pids', '/exit');
   await until(async () => (await server.get('pids', '/pid')).status === 200);

@@ -2,7 +2,7 @@ import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { run, until } from '../support/shell.js';
-import { expectFailure, probeApp, useServer } from '../support/suite.js';
+import { expectFailure, IN_FOLDER, probeApp, useServer } from '../support/suite.js';
 
 const server = useServer();
 const status = async (...args) => (await server.get(...args)).status;
@@ -12,6 +12,7 @@ test('static paths serve folders, files, $uri.html and DATA_ROOT, and nothing pr
   const repo = await server.repo(
     'files',
     probeApp({
+      ...IN_FOLDER,
       ENV: 'SECRET=leak\nNGINX_STATIC_PATHS=/:public,/all:.,/up:$DATA_ROOT/uploads,/robots.txt:public/r.txt\n',
       'public/about.html': 'about',
       'public/r.txt': 'robots',
@@ -132,6 +133,7 @@ test('includes add directives at server level and inside location /', async () =
   const repo = await server.deploy(
     'custom',
     probeApp({
+      ...IN_FOLDER,
       ENV: "TEAM='a; b'\nNGINX_INCLUDE_FILE=conf/server.conf\nPAAS_NGINX_LOCATION_FILE=conf/location.conf\n",
       'conf/server.conf': INCLUDE,
       'conf/location.conf': 'proxy_set_header X-Extra $request_method;\nadd_header X-Inner yes;\n',

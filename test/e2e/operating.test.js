@@ -1,7 +1,7 @@
 import { beforeAll, expect, test } from 'vitest';
 import { selfSigned } from '../support/pebble.js';
 import { until } from '../support/shell.js';
-import { expectFailure, probeApp, QUICK_WORKERS, useServer } from '../support/suite.js';
+import { expectFailure, probeApp, QUICK_WORKERS, useServer, webPid } from '../support/suite.js';
 
 const server = useServer();
 const faults = async () =>
@@ -47,7 +47,7 @@ test('a web process that stops answering its health path is restarted', async ()
   await server.maintain();
   expect(await server.text('app', '/pid')).toBe(pid);
   await until(async () => (await server.json('ps app'))[0].uptimeSeconds > 15);
-  await server.sh(`kill -STOP ${pid}`);
+  await server.sh(`kill -STOP ${await webPid(server, 'app')}`);
   await server.maintain();
   await until(
     async () => (await server.json('ps app'))[0].restarts === 1 && (await server.get('app')).status === 200,

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { until } from '../support/shell.js';
-import { expectFailure, fixture, probeApp, QUICK_WORKERS, useServer } from '../support/suite.js';
+import { expectFailure, fixture, IN_FOLDER, probeApp, QUICK_WORKERS, useServer } from '../support/suite.js';
 
 const server = useServer();
 const status = async (app, path) => (await server.get(app, path)).status;
@@ -9,6 +9,7 @@ test('a push names the files that it leaves behind, and its remedy brings them b
   const repo = await server.deploy(
     'app',
     probeApp({
+      ...IN_FOLDER,
       Procfile: 'web: node probe.cjs\nstatic: public\nrelease: echo built >made\n',
       'public/a.css': '',
       'db/schema': '',

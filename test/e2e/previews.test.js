@@ -24,7 +24,7 @@ test("a preview has its own name, user, data and add-ons, and none of the parent
   for (const name of ['DATA_ROOT', 'REDIS_URL']) expect(preview[name]).not.toBe(live[name]);
   expect((await server.json('ps shop--pr-21')).map(({ type }) => type)).toEqual(['web', 'redis']);
   if (server.supervisor === 'systemd')
-    await expectFailure(server.ssh(`run shop--pr-21 ls ${live.DATA_ROOT}`), 'denied');
+    await expectFailure(server.ssh(`run shop--pr-21 ls ${live.DATA_ROOT}`), /denied|No such file/);
 
   const [listed] = await server.json('previews shop');
   expect(listed).toMatchObject({ name: 'shop--pr-21', branch: 'preview/pr-21', commit: repo.head });

@@ -21,7 +21,7 @@ test('ps shows true state, and scaling starts and stops only the difference', as
     name: 'web.1',
     state: 'running',
     restarts: 0,
-    pid: Number(await server.text('scale', '/pid')),
+    pid: server.inContainers ? expect.any(Number) : Number(await server.text('scale', '/pid')),
   });
   expect(web.memoryBytes).toBeGreaterThan(10e6);
   expect(web.cpuSeconds).toBeGreaterThan(0);
@@ -71,7 +71,7 @@ trap 'echo polite >"$DATA_ROOT/signal"; exit' TERM
 wait
 `,
   });
-  await until(async () => (await processesWith(server, mark)).length === 3);
+  await until(async () => (await processesWith(server, mark)).length === (server.inContainers ? 4 : 3));
   await server.paas('stop tree');
   expect(await processesWith(server, mark)).toEqual([]);
   expect(await server.sh(`cat '${server.root}/data/tree/files/signal'`)).toBe('polite');

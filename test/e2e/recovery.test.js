@@ -41,7 +41,10 @@ test('after a power cut or a killed server, apps return as they were, once each,
   );
   expect(await server.text('shop.example.com')).toBe('one');
   const rows = await settledProcesses(server, 'shop');
-  expect((await processesWith(server, mark)).sort()).toEqual(rows.map(({ pid }) => pid).sort());
+  const running = (await processesWith(server, mark)).sort();
+  // A container also has an init.
+  if (server.inContainers) expect(running).toHaveLength(2 * rows.length);
+  else expect(running).toEqual(rows.map(({ pid }) => pid).sort());
   expect((await server.get('asleep')).status).toBe(503);
   expect(await server.json('ps asleep')).toEqual([]);
   expect((await server.json('apps')).map(({ state }) => state)).toEqual([

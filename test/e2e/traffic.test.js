@@ -9,7 +9,7 @@ test('a request that crashes a process is tried on one more, also when nginx has
   const curl = `curl -s --noproxy '*' -H 'Host: ${host}' -w '\\n'`;
   const at = (...paths) => paths.map((path) => `http://127.0.0.1:${server.ports.http}${path}`).join(' ');
   // Over one connection, so that one worker of nginx gets them all.
-  const answers = await server.sh(`${curl} ${at(...Array(8).fill('/pid'), '/fatal', ...Array(8).fill('/'))}`);
+  const answers = await server.sh(`${curl} ${at(...Array(8).fill('/id'), '/fatal', ...Array(8).fill('/'))}`);
   expect(new Set(answers.split('\n').slice(0, 8)).size).toBe(4);
   expect(answers).toMatch(/502 Bad Gateway.*<\/html>\s*(\none){8}$/s);
   expect(await server.paas('run four cat "$DATA_ROOT/deaths"')).toBe('xx');

@@ -4,6 +4,15 @@ import { must, run, scratch, succeeded } from './shell.js';
 
 export const DOMAIN = 'apps.test';
 
+export const DOCKERFILE = 'FROM node\nWORKDIR /app\nCOPY . .\n';
+
+/** On a server with `inContainers`, an app that is only a Procfile and its scripts becomes an image. `Dockerfile: null` keeps one out. */
+const fitsInContainer = (files) =>
+  typeof files.Procfile === 'string' &&
+  !/^(preflight|r?wsgi|php):|python|psql|redis-cli/m.test(files.Procfile) &&
+  /^(?!static)\w/m.test(files.Procfile) &&
+  !['Dockerfile', 'package.json', 'requirements.txt', 'go.mod'].some((name) => name in files);
+
 /** A user's laptop. Subclasses say how to reach the server: `onNetwork`, `inside`, `user` and `ports`. */
 export class Client {
   folder = scratch('client');
@@ -128,7 +137,12 @@ export class Client {
     if (typeof files === 'string') cpSync(files, repo.folder, { recursive: true });
     await succeeded(repo.git(['init', '-q', '-b', 'main', ...initFlags]));
     await succeeded(repo.git(['remote', 'add', 'paas', `${this.target}:${name}`]));
-    await repo.commit(typeof files === 'string' ? moreFiles : files);
+    repo.inContainer = this.inContainers && fitsInContainer(files);
+    await repo.commit(
+      typeof files === 'string'
+        ? moreFiles
+        : { ...(repo.inContainer && { Dockerfile: DOCKERFILE, ENV: '' }), ...files },
+    );
     return repo;
   }
 
@@ -154,7 +168,11 @@ class Repo {
   }
 
   /** A file that starts with #! is executable, and null deletes one. Returns the commit. */
-  async commit(files = {}) {
+  async commit(given = {}) {
+    const files =
+      this.inContainer && 'ENV' in given
+        ? { ...given, ENV: `${given.ENV ?? ''}\nPAAS_RUNTIME=dockerfile\n` }
+        : given;
     for (const [name, content] of Object.entries(files)) {
       const file = join(this.folder, name);
       mkdirSync(dirname(file), { recursive: true });

@@ -3,14 +3,13 @@ import { join } from 'node:path';
 import { ensureImage, STORE } from './image.js';
 import { Machine } from './machine.js';
 import { pack } from './package.js';
-import { SystemdServer } from './servers.js';
+import { ContainerServer, SystemdServer } from './servers.js';
 import { must, run, scratch } from './shell.js';
 import { TOOLCHAIN_PACKAGES } from './toolchains.js';
 
 /** Beside the machines, so that a copy can be renamed into one, and named like them, so that it is swept with them. */
-async function makeTemplate() {
+async function makeTemplate(server) {
   const folder = mkdtempSync(join(STORE, `paas-${process.pid}-`));
-  const server = new SystemdServer();
   try {
     await server.start();
     await server.saveAsTemplate(folder);
@@ -34,10 +33,16 @@ export default async function setup({ vitest }) {
 
   const usesHosts = vitest.projects.some(({ name }) => !['unit', 'embedded'].includes(name));
   if (usesHosts) await ensureImage(process.env.PAAS_TEST_RUNTIMES ? TOOLCHAIN_PACKAGES : []);
-  if (vitest.projects.some(({ name }) => name === 'systemd'))
-    process.env.PAAS_TEST_TEMPLATE = await makeTemplate();
+  const templates = [];
+  for (const [project, server, variable] of [
+    ['systemd', SystemdServer, 'PAAS_TEST_TEMPLATE'],
+    ['containers', ContainerServer, 'PAAS_TEST_CONTAINER_TEMPLATE'],
+  ]) {
+    if (vitest.projects.some(({ name }) => name === project))
+      templates.push((process.env[variable] = await makeTemplate(new server())));
+  }
   return async () => {
-    if (process.env.PAAS_TEST_TEMPLATE) await run(['rm', '-rf', process.env.PAAS_TEST_TEMPLATE]);
+    await run(['rm', '-rf', ...templates]);
     if (usesHosts) await Machine.sweep();
     await run(['chmod', '-R', 'u+rwX', folder]);
     await run(['rm', '-rf', folder]);

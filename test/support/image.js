@@ -19,13 +19,15 @@ export const STORE = process.env.PAAS_TEST_HOSTS ?? '/var/tmp/paas-test-hosts';
 const RELEASE = process.env.PAAS_TEST_DEBIAN ?? 'bookworm';
 const PACKAGES = `systemd systemd-sysv dbus libpam-systemd openssh-server nginx git sudo curl ca-certificates
   procps iproute2 openssl libstdc++6 python3 python3-venv python3-gunicorn postgresql redis-server
-  nftables ufw logrotate needrestart`
+  nftables ufw logrotate needrestart
+  podman crun uidmap slirp4netns catatonit netavark aardvark-dns iptables rsync docker-registry busybox-static`
   .split(/\s+/)
   .concat(RELEASE === 'bookworm' ? [] : 'sudo-rs');
 // Tests that need these start them.
 const NOT_AT_BOOT = [
   'postgresql.service',
   'redis-server.service',
+  'docker-registry.service',
   'apt-daily.timer',
   'apt-daily-upgrade.timer',
 ];
@@ -48,6 +50,15 @@ export async function ensureImage(extraPackages = []) {
     existsSync(OWN_SOURCES) && readFileSync(OWN_SOURCES, 'utf8').includes(RELEASE) ? [OWN_SOURCES] : [];
   await must(['mmdebstrap', '--quiet', '--variant=apt', `--include=${packages}`, RELEASE, draft, ...sources]);
   await must(['systemctl', `--root=${draft}`, 'disable', ...NOT_AT_BOOT]);
+  // They serve podman as root, which paas does not use.
+  await must([
+    'sh',
+    '-c',
+    'rm -f "$0"/etc/systemd/system/*.wants/podman* "$0"/etc/systemd/system/*.wants/netavark*',
+    draft,
+  ]);
+  // The mode that udev gives it on a real server.
+  writeFileSync(join(draft, 'etc/tmpfiles.d/tun.conf'), 'z /dev/net/tun 0666\n');
   writeFileSync(join(draft, 'etc/hosts'), '127.0.0.1 localhost\n::1 localhost\n127.0.1.1 testhost\n');
   writeFileSync(join(draft, 'etc/hostname'), 'testhost\n');
   writeFileSync(join(draft, 'etc/resolv.conf'), '');

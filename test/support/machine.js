@@ -20,6 +20,9 @@ const ENVIRONMENT = [
   'PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin',
 ];
 
+/** On the disk itself. The rest is an overlay, on which podman cannot put another. */
+export const PLAIN_FOLDER = '/mnt/plain';
+
 /** A throwaway server: real systemd as PID 1, a disk of its own over the image, and loopback as its only network. */
 export class Machine {
   /** `from` is a copy of another machine's disk, which this one takes over. */
@@ -37,8 +40,8 @@ export class Machine {
 
   async mount() {
     await this.drive.mount();
-    const [upper, work] = ['upper', 'work'].map((name) => join(this.drive.mounted, name));
-    for (const folder of [upper, work, this.disk]) mkdirSync(folder, { recursive: true });
+    const [upper, work, plain] = ['upper', 'work', 'plain'].map((name) => join(this.drive.mounted, name));
+    for (const folder of [upper, work, plain, this.disk]) mkdirSync(folder, { recursive: true });
     const layers = `lowerdir=${this.image},upperdir=${upper},workdir=${work}`;
     await must(['mount', '-t', 'overlay', '-o', layers, 'overlay', this.disk]);
   }
@@ -75,9 +78,8 @@ export class Machine {
     // --private-network is what leaves it the right to load nftables rules.
     const options =
       `--private-network --quiet --boot --register=no --keep-unit --console=passive --resolv-conf=off --link-journal=no
-      --machine=${this.name} --network-namespace-path=/run/netns/${this.name} --directory=${this.disk}`.split(
-        /\s+/,
-      );
+      --machine=${this.name} --network-namespace-path=/run/netns/${this.name} --directory=${this.disk}
+      --bind=${this.drive.mounted}/plain:${PLAIN_FOLDER}`.split(/\s+/);
     this.nspawn = spawn('sh', ['-c', `${enterGroups} exec systemd-nspawn "$@"`, 'sh', ...options], {
       env: { ...process.env, SYSTEMD_NSPAWN_UNIFIED_HIERARCHY: '1' },
       stdio: ['ignore', 'ignore', 'pipe'],

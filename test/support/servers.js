@@ -1,9 +1,9 @@
-import { cpSync } from 'node:fs';
+import { cpSync, readFileSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { basename, join } from 'node:path';
 import { Client, DOMAIN } from './client.js';
-import { Machine } from './machine.js';
-import { must, run, scratch } from './shell.js';
+import { Machine, PLAIN_FOLDER } from './machine.js';
+import { must, PROJECT, run, scratch } from './shell.js';
 
 export class SystemdServer extends Client {
   supervisor = 'systemd';
@@ -20,6 +20,15 @@ export class SystemdServer extends Client {
     cpSync(tarball, join(this.machine.disk, 'root/paas.tgz'));
     cpSync(`${this.key}.pub`, join(this.machine.disk, 'root/admin.pub'));
     await this.sh('npm install --global --offline /root/paas.tgz');
+  }
+
+  /** Also puts paas's files on a file system that podman can use. */
+  addRegistries() {
+    return this.sh(
+      `mkdir -p ${this.root} && cp -a ${this.root} ${PLAIN_FOLDER}/paas && echo '${PLAIN_FOLDER}/paas ${this.root} none bind 0 0' >>/etc/fstab &&
+      mount ${this.root} && cat >/root/registries.sh && bash /root/registries.sh ${PLAIN_FOLDER}`,
+      { input: readFileSync(join(PROJECT, 'test/fixtures/registries.sh')) },
+    );
   }
 
   setUp(flags = '') {
@@ -44,10 +53,11 @@ export class SystemdServer extends Client {
 
   /** Without options, a copy of the server that the suite has set up once. */
   async start(options = {}) {
-    const template = process.env.PAAS_TEST_TEMPLATE;
+    const template = process.env[this.hasContainers ? 'PAAS_TEST_CONTAINER_TEMPLATE' : 'PAAS_TEST_TEMPLATE'];
     if (template && Object.keys(options).length === 0) return this.startFromTemplate(template);
     await this.boot(options);
-    await this.setUp(options.flags?.join(' '));
+    if (this.hasContainers) await this.addRegistries();
+    await this.setUp([...(options.flags ?? []), ...(this.hasContainers ? ['--containers'] : [])].join(' '));
   }
 
   /** Runs setup, or starts the server, again with more options. */
@@ -63,6 +73,11 @@ export class SystemdServer extends Client {
   stop() {
     return this.machine?.destroy();
   }
+}
+
+/** One that is set up for containers, with registries on its loopback: see fixtures/registries.sh. */
+export class ContainerServer extends SystemdServer {
+  hasContainers = true;
 }
 
 export class EmbeddedServer extends Client {

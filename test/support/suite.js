@@ -1,20 +1,24 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, inject } from 'vitest';
-import { EmbeddedServer, SystemdServer } from './servers.js';
+import { ContainerServer, EmbeddedServer, SystemdServer } from './servers.js';
 import { PROJECT, until } from './shell.js';
 
 /** Of the kind that the Vitest project is for. */
-export const newServer = () =>
-  inject('supervisor') === 'systemd' ? new SystemdServer() : new EmbeddedServer();
+export function newServer() {
+  if (inject('inContainers')) return Object.assign(new ContainerServer(), { inContainers: true });
+  return inject('supervisor') === 'systemd' ? new SystemdServer() : new EmbeddedServer();
+}
 
 /** One server for the file. */
-export function useServer(options) {
-  const server = newServer();
+export function useServer(options, server = newServer()) {
   beforeAll(() => server.start(options));
   afterAll(() => server.stop());
   return server;
 }
+
+/** For the tests of containers themselves, whose repos stay as they are written. */
+export const useContainerServer = () => useServer(undefined, new ContainerServer());
 
 export const fixture = (name) => readFileSync(join(PROJECT, 'test/fixtures', name), 'utf8');
 
@@ -53,3 +57,12 @@ export const uniqueMark = () => `MARK=${Math.random().toString(36).slice(2)}`;
 /** Waits for the work that follows a change. */
 export const tidied = (server, app) =>
   until(async () => (await server.shell(`pgrep -f '${server.root} [t]idy ${app}$'`)).status === 1);
+
+/** For an app whose test is about what only a folder has, such as a pinned port. */
+export const IN_FOLDER = { Dockerfile: null };
+
+/** The server's own pid of the probe app's one web process. */
+export async function webPid(server, app) {
+  const pid = await server.text(app, '/pid');
+  return Number(server.inContainers ? await server.sh(`pgrep -u paas_${app} -xf 'node probe.cjs'`) : pid);
+}

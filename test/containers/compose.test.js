@@ -1,0 +1,204 @@
+import { expect, onTestFinished, test } from 'vitest';
+import { environmentOf, probeImage } from '../support/containers.js';
+import { startLoad } from '../support/load.js';
+import { succeeded, until } from '../support/shell.js';
+import { expectFailure, QUICK_WORKERS, settledProcesses, useContainerServer } from '../support/suite.js';
+
+const server = useContainerServer();
+
+const compose = ({ db = '', web = '', more = '' } = {}) => `services:
+  app:
+    build: .
+    ports: ["8080:3000"]
+    env_file: .env
+    environment:
+      - GREETING=\${GREETING:-hello} $$5
+    depends_on:
+      migrate: { condition: service_completed_successfully }
+      cache: { condition: service_started }
+${web}
+  worker:
+    build: .
+    command: sh -c 'echo working on $$(cat version); exec sleep 1000'
+  migrate:
+    image: postgres
+    command: [psql, -h, db, -U, postgres, -v, ON_ERROR_STOP=1, -f, /schema.sql]
+    environment: { PGPASSWORD: "\${DB_PASSWORD:?pick one}" }
+    volumes: [./schema.sql:/schema.sql:ro]
+    depends_on:
+      db: { condition: service_healthy }
+  db:
+    image: postgres
+    ports: ["5432:5432"]
+    environment: { POSTGRES_PASSWORD: "\${DB_PASSWORD}" }
+    volumes: [pg:/var/lib/postgresql/data]
+    healthcheck: { test: pg_isready -U postgres, interval: 10s }
+    logging: { driver: json-file }
+${db}
+  cache:
+    image: redis
+  debug:
+    image: no-such-image
+    profiles: [debug]
+${more}
+volumes:
+  pg:
+`;
+
+const sql = (app, query) => server.paas(`run ${app} db psql -U postgres -Atc "${query}"`);
+const pids = async (app) =>
+  Object.fromEntries((await settledProcesses(server, app)).map(({ name, pid }) => [name, pid]));
+let repo;
+
+test('services start in order, find each other by name, and are process types', async () => {
+  const files = {
+    'compose.yaml': compose(),
+    '.env': 'FROM_FILE=yes\n',
+    ENV: QUICK_WORKERS,
+    'schema.sql': 'create table if not exists notes (id serial primary key, text text);',
+  };
+  repo = await server.repo('shop', probeImage('', files));
+  await expectFailure(repo.push(), 'compose.yaml, line 18: DB_PASSWORD is required: pick one');
+  await server.paas('config:set shop DB_PASSWORD=pass-word');
+  const { output } = await succeeded(repo.push());
+  expect(output).toMatch(
+    /no effect here: logging\..*Starting db\.1.*Running migrate.*CREATE TABLE.*Starting .*app\.1/s,
+  );
+  expect(await environmentOf(server, 'shop')).toMatchObject({
+    PORT: '3000',
+    GREETING: 'hello $5',
+    FROM_FILE: 'yes',
+  });
+  expect(Object.keys(await pids('shop')).sort()).toEqual(['app.1', 'cache.1', 'db.1', 'worker.1']);
+  expect(await server.paas('run shop worker echo PING | nc -w 2 cache 6379')).toBe('+PONG\r\n');
+  await sql('shop', "insert into notes (text) values ('kept')");
+  await server.paas('ps:scale shop worker=2 app=2');
+  await expect
+    .poll(() => server.paas('logs shop worker --no-follow'), { timeout: 30_000 })
+    .toContain('worker.2 | working on one');
+  await expectFailure(server.ssh('ps:scale shop db=2'), 'db has a volume');
+  await server.paas('ps:scale shop worker=1 app=1');
+  expect(await server.sh('ss -Hltn "sport = :5432 or sport = :8080"')).toBe('');
+});
+
+test('changes lose no request and leave the database running', async () => {
+  const before = await pids('shop');
+  const stop = startLoad(server, 'shop');
+  onTestFinished(stop);
+  await repo.change({ version: 'two' });
+  await server.paas('config:set shop GREETING=hi');
+  expect(await environmentOf(server, 'shop')).toMatchObject({ GREETING: 'hi $5' });
+  await server.paas('rollback shop');
+  await server.paas('restart shop');
+  await expectFailure(
+    repo.tryChange({ 'schema.sql': 'nonsense;', version: 'three' }),
+    'the service migrate failed',
+  );
+  await expectFailure(
+    repo.tryChange({ 'schema.sql': 'select 1;', 'compose.yaml': compose({ db: '    privileged: true' }) }),
+    'compose.yaml, line 29: privileged would leave the app',
+  );
+  expect(await stop()).toMatchObject({ badAnswers: 0, socketErrors: 0 });
+  const after = await pids('shop');
+  expect(after).toMatchObject({ 'db.1': before['db.1'], 'cache.1': before['cache.1'] });
+  expect(after['worker.1']).not.toBe(before['worker.1']);
+  expect(await server.text('shop')).toBe('two');
+});
+
+test('a database that fails to start gives way to the one before it', async () => {
+  await expectFailure(
+    repo.tryChange({ 'compose.yaml': compose({ db: '    command: postgres -c nonsense=1' }) }),
+    /Stopping db\.1.*Starting db\.1.*nonsense/s,
+  );
+  expect(await sql('shop', 'select text from notes')).toBe('kept\n');
+  expect(await server.text('shop')).toBe('two');
+});
+
+test('a backup under writes restores a whole database, and a power cut loses no row', async () => {
+  const writing = server.ssh(
+    `run shop db while :; do echo "insert into notes (text) select 'x' from generate_series(1, 50); checkpoint;"; done | psql -qU postgres`,
+  );
+  await until(async () => Number(await sql('shop', 'select count(*) from notes')) > 1);
+  const { bytes } = await succeeded(server.ssh('backup shop'));
+  const rows = Number(await sql('shop', 'select count(*) from notes'));
+  await server.crashAndReturn();
+  await writing;
+  await until(async () => (await server.get('shop')).body === 'two');
+  expect(Number(await sql('shop', 'select count(*) from notes'))).toBeGreaterThanOrEqual(rows);
+
+  await server.paas('restore shop --confirm shop', { input: bytes });
+  const whole = 'select count(*) % 50, count(*) = max(id), count(*) > 1 from notes';
+  expect(await sql('shop', whole)).toBe('1|t|t\n');
+  expect(await server.text('shop')).toBe('two');
+  await server.paas('destroy shop --purge --confirm shop');
+  expect(await server.sh('pgrep -l "podman|conmon|catatonit|slirp|aardvark|postgres"; true')).toBe('');
+});
+
+test('a proxy in front finds a backend that was replaced, and a web service with a volume has a gap', async () => {
+  const file = (volumes) => `services:
+  nginx:
+    image: nginx
+    ports: [80:80]
+    volumes: [./site.conf:/etc/nginx/conf.d/default.conf:ro${volumes}]
+    depends_on: [back.end]
+  back.end:
+    build: { context: ., args: [MISSING] }
+    expose: [3000]
+    user: node
+    working_dir: /app
+    environment: [PORT=3000]
+volumes: { files: {} }
+`;
+  const conf =
+    'server { listen 80; location / { proxy_pass http://back.end:3000; } location /f/ { root /srv; } }';
+  const proxied = await server.deploy(
+    'proxied',
+    probeImage('', { 'docker-compose.yml': file(''), 'site.conf': conf, ENV: QUICK_WORKERS }),
+  );
+  expect(await server.text('proxied')).toBe('one');
+  const hardware = () =>
+    server.paas('run proxied nginx nc -w 1 back.end 3000 </dev/null; grep -v 10.89.0. /proc/net/arp');
+  const before = await hardware();
+  expect((await proxied.change({ version: 'two' })).output).toContain('Requests that need back-end fail');
+  expect(await hardware()).toBe(before);
+  expect(await server.text('proxied')).toBe('two');
+  expect(await server.paas('logs proxied --requests --no-follow')).toContain('GET /');
+
+  await proxied.change({ 'docker-compose.yml': file(', files:/srv/f, ./uploads:/uploads') });
+  await server.paas('run proxied nginx echo stored >/srv/f/a; echo too >/uploads/b');
+  const { output } = await proxied.change({ 'site.conf': `${conf}\n` });
+  expect(output).toMatch(/There is a gap.*Stopping nginx\.1.*Starting nginx\.1/s);
+  expect(await server.text('proxied', '/f/a')).toBe('stored\n');
+  expect(await server.paas('run proxied nginx cat /uploads/b')).toBe('too\n');
+});
+
+test('the services come back by themselves after podman or its engine is killed', async () => {
+  for (const kill of [
+    'systemctl kill -s KILL paas-app-proxied@podman.1.engine',
+    'pkill -9 -u paas_proxied -x podman',
+  ]) {
+    const before = await pids('proxied');
+    await server.sh(kill);
+    await until(
+      async () =>
+        (await pids('proxied'))['nginx.1'] !== before['nginx.1'] &&
+        (await server.get('proxied')).body === 'two',
+    );
+    expect(await server.sh("pgrep -c -xf 'node probe.cjs'; true")).toBe('1');
+  }
+});
+
+test('data in a committed folder is warned of, and lasts with PAAS_PERSIST', async () => {
+  const file = (flags) =>
+    `services:\n  cache:\n    build: { dockerfile_inline: FROM redis }\n    command: redis-server --appendonly yes ${flags}\n    volumes: [./store:/data]\n`;
+  const stored = await server.deploy('stored', {
+    'compose.yaml': file(''),
+    'store/README': '',
+    ENV: QUICK_WORKERS,
+  });
+  expect(stored.output).toContain('what cache stores in /data is lost when it is replaced');
+  await server.paas('run stored cache redis-cli -h cache set note kept');
+  await server.paas('config:set stored PAAS_PERSIST=store');
+  expect((await stored.change({ 'compose.yaml': file('--hz 5') })).output).not.toContain('warning');
+  expect(await server.paas('run stored cache redis-cli -h cache get note')).toBe('kept\n');
+});

@@ -3,6 +3,7 @@ import { chmodSync } from 'node:fs';
 import { cpus, totalmem } from 'node:os';
 import { pack } from '../test/support/package.js';
 import { run, scratch } from '../test/support/shell.js';
+import { containers } from './containers.js';
 import { BenchHost } from './host.js';
 import { commands, dependencies, push } from './latency.js';
 import { printTable, ROUNDS } from './measure.js';
@@ -10,7 +11,7 @@ import { memory } from './memory.js';
 import { scale } from './scale.js';
 import { failures, throughput } from './traffic.js';
 
-const PARTS = { push, dependencies, commands, throughput, failures, memory, scale };
+const PARTS = { push, dependencies, containers, commands, throughput, failures, memory, scale };
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
 if (process.getuid() !== 0 || chosen.some((name) => !PARTS[name])) {
   console.error(`Run this as root, with no argument or any of: ${Object.keys(PARTS).join(' ')}`);

@@ -16,7 +16,7 @@ const SLOW_ON_EMBEDDED =
 const QUICK_ON_SYSTEMD =
   'test/{e2e/{logs,no-downtime,processes,push,recovery},systemd/{isolation,tutorial}}.test.js';
 
-const ALWAYS_IN_CONTAINERS = ['test/containers/*.test.js', 'test/e2e/no-downtime.test.js'];
+const ALWAYS_IN_CONTAINERS = ['test/containers/{compose,dockerfile,images,serve}.test.js'];
 
 function filesOf(all, listed, partOfListed) {
   if (!PART) return [all];

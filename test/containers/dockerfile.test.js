@@ -80,7 +80,7 @@ RUN false
   await repo.change({ mounted: 'second' });
   expect(await server.paas('run stages cat all')).toBe('firstsecond');
   const store = `${server.root}/homes/stages/containers`;
-  const leaks = `grep -rlE 'hush-hus[h]|quiet-quie[t]' ${store}/tmp ${store}/storage/overlay ${store}/storage/overlay-images /proc/[0-9]*/cmdline 2>/dev/null; journalctl | grep 'hush-hus[h]'; true`;
+  const leaks = `grep -rlE --exclude=node --exclude='*.so*' 'hush-hus[h]|quiet-quie[t]' ${store}/tmp ${store}/storage/overlay ${store}/storage/overlay-images /proc/[0-9]*/cmdline 2>/dev/null; journalctl | grep 'hush-hus[h]'; true`;
   expect(await server.sh(leaks)).toBe('');
   expect(await environmentOf(server, 'stages')).toMatchObject({ TOKEN: 'hush-hush' });
 

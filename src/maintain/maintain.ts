@@ -1,4 +1,5 @@
 import { hasEngine } from '../as-app/containers/engine.ts';
+import { stopIdleEngine } from '../as-app/containers/idle.ts';
 import { dropExpiredData, hasExpiredData } from '../backup/restore/switch.ts';
 import { isBackupDue } from '../backup/schedule.ts';
 import { runningChange, unattended } from '../change/change.ts';
@@ -52,7 +53,7 @@ async function dropReplacedData(app: App): Promise<void> {
 async function stopLeftEngine(app: App): Promise<void> {
   if (!hasEngine(app) || activeInstances(app).length > 0) return;
   const unlock = await tryLock(app.paths.lock, 0);
-  if (unlock) await (await import('./prune-images.ts')).stopIdleEngine(app).finally(unlock);
+  if (unlock) await stopIdleEngine(app).finally(unlock);
 }
 
 export async function keepCertificates(app: App): Promise<void> {

@@ -1,11 +1,12 @@
 import { join } from 'node:path';
 import { wipeAsApp } from '../as-app/app-user.ts';
-import { ensureEngine, hasEngine, stopEngine, tryPodman } from '../as-app/containers/engine.ts';
+import { ensureEngine, hasEngine, tryPodman } from '../as-app/containers/engine.ts';
+import { stopIdleEngine } from '../as-app/containers/idle.ts';
 import { storeCommand, syncImages } from '../as-app/containers/store.ts';
 import { readReplaced } from '../backup/restore/replaced.ts';
 import { notedIn } from '../build/images/in-use.ts';
 import { type App, type AppState, readAppState } from '../state/app.ts';
-import { liveRecord, readHistory } from '../state/releases.ts';
+import { readHistory } from '../state/releases.ts';
 import { supervisorOf } from '../supervisor/index.ts';
 import { tryExec } from '../system/exec.ts';
 
@@ -75,11 +76,4 @@ async function removeImages(app: App, ids: string[], images: Listed[]): Promise<
     return names.length > 1 ? names : id;
   });
   await tryPodman(app, 'rmi', '--no-prune', ...handles);
-}
-
-export async function stopIdleEngine(app: App): Promise<void> {
-  const state = readAppState(app);
-  if (!hasEngine(app) || (liveRecord(app, state)?.release.build.containers && !state.stopped)) return;
-  const { status, stdout } = await tryPodman(app, 'ps', '--format={{.Names}}');
-  if (status === 0 && /^(network)?$/.test(stdout.toString().trim())) await stopEngine(app);
 }

@@ -138,7 +138,11 @@ test('an image with no shell serves, runs commands, and stops at once', async ()
   await server.paas('stop bare');
   await tidied(server, 'bare');
   expect(await server.sh('pgrep -lu paas_bare; true')).toBe('');
-  await server.paas('run bare /node -v');
+  const running = server.ssh('run bare /node -v');
+  let hasEnded = false;
+  void running.then(() => (hasEnded = true));
+  while (!hasEnded) await server.maintain();
+  expect(await running).toMatchObject({ status: 0, stderr: '' });
   await until(async () => (await server.maintain(), (await server.shell('pgrep -u paas_bare')).status === 1));
 });
 

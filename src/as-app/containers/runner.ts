@@ -24,6 +24,7 @@ import { runJob } from '../lifeline.ts';
 import { jobPort, portsOfOthers } from '../ports.ts';
 import type { Mistake, OneOff, Runner } from '../runner.ts';
 import { ensureEngine, type PodmanCall, podmanInvocation } from './engine.ts';
+import { claimEngine } from './idle.ts';
 import { listenersBelow, processInside } from './inside.ts';
 import { readyMounts } from './mounts.ts';
 import { type Placing, runCall } from './run-call.ts';
@@ -83,6 +84,7 @@ export class ContainerRunner implements Runner {
 
   async runAttached(job: OneOff): Promise<number> {
     const { app } = this;
+    await claimEngine(app);
     const container = await this.readyFor(job, false);
     const stdio = process.stdin.isTTY && process.stdout.isTTY ? 'terminal' : 'pipes';
     if (process.env.TERM) container.environment.TERM ??= process.env.TERM;

@@ -1,4 +1,5 @@
 import { ensureEngine, type PodmanCall, podmanCommand } from '../../as-app/containers/engine.ts';
+import { claimEngine } from '../../as-app/containers/idle.ts';
 import { VOLUMES_LABEL } from '../../as-app/containers/run-call.ts';
 import type { App } from '../../state/app.ts';
 import { APP_IMAGE } from '../../state/containers.ts';
@@ -26,6 +27,7 @@ export function volumesPart(app: App, name: string, keepFree: number): Part {
 export async function imageParts(app: App, { containers }: Manifest): Promise<Part[]> {
   const id = containers?.kind === 'image' && containers.pulled[APP_IMAGE]?.id;
   if (!id) return [];
+  await claimEngine(app);
   await ensureEngine(app);
   return [{ name: IMAGE_PART, argv: podmanCommand(app, { call: ['call_podman', 'save', '--quiet', id] }) }];
 }

@@ -52,3 +52,9 @@ export const containersAreOff = (): PaasError =>
     'this server is not set up for containers',
     'As root on the server, run: paas setup --containers',
   );
+
+/** The same error, with one more line of advice. */
+export function withHint(error: unknown, text: string): PaasError {
+  const explained = explain(error);
+  return Object.assign(explained, { hint: [explained.hint, text].filter(Boolean).join('\n') });
+}

@@ -9,7 +9,7 @@ import common from './common.sh?raw';
 const CLEAN_ENVIRONMENT = ['/usr/bin/env', '-i', `PATH=${SYSTEM_PATH}`];
 
 /** Maps ids as podman does, and needs no engine. */
-export const BECOME_OWNER = ['unshare', '--map-auto', '--map-root-user', '--'];
+const BECOME_OWNER = ['unshare', '--map-auto', '--map-root-user', '--'];
 
 /** The app's user and folders. The launch folder is on /run, so this is also needed once after a boot. */
 export async function ensureProvisioned(app: App): Promise<void> {

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import type { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
-import { asApp, ensureProvisioned, shellCall, wipeAsApp } from '../as-app/app-user.ts';
+import { asApp, ensureProvisioned, shellCall, wipeAsApp, appScript } from '../as-app/app-user.ts';
 import { runJob } from '../as-app/lifeline.ts';
 import type { Change } from '../change/change.ts';
 import { PaasError } from '../errors.ts';
@@ -10,7 +10,7 @@ import { formatOfId } from '../git/object-format.ts';
 import { gitCommand } from '../git/repo.ts';
 import { ask } from '../spool/ask.ts';
 import { buildGate, CHECKOUT, workingFolder } from '../state/paths.ts';
-import { exec, exitStatus, start, tryExec } from '../system/exec.ts';
+import { exitStatus, start, tryExec } from '../system/exec.ts';
 import type { Source } from './source/source.ts';
 import script from './work-tree.sh?raw';
 
@@ -35,7 +35,7 @@ export async function checkOutNothing({ app }: Change, build: number): Promise<v
   await ask(app, { do: 'add-build', build });
   const folder = workingFolder(app.paths, { id: build, appDir: '' });
   await wipeAsApp(app, folder);
-  await exec(asApp(app, shellCall('', 'mkdir', '-p', folder, app.paths.data)), { cwd: '/' });
+  await appScript(app, '', 'mkdir', '-p', folder, app.paths.data);
 }
 
 /** The app's user cannot read the repo, so git's output is piped to a script that runs as that user. */

@@ -38,9 +38,7 @@ const INSTEAD: Variables = {
   stop_grace_period: 'PAAS_STOP_TIMEOUT',
 };
 
-const NEVER = words(
-  'devices device_cgroup_rules gpus volumes_from cgroup_parent use_api_socket provider entitlements',
-);
+const NEVER = words('devices device_cgroup_rules gpus cgroup_parent use_api_socket provider entitlements');
 const NAMESPACES = words('network_mode network pid ipc uts userns_mode cgroup');
 const WIDE_CAPABILITY = /^(CAP_)?(ALL|SYS_(ADMIN|MODULE|RAWIO|BOOT|TIME)|MAC_\w+|BPF)$/i;
 

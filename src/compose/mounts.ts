@@ -1,4 +1,5 @@
 import { posix } from 'node:path';
+import { variableOfSecret } from '../dockerfile/recipe.ts';
 import type { ContainerMount } from '../state/containers.ts';
 import { isWithin } from '../text/paths.ts';
 import { didYouMean } from '../text/suggest.ts';
@@ -79,7 +80,7 @@ export class MountReader {
     const declared = this.declared(item, section, name);
     const [file, content] = [child(declared, 'file'), child(declared, 'content')];
     if (content) return { name, target, source: { kind: 'text', source: textOf(content) } };
-    const variable = textAt(declared, 'environment') ?? name.toUpperCase().replace(/\W/g, '_');
+    const variable = textAt(declared, 'environment') ?? variableOfSecret(name);
     const { variables } = declared.scope;
     const value = Object.hasOwn(variables, variable) ? variables[variable] : undefined;
     const path = file && (value === undefined || !/^[/~]/.test(textOf(file))) ? repoPath(file) : undefined;

@@ -30,17 +30,13 @@ export function portsIn(node: Node | undefined): PortPair[] {
   });
 }
 
-/** The one that most likely speaks plain HTTP. */
-export function likeliestPort(ports: PortPair[]): PortPair | undefined {
-  const rank = ({ published, target = 0 }: PortPair): number =>
-    isBackingPort(target)
-      ? 4
-      : target % 1000 === 443 || DEBUGGERS.includes(target)
-        ? 3
-        : published === 80
-          ? 0
-          : target === 80
-            ? 1
-            : 2;
-  return ports.toSorted((one, other) => rank(one) - rank(other))[0];
+function rank({ published, target = 0 }: PortPair): number {
+  if (isBackingPort(target)) return 4;
+  if (target % 1000 === 443 || DEBUGGERS.includes(target)) return 3;
+  if (published === 80) return 0;
+  return target === 80 ? 1 : 2;
 }
+
+/** The one that most likely speaks plain HTTP. */
+export const likeliestPort = (ports: PortPair[]): PortPair | undefined =>
+  ports.toSorted((one, other) => rank(one) - rank(other))[0];

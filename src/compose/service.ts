@@ -1,6 +1,7 @@
 import { isIP } from 'node:net';
 import { posix } from 'node:path';
 import type { Recipe } from '../dockerfile/recipe.ts';
+import { MAX_PER_TYPE } from '../env/values.ts';
 import { checkCommand, type HealthCheck, type Service } from '../state/containers.ts';
 import { isReservedKey } from '../state/names.ts';
 import { digest } from '../text/digest.ts';
@@ -14,7 +15,6 @@ import { likeliestPort, type PortPair, portsIn } from './ports.ts';
 import { readBuild } from './recipe.ts';
 import { bytesAt, countAt, flagAt, patternAt, secondsAt, wordsAt } from './values.ts';
 
-const MAX_REPLICAS = 64;
 const HOST = /^\w[\w.-]{0,252}$/;
 
 /** A service as its file has it. The rest takes its image to know. */
@@ -80,8 +80,8 @@ function aliasesOf(name: string, node: Node): string[] {
 
 function countOf(node: Node): number {
   const count = countAt(child(node, 'deploy'), 'replicas') ?? countAt(node, 'scale') ?? 1;
-  if (count > MAX_REPLICAS)
-    throw mistake(node, `a service has at most ${MAX_REPLICAS} replicas`, 'Lower the number.');
+  if (count > MAX_PER_TYPE)
+    throw mistake(node, `a service has at most ${MAX_PER_TYPE} replicas`, 'Lower the number.');
   return count;
 }
 

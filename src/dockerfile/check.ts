@@ -7,7 +7,7 @@ const VERBS =
     ' ',
   );
 
-export const stagesOf = ({ instructions }: Dockerfile): string[] =>
+const stagesOf = ({ instructions }: Dockerfile): string[] =>
   instructions.flatMap(({ verb, rest }) => (verb === 'FROM' && /\sas\s+(\S+)$/i.exec(rest)?.[1]) || []);
 
 /** podman passes over an instruction that it does not know, and names no line. */

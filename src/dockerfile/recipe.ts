@@ -43,6 +43,8 @@ export async function readDockerfile(
   return { ...translateDockerfile(dockerfile, fingerprint), args, mounted: [...mounted] };
 }
 
+export const variableOfSecret = (id: string): string => id.toUpperCase().replace(/\W/g, '_');
+
 /** A secret's id names the variable, in capitals if need be. */
 export function secretsFor(
   { secrets }: Translation,
@@ -51,7 +53,7 @@ export function secretsFor(
 ): [string, string][] {
   const known = new Map(Object.entries({ ...variables, ...recipe.secrets }));
   const found = secrets.flatMap(({ id, isRequired, line }): [string, string][] => {
-    const name = id.toUpperCase().replace(/\W/g, '_');
+    const name = variableOfSecret(id);
     const value = known.get(id) ?? known.get(name);
     if (value === undefined && isRequired)
       throw new FileError(

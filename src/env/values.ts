@@ -129,7 +129,7 @@ export const hostName: Parser<string> = (value) => {
   return ascii;
 };
 
-const MAX_PER_TYPE = 64;
+export const MAX_PER_TYPE = 64;
 
 export const serviceCounts: Parser<Record<string, number>> = (value) => {
   const pairs = listOf(text)(value).map((word) => {

@@ -15,7 +15,7 @@ import { type DataSet, readReplaced, REPLACED_DAYS, REPLACED_ID } from '../backu
 import { abandonRestore, folderOf, type Plan, writePlan } from '../backup/restore/switch.ts';
 import type { Change } from '../change/change.ts';
 import { ensureSoundRepo } from '../change/sound-repo.ts';
-import { explain, PaasError } from '../errors.ts';
+import { explain, PaasError, withHint } from '../errors.ts';
 import { isConnected, markSound } from '../git/damage.ts';
 import { withClaims } from '../rollout/claims.ts';
 import { settle } from '../rollout/settle.ts';
@@ -101,18 +101,13 @@ async function restore(asked: Change, fetch: Fetch): Promise<void> {
         await abandonRestore(app);
         await destroyApp(change, !hadData, { keepBackups: true });
       }
-      throw saying(
+      throw withHint(
         error,
         `Nothing was changed${existed ? `: ${app.name} stays as it was, with its data` : ''}.`,
       );
     }
   }
   if (plan) await complete(change, plan);
-}
-
-function saying(error: unknown, text: string): PaasError {
-  const explained = explain(error);
-  return Object.assign(explained, { hint: [explained.hint, text].filter(Boolean).join('\n') });
 }
 
 async function begin(
@@ -191,7 +186,7 @@ async function deploy(
 async function complete(change: Change, { incoming: { manifest }, replaced, hadData }: Plan): Promise<void> {
   const { app, report } = change;
   await settle(change).catch((error: unknown) => {
-    throw saying(
+    throw withHint(
       error,
       `The restore has taken effect. Once that is fixed: ${typed(app.host, `start ${app.name}`)}`,
     );
@@ -215,7 +210,7 @@ async function complete(change: Change, { incoming: { manifest }, replaced, hadD
     else if (!manifest.stopped) await restartAtUsualPath(change);
   } catch (error) {
     const retry = typed(app.host, `${state.live ? 'restart' : 'deploy'} ${app.name}`);
-    throw saying(error, `The repo, config and data are restored. Once that is fixed: ${retry}`);
+    throw withHint(error, `The repo, config and data are restored. Once that is fixed: ${retry}`);
   }
   if (!manifest.stopped) return;
   await stopApp(change);

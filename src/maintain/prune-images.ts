@@ -58,8 +58,9 @@ export async function pruneImages(app: App): Promise<void> {
     await ensureEngine(app);
     await tryExec(storeCommand(app, 'drop_leftovers'), { cwd: '/' });
     const { status, stdout } = await tryPodman(app, 'images', '--all', '--format=json');
-    const unused = status === 0 ? unusedImages(JSON.parse(stdout.toString()) as Listed[], ids, names) : [];
-    if (unused.length > 0) await removeImages(app, unused, JSON.parse(stdout.toString()) as Listed[]);
+    const images = status === 0 ? (JSON.parse(stdout.toString()) as Listed[]) : [];
+    const unused = unusedImages(images, ids, names);
+    if (unused.length > 0) await removeImages(app, unused, images);
     await syncImages(app);
     await stopIdleEngine(app);
   }

@@ -76,7 +76,7 @@ export function liveAfterRestart(state: AppState, release: Release): Live {
 }
 
 /** The services that this one needs, directly or through others. */
-export function needsOf(services: Service[], name: string | undefined): Set<string> {
+function needsOf(services: Service[], name: string | undefined): Set<string> {
   const needed = new Set(name === undefined ? [] : [name]);
   for (const one of needed)
     for (const other of Object.keys(services.find((service) => service.name === one)?.dependsOn ?? {}))

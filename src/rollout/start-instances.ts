@@ -25,7 +25,7 @@ export async function startInstances(
   }
 }
 
-export const listedInstances = (instances: Instance[]): string =>
+const listedInstances = (instances: Instance[]): string =>
   instances.map(({ name }) => processName(name)).join(', ');
 
 export async function startAloud(

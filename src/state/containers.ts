@@ -36,7 +36,7 @@ const Image = v.object({
 /** Of a user or group in a container. */
 export const HIGHEST_ID = 65_536;
 
-export const CONTAINER_KINDS = ['dockerfile', 'image', 'compose'] as const;
+const CONTAINER_KINDS = ['dockerfile', 'image', 'compose'] as const;
 
 /** The key of the one image of an app without a Compose file. */
 export const APP_IMAGE = 'app';

@@ -6,3 +6,6 @@ export const isWithin = (folder: string, path: string): boolean =>
 export function replacePath(text: string, from: string, to: string): string {
   return text.split(from).reduce((done, rest) => done + (/^[\w.-]/.test(rest) ? from : to) + rest);
 }
+
+/** Without a closing slash. */
+export const bare = (path: string): string => path.replace(/\/$/, '');

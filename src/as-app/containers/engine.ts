@@ -186,7 +186,7 @@ async function startEngine(app: App): Promise<void> {
 export function ensureEngine(app: App): Promise<void> {
   const starting = started.get(app.name) ?? startEngine(app);
   started.set(app.name, starting);
-  // Only calls that overlap share an answer: `paas serve` lives longer than an engine.
+  // An answer is shared for a few seconds only: `paas serve` lives longer than an engine.
   return starting.finally(() => setTimeout(() => started.delete(app.name), 5000).unref());
 }
 

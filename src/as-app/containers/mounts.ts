@@ -7,6 +7,7 @@ import { workingFolder } from '../../state/paths.ts';
 import { type Build, type Release, webType } from '../../state/releases.ts';
 import { supervisorOf } from '../../supervisor/index.ts';
 import { tryExec } from '../../system/exec.ts';
+import { bare } from '../../text/paths.ts';
 import { ownerScript, shellCall } from '../app-user.ts';
 import { ensureEngine, podmanCommand } from './engine.ts';
 import script from './mounts.sh?raw';
@@ -36,11 +37,11 @@ export function mountSource(app: App, build: Build, { kind, source }: ContainerM
     persisted,
   };
   const folder = folders[kind];
-  return folder && join(folder, source.replace(/\/$/, ''));
+  return folder && join(folder, bare(source));
 }
 
 /** As for an app in a folder, a closing slash or the lack of a dot says that a path which is not there yet is a folder. */
-export const looksLikeFile = (path: string): boolean => /[^/]\.[^/]*$/.test(path);
+const looksLikeFile = (path: string): boolean => /[^/]\.[^/]*$/.test(path);
 
 /**
  * Makes the lasting folders that the containers mount, and lets their user write to DATA_ROOT.

@@ -34,10 +34,6 @@ function authFile(app: App): string {
     ...(parent && readLogins(appNamed(app.host, parent))),
     ...readLogins(app),
   };
-  return authFileOf(logins);
-}
-
-function authFileOf(logins: Logins): string {
   const auths = Object.entries(logins).map(([host, { username, password }]) => [
     host,
     { auth: Buffer.from(`${username}:${password}`).toString('base64') },

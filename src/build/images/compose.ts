@@ -12,10 +12,9 @@ import { Tree } from '../../git/tree.ts';
 import { configInContainer } from '../../plan/containers.ts';
 import { type App, readAppState } from '../../state/app.ts';
 import type { Containers, Image, Service } from '../../state/containers.ts';
-import type { Variables } from '../../state/names.ts';
-import type { Release } from '../../state/releases.ts';
+import type { Release, Build } from '../../state/releases.ts';
 import { digest } from '../../text/digest.ts';
-import { isWithin } from '../../text/paths.ts';
+import { isWithin, bare } from '../../text/paths.ts';
 import type { Warn } from '../../text/user-file.ts';
 import { composeVariables, type ContainerChoice } from '../source/container-choice.ts';
 import type { Source } from '../source/source.ts';
@@ -25,13 +24,15 @@ import { keptImage, pullImage } from './pull.ts';
 
 type Variant = Pick<ComposeInputs, 'top' | 'files' | 'profiles' | 'folders' | 'warn' | 'note'>;
 
+type Sources = Pick<Release, 'environment' | 'addons' | 'config'> & Pick<Build, 'envFile'>;
+
 function inputsFor(
   app: App,
-  environment: Variables,
-  ownNames: string[],
+  { environment, envFile, addons, config }: Sources,
   settings: Settings,
   variant: Variant,
 ): ComposeInputs {
+  const ownNames = [...Object.keys({ ...addons, ...config }), ...envFile.map(({ name }) => name)];
   const own = Object.entries(environment).filter(([name]) => ownNames.includes(name));
   return {
     ...variant,
@@ -59,13 +60,10 @@ export async function buildServices(
   const { tree, settings, envFile } = source;
   const files = choice.files.map((file) => tree.fullPath(file));
   const [profiles, folders] = [settings.COMPOSE_PROFILES ?? [], state.containers?.folders ?? []];
-  const ownNames = [
-    ...Object.keys({ ...addonVariables(app), ...state.config }),
-    ...envFile.map(({ name }) => name),
-  ];
+  const sources = { environment: variables, envFile, addons: addonVariables(app), config: state.config };
   report.step(`Reading ${files.join(' and ')}`);
   const project = await readProject(
-    inputsFor(app, variables, ownNames, settings, {
+    inputsFor(app, sources, settings, {
       top,
       files,
       profiles,
@@ -121,13 +119,13 @@ export async function withServices(
   settings: Settings,
 ): Promise<Release> {
   const { app, report } = attempt;
-  const { build, environment, config, addons } = release;
+  const { build } = release;
   const { files = [], profiles = [], folders = [] } = containers;
   const top = await Tree.read(app.paths.repo, build.commit);
-  const ownNames = [...Object.keys({ ...addons, ...config }), ...build.envFile.map(({ name }) => name)];
+  const sources = { ...release, envFile: build.envFile };
   const warn = build.readyAt ? report.warn : () => {};
   const project = await readProject(
-    inputsFor(app, environment, ownNames, settings, { top, files, profiles, folders, warn, note: () => {} }),
+    inputsFor(app, sources, settings, { top, files, profiles, folders, warn, note: () => {} }),
   );
 
   const images = new Map<string, Image>();
@@ -164,7 +162,7 @@ function warnOfDataInCheckout(
   warn: Warn,
 ): void {
   for (const { kind, source, target, readOnly } of mounts) {
-    const isKept = PAAS_PERSIST.some((path) => isWithin(path.replace(/\/$/, ''), source));
+    const isKept = PAAS_PERSIST.some((path) => isWithin(bare(path), source));
     if (
       kind === 'repo' &&
       source &&

@@ -1,5 +1,5 @@
 import { DOCKERFILES } from '../../dockerfile/parse.ts';
-import { CancelledError, PaasError } from '../../errors.ts';
+import { CancelledError, PaasError, withHint } from '../../errors.ts';
 import type { AppSource, Runtime } from '../../runtimes/runtime.ts';
 import type { AppState } from '../../state/app.ts';
 import type { Origin } from '../../state/containers.ts';
@@ -56,7 +56,7 @@ function demand(source: AppSource, kind: ContainerChoice['kind']): ContainerChoi
 }
 
 /** What the commit's files offer. A Compose file that builds nothing is there for a developer's database. */
-export async function containersOnOffer(source: AppSource): Promise<ContainerChoice | undefined> {
+async function containersOnOffer(source: AppSource): Promise<ContainerChoice | undefined> {
   const [dockerfile, compose] = [find(source, 'dockerfile'), find(source, 'compose')];
   if (!dockerfile || !compose) return dockerfile ?? compose;
   const texts = await source.tree.texts((path) => compose.files.includes(path));
@@ -66,7 +66,7 @@ export async function containersOnOffer(source: AppSource): Promise<ContainerCho
 }
 
 /** The containers that a setting asks for, or that the app already consists of. */
-export function settledChoice(source: AppSource, earlier: Earlier): ContainerChoice | undefined {
+function settledChoice(source: AppSource, earlier: Earlier): ContainerChoice | undefined {
   const { PAAS_RUNTIME, PAAS_DOCKERFILE } = source.settings;
   const kind = PAAS_RUNTIME?.find((name) => name === 'dockerfile' || name === 'compose');
   if (kind && PAAS_RUNTIME?.length !== 1)
@@ -86,7 +86,7 @@ export const offerText = ({ kind, files }: ContainerChoice): string =>
 /** Adds the way out to the failure of a build in a folder. */
 export function withOffer(error: unknown, offer: ContainerChoice | undefined): unknown {
   if (!offer || !(error instanceof PaasError) || error instanceof CancelledError) return error;
-  return Object.assign(error, { hint: [error.hint, offerText(offer)].filter(Boolean).join('\n') });
+  return withHint(error, offerText(offer));
 }
 
 /** One of `chosen` and `runtimes` builds the app. `offer` is the containers that were passed over. */

@@ -1,5 +1,5 @@
 import { MAX_VARIABLES } from '../../env/limits.ts';
-import { matchAt } from '../../env/parse.ts';
+import { matchAt, endOfLine } from '../../env/parse.ts';
 import { FileError } from '../../errors.ts';
 import { isReservedKey, type Variables } from '../../state/names.ts';
 import { interpolate } from './interpolate.ts';
@@ -21,7 +21,7 @@ export function parseComposeEnv(
   const found = new Map<string, string>();
   const known = { ...variables };
   for (let at = 0, line = 1; at < text.length; line++) {
-    const end = text.includes('\n', at) ? text.indexOf('\n', at) : text.length;
+    const end = endOfLine(text, at);
     const [begin, rest] = [at, text.slice(at, end)];
     at = end + 1;
     if (/^\s*(#|$)/.test(rest)) continue;

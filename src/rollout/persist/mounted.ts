@@ -10,7 +10,7 @@ import { activeInstances, isWeb, namesOf, processName } from '../../state/instan
 import type { Build, Release } from '../../state/releases.ts';
 import { supervisorOf } from '../../supervisor/index.ts';
 import { listed } from '../../text/format.ts';
-import { isWithin } from '../../text/paths.ts';
+import { isWithin, bare } from '../../text/paths.ts';
 
 /** Such a file often lies among code, as Rails' does in db/. */
 export const DATABASE = /\.(db|sqlite)\d?$/i;
@@ -40,7 +40,7 @@ export async function copyFromContainer(
   paths: string[],
 ): Promise<void> {
   const fresh = paths.filter(
-    (path) => !live.build.containers?.persisted?.some((known) => isWithin(known.replace(/\/$/, ''), path)),
+    (path) => !live.build.containers?.persisted?.some((known) => isWithin(bare(known), path)),
   );
   const [running] = activeInstances(app).sort((one, other) => Number(isWeb(other)) - Number(isWeb(one)));
   if (fresh.length === 0 || !running || !live.build.containers) return;

@@ -13,7 +13,7 @@ import { buildGate, workingFolder } from '../../state/paths.ts';
 import { type Build, liveRecord, readHistory, type Release } from '../../state/releases.ts';
 import { tryExec } from '../../system/exec.ts';
 import { listed } from '../../text/format.ts';
-import { isWithin } from '../../text/paths.ts';
+import { isWithin, bare } from '../../text/paths.ts';
 import { placeFormation } from '../placement.ts';
 import { checkNewRouting, switchTraffic } from '../traffic.ts';
 import { copyFromContainer, mountPaths, mountsPaths } from './mounted.ts';
@@ -21,8 +21,6 @@ import persistScript from './persist.sh?raw';
 import { readyTime } from './strays.ts';
 
 const MAX_NEW_FILES = 1000;
-
-const bare = (path: string): string => path.replace(/\/$/, '');
 
 /** One that lies in another is covered by it. */
 const outermost = (paths: string[]): string[] =>

@@ -20,14 +20,18 @@ const RELEASE = process.env.PAAS_TEST_DEBIAN ?? 'bookworm';
 const PACKAGES = `systemd systemd-sysv dbus libpam-systemd openssh-server nginx git sudo curl ca-certificates
   procps iproute2 openssl libstdc++6 python3 python3-venv python3-gunicorn postgresql redis-server
   nftables ufw logrotate needrestart
-  podman crun uidmap slirp4netns catatonit netavark aardvark-dns iptables rsync docker-registry busybox-static`
+  podman crun uidmap slirp4netns catatonit netavark aardvark-dns iptables rsync docker-registry busybox-static
+  docker.io libnginx-mod-stream`
   .split(/\s+/)
-  .concat(RELEASE === 'bookworm' ? [] : 'sudo-rs');
+  .concat(RELEASE === 'bookworm' ? [] : ['sudo-rs', 'docker-cli']);
 // Tests that need these start them.
 const NOT_AT_BOOT = [
   'postgresql.service',
   'redis-server.service',
   'docker-registry.service',
+  'docker.service',
+  'docker.socket',
+  'containerd.service',
   'apt-daily.timer',
   'apt-daily-upgrade.timer',
 ];

@@ -26,8 +26,9 @@ export const PLAIN_FOLDER = '/mnt/plain';
 /** A throwaway server: real systemd as PID 1, a disk of its own over the image, and loopback as its only network. */
 export class Machine {
   /** `from` is a copy of another machine's disk, which this one takes over. */
-  static async create(extraPackages, { diskSize = '16G', from } = {}) {
+  static async create(extraPackages, { diskSize = '16G', from, runsDocker = false } = {}) {
     const machine = new Machine(mkdtempSync(join(STORE, `paas-${process.pid}-`)));
+    machine.runsDocker = runsDocker;
     machine.image = await ensureImage(extraPackages);
     if (from) renameSync(from, machine.drive.file);
     else await machine.drive.format(diskSize);
@@ -80,6 +81,14 @@ export class Machine {
       `--private-network --quiet --boot --register=no --keep-unit --console=passive --resolv-conf=off --link-journal=no
       --machine=${this.name} --network-namespace-path=/run/netns/${this.name} --directory=${this.disk}
       --bind=${this.drive.mounted}/plain:${PLAIN_FOLDER}`.split(/\s+/);
+    if (this.runsDocker) {
+      // runc makes a keyring and sets device rules with eBPF, and Docker's overlays cannot lie on another.
+      options.push('--system-call-filter=@keyring bpf');
+      for (const name of ['docker', 'containerd']) {
+        mkdirSync(join(this.drive.mounted, name), { recursive: true });
+        options.push(`--bind=${this.drive.mounted}/${name}:/var/lib/${name}`);
+      }
+    }
     this.nspawn = spawn('sh', ['-c', `${enterGroups} exec systemd-nspawn "$@"`, 'sh', ...options], {
       env: { ...process.env, SYSTEMD_NSPAWN_UNIFIED_HIERARCHY: '1' },
       stdio: ['ignore', 'ignore', 'pipe'],
@@ -117,6 +126,36 @@ export class Machine {
       await must(['ip', '-n', side, '-batch', '-'], { input });
     }
     return neighbour;
+  }
+
+  /** Connects it to a switch that the first machine holds, with no way to anywhere else. */
+  async plugInto(first, address, mtu = 1500) {
+    this.lan = `${first.name}-out`;
+    this.port = `to-${address.split('.').at(-1)}`;
+    if (first === this)
+      await must(['sh', '-c', 'ip netns add $0 && ip -n $0 link add switch up type bridge', this.lan]);
+    await must(
+      `ip -n ${this.lan} link add ${this.port} up mtu ${mtu} type veth peer eth0 mtu ${mtu} netns ${this.name}`.split(
+        ' ',
+      ),
+    );
+    await must(['ip', '-n', this.name, '-batch', '-'], {
+      input: `address add ${address}/24 dev eth0\nlink set eth0 up`,
+    });
+    await this.setCable(true);
+  }
+
+  /** Without it, packets vanish as they do when a machine dies. */
+  setCable(isIn) {
+    return must([
+      'ip',
+      '-n',
+      this.lan,
+      'link',
+      'set',
+      this.port,
+      ...(isIn ? ['master', 'switch'] : ['nomaster']),
+    ]);
   }
 
   /** Ends everything at once, and loses the content that was not synced. */

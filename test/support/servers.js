@@ -16,7 +16,7 @@ export class SystemdServer extends Client {
   /** A server with the package installed, before `paas setup`. */
   async boot({ tarball = process.env.PAAS_TEST_TARBALL, packages, diskSize } = {}) {
     await this.prepareClient();
-    this.machine = await Machine.create(packages, { diskSize });
+    this.machine = await Machine.create(packages, { diskSize, runsDocker: this.runsDocker });
     cpSync(tarball, join(this.machine.disk, 'root/paas.tgz'));
     cpSync(`${this.key}.pub`, join(this.machine.disk, 'root/admin.pub'));
     await this.sh('npm install --global --offline /root/paas.tgz');
@@ -48,7 +48,7 @@ export class SystemdServer extends Client {
     for (const suffix of ['', '.pub']) cpSync(join(folder, `admin${suffix}`), this.key + suffix);
     const from = join(folder, `${basename(this.folder)}.img`);
     await must(['cp', '--sparse=always', join(folder, 'template.img'), from]);
-    this.machine = await Machine.create(undefined, { from });
+    this.machine = await Machine.create(undefined, { from, runsDocker: this.runsDocker });
   }
 
   /** Without options, a copy of the server that the suite has set up once. */

@@ -10,6 +10,15 @@ const forbid = (message, patterns) => ({
   ],
 });
 
+/** `top` leads from the file to src/. */
+const pure = (top) =>
+  forbid('A plan is worked out from its arguments alone.', [
+    {
+      regex: String.raw`^node:(?!path$)|^${top.replaceAll('.', '\\.')}(?!errors|text/|env/|nginx/(routing|directives)|state/(names|app|cluster|containers|instances|paths|releases)\.ts)`,
+    },
+    { regex: 'state/(app|instances|releases)', allowImportNames: ['persistedPaths', 'isWeb', 'webType'] },
+  ]);
+
 export default tseslint.config(
   { ignores: ['dist'] },
   js.configs.recommended,
@@ -30,19 +39,12 @@ export default tseslint.config(
     plugins: { imports },
     rules: { 'imports/layers': 'error', 'imports/no-circles': 'error', 'imports/run-by-root': 'error' },
   },
-  {
-    files: ['src/plan/**'],
-    rules: forbid('A plan is worked out from its arguments alone.', [
-      {
-        regex: String.raw`^node:(?!path$)|^\.\./(?!errors|text/|env/|nginx/routing|state/(names|app|containers|instances|releases)\.ts)`,
-      },
-      { regex: 'state/(app|instances|releases)', allowImportNames: ['persistedPaths', 'isWeb', 'webType'] },
-    ]),
-  },
+  { files: ['src/plan/*.ts'], rules: pure('../') },
+  { files: ['src/plan/*/*.ts'], rules: pure('../../') },
   {
     files: ['src/{cron,rollout,flows,maintain,doctor}/**'],
     rules: forbid('Only a runner knows how a process is started.', [
-      { regex: 'as-app/(folder-runner|launch-script|lifeline|containers/(runner|run-call))' },
+      { regex: 'as-app/(folder-runner|launch-script|lifeline|containers/(runner|run-call)|cluster/runner)' },
     ]),
   },
 );

@@ -5,7 +5,7 @@ export const LAYERS = [
   // What is stored, and what users write.
   ...['state', 'git', 'env', 'procfile', 'dockerfile', 'compose'],
   // The programs that paas works with.
-  ...['supervisor', 'ssh', 'nginx', 'tls', 'spool', 'runtimes'],
+  ...['supervisor', 'ssh', 'nginx', 'tls', 'spool', 'registry', 'runtimes'],
   // The steps of a change.
   ...['plan', 'change', 'as-app', 'addons', 'cron', 'build', 'backup', 'rollout'],
   // What users ask for, and what runs unattended.
@@ -21,7 +21,14 @@ export const LAYERS = [
  */
 export const RUN_BY_ROOT = [
   // What checks a request.
-  ...['spool/request.ts', 'nginx/routing.ts', 'env/values.ts', 'schedule/calendar.ts', 'schedule/zone.ts'],
+  ...[
+    'spool/request.ts',
+    'spool/cluster.ts',
+    'nginx/routing.ts',
+    'env/values.ts',
+    'schedule/calendar.ts',
+    'schedule/zone.ts',
+  ],
   ...['state/includes.ts', 'state/instances.ts', 'state/names.ts', 'state/wall.ts'],
   // What turns it into nginx's config.
   ...['nginx/render/', 'nginx/include/resolve.ts', 'nginx/include/rules.ts', 'nginx/directives.ts'],
@@ -30,6 +37,7 @@ export const RUN_BY_ROOT = [
   ...['nginx/host/', 'nginx/include/parse.ts', 'nginx/installed.ts', 'nginx/logs.ts', 'nginx/running.ts'],
   ...[
     'state/app.ts',
+    'state/cluster.ts',
     'state/containers.ts',
     'state/paths.ts',
     'state/store.ts',

@@ -9,6 +9,7 @@ import { asAccount, isAccount } from '../supervisor/account.ts';
 import { runAttached } from '../system/exec.ts';
 import { didYouMean } from '../text/suggest.ts';
 import { CHECKOUT_COMMANDS, forward, hideValues, SHELL } from './client.ts';
+import { CLUSTER_COMMANDS } from './cluster.ts';
 import { print, type Syntax, verbOf } from './command.ts';
 import { completionCommands } from './completion.ts';
 import { dispatch } from './dispatch.ts';
@@ -18,11 +19,16 @@ import { SERVER_COMMANDS } from './server.ts';
 import { findCommand, SECTIONS } from './table.ts';
 
 const COMPLETION_COMMANDS = completionCommands(() => ALL);
-const LOCAL_COMMANDS = [...SERVER_COMMANDS, ...CHECKOUT_COMMANDS, ...COMPLETION_COMMANDS];
+const LOCAL_COMMANDS = [
+  ...SERVER_COMMANDS,
+  ...CLUSTER_COMMANDS,
+  ...CHECKOUT_COMMANDS,
+  ...COMPLETION_COMMANDS,
+];
 const ALL_SECTIONS: Section[] = [
   ...SECTIONS,
   { title: 'On your own machine', commands: [...CHECKOUT_COMMANDS, SHELL, ...COMPLETION_COMMANDS] },
-  { title: 'On the server itself', commands: SERVER_COMMANDS },
+  { title: 'On the server itself', commands: [...SERVER_COMMANDS, ...CLUSTER_COMMANDS] },
 ];
 const ALL: Syntax[] = ALL_SECTIONS.flatMap(({ commands }) => commands);
 const CLIENT_HELP =

@@ -1,9 +1,11 @@
 import { containersAreOff } from '../errors.ts';
 import { foreignSites } from '../nginx/host/config.ts';
 import { findIntruders } from '../nginx/host/intruders.ts';
+import { isForCluster } from '../spool/cluster.ts';
 import type { Action } from '../spool/request.ts';
 import type { App } from '../state/app.ts';
 import { ensureLocalCertificate, removeUnusedCertificates } from './certificates.ts';
+import { removeRepository } from './cluster/registry.ts';
 import type { Controller } from './controller.ts';
 import { assertTableLoaded } from './firewall/table.ts';
 import { closedByUfw } from './firewall/ufw.ts';
@@ -30,6 +32,7 @@ import { describeSshd } from './sshd.ts';
 
 /** An action that describes something returns that. */
 export async function carryOut(app: App, controller: Controller, action: Action): Promise<unknown> {
+  if (isForCluster(action)) return (await import('./cluster/actions.ts')).carryOutOnCluster(app, action);
   switch (action.do) {
     case 'provision':
       if (await controller.addUser(app)) await followUsers(app);
@@ -86,6 +89,7 @@ export async function carryOut(app: App, controller: Controller, action: Action)
       sealFolders(app);
       await controller.remove(app);
       await removeWall(app);
+      await removeRepository(app);
       return removeFolders(app, action.purge);
   }
 }

@@ -1,7 +1,7 @@
 import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { explain, PaasError } from '../errors.ts';
-import { type Answer, Request, WAKE_REQUEST } from '../spool/request.ts';
+import { type Answer, Request, WAKE_REQUEST, ASIDE_SUFFIX, mayGoAside } from '../spool/request.ts';
 import { type App, appNamed } from '../state/app.ts';
 import type { Host } from '../state/host.ts';
 import { parseState, writeState } from '../state/store.ts';
@@ -12,10 +12,20 @@ import type { Controller } from './controller.ts';
 const MAX_REQUEST_BYTES = 4 * 1024 * 1024;
 const LINGER_MS = 2000;
 
+/** The requests that are being carried out beside the others. */
+const aside = new Set<string>();
+
 /** Handles requests, oldest first, until none is left. */
 export async function emptySpool(host: Host, controller: Controller): Promise<void> {
   for (let names = waiting(host); names.length > 0; names = waiting(host)) {
-    for (const name of names) await handle(host, controller, name);
+    for (const name of names) {
+      const handled = handle(host, controller, name);
+      if (!name.endsWith(ASIDE_SUFFIX)) await handled;
+      else {
+        aside.add(name);
+        void handled.finally(() => aside.delete(name));
+      }
+    }
   }
 }
 
@@ -23,7 +33,7 @@ export async function emptySpool(host: Host, controller: Controller): Promise<vo
 export async function applyUntilIdle(host: Host, controller: Controller): Promise<void> {
   let wake = (): void => {};
   const watcher = fs.watch(host.paths.spool, () => wake());
-  for (let idle = false; !idle;) {
+  for (let idle = false; !idle || aside.size > 0;) {
     await emptySpool(host, controller);
     idle = await new Promise<boolean>((resolve) => {
       const timer = setTimeout(resolve, LINGER_MS, true);
@@ -37,7 +47,11 @@ export async function applyUntilIdle(host: Host, controller: Controller): Promis
 }
 
 // Read as Latin-1, a name that is not UTF-8 survives the way back to the file system.
-const waiting = (host: Host): string[] => fs.readdirSync(host.paths.spool, 'latin1').sort();
+const waiting = (host: Host): string[] =>
+  fs
+    .readdirSync(host.paths.spool, 'latin1')
+    .filter((name) => !aside.has(name))
+    .sort();
 
 async function handle(host: Host, controller: Controller, name: string): Promise<void> {
   const file = Buffer.concat([Buffer.from(`${host.paths.spool}/`), Buffer.from(name, 'latin1')]);
@@ -66,6 +80,8 @@ async function outcome(host: Host, controller: Controller, name: string, file: B
   try {
     const request = parseState(`request ${name}`, readRequest(file), Request);
     app = appNamed(host, request.app);
+    if (name.endsWith(ASIDE_SUFFIX) && !mayGoAside(request.actions))
+      throw new PaasError('this request must wait for its turn');
     let facts: unknown;
     for (const action of request.actions) facts = await carryOut(app, controller, action);
     return { error: null, facts };
@@ -90,7 +106,7 @@ function readRequest(file: Buffer): string {
 }
 
 function answer(host: Host, name: string, content: Answer): void {
-  if (!/^\d+-\d+\.json$/.test(name)) return;
+  if (!/^\d+-\d+(\.aside)?\.json$/.test(name)) return;
   try {
     writeState(join(host.paths.answers, name), content, { mode: 0o644, durable: false });
   } catch (error) {

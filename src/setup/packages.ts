@@ -41,7 +41,7 @@ export async function installPackages(
   if ((await apt('install', '-y', ...flags, ...missing)) !== 0) {
     throw new PaasError(
       `apt-get could not install ${missing.join(', ')}`,
-      'Install them, then run paas setup again.',
+      'Install them, then run this again.',
     );
   }
 }

@@ -74,6 +74,7 @@ export async function setUp(
     domain,
     firewall: wantedFirewall(firewall, earlier),
     containers: containers ?? earlier?.containers,
+    cluster: earlier?.cluster,
     runFolder: RUN_FOLDER,
     command: [node, script],
     path,

@@ -1,4 +1,5 @@
 import { dirname, join } from 'node:path';
+import { PaasError } from '../errors.ts';
 import { masterPid } from '../nginx/running.ts';
 import { removeTrees, sealFolders } from '../root/folders.ts';
 import { reloadNginx } from '../root/nginx.ts';
@@ -26,6 +27,12 @@ export async function uninstall(purge: boolean): Promise<void> {
   const report = new Reporter();
   const host = findHost(SERVER_ROOT);
   if (!host) return report.line('paas is not set up on this server.');
+
+  if (host.cluster)
+    throw new PaasError(
+      'this server has a cluster, on which apps would go on running',
+      'First run: paas cluster:leave',
+    );
 
   report.step('Stopping the apps');
   await tryExec(['systemctl', 'disable', ...ENABLED_UNITS]);

@@ -8,7 +8,7 @@ import { readState, writeState } from '../state/store.ts';
 import { supervisorOf } from '../supervisor/index.ts';
 import { remove } from '../system/files.ts';
 import { waitUntil } from '../system/wait.ts';
-import { type Action, Answer } from './request.ts';
+import { type Action, Answer, mayGoAside, ASIDE_SUFFIX } from './request.ts';
 
 const NO_APP = 'paas';
 const PATIENCE_MS = 1000;
@@ -25,11 +25,14 @@ export const askForHost = (host: Host, ...actions: Action[]): Promise<void> =>
 
 /** Learns what only root can see. */
 export async function inquire<Schema extends v.GenericSchema>(
-  host: Host,
+  about: Host | App,
   question: Extract<Action['do'], `describe-${string}`>,
   schema: Schema,
 ): Promise<v.InferOutput<Schema>> {
-  return v.parse(schema, await exchange(appNamed(host, NO_APP), [{ do: question }]));
+  return v.parse(
+    schema,
+    await exchange('host' in about ? about : appNamed(about, NO_APP), [{ do: question }]),
+  );
 }
 
 async function exchange(app: App, actions: Action[]): Promise<unknown> {
@@ -57,7 +60,7 @@ async function exchange(app: App, actions: Action[]): Promise<unknown> {
 
 function dropRequest(app: App, actions: Action[]): string {
   // Names sort by age, which is the order that requests are carried out in.
-  const name = `${process.hrtime.bigint().toString().padStart(20, '0')}-${process.pid}.json`;
+  const name = `${process.hrtime.bigint().toString().padStart(20, '0')}-${process.pid}${mayGoAside(actions) ? ASIDE_SUFFIX : '.json'}`;
   const draft = join(app.host.paths.activity, name);
   writeState(draft, { app: app.name, actions }, { durable: false });
   renameSync(draft, join(app.host.paths.spool, name));

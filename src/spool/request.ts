@@ -5,6 +5,7 @@ import { Zone } from '../schedule/zone.ts';
 import { CronInstanceName, InstanceName } from '../state/instances.ts';
 import { AppName, Count } from '../state/names.ts';
 import { Wall } from '../state/wall.ts';
+import { CLUSTER_ACTIONS } from './cluster.ts';
 
 /** The name of an empty request, whose only effect is that `apply` starts. */
 export const WAKE_REQUEST = 'wake';
@@ -55,7 +56,23 @@ const Action = v.variant('do', [
   v.object({ do: v.literal('describe-sites') }),
   v.object({ do: v.literal('describe-intruders') }),
   v.object({ do: v.literal('remove'), purge: v.boolean() }),
+  ...CLUSTER_ACTIONS,
 ]);
+
+/** Ends the name of a request that others need not wait for. */
+export const ASIDE_SUFFIX = '.aside.json';
+
+/** These may wait for Docker or for a node, and change nothing that another action reads. */
+const ASIDE: Action['do'][] = [
+  'describe-services',
+  'describe-doors',
+  'describe-nodes',
+  'collect-logs',
+  'collect-garbage',
+];
+
+export const mayGoAside = (actions: Action[]): boolean =>
+  actions.length > 0 && actions.every((action) => ASIDE.includes(action.do));
 
 export const Request = v.object({ app: AppName, actions: v.array(Action) });
 export const Answer = v.object({

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import * as v from 'valibot';
 import { PaasError } from '../errors.ts';
+import { ClusterSettings } from './cluster.ts';
 import { Count, Port, Variables } from './names.ts';
 import { type HostPaths, hostPaths } from './paths.ts';
 import { readState, writeState } from './store.ts';
@@ -22,6 +23,7 @@ const HostSettings = v.object({
   firewall: v.optional(v.picklist(['on', 'off', 'unavailable'])),
   /** Whether root has let apps run containers. */
   containers: v.optional(v.boolean()),
+  cluster: v.optional(ClusterSettings),
   /** What follows `ssh` to reach this server. */
   sshTarget: v.string(),
   acme: v.optional(

@@ -15,12 +15,22 @@ export const InstanceName = v.pipe(
 /** Holds the namespaces that all of an app's containers share. */
 export const ENGINE_INSTANCE = 'podman.1.engine';
 
+/** The half of the cluster's door that listens on the server's own ports, and the half among Compose services. */
+export const OUTER_DOOR = 'door.1.engine';
+export const INNER_DOOR = 'door.2.engine';
+
+/** Whether the instance is a service of the cluster. */
+export const isSpread = (name: string): boolean => name.split('.')[1] === '0';
+
+/** The name of one of such an instance's processes. */
+export const replicaName = (name: string, index: number): string => name.replace('.0.', `.${index}.`);
+
 export const CronInstanceName = v.pipe(v.string(), v.regex(/^\w[\w-]{0,62}\.1\.cron$/));
 
 export const cronInstance = (type: string): string => `${type}.1.cron`;
 export const isCronInstance = (name: string): boolean => name.endsWith('.cron');
 
-const Instance = v.object({
+export const Instance = v.object({
   name: InstanceName,
   type: v.string(),
   index: Count,
@@ -32,6 +42,8 @@ const Instance = v.object({
   getsTraffic: v.optional(v.boolean()),
   /** Set if it never runs beside another release of its type. */
   stopsFirst: v.optional(v.boolean()),
+  /** Set on the cluster, where one instance, with the index 0, stands for all processes of its type. */
+  replicas: v.optional(Count),
   /** Set once it gets no new requests: when it stopped getting them, and when its time is up. */
   retired: v.optional(v.object({ at: v.number(), deadline: v.number() })),
 });
@@ -78,5 +90,8 @@ export const namesOf = (instances: Instance[]): string[] => instances.map(({ nam
 
 /** The name that users see: `web.2`. */
 export function processName(instanceName: string): string {
-  return instanceName.split('.').slice(0, 2).join('.');
+  return instanceName
+    .split('.')
+    .slice(0, isSpread(instanceName) ? 1 : 2)
+    .join('.');
 }

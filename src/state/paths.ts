@@ -35,6 +35,12 @@ export type HostPaths = Paths<
   | 'launch'
   | 'engines'
   | 'idRanges'
+  | 'registry'
+  | 'registryLogin'
+  | 'registryCertificate'
+  | 'registryImages'
+  | 'registryLock'
+  | 'registryGarbage'
 >;
 
 /** `run` holds what means nothing after a reboot. */
@@ -69,6 +75,12 @@ export function hostPaths(root: string, run: string, engines: string = join(run,
     launch: join(run, 'launch'),
     engines,
     idRanges: join(root, 'id-ranges'),
+    registry: join(root, 'registry'),
+    registryLogin: join(root, 'registry/login.json'),
+    registryCertificate: join(root, 'registry/registry.crt'),
+    registryImages: join(root, 'registry/images'),
+    registryLock: join(run, 'activity/.registry.lock'),
+    registryGarbage: join(root, 'account/registry-has-garbage'),
   };
 }
 
@@ -112,6 +124,8 @@ export type AppPaths = Paths<
   | 'engine'
   | 'volumes'
   | 'idRange'
+  | 'onCluster'
+  | 'doors'
   | 'launch'
 >;
 
@@ -124,6 +138,7 @@ export function appPaths(host: HostPaths, name: string): AppPaths {
     addons: join(host.apps, name, 'addons.json'),
     draftAddons: join(host.apps, name, 'addons.draft.json'),
     registries: join(host.apps, name, 'registries.json'),
+    onCluster: join(host.apps, name, 'on-cluster'),
     restorePlan: join(host.apps, name, 'restoring.json'),
     backups: join(host.backups, name),
     backupLock: join(host.activity, `${name}.backup.lock`),
@@ -147,6 +162,7 @@ export function appPaths(host: HostPaths, name: string): AppPaths {
     containers: join(host.homes, name, 'containers'),
     // Short, because it holds sockets.
     engine: join(host.engines, digest(name)),
+    doors: join(host.engines, digest(name), 'doors'),
     dataGate: join(host.data, name),
     data: join(host.data, name, 'files'),
     persisted: join(host.data, name, 'persisted'),

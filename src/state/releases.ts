@@ -3,6 +3,7 @@ import * as v from 'valibot';
 import { PaasError } from '../errors.ts';
 import { listFolder, remove } from '../system/files.ts';
 import type { App, AppState } from './app.ts';
+import { Digest } from './cluster.ts';
 import { Containers, Service } from './containers.ts';
 import { Includes } from './includes.ts';
 import { Count, Variables } from './names.ts';
@@ -46,6 +47,24 @@ const Build = v.object({
   containers: v.optional(Containers),
 });
 
+const Layer = v.object({ digest: Digest, size: Count, unpacked: Digest });
+
+/** What the image of a build that is a folder was made from, for the next one to reuse. */
+const FolderImage = v.object({
+  /** PAAS_BASE_IMAGE, and the cache epoch in which it was pulled. */
+  base: v.object({ reference: v.string(), epoch: Count, digest: Digest, shell: v.nullable(v.string()) }),
+  /** By a fingerprint of their files. */
+  layers: v.record(v.string(), Layer),
+});
+
+const OnCluster = v.object({
+  /** The process types that run there. */
+  spread: v.array(v.string()),
+  /** In the cluster's registry, by the build's keys. They are there before the release starts. */
+  images: v.record(v.string(), Digest),
+  folder: v.optional(FolderImage),
+});
+
 const Release = v.object({
   number: Count,
   build: Build,
@@ -55,6 +74,7 @@ const Release = v.object({
   includes: Includes,
   /** A Compose file's, with this config filled in. Each comes after those that it depends on. */
   services: v.optional(v.array(Service)),
+  cluster: v.optional(OnCluster),
 });
 
 /** One attempt to change what runs. */
@@ -74,6 +94,8 @@ const ReleaseRecord = v.object({
 
 export type EnvEntry = v.InferOutput<typeof EnvEntry>;
 export type ProcessType = v.InferOutput<typeof ProcessType>;
+export type Layer = v.InferOutput<typeof Layer>;
+export type FolderImage = v.InferOutput<typeof FolderImage>;
 export type Build = v.InferOutput<typeof Build>;
 export type Release = v.InferOutput<typeof Release>;
 export type ReleaseRecord = v.InferOutput<typeof ReleaseRecord>;

@@ -1,6 +1,6 @@
 import { readdirSync, readlinkSync } from 'node:fs';
 import { request } from 'node:http';
-import { connect, createServer } from 'node:net';
+import { connect, createServer, Socket } from 'node:net';
 import { readIfPresent } from './files.ts';
 
 export interface TcpSocket {
@@ -70,12 +70,19 @@ export interface HttpProbe {
   path: string;
   headers: Record<string, string>;
   timeoutMs: number;
+  /** Sent before the request. */
+  preface?: string;
 }
 
 /** The status of a GET request, or undefined without an answer. */
-export function httpStatus({ timeoutMs, ...target }: HttpProbe): Promise<number | undefined> {
+export function httpStatus({ timeoutMs, preface, ...target }: HttpProbe): Promise<number | undefined> {
   return new Promise((resolve) => {
-    const probe = request({ ...target, agent: false, timeout: timeoutMs }, (response) => {
+    const createConnection = (): Socket => {
+      const socket = connect({ host: target.host, port: target.port, timeout: timeoutMs });
+      if (preface) socket.write(preface);
+      return socket;
+    };
+    const probe = request({ ...target, createConnection, timeout: timeoutMs }, (response) => {
       resolve(response.statusCode);
       response.on('error', () => {}).resume();
       setTimeout(() => probe.destroy(), 500).unref();

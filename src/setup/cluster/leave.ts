@@ -1,0 +1,69 @@
+import { existsSync } from 'node:fs';
+import { PaasError } from '../../errors.ts';
+import { docker } from '../../root/cluster/docker.ts';
+import { describeNodes } from '../../root/cluster/nodes.ts';
+import { APP_LABEL } from '../../root/cluster/swarm.ts';
+import { listApps, readAppState } from '../../state/app.ts';
+import { type Host, typed, findHost } from '../../state/host.ts';
+import { SERVER_ROOT } from '../../state/paths.ts';
+import { liveRecord } from '../../state/releases.ts';
+import { listed } from '../../text/format.ts';
+import { Reporter } from '../../text/reporter.ts';
+import { assertRootWithSystemd } from '../setup.ts';
+import { saveForApply } from './init.ts';
+import { readMembership, dismantleNode } from './node.ts';
+import { removeRegistry } from './registry.ts';
+
+/** With the first server gone, Docker here cannot know what is still wanted. */
+async function assertNothingRunsHere(): Promise<void> {
+  const containers = await docker<unknown[]>('GET', '/containers/json', {
+    query: { filters: { label: [APP_LABEL] } },
+  }).catch(() => []);
+  if (containers.length === 0) return;
+  throw new PaasError(
+    'processes of apps run on this node, and their requests would be lost',
+    'First run nodes:drain for it. If the first server is lost, add --force.',
+  );
+}
+
+async function assertUnused(host: Host, force: boolean): Promise<void> {
+  const apps = listApps(host).filter(({ paths }) => existsSync(paths.onCluster));
+  const live = listApps(host).filter(
+    (app) => liveRecord(app, readAppState(app))?.release.cluster && !readAppState(app).stopped,
+  );
+  const names = [...new Set([...live, ...apps].map(({ name }) => name))];
+  if (names.length > 0 && (live.length > 0 || !force))
+    throw new PaasError(
+      `the cluster still has ${listed(names)}`,
+      live.length > 0
+        ? `Bring each back first: ${typed(host, `config:set ${names[0]} PAAS_CLUSTER=false`)}`
+        : 'Its last processes are ending. Try again in a moment.',
+    );
+  const others = force ? [] : (await describeNodes()).filter(({ isFirst }) => !isFirst);
+  if (others.length > 0)
+    throw new PaasError(
+      `the cluster still has the nodes ${listed(others.map(({ name }) => name))}`,
+      'Run nodes:remove for each, or add --force.',
+    );
+}
+
+export async function leaveCluster(force: boolean): Promise<void> {
+  assertRootWithSystemd('cluster:leave');
+  const report = new Reporter();
+  const [membership, host] = [readMembership(), findHost(SERVER_ROOT)];
+  if (!membership && !host?.cluster) return report.line('This machine is part of no cluster.');
+  if (host?.cluster) await assertUnused(host, force);
+  else if (!force) await assertNothingRunsHere();
+
+  const isFirst = !membership || membership.address === membership.first;
+  if (host && isFirst) {
+    await saveForApply({ ...host, cluster: undefined });
+    await removeRegistry(host);
+  }
+  if (membership) await dismantleNode(membership);
+  report.line(
+    isFirst
+      ? 'This server has no cluster any more.'
+      : 'This machine has left the cluster. If nodes still lists it, run nodes:remove.',
+  );
+}

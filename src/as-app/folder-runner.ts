@@ -10,14 +10,14 @@ import type { Build, Release } from '../state/releases.ts';
 import { supervisorOf } from '../supervisor/index.ts';
 import type { ProcessStatus } from '../supervisor/supervisor.ts';
 import { withDescendants } from '../system/processes.ts';
-import { accepts, listeningPorts, socketInodes } from '../system/sockets.ts';
+import { accepts, listeningPorts, socketInodes, httpStatus } from '../system/sockets.ts';
 import type { Write } from '../text/reporter.ts';
 import { runOnOurStdio } from './attached.ts';
 import { takeDataBack } from './containers/mounts.ts';
 import { type Invocation, viaBash, writeLaunchScript } from './launch-script.ts';
 import { runJob } from './lifeline.ts';
 import { jobPort, portsOfOthers } from './ports.ts';
-import type { Mistake, OneOff, Runner } from './runner.ts';
+import type { Mistake, OneOff, Runner, HttpRequest } from './runner.ts';
 
 /** A process is a bash command in the build's folder, on this machine. */
 export class FolderRunner implements Runner {
@@ -87,6 +87,10 @@ export class FolderRunner implements Runner {
   async unreachable({ port }: Instance, settings: Settings): Promise<Mistake | undefined> {
     if (await accepts(this.address(settings), port)) return undefined;
     return { cause: `did not open port ${port}`, hint: 'It must listen on $PORT.' };
+  }
+
+  answer({ port }: Instance, settings: Settings, request: HttpRequest): Promise<number | undefined> {
+    return httpStatus({ host: this.address(settings), port, ...request });
   }
 
   isYetToListen(): boolean {

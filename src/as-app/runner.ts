@@ -3,6 +3,7 @@ import type { HealthCheck } from '../state/containers.ts';
 import type { Instance } from '../state/instances.ts';
 import type { Variables } from '../state/names.ts';
 import type { ProcessStatus } from '../supervisor/supervisor.ts';
+import type { HttpProbe } from '../system/sockets.ts';
 import type { Write } from '../text/reporter.ts';
 
 /** A command that runs once, and the process type that it runs as. */
@@ -10,6 +11,8 @@ export interface OneOff {
   type: string;
   command: string;
 }
+
+export type HttpRequest = Pick<HttpProbe, 'path' | 'headers' | 'timeoutMs'>;
 
 /** What is wrong with a process. `cause` follows its name. */
 export interface Mistake {
@@ -36,6 +39,8 @@ export interface Runner {
   foreignPorts(): number[];
   /** Undefined once the web process itself takes connections. `headers` are for a request to it. */
   unreachable(instance: Instance, settings: Settings, headers: Variables): Promise<Mistake | undefined>;
+  /** The status of its answer to a request. Where an instance is several processes, the worst. */
+  answer(instance: Instance, settings: Settings, request: HttpRequest): Promise<number | undefined>;
   /** For one that is unreachable because it listens somewhere else. */
   misplaced(instance: Instance, statuses: ProcessStatus[], settings: Settings): Promise<Mistake | undefined>;
   /** Whether the build says that the process has a port, and it has opened none yet. */

@@ -1,9 +1,12 @@
 import type { App } from '../state/app.ts';
 import type { Release } from '../state/releases.ts';
+import { ClusterRunner } from './cluster/runner.ts';
 import { ContainerRunner } from './containers/runner.ts';
 import { FolderRunner } from './folder-runner.ts';
 import type { Runner } from './runner.ts';
 
 /** The one place that chooses how a release runs. */
-export const runnerOf = (app: App, release: Release): Runner =>
-  release.build.containers ? new ContainerRunner(app, release) : new FolderRunner(app, release);
+export function runnerOf(app: App, release: Release): Runner {
+  const here = release.build.containers ? new ContainerRunner(app, release) : new FolderRunner(app, release);
+  return release.cluster ? new ClusterRunner(app, release, here) : here;
+}

@@ -19,7 +19,10 @@ export const doctorCommands: Command[] = [
         import('../doctor/host.ts'),
         import('../doctor/apps.ts'),
       ]);
-      const results = await runChecks([...hostChecks(call.host), ...appChecks(call.host)]);
+      const ofCluster = call.host.cluster
+        ? (await import('../doctor/cluster.ts')).clusterChecks(call.host)
+        : [];
+      const results = await runChecks([...hostChecks(call.host), ...ofCluster, ...appChecks(call.host)]);
       const lines = results.flatMap(({ check, faults, notes }) => [
         ...(faults.length + notes.length === 0 ? [`${paint('green', 'ok   ')} ${check}`] : []),
         ...faults.map((fault) => describe(paint('red', 'FAULT'), check, fault)),

@@ -7,7 +7,6 @@ import { whenClientLeaves } from '../ssh/client-gone.ts';
 import { readAppState } from '../state/app.ts';
 import { processName } from '../state/instances.ts';
 import { liveRecord, readHistory } from '../state/releases.ts';
-import { supervisorOf } from '../supervisor/index.ts';
 import type { LogLine } from '../supervisor/supervisor.ts';
 import { formatTime, paint } from '../text/format.ts';
 import { didYouMean } from '../text/suggest.ts';
@@ -97,7 +96,9 @@ export const logCommands: Command[] = [
         matches: (line: LogLine) => fromProcess(line) && pattern.test(line.text),
         followUntil: options.follow ? whenClientLeaves() : undefined,
       };
-      const lines = isOfRequests ? nginxLogLines(app, query) : supervisorOf(app.host).logs(app, query);
+      const lines = isOfRequests
+        ? nginxLogLines(app, query)
+        : (await import('../as-app/processes.ts')).logsOf(app, query);
       for await (const line of lines) {
         if (process.stdout.write(`${format(line, Boolean(options.json))}\n`)) continue;
         if (

@@ -27,6 +27,7 @@ function cells(row: ProcessRow): (string | number)[] {
     uptime,
     row.restarts,
     ...usage,
+    ...(row.node === undefined ? [] : [row.node ?? '-']),
     row.nextRun ? formatTime(row.nextRun) : '',
   ];
 }
@@ -47,7 +48,14 @@ export const processCommands: Command[] = [
       const rows = await processRows(call.app);
       printListing(call, rows, () =>
         rows.length > 0
-          ? table(rows.some(({ nextRun }) => nextRun) ? [...HEADER, 'NEXT RUN'] : HEADER, rows.map(cells))
+          ? table(
+              [
+                ...HEADER,
+                ...(call.app.host.cluster ? ['NODE'] : []),
+                ...(rows.some(({ nextRun }) => nextRun) ? ['NEXT RUN'] : []),
+              ],
+              rows.map(cells),
+            )
           : whyNoProcesses(call),
       );
     },

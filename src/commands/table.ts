@@ -13,6 +13,7 @@ import { overview, type Section } from './help.ts';
 import { keyCommands } from './keys.ts';
 import { logCommands } from './logs.ts';
 import { metricsCommands } from './metrics.ts';
+import { nodeCommands } from './nodes.ts';
 import { describe } from './parse.ts';
 import { listPlugins } from './plugins.ts';
 import { processCommands } from './ps.ts';
@@ -48,7 +49,7 @@ export const SECTIONS: Section<Command>[] = [
     commands: [...domainCommands, ...certificateCommands, ...authCommands],
   },
   { title: 'Databases and backups', commands: [...addonCommands, ...backupCommands] },
-  { title: 'Keys and the server', commands: [...keyCommands, ...doctorCommands] },
+  { title: 'Keys and the server', commands: [...keyCommands, ...doctorCommands, ...nodeCommands] },
   { title: 'Help', commands: [help] },
 ];
 

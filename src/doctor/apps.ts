@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { addonInstance, readAddons } from '../addons/records.ts';
 import { isWalled } from '../as-app/ports.ts';
+import { statusOf } from '../as-app/processes.ts';
 import { nextBackup, readBackupStatus } from '../backup/schedule.ts';
 import { runningChange } from '../change/change.ts';
 import { findDamage, markSuspect } from '../git/damage.ts';
@@ -70,10 +71,7 @@ async function drift(app: App): Promise<Fault[]> {
     parseRelease(live.release),
   );
   const supervisor = supervisorOf(app.host);
-  const statuses = await supervisor.status(app, [
-    ...namesOf(instances),
-    ...readAddons(app).map(addonInstance),
-  ]);
+  const statuses = await statusOf(app, [...namesOf(instances), ...readAddons(app).map(addonInstance)]);
   const unscheduled = await supervisor.unscheduled(
     app,
     cron.map(({ name }) => cronInstance(name)),

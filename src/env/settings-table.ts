@@ -170,13 +170,13 @@ export const SETTINGS = {
     group: 'Processes',
     parse: is.bytes,
     default: '10m',
-    about: "Under `paas serve`, the size at which a process's log is rotated.",
+    about: "Under `paas serve` and on the cluster, the size at which a process's log is rotated.",
   },
   PAAS_LOG_FILES: {
     group: 'Processes',
     parse: is.integer(1, 100),
     default: '3',
-    about: 'Under `paas serve`, how many log files a process has.',
+    about: 'Under `paas serve` and on the cluster, how many log files a process has.',
   },
   PORT: {
     group: 'Processes',
@@ -188,6 +188,25 @@ export const SETTINGS = {
     group: 'Processes',
     parse: is.integer(1, 65535),
     about: 'The [port](containers.md#the-port) that the web container listens on.',
+  },
+  PAAS_CLUSTER: {
+    group: 'Processes',
+    parse: is.flag,
+    default: 'false',
+    about: 'Runs the web processes and workers on the [cluster](cluster.md).',
+  },
+  PAAS_CLUSTER_WITHOUT_FILES: {
+    group: 'Processes',
+    parse: is.flag,
+    default: 'false',
+    about:
+      "Says that on the cluster, the processes need none of the app's [lasting files](cluster.md#files), and lose what they write.",
+  },
+  PAAS_BASE_IMAGE: {
+    group: 'Processes',
+    parse: is.imageReference,
+    about:
+      "On the cluster, [the base](cluster.md#the-image) of an app without a Dockerfile. Without it, the slim image of the server's distribution.",
   },
   PAAS_WEB_SERVICE: {
     group: 'Processes',

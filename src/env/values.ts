@@ -3,6 +3,7 @@ import { posix } from 'node:path';
 import { domainToASCII } from 'node:url';
 import { Expected } from '../errors.ts';
 import { isAppName } from '../state/names.ts';
+import { isImageReference } from '../text/image-reference.ts';
 
 export type Parser<T> = (text: string) => T;
 
@@ -247,4 +248,9 @@ export const cpuPercent: Parser<number> = (value) => {
   if (!(percent >= 1))
     throw new Expected('a share of one core such as 50%, or a number of cores such as 1.5');
   return percent;
+};
+
+export const imageReference: Parser<string> = (value) => {
+  if (!isImageReference(value)) throw new Expected('an image such as debian:12-slim');
+  return value;
 };

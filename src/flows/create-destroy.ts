@@ -1,6 +1,7 @@
 import { existsSync, renameSync } from 'node:fs';
 import { stopAddons } from '../addons/servers.ts';
 import { ownerScript } from '../as-app/app-user.ts';
+import { closeIdleDoors } from '../as-app/cluster/doors.ts';
 import { endContainers } from '../as-app/containers/engine.ts';
 import type { Change } from '../change/change.ts';
 import { scheduleCron } from '../cron/jobs.ts';
@@ -9,6 +10,7 @@ import { initRepo, previewBranch, setRef } from '../git/repo.ts';
 import { hostNames, readRouted } from '../nginx/installed.ts';
 import { assertNginxAnswers } from '../nginx/running.ts';
 import { changeApp } from '../rollout/change-app.ts';
+import { recordServices } from '../rollout/cluster/placing.ts';
 import { stopNow } from '../rollout/retire.ts';
 import { ask } from '../spool/ask.ts';
 import {
@@ -63,7 +65,9 @@ export async function destroyApp(
     // A corrupt state or a full disk is a reason to destroy an app, and must not prevent it.
   }
   await scheduleCron(app, undefined);
+  await recordServices(app);
   await stopNow(app, readInstances(app));
+  await closeIdleDoors(app);
   await endContainers(app);
   await stopAddons(app, ADDON_NAMES);
   // The bulk goes first, which makes room on a full disk, and as the app's user, so that `apply` is not held up.
@@ -81,6 +85,7 @@ export async function destroyApp(
   remove(app.paths.releases);
   const names = hostNames([readRouted(app) ?? []].flat());
   await ask(app, { do: 'route', routing: null }, { do: 'remove', purge });
+  if (app.host.cluster) (await import('../registry/client.ts')).markGarbage(app.host);
   if (!keepBackups) removeForGood(app.paths.backups);
   for (const name of names) forgetOrder(app.host, name);
   releasePorts(app);

@@ -1,14 +1,15 @@
 import type { Change } from '../change/change.ts';
 import { PaasError } from '../errors.ts';
+import { spreadsWeb } from '../plan/cluster/spread.ts';
 import { type ParsedRelease, parseRelease } from '../plan/environment.ts';
 import { scaleOf } from '../plan/scale.ts';
-import { liveAfterRestart } from '../plan/services.ts';
+import { liveAfterRestart, liveAfterReplacing } from '../plan/services.ts';
 import { announce } from '../rollout/announce.ts';
 import { finishRetiring } from '../rollout/retire.ts';
 import { transition } from '../rollout/transition.ts';
 import { type AppState, readAppState, writeAppState } from '../state/app.ts';
 import { readInstances } from '../state/instances.ts';
-import { liveRecord, requireLiveRecord } from '../state/releases.ts';
+import { liveRecord, requireLiveRecord, webType } from '../state/releases.ts';
 import { didYouMean } from '../text/suggest.ts';
 import { pendingChanges, releaseConfig } from './config.ts';
 
@@ -49,5 +50,18 @@ export async function scaleApp(change: Change, counts: Record<string, number>): 
     const hint = `${didYouMean(unknown, types)}This app has ${types.join(', ') || 'none'}.`;
     throw new PaasError(`there is no process type ${unknown} to scale`, hint);
   }
-  await transitionAndDrain(change, { ...state, scale: { ...state.scale, ...counts } }, parsed);
+  const web = webType(parsed.release.build) ?? '';
+  // Swarm would send requests to new processes before the gate has passed them, and end old ones without a drain.
+  const replacesWeb =
+    spreadsWeb(parsed.release) && Object.hasOwn(counts, web) && counts[web] !== scaleOf(state, parsed)[web];
+  const live = replacesWeb ? liveAfterReplacing(state, parsed.release, [web]) : state.live;
+  await transitionAndDrain(change, { ...state, live, scale: { ...state.scale, ...counts } }, parsed);
+}
+
+/** New processes for these types, wherever Swarm now puts them. Returns once the old ones have ended. */
+export async function replaceProcesses(change: Change, types: string[]): Promise<void> {
+  await changeState(change, (state) => {
+    const release = liveRecord(change.app, state)?.release;
+    return release ? { ...state, live: liveAfterReplacing(state, release, types) } : state;
+  });
 }

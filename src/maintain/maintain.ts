@@ -15,7 +15,7 @@ import { audit } from '../state/audit.ts';
 import type { Host } from '../state/host.ts';
 import { activeInstances } from '../state/instances.ts';
 import { parentOf } from '../state/names.ts';
-import { tryLock } from '../system/lock.ts';
+import { ifUnlocked } from '../system/lock.ts';
 import { renewCertificates } from './certificates.ts';
 import { dropLeftovers } from './leftovers.ts';
 import { restartUnhealthy } from './watchdog.ts';
@@ -52,8 +52,7 @@ async function dropReplacedData(app: App): Promise<void> {
 /** A `run` or a backup starts podman for an app that is stopped. */
 async function stopLeftEngine(app: App): Promise<void> {
   if (!hasEngine(app) || activeInstances(app).length > 0) return;
-  const unlock = await tryLock(app.paths.lock, 0);
-  if (unlock) await stopIdleEngine(app).finally(unlock);
+  await ifUnlocked(app.paths.lock, 0, () => stopIdleEngine(app));
 }
 
 export async function keepCertificates(app: App): Promise<void> {
@@ -80,4 +79,8 @@ export async function maintain(host: Host): Promise<void> {
     for (const app of apps) await attempt(app, chore);
   }
   await dropLeftovers(host);
+  if (!host.cluster) return;
+  const { keepOnCluster, collectRegistryGarbage } = await import('./cluster.ts');
+  for (const app of apps) await attempt(app, keepOnCluster);
+  await collectRegistryGarbage(host);
 }

@@ -12,7 +12,7 @@ import { readInstances } from '../state/instances.ts';
 import { liveRecord } from '../state/releases.ts';
 import { supervisorOf } from '../supervisor/index.ts';
 import { remove } from '../system/files.ts';
-import { tryLock, withLock } from '../system/lock.ts';
+import { withLock, ifUnlocked } from '../system/lock.ts';
 import { forEachAtMost } from '../system/wait.ts';
 import { keepHouse } from './housekeeping.ts';
 import { keepCertificates } from './maintain.ts';
@@ -26,24 +26,23 @@ export async function tidy(app: App): Promise<void> {
   const retired = readInstances(app).filter((instance) => instance.retired);
   await Promise.allSettled([
     finishRetiring(app, retired),
-    recoverAndPrune(app),
+    // Whoever holds the lock recovers the app too, and has a janitor of their own.
+    ifUnlocked(app.paths.lock, 0.2, () => recoverAndPrune(app)),
     readyNextBuild(app),
     ...(app.host.acme ? [keepCertificates(app)] : []),
   ]);
   if (existsSync(app.paths.launch)) await emptyTrash(app);
-  if (existsSync(app.paths.launch) && supervisorOf(app.host).hasContainerFiles(app)) await tidyImages(app);
+  if (existsSync(app.paths.launch) && supervisorOf(app.host).hasContainerFiles(app))
+    await ifUnlocked(app.paths.lock, 0.2, () => tidyImages(app));
   await keepHouse(app);
 }
 
-/** After the old containers have ended, which hold on to their images and to podman. */
+/** After the old containers have ended, which hold on to their images, to podman and to the doors. */
 async function tidyImages(app: App): Promise<void> {
-  const unlock = await tryLock(app.paths.lock, 0.2);
-  if (!unlock) return;
-  try {
-    if (appExists(app)) await (await import('./prune-images.ts')).pruneImages(app);
-  } finally {
-    unlock();
-  }
+  if (!appExists(app)) return;
+  // Closing the doors ends a process that podman would be kept for.
+  if (app.host.cluster) await (await import('./cluster.ts')).tidyCluster(app).catch(() => {});
+  await (await import('./prune-images.ts')).pruneImages(app);
 }
 
 async function readyNextBuild(app: App): Promise<void> {
@@ -52,19 +51,12 @@ async function readyNextBuild(app: App): Promise<void> {
 }
 
 async function recoverAndPrune(app: App): Promise<void> {
-  // Whoever holds the lock recovers the app too, and has a janitor of their own.
-  const unlock = await tryLock(app.paths.lock, 0.2);
-  if (!unlock) return;
-  try {
-    await recover(app).catch(async () => {
-      // On a full disk, settling needs the room that the failed build took.
-      await discardUnfinishedBuild(app);
-      await recover(app);
-    });
-    await prune(app);
-  } finally {
-    unlock();
-  }
+  await recover(app).catch(async () => {
+    // On a full disk, settling needs the room that the failed build took.
+    await discardUnfinishedBuild(app);
+    await recover(app);
+  });
+  await prune(app);
 }
 
 /** Starts what was running before a boot. Returns the apps that could not be started. */

@@ -7,7 +7,7 @@ import { placeFormation } from '../rollout/placement.ts';
 import { ask } from '../spool/ask.ts';
 import { type App, readAppState } from '../state/app.ts';
 import { audit } from '../state/audit.ts';
-import { activeInstances, type Instance, isWeb, processName } from '../state/instances.ts';
+import { activeInstances, type Instance, isWeb, processName, isSpread } from '../state/instances.ts';
 import { liveRecord, type Release, webType } from '../state/releases.ts';
 import { supervisorOf } from '../supervisor/index.ts';
 import { sleep } from '../system/wait.ts';
@@ -22,7 +22,12 @@ export async function restartUnhealthy(app: App): Promise<void> {
   const release = liveRecord(app, state)?.release;
   if (!release || !hasCheck(app, release) || state.stopped || runningChange(app)) return;
   const formation = await placeFormation(app, state, parseRelease(release));
-  await Promise.all(formation.instances.filter(isWeb).map((instance) => watch(app, formation, instance)));
+  // On the cluster, Docker runs the check and replaces the process.
+  await Promise.all(
+    formation.instances
+      .filter((one) => isWeb(one) && !isSpread(one.name))
+      .map((instance) => watch(app, formation, instance)),
+  );
 }
 
 function hasCheck(app: App, release: Release): boolean {

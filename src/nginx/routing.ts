@@ -40,7 +40,8 @@ export const Routing = v.object({
   id: text(/^[0-9a-f]{12}$/),
   mounts: v.array(v.object({ host: HostName, path: text(URL_PREFIX) })),
   available: v.boolean(),
-  upstream: v.nullable(v.object({ address: Address, a: Ports, b: Ports })),
+  /** `isDoor` is for a port that passes each connection to some process on the cluster. */
+  upstream: v.nullable(v.object({ address: Address, a: Ports, b: Ports, isDoor: v.optional(v.boolean()) })),
   appDir: v.string(),
   staticPaths: v.array(
     v.object({ url: text(URL_PREFIX), ...Place.entries, partOf: v.optional(text(URL_PREFIX)) }),

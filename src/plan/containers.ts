@@ -15,7 +15,7 @@ import type { Instance } from '../state/instances.ts';
 import type { Variables } from '../state/names.ts';
 import { type Release, webType } from '../state/releases.ts';
 import { splitWords } from '../text/shell.ts';
-import { seenFromContainer } from './container-network.ts';
+import { seenFromContainer, DOOR_NAME } from './container-network.ts';
 import { processEnvironment } from './environment.ts';
 
 /** An entrypoint that prepares something and then runs its arguments. Any other is the app itself. */
@@ -146,7 +146,7 @@ function portOf(
 export function planContainer(
   app: App,
   release: Release,
-  { type, index, port: assigned }: Pick<Instance, 'type' | 'index' | 'port'>,
+  { type, index, port: assigned, replicas }: Pick<Instance, 'type' | 'index' | 'port' | 'replicas'>,
   command: string = release.build.processes.find(({ name }) => name === type)?.command ?? '',
 ): Container {
   const service = serviceOf(release, type);
@@ -175,7 +175,11 @@ export function planContainer(
     service,
     image,
     argv,
-    environment: seenFromContainer({ ...config, ...service.environment }, app.host.appPorts),
+    environment: seenFromContainer(
+      { ...config, ...service.environment },
+      app.host.appPorts,
+      replicas ? DOOR_NAME : undefined,
+    ),
     mounts: mountsFor(app, release, service, image),
     port,
     check: service.check === undefined ? image.check : service.check,

@@ -41,12 +41,12 @@ export function planEnvironment(
 }
 
 export function settingsOf(
-  release: Pick<Release, 'config' | 'environment'> & { build: BuildInputs },
+  release: Pick<Release, 'config' | 'environment' | 'cluster'> & { build: BuildInputs },
 ): Settings {
   const inForce = release.build.envFile.filter(({ name }) => !Object.hasOwn(release.config, name));
   const settings = readSettings(release.environment, inForce);
   const { containers } = release.build;
-  if (!containers) return settings;
+  if (!containers) return release.cluster ? { ...settings, PORT: undefined } : settings;
   // A container has its ports to itself, and a service may be named php.
   const scale =
     containers.kind === 'compose' ? serviceCounts(release.environment.PAAS_SCALE ?? '') : settings.PAAS_SCALE;

@@ -6,11 +6,15 @@ import { type Instance, isWeb } from '../state/instances.ts';
 import type { Slot } from '../state/names.ts';
 import type { Ports } from '../state/ports.ts';
 import { type ProcessType, type Release, webType } from '../state/releases.ts';
+import { spreadsWeb } from './cluster/spread.ts';
 import type { ParsedRelease } from './environment.ts';
 import { planRouting } from './routing.ts';
 import { activeCron, scaleOf } from './scale.ts';
 
 const MAX_PER_APP = 256;
+
+/** The use of the port through which the health gate reaches each process on the cluster. */
+export const PROBE_PORT = 'probes';
 
 /** Everything that follows from an app's state and its release. */
 export interface Formation extends ParsedRelease {
@@ -30,7 +34,7 @@ export interface Placement {
   cloudflareNetworks: string[] | null;
 }
 
-type Place = Pick<Instance, 'type' | 'index' | 'slot' | 'getsTraffic'>;
+type Place = Pick<Instance, 'type' | 'index' | 'slot' | 'getsTraffic' | 'replicas'>;
 
 export function idleSlot(state: AppState): Slot {
   return state.live?.slot === 'a' ? 'b' : 'a';
@@ -53,15 +57,16 @@ function runningScale(state: AppState, parsed: ParsedRelease): Record<string, nu
   return scale;
 }
 
-const placesIn = ({ services, build }: Release, slot: Slot, scale: Record<string, number>): Place[] =>
-  Object.entries(scale).flatMap(([type, count]) =>
-    Array.from({ length: count }, (_, index) => ({
-      type,
-      index: index + 1,
-      slot,
-      ...(services && { getsTraffic: type === webType(build) }),
-    })),
-  );
+const placesIn = (
+  { services, build, cluster }: Release,
+  slot: Slot,
+  scale: Record<string, number>,
+): Place[] =>
+  Object.entries(scale).flatMap(([type, count]): Place[] => {
+    const place = { type, slot, ...(services && { getsTraffic: type === webType(build) }) };
+    if (count > 0 && cluster?.spread.includes(type)) return [{ ...place, index: 0, replicas: count }];
+    return Array.from({ length: count }, (_, index) => ({ ...place, index: index + 1 }));
+  });
 
 /** What the formation needs ports for. nginx knows both slots, so that a switch needs no reload. */
 export function portUses(state: AppState, parsed: ParsedRelease): string[] {
@@ -70,6 +75,7 @@ export function portUses(state: AppState, parsed: ParsedRelease): string[] {
     ...new Set(
       [...placesIn(parsed.release, 'a', scale), ...placesIn(parsed.release, 'b', scale)].map(portUse),
     ),
+    ...(parsed.release.cluster ? [PROBE_PORT] : []),
   ];
 }
 
@@ -102,7 +108,9 @@ export function planFormation(
   });
   const routing = planRouting(app, state, parsed, {
     available: !state.stopped && webCount !== 0,
-    upstream: webCount ? { address, a: webPorts('a'), b: webPorts('b') } : null,
+    upstream: webCount
+      ? { address, a: webPorts('a'), b: webPorts('b'), ...(spreadsWeb(release) && { isDoor: true }) }
+      : null,
     cloudflare: cloudflareNetworks,
   });
   return { release, settings, slot, address, instances, cron: activeCron(state, parsed), routing };

@@ -1,6 +1,7 @@
 import type { Settings } from '../env/settings.ts';
 import { type Mount, mountText, type Routing } from '../nginx/routing.ts';
 import { type App, type AppState, persistedPaths } from '../state/app.ts';
+import { Variables } from '../state/names.ts';
 import type { Release } from '../state/releases.ts';
 import { digest } from '../text/digest.ts';
 import type { ParsedRelease } from './environment.ts';
@@ -85,5 +86,13 @@ function cacheOf(settings: Settings): Routing['cache'] {
       control: Math.ceil(settings.NGINX_CACHE_CONTROL),
       expiry: Math.ceil(settings.NGINX_CACHE_EXPIRY),
     },
+  };
+}
+
+/** For a request that passes nginx by. */
+export function probeHeaders(routing: Pick<Routing, 'mounts' | 'httpsOnly'> | null): Variables {
+  return {
+    Host: routing?.mounts[0]?.host.replace('*', 'www') ?? 'localhost',
+    ...(routing?.httpsOnly && { 'X-Forwarded-Proto': 'https' }),
   };
 }

@@ -3,6 +3,7 @@ import type { App, AppState } from '../state/app.ts';
 import type { Service } from '../state/containers.ts';
 import { type Release, webType } from '../state/releases.ts';
 import { digest } from '../text/digest.ts';
+import { isBackend, runningTypes } from './cluster/spread.ts';
 import { planContainer } from './containers.ts';
 import { type ParsedRelease, parseRelease } from './environment.ts';
 import { idleSlot } from './formation.ts';
@@ -21,7 +22,23 @@ function identity(app: App, { release, settings }: ParsedRelease, service: Servi
     (limit) => limit?.[name] ?? limit?.[EVERY_TYPE],
   );
   const started = { ...container, service: { ...service, dependsOn: null, check: null }, check: null };
-  return digest([image.id, variables.sort(), limits, name === webType(release.build), sortedKeys(started)]);
+  // On the cluster, another count of web processes takes another slot.
+  const count = [
+    settings.PAAS_SCALE?.[name],
+    release.build.processes.find((type) => type.name === name)?.count,
+  ];
+  const spread = release.cluster?.spread.includes(name) && [
+    settings.PAAS_CLUSTER_WITHOUT_FILES,
+    name === webType(release.build) && [count, settings.PAAS_HEALTH_PATH],
+  ];
+  return digest([
+    image.id,
+    variables.sort(),
+    limits,
+    Boolean(spread) && spread,
+    name === webType(release.build),
+    sortedKeys(started),
+  ]);
 }
 
 /** A record that was read from disk has its keys in another order. */
@@ -45,6 +62,34 @@ function withKept(state: AppState, release: Release, names: string[]): Live {
   return { ...next, slot: keepsWeb ? live.slot : next.slot, kept: Object.fromEntries(kept) };
 }
 
+/** On the cluster a new process has a new address, and a caller such as nginx looks a name up only when it starts. */
+function losesAddress(release: Release, name: string, isReplaced: (name: string) => boolean): boolean {
+  const spread = release.cluster?.spread ?? [];
+  const needed = [...needsOf(release.services ?? [], name)];
+  return (
+    spread.includes(name) &&
+    needed.some((other) => spread.includes(other) && isBackend(release, other) && isReplaced(other))
+  );
+}
+
+/** The state's `live` in which these types of the live release get new processes, and the others keep theirs. */
+export function liveAfterReplacing(state: AppState, release: Release, types: string[]): Live {
+  const { live } = state;
+  if (!live || state.stopped) return withKept(state, release, []);
+  const web = webType(release.build) ?? '';
+  const isReplaced = (name: string): boolean =>
+    types.includes(name) || losesAddress(release, name, (other) => types.includes(other));
+  const slot = isReplaced(web) ? idleSlot(state) : live.slot;
+  const kept = runningTypes(release).flatMap((name) => {
+    const now = live.kept?.[name] ?? { release: live.release, slot: live.slot };
+    const next = isReplaced(name)
+      ? { release: live.release, slot: now.slot === 'a' ? ('b' as const) : ('a' as const) }
+      : now;
+    return next.release === live.release && next.slot === slot ? [] : [[name, next] as const];
+  });
+  return { release: live.release, slot, ...(kept.length > 0 && { kept: Object.fromEntries(kept) }) };
+}
+
 /** The state's `live` for a new release. A service that has not changed keeps running. */
 export function liveAfterRelease(
   app: App,
@@ -58,20 +103,21 @@ export function liveAfterRelease(
     const old = earlier?.release.services?.find(({ name }) => name === service.name);
     return Boolean(earlier && old && identity(app, earlier, old) === identity(app, next, service));
   };
+  const unchanged = (next.release.services ?? []).filter(isUnchanged).map(({ name }) => name);
   return withKept(
     state,
     next.release,
-    (next.release.services ?? []).filter(isUnchanged).map(({ name }) => name),
+    unchanged.filter((name) => !losesAddress(next.release, name, (other) => !unchanged.includes(other))),
   );
 }
 
 /** The same for `restart`, which would drop requests if it replaced a database too. */
 export function liveAfterRestart(state: AppState, release: Release): Live {
   const backing = (release.services ?? []).filter(({ getsConfig }) => !getsConfig);
-  return withKept(
+  return liveAfterReplacing(
     state,
     release,
-    backing.map(({ name }) => name),
+    runningTypes(release).filter((type) => !backing.some(({ name }) => name === type)),
   );
 }
 

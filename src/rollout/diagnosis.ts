@@ -1,10 +1,10 @@
+import { logsOf } from '../as-app/processes.ts';
 import { runnerOf } from '../as-app/runners.ts';
 import type { Change } from '../change/change.ts';
 import { CommandFailed } from '../change/failure.ts';
 import type { Formation } from '../plan/formation.ts';
 import type { App } from '../state/app.ts';
-import { type Instance, processName } from '../state/instances.ts';
-import { supervisorOf } from '../supervisor/index.ts';
+import { type Instance, processName, isSpread } from '../state/instances.ts';
 import type { ProcessStatus } from '../supervisor/supervisor.ts';
 import { sleep } from '../system/wait.ts';
 import { coloursOnly } from '../text/terminal.ts';
@@ -32,10 +32,11 @@ export async function showLastLogLines(
   const query = {
     count: LOG_LINES,
     since,
-    matches: (line: { instance: string }) => line.instance === instance.name,
+    matches: (line: { instance: string }) =>
+      (isSpread(instance.name) ? line.instance.replace(/\.\d+\./, '.0.') : line.instance) === instance.name,
   };
   const lines: string[] = [];
-  for await (const { text } of supervisorOf(app.host).logs(app, query)) lines.push(coloursOnly(text));
+  for await (const { text } of logsOf(app, query)) lines.push(coloursOnly(text));
   report.step(`${processName(instance.name)} ${lines.length > 0 ? 'last logged:' : 'logged nothing'}`);
   lines.forEach(report.info);
 }

@@ -1,13 +1,12 @@
+import { statusOf } from '../as-app/processes.ts';
 import { runnerOf } from '../as-app/runners.ts';
 import type { Change } from '../change/change.ts';
 import { KILLED_CAUSE } from '../change/failure.ts';
 import type { Formation } from '../plan/formation.ts';
+import { probeHeaders } from '../plan/routing.ts';
 import type { App } from '../state/app.ts';
 import { type Instance, isWeb, namesOf } from '../state/instances.ts';
-import type { Variables } from '../state/names.ts';
-import { supervisorOf } from '../supervisor/index.ts';
 import type { ProcessStatus } from '../supervisor/supervisor.ts';
-import { httpStatus } from '../system/sockets.ts';
 import { sleep, waitUntil } from '../system/wait.ts';
 import { foreignListener, Unhealthy, wrongPort } from './diagnosis.ts';
 
@@ -66,13 +65,6 @@ export function secondsToStart(app: App, { release, settings }: Formation, insta
   return settings.PAAS_HEALTH_TIMEOUT + (runnerOf(app, release).checkOf(instance)?.startPeriod ?? 0);
 }
 
-function probeHeaders({ routing }: Formation): Variables {
-  return {
-    Host: routing?.mounts[0]?.host.replace('*', 'www') ?? 'localhost',
-    ...(routing?.httpsOnly && { 'X-Forwarded-Proto': 'https' }),
-  };
-}
-
 /** Undefined if the instance is healthy. */
 export async function probe(
   app: App,
@@ -80,8 +72,8 @@ export async function probe(
   instance: Instance,
   timeLeft: number,
 ): Promise<Unhealthy | undefined> {
-  const { release, settings, address: host } = formation;
-  const [runner, headers] = [runnerOf(app, release), probeHeaders(formation)];
+  const { release, settings, routing } = formation;
+  const [runner, headers] = [runnerOf(app, release), probeHeaders(routing)];
   const limit = `within ${secondsToStart(app, formation, instance)} s`;
   const closed = await runner.unreachable(instance, settings, headers);
   if (closed)
@@ -92,9 +84,7 @@ export async function probe(
     );
 
   const wrongAnswer = async (path: string): Promise<string | undefined> => {
-    const status = await httpStatus({
-      host,
-      port: instance.port,
+    const status = await runner.answer(instance, settings, {
       path,
       headers,
       timeoutMs: Math.min(timeLeft, 10_000),
@@ -115,14 +105,13 @@ export async function probe(
 }
 
 export async function assertStillUp(app: App, instances: Instance[]): Promise<ProcessStatus[]> {
-  const statuses = await supervisorOf(app.host).status(app, namesOf(instances));
+  const statuses = await statusOf(app, namesOf(instances));
   for (const [index, instance] of instances.entries()) {
     const status = statuses[index];
     if (status?.state === 'running' && status.restarts === 0) continue;
     // The supervisor may learn how it ended a moment after it is gone.
     const ending =
-      status?.lastExit ??
-      (await sleep(200).then(() => supervisorOf(app.host).status(app, [instance.name])))[0]?.lastExit;
+      status?.lastExit ?? (await sleep(200).then(() => statusOf(app, [instance.name])))[0]?.lastExit;
     throw new Unhealthy(
       instance,
       `exited at start${ending ? ` with ${ending}` : ''}`,
@@ -146,7 +135,7 @@ export async function waitUntilListening(app: App, formation: Formation, timeout
   const runner = runnerOf(app, formation.release);
   for (const instance of formation.instances.filter(isWeb)) {
     const isUp = async (): Promise<boolean> =>
-      !(await runner.unreachable(instance, formation.settings, probeHeaders(formation)));
+      !(await runner.unreachable(instance, formation.settings, probeHeaders(formation.routing)));
     await waitUntil(isUp, { timeoutMs });
   }
 }

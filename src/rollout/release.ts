@@ -45,9 +45,14 @@ export async function makeRelease(attempt: Attempt, build: Build, config: Variab
   await checkCronZone(attempt, { build, environment }, settings);
   const includes = await gatherNginxInputs(app, build, settings, environment, report.warn);
   const release = { number: record.number, build, config, addons, environment, includes };
-  if (build.containers?.kind !== 'compose') return { release, settings };
-  const { withServices } = await import('../build/images/compose.ts');
-  return { release: await withServices(attempt, release, build.containers, settings), settings };
+  const parsed: ParsedRelease = { release, settings };
+  if (build.containers?.kind === 'compose')
+    parsed.release = await (
+      await import('../build/images/compose.ts')
+    ).withServices(attempt, release, build.containers, settings);
+  return settings.PAAS_CLUSTER
+    ? (await import('./cluster/admission.ts')).admitToCluster(attempt, parsed)
+    : parsed;
 }
 
 interface GoLiveOptions {
@@ -69,6 +74,8 @@ export async function goLive(
   // Going back to older code is no reason to lose sight of the app's files.
   const stillKept = goesBack && !app.incoming ? persistedPaths(current, live?.build) : [];
   const state = await persistPaths(attempt, current, release.build, settings, stillKept);
+  if (release.cluster)
+    await (await import('../build/cluster/publish.ts')).publishImages(attempt, state, parsed);
   writeRecord(app, Object.assign(record, { release }));
   const next: AppState = {
     ...state,

@@ -1,16 +1,15 @@
+import { statusOf, signalToStop, kill, clearAway } from '../as-app/processes.ts';
 import type { Change } from '../change/change.ts';
-import { ask } from '../spool/ask.ts';
 import type { App } from '../state/app.ts';
 import {
-  forgetInstance,
   type Instance,
   isInTheWayOf,
   isWeb,
   namesOf,
   readInstances,
   recordInstance,
+  isSpread,
 } from '../state/instances.ts';
-import { haveStopped } from '../supervisor/index.ts';
 import { withLock } from '../system/lock.ts';
 import { tcpSockets } from '../system/sockets.ts';
 import { waitUntil } from '../system/wait.ts';
@@ -66,16 +65,25 @@ export async function finishRetiring(
     );
   const locked = (act: (left: Instance[]) => unknown): Promise<unknown> =>
     withLock(app.paths.retireLock, () => remaining().length > 0 && act(remaining()));
-  const gone = (): Promise<boolean> => haveStopped(app, namesOf(remaining()));
+  const gone = async (among = remaining()): Promise<boolean> =>
+    (await statusOf(app, namesOf(among))).every(({ state }) => state === 'stopped');
 
   await waitUntil(() => areDrained(remaining()), { signal: options.signal, pauseMs: 50 });
-  await locked((left) => ask(app, { do: 'stop', instances: namesOf(left) }));
+  await locked((left) => signalToStop(app, namesOf(left)));
   const grace = Math.max(...instances.map((instance) => stopSeconds(instance, options)));
-  if (!(await waitUntil(gone, { timeoutMs: grace * 1000, pauseMs: 15 }))) {
-    await locked((left) => ask(app, { do: 'kill', instances: namesOf(left) }));
-    await waitUntil(gone, { timeoutMs: 10_000 });
+  if (
+    !(await waitUntil(gone, {
+      timeoutMs: grace * 1000,
+      pauseMs: instances.some(({ name }) => isSpread(name)) ? 100 : 15,
+    }))
+  ) {
+    await locked((left) => kill(app, namesOf(left)));
+    // A web process on the cluster holds nothing that its successor needs.
+    await waitUntil(() => gone(remaining().filter((one) => !(isSpread(one.name) && isWeb(one)))), {
+      timeoutMs: 10_000,
+    });
   }
-  await locked((left) => left.forEach((instance) => forgetInstance(app, instance)));
+  await locked((left) => clearAway(app, left));
 }
 
 function stopSeconds(instance: Instance, { hurry }: FinishOptions): number {

@@ -13,6 +13,7 @@ import { ask } from '../spool/ask.ts';
 import { type App, type AppState, readAppState } from '../state/app.ts';
 import { activeInstances, isInTheWayOf, isWeb, readInstances, without } from '../state/instances.ts';
 import { liveRecord, type LiveRecord } from '../state/releases.ts';
+import { recordServices } from './cluster/placing.ts';
 import { waitUntilListening } from './health.ts';
 import { relink } from './persist/persist.ts';
 import { placeFormation } from './placement.ts';
@@ -56,6 +57,7 @@ async function endEarlierReleases(app: App): Promise<void> {
 
 async function settleProcesses(change: Change, state: AppState, live: LiveRecord | undefined): Promise<void> {
   const { app } = change;
+  await recordServices(app);
   // Also for an app with no process: after an uninstall, nginx cannot read its files until then.
   if (live) await ensureProvisioned(app);
   const formation = live && (await placeFormation(app, state, parseRelease(live.release)));

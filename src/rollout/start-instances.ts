@@ -6,6 +6,7 @@ import type { Formation } from '../plan/formation.ts';
 import type { App } from '../state/app.ts';
 import { activeInstances, type Instance, processName, recordInstance, without } from '../state/instances.ts';
 import { findRecord } from '../state/releases.ts';
+import { waitUntilPlaced } from './cluster/placing.ts';
 import { stopNow } from './retire.ts';
 
 /** Records each before it starts, so that settling finds it whatever happens. */
@@ -26,15 +27,16 @@ export async function startInstances(
 }
 
 const listedInstances = (instances: Instance[]): string =>
-  instances.map(({ name }) => processName(name)).join(', ');
+  instances
+    .map(({ name, replicas }) =>
+      replicas ? `${processName(name)} (${replicas} on the cluster)` : processName(name),
+    )
+    .join(', ');
 
-export async function startAloud(
-  { app, report }: Change,
-  formation: Formation,
-  instances: Instance[],
-): Promise<void> {
-  if (instances.length > 0) report.step(`Starting ${listedInstances(instances)}`);
-  await startInstances(app, formation, instances);
+export async function startAloud(change: Change, formation: Formation, instances: Instance[]): Promise<void> {
+  if (instances.length > 0) change.report.step(`Starting ${listedInstances(instances)}`);
+  await startInstances(change.app, formation, instances);
+  await waitUntilPlaced(change, formation, instances);
 }
 
 export async function stopAloud({ app, report }: Change, instances: Instance[]): Promise<void> {

@@ -1,7 +1,10 @@
+import { hostname } from 'node:os';
 import { addonInstance, readAddons } from '../addons/records.ts';
+import { spreadInstances } from '../as-app/cluster/door-plan.ts';
+import { describeServices, replicasOf } from '../as-app/cluster/tasks.ts';
 import { scheduledJobs } from '../cron/listing.ts';
 import type { App } from '../state/app.ts';
-import { type Instance, processName, readInstances } from '../state/instances.ts';
+import { type Instance, processName, readInstances, isSpread } from '../state/instances.ts';
 import { supervisorOf } from '../supervisor/index.ts';
 import type { ProcessStatus } from '../supervisor/supervisor.ts';
 import { allProcesses, withDescendants } from '../system/processes.ts';
@@ -11,7 +14,9 @@ export interface ProcessRow {
   type: string;
   /** Null for an add-on. */
   release: number | null;
-  state: ProcessStatus['state'] | 'draining' | 'scheduled';
+  state: ProcessStatus['state'] | 'draining' | 'scheduled' | 'starting';
+  /** Only on a server that has a cluster. Null while no node has taken it. */
+  node?: string | null;
   pid: number | null;
   port: number | null;
   nextRun: string | null;
@@ -29,14 +34,43 @@ type Listed = Pick<Instance, 'name' | 'type' | 'retired'> & {
   nextRun?: string;
 };
 
-/** What is really running, from the supervisor and the kernel. CPU is the average since the start. */
+/** Swarm knows no process's pid, CPU or memory. */
+async function spreadRows(app: App, instances: Instance[]): Promise<ProcessRow[]> {
+  const services = instances.length > 0 ? await describeServices(app) : [];
+  return instances.flatMap(({ name, type, release, retired }) => {
+    const service = services.find(({ instance }) => instance.name === name);
+    return (service ? replicasOf(service) : []).map(({ instance, state, node, startedAt, restarts }) => ({
+      ...{
+        name: processName(instance),
+        type,
+        release,
+        state: retired && state === 'running' ? 'draining' : state,
+        node,
+      },
+      ...{ nextRun: null, pid: null, port: null, restarts, cpuSeconds: 0, cpuPercent: 0, memoryBytes: 0 },
+      uptimeSeconds: startedAt && Math.max(Math.floor((Date.now() - startedAt) / 1000), 0),
+    }));
+  });
+}
+
 export async function processRows(app: App): Promise<ProcessRow[]> {
+  if (!app.host.cluster) return rowsHere(app);
+  const [spread, here] = await Promise.all([spreadRows(app, spreadInstances(app)), rowsHere(app)]);
+  return [...spread, ...here.map((row) => ({ ...row, node: hostname() }))];
+}
+
+/** What is really running, from the supervisor and the kernel. CPU is the average since the start. */
+async function rowsHere(app: App): Promise<ProcessRow[]> {
   const addons = readAddons(app).map((addon) => ({
     name: addonInstance(addon),
     type: addon.name,
     port: addon.port,
   }));
-  const instances: Listed[] = [...readInstances(app), ...(await scheduledJobs(app)), ...addons];
+  const instances: Listed[] = [
+    ...readInstances(app).filter(({ name }) => !isSpread(name)),
+    ...(await scheduledJobs(app)),
+    ...addons,
+  ];
   const asked = supervisorOf(app.host).status(
     app,
     instances.map(({ name }) => name),

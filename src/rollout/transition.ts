@@ -1,4 +1,4 @@
-import { guardPorts } from '../as-app/ports.ts';
+import { guardPorts, portsOfOthers } from '../as-app/ports.ts';
 import { unfinishedRestore } from '../backup/restore/pending.ts';
 import type { Change } from '../change/change.ts';
 import { scheduleCron } from '../cron/jobs.ts';
@@ -7,7 +7,14 @@ import { assertNginxAnswers } from '../nginx/running.ts';
 import type { ParsedRelease } from '../plan/environment.ts';
 import { type Formation, portUse } from '../plan/formation.ts';
 import { type AppState, writeAppState } from '../state/app.ts';
-import { activeInstances, type Instance, isInTheWayOf, isWeb, without } from '../state/instances.ts';
+import {
+  activeInstances,
+  type Instance,
+  isInTheWayOf,
+  isWeb,
+  without,
+  isSpread,
+} from '../state/instances.ts';
 import { accepts } from '../system/sockets.ts';
 import { showLastLogLines, Unhealthy } from './diagnosis.ts';
 import { waitUntilHealthy, watchWorkers } from './health.ts';
@@ -40,7 +47,12 @@ export async function transition(
   const before = activeInstances(app);
   const formation = await prepare(change, next, parsed, before);
   await guardPorts(app, formation.settings, report.warn);
-  const [added, removed] = [without(formation.instances, before), without(before, formation.instances)];
+  const isRunning = ({ name, replicas }: Instance): boolean =>
+    before.some((old) => old.name === name && old.replicas === replicas);
+  const [added, removed] = [
+    formation.instances.filter((one) => !isRunning(one)),
+    without(before, formation.instances),
+  ];
   const isWorker = (instance: Instance): boolean => !isWeb(instance);
   const began = Date.now();
   try {
@@ -54,7 +66,7 @@ export async function transition(
     await onceHealthy?.();
 
     // Two releases of a worker must never run together, so here the old ones go first.
-    await stopAloud(change, removed.filter(isWorker));
+    await stopAloud(change, without(removed.filter(isWorker), services?.lingering ?? []));
     await (services ? services.startAfterWeb() : startAloud(change, formation, added.filter(isWorker)));
     await watchWorkers(change, formation, added.some(isWorker) ? added : []);
   } catch (error) {
@@ -102,7 +114,9 @@ async function prepare(
   }
   const taken: Instance[] = [];
   for (const instance of newWeb) {
-    if (await accepts(formation.address, instance.port)) taken.push(instance);
+    // The door may still listen for the slot's last release.
+    const isOurs = isSpread(instance.name) && !portsOfOthers(app).includes(instance.port);
+    if (!isOurs && (await accepts(formation.address, instance.port))) taken.push(instance);
   }
   if (taken.length === 0) return formation;
   if (formation.settings.PORT) {

@@ -21,6 +21,8 @@ export interface Placing {
   published?: number;
   /** Where the other services find it. */
   address?: string;
+  /** More names, as NAME:ADDRESS. */
+  hosts?: string[];
   stdio?: 'pipes' | 'terminal';
 }
 
@@ -30,9 +32,10 @@ const flags = (name: string, values: (string | number | false | undefined)[] = [
 function networkFlags(
   { services }: Release,
   { service, port }: Container,
-  { published, address }: Placing,
+  { published, address, hosts: more = [] }: Placing,
 ): string[] {
   const hosts = [
+    ...more,
     ...HOST_NAMES.map((name) => `${name}:${HOST_ADDRESS}`),
     ...(service.extraHosts ?? []).map((host) => host.replace(/:host-gateway$/, `:${HOST_ADDRESS}`)),
   ];

@@ -19,10 +19,11 @@ import { waitUntil } from '../../system/wait.ts';
 import type { Write } from '../../text/reporter.ts';
 import { coloursOnly } from '../../text/terminal.ts';
 import { runOnOurStdio } from '../attached.ts';
+import { spreadHosts } from '../cluster/door-plan.ts';
 import { type Invocation, writeLaunchScript } from '../launch-script.ts';
 import { runJob } from '../lifeline.ts';
 import { jobPort, portsOfOthers } from '../ports.ts';
-import type { Mistake, OneOff, Runner } from '../runner.ts';
+import type { Mistake, OneOff, Runner, HttpRequest } from '../runner.ts';
 import { ensureEngine, type PodmanCall, podmanInvocation } from './engine.ts';
 import { claimEngine } from './idle.ts';
 import { listenersBelow, processInside } from './inside.ts';
@@ -129,6 +130,10 @@ export class ContainerRunner implements Runner {
     };
   }
 
+  answer({ port }: Instance, _: Settings, request: HttpRequest): Promise<number | undefined> {
+    return httpStatus({ host: LOOPBACK, port, ...request });
+  }
+
   async misplaced(instance: Instance, statuses: ProcessStatus[]): Promise<Mistake | undefined> {
     const { port } = this.containerOf(instance);
     const listeners = listenersBelow(statuses.find((status) => status.instance === instance.name)?.pid);
@@ -193,7 +198,8 @@ export class ContainerRunner implements Runner {
 
   private async invocation(container: Container, placing: Placing): Promise<Invocation> {
     await ensureEngine(this.app);
-    return podmanInvocation(this.app, runCall(this.app, this.release, container, placing));
+    const hosts = this.release.services && this.release.cluster && spreadHosts(this.app);
+    return podmanInvocation(this.app, runCall(this.app, this.release, container, { ...placing, hosts }));
   }
 }
 

@@ -68,3 +68,14 @@ drop_leftovers() {
   grep -q -e -working-container "$HOME/storage/overlay-containers/containers.json" 2>/dev/null || return 0
   podman ps --all --external --format '{{.ID}} {{.Names}}' | sed -n 's/ .*-working-container.*//p' | xargs -r podman rm --force
 }
+
+# $1 is a private folder that has the login.
+push_image() {
+  own=$1
+  shift
+  await_engine
+  podman push --quiet --authfile "$own/auth.json" --tls-verify=false --format v2s2 --remove-signatures "$@"
+  status=$?
+  rm -rf "$own"
+  exit "$status"
+}

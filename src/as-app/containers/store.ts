@@ -124,3 +124,27 @@ export async function loadImage({ app, signal }: Change, archive: AsyncIterable<
     throw new PaasError(`the input has ${new Set(ids).size} images`, 'Save the one that the app is to run.');
   return names[0];
 }
+
+/** To a registry on loopback. `login` is as an auth file has it. */
+export async function pushImage(
+  { app, signal }: Change,
+  id: string,
+  target: string,
+  login: string,
+): Promise<void> {
+  await ensureEngine(app);
+  const own = privateFolder(app, `build-${process.pid}-${++jobsRun}`);
+  const invocation = podmanInvocation(app, {
+    script,
+    call: ['push_image', own, id, `docker://${target}`],
+    files: {
+      [join(own, 'auth.json')]: JSON.stringify({ auths: { [target.split('/')[0] ?? '']: { auth: login } } }),
+    },
+  });
+  let said = '';
+  if ((await runJob(app, 'container', invocation, (chunk) => void (said += chunk.toString()), signal)) !== 0)
+    throw new PaasError(
+      `the image could not be sent to the cluster's registry: ${said.trim().split('\n').at(-1)}`,
+      "See that the server's disk has room.",
+    );
+}

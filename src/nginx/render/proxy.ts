@@ -40,7 +40,10 @@ export function upstreams(routed: RoutedApp): Directive[] {
       'upstream',
       [upstreamName(routed, slot)],
       [
-        ...processes(upstream[slot].map((port) => hostAndPort(upstream.address, port))),
+        ...processes(
+          upstream[slot].map((port) => hostAndPort(upstream.address, port)),
+          upstream.isDoor,
+        ),
         directive('keepalive', 64),
         // Below any app's own idle time-out, so nginx closes first and a drained port goes quiet.
         directive('keepalive_timeout', '1s'),
@@ -49,9 +52,12 @@ export function upstreams(routed: RoutedApp): Directive[] {
   );
 }
 
-function processes(addresses: string[]): Directive[] {
+function processes(addresses: string[], isDoor = false): Directive[] {
   const servers = (...flags: string[]): Directive[] =>
     addresses.map((address) => directive('server', address, ...flags));
+  // Twice, for a second try. A connection that was kept open could lead to a node that has died since.
+  if (isDoor)
+    return [...servers('max_fails=0'), ...servers('max_fails=0'), directive('keepalive_requests', 1)];
   // A port that was closed a moment ago may be a healthy new process now.
   if (addresses.length <= TRIES) return servers('max_fails=0');
   return [

@@ -6,7 +6,7 @@ import { planContainer } from '../../plan/containers.ts';
 import { portUse } from '../../plan/formation.ts';
 import type { App } from '../../state/app.ts';
 import { APP_IMAGE } from '../../state/containers.ts';
-import { activeInstances, isWeb, namesOf, processName } from '../../state/instances.ts';
+import { activeInstances, isWeb, namesOf, processName, isSpread } from '../../state/instances.ts';
 import type { Build, Release } from '../../state/releases.ts';
 import { supervisorOf } from '../../supervisor/index.ts';
 import { listed } from '../../text/format.ts';
@@ -42,7 +42,9 @@ export async function copyFromContainer(
   const fresh = paths.filter(
     (path) => !live.build.containers?.persisted?.some((known) => isWithin(bare(known), path)),
   );
-  const [running] = activeInstances(app).sort((one, other) => Number(isWeb(other)) - Number(isWeb(one)));
+  const [running] = activeInstances(app)
+    .filter(({ name }) => !isSpread(name))
+    .sort((one, other) => Number(isWeb(other)) - Number(isWeb(one)));
   if (fresh.length === 0 || !running || !live.build.containers) return;
   const release = {
     ...live,
@@ -58,6 +60,9 @@ export async function copyFromContainer(
 export async function writtenLayers(app: App, { build }: Release): Promise<string[]> {
   const folder = build.containers?.images[APP_IMAGE]?.folder;
   if (!mountsPaths(build) || !folder || folder === '/') return [];
-  const statuses = await supervisorOf(app.host).status(app, namesOf(activeInstances(app)));
+  const statuses = await supervisorOf(app.host).status(
+    app,
+    namesOf(activeInstances(app)).filter((name) => !isSpread(name)),
+  );
   return statuses.flatMap(({ pid }) => topLayerBelow(pid)?.concat(folder) ?? []);
 }

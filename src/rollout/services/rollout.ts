@@ -1,13 +1,14 @@
+import { statusOf } from '../../as-app/processes.ts';
 import { runnerOf } from '../../as-app/runners.ts';
 import type { Change } from '../../change/change.ts';
 import { assertSucceeded } from '../../change/failure.ts';
+import { isBackend } from '../../plan/cluster/spread.ts';
 import type { Formation } from '../../plan/formation.ts';
 import { inWaves, startOrder } from '../../plan/services.ts';
 import { readAppState } from '../../state/app.ts';
 import type { Service } from '../../state/containers.ts';
-import { activeInstances, type Instance, isWeb, namesOf, without } from '../../state/instances.ts';
+import { activeInstances, type Instance, isWeb, namesOf, without, isSpread } from '../../state/instances.ts';
 import { liveRecord, type Release } from '../../state/releases.ts';
-import { supervisorOf } from '../../supervisor/index.ts';
 import { startAloud, startInstances, stopAloud } from '../start-instances.ts';
 import { waitUntilUsable } from './readiness.ts';
 
@@ -18,6 +19,8 @@ const ofServices = (instances: Instance[], services: Service[]): Instance[] =>
 export class ServiceRollout {
   private readonly order: ReturnType<typeof startOrder>;
   private readonly live: Release | undefined;
+  /** Old backends that answer until the old web service has drained. On the cluster a name can lead to both releases. */
+  readonly lingering: Instance[];
 
   constructor(
     private readonly change: Change,
@@ -26,9 +29,19 @@ export class ServiceRollout {
     private readonly removed: Instance[],
   ) {
     const { app } = change;
+    const { release } = formation;
+    const canOverlap = (old: Instance, next: Instance): boolean =>
+      old.type === next.type &&
+      (isSpread(old.name) || isSpread(next.name)) &&
+      !old.stopsFirst &&
+      !next.stopsFirst;
+    this.lingering = removed.filter(
+      (old) => isBackend(release, old.type) && added.some((next) => canOverlap(old, next)),
+    );
+    const running = without(activeInstances(app), this.lingering);
     this.order = startOrder(
-      formation.release,
-      activeInstances(app).map(({ type }) => type),
+      release,
+      running.map(({ type }) => type),
     );
     this.live = liveRecord(app, readAppState(app))?.release;
   }
@@ -52,7 +65,7 @@ export class ServiceRollout {
       );
 
     for (const wave of inWaves(this.order.early)) {
-      const replaced = ofServices(removed, wave).filter(
+      const replaced = ofServices(without(removed, this.lingering), wave).filter(
         (old) => !isWeb(old) && ofServices(added, wave).some(({ type }) => type === old.type),
       );
       this.warnOfGap(replaced);
@@ -103,7 +116,7 @@ export class ServiceRollout {
 export async function resumeServices(change: Change, formation: Formation): Promise<void> {
   const { app } = change;
   const { instances, release } = formation;
-  const statuses = await supervisorOf(app.host).status(app, namesOf(instances));
+  const statuses = await statusOf(app, namesOf(instances));
   const stopped = instances.filter((_, index) => statuses[index]?.state === 'stopped');
   const { early } = startOrder(release, []);
   for (const wave of stopped.length > 0 ? inWaves(early) : []) {

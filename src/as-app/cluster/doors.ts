@@ -1,0 +1,140 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import type { Settings } from '../../env/settings.ts';
+import { PaasError } from '../../errors.ts';
+import { type Passage, INNER, type DoorPlan, OUTER } from '../../plan/cluster/doors.ts';
+import { unitSettings } from '../../plan/unit-settings.ts';
+import { ask, inquire } from '../../spool/ask.ts';
+import { Doors, type DoorFacts } from '../../spool/cluster.ts';
+import type { App } from '../../state/app.ts';
+import { STREAM_MODULE } from '../../state/cluster.ts';
+import { typed } from '../../state/host.ts';
+import { activeInstances, isSpread, namesOf, OUTER_DOOR, INNER_DOOR } from '../../state/instances.ts';
+import { Variables } from '../../state/names.ts';
+import { supervisorOf, haveStopped } from '../../supervisor/index.ts';
+import { SYSTEM_PATH } from '../../system/exec.ts';
+import { writeAtomic, remove, removeForGood } from '../../system/files.ts';
+import { both, waitUntil } from '../../system/wait.ts';
+import { shellQuote } from '../../text/shell.ts';
+import { render } from '../../text/template.ts';
+import { podmanInvocation, ensureEngine, type PodmanCall, allowContainers } from '../containers/engine.ts';
+import { listenersBelow } from '../containers/inside.ts';
+import { writeLaunchScript } from '../launch-script.ts';
+import { runJob } from '../lifeline.ts';
+import { currentDoors, spreadInstances } from './door-plan.ts';
+import template from './door.conf.mustache?raw';
+import script from './doors.sh?raw';
+import { describeServices } from './tasks.ts';
+
+const OPEN_TIMEOUT_MS = 60_000;
+const DOCKER_DNS = '127.0.0.11';
+const PODMAN_DNS = '10.89.0.1';
+
+function doorConfig({ paths }: App, name: string, passages: Passage[]): string {
+  return render(template, {
+    module: existsSync(STREAM_MODULE) && STREAM_MODULE,
+    // Of podman's user namespace.
+    isRoot: name === INNER,
+    pidFile: join(paths.doors, `${name}.pid`),
+    resolver: name === INNER ? PODMAN_DNS : DOCKER_DNS,
+    passages: passages.map(({ from, to, kind }) => ({
+      from,
+      to,
+      isTcp: !from.startsWith('unix:'),
+      asked: kind === 'asked',
+      byName: kind === 'byName',
+    })),
+  });
+}
+
+/** By type, what the Compose services on this server listen on, which their files may not say. */
+async function openPorts(app: App): Promise<Record<string, number[]>> {
+  const staying = activeInstances(app).filter(
+    ({ name, getsTraffic }) => !isSpread(name) && getsTraffic !== undefined,
+  );
+  const statuses = await supervisorOf(app.host).status(app, namesOf(staying));
+  const portsOf = (index: number): number[] =>
+    listenersBelow(statuses[index]?.pid).flatMap(({ isLoopback, localPort }) =>
+      isLoopback ? [] : localPort,
+    );
+  return Object.fromEntries(staying.map(({ type }, index) => [type, portsOf(index).sort()]));
+}
+
+async function writeConfigs(app: App, { passages }: DoorPlan): Promise<void> {
+  const { doors } = app.paths;
+  const nginx = `${shellQuote(app.host.nginx.binary)} -e stderr -c ${shellQuote(doors)}/"$1".conf`;
+  const files = Object.entries(passages).map(([name, own]) => [
+    join(doors, `${name}.new`),
+    doorConfig(app, name, own),
+  ]);
+  files.push([join(doors, 'run.new'), `rm -f ${shellQuote(doors)}/"$1"-*.sock\nexec ${nginx}\n`]);
+  const invocation = podmanInvocation(app, {
+    script: `${script}\ncd ${shellQuote(doors)} || exit`,
+    call: ['renew_doors', ...Object.keys(passages)],
+    files: Object.fromEntries(files) as Variables,
+  });
+  let said = '';
+  if (
+    (await runJob(
+      app,
+      'ours',
+      invocation,
+      (chunk) => void (said += chunk.toString()),
+      new AbortController().signal,
+    )) !== 0
+  )
+    throw new PaasError(`cannot configure the way to the cluster: ${said.trim()}`);
+}
+
+async function startOwnDoors(app: App, { passages }: DoorPlan, settings: Settings): Promise<void> {
+  const { doors, engine } = app.paths;
+  writeLaunchScript(app, OUTER_DOOR, {
+    argv: ['/bin/sh', 'run.sh', OUTER],
+    folder: doors,
+    environment: { PATH: SYSTEM_PATH },
+  });
+  if (passages[INNER]) {
+    await ensureEngine(app);
+    const call: PodmanCall = { script, call: ['run_inner_door'], variables: { PAAS_CONTAINER_OF: engine } };
+    writeLaunchScript(app, INNER_DOOR, { ...podmanInvocation(app, call), folder: doors });
+  }
+  await ask(app, {
+    do: 'start',
+    instances: [OUTER_DOOR, ...(passages[INNER] ? [INNER_DOOR] : [])],
+    unit: unitSettings(settings, true),
+  });
+}
+
+export const describeDoors = (app: App): Promise<DoorFacts[]> => inquire(app, 'describe-doors', Doors);
+
+/** Makes the ways between this server and the app's network fit what is recorded. Returns once a process could use them. */
+export async function openDoors(app: App, settings: Settings): Promise<void> {
+  if (!existsSync(app.paths.onCluster)) writeAtomic(app.paths.onCluster, '');
+  if (!existsSync(app.paths.engine)) await allowContainers(app);
+  const plan = currentDoors(app, await openPorts(app));
+  await writeConfigs(app, plan);
+  await both(startOwnDoors(app, plan, settings), ask(app, { do: 'set-doors', doors: plan.doors }));
+  let closed: DoorFacts | undefined;
+  const areOpen = async (): Promise<boolean> =>
+    !(closed = (await describeDoors(app)).find(({ isUp }) => !isUp));
+  if (!(await waitUntil(areOpen, { timeoutMs: OPEN_TIMEOUT_MS, pauseMs: 50 })))
+    throw new PaasError(
+      `the way to the cluster does not open: ${closed?.error || 'Swarm has not started it'}`,
+      `See: ${typed(app.host, 'doctor')}`,
+    );
+}
+
+/** Once nothing of the app is on the cluster, nothing is left there. The caller holds the app's lock. */
+export async function closeIdleDoors(app: App): Promise<void> {
+  if (!existsSync(app.paths.onCluster) || spreadInstances(app).length > 0) return;
+  const own = [OUTER_DOOR, INNER_DOOR];
+  await ask(app, { do: 'stop', instances: own });
+  await waitUntil(() => haveStopped(app, own), { timeoutMs: OPEN_TIMEOUT_MS });
+  for (const name of own) remove(join(app.paths.launch, name));
+  if (app.host.cluster) {
+    // A boot has emptied the record, and nothing has filled it since.
+    if ((await describeServices(app)).length > 0) return;
+    await ask(app, { do: 'set-doors', doors: [] });
+  }
+  removeForGood(app.paths.onCluster);
+}

@@ -1,0 +1,160 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Settings } from '../../env/settings.ts';
+import { planService, planSpreadContainer } from '../../plan/cluster/service.ts';
+import { spreadsWeb } from '../../plan/cluster/spread.ts';
+import { settingsOf } from '../../plan/environment.ts';
+import { PROBE_PORT } from '../../plan/formation.ts';
+import { probeHeaders, mountsOf } from '../../plan/routing.ts';
+import { ask } from '../../spool/ask.ts';
+import type { Task } from '../../spool/cluster.ts';
+import type { App } from '../../state/app.ts';
+import type { HealthCheck } from '../../state/containers.ts';
+import { type Instance, isSpread, without, isWeb } from '../../state/instances.ts';
+import { Variables } from '../../state/names.ts';
+import { readPorts } from '../../state/ports.ts';
+import type { Release } from '../../state/releases.ts';
+import type { ProcessStatus } from '../../supervisor/supervisor.ts';
+import { httpStatus } from '../../system/sockets.ts';
+import { listed } from '../../text/format.ts';
+import type { Write } from '../../text/reporter.ts';
+import type { Runner, OneOff, Mistake, HttpRequest } from '../runner.ts';
+import { spreadInstances } from './door-plan.ts';
+import { openDoors } from './doors.ts';
+import { findService, areAll, wantedTasks } from './tasks.ts';
+
+const LOOPBACK = '127.0.0.1';
+const ANSWER_TIMEOUT_MS = 10_000;
+const PAUSE_MS = 30;
+
+/** A process type is a service of Swarm. What runs once, and what has volumes, is left to the runner of this server. */
+export class ClusterRunner implements Runner {
+  constructor(
+    private readonly app: App,
+    private readonly release: Release,
+    private readonly here: Runner,
+  ) {}
+
+  address(settings: Settings): string {
+    return spreadsWeb(this.release) ? LOOPBACK : this.here.address(settings);
+  }
+
+  async start(instances: Instance[], settings: Settings): Promise<void> {
+    const { app, release } = this;
+    const spread = instances.filter(({ name }) => isSpread(name));
+    if (spread.length < instances.length) await this.here.start(without(instances, spread), settings);
+    if (spreadInstances(app).length > 0) await openDoors(app, settings);
+    const services = spread.map((instance) => planService(app, { release, settings }, instance));
+    for (const service of services) await ask(app, { do: 'start-services', services: [service] });
+  }
+
+  prepareCron(job: OneOff): Promise<void> {
+    return this.here.prepareCron(job);
+  }
+
+  runToEnd(job: OneOff, write: Write, signal: AbortSignal): Promise<number> {
+    return this.here.runToEnd(job, write, signal);
+  }
+
+  runAttached(job: OneOff): Promise<number> {
+    return this.here.runAttached(job);
+  }
+
+  foreignPorts(): number[] {
+    return this.here.foreignPorts();
+  }
+
+  /** A door accepts a connection whether or not anything is behind it, so only an answer counts. */
+  async unreachable(
+    instance: Instance,
+    settings: Settings,
+    headers: Variables,
+  ): Promise<Mistake | undefined> {
+    if (!isSpread(instance.name)) return this.here.unreachable(instance, settings, headers);
+    const timeoutMs = Math.min(ANSWER_TIMEOUT_MS, settings.PAAS_HEALTH_TIMEOUT * 1000);
+    const answers = await this.askEach(instance, {
+      path: settings.PAAS_HEALTH_PATH ?? '/',
+      headers,
+      timeoutMs,
+    });
+    const silent = answers.filter(({ status }) => !status);
+    if (silent.length === 0) return undefined;
+    await sleep(PAUSE_MS);
+    const nodes = [...new Set(silent.flatMap(({ task }) => task?.node ?? []))];
+    return {
+      cause: `did not answer on port ${this.portOf(instance)}${nodes.length > 0 ? ` on ${listed(nodes)}` : ''}`,
+      hint:
+        silent.length < answers.length
+          ? 'It answers elsewhere, so see that UDP ports 4789 and 7946 are open between the machines.'
+          : 'On the cluster it must speak HTTP on $PORT at 0.0.0.0, and PAAS_CONTAINER_PORT names another port.',
+    };
+  }
+
+  async answer(instance: Instance, settings: Settings, request: HttpRequest): Promise<number | undefined> {
+    if (!isSpread(instance.name)) return this.here.answer(instance, settings, request);
+    const worst = Math.max(
+      ...(await this.askEach(instance, request)).map(({ status }) => status ?? Infinity),
+    );
+    if (worst >= 400) return Number.isFinite(worst) ? worst : undefined;
+    return (await this.hasPassedChecks(instance))
+      ? httpStatus({ host: LOOPBACK, port: instance.port, ...request })
+      : undefined;
+  }
+
+  async misplaced(
+    instance: Instance,
+    statuses: ProcessStatus[],
+    settings: Settings,
+  ): Promise<Mistake | undefined> {
+    return isSpread(instance.name) ? undefined : this.here.misplaced(instance, statuses, settings);
+  }
+
+  isYetToListen(instance: Instance, status: ProcessStatus | undefined): boolean {
+    return !isSpread(instance.name) && this.here.isYetToListen(instance, status);
+  }
+
+  checkOf(instance: Instance): HealthCheck | null {
+    return this.here.checkOf(instance);
+  }
+
+  /** Docker runs the check on each node. The last word has the way that requests will take. */
+  async failedCheck(instance: Instance): Promise<string | undefined> {
+    if (!isSpread(instance.name)) return this.here.failedCheck(instance);
+    if (!(await this.hasPassedChecks(instance))) return 'its health check has not passed';
+    if (!isWeb(instance)) return undefined;
+    const request = {
+      path: '/',
+      headers: probeHeaders({ mounts: mountsOf(this.app, settingsOf(this.release)), httpsOnly: false }),
+      timeoutMs: ANSWER_TIMEOUT_MS,
+    };
+    return (await httpStatus({ host: LOOPBACK, port: instance.port, ...request }))
+      ? undefined
+      : "Docker's DNS does not know it";
+  }
+
+  private portOf(instance: Instance): number {
+    return planSpreadContainer(this.app, this.release, instance).port;
+  }
+
+  private async hasPassedChecks({ name }: Instance): Promise<boolean> {
+    const service = await findService(this.app, name);
+    return Boolean(service && areAll(service, 'running'));
+  }
+
+  /** One answer for each process that should run. */
+  private async askEach(
+    instance: Instance,
+    request: HttpRequest,
+  ): Promise<{ task?: Task; status?: number }[]> {
+    const service = await findService(this.app, instance.name);
+    const tasks = service ? wantedTasks(service) : [];
+    const [door, port] = [readPorts(this.app)[PROBE_PORT] ?? 0, this.portOf(instance)];
+    return Promise.all(
+      Array.from({ length: instance.replicas ?? 0 }, async (_, index) => {
+        const task = tasks[index];
+        if (!task?.address || !['starting', 'running'].includes(task.state)) return { task };
+        const preface = `PROXY TCP4 ${LOOPBACK} ${task.address} 1 ${port}\r\n`;
+        return { task, status: await httpStatus({ host: LOOPBACK, port: door, preface, ...request }) };
+      }),
+    );
+  }
+}

@@ -1,0 +1,54 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { closeIdleDoors } from '../as-app/cluster/doors.ts';
+import { collectLogs } from '../as-app/cluster/logs.ts';
+import { unattended } from '../change/change.ts';
+import { Repository, markGarbage } from '../registry/client.ts';
+import { settle } from '../rollout/settle.ts';
+import { askForHost } from '../spool/ask.ts';
+import type { App } from '../state/app.ts';
+import type { Host } from '../state/host.ts';
+import { OUTER_DOOR } from '../state/instances.ts';
+import { readHistory } from '../state/releases.ts';
+import { remove } from '../system/files.ts';
+import { ifUnlocked } from '../system/lock.ts';
+
+/** Removes the images that no kept release has. The caller holds the app's lock, so none is being sent. */
+async function pruneRegistry(app: App): Promise<void> {
+  const wanted = readHistory(app).flatMap(({ release }) => [
+    ...Object.values(release?.cluster?.images ?? {}),
+    release?.cluster?.folder?.base.digest,
+  ]);
+  const repository = new Repository(app);
+  for (const digest of await repository.digests()) {
+    if (wanted.includes(digest)) continue;
+    markGarbage(app.host);
+    await repository.removeImage(digest);
+  }
+}
+
+/** After the old processes have ended. The caller holds the app's lock. */
+export async function tidyCluster(app: App): Promise<void> {
+  await closeIdleDoors(app);
+  if (app.host.cluster) await pruneRegistry(app);
+}
+
+/** Frees the layers of removed images, at a moment when no app is sending one. */
+export async function collectRegistryGarbage(host: Host): Promise<void> {
+  if (!existsSync(host.paths.registryGarbage)) return;
+  await ifUnlocked(host.paths.registryLock, 0, () => {
+    remove(host.paths.registryGarbage);
+    return askForHost(host, { do: 'collect-garbage' });
+  });
+}
+
+/** Saves the nodes' logs. Also takes up an app that could not be after a boot, because Docker was not there. */
+export async function keepOnCluster(app: App): Promise<void> {
+  if (!existsSync(app.paths.onCluster)) return;
+  await collectLogs(app);
+  if (existsSync(join(app.paths.launch, OUTER_DOOR))) return;
+  await ifUnlocked(app.paths.lock, 0, async () => {
+    await settle(unattended(app));
+    await closeIdleDoors(app);
+  });
+}

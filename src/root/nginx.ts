@@ -4,12 +4,14 @@ import { masterPid, notRunning } from '../nginx/running.ts';
 import { standaloneNginx } from '../nginx/standalone.ts';
 import type { Host } from '../state/host.ts';
 import { tryExec } from '../system/exec.ts';
-import { ensureFolder, writeAtomic } from '../system/files.ts';
+import { ensureFolder, writeAtomic, remove } from '../system/files.ts';
 import { allProcesses, readProcFile } from '../system/processes.ts';
+import { tcpSockets } from '../system/sockets.ts';
 import { waitUntil } from '../system/wait.ts';
 
 const RELOAD_TIMEOUT_MS = 20_000;
 const RELOAD_SUSPICION_MS = 1500;
+const CLOSING_MS = 300;
 
 /** Has nginx check a candidate on its own, while the config in use stays untouched. */
 export async function checkConfig(host: Host, config: string): Promise<void> {
@@ -44,6 +46,28 @@ export async function assertValid(nginxCommand: string[]): Promise<void> {
 }
 
 /**
+ * A reload closes idle connections, and a request that is just being sent on one is lost.
+ * So first each answer tells its client to close, until the busy connections have gone.
+ */
+async function withoutKeepAlive<T>({ paths, nginx }: Host, work: () => Promise<T>): Promise<T> {
+  const clients = (): string[] =>
+    tcpSockets().flatMap(({ state, localPort, inode }) =>
+      state === 'open' && [nginx.httpPort, nginx.httpsPort].includes(localPort) ? inode : [],
+    );
+  writeAtomic(paths.reloading, '', { mode: 0o644, durable: false });
+  try {
+    const kept = new Set(clients());
+    await waitUntil(() => kept.size === 0 || !clients().some((inode) => kept.has(inode)), {
+      timeoutMs: CLOSING_MS,
+      pauseMs: 20,
+    });
+    return await work();
+  } finally {
+    remove(paths.reloading);
+  }
+}
+
+/**
  * Returns once only the new config takes connections. A request would not prove that: for a
  * moment, old and new workers both accept.
  */
@@ -55,8 +79,11 @@ export async function reloadNginx(host: Host): Promise<void> {
   const oldWorkers = allProcesses().filter(({ parent, pid }) => parent === master && isAccepting(pid));
   const replaced = (): boolean => !oldWorkers.some(({ pid }) => isAccepting(pid));
 
-  process.kill(master, 'SIGHUP');
-  if (await waitUntil(replaced, { timeoutMs: RELOAD_SUSPICION_MS })) return;
+  const reload = (): Promise<boolean> => {
+    process.kill(master, 'SIGHUP');
+    return waitUntil(replaced, { timeoutMs: RELOAD_SUSPICION_MS });
+  };
+  if (await withoutKeepAlive(host, reload)) return;
   // nginx keeps its old workers when any site's config is broken, ours or not.
   if (host.supervisor === 'systemd') await assertValid([host.nginx.binary]);
   if (await waitUntil(replaced, { timeoutMs: RELOAD_TIMEOUT_MS })) return;

@@ -23,6 +23,7 @@ export type HostPaths = Paths<
   | 'logs'
   | 'nginx'
   | 'nginxConfig'
+  | 'reloading'
   | 'routings'
   | 'certificates'
   | 'challenges'
@@ -63,6 +64,7 @@ export function hostPaths(root: string, run: string, engines: string = join(run,
     logs: join(root, 'logs'),
     nginx: join(root, 'nginx'),
     nginxConfig: join(root, 'nginx/paas.conf'),
+    reloading: join(run, 'reloading'),
     routings: join(root, 'nginx/apps'),
     certificates: join(root, 'nginx/certificates'),
     challenges: join(root, 'challenges'),

@@ -37,7 +37,12 @@ export function appLocations(mounted: MountedApp, included: Directive[]): Direct
   ];
   const cached = cachedContent(mounted, toWebSocket);
   const prefixes = routing.cache?.prefixes ?? [];
-  const proxied = cached && prefixes.includes('') ? cached : [toWebSocket, ...proxyToApp(mounted, own)];
+  const toApp = cached && prefixes.includes('') ? cached : [toWebSocket, ...proxyToApp(mounted, own)];
+  // keepalive_timeout cannot depend on the request either. See reloadNginx.
+  const toClosing = when(['-f', mounted.app.host.paths.reloading], ...jumpTo(named('closing')));
+  // A request that is here as an error page can jump no further.
+  const proxied = hasErrorPages([...own, ...included]) ? toApp : toApp.toSpliced(1, 0, toClosing);
+  const closing = override(toApp.slice(1), [directive('keepalive_timeout', 0)]);
   const onlyWrites = [
     when(['$paas_unless_get', '=', ''], directive('return', 404)),
     ...proxyToApp(mounted, own),
@@ -48,6 +53,7 @@ export function appLocations(mounted: MountedApp, included: Directive[]): Direct
       ? [block('location', [named('post')], onlyWrites)]
       : []),
     ...(staticAtTop ? [block('location', [named('app')], proxied)] : underPrefix(path, proxied)),
+    block('location', [named('closing')], closing),
     block(
       'location',
       [named('socket')],
@@ -64,6 +70,9 @@ export function appLocations(mounted: MountedApp, included: Directive[]): Direct
     ...connectToApp(mounted, included),
   ];
 }
+
+const hasErrorPages = (directives: Directive[]): boolean =>
+  directives.some(({ name, block: inner = [] }) => name === 'error_page' || hasErrorPages(inner));
 
 /** `/v1` and all below it, but not `/v10`. */
 function underPrefix(path: string, content: Directive[]): Directive[] {

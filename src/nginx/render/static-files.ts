@@ -82,6 +82,8 @@ export function staticLocations(
     block('location', url && !isPartOfTop ? ['^~', `${url}/`] : [`${url}/`], [
       PRIVATE_GUARD,
       dotGuard(routing, url, fallback ? jumpTo(fallback) : undefined),
+      // The fallback may have to jump again.
+      ...(fallback ? [directive('recursive_error_pages', 'on')] : []),
       directive('alias', `${path}/`),
       noLinks,
       ...revalidation(routing),

@@ -6,6 +6,7 @@ import { LOG_CURSORS } from '../state/cluster.ts';
 import { isSpread, type Instance, namesOf, forgetInstance } from '../state/instances.ts';
 import { supervisorOf } from '../supervisor/index.ts';
 import type { ProcessStatus, LogQuery, LogLine } from '../supervisor/supervisor.ts';
+import { closeDoorsOf } from './cluster/doors.ts';
 import { collectLogs, mergedLogs } from './cluster/logs.ts';
 import { describeServices, serviceStatus } from './cluster/tasks.ts';
 
@@ -52,6 +53,10 @@ export async function clearAway(app: App, instances: Instance[]): Promise<void> 
     await ask(app, { do: 'remove-services', instances: spread });
   }
   for (const instance of instances) forgetInstance(app, instance);
+  await closeDoorsOf(
+    app,
+    instances.filter(({ name }) => isSpread(name)),
+  );
 }
 
 export function logsOf(app: App, query: LogQuery): AsyncIterable<LogLine> {

@@ -41,7 +41,8 @@ export function idleSlot(state: AppState): Slot {
 }
 
 export function portUse(place: Place): string {
-  return `${place.type}.${place.index}${isWeb(place) ? `.${place.slot}` : ''}`;
+  // The door has the first process's port, where nginx's old workers look for it after a move.
+  return isWeb(place) ? `${place.type}.${place.index || 1}.${place.slot}` : `${place.type}.${place.index}`;
 }
 
 /** The counts of the types that keep running. */

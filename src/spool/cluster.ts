@@ -82,13 +82,17 @@ export const Doors = v.array(v.object({ name: v.string(), isUp: v.boolean(), err
 
 const NodeId = v.pipe(v.string(), v.regex(/^[a-z0-9]{25}$/));
 
+/** New each time that the app comes to the cluster, since nodes keep a network of the same name for a while after its removal. */
+const NetworkId = v.pipe(v.string(), v.regex(/^[0-9a-f]{12}$/));
+
 export const CLUSTER_ACTIONS = [
-  v.object({ do: v.literal('start-services'), services: v.array(ClusterService) }),
+  v.object({ do: v.literal('start-service'), network: NetworkId, service: ClusterService }),
   v.object({ do: v.literal('stop-services'), instances: v.array(InstanceName) }),
   v.object({ do: v.literal('remove-services'), instances: v.array(InstanceName) }),
   v.object({ do: v.literal('describe-services') }),
   v.object({ do: v.literal('collect-logs'), logBytes: Count, logFiles: Count }),
-  v.object({ do: v.literal('set-doors'), doors: v.array(Door) }),
+  v.object({ do: v.literal('set-doors'), network: NetworkId, doors: v.array(Door) }),
+  v.object({ do: v.literal('clear-cluster') }),
   v.object({ do: v.literal('describe-doors') }),
   v.object({ do: v.literal('describe-nodes') }),
   v.object({

@@ -1,7 +1,9 @@
+import { existsSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { PaasError } from '../errors.ts';
 import { isRoot, subordinateIds } from './accounts.ts';
 import { exec, findExecutable, SYSTEM_PATH, tryExec } from './exec.ts';
+import { readIfPresent } from './files.ts';
 
 const OLDEST_PODMAN = [4, 3];
 const HELPER_FOLDERS = '/usr/lib/podman:/usr/libexec/podman';
@@ -73,3 +75,8 @@ export async function assertNamespacesAllowed(): Promise<void> {
       'Run modprobe tun. On a server that is itself a container, ask its provider to turn TUN on.',
     );
 }
+
+/** Where it cannot, systemd passes over a limit, and Docker refuses to start the container. */
+export const canLimitCpu = (): boolean =>
+  /\bcpu\b/.test(readIfPresent('/sys/fs/cgroup/cgroup.controllers') ?? '') ||
+  existsSync('/sys/fs/cgroup/cpu/cpu.cfs_quota_us');

@@ -1,9 +1,12 @@
+import { randomBytes } from 'node:crypto';
 import { type DoorPlan, planDoors } from '../../plan/cluster/doors.ts';
 import { PROBE_PORT } from '../../plan/formation.ts';
 import type { App } from '../../state/app.ts';
 import { type Instance, readInstances, isSpread } from '../../state/instances.ts';
 import { readPorts } from '../../state/ports.ts';
 import { findRecord } from '../../state/releases.ts';
+import { readIfPresent, writeAtomic } from '../../system/files.ts';
+import { portsOfOthers } from '../ports.ts';
 
 export const spreadInstances = (app: App): Instance[] =>
   readInstances(app).filter(({ name }) => isSpread(name));
@@ -14,7 +17,11 @@ export function currentDoors(app: App, listening: Record<string, number[]> = {})
     const release = findRecord(app, instance.release)?.release;
     return release ? { release, instance } : [];
   });
-  return planDoors(app, spread, readPorts(app)[PROBE_PORT] ?? 0, listening);
+  const foreign = portsOfOthers(app);
+  const ports = Object.entries(readPorts(app)).filter(
+    ([use, port]) => use === PROBE_PORT || !foreign.includes(port),
+  );
+  return planDoors(app, spread, Object.fromEntries(ports), listening);
 }
 
 /** As NAME:ADDRESS, for a command that runs once among the Compose services that stay. */
@@ -22,3 +29,12 @@ export const spreadHosts = (app: App): string[] =>
   currentDoors(app).addresses.flatMap(({ address, aliases }) =>
     aliases.map((alias) => `${alias}:${address}`),
   );
+
+/** The id of the app's network. Writing it marks the app as one that may have something on the cluster. */
+export function claimNetwork({ paths }: App): string {
+  const known = readIfPresent(paths.onCluster)?.trim();
+  if (known) return known;
+  const id = randomBytes(6).toString('hex');
+  writeAtomic(paths.onCluster, `${id}\n`);
+  return id;
+}

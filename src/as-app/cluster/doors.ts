@@ -9,11 +9,21 @@ import { Doors, type DoorFacts } from '../../spool/cluster.ts';
 import type { App } from '../../state/app.ts';
 import { STREAM_MODULE } from '../../state/cluster.ts';
 import { typed } from '../../state/host.ts';
-import { activeInstances, isSpread, namesOf, OUTER_DOOR, INNER_DOOR } from '../../state/instances.ts';
+import {
+  activeInstances,
+  isSpread,
+  namesOf,
+  OUTER_DOOR,
+  INNER_DOOR,
+  Instance,
+  isWeb,
+} from '../../state/instances.ts';
 import { Variables } from '../../state/names.ts';
 import { supervisorOf, haveStopped } from '../../supervisor/index.ts';
 import { SYSTEM_PATH } from '../../system/exec.ts';
-import { writeAtomic, remove, removeForGood } from '../../system/files.ts';
+import { remove, removeForGood } from '../../system/files.ts';
+import { withLock } from '../../system/lock.ts';
+import { listeningPorts } from '../../system/sockets.ts';
 import { both, waitUntil } from '../../system/wait.ts';
 import { shellQuote } from '../../text/shell.ts';
 import { render } from '../../text/template.ts';
@@ -21,7 +31,7 @@ import { podmanInvocation, ensureEngine, type PodmanCall, allowContainers } from
 import { listenersBelow } from '../containers/inside.ts';
 import { writeLaunchScript } from '../launch-script.ts';
 import { runJob } from '../lifeline.ts';
-import { currentDoors, spreadInstances } from './door-plan.ts';
+import { currentDoors, spreadInstances, claimNetwork } from './door-plan.ts';
 import template from './door.conf.mustache?raw';
 import script from './doors.sh?raw';
 import { describeServices } from './tasks.ts';
@@ -86,6 +96,26 @@ async function writeConfigs(app: App, { passages }: DoorPlan): Promise<void> {
     throw new PaasError(`cannot configure the way to the cluster: ${said.trim()}`);
 }
 
+/** Under a lock, since an old release may be cleared away while a new one starts. */
+function renewConfigs(app: App): Promise<DoorPlan> {
+  return withLock(join(app.paths.launch, 'doors.lock'), async () => {
+    const plan = currentDoors(app, await openPorts(app));
+    await writeConfigs(app, plan);
+    return plan;
+  });
+}
+
+/** Frees the ports of instances that have just been forgotten. */
+export async function closeDoorsOf(app: App, instances: Instance[]): Promise<void> {
+  const web = instances.filter(isWeb);
+  if (web.length === 0 || !existsSync(join(app.paths.launch, OUTER_DOOR))) return;
+  await renewConfigs(app);
+  await waitUntil(
+    () => !listeningPorts(({ localPort }) => web.some(({ port }) => port === localPort)).length,
+    { timeoutMs: 2000 },
+  );
+}
+
 async function startOwnDoors(app: App, { passages }: DoorPlan, settings: Settings): Promise<void> {
   const { doors, engine } = app.paths;
   writeLaunchScript(app, OUTER_DOOR, {
@@ -109,11 +139,10 @@ export const describeDoors = (app: App): Promise<DoorFacts[]> => inquire(app, 'd
 
 /** Makes the ways between this server and the app's network fit what is recorded. Returns once a process could use them. */
 export async function openDoors(app: App, settings: Settings): Promise<void> {
-  if (!existsSync(app.paths.onCluster)) writeAtomic(app.paths.onCluster, '');
+  const network = claimNetwork(app);
   if (!existsSync(app.paths.engine)) await allowContainers(app);
-  const plan = currentDoors(app, await openPorts(app));
-  await writeConfigs(app, plan);
-  await both(startOwnDoors(app, plan, settings), ask(app, { do: 'set-doors', doors: plan.doors }));
+  const plan = await renewConfigs(app);
+  await both(startOwnDoors(app, plan, settings), ask(app, { do: 'set-doors', network, doors: plan.doors }));
   let closed: DoorFacts | undefined;
   const areOpen = async (): Promise<boolean> =>
     !(closed = (await describeDoors(app)).find(({ isUp }) => !isUp));
@@ -134,7 +163,7 @@ export async function closeIdleDoors(app: App): Promise<void> {
   if (app.host.cluster) {
     // A boot has emptied the record, and nothing has filled it since.
     if ((await describeServices(app)).length > 0) return;
-    await ask(app, { do: 'set-doors', doors: [] });
+    await ask(app, { do: 'clear-cluster' });
   }
   removeForGood(app.paths.onCluster);
 }

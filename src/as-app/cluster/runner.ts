@@ -1,3 +1,4 @@
+import { hostname } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Settings } from '../../env/settings.ts';
 import { planService, planSpreadContainer } from '../../plan/cluster/service.ts';
@@ -14,11 +15,12 @@ import { Variables } from '../../state/names.ts';
 import { readPorts } from '../../state/ports.ts';
 import type { Release } from '../../state/releases.ts';
 import type { ProcessStatus } from '../../supervisor/supervisor.ts';
+import { canLimitCpu } from '../../system/container-tools.ts';
 import { httpStatus } from '../../system/sockets.ts';
 import { listed } from '../../text/format.ts';
 import type { Write } from '../../text/reporter.ts';
 import type { Runner, OneOff, Mistake, HttpRequest } from '../runner.ts';
-import { spreadInstances } from './door-plan.ts';
+import { spreadInstances, claimNetwork } from './door-plan.ts';
 import { openDoors } from './doors.ts';
 import { findService, areAll, wantedTasks } from './tasks.ts';
 
@@ -43,8 +45,13 @@ export class ClusterRunner implements Runner {
     const spread = instances.filter(({ name }) => isSpread(name));
     if (spread.length < instances.length) await this.here.start(without(instances, spread), settings);
     if (spreadInstances(app).length > 0) await openDoors(app, settings);
-    const services = spread.map((instance) => planService(app, { release, settings }, instance));
-    for (const service of services) await ask(app, { do: 'start-services', services: [service] });
+    const parsed = { release, settings: canLimitCpu() ? settings : { ...settings, PAAS_CPU_MAX: undefined } };
+    for (const instance of spread)
+      await ask(app, {
+        do: 'start-service',
+        network: claimNetwork(app),
+        service: planService(app, parsed, instance),
+      });
   }
 
   prepareCron(job: OneOff): Promise<void> {
@@ -82,10 +89,13 @@ export class ClusterRunner implements Runner {
     const nodes = [...new Set(silent.flatMap(({ task }) => task?.node ?? []))];
     return {
       cause: `did not answer on port ${this.portOf(instance)}${nodes.length > 0 ? ` on ${listed(nodes)}` : ''}`,
-      hint:
-        silent.length < answers.length
-          ? 'It answers elsewhere, so see that UDP ports 4789 and 7946 are open between the machines.'
-          : 'On the cluster it must speak HTTP on $PORT at 0.0.0.0, and PAAS_CONTAINER_PORT names another port.',
+      hint: [
+        silent.length === answers.length &&
+          'On the cluster it must speak HTTP on $PORT at 0.0.0.0, and PAAS_CONTAINER_PORT names another port.',
+        !nodes.includes(hostname()) && 'See that UDP ports 4789 and 7946 are open between the machines.',
+      ]
+        .filter(Boolean)
+        .join(' '),
     };
   }
 

@@ -16,9 +16,9 @@ export async function findService(app: App, name: string): Promise<ServiceFacts 
 /** A task that ended with its node is no crash. */
 export const isCrash = ({ state }: Task): boolean => CRASHES.includes(state);
 
-/** Those since the service was started or scaled. */
+/** Those since the service was started or scaled. Only a task's creation has the time of this server's clock. */
 export const crashesOf = ({ tasks, changedAt }: ServiceFacts): Task[] =>
-  tasks.filter((task) => isCrash(task) && task.changedAt >= changedAt);
+  tasks.filter((task) => isCrash(task) && task.createdAt >= changedAt);
 
 /** One for each process that should run. */
 export const wantedTasks = ({ tasks }: ServiceFacts): Task[] => tasks.filter(({ isWanted }) => isWanted);

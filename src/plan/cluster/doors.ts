@@ -5,10 +5,12 @@ import type { App } from '../../state/app.ts';
 import { swarmName } from '../../state/cluster.ts';
 import type { Service } from '../../state/containers.ts';
 import { type Instance, isWeb } from '../../state/instances.ts';
+import type { Ports } from '../../state/ports.ts';
 import type { Release } from '../../state/releases.ts';
 import { digest } from '../../text/digest.ts';
 import { DOOR_NAME, HOST_NAMES, serviceAddress } from '../container-network.ts';
 import { imageOf } from '../containers.ts';
+import { PROBE_PORT } from '../formation.ts';
 import { planSpreadContainer } from './service.ts';
 import { wordsOf, mentionOf, runningTypes } from './spread.ts';
 
@@ -43,6 +45,15 @@ export interface Placed {
   instance: Instance;
 }
 
+/** Added to a port, for an address that none of podman's containers has. */
+const NO_SERVICE_HAS = 32_768;
+
+/** Also those from when the slot had several processes here: an upload that began then picks one of them at its end. */
+function slotPorts({ type, slot, port }: Instance, ports: Ports): number[] {
+  const isOfSlot = (use: string): boolean => use.startsWith(`${type}.`) && use.endsWith(`.${slot}`);
+  return [port, ...Object.entries(ports).flatMap(([use, other]) => (isOfSlot(use) ? other : []))];
+}
+
 const unique = <Item>(items: Item[]): Item[] => [...new Set(items)];
 
 /** Those that anything says the service has. */
@@ -75,7 +86,7 @@ function serverPorts(app: App, { release, instance }: Placed): number[] {
 export function planDoors(
   app: App,
   spread: Placed[],
-  probePort: number,
+  ports: Ports,
   listening: Record<string, number[]>,
 ): DoorPlan {
   const passages: DoorPlan['passages'] = {};
@@ -86,7 +97,7 @@ export function planDoors(
     (passages[start] ??= []).push({ from, to: socket });
     (passages[end] ??= []).push({ from: socket, to, kind });
   };
-  connect(OUTER, `127.0.0.1:${probePort}`, MAIN, '', 'asked');
+  connect(OUTER, `127.0.0.1:${ports[PROBE_PORT]}`, MAIN, '', 'asked');
 
   const standIns = new Map<string, string[]>();
   const addresses: DoorPlan['addresses'] = [];
@@ -94,25 +105,19 @@ export function planDoors(
   for (const placed of spread) {
     const { release, instance } = placed;
     const { port, service } = planSpreadContainer(app, release, instance);
-    if (isWeb(instance))
-      connect(
-        OUTER,
-        `127.0.0.1:${instance.port}`,
-        MAIN,
-        `${swarmName(app, instance.name)}:${port}`,
-        'byName',
-      );
+    for (const own of isWeb(instance) ? slotPorts(instance, ports) : [])
+      connect(OUTER, `127.0.0.1:${own}`, MAIN, `${swarmName(app, instance.name)}:${port}`, 'byName');
     for (const own of serverPorts(app, placed)) connect(MAIN, String(own), OUTER, `127.0.0.1:${own}`);
     gatewayNames.push(
       ...(service.extraHosts ?? []).flatMap((host) => /^(.*):host-gateway$/.exec(host)?.[1] ?? []),
     );
     if (!release.services) continue;
 
-    const address = serviceAddress(instance.port);
-    const ports = unique([...(isWeb(instance) ? [port] : []), ...portsOf(release, service)]);
-    for (const own of ports)
+    const address = serviceAddress(instance.port + NO_SERVICE_HAS);
+    const known = unique([...(isWeb(instance) ? [port] : []), ...portsOf(release, service)]);
+    for (const own of known)
       connect(INNER, `${address}:${own}`, MAIN, `${service.aliases[0]}:${own}`, 'byName');
-    if (ports.length > 0) addresses.push({ address, aliases: service.aliases });
+    if (known.length > 0) addresses.push({ address, aliases: service.aliases });
     for (const staying of release.services) {
       if (release.cluster?.spread.includes(staying.name) || !runningTypes(release).includes(staying.name))
         continue;

@@ -7,6 +7,7 @@ import { type ParsedRelease, parseRelease } from '../../plan/environment.ts';
 import type { App } from '../../state/app.ts';
 import { requireCluster } from '../../state/cluster.ts';
 import { APP_IMAGE, unmountedVolumes } from '../../state/containers.ts';
+import { canLimitCpu } from '../../system/container-tools.ts';
 import { tryExec } from '../../system/exec.ts';
 import { listed } from '../../text/format.ts';
 
@@ -29,9 +30,12 @@ async function lastingFiles(app: App, { release, settings }: ParsedRelease): Pro
 }
 
 /** The release with the types that are to run on the cluster. Refuses an app that would lose sight of its files there. */
-export async function admitToCluster({ app, report }: Change, parsed: ParsedRelease): Promise<ParsedRelease> {
+export async function admitToCluster(
+  { app, report, isRestore }: Change,
+  parsed: ParsedRelease,
+): Promise<ParsedRelease> {
   // A backup must open on any server.
-  if (app.incoming && !app.host.cluster) {
+  if (isRestore && !app.host.cluster) {
     report.warn(
       'PAAS_CLUSTER is set, and this server has no cluster, so the app runs here. Its next release needs one, or PAAS_CLUSTER=false.',
     );
@@ -43,9 +47,11 @@ export async function admitToCluster({ app, report }: Change, parsed: ParsedRele
   for (const [name, reason] of staying) report.info(`${name} ${reason}, so it stays on this server.`);
   if (spread.length === 0) return parsed;
 
+  if (parsed.settings.PAAS_CPU_MAX && !canLimitCpu())
+    report.warn("this server's kernel cannot limit CPU, so PAAS_CPU_MAX does nothing.");
   const next = parseRelease({ ...parsed.release, cluster: { spread, images: {} } });
   const files =
-    app.incoming || next.settings.PAAS_CLUSTER_WITHOUT_FILES ? undefined : await lastingFiles(app, next);
+    isRestore || next.settings.PAAS_CLUSTER_WITHOUT_FILES ? undefined : await lastingFiles(app, next);
   if (files)
     throw new PaasError(
       `${app.name} cannot run on the cluster: ${files}, and other machines have none of this server's files`,

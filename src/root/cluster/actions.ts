@@ -2,23 +2,23 @@ import { PaasError } from '../../errors.ts';
 import type { ClusterAction } from '../../spool/cluster.ts';
 import type { App } from '../../state/app.ts';
 import { requireCluster } from '../../state/cluster.ts';
-import { setDoors, describeDoors } from './doors.ts';
+import { setDoors, describeDoors, removeDoorsAndNetwork } from './doors.ts';
 import { collectLogs } from './logs.ts';
 import { describeNodes, setNode, arePortsClosed } from './nodes.ts';
 import { collectGarbage } from './registry.ts';
 import {
-  startServices,
   stopServices,
   removeServices,
   describeServices,
   removeUnusedSecrets,
+  startService,
 } from './services.ts';
 
 export async function carryOutOnCluster(app: App, action: ClusterAction): Promise<unknown> {
   requireCluster(app.host);
   switch (action.do) {
-    case 'start-services':
-      return startServices(app, action.services);
+    case 'start-service':
+      return startService(app, action.network, action.service);
     case 'stop-services':
       return stopServices(app, action.instances);
     case 'remove-services':
@@ -28,8 +28,10 @@ export async function carryOutOnCluster(app: App, action: ClusterAction): Promis
     case 'collect-logs':
       return collectLogs(app, action);
     case 'set-doors':
-      if (action.doors.length === 0) await removeUnusedSecrets(app);
-      return setDoors(app, action.doors);
+      return setDoors(app, action.network, action.doors);
+    case 'clear-cluster':
+      await removeUnusedSecrets(app);
+      return removeDoorsAndNetwork(app);
     case 'describe-doors':
       return describeDoors(app);
     case 'describe-nodes':

@@ -5,7 +5,7 @@ import { requireCluster, swarmName } from '../../state/cluster.ts';
 import { appUser } from '../../supervisor/systemd/names.ts';
 import { requireUser } from '../../system/accounts.ts';
 import { digest } from '../../text/digest.ts';
-import { callDocker, docker, unlessGone, updateSpec } from './docker.ts';
+import { callDocker, docker, unlessGone, updateSpec, type Versioned } from './docker.ts';
 import {
   networkName,
   APP_LABEL,
@@ -14,6 +14,7 @@ import {
   commonSpec,
   listServices,
   listTasks,
+  listOf,
 } from './swarm.ts';
 
 const EMPTY_IMAGE = 'paas-door';
@@ -31,12 +32,11 @@ const SYSCTLS = {
   'net.ipv4.ip_unprivileged_port_start': '0',
 };
 
-export async function ensureNetwork(app: App): Promise<void> {
-  if (await docker('GET', `/networks/${networkName(app)}`, { query: { scope: 'swarm' } }).catch(unlessGone))
-    return;
+async function ensureNetwork(app: App, Name: string): Promise<void> {
+  if (await docker('GET', `/networks/${Name}`).catch(unlessGone)) return;
   const Options = { 'com.docker.network.driver.mtu': String(requireCluster(app.host).mtu) };
   await docker('POST', '/networks/create', {
-    body: { Name: networkName(app), Driver: 'overlay', Labels: { [APP_LABEL]: app.name }, Options },
+    body: { Name, Driver: 'overlay', Labels: { [APP_LABEL]: app.name }, Options },
   });
 }
 
@@ -51,7 +51,7 @@ async function emptyImage(): Promise<string> {
   return (await look()).Id;
 }
 
-function doorSpec(app: App, { name, aliases }: Door, image: string): ServiceSpec {
+function doorSpec(app: App, network: string, { name, aliases }: Door, image: string): ServiceSpec {
   const { uid, gid } = requireUser(appUser(app));
   const Labels = { [APP_LABEL]: app.name, [DOOR_LABEL]: name };
   const container = {
@@ -72,23 +72,36 @@ function doorSpec(app: App, { name, aliases }: Door, image: string): ServiceSpec
   const spec = {
     Name: swarmName(app, `door.${name}`),
     Mode: { Replicated: { Replicas: 1 } },
-    ...commonSpec(app, aliases, { ContainerSpec: container }, ['node.role==manager']),
+    ...commonSpec(network, aliases, { ContainerSpec: container }, ['node.role==manager']),
   };
   return { ...spec, Labels: { ...Labels, [SPEC_LABEL]: digest(spec) } } as unknown as ServiceSpec;
 }
 
-/** Leaves the app with exactly these. With none, it has no network either. */
-export async function setDoors(app: App, doors: Door[]): Promise<void> {
+async function removeDoorsBut(app: App, kept: Door[]): Promise<Versioned<ServiceSpec>[]> {
   const existing = (await listServices(app)).filter(({ Spec }) => Spec.Labels[DOOR_LABEL]);
   for (const { ID, Spec } of existing)
-    if (!doors.some(({ name }) => name === Spec.Labels[DOOR_LABEL]))
+    if (!kept.some(({ name }) => name === Spec.Labels[DOOR_LABEL]))
       await docker('DELETE', `/services/${ID}`).catch(unlessGone);
-  if (doors.length === 0)
-    return void (await docker('DELETE', `/networks/${networkName(app)}`).catch(unlessGone));
+  return existing;
+}
 
-  const [image] = await Promise.all([emptyImage(), ensureNetwork(app)]);
+export async function removeDoorsAndNetwork(app: App): Promise<void> {
+  await removeDoorsBut(app, []);
+  const networks = await listOf<{ Id: string }>('networks', app);
+  // One that was removed a moment ago is still listed, and refuses.
+  await Promise.allSettled(networks.map(({ Id }) => docker('DELETE', `/networks/${Id}`)));
+}
+
+/** Leaves the app with its network, and exactly these doors. */
+export async function setDoors(app: App, network: string, doors: Door[]): Promise<void> {
+  const name = networkName(app, network);
+  const [existing, image] = await Promise.all([
+    removeDoorsBut(app, doors),
+    emptyImage(),
+    ensureNetwork(app, name),
+  ]);
   for (const door of doors) {
-    const spec = doorSpec(app, door, image);
+    const spec = doorSpec(app, name, door, image);
     const present = existing.find(({ Spec }) => Spec.Name === spec.Name);
     if (!present) await docker('POST', '/services/create', { body: spec });
     else if (present.Spec.Labels[SPEC_LABEL] !== spec.Labels[SPEC_LABEL])

@@ -10,6 +10,7 @@ import {
   INSTANCE_LABEL,
   CHANGED_LABEL,
   commonSpec,
+  networkName,
 } from './swarm.ts';
 
 /** Swarm's limit is 500 kB. */
@@ -89,6 +90,7 @@ export function serviceLabels(app: App, instance: Instance): Labels {
 
 export function serviceSpec(
   app: App,
+  network: string,
   service: ClusterService,
   secrets: { id: string; name: string; target: string }[],
 ): object {
@@ -123,6 +125,11 @@ export function serviceSpec(
     Name: swarmName(app, instance.name),
     Labels: serviceLabels(app, instance),
     Mode: { Replicated: { Replicas: instance.replicas } },
-    ...commonSpec(app, service.aliases, { ContainerSpec: container, Resources: { Limits: limits } }, MAY_RUN),
+    ...commonSpec(
+      networkName(app, network),
+      service.aliases,
+      { ContainerSpec: container, Resources: { Limits: limits } },
+      MAY_RUN,
+    ),
   };
 }

@@ -5,7 +5,6 @@ import { RegistryLogin, registryOf, requireCluster, swarmName } from '../../stat
 import { Instance } from '../../state/instances.ts';
 import { readState } from '../../state/store.ts';
 import { docker, unlessGone, updateSpec, type Versioned } from './docker.ts';
-import { ensureNetwork } from './doors.ts';
 import { secretFiles, serviceSpec, MAY_RUN, serviceLabels } from './service-spec.ts';
 import {
   type ServiceSpec,
@@ -55,7 +54,7 @@ export async function removeUnusedSecrets(app: App): Promise<void> {
       await docker('DELETE', `/secrets/${ID}`).catch(unlessGone);
 }
 
-async function create(app: App, service: ClusterService): Promise<void> {
+async function create(app: App, network: string, service: ClusterService): Promise<void> {
   const secrets = [];
   for (const [index, { target, content }] of secretFiles(service).entries()) {
     const name = `${swarmName(app, service.instance.name)}${index}`;
@@ -67,26 +66,24 @@ async function create(app: App, service: ClusterService): Promise<void> {
     });
   }
   await docker('POST', '/services/create', {
-    body: serviceSpec(app, service, secrets),
+    body: serviceSpec(app, network, service, secrets),
     headers: registryHeader(app),
   });
 }
 
 /** An instance never changes but for its count, so one that exists is only brought to that. */
-export async function startServices(app: App, services: ClusterService[]): Promise<void> {
-  const [existing] = await Promise.all([listServices(app), removeUnusedSecrets(app), ensureNetwork(app)]);
-  for (const service of services) {
-    const { instance } = service;
-    const { Spec } = existing.find((one) => one.Spec.Name === swarmName(app, instance.name)) ?? {};
-    const Mode = { Replicated: { Replicas: instance.replicas ?? 1 } };
-    if (!Spec) await create(app, service);
-    else if (isStopping(Spec) || Spec.Mode.Replicated.Replicas !== Mode.Replicated.Replicas)
-      await updateSpec<ServiceSpec>(pathOf(app, instance.name), (spec) => ({
-        ...placed(spec, MAY_RUN),
-        Mode,
-        Labels: serviceLabels(app, instance),
-      }));
-  }
+export async function startService(app: App, network: string, service: ClusterService): Promise<void> {
+  const [existing] = await Promise.all([listServices(app), removeUnusedSecrets(app)]);
+  const { instance } = service;
+  const { Spec } = existing.find((one) => one.Spec.Name === swarmName(app, instance.name)) ?? {};
+  const Mode = { Replicated: { Replicas: instance.replicas ?? 1 } };
+  if (!Spec) await create(app, network, service);
+  else if (isStopping(Spec) || Spec.Mode.Replicated.Replicas !== Mode.Replicated.Replicas)
+    await updateSpec<ServiceSpec>(pathOf(app, instance.name), (spec) => ({
+      ...placed(spec, MAY_RUN),
+      Mode,
+      Labels: serviceLabels(app, instance),
+    }));
 }
 
 export async function stopServices(app: App, instances: string[]): Promise<void> {

@@ -58,7 +58,10 @@ export const nameOf = ({ ID, Description }: SwarmNode): string => Description?.H
 export const listNodes = (): Promise<SwarmNode[]> => docker('GET', '/nodes');
 
 /** Without an app, those of all. */
-export function listOf<Kind>(kind: 'services' | 'tasks' | 'secrets', app?: App): Promise<Kind[]> {
+export function listOf<Kind>(
+  kind: 'services' | 'tasks' | 'secrets' | 'networks',
+  app?: App,
+): Promise<Kind[]> {
   return docker('GET', `/${kind}`, {
     query: { filters: { label: [app ? `${APP_LABEL}=${app.name}` : APP_LABEL] } },
   });
@@ -71,17 +74,17 @@ const NANOSECONDS = 1e9;
 
 export const nanoseconds = (seconds: number): number => Math.round(seconds * NANOSECONDS);
 
-export const networkName = (app: App): string => swarmName(app, 'network');
+export const networkName = (app: App, id: string): string => swarmName(app, id);
 
 /** What apps' processes and doors have in common. */
-export function commonSpec(app: App, aliases: string[], task: object, constraints: string[]): object {
+export function commonSpec(network: string, aliases: string[], task: object, constraints: string[]): object {
   return {
     // A virtual address needs IPVS, which some kernels lack.
     EndpointSpec: { Mode: 'dnsrr' },
     UpdateConfig: { Parallelism: 0, FailureAction: 'continue', Monitor: 1 },
     TaskTemplate: {
       ...task,
-      Networks: [{ Target: networkName(app), Aliases: aliases }],
+      Networks: [{ Target: network, Aliases: aliases }],
       RestartPolicy: { Condition: 'any', Delay: nanoseconds(2) },
       LogDriver: { Name: 'local', Options: { 'max-size': '10m', 'max-file': '3' } },
       Placement: { Constraints: constraints },

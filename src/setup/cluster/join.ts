@@ -53,21 +53,24 @@ export async function joinCluster(token: string): Promise<void> {
   report.step(`Joining the cluster at ${first}`);
   await prepareNode({ address, first, certificate }, report);
   const { LocalNodeState } = await swarmInfo();
-  // It was removed, or an earlier try was cut short.
-  if (!['active', 'inactive'].includes(LocalNodeState))
-    await docker('POST', '/swarm/leave', { query: { force: 1 } });
+  // Docker here is never told that its node was removed.
+  if (LocalNodeState === 'active')
+    return report.line(
+      'This machine has joined before. If nodes does not list it, run paas cluster:leave, and join again.',
+    );
+  // An earlier try was cut short.
+  if (LocalNodeState !== 'inactive') await docker('POST', '/swarm/leave', { query: { force: 1 } });
   const body = {
     ListenAddr: `0.0.0.0:${SWARM_PORT}`,
     AdvertiseAddr: address,
     RemoteAddrs: [`${first}:${SWARM_PORT}`],
     JoinToken: secret,
   };
-  if (LocalNodeState !== 'active')
-    await docker('POST', '/swarm/join', { body, timeoutMs: 60_000 }).catch(async (error: unknown) => {
-      const membership = readMembership();
-      if (membership) await dismantleNode(membership);
-      throw withHint(error, 'See that the token is the present one, and that the two clocks agree.');
-    });
+  await docker('POST', '/swarm/join', { body, timeoutMs: 60_000 }).catch(async (error: unknown) => {
+    const membership = readMembership();
+    if (membership) await dismantleNode(membership);
+    throw withHint(error, 'See that the token is the present one, and that the two clocks agree.');
+  });
   await flushDisk('/var/lib/docker');
   report.step(
     `${hostname()} is a node of the cluster, at ${address}. An app spreads to it at its next deploy or restart.`,

@@ -33,6 +33,13 @@ const project = (name, include, supervisor, testTimeout = 400_000) => ({
   },
 });
 
+/** After the others, and one file at a time: Swarm takes a node that is starved of CPU for a dead one. */
+function clusterProject() {
+  const files = process.env.PAAS_TEST_CLUSTER ? '*' : '{changes,faults}';
+  const { test } = project('cluster', [`test/cluster/${files}.test.js`], 'systemd', 900_000);
+  return { test: { ...test, maxWorkers: 1, sequence: { groupOrder: 1 } } };
+}
+
 export default defineConfig({
   test: {
     globalSetup: 'test/support/global-setup.js',
@@ -53,6 +60,7 @@ export default defineConfig({
             ),
           ]
         : []),
+      ...(canBootHosts && PART !== 'quick' ? [clusterProject()] : []),
       ...(process.env.PAAS_TEST_DEBIAN === 'trixie'
         ? [project('debian13', ['test/debian13/*.test.js'], 'systemd')]
         : []),

@@ -1,5 +1,6 @@
 import { SystemdServer } from './servers.js';
-import { must, until } from './shell.js';
+import { startLoad } from './load.js';
+import { must, sleep, until } from './shell.js';
 
 export const addressOf = (number) => `192.0.2.${number}`;
 
@@ -48,14 +49,14 @@ export class ClusterServer extends ClusterNode {
   nodes = [];
 
   /** On the switch, with no cluster yet. */
-  async startMachines(count = 2) {
-    this.nodes = Array.from({ length: count }, () => new ClusterNode());
+  async startMachines() {
+    this.nodes = [new ClusterNode(), new ClusterNode()];
     await Promise.all([super.start(), ...this.nodes.map((node) => node.boot())]);
     for (const [index, server] of [this, ...this.nodes].entries()) await plugIn(server, this, index + 1);
   }
 
-  async start(count) {
-    await this.startMachines(count);
+  async start() {
+    await this.startMachines();
     await this.sh(`paas cluster:init --address ${this.address}`);
     await Promise.all(this.nodes.map((node) => this.admit(node)));
     await this.allReady();
@@ -86,8 +87,59 @@ export class ClusterServer extends ClusterNode {
       .filter(Boolean);
   }
 
+  /** The rows of `ps` by type, once these are the counts of those that run, and there are no others. */
+  async spreadAs(app, counts, timeoutMs) {
+    let rows;
+    const isSo = async () => {
+      rows = await this.json(`ps ${app}`).catch(() => []);
+      const own = rows.filter(({ state, release }) => release && state !== 'scheduled');
+      const byType = Object.fromEntries(
+        Object.keys(counts).map((type) => [type, own.filter((row) => row.type === type)]),
+      );
+      const total = Object.values(counts).reduce((sum, count) => sum + count, 0);
+      const isWhole = Object.entries(counts).every(([type, count]) => byType[type].length === count);
+      return isWhole && own.length === total && own.every(({ state }) => state === 'running') && byType;
+    };
+    return until(isSo, () => `${JSON.stringify(counts)}: ${JSON.stringify(rows)}`, timeoutMs);
+  }
+
+  /** The instances whose containers run on any machine, by what Docker there says. */
+  async allContainers(app) {
+    return (await Promise.all([this, ...this.nodes].map((node) => node.containers(app)))).flat().sort();
+  }
+
   async stop() {
     for (const node of this.nodes) await node.stop();
     await super.stop();
   }
 }
+
+/** How many of these rows of `ps` each node has. */
+export function countByNode(rows) {
+  const counts = {};
+  for (const { node } of rows) counts[node] = (counts[node] ?? 0) + 1;
+  return counts;
+}
+
+/** Runs `work` under load, and gives what became of the requests. */
+export async function underLoad(server, app, work, start = startLoad) {
+  const stop = start(server, app);
+  try {
+    await sleep(500);
+    await work();
+    await sleep(500);
+  } catch (error) {
+    await stop();
+    throw error;
+  }
+  const result = await stop();
+  if (result.badAnswers > 0 || result.failures?.length > 0)
+    console.log(
+      await server.sh(
+        `cd ${server.root}/logs/${app}; sleep 1; tail -n 3 error.log; grep -vE '" (200|499) ' access.log | tail -n 3`,
+      ),
+    );
+  return result;
+}
+
+export const NONE_LOST = { badAnswers: 0, socketErrors: 0 };

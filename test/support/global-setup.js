@@ -34,11 +34,11 @@ export default async function setup({ vitest }) {
   const usesHosts = vitest.projects.some(({ name }) => !['unit', 'embedded'].includes(name));
   if (usesHosts) await ensureImage(process.env.PAAS_TEST_RUNTIMES ? TOOLCHAIN_PACKAGES : []);
   const templates = [];
-  for (const [project, server, variable] of [
-    ['systemd', SystemdServer, 'PAAS_TEST_TEMPLATE'],
-    ['containers', ContainerServer, 'PAAS_TEST_CONTAINER_TEMPLATE'],
+  for (const [projects, server, variable] of [
+    [['systemd'], SystemdServer, 'PAAS_TEST_TEMPLATE'],
+    [['containers', 'cluster'], ContainerServer, 'PAAS_TEST_CONTAINER_TEMPLATE'],
   ]) {
-    if (vitest.projects.some(({ name }) => name === project))
+    if (vitest.projects.some(({ name }) => projects.includes(name)))
       templates.push((process.env[variable] = await makeTemplate(new server())));
   }
   return async () => {

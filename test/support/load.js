@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { DOMAIN } from './client.js';
-import { run } from './shell.js';
+import { PROJECT, run } from './shell.js';
 
 // wrk counts 3xx as good, so the script keeps its own count of everything but 200.
 const script = (pauseMs) => `
@@ -48,4 +48,16 @@ export function startLoad(server, app, { connections = 16, pauseMs = 20 } = {}) 
 export function nginxWorkers(server) {
   const pidFile = server.supervisor === 'systemd' ? '/run/nginx.pid' : `${server.root}/run/nginx/nginx.pid`;
   return server.sh(`pgrep -P $(cat '${pidFile}') -f 'worker process *$'`);
+}
+
+/** The same, for when some requests may fail: see fixtures/timed-load.cjs. */
+export function startTimedLoad(server, app) {
+  const load = run(
+    server.onNetwork([process.execPath, join(PROJECT, 'test/fixtures/timed-load.cjs'), `${app}.${DOMAIN}`]),
+    { input: null },
+  );
+  return async () => {
+    load.child.stdin.end();
+    return JSON.parse((await load).stdout);
+  };
 }

@@ -1,0 +1,144 @@
+import { beforeAll, expect, test } from 'vitest';
+import { ClusterServer, countByNode, NONE_LOST, underLoad } from '../support/cluster.js';
+import { probeImage } from '../support/containers.js';
+import { startTimedLoad } from '../support/load.js';
+import { STRIDE } from '../support/power-cuts.js';
+import { SEED } from '../support/properties.js';
+import { until } from '../support/shell.js';
+import { expectFailure, fixture, QUICK_WORKERS, useServer } from '../support/suite.js';
+
+const server = useServer(undefined, new ClusterServer());
+
+const COUNTS = { web: 3, worker: 3 };
+let repo;
+
+beforeAll(async () => {
+  const ENV = `${QUICK_WORKERS}PAAS_RUNTIME=dockerfile\nPAAS_CLUSTER=true\nPAAS_SCALE=web=3,worker=3\nDELAY_MS=200\nPAAS_ADDONS=redis\n`;
+  repo = await server.deploy('app', probeImage('', { ENV, Procfile: 'worker: sleep 1000\n' }));
+});
+
+/** Each machine's own Docker has only what the live release should. */
+async function expectOnly(release) {
+  let running;
+  const isSo = async () => {
+    running = await server.allContainers('app');
+    return running.length === 6 && running.every((name) => name.includes(`.v${release}.`));
+  };
+  await until(isSo, () => `only v${release}: ${running}`);
+  await server.spreadAs('app', COUNTS);
+  await until(async () => (await server.services('app')).length === 3);
+}
+
+const liveRelease = async () =>
+  JSON.parse(await server.sh(`cat ${server.root}/apps/app/app.json`)).live.release;
+
+test("when a node's power and cable are cut, only requests in flight fail, and the count is soon whole", async () => {
+  const [, node] = server.nodes;
+  expect(countByNode((await server.spreadAs('app', COUNTS)).web).node3).toBe(1);
+  let cutAt, wholeAt;
+  const work = async () => {
+    await node.machine.setCable(false);
+    cutAt = Date.now();
+    await node.powerOff();
+    await until(async () => !JSON.stringify(await server.spreadAs('app', COUNTS)).includes('node3'));
+    wholeAt = Date.now();
+  };
+  const { failures, slowestMs, requests } = await underLoad(server, 'app', work, startTimedLoad);
+  console.log(
+    `whole after ${wholeAt - cutAt} ms; ${failures.length} of ${requests} failed; the slowest took ${slowestMs} ms`,
+  );
+  expect(failures.filter(({ began }) => began > cutAt)).toEqual([]);
+  expect(slowestMs).toBeLessThan(10_000);
+  expect(wholeAt - cutAt).toBeLessThan(30_000);
+  await expectFailure(server.ssh('doctor'), /FAULT nodes: node3 \(192.0.2.3\) is down/);
+});
+
+test('a push needs no dead node, and when that returns nothing old serves or runs', async () => {
+  await repo.change({ version: 'two' });
+  const work = async () => {
+    await server.nodes[1].powerOn();
+    await server.allReady();
+    await expectOnly(await liveRelease());
+  };
+  const { failures, bodies } = await underLoad(server, 'app', work, startTimedLoad);
+  expect({ failures, bodies: Object.keys(bodies) }).toEqual({ failures: [], bodies: ['two'] });
+});
+
+test('a node that is cut off goes on running the old release, which never serves once it is back', async () => {
+  const [node] = server.nodes;
+  const old = await node.containers('app');
+  expect(old.length).toBeGreaterThan(0);
+  await node.machine.setCable(false);
+  // At once, while Swarm still takes the node for a live one.
+  await repo.change({ version: 'three' });
+  expect(await node.containers('app')).toEqual(old);
+  const work = async () => {
+    await node.machine.setCable(true);
+    await server.allReady();
+    await expectOnly(await liveRelease());
+  };
+  const { failures, bodies } = await underLoad(server, 'app', work, startTimedLoad);
+  expect({ failures, bodies: Object.keys(bodies) }).toEqual({ failures: [], bodies: ['three'] });
+});
+
+test('while the first server reboots, workers elsewhere keep running, and traffic returns by itself', async () => {
+  const result = await underLoad(server, 'app', () =>
+    server.paas('restart app').then(() => server.spreadAs('app', COUNTS)),
+  );
+  expect(result).toMatchObject(NONE_LOST);
+  const workers = () =>
+    Promise.all(
+      server.nodes.map((node) => node.sh('docker ps -q --filter name=worker --filter label=paas.app=app')),
+    );
+  const before = await workers();
+  expect(before.every(Boolean)).toBe(true);
+  await server.powerOff();
+  await server.powerOn();
+  const bootedAt = Date.now();
+  await until(async () => (await server.get('app')).body === 'three');
+  console.log(`traffic returned ${Date.now() - bootedAt} ms after the boot`);
+  const reached = new Set();
+  await until(
+    async () =>
+      reached.add((await server.get('app', '/id')).body.match(/^\w{12}:/)?.[0] ?? [...reached][0]).size === 3,
+  );
+  console.log(`all were reached after ${Date.now() - bootedAt} ms`);
+  await expectOnly(await liveRelease());
+  for (const [index, ids] of (await workers()).entries()) expect(ids).toContain(before[index]);
+  expect(await server.text('app', '/call?to=REDIS_URL&say=PING')).toContain('NOAUTH');
+  await server.paas('doctor');
+});
+
+test(
+  'a deploy that is killed at any step settles on one release, with no service left over',
+  { timeout: 3_600_000 },
+  async () => {
+    await server.sh('mkdir -m 777 /srv/crash && cat >/srv/crash/preload.cjs', {
+      input: fixture('die-at-step.cjs'),
+    });
+    await server.sh(
+      `echo 'SetEnv NODE_OPTIONS=--require=/srv/crash/preload.cjs' >/etc/ssh/sshd_config.d/crash.conf && systemctl restart ssh`,
+    );
+    const isQuiet = async () =>
+      (await server.shell("pgrep -u paas -f 'paas.cj[s]|receive-pac[k]'")).status === 1;
+    let live = 'three';
+    let kills = 0;
+    const result = await underLoad(server, 'app', async () => {
+      for (let step = 1 + (SEED % STRIDE), killed = true; killed; step += STRIDE) {
+        await repo.commit({ version: `step-${step}` });
+        await server.sh(`echo ssh ${step} >/srv/crash/order`);
+        const { status } = await repo.push();
+        await until(isQuiet);
+        killed = (await server.shell('rm /srv/crash/order')).status !== 0;
+        kills += Number(killed);
+        const serving = await server.text('app');
+        expect(status === 0 ? [`step-${step}`] : [live, `step-${step}`]).toContain(serving);
+        live = serving;
+        await expectOnly(await liveRelease());
+        expect((await server.sh('docker secret ls -q')).split('\n')).toHaveLength(2);
+      }
+    });
+    expect(result).toMatchObject(NONE_LOST);
+    expect(kills * STRIDE).toBeGreaterThan(30);
+  },
+);

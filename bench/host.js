@@ -1,5 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { ClusterServer } from '../test/support/cluster.js';
 import { SystemdServer } from '../test/support/servers.js';
 import { must, succeeded, until } from '../test/support/shell.js';
 import { timed } from './measure.js';
@@ -17,52 +18,56 @@ const ask = () => require('http').get('http://127.0.0.1:9999/', { agent: false }
 ask();`;
 
 /** A test host with a second, ordinary account for the baselines. Both get ssh's default options. */
-export class BenchHost extends SystemdServer {
-  sshOptions = [];
+const withBaselines = (Server) =>
+  class extends Server {
+    sshOptions = [];
 
-  async start(options) {
-    await super.start(options);
-    writeFileSync(join(this.machine.disk, 'srv/time-boot.cjs'), TIME_BOOT);
-    await this.sh(
-      `useradd --system --create-home --shell /bin/sh --password '*' plain && install -D -o plain /root/admin.pub /home/plain/.ssh/authorized_keys`,
-    );
-  }
+    async start(options) {
+      await super.start(options);
+      writeFileSync(join(this.machine.disk, 'srv/time-boot.cjs'), TIME_BOOT);
+      await this.sh(
+        `useradd --system --create-home --shell /bin/sh --password '*' plain && install -D -o plain /root/admin.pub /home/plain/.ssh/authorized_keys`,
+      );
+    }
 
-  /** Nothing of ours runs, and neither account has a login session left. */
-  quiet() {
-    return until(
-      async () => (await this.shell("pgrep -f '/opt/paa[s]/' || pgrep -u paas,plain ^sshd")).status === 1,
-      undefined,
-      300_000,
-    );
-  }
+    /** Nothing of ours runs, and neither account has a login session left. */
+    quiet() {
+      return until(
+        async () => (await this.shell("pgrep -f '/opt/paa[s]/' || pgrep -u paas,plain ^sshd")).status === 1,
+        undefined,
+        300_000,
+      );
+    }
 
-  sshTrue() {
-    const argv = this.onNetwork([...this.sshCommand(), 'plain@127.0.0.1', 'true']);
-    return timed(() => must(argv));
-  }
+    sshTrue() {
+      const argv = this.onNetwork([...this.sshCommand(), 'plain@127.0.0.1', 'true']);
+      return timed(() => must(argv));
+    }
 
-  async timeBoot(app, command) {
-    const folder = await this.sh(`ls -d /var/lib/paas/apps/${app}/routes/*/current/build/app | head -n 1`);
-    return Number(await this.sh(`node /srv/time-boot.cjs $(realpath ${folder}) '${command}'`));
-  }
+    async timeBoot(app, command) {
+      const folder = await this.sh(`ls -d /var/lib/paas/apps/${app}/routes/*/current/build/app | head -n 1`);
+      return Number(await this.sh(`node /srv/time-boot.cjs $(realpath ${folder}) '${command}'`));
+    }
 
-  /** Deploys the repo, and returns samplers for a code-only push and for the same push to a bare repo. */
-  async pushSamplers(name, repo) {
-    await this.sh(`runuser -u plain -- git init -q --bare /home/plain/${name}`);
-    const pushPlain = () => succeeded(repo.git(['push', `plain@127.0.0.1:${name}`, 'main']));
-    await Promise.all([succeeded(repo.push()), pushPlain()]);
-    let version = 0;
-    return {
-      push: async () => {
-        await repo.commit({ version: String(++version) });
-        return timed(async () => {
-          await succeeded(repo.push());
-          if ((await this.text(name)) !== String(version))
-            throw new Error(`${name} does not answer with the new code`);
-        });
-      },
-      bare: () => timed(pushPlain),
-    };
-  }
-}
+    /** Deploys the repo, and returns samplers for a code-only push and for the same push to a bare repo. */
+    async pushSamplers(name, repo) {
+      await this.sh(`runuser -u plain -- git init -q --bare /home/plain/${name}`);
+      const pushPlain = () => succeeded(repo.git(['push', `plain@127.0.0.1:${name}`, 'main']));
+      await Promise.all([succeeded(repo.push()), pushPlain()]);
+      let version = 0;
+      return {
+        push: async () => {
+          await repo.commit({ version: String(++version) });
+          return timed(async () => {
+            await succeeded(repo.push());
+            if ((await this.text(name)) !== String(version))
+              throw new Error(`${name} does not answer with the new code`);
+          });
+        },
+        bare: () => timed(pushPlain),
+      };
+    }
+  };
+
+export const BenchHost = withBaselines(SystemdServer);
+export const BenchCluster = withBaselines(ClusterServer);

@@ -30,7 +30,7 @@ export async function interleave(samplers, { rounds = ROUNDS, before = () => sle
 const rows = [];
 
 function addRow(cells, met) {
-  rows.push(`| ${[...cells, met ? 'met' : '**missed**'].join(' | ')} |`);
+  rows.push(`| ${[...cells, met === undefined ? '' : met ? 'met' : '**missed**'].join(' | ')} |`);
   console.error(rows.at(-1));
 }
 
@@ -38,10 +38,10 @@ const shown = (value, unit) => `${Math.round(value).toLocaleString('en')} ${unit
 
 export function reportRatio(figure, value, baseline, { atMost, atLeast, unit = 'ms' }) {
   const ratio = value / baseline;
-  const target = atMost ? `at most ${atMost}×` : `at least ${atLeast}×`;
+  const target = atMost ? `at most ${atMost}×` : atLeast ? `at least ${atLeast}×` : '';
   addRow(
     [figure, shown(value, unit), shown(baseline, unit), `${ratio.toFixed(2)}×`, target],
-    atMost ? ratio <= atMost : ratio >= atLeast,
+    atMost ? ratio <= atMost : atLeast && ratio >= atLeast,
   );
 }
 

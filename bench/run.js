@@ -3,15 +3,16 @@ import { chmodSync } from 'node:fs';
 import { cpus, totalmem } from 'node:os';
 import { pack } from '../test/support/package.js';
 import { run, scratch } from '../test/support/shell.js';
+import { cluster } from './cluster.js';
 import { containers } from './containers.js';
-import { BenchHost } from './host.js';
+import { BenchCluster, BenchHost } from './host.js';
 import { commands, dependencies, push } from './latency.js';
 import { printTable, ROUNDS } from './measure.js';
 import { memory } from './memory.js';
 import { scale } from './scale.js';
 import { failures, throughput } from './traffic.js';
 
-const PARTS = { push, dependencies, containers, commands, throughput, failures, memory, scale };
+const PARTS = { push, dependencies, containers, cluster, commands, throughput, failures, memory, scale };
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
 if (process.getuid() !== 0 || chosen.some((name) => !PARTS[name])) {
   console.error(`Run this as root, with no argument or any of: ${Object.keys(PARTS).join(' ')}`);
@@ -20,12 +21,12 @@ if (process.getuid() !== 0 || chosen.some((name) => !PARTS[name])) {
 
 const folder = (process.env.PAAS_TEST_SCRATCH = scratch('paas-bench'));
 chmodSync(folder, 0o755);
-const tarball = await pack(folder);
+process.env.PAAS_TEST_TARBALL = await pack(folder);
 const hosts = [];
 
-async function startHost() {
-  hosts.push(new BenchHost());
-  await hosts.at(-1).start({ tarball });
+async function startHost(Host = BenchHost) {
+  hosts.push(new Host());
+  await hosts.at(-1).start();
   return hosts.at(-1);
 }
 
@@ -40,7 +41,10 @@ async function cleanUp() {
 
 process.on('SIGINT', () => cleanUp().then(() => process.exit(130)));
 try {
-  for (const name of chosen) await PARTS[name](await startHost(), startHost).finally(stopHosts);
+  for (const name of chosen)
+    await PARTS[name](await startHost(name === 'cluster' ? BenchCluster : BenchHost), startHost).finally(
+      stopHosts,
+    );
   console.log(
     `\n${cpus().length} × ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GB, Node ${process.version}; medians of ${ROUNDS} rounds\n`,
   );

@@ -1,6 +1,5 @@
 import { existsSync } from 'node:fs';
-import { join } from 'node:path';
-import { closeIdleDoors } from '../as-app/cluster/doors.ts';
+import { closeIdleDoors, hasDoors } from '../as-app/cluster/doors.ts';
 import { collectLogs } from '../as-app/cluster/logs.ts';
 import { unattended } from '../change/change.ts';
 import { Repository, markGarbage } from '../registry/client.ts';
@@ -8,7 +7,6 @@ import { settle } from '../rollout/settle.ts';
 import { askForHost } from '../spool/ask.ts';
 import type { App } from '../state/app.ts';
 import type { Host } from '../state/host.ts';
-import { OUTER_DOOR } from '../state/instances.ts';
 import { readHistory } from '../state/releases.ts';
 import { remove } from '../system/files.ts';
 import { ifUnlocked } from '../system/lock.ts';
@@ -46,7 +44,7 @@ export async function collectRegistryGarbage(host: Host): Promise<void> {
 export async function keepOnCluster(app: App): Promise<void> {
   if (!existsSync(app.paths.onCluster)) return;
   await collectLogs(app);
-  if (existsSync(join(app.paths.launch, OUTER_DOOR))) return;
+  if (hasDoors(app)) return;
   await ifUnlocked(app.paths.lock, 0, async () => {
     await settle(unattended(app));
     await closeIdleDoors(app);

@@ -96,6 +96,9 @@ async function writeConfigs(app: App, { passages }: DoorPlan): Promise<void> {
     throw new PaasError(`cannot configure the way to the cluster: ${said.trim()}`);
 }
 
+/** Whether they have been opened since the last boot, and not closed. */
+export const hasDoors = (app: App): boolean => existsSync(join(app.paths.launch, OUTER_DOOR));
+
 /** Under a lock, since an old release may be cleared away while a new one starts. */
 function renewConfigs(app: App): Promise<DoorPlan> {
   return withLock(join(app.paths.launch, 'doors.lock'), async () => {
@@ -108,7 +111,7 @@ function renewConfigs(app: App): Promise<DoorPlan> {
 /** Frees the ports of instances that have just been forgotten. */
 export async function closeDoorsOf(app: App, instances: Instance[]): Promise<void> {
   const web = instances.filter(isWeb);
-  if (web.length === 0 || !existsSync(join(app.paths.launch, OUTER_DOOR))) return;
+  if (web.length === 0 || !hasDoors(app)) return;
   await renewConfigs(app);
   await waitUntil(
     () => !listeningPorts(({ localPort }) => web.some(({ port }) => port === localPort)).length,

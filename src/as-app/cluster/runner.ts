@@ -21,12 +21,17 @@ import { listed } from '../../text/format.ts';
 import type { Write } from '../../text/reporter.ts';
 import type { Runner, OneOff, Mistake, HttpRequest } from '../runner.ts';
 import { spreadInstances, claimNetwork } from './door-plan.ts';
-import { openDoors } from './doors.ts';
+import { openDoors, hasDoors } from './doors.ts';
 import { findService, areAll, wantedTasks } from './tasks.ts';
 
 const LOOPBACK = '127.0.0.1';
 const ANSWER_TIMEOUT_MS = 10_000;
 const PAUSE_MS = 30;
+const STARTING_MS = 2000;
+
+/** One that waits for its check stays in `starting`. Asking any other this early would cost a second, until ARP tries again. */
+const isWorthAsking = ({ state, changedAt }: Task): boolean =>
+  state === 'running' || (state === 'starting' && Math.abs(Date.now() - changedAt) > STARTING_MS);
 
 /** A process type is a service of Swarm. What runs once, and what has volumes, is left to the runner of this server. */
 export class ClusterRunner implements Runner {
@@ -44,7 +49,9 @@ export class ClusterRunner implements Runner {
     const { app, release } = this;
     const spread = instances.filter(({ name }) => isSpread(name));
     if (spread.length < instances.length) await this.here.start(without(instances, spread), settings);
-    if (spreadInstances(app).length > 0) await openDoors(app, settings);
+    // A door that is open takes its new config long before a container has started. A Compose service may need a new one.
+    const canFollow = !release.services && hasDoors(app);
+    if (spreadInstances(app).length > 0 && !canFollow) await openDoors(app, settings);
     const parsed = { release, settings: canLimitCpu() ? settings : { ...settings, PAAS_CPU_MAX: undefined } };
     for (const instance of spread)
       await ask(app, {
@@ -52,6 +59,7 @@ export class ClusterRunner implements Runner {
         network: claimNetwork(app),
         service: planService(app, parsed, instance),
       });
+    if (canFollow) await openDoors(app, settings);
   }
 
   prepareCron(job: OneOff): Promise<void> {
@@ -161,7 +169,7 @@ export class ClusterRunner implements Runner {
     return Promise.all(
       Array.from({ length: instance.replicas ?? 0 }, async (_, index) => {
         const task = tasks[index];
-        if (!task?.address || !['starting', 'running'].includes(task.state)) return { task };
+        if (!task?.address || !isWorthAsking(task)) return { task };
         const preface = `PROXY TCP4 ${LOOPBACK} ${task.address} 1 ${port}\r\n`;
         return { task, status: await httpStatus({ host: LOOPBACK, port: door, preface, ...request }) };
       }),

@@ -9,7 +9,7 @@ import { type FolderImage, type Layer, type Release, readHistory } from '../../s
 import { readIfPresent } from '../../system/files.ts';
 import { both } from '../../system/wait.ts';
 import { pullImage } from '../images/pull.ts';
-import { layerRecipes, uploadLayer } from './layers.ts';
+import { layerRecipes, uploadLayer, type LayerRecipe } from './layers.ts';
 import { sendImage } from './push.ts';
 
 const LAYER_TYPE = 'application/vnd.docker.image.rootfs.diff.tar.gzip';
@@ -52,6 +52,11 @@ async function provideBase(
   return { reference, epoch, shell: image.shell, digest: await sendImage(attempt, image) };
 }
 
+async function readImage(repository: Repository, digest: string): Promise<[Manifest, ImageConfig]> {
+  const manifest = await repository.read<Manifest>('manifests', digest);
+  return [manifest, await repository.read<ImageConfig>('blobs', manifest.config.digest)];
+}
+
 /** Puts the build, as it is on this server, on a base image in the registry. No build step runs again. */
 export async function makeFolderImage(
   attempt: Attempt,
@@ -73,21 +78,19 @@ export async function makeFolderImage(
   if (same && (await repository.find(same.images[APP_IMAGE] ?? 'none')))
     return { images: same.images, folder: same.folder };
 
-  const [manifest, recipes] = await both(
-    repository.read<Manifest>('manifests', base.digest),
-    layerRecipes(attempt, release),
-  );
   const folder: FolderImage = { base, layers: {} };
-  const layers: Layer[] = [];
-  for (const recipe of recipes) {
+  const provideLayer = async (recipe: LayerRecipe): Promise<Layer> => {
     const { key = '' } = recipe;
     const known = earlier.find((image) => Object.hasOwn(image.layers, key))?.layers[key];
     const layer =
       known && (await repository.hasBlob(known)) ? known : await uploadLayer(attempt, release, recipe);
     if (key) folder.layers[key] = layer;
-    layers.push(layer);
-  }
-  const { config, rootfs, ...rest } = await repository.read<ImageConfig>('blobs', manifest.config.digest);
+    return layer;
+  };
+  const [layers, [manifest, { config, rootfs, ...rest }]] = await both(
+    layerRecipes(attempt, release).then((recipes) => Promise.all(recipes.map(provideLayer))),
+    readImage(repository, base.digest),
+  );
   const described = {
     ...rest,
     history: undefined,

@@ -46,7 +46,8 @@ export function upstreams(routed: RoutedApp): Directive[] {
         ),
         directive('keepalive', 64),
         // Below any app's own idle time-out, so nginx closes first and a drained port goes quiet.
-        directive('keepalive_timeout', '1s'),
+        // Through a door, one that has been idle for longer could lead to a node that has died since.
+        directive('keepalive_timeout', upstream.isDoor ? '10ms' : '1s'),
       ],
     ),
   );
@@ -55,9 +56,9 @@ export function upstreams(routed: RoutedApp): Directive[] {
 function processes(addresses: string[], isDoor = false): Directive[] {
   const servers = (...flags: string[]): Directive[] =>
     addresses.map((address) => directive('server', address, ...flags));
-  // Twice, for a second try. A connection that was kept open could lead to a node that has died since.
+  // Twice, for a second try. The door picks a process for each connection, so none lasts long.
   if (isDoor)
-    return [...servers('max_fails=0'), ...servers('max_fails=0'), directive('keepalive_requests', 1)];
+    return [...servers('max_fails=0'), ...servers('max_fails=0'), directive('keepalive_requests', 100)];
   // A port that was closed a moment ago may be a healthy new process now.
   if (addresses.length <= TRIES) return servers('max_fails=0');
   return [

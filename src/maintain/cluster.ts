@@ -40,13 +40,14 @@ export async function collectRegistryGarbage(host: Host): Promise<void> {
   });
 }
 
-/** Saves the nodes' logs. Also takes up an app that could not be after a boot, because Docker was not there. */
+/** Saves the nodes' logs. Also settles an app that could not be, after a boot or a failed change, because Docker was away. */
 export async function keepOnCluster(app: App): Promise<void> {
   if (!existsSync(app.paths.onCluster)) return;
   await collectLogs(app);
-  if (hasDoors(app)) return;
+  if (hasDoors(app) && !existsSync(app.paths.change)) return;
   await ifUnlocked(app.paths.lock, 0, async () => {
     await settle(unattended(app));
+    remove(app.paths.change);
     await closeIdleDoors(app);
   });
 }

@@ -142,6 +142,21 @@ test('run and cron run once, and limits, stop, start and a crash work as on one 
   await gone('app');
 });
 
+test('a worker that ignores SIGTERM has ended before the next begins, and its bursts and long lines are logged', async () => {
+  const Procfile = String.raw`my_Odd-worker_: trap '' TERM; seq 5000; head -c 40000 /dev/zero | tr '\0' x; echo; while :; do echo beat $PAAS_RELEASE; sleep 0.2; done`;
+  const app = 'a'.repeat(63);
+  await server.deploy(app, { Dockerfile: 'FROM debian\n', Procfile, ENV: `${IMAGE}PAAS_STOP_TIMEOUT=2s\n` });
+  await server.paas(`config:set ${app} A=b`);
+  const lines = (await server.paas(`logs ${app} --no-follow -n 100000`))
+    .split('\n')
+    .map((line) => line.split(' | ')[1] ?? '');
+  expect(lines.filter((line) => /^\d+$/.test(line))).toHaveLength(10_000);
+  expect(lines.filter((line) => line.startsWith('x')).map((line) => line.length)).toEqual([40_000, 40_000]);
+  expect(lines.lastIndexOf('beat v1')).toBeGreaterThan(0);
+  expect(lines.lastIndexOf('beat v1')).toBeLessThan(lines.indexOf('beat v2'));
+  await gone(app);
+});
+
 test('health checks hold a release back, and replace a process that stops passing', async () => {
   const repo = await server.deploy(
     'checked',

@@ -24,23 +24,24 @@ const Cursors = v.object({ tasks: v.record(v.string(), v.string()) });
 type Limits = { logBytes: number; logFiles: number };
 type Stamped = { stamp: string; text: string };
 
-/** Each frame is a time and a line, or a piece of a long one. */
+/** Each frame is a time and a line, or a piece of a long one. A process's last words may have no line end. */
 export function parseFrames(bytes: Buffer): Stamped[] {
-  const lines: Stamped[] = [];
-  const unfinished = new Map<number | undefined, Buffer[]>();
+  const lines: { stamp: string; pieces: Buffer[] }[] = [];
+  const unfinished = new Map<number | undefined, (typeof lines)[number] | undefined>();
   for (let at = 0; at + FRAME_HEADER_BYTES <= bytes.length;) {
-    const stream = bytes[at];
-    const frame = bytes.subarray(
-      at + FRAME_HEADER_BYTES,
-      (at += FRAME_HEADER_BYTES + bytes.readUInt32BE(at + 4)),
-    );
+    const [stream, start] = [bytes[at], at + FRAME_HEADER_BYTES];
+    at = start + bytes.readUInt32BE(at + 4);
+    const frame = bytes.subarray(start, at);
     const stamp = frame.toString('latin1', 0, Math.max(frame.indexOf(' '), 0));
     if (!/^\d{4}-[\d-]+T[\d:.]+Z$/.test(stamp)) continue;
-    const pieces = [...(unfinished.get(stream) ?? []), frame.subarray(stamp.length + 1)];
-    unfinished.set(stream, frame.at(-1) === 0x0a ? [] : pieces);
-    if (frame.at(-1) === 0x0a) lines.push({ stamp, text: Buffer.concat(pieces).toString().slice(0, -1) });
+    const line = unfinished.get(stream) ?? { stamp, pieces: [] };
+    if (line.pieces.push(frame.subarray(stamp.length + 1)) === 1) lines.push(line);
+    unfinished.set(stream, frame.at(-1) === 0x0a ? undefined : line);
   }
-  return lines;
+  return lines.map(({ stamp, pieces }) => ({
+    stamp,
+    text: Buffer.concat(pieces).toString().replace(/\n$/, ''),
+  }));
 }
 
 async function newLines({ ID }: SwarmTask, cursor: string): Promise<Stamped[]> {

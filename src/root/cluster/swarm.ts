@@ -86,7 +86,8 @@ export function commonSpec(network: string, aliases: string[], task: object, con
       ...task,
       Networks: [{ Target: network, Aliases: aliases }],
       RestartPolicy: { Condition: 'any', Delay: nanoseconds(2) },
-      LogDriver: { Name: 'local', Options: { 'max-size': '10m', 'max-file': '3' } },
+      // The driver `local` of Docker 20.10 loses the end of a long line.
+      LogDriver: { Name: 'json-file', Options: { 'max-size': '10m', 'max-file': '3' } },
       Placement: { Constraints: constraints },
     },
   };

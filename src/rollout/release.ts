@@ -90,7 +90,7 @@ export async function goLive(
   // A warning is no reason to fail, and the search overlaps the app's boot.
   const warned =
     live &&
-    (live.build.id !== release.build.id || mountsPaths(live.build)) &&
+    (live.build.id !== release.build.id || mountsPaths(live.build) || (release.cluster && !live.cluster)) &&
     warnOfStrays(attempt, state, live, release.build).catch(() => {});
   const done = await transition(attempt, next, parsed, async () => {
     await warned;

@@ -121,6 +121,7 @@ test('a machine beside the cluster reaches no app, by a port, a route or the ove
   await server.admit(second);
   expect(await getsIn()).toEqual({ byOverlay: false, byRoute: false });
   await outsider.sh('ip link delete vx');
+  await expectFailure(server.ssh(`run app "echo >/dev/udp/${second.address}/4789"`), 'not permitted');
 });
 
 test('the registry wants TLS and its password, which no app can read', async () => {

@@ -41,6 +41,15 @@ test('20 changes under load lose no request and never reload nginx, however the 
   expect(await nginxWorkers(server)).toBe(workers);
 });
 
+test('a change of routing, which reloads nginx, costs a busy client no request', async () => {
+  const workers = await nginxWorkers(server);
+  const stop = startLoad(server, 'neighbour', { connections: 32, pauseMs: 2 });
+  onTestFinished(stop);
+  for (const count of [2, 1, 2, 1]) await server.paas(`ps:scale abrupt web=${count}`);
+  expect(await stop()).toMatchObject({ badAnswers: 0, socketErrors: 0 });
+  expect(await nginxWorkers(server)).not.toBe(workers);
+});
+
 test('a request in flight finishes on the old release, and a further deploy waits for it', async () => {
   const repo = await server.deploy('slow', probeApp({ ENV: 'PAAS_DRAIN_TIMEOUT=5m\n' }));
   const { answer } = await holdRequest('slow', 'go');

@@ -35,7 +35,7 @@ function identity(app: App, { release, settings }: ParsedRelease, service: Servi
     image.id,
     variables.sort(),
     limits,
-    Boolean(spread) && spread,
+    spread || null,
     name === webType(release.build),
     sortedKeys(started),
   ]);
@@ -79,7 +79,7 @@ export function liveAfterReplacing(state: AppState, release: Release, types: str
   const web = webType(release.build) ?? '';
   const isReplaced = (name: string): boolean =>
     types.includes(name) || losesAddress(release, name, (other) => types.includes(other));
-  const slot = isReplaced(web) ? idleSlot(state) : live.slot;
+  const slot = !web || isReplaced(web) ? idleSlot(state) : live.slot;
   const kept = runningTypes(release).flatMap((name) => {
     const now = live.kept?.[name] ?? { release: live.release, slot: live.slot };
     const next = isReplaced(name)

@@ -95,15 +95,12 @@ test('while the first server reboots, workers elsewhere keep running, and traffi
   expect(before.every(Boolean)).toBe(true);
   await server.powerOff();
   await server.powerOn();
-  const bootedAt = Date.now();
   await until(async () => (await server.get('app')).body === 'three');
-  console.log(`traffic returned ${Date.now() - bootedAt} ms after the boot`);
   const reached = new Set();
   await until(
     async () =>
       reached.add((await server.get('app', '/id')).body.match(/^\w{12}:/)?.[0] ?? [...reached][0]).size === 3,
   );
-  console.log(`all were reached after ${Date.now() - bootedAt} ms`);
   await expectOnly(await liveRelease());
   for (const [index, ids] of (await workers()).entries()) expect(ids).toContain(before[index]);
   expect(await server.text('app', '/call?to=REDIS_URL&say=PING')).toContain('NOAUTH');

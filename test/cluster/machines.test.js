@@ -126,9 +126,8 @@ test('a machine beside the cluster reaches no app, by a port, a route or the ove
 
 test('the registry wants TLS and its password, which no app can read', async () => {
   const url = `${server.address}:5443/v2/app/tags/list`;
-  expect(
-    await outsider.sh(`curl -sk -o /dev/null -w '%{http_code} ' https://${url} -o /dev/null http://${url}`),
-  ).toBe('401 400');
+  const statusAt = (scheme) => outsider.sh(`curl -sk -o /dev/null -w '%{http_code}' ${scheme}://${url}`);
+  expect([await statusAt('https'), await statusAt('http')]).toEqual(['401', '400']);
   await expectFailure(server.ssh(`run app cat ${server.root}/registry/login.json`), 'Permission denied');
 });
 

@@ -72,12 +72,14 @@ async function openPorts(app: App): Promise<Record<string, number[]>> {
 
 async function writeConfigs(app: App, { passages }: DoorPlan): Promise<void> {
   const { doors } = app.paths;
-  const nginx = `${shellQuote(app.host.nginx.binary)} -e stderr -c ${shellQuote(doors)}/"$1".conf`;
-  const files = Object.entries(passages).map(([name, own]) => [
+  const own = `${shellQuote(doors)}/"$1"`;
+  // One that is still ending would take its successor's sockets with it.
+  const starter = `exec 9>${own}.lock && flock 9 && rm -f ${own}-*.sock && exec ${shellQuote(app.host.nginx.binary)} -e stderr -c ${own}.conf\n`;
+  const files = Object.entries(passages).map(([name, ways]) => [
     join(doors, `${name}.new`),
-    doorConfig(app, name, own),
+    doorConfig(app, name, ways),
   ]);
-  files.push([join(doors, 'run.new'), `rm -f ${shellQuote(doors)}/"$1"-*.sock\nexec ${nginx}\n`]);
+  files.push([join(doors, 'run.new'), starter]);
   const invocation = podmanInvocation(app, {
     script: `${script}\ncd ${shellQuote(doors)} || exit`,
     call: ['renew_doors', ...Object.keys(passages)],

@@ -48,16 +48,11 @@ export async function* mergedLogs(app: App, query: LogQuery): AsyncIterable<LogL
     supervisorOf(app.host).logs(app, asked),
     fileLogLines(app, asked),
   ];
-  const began = Date.now();
   const following = query.followUntil && interleaved(sources({ ...query, count: 0 }))[Symbol.asyncIterator]();
   // Asked for now, so that no line falls between the past ones and the new.
   let next = following?.next();
   const past: LogLine[] = [];
-  for (const source of sources({
-    ...query,
-    followUntil: undefined,
-    matches: (line) => query.matches(line) && (!following || line.time <= began),
-  }))
+  for (const source of sources({ ...query, followUntil: undefined }))
     for await (const line of source) past.push(line);
   yield* past.sort((one, other) => one.time - other.time).slice(Math.max(past.length - query.count, 0));
 

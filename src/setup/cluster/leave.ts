@@ -3,7 +3,7 @@ import { PaasError } from '../../errors.ts';
 import { docker } from '../../root/cluster/docker.ts';
 import { describeNodes } from '../../root/cluster/nodes.ts';
 import { APP_LABEL } from '../../root/cluster/swarm.ts';
-import { listApps, readAppState } from '../../state/app.ts';
+import { listApps, readAppState, type App } from '../../state/app.ts';
 import { type Host, typed, findHost } from '../../state/host.ts';
 import { SERVER_ROOT } from '../../state/paths.ts';
 import { liveRecord } from '../../state/releases.ts';
@@ -27,17 +27,23 @@ async function assertNothingRunsHere(): Promise<void> {
 }
 
 async function assertUnused(host: Host, force: boolean): Promise<void> {
-  const apps = listApps(host).filter(({ paths }) => existsSync(paths.onCluster));
-  const live = listApps(host).filter(
-    (app) => liveRecord(app, readAppState(app))?.release.cluster && !readAppState(app).stopped,
-  );
-  const names = [...new Set([...live, ...apps].map(({ name }) => name))];
-  if (names.length > 0 && (live.length > 0 || !force))
+  const isThere = (app: App): boolean => {
+    const state = readAppState(app);
+    return Boolean(liveRecord(app, state)?.release.cluster) && !(force && state.stopped);
+  };
+  const names = listApps(host)
+    .filter(isThere)
+    .map(({ name }) => name);
+  if (names.length > 0)
     throw new PaasError(
       `the cluster still has ${listed(names)}`,
-      live.length > 0
-        ? `Bring each back first: ${typed(host, `config:set ${names[0]} PAAS_CLUSTER=false`)}`
-        : 'Its last processes are ending. Try again in a moment.',
+      `Bring each back first, and start one that is stopped: ${typed(host, `config:set ${names[0]} PAAS_CLUSTER=false`)}`,
+    );
+  const ending = force ? undefined : listApps(host).find(({ paths }) => existsSync(paths.onCluster));
+  if (ending)
+    throw new PaasError(
+      `the last processes of ${ending.name} on the cluster are still ending`,
+      'Try again in a moment.',
     );
   const others = force ? [] : (await describeNodes()).filter(({ isFirst }) => !isFirst);
   if (others.length > 0)

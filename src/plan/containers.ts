@@ -142,11 +142,13 @@ function portOf(
   );
 }
 
+export type Process = Pick<Instance, 'type' | 'index' | 'port' | 'replicas'>;
+
 /** `command` stands in for the type's own. */
 export function planContainer(
   app: App,
   release: Release,
-  { type, index, port: assigned, replicas }: Pick<Instance, 'type' | 'index' | 'port' | 'replicas'>,
+  { type, index, port: assigned, replicas }: Process,
   command: string = release.build.processes.find(({ name }) => name === type)?.command ?? '',
 ): Container {
   const service = serviceOf(release, type);

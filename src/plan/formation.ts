@@ -6,6 +6,7 @@ import { type Instance, isWeb } from '../state/instances.ts';
 import type { Slot } from '../state/names.ts';
 import type { Ports } from '../state/ports.ts';
 import { type ProcessType, type Release, webType } from '../state/releases.ts';
+import { planSpreadContainer } from './cluster/service.ts';
 import { spreadsWeb } from './cluster/spread.ts';
 import type { ParsedRelease } from './environment.ts';
 import { planRouting } from './routing.ts';
@@ -98,11 +99,14 @@ export function planFormation(
   const instances = (state.stopped ? [] : placesIn(release, slot, scale)).map((place): Instance => {
     const started = state.live?.kept?.[place.type] ?? { release: release.number, slot };
     const isExclusive = release.services?.some(({ name, isExclusive }) => name === place.type && isExclusive);
+    const port = portOf(place);
     return {
       ...place,
       ...started,
       name: `${place.type}.${place.index}.v${started.release}.${started.slot}`,
-      port: portOf(place),
+      port,
+      ...(place.replicas &&
+        isWeb(place) && { listensOn: planSpreadContainer(app, release, { ...place, port }).port }),
       stopTimeout: settings.PAAS_STOP_TIMEOUT,
       ...((isExclusive || (isWeb(place) && settings.PAAS_STOP_FIRST)) && { stopsFirst: true }),
     };

@@ -44,6 +44,8 @@ export const Instance = v.object({
   stopsFirst: v.optional(v.boolean()),
   /** Set on the cluster, where one instance, with the index 0, stands for all processes of its type. */
   replicas: v.optional(Count),
+  /** Their own port, if they get the traffic. A release that is cut short loses its record while they still may. */
+  listensOn: v.optional(Port),
   /** Set once it gets no new requests: when it stopped getting them, and when its time is up. */
   retired: v.optional(v.object({ at: v.number(), deadline: v.number() })),
 });

@@ -13,10 +13,10 @@ export const spreadInstances = (app: App): Instance[] =>
 
 /** For all that is recorded as being on the cluster. */
 export function currentDoors(app: App, listening: Record<string, number[]> = {}): DoorPlan {
-  const spread = spreadInstances(app).flatMap((instance) => {
-    const release = findRecord(app, instance.release)?.release;
-    return release ? { release, instance } : [];
-  });
+  const spread = spreadInstances(app).map((instance) => ({
+    instance,
+    release: findRecord(app, instance.release)?.release ?? undefined,
+  }));
   const foreign = portsOfOthers(app);
   const ports = Object.entries(readPorts(app)).filter(
     ([use, port]) => use === PROBE_PORT || !foreign.includes(port),

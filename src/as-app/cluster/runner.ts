@@ -1,7 +1,7 @@
 import { hostname } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Settings } from '../../env/settings.ts';
-import { planService, planSpreadContainer } from '../../plan/cluster/service.ts';
+import { planService } from '../../plan/cluster/service.ts';
 import { spreadsWeb } from '../../plan/cluster/spread.ts';
 import { settingsOf } from '../../plan/environment.ts';
 import { PROBE_PORT } from '../../plan/formation.ts';
@@ -96,7 +96,7 @@ export class ClusterRunner implements Runner {
     await sleep(PAUSE_MS);
     const nodes = [...new Set(silent.flatMap(({ task }) => task?.node ?? []))];
     return {
-      cause: `did not answer on port ${this.portOf(instance)}${nodes.length > 0 ? ` on ${listed(nodes)}` : ''}`,
+      cause: `did not answer on port ${instance.listensOn}${nodes.length > 0 ? ` on ${listed(nodes)}` : ''}`,
       hint: [
         silent.length === answers.length &&
           'On the cluster it must speak HTTP on $PORT at 0.0.0.0, and PAAS_CONTAINER_PORT names another port.',
@@ -149,10 +149,6 @@ export class ClusterRunner implements Runner {
       : "Docker's DNS does not know it";
   }
 
-  private portOf(instance: Instance): number {
-    return planSpreadContainer(this.app, this.release, instance).port;
-  }
-
   private async hasPassedChecks({ name }: Instance): Promise<boolean> {
     const service = await findService(this.app, name);
     return Boolean(service && areAll(service, 'running'));
@@ -165,7 +161,7 @@ export class ClusterRunner implements Runner {
   ): Promise<{ task?: Task; status?: number }[]> {
     const service = await findService(this.app, instance.name);
     const tasks = service ? wantedTasks(service) : [];
-    const [door, port] = [readPorts(this.app)[PROBE_PORT] ?? 0, this.portOf(instance)];
+    const [door, port] = [readPorts(this.app)[PROBE_PORT] ?? 0, instance.listensOn];
     return Promise.all(
       Array.from({ length: instance.replicas ?? 0 }, async (_, index) => {
         const task = tasks[index];

@@ -41,7 +41,8 @@ export const OUTER = 'outer';
 export const INNER = 'inner';
 
 export interface Placed {
-  release: Release;
+  /** Missing for one of a release that failed. */
+  release?: Release;
   instance: Instance;
 }
 
@@ -68,7 +69,7 @@ function portsOf(release: Release, service: Service): number[] {
 }
 
 /** Those of the server's loopback that the process has been given, such as an add-on's. */
-function serverPorts(app: App, { release, instance }: Placed): number[] {
+function serverPorts(app: App, release: Release, instance: Instance): number[] {
   const { environment } = planSpreadContainer(app, release, instance);
   const named = new RegExp(
     String.raw`(?:${[DOOR_NAME, ...HOST_NAMES].map(escapeRegex).join('|')}):(\d+)`,
@@ -102,12 +103,19 @@ export function planDoors(
   const standIns = new Map<string, string[]>();
   const addresses: DoorPlan['addresses'] = [];
   const gatewayNames: string[] = [];
-  for (const placed of spread) {
-    const { release, instance } = placed;
-    const { port, service } = planSpreadContainer(app, release, instance);
+  for (const { release, instance } of spread) {
     for (const own of isWeb(instance) ? slotPorts(instance, ports) : [])
-      connect(OUTER, `127.0.0.1:${own}`, MAIN, `${swarmName(app, instance.name)}:${port}`, 'byName');
-    for (const own of serverPorts(app, placed)) connect(MAIN, String(own), OUTER, `127.0.0.1:${own}`);
+      connect(
+        OUTER,
+        `127.0.0.1:${own}`,
+        MAIN,
+        `${swarmName(app, instance.name)}:${instance.listensOn}`,
+        'byName',
+      );
+    if (!release) continue;
+    const { port, service } = planSpreadContainer(app, release, instance);
+    for (const own of serverPorts(app, release, instance))
+      connect(MAIN, String(own), OUTER, `127.0.0.1:${own}`);
     gatewayNames.push(
       ...(service.extraHosts ?? []).flatMap((host) => /^(.*):host-gateway$/.exec(host)?.[1] ?? []),
     );

@@ -1,16 +1,15 @@
 import type { App } from '../../state/app.ts';
 import { type Image, APP_IMAGE } from '../../state/containers.ts';
-import { type Instance } from '../../state/instances.ts';
 import { Variables } from '../../state/names.ts';
 import { workingFolder } from '../../state/paths.ts';
 import type { Release } from '../../state/releases.ts';
-import { type Container, planContainer } from '../containers.ts';
+import { type Container, type Process, planContainer } from '../containers.ts';
 
 /** Owns the build in the image that paas makes of a folder. Every base has this user. */
 export const FOLDER_USER = '65534:65534';
 
 /** A process of a build that is a folder, in the image that paas has made of it. Its paths are those of the server. */
-export function planFolderContainer(app: App, release: Release, instance: Instance): Container {
+export function planFolderContainer(app: App, release: Release, instance: Process): Container {
   const { build, environment, cluster } = release;
   const image: Image = {
     ...{

@@ -4,7 +4,7 @@ import type { ClusterService } from '../../spool/cluster.ts';
 import type { App } from '../../state/app.ts';
 import { type Instance, isWeb } from '../../state/instances.ts';
 import type { Release } from '../../state/releases.ts';
-import { type Container, planContainer } from '../containers.ts';
+import { type Container, type Process, planContainer } from '../containers.ts';
 import type { ParsedRelease } from '../environment.ts';
 import { probeHeaders, mountsOf } from '../routing.ts';
 import { planFolderContainer } from './folder.ts';
@@ -14,7 +14,7 @@ import { isBackend } from './spread.ts';
 /** For PAAS_HEALTH_PATH, in seconds. */
 const PATH_CHECK = { holdsFor: 10, later: 30, timeout: 10 };
 
-export const planSpreadContainer = (app: App, release: Release, instance: Instance): Container =>
+export const planSpreadContainer = (app: App, release: Release, instance: Process): Container =>
   release.build.containers
     ? planContainer(app, release, instance)
     : planFolderContainer(app, release, instance);

@@ -62,8 +62,8 @@ function doorSpec(app: App, network: string, { name, aliases }: Door, image: str
     ReadOnly: true,
     CapabilityDrop: ['ALL'],
     Sysctls: SYSCTLS,
-    // Nothing listens there, so a name that Docker does not know fails at once.
-    DNSConfig: { Nameservers: ['127.0.0.1'] },
+    // With ndots, Docker says at once that it does not know a name, instead of passing the question on.
+    DNSConfig: { Options: ['ndots:1'] },
     Mounts: [...['/usr', '/lib', '/lib64', '/bin'].filter(existsSync), app.paths.engine].map((path) => ({
       Type: 'bind',
       Source: path,

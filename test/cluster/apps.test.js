@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test } from 'vitest';
 import { ClusterServer, countByNode, NONE_LOST, underLoad } from '../support/cluster.js';
 import { environmentOf, probeImage } from '../support/containers.js';
-import { OFFLINE_NPM, OFFLINE_PIP, npmTarball, wheel } from '../support/packages.js';
+import { OFFLINE_NPM, OFFLINE_PIP, npmTarball, offlineExample, wheel } from '../support/packages.js';
 import { run, sleep, succeeded, until } from '../support/shell.js';
 import { expectFailure, QUICK_WORKERS, useServer } from '../support/suite.js';
 
@@ -39,6 +39,15 @@ test('a Node app runs npm start with its dependencies, and a code-only push send
   // The app's own files, and the image's config.
   expect((await layersOf('shop')).length - before.length).toBe(2);
   await gone('shop');
+});
+
+test('the PostgreSQL example migrates once, and its processes on every node share the database', async () => {
+  const repo = await offlineExample(server, 'notes', 'postgres');
+  await server.paas('config:set notes PAAS_CLUSTER=true PAAS_SCALE=web=3');
+  expect((await succeeded(repo.push())).output.match(/The schema is up to date/g)).toHaveLength(1);
+  for (let visit = 1; visit <= 12; visit++)
+    expect(await server.text('notes', '/', ['-d', ''])).toBe(`${visit} visits\n`);
+  await gone('notes');
 });
 
 test('a Python app has its venv, its C modules and Postgres, and trusts the forwarded scheme', async () => {

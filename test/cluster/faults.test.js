@@ -119,7 +119,7 @@ test(
     );
     const isQuiet = async () =>
       (await server.shell("pgrep -u paas -f 'paas.cj[s]|receive-pac[k]'")).status === 1;
-    let live = 'three';
+    let live = await server.text('app');
     let kills = 0;
     const result = await underLoad(server, 'app', async () => {
       for (let step = 1 + (SEED % STRIDE), killed = true; killed; step += STRIDE) {

@@ -16,6 +16,13 @@ const SLOW_ON_EMBEDDED =
 const QUICK_ON_SYSTEMD =
   'test/{e2e/{logs,no-downtime,processes,push,recovery},systemd/{isolation,tutorial}}.test.js';
 
+// The slow part runs these on the other supervisor only, since they hardly touch it. `npm run test:both` leaves none out.
+const NOT_AGAIN = {
+  embedded: '!test/e2e/{backups,builds,previews,restore,runtimes,stored-backups,tls,uploads}.test.js',
+  systemd:
+    '!test/e2e/{client,commands,git,habits,history,nginx-settings,procfile,routing,static-sites,traffic}.test.js',
+};
+
 const ALWAYS_IN_CONTAINERS = ['test/containers/{compose,dockerfile,images,serve}.test.js'];
 
 function filesOf(all, listed, partOfListed) {
@@ -26,7 +33,7 @@ function filesOf(all, listed, partOfListed) {
 const project = (name, include, supervisor, testTimeout = 400_000) => ({
   test: {
     name,
-    include,
+    include: [...include, ...(PART === 'slow' && NOT_AGAIN[name] ? [NOT_AGAIN[name]] : [])],
     provide: { supervisor, inContainers: name === 'containers' },
     testTimeout,
     hookTimeout: 400_000,

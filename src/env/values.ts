@@ -254,3 +254,7 @@ export const imageReference: Parser<string> = (value) => {
   if (!isImageReference(value)) throw new Expected('an image such as debian:12-slim');
   return value;
 };
+
+/** The type's own, or else the one for every type. */
+export const limitFor = (type: string, limits: Record<string, number> = {}): number | undefined =>
+  Object.hasOwn(limits, type) ? limits[type] : limits[EVERY_TYPE];

@@ -69,8 +69,7 @@ function portsOf(release: Release, service: Service): number[] {
 }
 
 /** Those of the server's loopback that the process has been given, such as an add-on's. */
-function serverPorts(app: App, release: Release, instance: Instance): number[] {
-  const { environment } = planSpreadContainer(app, release, instance);
+function serverPorts(environment: Record<string, string>): number[] {
   const named = new RegExp(
     String.raw`(?:${[DOOR_NAME, ...HOST_NAMES].map(escapeRegex).join('|')}):(\d+)`,
     'g',
@@ -113,9 +112,8 @@ export function planDoors(
         'byName',
       );
     if (!release) continue;
-    const { port, service } = planSpreadContainer(app, release, instance);
-    for (const own of serverPorts(app, release, instance))
-      connect(MAIN, String(own), OUTER, `127.0.0.1:${own}`);
+    const { port, service, environment } = planSpreadContainer(app, release, instance);
+    for (const own of serverPorts(environment)) connect(MAIN, String(own), OUTER, `127.0.0.1:${own}`);
     gatewayNames.push(
       ...(service.extraHosts ?? []).flatMap((host) => /^(.*):host-gateway$/.exec(host)?.[1] ?? []),
     );

@@ -1,5 +1,5 @@
 import type { Settings } from '../../env/settings.ts';
-import { EVERY_TYPE } from '../../env/values.ts';
+import { limitFor } from '../../env/values.ts';
 import type { ClusterService } from '../../spool/cluster.ts';
 import type { App } from '../../state/app.ts';
 import { type Instance, isWeb } from '../../state/instances.ts';
@@ -88,8 +88,6 @@ export function planService(app: App, parsed: ParsedRelease, instance: Instance)
   const container = planSpreadContainer(app, release, instance);
   const { service, image, mounts, init } = container;
   const check = planCheck(app, parsed, instance, container);
-  const limit = (limits: Record<string, number> = {}): number | undefined =>
-    Object.hasOwn(limits, instance.type) ? limits[instance.type] : limits[EVERY_TYPE];
   const hosts = (service.extraHosts ?? []).map((host): [string, string] => [
     host.slice(host.indexOf(':') + 1),
     host.slice(0, host.indexOf(':')),
@@ -107,8 +105,8 @@ export function planService(app: App, parsed: ParsedRelease, instance: Instance)
     stopSignal: service.stopSignal ?? image.stopSignal,
     readOnly: Boolean(service.readOnly),
     droppedCapabilities: service.droppedCapabilities ?? [],
-    memoryBytes: limit(settings.PAAS_MEMORY_MAX),
-    cpuPercent: limit(settings.PAAS_CPU_MAX),
+    memoryBytes: limitFor(instance.type, settings.PAAS_MEMORY_MAX),
+    cpuPercent: limitFor(instance.type, settings.PAAS_CPU_MAX),
     check: check ? { atStart: check.atStart, later: check.later, timeout: check.timeout } : null,
   };
 }

@@ -76,7 +76,7 @@ export interface Versioned<Spec> {
 export async function updateSpec<Spec>(
   path: string,
   edit: (spec: Spec) => Spec,
-  { query, headers }: Call = {},
+  { query }: Pick<Call, 'query'> = {},
 ): Promise<void> {
   for (let tries = 5; ; tries--) {
     const { Version, Spec } = await docker<Versioned<Spec>>('GET', path);
@@ -84,7 +84,6 @@ export async function updateSpec<Spec>(
       return void (await docker('POST', `${path}/update`, {
         query: { ...query, version: Version.Index },
         body: edit(Spec) as object,
-        headers,
       }));
     } catch (error) {
       if (tries === 0 || !(error instanceof DockerRefusal && error.message.includes('out of sequence')))
@@ -94,11 +93,7 @@ export async function updateSpec<Spec>(
 }
 
 export interface SwarmInfo {
-  NodeID: string;
-  NodeAddr: string;
   LocalNodeState: string;
-  ControlAvailable: boolean;
-  Error: string;
 }
 
 export const swarmInfo = async (): Promise<SwarmInfo> =>

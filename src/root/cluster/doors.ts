@@ -27,7 +27,7 @@ const SYSCTLS = {
   'net.ipv4.tcp_keepalive_intvl': '1',
   'net.ipv4.tcp_keepalive_probes': '4',
   'net.ipv4.tcp_retries2': '4',
-  // Each request has a connection of its own.
+  // nginx keeps no connection for long.
   'net.ipv4.tcp_tw_reuse': '1',
   'net.ipv4.ip_unprivileged_port_start': '0',
 };

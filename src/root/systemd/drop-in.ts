@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import containerUnit from '../../../systemd/containers.conf.mustache?raw';
-import { EVERY_TYPE } from '../../env/values.ts';
+import { limitFor } from '../../env/values.ts';
 import type { UnitSettings } from '../../spool/request.ts';
 import type { App } from '../../state/app.ts';
 import { unitName } from '../../supervisor/systemd/names.ts';
@@ -17,11 +17,7 @@ const dropInFolder = (app: App, instance: string): string =>
 export function writeDropIn(app: App, instance: string, unit: UnitSettings): boolean {
   const [type = ''] = instance.split('.');
   const limitOf = (limits: Record<string, number>): number | undefined =>
-    /\.(addon|engine)$/.test(instance)
-      ? undefined
-      : Object.hasOwn(limits, type)
-        ? limits[type]
-        : limits[EVERY_TYPE];
+    /\.(addon|engine)$/.test(instance) ? undefined : limitFor(type, limits);
   const [memory, cpu] = [limitOf(unit.memoryBytes), limitOf(unit.cpuPercent)];
   // With swap allowed, a process at its limit would crawl on instead of being restarted.
   const sandbox = unit.containers && app.host.containers && render(containerUnit, app.paths);

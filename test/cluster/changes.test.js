@@ -101,7 +101,9 @@ test('config arrives as it was written, and shows in no docker inspect', async (
 test('logs merges the nodes, keeps the last words of an old release, and follows', async () => {
   const lines = await server.paas('logs app worker --no-follow -n 1000');
   for (const index of [1, 2, 3]) expect(lines).toContain(`worker.${index} | working as worker.${index}`);
-  expect(lines).toMatch(/worker\.3 \| leaving/);
+  // Swarm chose which of four workers to scale away, so the numbers of the three that the last release replaced vary.
+  const lastChange = lines.trim().split('\n').slice(-6);
+  expect(lastChange.filter((line) => line.endsWith('| leaving'))).toHaveLength(3);
   const following = server.ssh('logs app -n 0');
   onTestFinished(() => following.child.kill());
   await sleep(1000);
@@ -150,5 +152,6 @@ test('unsetting it brings the app back with no request lost, and leaves nothing 
       )),
   );
   await until(async () => (await server.shell('pgrep -u paas_app nginx')).status === 1);
-  expect(await server.paas('logs app worker.2 --no-follow')).toContain('leaving');
+  const lastChange = (await server.paas('logs app worker --no-follow -n 6')).split('\n');
+  expect(lastChange.filter((line) => line.endsWith('| leaving'))).toHaveLength(3);
 });

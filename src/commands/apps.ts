@@ -3,6 +3,7 @@ import { explain, PaasError } from '../errors.ts';
 import { previewBranch } from '../git/repo.ts';
 import { installedRouting } from '../nginx/installed.ts';
 import { urlOf } from '../rollout/announce.ts';
+import { isAsleepWith } from '../rollout/sleep/marks.ts';
 import { type App, appExists, previewsOf, readAppState } from '../state/app.ts';
 import { parentOf } from '../state/names.ts';
 import { liveRecord } from '../state/releases.ts';
@@ -19,7 +20,7 @@ import {
 
 interface AppRow {
   name: string;
-  state: 'running' | 'stopped' | 'new' | 'broken';
+  state: 'running' | 'asleep' | 'stopped' | 'new' | 'broken';
   release: number | null;
   urls: string[];
   error?: string;
@@ -32,7 +33,7 @@ function toRow(app: App): AppRow {
     const urls = routing?.mounts.map((mount) => urlOf(app.host, mount, routing.httpsOnly)) ?? [];
     return {
       name: app.name,
-      state: !live ? 'new' : stopped ? 'stopped' : 'running',
+      state: !live ? 'new' : stopped ? 'stopped' : isAsleepWith(app, routing) ? 'asleep' : 'running',
       release: live?.release ?? null,
       urls,
     };

@@ -1,3 +1,4 @@
+import { isAsleep } from '../rollout/sleep/marks.ts';
 import { type ProcessRow, processRows } from '../rollout/status.ts';
 import { readAppState } from '../state/app.ts';
 import { requireLiveRecord } from '../state/releases.ts';
@@ -111,6 +112,7 @@ export const processCommands: Command[] = [
         if (stopped || !live) return restartApp(held);
         // Brings back anything that was stopped behind our back.
         await settle(held);
+        if (isAsleep(call.app)) await (await import('../rollout/sleep/wake.ts')).wake(call.app);
         print(`${call.app.name} is running.`);
       });
     },

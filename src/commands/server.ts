@@ -138,6 +138,12 @@ export const SERVER_COMMANDS: LocalCommand[] = [
     run: async ({ root = SERVER_ROOT }) => (await import('../maintain/maintain.ts')).maintain(loadHost(root)),
   },
   {
+    usage: 'wake',
+    summary: '',
+    run: async ({ root = SERVER_ROOT }) =>
+      (await import('../maintain/waker.ts')).wakeUntilIdle(loadHost(root)),
+  },
+  {
     usage: 'try-server',
     summary: '',
     run: async ({ root = SERVER_ROOT }) =>

@@ -8,7 +8,9 @@ import { findDamage, markSuspect } from '../git/damage.ts';
 import { installedRouting, readRouted } from '../nginx/installed.ts';
 import { currentLink, slotLinkTarget } from '../nginx/routing.ts';
 import { parseRelease } from '../plan/environment.ts';
+import { withoutWeb } from '../plan/sleep.ts';
 import { placeFormation } from '../rollout/placement.ts';
+import { isAsleep, readLastSleep } from '../rollout/sleep/marks.ts';
 import { processRows } from '../rollout/status.ts';
 import { type App, listApps, readAppState } from '../state/app.ts';
 import { type Host, typed } from '../state/host.ts';
@@ -65,13 +67,16 @@ async function drift(app: App): Promise<Fault[]> {
   const state = readAppState(app);
   const live = liveRecord(app, state);
   if (!live || runningChange(app)) return [];
-  const { instances, routing, slot, cron, settings } = await placeFormation(
-    app,
-    state,
-    parseRelease(live.release),
-  );
+  const formation = await placeFormation(app, state, parseRelease(live.release));
+  const { instances, routing, slot, cron, settings } = formation;
   const supervisor = supervisorOf(app.host);
-  const statuses = await statusOf(app, [...namesOf(instances), ...readAddons(app).map(addonInstance)]);
+  const wasAsleep = isAsleep(app);
+  const statuses = await statusOf(app, [
+    ...namesOf((wasAsleep ? withoutWeb(formation) : formation).instances),
+    ...readAddons(app).map(addonInstance),
+  ]);
+  // It may have fallen asleep just now.
+  if (wasAsleep !== isAsleep(app)) return [];
   const unscheduled = await supervisor.unscheduled(
     app,
     cron.map(({ name }) => cronInstance(name)),
@@ -92,6 +97,13 @@ async function drift(app: App): Promise<Fault[]> {
   ];
   const fix = `Run: ${typed(app.host, `${state.stopped ? 'stop' : 'start'} ${app.name}`)}`;
   return problems.map((problem) => ({ problem: `${app.name}: ${problem}`, fix }));
+}
+
+function wakeFaults(app: App): Fault[] {
+  const failure = readLastSleep(app)?.failure;
+  if (!failure || !isAsleep(app)) return [];
+  const fix = `See why: ${typed(app.host, `logs ${app.name}`)}`;
+  return [{ problem: `${app.name} could not wake: ${failure.message}`, fix }];
 }
 
 function privacyFaults(app: App): Fault[] {
@@ -145,7 +157,7 @@ export function appChecks(host: Host): Check[] {
   const checks = {
     'app privacy': privacyFaults,
     certificates: certificateFaults,
-    'crash loops': crashLoops,
+    'crash loops': async (app: App) => [...(await crashLoops(app)), ...wakeFaults(app)],
     drift,
     repos: repoFaults,
     backups: backupFaults,

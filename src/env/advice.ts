@@ -12,7 +12,6 @@ export const REPLACED: Record<string, string> = {
   UWSGI_GEVENT: 'Use `web: gunicorn -k gevent -b $BIND_ADDRESS:$PORT MODULE:APP`.',
   UWSGI_ASYNCIO: 'Use `web: uvicorn --port $PORT MODULE:APP`.',
   UWSGI_INCLUDE_FILE: 'Put the options in gunicorn.conf.py or GUNICORN_CMD_ARGS.',
-  UWSGI_IDLE: 'Processes do not sleep; `stop` the app when it is not needed.',
 };
 
 /** A warning for a variable that looks like a setting and is none. */

@@ -166,6 +166,17 @@ export const SETTINGS = {
     parse: is.perType(is.cpuPercent),
     about: 'The CPU of each process, such as `50%` or `worker=2` (cores).',
   },
+  PAAS_IDLE: {
+    group: 'Processes',
+    parse: is.seconds,
+    about:
+      'After this long without a request, the web processes [sleep](sleep.md) until the next. Without it, or with 0, they never do.',
+  },
+  UWSGI_IDLE: {
+    group: 'Processes',
+    parse: is.secondsIfAny,
+    about: "piku's name for `PAAS_IDLE`, which goes before it.",
+  },
   PAAS_LOG_MAX_SIZE: {
     group: 'Processes',
     parse: is.bytes,

@@ -52,11 +52,17 @@ export function integer(min: number, max: number): Parser<number> {
 
 const SECONDS: Record<string, number> = { '': 1, s: 1, m: 60, h: 3600, d: 86400, w: 604800 };
 
+const TIME = /^(\d{1,9}(?:\.\d+)?) ?([smhdw]?)$/;
+
 export const seconds: Parser<number> = (value) => {
-  const [, amount, unit = ''] = /^(\d{1,9}(?:\.\d+)?) ?([smhdw]?)$/.exec(value) ?? [];
+  const [, amount, unit = ''] = TIME.exec(value) ?? [];
   if (!amount) throw new Expected('a time such as 30, 30s, 5m, 2h or 7d');
   return Number(amount) * (SECONDS[unit] ?? 1);
 };
+
+/** piku passes over a value that it cannot read, and releases that were stored with one must open. */
+export const secondsIfAny: Parser<number | undefined> = (value) =>
+  TIME.test(value) ? seconds(value) : undefined;
 
 const bareAddress = (written: string): string =>
   written === 'localhost' ? '127.0.0.1' : written.replace(/^\[(.*)\]$/, '$1');

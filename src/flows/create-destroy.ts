@@ -12,6 +12,7 @@ import { assertNginxAnswers } from '../nginx/running.ts';
 import { changeApp } from '../rollout/change-app.ts';
 import { recordServices } from '../rollout/cluster/placing.ts';
 import { stopNow } from '../rollout/retire.ts';
+import { whileNoneWakes } from '../rollout/sleep/marks.ts';
 import { ask } from '../spool/ask.ts';
 import {
   type App,
@@ -66,7 +67,7 @@ export async function destroyApp(
   }
   await scheduleCron(app, undefined);
   await recordServices(app);
-  await stopNow(app, readInstances(app));
+  await whileNoneWakes(app, () => stopNow(app, readInstances(app)));
   await closeIdleDoors(app);
   await endContainers(app);
   await stopAddons(app, ADDON_NAMES);
@@ -101,5 +102,5 @@ export async function destroyApp(
 function removeState({ paths }: App): void {
   remove(paths.destroyed);
   if (existsSync(paths.folder)) renameSync(paths.folder, paths.destroyed);
-  for (const path of [paths.destroyed, paths.instances]) removeForGood(path);
+  for (const path of [paths.destroyed, paths.instances, paths.awake, paths.lastSleep]) removeForGood(path);
 }

@@ -1,8 +1,9 @@
 import { ensureProvisioned } from '../as-app/app-user.ts';
 import { runnerOf } from '../as-app/runners.ts';
 import { waitForRestoredData } from '../backup/restore/pending.ts';
+import { isAsleep } from '../rollout/sleep/marks.ts';
 import { type App, readAppState } from '../state/app.ts';
-import { requireLiveRecord } from '../state/releases.ts';
+import { requireLiveRecord, webType } from '../state/releases.ts';
 
 /** piku's `run ls -- -al`. Any later `--`, as in `npm test -- --watch`, belongs to the command. */
 const PIKU_SEPARATOR = /^([\w./-]+) +--(?= +-)/;
@@ -15,6 +16,11 @@ export async function runInApp(app: App, command: string, verbatim: boolean): Pr
   await waitForRestoredData(app);
   const { release } = requireLiveRecord(app, readAppState(app));
   await ensureProvisioned(app);
+  // The command runs in that container, since a request must not start a second one on its volume.
+  const hasVolume = release.services?.some(
+    ({ name, isExclusive }) => isExclusive && name === webType(release.build),
+  );
+  if (hasVolume && isAsleep(app)) await (await import('../rollout/sleep/wake.ts')).wake(app);
   const [, first, rest] = /^(\S*)(.*)$/s.exec(command) ?? [];
   const type = verbatim ? undefined : release.build.processes.find(({ name }) => name === first);
   const plain = verbatim ? command : command.replace(PIKU_SEPARATOR, '$1');

@@ -1,9 +1,11 @@
 import { existsSync } from 'node:fs';
+import { spreadInstances } from '../as-app/cluster/door-plan.ts';
 import { closeIdleDoors, hasDoors } from '../as-app/cluster/doors.ts';
 import { collectLogs } from '../as-app/cluster/logs.ts';
 import { unattended } from '../change/change.ts';
 import { Repository, markGarbage } from '../registry/client.ts';
 import { settle } from '../rollout/settle.ts';
+import { whileNoneWakes, isAsleep } from '../rollout/sleep/marks.ts';
 import { askForHost } from '../spool/ask.ts';
 import type { App } from '../state/app.ts';
 import type { Host } from '../state/host.ts';
@@ -27,7 +29,7 @@ async function pruneRegistry(app: App): Promise<void> {
 
 /** After the old processes have ended. The caller holds the app's lock. */
 export async function tidyCluster(app: App): Promise<void> {
-  await closeIdleDoors(app);
+  await whileNoneWakes(app, () => closeIdleDoors(app));
   if (app.host.cluster) await pruneRegistry(app);
 }
 
@@ -44,10 +46,11 @@ export async function collectRegistryGarbage(host: Host): Promise<void> {
 export async function keepOnCluster(app: App): Promise<void> {
   if (!existsSync(app.paths.onCluster)) return;
   await collectLogs(app);
-  if (hasDoors(app) && !existsSync(app.paths.change)) return;
+  const hasFallenAsleep = isAsleep(app) && spreadInstances(app).length === 0;
+  if (hasDoors(app) && !existsSync(app.paths.change) && !hasFallenAsleep) return;
   await ifUnlocked(app.paths.lock, 0, async () => {
     await settle(unattended(app));
     remove(app.paths.change);
-    await closeIdleDoors(app);
+    await whileNoneWakes(app, () => closeIdleDoors(app));
   });
 }

@@ -9,6 +9,8 @@ import { previewExpiry } from '../flows/previews.ts';
 import { readRouted } from '../nginx/installed.ts';
 import { oversizedNginxLogs } from '../nginx/logs.ts';
 import { changeApp } from '../rollout/change-app.ts';
+import { sleepIfIdle } from '../rollout/sleep/fall-asleep.ts';
+import { isAsleep } from '../rollout/sleep/marks.ts';
 import { ask } from '../spool/ask.ts';
 import { type App, appExists, listApps } from '../state/app.ts';
 import { audit } from '../state/audit.ts';
@@ -16,9 +18,12 @@ import type { Host } from '../state/host.ts';
 import { activeInstances } from '../state/instances.ts';
 import { parentOf } from '../state/names.ts';
 import { ifUnlocked } from '../system/lock.ts';
+import { forEachAtMost } from '../system/wait.ts';
 import { renewCertificates } from './certificates.ts';
 import { dropLeftovers } from './leftovers.ts';
 import { restartUnhealthy } from './watchdog.ts';
+
+const SLEEP_AT_ONCE = 16;
 
 async function rotateLogs(app: App): Promise<void> {
   if (oversizedNginxLogs(app).length > 0) await ask(app, { do: 'rotate-logs' });
@@ -49,10 +54,12 @@ async function dropReplacedData(app: App): Promise<void> {
   await changeApp({ ...unattended(app), what: 'expiry' }, () => dropExpiredData(app));
 }
 
-/** A `run` or a backup starts podman for an app that is stopped. */
+/** Sleep leaves podman behind, and a `run` or a backup starts it for an app that is stopped. */
 async function stopLeftEngine(app: App): Promise<void> {
   if (!hasEngine(app) || activeInstances(app).length > 0) return;
-  await ifUnlocked(app.paths.lock, 0, () => stopIdleEngine(app));
+  await ifUnlocked(app.paths.lock, 0, () =>
+    ifUnlocked(app.paths.wakeLock, 0, () => stopIdleEngine(app, { isAsleep: isAsleep(app) })),
+  );
 }
 
 export async function keepCertificates(app: App): Promise<void> {
@@ -66,6 +73,8 @@ export async function maintain(host: Host): Promise<void> {
   const apps = listApps(host);
   const attempt = (app: App, chore: (app: App) => Promise<void>): Promise<void> =>
     chore(app).catch((error) => console.error(`${app.name}: ${explain(error).message}`));
+  // First, or the connection of a health check would count as use.
+  await forEachAtMost(SLEEP_AT_ONCE, apps, (app) => attempt(app, sleepIfIdle));
   // All at once, because each unhealthy app takes many seconds to confirm.
   await Promise.all(apps.map((app) => attempt(app, restartUnhealthy)));
   for (const chore of [

@@ -5,6 +5,7 @@ import { explain } from '../errors.ts';
 import { recover } from '../rollout/change-app.ts';
 import { finishRetiring } from '../rollout/retire.ts';
 import { settle } from '../rollout/settle.ts';
+import { isAsleep } from '../rollout/sleep/marks.ts';
 import nodeModules from '../runtimes/javascript/node-modules.sh?raw';
 import { type App, appExists, listApps, readAppState } from '../state/app.ts';
 import type { Host } from '../state/host.ts';
@@ -62,13 +63,20 @@ async function recoverAndPrune(app: App): Promise<void> {
 /** Starts what was running before a boot. Returns the apps that could not be started. */
 export async function resumeApps(host: Host): Promise<string[]> {
   const failed: string[] = [];
-  await forEachAtMost(RESUME_AT_ONCE, listApps(host), async (app) => {
-    try {
-      await withLock(app.paths.lock, () => settle(unattended(app)).then(() => remove(app.paths.change)));
-    } catch (error) {
-      console.error(`${app.name}: ${explain(error).message}`);
-      failed.push(app.name);
-    }
-  });
+  const apps = listApps(host);
+  // A request settles the one that it is for, so these can wait.
+  const sleeping = new Set(apps.filter(isAsleep));
+  await forEachAtMost(
+    RESUME_AT_ONCE,
+    [...apps.filter((app) => !sleeping.has(app)), ...sleeping],
+    async (app) => {
+      try {
+        await withLock(app.paths.lock, () => settle(unattended(app)).then(() => remove(app.paths.change)));
+      } catch (error) {
+        console.error(`${app.name}: ${explain(error).message}`);
+        failed.push(app.name);
+      }
+    },
+  );
   return failed;
 }

@@ -4,6 +4,7 @@ import { parseRelease } from '../plan/environment.ts';
 import type { Formation } from '../plan/formation.ts';
 import { probe, secondsToStart } from '../rollout/health.ts';
 import { placeFormation } from '../rollout/placement.ts';
+import { isAsleep } from '../rollout/sleep/marks.ts';
 import { ask } from '../spool/ask.ts';
 import { type App, readAppState } from '../state/app.ts';
 import { audit } from '../state/audit.ts';
@@ -20,7 +21,7 @@ const PAUSE_MS = 2000;
 export async function restartUnhealthy(app: App): Promise<void> {
   const state = readAppState(app);
   const release = liveRecord(app, state)?.release;
-  if (!release || !hasCheck(app, release) || state.stopped || runningChange(app)) return;
+  if (!release || !hasCheck(app, release) || state.stopped || runningChange(app) || isAsleep(app)) return;
   const formation = await placeFormation(app, state, parseRelease(release));
   // On the cluster, Docker runs the check and replaces the process.
   await Promise.all(

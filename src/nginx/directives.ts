@@ -18,6 +18,9 @@ export function block(name: string, args: string[], children: Directive[]): Dire
 
 export const when = (condition: string[], ...then: Directive[]): Directive => block('if', condition, then);
 
+export const flatten = (directives: Directive[]): Directive[] =>
+  directives.flatMap((one) => [one, ...flatten(one.block ?? [])]);
+
 /** Hands the request to a named location, with its method and body. */
 export const jumpTo = (location: string): Directive[] => [
   directive('error_page', 418, '=', location),

@@ -6,11 +6,14 @@ import { tailLogs } from '../system/log-tail.ts';
 
 const MAX_BYTES = 10 * 1024 * 1024;
 
-export const nginxLogFiles = (app: App): string[] =>
+const nginxLogFiles = (app: App): string[] =>
   ['access.log', 'error.log'].map((name) => join(app.paths.logs, name));
 
+/** All that nginx writes for the app. */
+export const filesOfNginx = (app: App): string[] => [...nginxLogFiles(app), app.paths.visits];
+
 export function oversizedNginxLogs(app: App): string[] {
-  return nginxLogFiles(app).filter(
+  return filesOfNginx(app).filter(
     (file) => (statSync(file, { throwIfNoEntry: false })?.size ?? 0) > MAX_BYTES,
   );
 }

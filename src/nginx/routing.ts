@@ -4,7 +4,7 @@ import * as v from 'valibot';
 import { DATA_ROOT_MARK, DOT_NAME, HOST_NAME, SERVABLE_PATH, URL_PREFIX } from '../env/values.ts';
 import type { App } from '../state/app.ts';
 import { Includes } from '../state/includes.ts';
-import { Count, Port } from '../state/names.ts';
+import { Count, Port, Slot } from '../state/names.ts';
 import { CHECKOUT } from '../state/paths.ts';
 import { isWithin } from '../text/paths.ts';
 
@@ -42,6 +42,8 @@ export const Routing = v.object({
   available: v.boolean(),
   /** `isDoor` is for a port that passes each connection to some process on the cluster. */
   upstream: v.nullable(v.object({ address: Address, a: Ports, b: Ports, isDoor: v.optional(v.boolean()) })),
+  /** Whether a request must first see to it that the web processes run. */
+  sleeps: v.optional(v.boolean()),
   appDir: v.string(),
   staticPaths: v.array(
     v.object({ url: text(URL_PREFIX), ...Place.entries, partOf: v.optional(text(URL_PREFIX)) }),
@@ -107,6 +109,8 @@ export const mountText = ({ host, path }: Mount): string => host + path;
 export function currentLink(app: App, routing: Pick<Routing, 'id'>): string {
   return join(app.paths.routes, routing.id, 'current');
 }
+
+export const upstreamName = (app: App, slot: Slot): string => `paas_${app.name}_${slot}`;
 
 export const slotLinkTarget = (slot: string): string => `../../slots/${slot}`;
 

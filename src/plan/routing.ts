@@ -5,6 +5,7 @@ import { Variables } from '../state/names.ts';
 import type { Release } from '../state/releases.ts';
 import { digest } from '../text/digest.ts';
 import type { ParsedRelease } from './environment.ts';
+import { idleSeconds, obstacleToSleep } from './sleep.ts';
 import { placeStaticPaths } from './static-folders.ts';
 
 /** Null for an app that has no name or nothing to serve. */
@@ -24,6 +25,7 @@ export function planRouting(
     mounts,
     available,
     upstream,
+    ...(available && upstream && idleSeconds(settings) > 0 && !obstacleToSleep(release) && { sleeps: true }),
     appDir: release.build.appDir,
     staticPaths: placeStaticPaths(app, release.build, settings, {
       persisted,

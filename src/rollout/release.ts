@@ -6,8 +6,10 @@ import { checkCronZone } from '../cron/zone-check.ts';
 import type { Settings } from '../env/settings.ts';
 import { mountText } from '../nginx/routing.ts';
 import { type ParsedRelease, planEnvironment, settingsOf } from '../plan/environment.ts';
+import { mountsOf } from '../plan/routing.ts';
 import { carriedScale } from '../plan/scale.ts';
 import { liveAfterRelease } from '../plan/services.ts';
+import { sleepWarnings } from '../plan/sleep.ts';
 import { type App, appExists, appNamed, type AppState, persistedPaths, writeAppState } from '../state/app.ts';
 import { originOf } from '../state/containers.ts';
 import { typed } from '../state/host.ts';
@@ -46,6 +48,7 @@ export async function makeRelease(attempt: Attempt, build: Build, config: Variab
   const includes = await gatherNginxInputs(app, build, settings, environment, report.warn);
   const release = { number: record.number, build, config, addons, environment, includes };
   const parsed: ParsedRelease = { release, settings };
+  sleepWarnings(parsed, mountsOf(app, settings).length > 0).forEach(report.warn);
   if (build.containers?.kind === 'compose')
     parsed.release = await (
       await import('../build/images/compose.ts')

@@ -15,7 +15,7 @@ import { tcpSockets } from '../system/sockets.ts';
 import { waitUntil } from '../system/wait.ts';
 
 /** A request can have chosen its slot just before the switch and not yet be connected. */
-const SETTLE_MS = 250;
+export const SETTLE_MS = 250;
 /** A drained web process has no work left, so a deploy that needs its port waits only this long. */
 const HURRIED_STOP_SECONDS = 3;
 
@@ -97,10 +97,14 @@ function areDrained(instances: Instance[]): boolean {
   const draining = instances.filter(({ retired }) => retired && now < retired.deadline);
   if (draining.length === 0) return true;
   if (draining.some(({ retired }) => retired && now < retired.at + SETTLE_MS)) return false;
-  const busy = (): boolean =>
+  return !hasConnections(draining);
+}
+
+export function hasConnections(instances: Instance[]): boolean {
+  const look = (): boolean =>
     tcpSockets().some(
-      ({ state, remotePort }) => state === 'open' && draining.some(({ port }) => port === remotePort),
+      ({ state, remotePort }) => state === 'open' && instances.some(({ port }) => port === remotePort),
     );
   // The kernel's table can skip a row while it changes, so one quiet look is not proof.
-  return !busy() && !busy();
+  return look() || look();
 }

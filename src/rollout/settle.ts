@@ -9,6 +9,7 @@ import { scheduleCron } from '../cron/jobs.ts';
 import { explain } from '../errors.ts';
 import { pendingPushFile, undoPendingPush } from '../git/transport.ts';
 import { parseRelease, settingsOf } from '../plan/environment.ts';
+import { withoutWeb } from '../plan/sleep.ts';
 import { ask } from '../spool/ask.ts';
 import { type App, type AppState, readAppState } from '../state/app.ts';
 import { activeInstances, isInTheWayOf, isWeb, readInstances, without } from '../state/instances.ts';
@@ -19,6 +20,7 @@ import { relink } from './persist/persist.ts';
 import { placeFormation } from './placement.ts';
 import { finishRetiring, makeRoom, retire, stopNow } from './retire.ts';
 import { resumeServices } from './services/rollout.ts';
+import { whileNoneWakes, isAsleepWith, markAsleep, readLastSleep } from './sleep/marks.ts';
 import { startInstances } from './start-instances.ts';
 import { pointAtSlot, pointEarlierRoutings } from './traffic.ts';
 
@@ -35,7 +37,7 @@ export async function settle(change: Change): Promise<void> {
   // First, since the app may need them to boot; but it starts even if they do not.
   const addonFailure = await startAddons(app).catch(explain);
   try {
-    await settleProcesses(change, state, live);
+    await whileNoneWakes(app, () => settleProcesses(change, state, live));
   } finally {
     if (phase === 'loading') await (await import('../backup/restore/switch.ts')).abandonRestore(app);
     if (existsSync(pendingPushFile(app.paths.repo))) await ensureSoundRepo(change);
@@ -60,7 +62,9 @@ async function settleProcesses(change: Change, state: AppState, live: LiveRecord
   await recordServices(app);
   // Also for an app with no process: after an uninstall, nginx cannot read its files until then.
   if (live) await ensureProvisioned(app);
-  const formation = live && (await placeFormation(app, state, parseRelease(live.release)));
+  const planned = live && (await placeFormation(app, state, parseRelease(live.release)));
+  const sleeps = isAsleepWith(app, planned?.routing);
+  const formation = planned && sleeps ? withoutWeb(planned) : planned;
   const wanted = formation?.instances ?? [];
   const extra = without(activeInstances(app), wanted);
   const blocking = extra.filter(
@@ -86,4 +90,5 @@ async function settleProcesses(change: Change, state: AppState, live: LiveRecord
   if (formation) pointEarlierRoutings(app, formation);
   const draining = retire(app, without(extra, blocking), formation?.settings.PAAS_DRAIN_TIMEOUT ?? 0);
   await finishRetiring(app, draining, { hurry: true });
+  if (sleeps) markAsleep(app, readLastSleep(app));
 }

@@ -3,18 +3,20 @@ import { addonInstance, readAddons } from '../addons/records.ts';
 import { spreadInstances } from '../as-app/cluster/door-plan.ts';
 import { describeServices, replicasOf } from '../as-app/cluster/tasks.ts';
 import { scheduledJobs } from '../cron/listing.ts';
-import type { App } from '../state/app.ts';
+import { type App, readAppState } from '../state/app.ts';
 import { type Instance, processName, readInstances, isSpread } from '../state/instances.ts';
+import { liveRecord, webType } from '../state/releases.ts';
 import { supervisorOf } from '../supervisor/index.ts';
 import type { ProcessStatus } from '../supervisor/supervisor.ts';
 import { allProcesses, withDescendants } from '../system/processes.ts';
+import { isAsleep } from './sleep/marks.ts';
 
 export interface ProcessRow {
   name: string;
   type: string;
   /** Null for an add-on. */
   release: number | null;
-  state: ProcessStatus['state'] | 'draining' | 'scheduled' | 'starting';
+  state: ProcessStatus['state'] | 'draining' | 'scheduled' | 'starting' | 'asleep';
   /** Only on a server that has a cluster. Null while no node has taken it. */
   node?: string | null;
   pid: number | null;
@@ -34,6 +36,8 @@ type Listed = Pick<Instance, 'name' | 'type' | 'retired'> & {
   nextRun?: string;
 };
 
+const NO_PROCESS = { nextRun: null, pid: null, port: null, cpuSeconds: 0, cpuPercent: 0, memoryBytes: 0 };
+
 /** Swarm knows no process's pid, CPU or memory. */
 async function spreadRows(app: App, instances: Instance[]): Promise<ProcessRow[]> {
   const services = instances.length > 0 ? await describeServices(app) : [];
@@ -47,13 +51,45 @@ async function spreadRows(app: App, instances: Instance[]): Promise<ProcessRow[]
         state: retired && state === 'running' ? 'draining' : state,
         node,
       },
-      ...{ nextRun: null, pid: null, port: null, restarts, cpuSeconds: 0, cpuPercent: 0, memoryBytes: 0 },
+      ...NO_PROCESS,
+      restarts,
       uptimeSeconds: startedAt && Math.max(Math.floor((Date.now() - startedAt) / 1000), 0),
     }));
   });
 }
 
+/** One for each web process that a request would start. */
+async function sleepingRows(app: App): Promise<ProcessRow[]> {
+  const state = readAppState(app);
+  const release = liveRecord(app, state)?.release;
+  const type = release && webType(release.build);
+  if (!type) return [];
+  const { scaleOf } = await import('../plan/scale.ts');
+  const { parseRelease } = await import('../plan/environment.ts');
+  return Array.from({ length: scaleOf(state, parseRelease(release))[type] ?? 0 }, (_, index) => ({
+    ...{
+      name: `${type}.${index + 1}`,
+      type,
+      release: release.number,
+      state: 'asleep',
+      uptimeSeconds: null,
+      restarts: 0,
+    },
+    ...NO_PROCESS,
+    ...(app.host.cluster && { node: null }),
+  }));
+}
+
 export async function processRows(app: App): Promise<ProcessRow[]> {
+  const rows = await startedRows(app);
+  if (!isAsleep(app)) return rows;
+  const sleeping = (await sleepingRows(app)).filter(
+    (one) => !rows.some(({ name, release }) => name === one.name && release === one.release),
+  );
+  return [...sleeping, ...rows];
+}
+
+async function startedRows(app: App): Promise<ProcessRow[]> {
   if (!app.host.cluster) return rowsHere(app);
   const [spread, here] = await Promise.all([spreadRows(app, spreadInstances(app)), rowsHere(app)]);
   return [...spread, ...here.map((row) => ({ ...row, node: hostname() }))];

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { guardPorts, portsOfOthers } from '../as-app/ports.ts';
 import { unfinishedRestore } from '../backup/restore/pending.ts';
 import type { Change } from '../change/change.ts';
@@ -6,7 +7,8 @@ import { PaasError } from '../errors.ts';
 import { assertNginxAnswers } from '../nginx/running.ts';
 import type { ParsedRelease } from '../plan/environment.ts';
 import { type Formation, portUse } from '../plan/formation.ts';
-import { type AppState, writeAppState } from '../state/app.ts';
+import { withoutWeb } from '../plan/sleep.ts';
+import { type AppState, writeAppState, type App, readAppState } from '../state/app.ts';
 import {
   activeInstances,
   type Instance,
@@ -21,6 +23,8 @@ import { waitUntilHealthy, watchWorkers } from './health.ts';
 import { placeFormation } from './placement.ts';
 import { makeRoom, retire, stopNow } from './retire.ts';
 import { ServiceRollout } from './services/rollout.ts';
+import { mayWakeBeside } from './sleep/beside.ts';
+import { isAsleep, whileNoneWakes, markAwake } from './sleep/marks.ts';
 import { startAloud, stopAloud } from './start-instances.ts';
 import { checkNewRouting, switchTraffic } from './traffic.ts';
 
@@ -42,8 +46,24 @@ export async function transition(
   parsed: ParsedRelease,
   onceHealthy?: () => Promise<void>,
 ): Promise<Transition> {
-  const { app, report } = change;
+  const { app } = change;
   if (next.restore?.phase === 'committed' && !app.incoming) throw unfinishedRestore(app);
+  const begin = (): Promise<Formation> => bringUp(change, next, parsed, onceHealthy);
+  const whole = async (): Promise<Transition> => commit(app, next, await begin());
+  if (!isAsleep(app)) return whole();
+  if (!(await mayWakeBeside(app, await placeFormation(app, next, parsed)))) return whileNoneWakes(app, whole);
+  const formation = await begin();
+  return whileNoneWakes(app, () => commit(app, next, formation));
+}
+
+/** Starts what is new, and sees that it is healthy. No request reaches it yet. */
+async function bringUp(
+  change: Change,
+  next: AppState,
+  parsed: ParsedRelease,
+  onceHealthy?: () => Promise<void>,
+): Promise<Formation> {
+  const { app, report } = change;
   const before = activeInstances(app);
   const formation = await prepare(change, next, parsed, before);
   await guardPorts(app, formation.settings, report.warn);
@@ -74,9 +94,17 @@ export async function transition(
     throw error;
   }
   change.signal.throwIfAborted();
+  return formation;
+}
+
+async function commit(app: App, next: AppState, formation: Formation): Promise<Transition> {
   await scheduleCron(app, formation);
+  const [wasAsleep, hasWeb] = [isAsleep(app), formation.instances.some(isWeb)];
+  if (hasWeb && !wasAsleep && formation.routing?.sleeps) markAwake(app);
   const isRerouted = await switchTraffic(app, formation);
   writeAppState(app, next);
+  // Only now, since until the switch nginx would send requests to a slot where nothing runs.
+  if (hasWeb && wasAsleep) markAwake(app);
   const stillUp = without(activeInstances(app), formation.instances);
   return { formation, isRerouted, draining: retire(app, stillUp, formation.settings.PAAS_DRAIN_TIMEOUT) };
 }
@@ -98,7 +126,11 @@ async function prepare(
   before: Instance[],
 ): Promise<Formation> {
   const { app, report } = change;
-  const formation = await placeFormation(app, next, parsed);
+  const planned = await placeFormation(app, next, parsed);
+  // Without new web processes there is nothing for the health gate to see.
+  const staysAsleep =
+    isAsleep(app) && planned.routing?.sleeps && isDeepStrictEqual(next.live, readAppState(app).live);
+  const formation = staysAsleep ? withoutWeb(planned) : planned;
   if (formation.routing) await assertNginxAnswers(app.host);
   await checkNewRouting(change, next, formation);
   const added = without(formation.instances, before);

@@ -10,7 +10,7 @@ import {
   truncateSync,
 } from 'node:fs';
 import { join } from 'node:path';
-import { nginxLogFiles, oversizedNginxLogs } from '../nginx/logs.ts';
+import { filesOfNginx, oversizedNginxLogs } from '../nginx/logs.ts';
 import type { App } from '../state/app.ts';
 import { currentUser } from '../system/accounts.ts';
 import { ensureFolder, listFolder } from '../system/files.ts';
@@ -25,7 +25,7 @@ const LOG_FOLDER = 0o2751;
 export function provisionLogs(app: App, accountGroup: number): void {
   const { logs } = app.paths;
   const owner = { uid: currentUser().uid, gid: accountGroup };
-  const files = nginxLogFiles(app);
+  const files = filesOfNginx(app);
   const modeOf = (path: string): number => (lstatSync(path, { throwIfNoEntry: false })?.mode ?? 0) & 0o7777;
   if (modeOf(logs) === LOG_FOLDER && files.every((file) => modeOf(file) === 0o640)) return;
   if (!existsSync(logs)) ensureFolder(logs, 0o750, owner);

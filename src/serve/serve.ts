@@ -1,10 +1,12 @@
 import type { ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdirSync } from 'node:fs';
+import type { AddressInfo } from 'node:net';
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
 import { errorText, PaasError } from '../errors.ts';
 import { resumeApps } from '../maintain/tidy.ts';
+import { createWaker, WAKER_BACKLOG } from '../maintain/waker.ts';
 import { routedApps } from '../nginx/installed.ts';
 import { masterPid } from '../nginx/running.ts';
 import { standaloneNginx } from '../nginx/standalone.ts';
@@ -36,6 +38,9 @@ const MAINTAIN_EVERY_MS = 60_000;
 export async function serve(options: ServeOptions): Promise<void> {
   const report = new Reporter();
   const host = await describeHost(options);
+  const waker = createWaker(host).listen({ host: '127.0.0.1', port: 0, backlog: WAKER_BACKLOG }).unref();
+  await once(waker, 'listening');
+  host.wakerPort = (waker.address() as AddressInfo).port;
   await takeOver(host, options);
 
   const controller = new EmbeddedController();
@@ -61,6 +66,7 @@ export async function serve(options: ServeOptions): Promise<void> {
   } finally {
     report.step('Stopping');
     process.on('SIGINT', () => controller.killAll());
+    waker.close().closeAllConnections();
     await stopWatching();
     await Promise.all([controller.stopAll(), ...daemons.map((daemon) => daemon.stop())]);
   }
@@ -89,8 +95,9 @@ async function takeOver(host: Host, options: ServeOptions): Promise<void> {
   await assertPortsFree(options);
   saveHost(host);
   remove(host.runFolder);
-  const { spool, answers, activity, launch } = host.paths;
-  for (const folder of [spool, answers, activity, launch, childrenFolder(host)]) ensureFolder(folder, 0o700);
+  const { spool, answers, activity, awake, launch } = host.paths;
+  for (const folder of [spool, answers, activity, awake, launch, childrenFolder(host)])
+    ensureFolder(folder, 0o700);
   createFolders(host, currentUser());
   await admitKeys(host, options.keyFiles);
   const offsite = wantedOffsite(options, host, new Reporter().warn);

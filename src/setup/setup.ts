@@ -6,10 +6,17 @@ import { readKeyFiles } from '../ssh/public-key.ts';
 import { DEFAULT_APP_PORTS, findHost, saveHost, toHost } from '../state/host.ts';
 import { SERVER_ROOT } from '../state/paths.ts';
 import { asAccount } from '../supervisor/account.ts';
-import { ACCOUNT, INSTALL_FOLDER, RUN_FOLDER, WAITING_UNITS } from '../supervisor/systemd/names.ts';
+import {
+  ACCOUNT,
+  INSTALL_FOLDER,
+  RUN_FOLDER,
+  WAITING_UNITS,
+  PAUSED_FILE,
+} from '../supervisor/systemd/names.ts';
 import { isRoot } from '../system/accounts.ts';
 import { flushDisk } from '../system/disk.ts';
 import { exec, SYSTEM_PATH, tryExec } from '../system/exec.ts';
+import { writeAtomic, remove } from '../system/files.ts';
 import { Reporter } from '../text/reporter.ts';
 import { allowSudoToApps, createAccount } from './account.ts';
 import { setUpContainers } from './containers.ts';
@@ -91,6 +98,7 @@ export async function setUp(
 
   report.step('Connecting nginx and sshd');
   // `apply` must not write nginx's config at the same time, nor carry on with the old settings.
+  writeAtomic(PAUSED_FILE, String(process.pid), { mode: 0o644, durable: false });
   await exec([
     'systemctl',
     'stop',
@@ -100,6 +108,7 @@ export async function setUp(
     'paas-apply.service',
   ]);
   await connectNginx(host).finally(() => exec(['systemctl', 'restart', ...WAITING_UNITS]));
+  remove(PAUSED_FILE);
   const sshPort = await connectSshd(host);
 
   const input = keys.map(({ publicKey, comment }) => `${publicKey} ${comment}\n`).join('');

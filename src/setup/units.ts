@@ -1,3 +1,4 @@
+import { chownSync, existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import applyPath from '../../systemd/paas-apply.path.mustache?raw';
 import applyService from '../../systemd/paas-apply.service.mustache?raw';
@@ -7,12 +8,15 @@ import maintainTimer from '../../systemd/paas-maintain.timer?raw';
 import nginxPath from '../../systemd/paas-nginx.path.mustache?raw';
 import nginxService from '../../systemd/paas-nginx.service.mustache?raw';
 import resumeService from '../../systemd/paas-resume.service.mustache?raw';
+import wakeService from '../../systemd/paas-wake.service.mustache?raw';
+import wakeSocket from '../../systemd/paas-wake.socket.mustache?raw';
 import buildsSlice from '../../systemd/paasbuilds.slice?raw';
 import tmpfiles from '../../systemd/tmpfiles.conf.mustache?raw';
 import { USUAL_CONFIG_FILE } from '../nginx/host/config.ts';
 import { loadCommand } from '../root/firewall/table.ts';
+import { WAKE_REQUEST } from '../spool/request.ts';
 import { type Host, paasCommand } from '../state/host.ts';
-import { ACCOUNT, UNIT_FOLDER, WAITING_UNITS } from '../supervisor/systemd/names.ts';
+import { ACCOUNT, UNIT_FOLDER, WAITING_UNITS, WAKER_SOCKET } from '../supervisor/systemd/names.ts';
 import { exec } from '../system/exec.ts';
 import { writeIfChanged } from '../system/files.ts';
 import { render } from '../text/template.ts';
@@ -20,7 +24,7 @@ import { installDropIn } from './drop-ins.ts';
 
 export const TMPFILES_FILE = '/etc/tmpfiles.d/paas.conf';
 export const NEEDRESTART_FILE = '/etc/needrestart/conf.d/paas.conf';
-export const ENABLED_UNITS = [...WAITING_UNITS, 'paas-resume.service'];
+export const ENABLED_UNITS = [...WAITING_UNITS, WAKER_SOCKET, 'paas-resume.service'];
 
 export const UNITS: Record<string, string> = {
   'paas-apply.path': applyPath,
@@ -31,6 +35,8 @@ export const UNITS: Record<string, string> = {
   'paas-resume.service': resumeService,
   'paas-maintain.service': maintainService,
   'paas-maintain.timer': maintainTimer,
+  [WAKER_SOCKET]: wakeSocket,
+  'paas-wake.service': wakeService,
   'paasbuilds.slice': buildsSlice,
 };
 
@@ -44,6 +50,8 @@ export async function installUnits(host: Host): Promise<void> {
     nginxMainFile,
     loadFirewall: host.firewall === 'on' && loadCommand(host).join(' '),
     nginxFolder: dirname(nginxMainFile),
+    nginxGroup: host.nginx.workerGroup,
+    wakeFile: join(host.paths.spool, WAKE_REQUEST),
     runFolder: host.runFolder,
     account: ACCOUNT,
     paas,
@@ -56,4 +64,8 @@ export async function installUnits(host: Host): Promise<void> {
   // It would restart them in place, which drops requests and runs a cron job again.
   installDropIn(NEEDRESTART_FILE, '$nrconf{override_rc}{qr(^paas-)} = 0;\n');
   await exec(['systemctl', 'enable', ...ENABLED_UNITS]);
+  // A restart would drop the requests that wait in it.
+  await exec(['systemctl', 'start', WAKER_SOCKET]);
+  // Setup may have found nginx running as another user than before.
+  if (existsSync(host.paths.wakerSocket)) chownSync(host.paths.wakerSocket, 0, host.nginx.workerGroup);
 }

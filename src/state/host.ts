@@ -12,6 +12,8 @@ const HostSettings = v.object({
   runFolder: v.string(),
   /** Where podman has its sockets, if not in `runFolder`. */
   engineFolder: v.optional(v.string()),
+  /** Under `paas serve`, whose folder may be too long for a socket's name. */
+  wakerPort: v.optional(Port),
   /** How to run paas itself. */
   command: v.array(v.string()),
   /** The PATH that apps start from. */

@@ -33,6 +33,8 @@ export type HostPaths = Paths<
   | 'spool'
   | 'answers'
   | 'activity'
+  | 'awake'
+  | 'wakerSocket'
   | 'launch'
   | 'engines'
   | 'idRanges'
@@ -74,6 +76,8 @@ export function hostPaths(root: string, run: string, engines: string = join(run,
     spool: join(run, 'spool'),
     answers: join(run, 'answers'),
     activity: join(run, 'activity'),
+    awake: join(run, 'awake'),
+    wakerSocket: join(run, 'wake.sock'),
     launch: join(run, 'launch'),
     engines,
     idRanges: join(root, 'id-ranges'),
@@ -121,6 +125,10 @@ export type AppPaths = Paths<
   | 'destroyed'
   | 'retireLock'
   | 'repoLock'
+  | 'wakeLock'
+  | 'awake'
+  | 'lastSleep'
+  | 'visits'
   | 'registries'
   | 'containers'
   | 'engine'
@@ -155,6 +163,9 @@ export function appPaths(host: HostPaths, name: string): AppPaths {
     instances: join(host.activity, `${name}.instances`),
     retireLock: join(host.activity, `${name}.retire.lock`),
     repoLock: join(host.activity, `${name}.repo.lock`),
+    wakeLock: join(host.activity, `${name}.wake.lock`),
+    awake: join(host.awake, name),
+    lastSleep: join(host.activity, `${name}.sleep.json`),
     launch: join(host.launch, name),
     // The app's own, each inside a folder of root's, so that the app cannot swap it for a link.
     homeRoot: join(host.homes, name),
@@ -173,6 +184,7 @@ export function appPaths(host: HostPaths, name: string): AppPaths {
     appLogs: join(host.homes, name, 'home/logs'),
     // Root's.
     logs: join(host.logs, name),
+    visits: join(host.logs, name, 'visits'),
     routing: join(host.routings, `${name}.json`),
     passwords: join(host.routings, `${name}.htpasswd`),
     trust: join(host.routings, `${name}.trusted`),

@@ -49,6 +49,8 @@ export interface Supervisor {
   /** Those of these cron jobs that would not run when they are due. */
   unscheduled(app: App, instances: string[]): Promise<string[]>;
   logs(app: App, query: LogQuery): AsyncIterable<LogLine>;
+  /** Adds a line to the instance's log, if it can. */
+  note(app: App, instance: string, text: string): Promise<void>;
   /** Throws when nothing would pick up a request. */
   assertApplying(host: Host): Promise<void>;
 }

@@ -54,12 +54,12 @@ test('files from Windows deploy, and near misses are named', async () => {
   const utf16 = (text) => Buffer.from(`\uFEFF${text.replaceAll('\n', '\r\n')}`, 'utf16le');
   const repo = await server.deploy('windows', {
     Procfile: utf16('static: /:public,/docs:site\n'),
-    ENV: utf16('NGINX_SERVERNAME=example.com\nUWSGI_IDLE=60\n'),
+    ENV: utf16('NGINX_SERVERNAME=example.com\nUWSGI_GEVENT=60\n'),
     'public/index.html': 'top',
     'site/index.html': 'docs',
   });
   expect(repo.output).toMatch(
-    /ENV, line 1: .*Did you mean NGINX_SERVER_NAME\?.*line 2: UWSGI_IDLE has no effect/s,
+    /ENV, line 1: .*Did you mean NGINX_SERVER_NAME\?.*line 2: UWSGI_GEVENT has no effect/s,
   );
   expect([await server.text('windows'), await server.text('windows', '/docs/')]).toEqual(['top', 'docs']);
   await expectFailure(

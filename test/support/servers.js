@@ -9,6 +9,7 @@ export class SystemdServer extends Client {
   supervisor = 'systemd';
   user = 'paas';
   root = '/var/lib/paas';
+  runFolder = '/run/paas';
   ports = { ssh: 22, http: 80, https: 443 };
   onNetwork = (argv) => this.machine.onNetwork(argv);
   inside = (argv) => this.machine.inside(argv);
@@ -84,6 +85,7 @@ export class EmbeddedServer extends Client {
   supervisor = 'embedded';
   user = userInfo().username;
   root = join(scratch('server'), 'paas root');
+  runFolder = join(this.root, 'run');
   onNetwork = (argv) => argv;
   inside = (argv) => [
     'env',

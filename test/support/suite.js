@@ -45,6 +45,16 @@ export function settledProcesses(server, app) {
   return until(settled, () => `${app} to settle: ${JSON.stringify(rows)}`);
 }
 
+export const stateOf = async (server, app) =>
+  (await server.json('apps')).find(({ name }) => name === app).state;
+
+/** Runs the chores until the app's idle time is up. */
+export const fallAsleep = (server, app) =>
+  until(
+    async () => (await server.maintain(), (await stateOf(server, app)) === 'asleep'),
+    () => `${app} to fall asleep`,
+  );
+
 /** The pids of the server's processes whose environment has that entry. */
 export async function processesWith(server, entry) {
   const { stdout } = await server.shell(`grep -lzx ${entry} /proc/[0-9]*/environ 2>/dev/null`);

@@ -183,8 +183,12 @@ async function startEngine(app: App): Promise<void> {
 }
 
 /** Call before podman is used. */
-export function ensureEngine(app: App): Promise<void> {
-  const starting = started.get(app.name) ?? startEngine(app);
+export async function ensureEngine(app: App): Promise<void> {
+  const earlier = started.get(app.name);
+  if (earlier) await earlier;
+  // Another process stops it when the app falls asleep.
+  if (earlier && hasEngine(app)) return;
+  const starting = startEngine(app);
   started.set(app.name, starting);
   // An answer is shared for a few seconds only: `paas serve` lives longer than an engine.
   return starting.finally(() => setTimeout(() => started.delete(app.name), 5000).unref());

@@ -1,6 +1,7 @@
 import { existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { type App, readAppState } from '../../state/app.ts';
+import { isCronInstance } from '../../state/instances.ts';
 import { liveRecord } from '../../state/releases.ts';
 import { listFolder, remove } from '../../system/files.ts';
 import { withLock } from '../../system/lock.ts';
@@ -18,9 +19,10 @@ export async function claimEngine(app: App): Promise<void> {
 }
 
 /** Stops podman where nothing needs it. The caller holds the app's lock. */
-export async function stopIdleEngine(app: App): Promise<void> {
+export async function stopIdleEngine(app: App, { isAsleep = false } = {}): Promise<void> {
   const state = readAppState(app);
-  if (!hasEngine(app) || (liveRecord(app, state)?.release.build.containers && !state.stopped)) return;
+  const rests = state.stopped || (isAsleep && !listFolder(app.paths.launch).some(isCronInstance));
+  if (!hasEngine(app) || (liveRecord(app, state)?.release.build.containers && !rests)) return;
   await withLock(lockOf(app), async () => {
     const claims = listFolder(app.paths.launch).filter((name) => name.startsWith(CLAIM));
     if (claims.some((name) => existsSync(`/proc/${name.slice(CLAIM.length)}`))) return;

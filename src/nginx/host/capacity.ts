@@ -1,8 +1,8 @@
 import { readProcFile } from '../../system/processes.ts';
 
 export const WANTED_OPEN_FILES = 65536;
-/** Two for each of a thousand apps. */
-const LOG_FILES = 2048;
+/** Three for each of a thousand apps. */
+const LOG_FILES = 3072;
 
 /** A worker sets about 0.4 kB aside for each, so many workers get fewer. */
 export const wantedWorkerConnections = (workers: number): number =>

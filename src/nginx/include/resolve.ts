@@ -1,7 +1,7 @@
 import { posix } from 'node:path';
 import { FileError } from '../../errors.ts';
 import { isWithin } from '../../text/paths.ts';
-import { directive, type Directive, escapeRegex, override, OWN_UPSTREAM } from '../directives.ts';
+import { directive, type Directive, escapeRegex, override, OWN_UPSTREAM, flatten } from '../directives.ts';
 import { dotGuard, filesAt, PRIVATE_GUARD } from '../render/static-files.ts';
 import { type HasData, locateFolder, type Place, type RoutedApp, type Routing } from '../routing.ts';
 import { assertSafe, refusal } from './rules.ts';
@@ -41,9 +41,6 @@ export function assertIncludesAllowed(
   const outside = flatten(server).find((one) => isPath(one) && !placeOf(app, appDir, one));
   if (outside) throw refusal(outside, 'must name a folder of the app, or one under $DATA_ROOT');
 }
-
-const flatten = (directives: Directive[]): Directive[] =>
-  directives.flatMap((one) => [one, ...flatten(one.block ?? [])]);
 
 const isPath = ({ name }: Directive): boolean => name === 'root' || name === 'alias';
 

@@ -7,6 +7,7 @@ import { HEADER_BUFFERS, listeners, NAME_BUCKET_SIZE } from './listen.ts';
 import template from './paas.conf.mustache?raw';
 import { upstreams } from './proxy.ts';
 import { challenges, server } from './server.ts';
+import { openLocation, wakerUpstream } from './sleep.ts';
 import { proxyLists } from './visitor.ts';
 
 /** The one config file for all apps. `certificateFor` gives the file that holds a name's key and chain. */
@@ -20,6 +21,7 @@ export function renderNginxConfig(
     for (const { host: name, path } of routed.routing.mounts)
       byName.set(name, [...(byName.get(name) ?? []), { ...routed, path }]);
   }
+  const sleeps = apps.some(({ routing }) => routing.sleeps);
   // First, so that it gets unknown names unless another site already does.
   const unknownNames = block(
     'server',
@@ -29,6 +31,7 @@ export function renderNginxConfig(
       directive('access_log', 'off'),
       when(['$host', '!=', DEFAULT_NAME], directive('return', 404)),
       challenges(host),
+      ...(sleeps ? openLocation(host) : []),
       block('location', ['/'], [directive('return', 404)]),
     ],
   );
@@ -37,6 +40,7 @@ export function renderNginxConfig(
   );
   const printed = printDirectives([
     unknownNames,
+    ...(sleeps ? [wakerUpstream(host)] : []),
     ...apps.flatMap(upstreams),
     ...apps.flatMap(cacheZone),
     ...servers,
@@ -46,6 +50,7 @@ export function renderNginxConfig(
     headerBuffers: host.nginx.setsHeaderBuffers ? undefined : HEADER_BUFFERS.join(' '),
     requestsPerApp: host.nginx.requestsPerApp,
     caches: apps.some(({ routing }) => routing.cache),
+    sleeps,
     proxyLists: printDirectives(proxyLists(apps)),
     usesDollar: printed.includes(DOLLAR),
     servers: printed,

@@ -1,4 +1,3 @@
-import type { Slot } from '../../state/names.ts';
 import {
   block,
   type Directive,
@@ -15,7 +14,9 @@ import {
   type Routing,
   SLOT_B_MARKER,
   SLOT_ROOT,
+  upstreamName,
 } from '../routing.ts';
+import { wakeFirst } from './sleep.ts';
 import { forwardedHeaders } from './visitor.ts';
 
 /** A request that crashes one process would crash them all. */
@@ -30,15 +31,13 @@ export const BODY_SINK_LOCATION = block(
   [directive('internal'), directive('client_max_body_size', 0), directive('return', 204)],
 );
 
-const upstreamName = ({ app }: RoutedApp, slot: Slot): string => `paas_${app.name}_${slot}`;
-
 export function upstreams(routed: RoutedApp): Directive[] {
   const { upstream } = routed.routing;
   if (!upstream) return [];
   return (['a', 'b'] as const).map((slot) =>
     block(
       'upstream',
-      [upstreamName(routed, slot)],
+      [upstreamName(routed.app, slot)],
       [
         ...processes(
           upstream[slot].map((port) => hostAndPort(upstream.address, port)),
@@ -99,6 +98,7 @@ export function proxyToApp(mounted: MountedApp, own: Directive[]): Directive[] {
   );
   const buffers = buffersRequests(routing, own);
   const ours = [
+    ...(routing.sleeps ? wakeFirst(mounted) : []),
     ...(buffers ? passAfterBody(mounted) : passToSlot(mounted, own)),
     // Or it would inherit them from a location that it is nested in.
     ...(routing.bufferRequests && !buffers
@@ -134,8 +134,8 @@ function passAfterBody(mounted: MountedApp): Directive[] {
   ];
 }
 
-function withLateSlot({ app }: MountedApp, directives: Directive[]): Directive[] {
-  const upstream = `http://paas_${app.name}_\${paas_live_slot}`;
+function withLateSlot({ app, routing }: MountedApp, directives: Directive[]): Directive[] {
+  const upstream = routing.sleeps ? 'http://${paas_late_slot}' : `http://paas_${app.name}_\${paas_live_slot}`;
   return directives
     .filter(({ name }) => name !== 'root')
     .map((one) =>
@@ -147,7 +147,8 @@ function withLateSlot({ app }: MountedApp, directives: Directive[]): Directive[]
 
 function passToSlot(mounted: MountedApp, own: Directive[]): Directive[] {
   const { app, routing, path } = mounted;
-  const [a, b] = [upstreamName(mounted, 'a'), upstreamName(mounted, 'b')];
+  if (routing.sleeps) return passWithVariable(mounted);
+  const [a, b] = [upstreamName(app, 'a'), upstreamName(app, 'b')];
   const inSlotB = ['-f', `${currentLink(app, routing)}/${SLOT_B_MARKER}`];
   const strips = routing.stripPrefix && path !== '';
   // With a variable, nginx searches all upstreams on every request. Without one, a later `if` would undo the choice.

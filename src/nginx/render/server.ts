@@ -1,12 +1,13 @@
 import { join } from 'node:path';
 import type { Host } from '../../state/host.ts';
-import { block, directive, type Directive, override, unlessChosen, when } from '../directives.ts';
+import { block, directive, type Directive, override, unlessChosen, when, flatten } from '../directives.ts';
 import { typesFile, withAddedTypes } from '../mime-types.ts';
 import { CHALLENGES, TOKEN_FILE } from '../probe.ts';
 import type { MountedApp } from '../routing.ts';
 import { accessRules, guards } from './access.ts';
 import { appLocations } from './locations.ts';
 import { BODY_SINK_LOCATION, proxySettings } from './proxy.ts';
+import { wakeLocation } from './sleep.ts';
 import { PRIVATE_GUARD } from './static-files.ts';
 
 const COMPRESSED_TYPES =
@@ -36,10 +37,13 @@ export function server(host: Host, head: Directive[], apps: MountedApp[]): Direc
     first && mounted.length === 1 && first.path === ''
       ? ownServer(first, common)
       : sharedServer(mounted, common);
+  const sleepers = new Map(mounted.flatMap((one) => (one.routing.sleeps ? [[one.app.name, one]] : [])));
+  const wakers = [...sleepers.values()].map(wakeLocation);
+  const sink = flatten(body).some(({ name }) => name === 'mirror') ? [BODY_SINK_LOCATION] : [];
   return block(
     'server',
     [],
-    [...head, ...fileTypes(host, mounted), challenges(host), BODY_SINK_LOCATION, ...body],
+    [...head, ...fileTypes(host, mounted), challenges(host), ...sink, ...wakers, ...body],
   );
 }
 

@@ -15,6 +15,7 @@ import { tryExec } from '../../system/exec.ts';
 import { listed } from '../../text/format.ts';
 import { isWithin, bare } from '../../text/paths.ts';
 import { placeFormation } from '../placement.ts';
+import { whileNoneWakes } from '../sleep/marks.ts';
 import { checkNewRouting, switchTraffic } from '../traffic.ts';
 import { copyFromContainer, mountPaths, mountsPaths } from './mounted.ts';
 import persistScript from './persist.sh?raw';
@@ -115,8 +116,8 @@ async function adopt(change: Change, live: Release, paths: string[]): Promise<Ap
     }
     try {
       const aside = asideFolder(app, live.build);
-      (
-        await runVerb(
+      const move = (): Promise<string[]> =>
+        runVerb(
           app,
           'adopt',
           live.build,
@@ -124,8 +125,8 @@ async function adopt(change: Change, live: Release, paths: string[]): Promise<Ap
           aside,
           wasLinked ? 'yes' : '',
           activeInstances(app).length > 0 ? 'yes' : '',
-        )
-      ).forEach(report.warn);
+        );
+      (await whileNoneWakes(app, move)).forEach(report.warn);
     } catch (error) {
       writeAppState(app, before);
       throw error;

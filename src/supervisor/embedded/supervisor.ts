@@ -6,7 +6,7 @@ import { currentUser } from '../../system/accounts.ts';
 import { tryLock } from '../../system/lock.ts';
 import { isAlive } from '../../system/processes.ts';
 import type { ProcessStatus, Supervisor } from '../supervisor.ts';
-import { fileLogLines } from './log-files.ts';
+import { fileLogLines, appendLogLine } from './log-files.ts';
 import { childId, readChild, serveLock } from './records.ts';
 
 export const embeddedSupervisor: Supervisor = {
@@ -16,6 +16,12 @@ export const embeddedSupervisor: Supervisor = {
     Boolean(host.containers) && [paths.containers, paths.volumes].some((folder) => existsSync(folder)),
   uid: () => currentUser().uid,
   logs: fileLogLines,
+  note: async (app, instance, text) =>
+    appendLogLine(
+      app,
+      { logBytes: Infinity, logFiles: 1 },
+      { time: Date.now(), instance, text: text.replaceAll('\n', ' ') },
+    ),
   unscheduled: (app, instances) =>
     Promise.resolve(instances.filter((name) => !existsSync(join(app.paths.launch, name)))),
   status: (app, instances) => Promise.resolve(instances.map((instance) => statusOf(app, instance))),

@@ -8,10 +8,14 @@ export const INSTALL_FOLDER = '/opt/paas';
 export const JOB_STARTER = `${INSTALL_FOLDER}/job`;
 export const LAUNCHER = `${INSTALL_FOLDER}/launch.sh`;
 export const RUN_FOLDER = '/run/paas';
+/** Names the `paas setup` that has stopped `apply` for a moment. */
+export const PAUSED_FILE = `${RUN_FOLDER}/paused`;
 export const UNIT_FOLDER = '/etc/systemd/system';
 
 /** The units that start the others. */
 export const WAITING_UNITS = ['paas-apply.path', 'paas-maintain.timer', 'paas-nginx.path'];
+
+export const WAKER_SOCKET = 'paas-wake.socket';
 
 /** Unix names end at 32 characters. No app name has `_`, so a shortened one cannot be another's. */
 export function appUser({ name }: App): string {

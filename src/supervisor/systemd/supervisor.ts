@@ -3,10 +3,11 @@ import { PaasError } from '../../errors.ts';
 import type { App } from '../../state/app.ts';
 import { findUser, subordinateIds } from '../../system/accounts.ts';
 import { exec, tryExec } from '../../system/exec.ts';
+import { readIfPresent } from '../../system/files.ts';
 import { readProcFile } from '../../system/processes.ts';
 import type { ProcessStatus, Supervisor } from '../supervisor.ts';
 import { journalLines } from './journal.ts';
-import { appUser, cronUnit, JOB_STARTER, LAUNCHER, RUN_FOLDER, unitName } from './names.ts';
+import { appUser, cronUnit, JOB_STARTER, LAUNCHER, RUN_FOLDER, unitName, PAUSED_FILE } from './names.ts';
 
 const PROPERTIES = 'ActiveState,SubState,MainPID,NRestarts,ExecMainCode,ExecMainStatus,Job';
 
@@ -30,6 +31,11 @@ export const systemdSupervisor: Supervisor = {
   uid: (app) => findUser(appUser(app))?.uid,
   logs: journalLines,
 
+  async note(app, instance, text) {
+    const argv = ['systemd-cat', `--identifier=${instance}`, '--level-prefix=false'];
+    await tryExec(this.asApp(app, argv), { cwd: '/', input: `${text}\n` });
+  },
+
   async status(app, instances) {
     if (instances.length === 0) return [];
     const units = instances.map((instance) => unitName(app, instance));
@@ -48,6 +54,8 @@ export const systemdSupervisor: Supervisor = {
   },
 
   async assertApplying() {
+    const setup = Number(readIfPresent(PAUSED_FILE));
+    if (setup && readProcFile(setup, 'cmdline').includes('\0setup')) return;
     const { stdout } = await tryExec(['systemctl', 'is-active', 'paas-apply.path', 'paas-apply.service']);
     if (/^activ/m.test(stdout.toString())) return;
     throw new PaasError('paas-apply.path is not running', 'As root, run: systemctl restart paas-apply.path');

@@ -41,13 +41,49 @@ test('20 changes under load lose no request and never reload nginx, however the 
   expect(await nginxWorkers(server)).toBe(workers);
 });
 
-test('a change of routing, which reloads nginx, costs a busy client no request', async () => {
+test('no change of routing, which reloads nginx, costs a busy neighbour of any kind a request', async () => {
+  await server.deploy('site', { Procfile: 'static: public\n', 'public/a page.html': 'a page' });
+  await server.deploy(
+    'mixed',
+    probeApp({
+      ENV: 'NGINX_STATIC_PATHS=/files:public\nNGINX_CACHE_PREFIXES=cached\nNGINX_INCLUDE_FILE=site.conf\n',
+      'site.conf': 'error_page 404 /missing;\nlocation /own/ { proxy_pass http://$APP; }\n',
+      'public/note.txt': 'a note',
+    }),
+  );
+  await server.paas('config:set stubborn NGINX_CACHE_PREFIXES=cached PAAS_IDLE=1h');
   const workers = await nginxWorkers(server);
-  const stop = startLoad(server, 'neighbour', { connections: 32, pauseMs: 2 });
-  onTestFinished(stop);
-  for (const count of [2, 1, 2, 1]) await server.paas(`ps:scale abrupt web=${count}`);
-  expect(await stop()).toMatchObject({ badAnswers: 0, socketErrors: 0 });
+  const loads = [
+    ['neighbour', '/a%2Fb'],
+    ['site', '/a%20page.html'],
+    ['stubborn', '/cached/count'],
+    ...['/', '/files/note.txt', '/cached/count', '/own/'].map((path) => ['mixed', path]),
+  ].map(([name, path]) => [
+    name + path,
+    startLoad(server, name, { path, pauseMs: 10, onlyGet: name === 'site' }),
+  ]);
+  onTestFinished(() => Promise.all(loads.map(([, stop]) => stop())));
+
+  await succeeded((await server.deploy('new', probeApp())).push('main:preview/one'));
+  for (const command of ['ps:scale new web=2', 'auth:set new ann', 'destroy new']) await server.paas(command);
+  for (const [what, stop] of loads)
+    expect(await stop(), what).toMatchObject({ badAnswers: 0, socketErrors: 0 });
   expect(await nginxWorkers(server)).not.toBe(workers);
+});
+
+test('while a reload is near, every answer closes its connection, and the app gets the URL as it was sent', async () => {
+  await server.sh(`touch '${server.runFolder}/reloading'`);
+  onTestFinished(() => server.sh(`rm '${server.runFolder}/reloading'`));
+  const closing = { status: 200, headers: { connection: ['close'] } };
+  for (const path of ['/', '/files/note.txt', '/cached/count', '/own/'])
+    expect(await server.get('mixed', path), path).toMatchObject(closing);
+  expect(await server.get('mixed', '/files/none')).toMatchObject({ ...closing, status: 404, body: 'one' });
+  for (const name of ['neighbour', 'stubborn'])
+    for (const path of ['/a%2Fb', '/cached/a%2Fb'])
+      expect(await server.get(name, path), path).toMatchObject(closing);
+  expect(await server.get('site', '/a%20page.html')).toMatchObject(closing);
+  for (const url of ['/a@b/echo?c=%20&d', '/a%2Fb//./echo', '/files/x%40/echo', '/own/echo?'])
+    expect(JSON.parse(await server.text('mixed', url, ['-d', 'body']))).toMatchObject({ url, bytes: 4 });
 });
 
 test('a request in flight finishes on the old release, and a further deploy waits for it', async () => {

@@ -4,13 +4,13 @@ import { DOMAIN } from './client.js';
 import { PROJECT, run } from './shell.js';
 
 // wrk counts 3xx as good, so the script keeps its own count of everything but 200.
-const script = (pauseMs) => `
+const script = (pauseMs, onlyGet) => `
 local threads, sent = {}, 0
 bad = 0
 function setup(thread) table.insert(threads, thread) end
 function request()
   sent = sent + 1
-  if sent % 2 == 0 then return wrk.format("POST", nil, nil, "payload") end
+  if ${!onlyGet} and sent % 2 == 0 then return wrk.format("POST", nil, nil, "payload") end
   return wrk.format("GET")
 end
 function delay() return ${pauseMs} end
@@ -22,10 +22,12 @@ function done(summary)
     errors.connect + errors.read + errors.write + errors.timeout))
 end`;
 
+let loadCount = 0;
+
 /** GET and POST over keep-alive connections, until the returned function is called. */
-export function startLoad(server, app, { connections = 16, pauseMs = 20 } = {}) {
-  const file = join(server.folder, `load-${app}.lua`);
-  writeFileSync(file, script(pauseMs));
+export function startLoad(server, app, { connections = 16, pauseMs = 20, path = '/', onlyGet = false } = {}) {
+  const file = join(server.folder, `load-${++loadCount}.lua`);
+  writeFileSync(file, script(pauseMs, onlyGet));
   const options = [
     '-t1',
     `-c${connections}`,
@@ -37,7 +39,7 @@ export function startLoad(server, app, { connections = 16, pauseMs = 20 } = {}) 
     '-H',
     `Host: ${app}.${DOMAIN}`,
   ];
-  const wrk = run(server.onNetwork(['wrk', ...options, `http://127.0.0.1:${server.ports.http}/`]));
+  const wrk = run(server.onNetwork(['wrk', ...options, `http://127.0.0.1:${server.ports.http}${path}`]));
   return async () => {
     wrk.child.kill('SIGINT');
     return JSON.parse((await wrk).stdout.trim().split('\n').at(-1));

@@ -1,7 +1,17 @@
 import { digest } from '../../text/digest.ts';
-import { block, type Directive, directive, jumpTo, override, OWN_UPSTREAM, when } from '../directives.ts';
+import {
+  block,
+  type Directive,
+  directive,
+  jumpTo,
+  override,
+  OWN_UPSTREAM,
+  when,
+  flatten,
+} from '../directives.ts';
 import type { MountedApp } from '../routing.ts';
 import { cacheRules } from './cache.ts';
+import { detour, closingTwin, jumpToTwin } from './closing.ts';
 import { proxyToApp, timeouts } from './proxy.ts';
 import { staticLocations } from './static-files.ts';
 
@@ -13,7 +23,7 @@ const UNAVAILABLE = [
 /** The app's own locations, followed by its server-level include. */
 export function appLocations(mounted: MountedApp, included: Directive[]): Directive[] {
   const { routing, path } = mounted;
-  if (!routing.available) return underPrefix(path, UNAVAILABLE);
+  if (!routing.available) return withDetours(mounted, underPrefix(path, UNAVAILABLE));
   const named = (purpose: string): string => `@${purpose}-${digest(path)}`;
   const staticAtTop = routing.staticPaths.some(({ url }) => url === '');
   const files = routing.staticPaths.flatMap(({ url, partOf, ...place }) =>
@@ -26,7 +36,11 @@ export function appLocations(mounted: MountedApp, included: Directive[]): Direct
     ),
   );
   if (!routing.upstream)
-    return [...files, ...(staticAtTop ? [] : underPrefix(path, [directive('return', 404)])), ...included];
+    return withDetours(mounted, [
+      ...files,
+      ...(staticAtTop ? [] : underPrefix(path, [directive('return', 404)])),
+      ...included,
+    ]);
 
   const own = routing.includes.location;
   // A time-out cannot depend on the request, so WebSockets get a location of their own.
@@ -35,25 +49,34 @@ export function appLocations(mounted: MountedApp, included: Directive[]): Direct
     directive('proxy_set_header', 'Upgrade', '$http_upgrade'),
     directive('proxy_set_header', 'Connection', 'upgrade'),
   ];
-  const cached = cachedContent(mounted, toWebSocket);
+  const hasErrorPages = flatten([...own, ...included]).some(({ name }) => name === 'error_page');
+  const twins = new Map<string, Directive>();
+  const proxying = (purpose: string, content: Directive[], isNamed = false): Directive[] => {
+    if (hasErrorPages) return [...(isNamed ? [] : [detour(mounted)]), toWebSocket, ...content];
+    twins.set(purpose, closingTwin(named(purpose), content));
+    return [toWebSocket, jumpToTwin(mounted, named(purpose)), ...content];
+  };
+  const cached = routing.cache && proxyToApp(mounted, override(cacheRules(mounted, routing.cache), own));
   const prefixes = routing.cache?.prefixes ?? [];
-  const toApp = cached && prefixes.includes('') ? cached : [toWebSocket, ...proxyToApp(mounted, own)];
-  // keepalive_timeout cannot depend on the request either. See reloadNginx.
-  const toClosing = when(['-f', mounted.app.host.paths.reloading], ...jumpTo(named('closing')));
-  // A request that is here as an error page can jump no further.
-  const proxied = hasErrorPages([...own, ...included]) ? toApp : toApp.toSpliced(1, 0, toClosing);
-  const closing = override(toApp.slice(1), [directive('keepalive_timeout', 0)]);
+  const proxied = proxying(
+    'closing',
+    cached && prefixes.includes('') ? cached : proxyToApp(mounted, own),
+    staticAtTop,
+  );
+  const cachedPrefixes = prefixes.flatMap((prefix) =>
+    cached && prefix ? block('location', [path + prefix], proxying('closing-cached', cached)) : [],
+  );
   const onlyWrites = [
     when(['$paas_unless_get', '=', ''], directive('return', 404)),
     ...proxyToApp(mounted, own),
   ];
   return [
-    ...files,
+    ...withDetours(mounted, files),
     ...(routing.staticPaths.some(({ url }) => url !== '')
       ? [block('location', [named('post')], onlyWrites)]
       : []),
     ...(staticAtTop ? [block('location', [named('app')], proxied)] : underPrefix(path, proxied)),
-    block('location', [named('closing')], closing),
+    ...twins.values(),
     block(
       'location',
       [named('socket')],
@@ -66,13 +89,10 @@ export function appLocations(mounted: MountedApp, included: Directive[]): Direct
         ]),
       ),
     ),
-    ...prefixes.flatMap((prefix) => (cached && prefix ? block('location', [path + prefix], cached) : [])),
-    ...connectToApp(mounted, included),
+    ...cachedPrefixes,
+    ...withDetours(mounted, connectToApp(mounted, included)),
   ];
 }
-
-const hasErrorPages = (directives: Directive[]): boolean =>
-  directives.some(({ name, block: inner = [] }) => name === 'error_page' || hasErrorPages(inner));
 
 /** `/v1` and all below it, but not `/v10`. */
 function underPrefix(path: string, content: Directive[]): Directive[] {
@@ -80,12 +100,15 @@ function underPrefix(path: string, content: Directive[]): Directive[] {
   return [block('location', ['=', path], content), block('location', ['^~', `${path}/`], content)];
 }
 
-/** Undefined if nothing is cached. */
-function cachedContent(mounted: MountedApp, toWebSocket: Directive): Directive[] | undefined {
-  const { cache, includes } = mounted.routing;
-  return cache
-    ? [toWebSocket, ...proxyToApp(mounted, override(cacheRules(mounted, cache), includes.location))]
-    : undefined;
+/** A named location has no way back, and the detour's look at the URL would undo the captures of a pattern. */
+function withDetours(mounted: MountedApp, directives: Directive[]): Directive[] {
+  return directives.map((one) => {
+    if (one.name !== 'location' || !one.block || one.args[0]?.startsWith('@')) return one;
+    const usesCaptures =
+      one.args[0]?.startsWith('~') &&
+      flatten(one.block).some(({ args }) => args.some((word) => /\$\{?\d/.test(word)));
+    return usesCaptures ? one : { ...one, block: [detour(mounted), ...withDetours(mounted, one.block)] };
+  });
 }
 
 /** A location of the include that passes to the app needs the slot and the headers too. */

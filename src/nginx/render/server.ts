@@ -5,6 +5,7 @@ import { typesFile, withAddedTypes } from '../mime-types.ts';
 import { CHALLENGES, TOKEN_FILE } from '../probe.ts';
 import type { MountedApp } from '../routing.ts';
 import { accessRules, guards } from './access.ts';
+import { isDetour, DETOUR_LOCATION } from './closing.ts';
 import { appLocations } from './locations.ts';
 import { BODY_SINK_LOCATION, proxySettings } from './proxy.ts';
 import { wakeLocation } from './sleep.ts';
@@ -39,11 +40,16 @@ export function server(host: Host, head: Directive[], apps: MountedApp[]): Direc
       : sharedServer(mounted, common);
   const sleepers = new Map(mounted.flatMap((one) => (one.routing.sleeps ? [[one.app.name, one]] : [])));
   const wakers = [...sleepers.values()].map(wakeLocation);
-  const sink = flatten(body).some(({ name }) => name === 'mirror') ? [BODY_SINK_LOCATION] : [];
+  // Only those that are used: nginx keeps about 14 kB for each location, and for each `if` in one.
+  const all = flatten(body);
+  const helpers = [
+    ...(all.some(({ name }) => name === 'mirror') ? [BODY_SINK_LOCATION] : []),
+    ...(all.some(isDetour) ? [DETOUR_LOCATION] : []),
+  ];
   return block(
     'server',
     [],
-    [...head, ...fileTypes(host, mounted), challenges(host), ...sink, ...wakers, ...body],
+    [...head, ...fileTypes(host, mounted), challenges(host), ...helpers, ...wakers, ...body],
   );
 }
 

@@ -27,9 +27,9 @@ export const PLAIN_FOLDER = '/mnt/plain';
 export class Machine {
   /** `from` is a copy of another machine's disk, which this one takes over. */
   static async create(extraPackages, { diskSize = '16G', from, runsDocker = false } = {}) {
+    const image = await ensureImage(extraPackages);
     const machine = new Machine(mkdtempSync(join(STORE, `paas-${process.pid}-`)));
-    machine.runsDocker = runsDocker;
-    machine.image = await ensureImage(extraPackages);
+    Object.assign(machine, { image, runsDocker });
     if (from) renameSync(from, machine.drive.file);
     else await machine.drive.format(diskSize);
     await machine.mount();

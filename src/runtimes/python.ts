@@ -30,7 +30,7 @@ export const python: Runtime = {
 
     if (venv.ready) builder.report.info('Dependencies are unchanged');
     else {
-      if (!(await builder.ask([interpreter, '-c', 'import ensurepip'])).ok) {
+      if (!(await builder.ask([interpreter, '-I', '-c', 'import ensurepip'])).ok) {
         const name = basename(realpathSync(interpreter));
         throw new PaasError(
           `${name} cannot make a venv`,
@@ -38,7 +38,8 @@ export const python: Runtime = {
         );
       }
       await venv.fill(async () => {
-        await builder.run([interpreter, '-m', 'venv', venv.folder]);
+        // Without -I, a module of the app such as shutil.py would stand in for Python's own.
+        await builder.run([interpreter, '-I', '-m', 'venv', venv.folder]);
         await installer.install();
         if (wsgi) await provideGunicorn(builder, venv.folder);
       });

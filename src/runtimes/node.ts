@@ -1,4 +1,5 @@
 import type { Tree } from '../git/tree.ts';
+import { withBuildCaches } from './javascript/build-caches.ts';
 import { chooseServed } from './javascript/build-output.ts';
 import { provideNodeModules } from './javascript/node-modules.ts';
 import { provideNode, wantedRange } from './javascript/node-version.ts';
@@ -102,23 +103,27 @@ async function installAndBuild(
 
   // A build script at the top knows how to build the members; without one, each that the app needs runs its own.
   const first = app === top ? [] : buildScript(top) ? [top] : await neededMembers(project);
+  const hasBuild = [...first, app].some(buildScript);
   const hasTasks = builder.procfile.processes.some(({ kind }) => kind === 'task');
   await provideNodeModules(atTop, {
     manager,
     nodeVersion,
     hasDependencies:
       Object.keys(allDependencies(top.manifest)).length > 0 || Boolean(top.manifest.workspaces),
-    writable: hasTasks || [...first, app].some(buildScript) || Boolean(builder.settings.PAAS_RUNTIME),
+    writable: hasTasks || hasBuild || Boolean(builder.settings.PAAS_RUNTIME),
   });
 
   const countWritten = async (): Promise<number> =>
     first.includes(top) ? (await builder.writtenFiles()).length : 0;
-  const before = await countWritten();
-  for (const one of first) await runScript(one, buildScript(one));
-  const isBuilt =
-    (await countWritten()) > before &&
-    BUILDS_MEMBERS.test(top.manifest.scripts[buildScript(top) ?? ''] ?? '');
-  if (!isBuilt) await runScript(app, buildScript(app));
+  const runBuildScripts = async (): Promise<void> => {
+    const before = await countWritten();
+    for (const one of first) await runScript(one, buildScript(one));
+    const isBuilt =
+      (await countWritten()) > before &&
+      BUILDS_MEMBERS.test(top.manifest.scripts[buildScript(top) ?? ''] ?? '');
+    if (!isBuilt) await runScript(app, buildScript(app));
+  };
+  if (hasBuild) await withBuildCaches(atTop, nodeVersion, runBuildScripts);
 
   if (!leavesWebToRuntime(builder.procfile)) return undefined;
   return chooseServed(

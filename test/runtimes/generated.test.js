@@ -38,6 +38,17 @@ test('Rails, with PostgreSQL and a migration', async () => {
     await server.paas(`run blog bin/rails runner 'puts Post.last.slice(:title, :body).to_json'`),
   ).toContain('{"title":"Kept","body":null}');
 
+  const style = async () =>
+    server.text('blog', /href="(\/assets\/[^"]+\.css)"/.exec(await server.text('blog', '/posts'))[1]);
+  const { output } = await repo.change({ 'app/assets/stylesheets/posts.scss': '.post { top: 1px + 2px }' });
+  const cached = await style();
+  expect([output, cached]).toEqual([
+    expect.stringContaining('caches of the last'),
+    expect.stringContaining('3px'),
+  ]);
+  await server.paas('deploy blog --no-cache');
+  expect(await style()).toBe(cached);
+
   await server.paas('restore copy', { input: (await succeeded(server.ssh('backup blog'))).bytes });
   expect(await server.paas('config:get copy SECRET_KEY_BASE')).toBe(secret);
   expect(await server.text('copy', '/posts')).toContain('Kept');

@@ -1,4 +1,5 @@
 import type { Builder } from '../runtime.ts';
+import { provideBytecode } from './bytecode.ts';
 import { READ_PYPROJECT } from './installers.ts';
 
 const WRITE_SCRIPTS = `${READ_PYPROJECT}
@@ -20,6 +21,7 @@ export async function provideProject(builder: Builder): Promise<void> {
     await builder.run(['python', '-c', WRITE_SCRIPTS], {}, 'write the scripts of pyproject.toml');
     builder.prependPath(`${folder}/.paas/bin`);
   }
+  await provideBytecode(builder);
   if (tree.has('manage.py') && !builder.settings.DISABLE_COLLECTSTATIC) {
     // Heroku does this for Django and piku does not, so an app that is not set up for it must still deploy.
     const collected = await builder.succeeds(['python', 'manage.py', 'collectstatic', '--noinput']);

@@ -1,10 +1,13 @@
 import type { Tree } from '../../git/tree.ts';
 import type { Variables } from '../../state/names.ts';
 import type { Builder } from '../runtime.ts';
+import { withToolCaches } from '../tool-caches.ts';
 
 const KEY_FILES = ['config/master.key', 'config/credentials/production.key'];
 const MAY_HOLD_SECRET =
   /^(config\/(secrets\.yml|application\.(rb|yml)|environments\/production\.rb|initializers\/[^/]+\.rb)|\.env(\.production)?|\.profile)$/;
+
+const CACHES = ['tmp/cache/assets', 'tmp/cache/bootsnap'];
 
 const isRails = (tree: Tree): boolean => tree.has('bin/rails');
 
@@ -27,6 +30,13 @@ export async function buildRails(builder: Builder): Promise<void> {
   if (!isRails(tree)) return;
   // git keeps no empty folder, and Puma makes none.
   await builder.utility("making Rails's folders", ['mkdir', '-p', 'tmp/pids', 'log']);
-  if (tree.entries((path) => path.startsWith('app/assets/')).length > 0)
-    await builder.run(['bundle', 'exec', 'rails', 'assets:precompile']);
+  if (tree.entries((path) => path.startsWith('app/assets/')).length === 0) return;
+  // Sprockets does not know which code an ERB asset calls.
+  const hasTemplates = tree.entries((path) => /(^|\/)assets\/.*\.erb$/.test(path)).length > 0;
+  const inputs = tree.fingerprint((path) => /^(config\/|Gemfile|[^/]*lock|\.)/.test(path));
+  await withToolCaches(
+    builder,
+    { runtime: 'ruby', folders: CACHES, inputs: hasTemplates ? builder.thisBuildOnly : inputs },
+    () => builder.run(['bundle', 'exec', 'rails', 'assets:precompile']),
+  );
 }

@@ -22,6 +22,8 @@ const HURRIED_STOP_SECONDS = 3;
 interface FinishOptions {
   hurry?: boolean;
   signal?: AbortSignal;
+  /** Seconds after which a process that still has time to stop is left to a later call. */
+  patience?: number;
 }
 
 /** Marks instances that get no new requests. Web ones may finish those they have. */
@@ -71,12 +73,14 @@ export async function finishRetiring(
   await waitUntil(() => areDrained(remaining()), { signal: options.signal, pauseMs: 50 });
   await locked((left) => signalToStop(app, namesOf(left)));
   const grace = Math.max(...instances.map((instance) => stopSeconds(instance, options)));
+  const patience = Math.min(options.patience ?? grace, grace);
   if (
     !(await waitUntil(gone, {
-      timeoutMs: grace * 1000,
+      timeoutMs: patience * 1000,
       pauseMs: instances.some(({ name }) => isSpread(name)) ? 100 : 15,
     }))
   ) {
+    if (patience < grace && remaining().some(hasTimeToStop)) return;
     await locked((left) => kill(app, namesOf(left)));
     // A web process on the cluster holds nothing that its successor needs.
     await waitUntil(() => gone(remaining().filter((one) => !(isSpread(one.name) && isWeb(one)))), {
@@ -85,6 +89,9 @@ export async function finishRetiring(
   }
   await locked((left) => clearAway(app, left));
 }
+
+const hasTimeToStop = ({ retired, stopTimeout }: Instance): boolean =>
+  Date.now() < (retired?.deadline ?? 0) + stopTimeout * 1000;
 
 function stopSeconds(instance: Instance, { hurry }: FinishOptions): number {
   return hurry && isWeb(instance)

@@ -17,6 +17,8 @@ import { finishRetiring, hasConnections, retire, SETTLE_MS } from '../retire.ts'
 import { isMarkedAwake, lastUseOf, markAsleep, markAwake, keepAwake } from './marks.ts';
 
 const ASK_NGINX_MS = 2000;
+/** The chores of all other apps wait meanwhile. */
+const STOP_PATIENCE_SECONDS = 5;
 
 const activeWeb = (app: App): Instance[] => activeInstances(app).filter(isWeb);
 
@@ -56,8 +58,6 @@ export async function sleepIfIdle(app: App): Promise<void> {
   await ifUnlocked(app.paths.lock, 0, () => ifUnlocked(app.paths.wakeLock, 0, () => retireWeb(app, idle)));
   if (isMarkedAwake(app)) return;
   // Without the locks, so that a request or a push can hurry a process that is slow to stop.
-  await finishRetiring(
-    app,
-    readInstances(app).filter(({ retired }) => retired),
-  );
+  const drained = readInstances(app).filter(({ retired }) => retired && retired.deadline <= Date.now());
+  await finishRetiring(app, drained, { patience: STOP_PATIENCE_SECONDS });
 }

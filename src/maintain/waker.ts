@@ -1,4 +1,5 @@
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
+import { createServer as createListener } from 'node:net';
 import { explain } from '../errors.ts';
 import { UPSTREAM_HEADER, WAKE_PATH, WAKER_UPSTREAM } from '../nginx/render/sleep.ts';
 import { DEFAULT_NAME, upstreamName } from '../nginx/routing.ts';
@@ -8,7 +9,7 @@ import { type App, appExists, appNamed } from '../state/app.ts';
 import type { Host } from '../state/host.ts';
 import { sleep } from '../system/wait.ts';
 
-const SOCKET_FD = 3;
+const FIRST_SOCKET_FD = 3;
 /** The kernel cuts this down to its own limit. */
 export const WAKER_BACKLOG = 65535;
 const LINGER_MS = 2000;
@@ -66,9 +67,12 @@ function refuse(request: IncomingMessage, response: ServerResponse): void {
 /** For the socket unit, which goes on listening once this process has ended. */
 export function wakeUntilIdle(host: Host): void {
   const lingering = setTimeout(() => {}, LINGER_MS);
+  const waker = createWaker(host).on('request', () => lingering.refresh());
   // Never closed: while other work kept this process, systemd would start no other, and nobody would accept.
-  createWaker(host)
-    .on('request', () => lingering.refresh())
-    .listen({ fd: SOCKET_FD, backlog: WAKER_BACKLOG })
-    .unref();
+  for (let index = 0; index < Number(process.env.LISTEN_FDS); index++) {
+    createListener((connection) => waker.emit('connection', connection))
+      // Beside fd, Node ignores a backlog, and would cut the socket's down to 511.
+      .listen({ fd: FIRST_SOCKET_FD + index }, WAKER_BACKLOG)
+      .unref();
+  }
 }

@@ -21,6 +21,7 @@ import { exec } from '../system/exec.ts';
 import { writeIfChanged } from '../system/files.ts';
 import { render } from '../text/template.ts';
 import { installDropIn } from './drop-ins.ts';
+import { wakerSockets } from '../state/paths.ts';
 
 export const TMPFILES_FILE = '/etc/tmpfiles.d/paas.conf';
 export const NEEDRESTART_FILE = '/etc/needrestart/conf.d/paas.conf';
@@ -52,6 +53,7 @@ export async function installUnits(host: Host): Promise<void> {
     nginxFolder: dirname(nginxMainFile),
     nginxGroup: host.nginx.workerGroup,
     wakeFile: join(host.paths.spool, WAKE_REQUEST),
+    wakerSockets: wakerSockets(host.paths),
     runFolder: host.runFolder,
     account: ACCOUNT,
     paas,
@@ -67,5 +69,6 @@ export async function installUnits(host: Host): Promise<void> {
   // A restart would drop the requests that wait in it.
   await exec(['systemctl', 'start', WAKER_SOCKET]);
   // Setup may have found nginx running as another user than before.
-  if (existsSync(host.paths.wakerSocket)) chownSync(host.paths.wakerSocket, 0, host.nginx.workerGroup);
+  for (const socket of wakerSockets(host.paths).filter(existsSync))
+    chownSync(socket, 0, host.nginx.workerGroup);
 }

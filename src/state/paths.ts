@@ -34,7 +34,7 @@ export type HostPaths = Paths<
   | 'answers'
   | 'activity'
   | 'awake'
-  | 'wakerSocket'
+  | 'waker'
   | 'launch'
   | 'engines'
   | 'idRanges'
@@ -47,6 +47,10 @@ export type HostPaths = Paths<
 >;
 
 /** `run` holds what means nothing after a reboot. */
+/** The kernel queues 4,096 connections for each and refuses more, so together they hold all that one app may have open. */
+export const wakerSockets = ({ waker }: HostPaths): string[] =>
+  Array.from({ length: 6 }, (_, index) => `${waker}-${index}.sock`);
+
 export function hostPaths(root: string, run: string, engines: string = join(run, 'podman')): HostPaths {
   return {
     settings: join(root, 'host.json'),
@@ -77,7 +81,7 @@ export function hostPaths(root: string, run: string, engines: string = join(run,
     answers: join(run, 'answers'),
     activity: join(run, 'activity'),
     awake: join(run, 'awake'),
-    wakerSocket: join(run, 'wake.sock'),
+    waker: join(run, 'wake'),
     launch: join(run, 'launch'),
     engines,
     idRanges: join(root, 'id-ranges'),

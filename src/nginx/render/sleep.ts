@@ -1,4 +1,5 @@
 import type { Host } from '../../state/host.ts';
+import { wakerSockets } from '../../state/paths.ts';
 import { block, type Directive, directive, when } from '../directives.ts';
 import { CHALLENGES } from '../probe.ts';
 import { currentLink, DEFAULT_NAME, type RoutedApp, SLOT_B_MARKER, upstreamName } from '../routing.ts';
@@ -14,13 +15,15 @@ export const UPSTREAM_HEADER = 'Paas-Upstream';
 export const WAKER_UPSTREAM = 'paas_waker';
 
 export function wakerUpstream({ wakerPort, paths }: Host): Directive {
-  const server = directive(
-    'server',
-    wakerPort ? `127.0.0.1:${wakerPort}` : `unix:${paths.wakerSocket}`,
-    'max_fails=0',
+  // At least two, for a second try: a new waker takes over from one that has died.
+  const addresses = wakerPort
+    ? [`127.0.0.1:${wakerPort}`, `127.0.0.1:${wakerPort}`]
+    : wakerSockets(paths).map((socket) => `unix:${socket}`);
+  return block(
+    'upstream',
+    [WAKER_UPSTREAM],
+    addresses.map((address) => directive('server', address, 'max_fails=0')),
   );
-  // Twice, since a new waker takes over from one that has died.
-  return block('upstream', [WAKER_UPSTREAM], [server, server]);
 }
 
 /** Holds a request until the app runs, and sets $paas_slot. nginx does this after basic auth, and before it reads the body. */

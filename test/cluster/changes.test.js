@@ -2,7 +2,15 @@ import { expect, onTestFinished, test } from 'vitest';
 import { addressOf, ClusterServer, countByNode, NONE_LOST, underLoad } from '../support/cluster.js';
 import { environmentOf } from '../support/containers.js';
 import { run, sleep, until } from '../support/shell.js';
-import { expectFailure, fixture, probeApp, QUICK_WORKERS, tidied, useServer } from '../support/suite.js';
+import {
+  expectFailure,
+  fallAsleep,
+  fixture,
+  probeApp,
+  QUICK_WORKERS,
+  tidied,
+  useServer,
+} from '../support/suite.js';
 
 const server = useServer(undefined, new ClusterServer());
 
@@ -133,6 +141,16 @@ test('a commit that crashes, or an image that a node cannot pull, leaves the old
   expect(await server.text('app')).toBe('two');
   expect(await server.allContainers('app')).toEqual(before);
   expect(await server.services('app')).toHaveLength(3);
+});
+
+test('its web processes sleep and wake there, while the workers go on', async () => {
+  await server.paas('config:set app PAAS_IDLE=1s');
+  await fallAsleep(server, 'app');
+  await until(async () => (await server.allContainers('app')).every((name) => name.startsWith('worker')));
+  expect(await server.allContainers('app')).toHaveLength(3);
+  expect(await server.text('app', '/echo', ['-d', 'whole'])).toMatch(/"bytes":5/);
+  await server.paas('config:unset app PAAS_IDLE');
+  await server.spreadAs('app', { web: 3, worker: 3 });
 });
 
 test('unsetting it brings the app back with no request lost, and leaves nothing on the cluster', async () => {

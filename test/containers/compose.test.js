@@ -2,7 +2,13 @@ import { expect, onTestFinished, test } from 'vitest';
 import { environmentOf, probeImage } from '../support/containers.js';
 import { startLoad } from '../support/load.js';
 import { succeeded, until } from '../support/shell.js';
-import { expectFailure, QUICK_WORKERS, settledProcesses, useContainerServer } from '../support/suite.js';
+import {
+  expectFailure,
+  fallAsleep,
+  QUICK_WORKERS,
+  settledProcesses,
+  useContainerServer,
+} from '../support/suite.js';
 
 const server = useContainerServer();
 
@@ -103,6 +109,19 @@ test('changes lose no request and leave the database running', async () => {
   expect(after).toMatchObject({ 'db.1': before['db.1'], 'cache.1': before['cache.1'] });
   expect(after['worker.1']).not.toBe(before['worker.1']);
   expect(await server.text('shop')).toBe('two');
+});
+
+test('only the web service sleeps, and the others run on when it wakes', async () => {
+  await repo.change({ 'compose.yaml': compose(), version: 'two' });
+  await server.paas('config:set shop PAAS_IDLE=1s');
+  const running = async () =>
+    (await server.json('ps shop')).filter(({ state }) => state === 'running').map(({ pid }) => pid);
+  await fallAsleep(server, 'shop');
+  const others = await running();
+  expect(others).toHaveLength(3);
+  expect(await server.text('shop')).toBe('two');
+  expect(await running()).toEqual(expect.arrayContaining(others));
+  await server.paas('config:unset shop PAAS_IDLE');
 });
 
 test('a database that fails to start gives way to the one before it', async () => {

@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { SystemdServer } from '../support/servers.js';
 import { until } from '../support/shell.js';
-import { expectFailure, probeApp } from '../support/suite.js';
+import { expectFailure, fallAsleep, probeApp } from '../support/suite.js';
 
 const server = new SystemdServer();
 const ROOTS_PAAS = 'PATH=/root/node/bin:$PATH paas';
@@ -66,6 +66,19 @@ test('no process of ours stays resident', async () => {
   expect(await server.sh(`ps -o ppid= -p ${pid}`)).toBe('1');
 });
 
+test('a sleeping app wakes after setup has run again, and after its waker was killed', async () => {
+  const Procfile = 'web: while [ -e "$DATA_ROOT/slow" ]; do sleep 0.1; done; exec node probe.cjs\n';
+  const slow = '/var/lib/paas/data/dozy/files/slow';
+  await server.deploy('dozy', probeApp({ Procfile, ENV: 'PAAS_IDLE=1s\n' }));
+  await fallAsleep(server, 'dozy');
+  await server.sh(`${ROOTS_PAAS} setup && touch ${slow}`);
+  const answer = server.text('dozy');
+  await until(async () => (await server.shell('pgrep -u paas_dozy')).status === 0);
+  await server.sh(`systemctl kill --signal KILL paas-wake.service && rm ${slow}`);
+  expect(await answer).toBe('one');
+  await fallAsleep(server, 'dozy');
+});
+
 test('uninstall undoes setup and keeps the apps, which a later setup brings back', async () => {
   await server.paas('run app echo kept >"$DATA_ROOT/note"');
   expect(await server.sh(`${ROOTS_PAAS} uninstall`)).toContain('kept in /var/lib/paas');
@@ -79,6 +92,7 @@ test('uninstall undoes setup and keeps the apps, which a later setup brings back
   await until(async () => (await server.get('app')).body === 'one');
   expect(await server.paas('run app cat "$DATA_ROOT/note"')).toBe('kept\n');
   expect(await server.text(long)).toBe('long');
+  await until(async () => (await server.get('dozy')).body === 'one');
   await server.paas('deploy app');
   await server.paas('doctor');
 

@@ -44,9 +44,9 @@ export function upstreams(routed: RoutedApp): Directive[] {
           upstream.isDoor,
         ),
         directive('keepalive', 64),
-        // Below any app's own idle time-out, so nginx closes first and a drained port goes quiet.
+        // Below any app's own idle time-out, so nginx closes first, and a drained port is quiet before the next push needs it.
         // Through a door, one that has been idle for longer could lead to a node that has died since.
-        directive('keepalive_timeout', upstream.isDoor ? '10ms' : '1s'),
+        directive('keepalive_timeout', upstream.isDoor ? '10ms' : '200ms'),
       ],
     ),
   );

@@ -8,7 +8,6 @@ import { findDamage, markSuspect } from '../git/damage.ts';
 import { installedRouting, readRouted } from '../nginx/installed.ts';
 import { currentLink, slotLinkTarget } from '../nginx/routing.ts';
 import { parseRelease } from '../plan/environment.ts';
-import { withoutWeb } from '../plan/sleep.ts';
 import { placeFormation } from '../rollout/placement.ts';
 import { isAsleep, readLastSleep } from '../rollout/sleep/marks.ts';
 import { processRows } from '../rollout/status.ts';
@@ -26,6 +25,7 @@ import { certificateRows } from '../tls/status.ts';
 import { readCertificate } from '../tls/store.ts';
 import { asFault, type Check, type Fault } from './finding.ts';
 import { permissionFaults } from './host.ts';
+import { withoutWeb } from '../plan/formation.ts';
 
 const NEAR_EXPIRY_MS = 14 * 86_400_000;
 const LOOP_RESTARTS = 3;

@@ -132,3 +132,8 @@ export function assertFeasible(scale: Record<string, number>, settings: Settings
     throw new PaasError(`an app can have at most ${MAX_PER_APP} processes`, 'Scale some types down.');
   }
 }
+
+export const withoutWeb = (formation: Formation): Formation => ({
+  ...formation,
+  instances: formation.instances.filter((instance) => !isWeb(instance)),
+});

@@ -1,9 +1,7 @@
 import type { Settings } from '../env/settings.ts';
 import { flatten } from '../nginx/directives.ts';
-import { isWeb } from '../state/instances.ts';
 import { type Release, webType } from '../state/releases.ts';
 import type { ParsedRelease } from './environment.ts';
-import type { Formation } from './formation.ts';
 
 /** 0 for an app that never sleeps. */
 export const idleSeconds = ({ PAAS_IDLE, UWSGI_IDLE }: Settings): number => PAAS_IDLE ?? UWSGI_IDLE ?? 0;
@@ -26,8 +24,3 @@ export function sleepWarnings({ release, settings }: ParsedRelease, hasName: boo
     ? ['Only a request through nginx wakes the app. While it sleeps, its own port is closed.']
     : [];
 }
-
-export const withoutWeb = (formation: Formation): Formation => ({
-  ...formation,
-  instances: formation.instances.filter((instance) => !isWeb(instance)),
-});

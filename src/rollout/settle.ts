@@ -9,7 +9,6 @@ import { scheduleCron } from '../cron/jobs.ts';
 import { explain } from '../errors.ts';
 import { pendingPushFile, undoPendingPush } from '../git/transport.ts';
 import { parseRelease, settingsOf } from '../plan/environment.ts';
-import { withoutWeb } from '../plan/sleep.ts';
 import { ask } from '../spool/ask.ts';
 import { type App, type AppState, readAppState } from '../state/app.ts';
 import { activeInstances, isInTheWayOf, isWeb, readInstances, without } from '../state/instances.ts';
@@ -23,6 +22,7 @@ import { resumeServices } from './services/rollout.ts';
 import { whileNoneWakes, isAsleepWith, markAsleep, readLastSleep } from './sleep/marks.ts';
 import { startInstances } from './start-instances.ts';
 import { pointAtSlot, pointEarlierRoutings } from './traffic.ts';
+import { withoutWeb } from '../plan/formation.ts';
 
 /** Makes everything match the written state, after a failure, a crash or a boot. */
 export async function settle(change: Change): Promise<void> {

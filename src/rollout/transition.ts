@@ -6,8 +6,7 @@ import { scheduleCron } from '../cron/jobs.ts';
 import { PaasError } from '../errors.ts';
 import { assertNginxAnswers } from '../nginx/running.ts';
 import type { ParsedRelease } from '../plan/environment.ts';
-import { type Formation, portUse } from '../plan/formation.ts';
-import { withoutWeb } from '../plan/sleep.ts';
+import { type Formation, portUse, withoutWeb } from '../plan/formation.ts';
 import { type AppState, writeAppState, type App, readAppState } from '../state/app.ts';
 import {
   activeInstances,

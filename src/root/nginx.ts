@@ -5,12 +5,12 @@ import { standaloneNginx } from '../nginx/standalone.ts';
 import type { Host } from '../state/host.ts';
 import { tryExec } from '../system/exec.ts';
 import { ensureFolder, writeAtomic, remove } from '../system/files.ts';
-import { allProcesses, readProcFile } from '../system/processes.ts';
+import { allProcesses, cpuTicks, readProcFile } from '../system/processes.ts';
 import { tcpSockets } from '../system/sockets.ts';
 import { waitUntil } from '../system/wait.ts';
 
 const RELOAD_TIMEOUT_MS = 20_000;
-const RELOAD_SUSPICION_MS = 1500;
+const RELOAD_SUSPICION_MS = 750;
 const CLOSING_MS = 300;
 
 /** Has nginx check a candidate on its own, while the config in use stays untouched. */
@@ -79,9 +79,15 @@ export async function reloadNginx(host: Host): Promise<void> {
   const oldWorkers = allProcesses().filter(({ parent, pid }) => parent === master && isAccepting(pid));
   const replaced = (): boolean => !oldWorkers.some(({ pid }) => isAccepting(pid));
 
-  const reload = (): Promise<boolean> => {
+  const reload = async (): Promise<boolean> => {
     process.kill(master, 'SIGHUP');
-    return waitUntil(replaced, { timeoutMs: RELOAD_SUSPICION_MS });
+    // With many apps, nginx takes seconds to read its config. Only an idle master has given up.
+    const giveUpAt = Date.now() + RELOAD_TIMEOUT_MS;
+    for (let before; before !== cpuTicks(master) && Date.now() < giveUpAt;) {
+      before = cpuTicks(master);
+      if (await waitUntil(replaced, { timeoutMs: RELOAD_SUSPICION_MS })) return true;
+    }
+    return false;
   };
   if (await withoutKeepAlive(host, reload)) return;
   // nginx keeps its old workers when any site's config is broken, ours or not.

@@ -20,10 +20,18 @@ export function readProcFile(pid: number, name: string): string {
   }
 }
 
-export function inspect(pid: number): ProcessInfo | undefined {
+/** From the state on. None if the process is gone. */
+function statFields(pid: number): string[] {
   const stat = readProcFile(pid, 'stat');
-  const fields = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
-  if (!stat || fields[0] === 'Z') return undefined;
+  return stat ? stat.slice(stat.lastIndexOf(')') + 2).split(' ') : [];
+}
+
+/** Changes for as long as the process works. */
+export const cpuTicks = (pid: number): string => statFields(pid).slice(11, 13).join();
+
+export function inspect(pid: number): ProcessInfo | undefined {
+  const fields = statFields(pid);
+  if (fields.length === 0 || fields[0] === 'Z') return undefined;
   return { pid, parent: Number(fields[1]), group: Number(fields[2]), startTicks: Number(fields[19]) };
 }
 

@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { startLoad } from '../support/load.js';
 import { SystemdServer } from '../support/servers.js';
 import { PROJECT, run, until } from '../support/shell.js';
 import { probeApp } from '../support/suite.js';
@@ -37,7 +38,7 @@ test('10,000 WebSockets are held, an app cannot take every connection, and its n
   await client.printed('all echoed');
 });
 
-test('nginx takes 1,000 routed apps, by a reload and by a restart, without a warning', async () => {
+test('nginx takes 1,000 routed apps, by a restart and by reloads that cost a busy app no request', async () => {
   // Copies of a routing that root has recorded, since a thousand pushes take too long for a test.
   await server.sh(`cd /var/lib/paas/nginx && for n in $(seq 1000); do
     sed "s/neighbour/app$n/" apps/neighbour.json >apps/app$n.json; cp -r certificates/neighbour.apps.test certificates/app$n.apps.test
@@ -46,7 +47,10 @@ test('nginx takes 1,000 routed apps, by a reload and by a restart, without a war
   expect([await server.text('app1000'), await server.text('www.example.com')]).toEqual(['one', 'one']);
   await server.sh('systemctl restart nginx');
   expect(await server.text('app1')).toBe('one');
+  const stop = startLoad(server, 'neighbour', { connections: 32, pauseMs: 1 });
+  onTestFinished(stop);
   await server.paas('domains:remove chat www.example.com');
+  expect(await stop()).toMatchObject({ badAnswers: 0, socketErrors: 0 });
   expect(await server.sh('grep -E "warn|emerg|alert" /var/log/nginx/error.log; true')).toBe('');
   await server.sh('rm /var/lib/paas/nginx/apps/app[0-9]*');
 });

@@ -1,8 +1,9 @@
 import { readFileSync, realpathSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import jobStarter from '../../systemd/job.sh?raw';
+import firewallLoader from '../../systemd/load-firewall.sh?raw';
 import launcher from '../../systemd/launch.sh?raw';
-import { INSTALL_FOLDER, JOB_STARTER, LAUNCHER } from '../supervisor/systemd/names.ts';
+import { FIREWALL_LOADER, INSTALL_FOLDER, JOB_STARTER, LAUNCHER } from '../supervisor/systemd/names.ts';
 import { codeCacheFile, compileBundle } from '../system/code-cache.ts';
 import { ensureFolder, listFolder, removeForGood, writeAtomic } from '../system/files.ts';
 
@@ -20,6 +21,7 @@ export async function installProgram(): Promise<string> {
     writeAtomic(join(INSTALL_FOLDER, name), readFileSync(join(built, name)), { mode: 0o755 });
   }
   await saveCodeCache();
+  writeAtomic(FIREWALL_LOADER, firewallLoader, { mode: 0o644 });
   writeAtomic(LAUNCHER, launcher, { mode: 0o644 });
   return join(INSTALL_FOLDER, 'paas.cjs');
 }

@@ -131,6 +131,12 @@ test('the table leaves others alone, and returns after a flush, a reload of nfta
   await expectFailure(server.ssh('doctor'), 'FAULT firewall');
   await server.maintain();
   expect(await fromOutside(port)).toBe(false);
+  await server.sh('nft flush set inet paas ports');
+  await server.maintain();
+  expect(await fromOutside(port)).toBe(false);
+  await server.sh('nft flush table inet paas');
+  await server.deploy('later', probeApp({ ENV: 'BIND_ADDRESS=::\n' }));
+  expect(await fromOutside(await portOf('later'))).toBe(false);
   for (const verb of ['restart', 'reload']) {
     await server.sh(`systemctl ${verb} nftables`);
     expect(await fromOutside(port)).toBe(false);

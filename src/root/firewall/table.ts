@@ -3,23 +3,41 @@ import { PaasError } from '../../errors.ts';
 import { appNamed, appsRecordedIn } from '../../state/app.ts';
 import type { Host } from '../../state/host.ts';
 import { installedWall } from '../../state/wall.ts';
-import { ACCOUNT, appUser } from '../../supervisor/systemd/names.ts';
+import { ACCOUNT, appUser, FIREWALL_LOADER } from '../../supervisor/systemd/names.ts';
 import { uidsByName } from '../../system/accounts.ts';
-import { findExecutable, tryExec } from '../../system/exec.ts';
-import { remove, writeIfChanged } from '../../system/files.ts';
+import { exec, findExecutable, tryExec } from '../../system/exec.ts';
+import { readIfPresent, remove, writeIfChanged } from '../../system/files.ts';
 import { render } from '../../text/template.ts';
 import template from './table.nft.mustache?raw';
 
 const nft = (): string => findExecutable('nft') ?? 'nft';
 
 /** Under a lock, or a unit that has read the old file could load it after `apply` has loaded the new one. */
-export const loadCommand = ({ paths }: Host): string[] => [
+const locked = ({ paths }: Host, ...argv: string[]): string[] => [
   findExecutable('flock') ?? 'flock',
   paths.walls,
-  nft(),
-  '-f',
-  paths.firewall,
+  ...argv,
 ];
+
+/** For units, which mostly find the table loaded. */
+export const loadCommand = (host: Host): string[] =>
+  locked(host, '/bin/sh', FIREWALL_LOADER, nft(), host.paths.firewall);
+
+const ELEMENTS = /set (\w+) \{[^{}]*elements = \{ (.*) \}/g;
+
+/** The commands that make one table of the other, if that only takes more elements. */
+function additions(before: string, after: string): string | undefined {
+  const elementsOf = (table: string): string[] =>
+    [...table.matchAll(ELEMENTS)].flatMap(([, set, list = '']) =>
+      list.split(', ').map((element) => `add element inet paas ${set} { ${element} }\n`),
+    );
+  const [had, has] = [new Set(elementsOf(before)), elementsOf(after)];
+  const added = has.filter((command) => !had.has(command));
+  const isOtherwiseSame = before.replace(ELEMENTS, '$1') === after.replace(ELEMENTS, '$1');
+  return isOtherwiseSame && added.length > 0 && has.length === had.size + added.length
+    ? added.join('')
+    : undefined;
+}
 
 function renderTable(host: Host): string {
   const uids = uidsByName();
@@ -49,15 +67,27 @@ function renderTable(host: Host): string {
 
 /** Makes the kernel's table that of the recorded walls and the present users. */
 export async function loadTable(host: Host, { evenIfUnchanged = false } = {}): Promise<void> {
-  if (!writeIfChanged(host.paths.firewall, renderTable(host)) && !evenIfUnchanged) return;
-  const { status, stderr } = await tryExec(loadCommand(host));
+  const [before = '', table] = [readIfPresent(host.paths.firewall), renderTable(host)];
+  if (!writeIfChanged(host.paths.firewall, table) && !evenIfUnchanged) return;
+  const input = additions(before, table);
+  // This fails if somebody has deleted the table. If they have only emptied it, the check does.
+  const add = (): Promise<unknown> => exec(locked(host, nft(), '-f', '-'), { input }).then(assertTableLoaded);
+  if (
+    input &&
+    (await add().then(
+      () => true,
+      () => false,
+    ))
+  )
+    return;
+  const { status, stderr } = await tryExec(locked(host, nft(), '-f', host.paths.firewall));
   if (status !== 0)
     throw new PaasError(`nftables cannot load: ${stderr.split('\n')[0]?.replace(/.*Error: /, '')}`);
 }
 
 export async function dropTable({ paths }: Host): Promise<void> {
   if (!existsSync(paths.firewall)) return;
-  remove(paths.firewall);
+  for (const file of [paths.firewall, `${paths.firewall}.loaded`]) remove(file);
   if (findExecutable('nft')) await tryExec([nft(), 'delete', 'table', 'inet', 'paas']);
 }
 

@@ -6,6 +6,7 @@ export const ACCOUNT = 'paas';
 export const APPS_GROUP = 'paas-apps';
 export const INSTALL_FOLDER = '/opt/paas';
 export const JOB_STARTER = `${INSTALL_FOLDER}/job`;
+export const FIREWALL_LOADER = `${INSTALL_FOLDER}/load-firewall.sh`;
 export const LAUNCHER = `${INSTALL_FOLDER}/launch.sh`;
 export const RUN_FOLDER = '/run/paas';
 /** Names the `paas setup` that has stopped `apply` for a moment. */

@@ -6,7 +6,7 @@ import { ask } from '../spool/ask.ts';
 import { withLock } from '../system/lock.ts';
 import { orderCertificate, RateLimited } from '../tls/acme.ts';
 import { directoryFor, lastOrder, recordOrder } from '../tls/orders.ts';
-import { isDueForRenewal, readCertificate, sourceInUse } from '../tls/store.ts';
+import { isDueForRenewal, sourceInUse } from '../tls/store.ts';
 
 // Let's Encrypt allows five failures an hour for a name.
 const FIRST_RETRY_MS = 15 * 60_000;
@@ -20,10 +20,7 @@ export async function renewCertificates(routed: RoutedApp, now = false): Promise
   const { app } = routed;
   const failures = new Map<string, string>();
   for (const name of hostNames([routed])) {
-    if (
-      sourceInUse(app.host, name) === 'local' &&
-      isDueForRenewal(readCertificate(app.host, name, 'local'))
-    ) {
+    if (sourceInUse(app.host, name) === 'local' && isDueForRenewal(app.host, name, 'local')) {
       await ask(app, { do: 'renew-local', name });
     }
     const directory = directoryFor(routed, name);
@@ -41,7 +38,7 @@ function needsOrder({ app: { host } }: RoutedApp, name: string, directory: strin
   const last = lastOrder(host, name);
   if (last && last.directory !== directory) return true;
   if (last?.failure) return now || Date.now() >= last.failure.retryAt;
-  return isDueForRenewal(readCertificate(host, name, 'acme'));
+  return isDueForRenewal(host, name, 'acme');
 }
 
 async function order({ app }: RoutedApp, name: string, directory: string): Promise<string | undefined> {

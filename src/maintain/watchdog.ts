@@ -19,6 +19,7 @@ const PAUSE_MS = 2000;
 
 /** Has the supervisor replace each web process that no longer answers PAAS_HEALTH_PATH, or fails its image's check. */
 export async function restartUnhealthy(app: App): Promise<void> {
+  if (activeInstances(app).length === 0) return;
   const state = readAppState(app);
   const release = liveRecord(app, state)?.release;
   if (!release || !hasCheck(app, release) || state.stopped || runningChange(app) || isAsleep(app)) return;

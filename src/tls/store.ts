@@ -4,6 +4,7 @@ import { isIP } from 'node:net';
 import { join } from 'node:path';
 import { PaasError } from '../errors.ts';
 import type { Host } from '../state/host.ts';
+import { readIfPresent } from '../system/files.ts';
 
 /** In order of preference. */
 const SOURCES = ['custom', 'acme', 'local'] as const;
@@ -33,11 +34,22 @@ export function readCertificate(host: Host, name: string, source: Source): X509C
   }
 }
 
+/** The two UTCTime fields of the first certificate. OpenSSL takes ten times as long, for each name in each minute. */
+function usualValidity(pem: string): number[] | undefined {
+  const der = Buffer.from(/-----BEGIN CERTIFICATE-----([^-]+)-----END/.exec(pem)?.[1] ?? '', 'base64');
+  // eslint-disable-next-line no-control-regex
+  const times = /\x30\x1e\x17\r([0-4]\d{11})Z\x17\r([0-4]\d{11})Z/.exec(der.toString('latin1'));
+  return times
+    ?.slice(1)
+    .map((time) => Date.parse(time.replace(/(..)(..)(..)(..)(..)(..)/, '20$1-$2-$3T$4:$5:$6Z')));
+}
+
 /** True in the last third of its life, which suits certificates of any length. */
-export function isDueForRenewal(certificate: X509Certificate | undefined): boolean {
-  if (!certificate) return true;
-  const [from, to] = [Date.parse(certificate.validFrom), Date.parse(certificate.validTo)];
-  return Date.now() > to - (to - from) / 3;
+export function isDueForRenewal(host: Host, name: string, source: Source): boolean {
+  const isLate = ([from = 0, to = 0]: number[] = []): boolean => Date.now() > to - (to - from) / 3;
+  if (!isLate(usualValidity(readIfPresent(certificateFile(host, name, source)) ?? ''))) return false;
+  const certificate = readCertificate(host, name, source);
+  return isLate(certificate && [certificate.validFrom, certificate.validTo].map(Date.parse));
 }
 
 export function covers(certificate: X509Certificate, name: string): boolean {

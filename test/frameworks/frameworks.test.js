@@ -17,6 +17,32 @@ const FORM_ACTION = {
   'src/routes/form/+page.server.js': 'export const actions = { default() {} };',
 };
 
+async function configure(name) {
+  const quiet = ['NEXT', 'NUXT', 'ASTRO'].map((tool) => `${tool}_TELEMETRY_DISABLED=1`).join(' ');
+  await server.paas(
+    `config:set ${name} NODE_VERSION=24 npm_config_offline=true npm_config_cache=${cache} npm_config_logs_max=0 ${quiet}`,
+  );
+}
+
+test("Next.js builds new code from its last cache, and asks again for a page's data", async () => {
+  const api = await server.deploy('api', { 'index.html': 'old data' });
+  const page = (word) => ({
+    'app/data/page.tsx': `import { get } from 'node:http';
+import { unstable_cache } from 'next/cache';
+const ask = () => new Promise<string>((resolve) =>
+  get('http://127.0.0.1/', { headers: { host: 'api.apps.test' } }, (answer) => answer.on('data', (data) => resolve(String(data)))));
+export default async function Page() { return <p>{\`${word}, \${await unstable_cache(ask, ['data'])()}\`}</p>; }`,
+  });
+  const shown = async () => /<p>(.*?)<\/p>/.exec(await server.text('cached', '/data'))[1];
+  await configure('cached');
+  const repo = await server.deploy('cached', join(MADE, 'apps/next'), page('one'));
+  expect(await shown()).toBe('one, old data');
+  await api.change({ 'index.html': 'new data' });
+  expect((await repo.change(page('two'))).output).toContain('the caches of the last one');
+  expect(await shown()).toBe('two, new data');
+  await server.paas('destroy cached --confirm cached');
+});
+
 test.each(
   [
     ['vite', 'dist', '/assets/index-'],
@@ -36,10 +62,7 @@ test.each(
     ['sveltekit', null, 'Welcome to SvelteKit', FORM_ACTION],
   ].map(([name, site, page, more = {}]) => ({ name, site, page, more })),
 )('$name goes live twice, without a Procfile', async ({ name, site, page, more }) => {
-  const quiet = ['NEXT', 'NUXT', 'ASTRO'].map((tool) => `${tool}_TELEMETRY_DISABLED=1`).join(' ');
-  await server.paas(
-    `config:set ${name} NODE_VERSION=24 npm_config_offline=true npm_config_cache=${cache} npm_config_logs_max=0 ${quiet}`,
-  );
+  await configure(name);
   const repo = await server.deploy(name, join(MADE, 'apps', name), more);
   expect(await server.text(name, '/?asked')).toMatch(page);
   const { output } = await repo.change({ 'notes.txt': 'more' });

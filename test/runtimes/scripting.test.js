@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test } from 'vitest';
 import { OFFLINE_PIP, wheel } from '../support/packages.js';
-import { run } from '../support/shell.js';
-import { expectFailure, tidied, useServer } from '../support/suite.js';
+import { run, until } from '../support/shell.js';
+import { expectFailure, fallAsleep, tidied, useServer } from '../support/suite.js';
 import { TOOLCHAIN_PACKAGES } from '../support/toolchains.js';
 import { deployTwice, expectCacheToEqualFresh, generate, UNCHANGED, unpackUv } from './support.js';
 
@@ -201,6 +201,16 @@ test("PHP with Heroku's Procfile keeps ENV private", async () => {
     '2',
     404,
   ]);
+});
+
+test('php-fpm and gunicorn sleep and wake', async () => {
+  await server.deploy('gunicorn', await pythonApp({ 'requirements.txt': 'word\n' }));
+  for (const [app, page] of Object.entries({ 'heroku-php': '2', gunicorn: 'hello' })) {
+    await server.paas(`config:set ${app} UWSGI_IDLE=1`);
+    await fallAsleep(server, app);
+    await until(async () => (await server.shell(`pgrep -u paas_${app}`)).status === 1);
+    expect(await server.text(app)).toBe(page);
+  }
 });
 
 test('PHP keeps to the limits of every other app', async () => {

@@ -1,6 +1,8 @@
 import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { offlineExample, OFFLINE_PIP, wheel } from '../test/support/packages.js';
-import { must, scratch } from '../test/support/shell.js';
+import { must, PROJECT, scratch } from '../test/support/shell.js';
+import { timed } from './measure.js';
 
 const FILES = 10_000;
 
@@ -53,4 +55,36 @@ export async function pythonApp(host, name) {
       'def app(environ, respond):\n    respond("200 OK", [])\n    return [open("version", "rb").read()]\n',
     ...(await wheel('bulk', '', manyFiles('bulk_data', 'txt'))),
   });
+}
+
+export const nextRoute = (version) => ({
+  'app/route.js': `export const GET = () => new Response('${version}');\n`,
+});
+
+/** As its generator makes it, with the page moved aside for a route that tells the version. */
+export async function nextApp(host, name) {
+  const made = join(PROJECT, 'node_modules/.cache/frameworks');
+  await must([join(PROJECT, 'scripts/scaffold'), 'next']);
+  await must(['cp', '-r', join(made, 'npm'), join(host.machine.disk, 'srv/npm')]);
+  await host.sh('chmod -R a+rwX /srv/npm');
+  await host.paas(
+    `config:set ${name} NODE_VERSION=24 npm_config_offline=true npm_config_cache=/srv/npm npm_config_logs_max=0 NEXT_TELEMETRY_DISABLED=1`,
+  );
+  const repo = await host.repo(name, join(made, 'apps/next'));
+  await must(['sh', '-c', 'mkdir app/home && mv app/page.* app/home'], { cwd: repo.folder });
+  await repo.commit(nextRoute('0'));
+  return repo;
+}
+
+/** Copies the live build, and returns a sampler that makes the same change there and builds in place. */
+export async function nextByHand(host, name, path) {
+  await host.sh(`cp -a /var/lib/paas/apps/${name}/routes/*/current/build/app/ /srv/by-hand`);
+  let version = 0;
+  return async () => {
+    const [[file, input]] = Object.entries(nextRoute(String(++version)));
+    await host.sh(`cat >/srv/by-hand/${file}`, { input });
+    return timed(() =>
+      host.sh(`cd /srv/by-hand && PATH=${path} NEXT_TELEMETRY_DISABLED=1 node_modules/.bin/next build`),
+    );
+  };
 }

@@ -1,4 +1,5 @@
-import { expressApp, NODE_COMMAND, pythonApp, smallApp } from './apps.js';
+import { startLoad } from '../test/support/load.js';
+import { expressApp, nextApp, nextByHand, nextRoute, NODE_COMMAND, pythonApp, smallApp } from './apps.js';
 import { interleave, reportRatio, timed } from './measure.js';
 
 async function codeOnlyPush(host, figure, name, repo, bootCommand, atMost) {
@@ -9,17 +10,44 @@ async function codeOnlyPush(host, figure, name, repo, bootCommand, atMost) {
     { before: () => host.quiet() },
   );
   reportRatio(figure, push, bare + boot, { atMost });
+  return samplers.push;
 }
 
 export async function push(host) {
-  await codeOnlyPush(
+  const pushAgain = await codeOnlyPush(
     host,
     'Code-only push, small Node app',
     'small',
     await host.repo('small', smallApp()),
     () => NODE_COMMAND,
-    2,
+    1.4,
   );
+
+  // With visitors, since it is their connections that the earlier release waits for.
+  const stop = startLoad(host, 'small', { connections: 2, pauseMs: 50, onlyGet: true });
+  const { idle, after } = await interleave(
+    {
+      idle: () => host.quiet().then(pushAgain),
+      after: pushAgain,
+    },
+    { before: () => {} },
+  );
+  await stop();
+  reportRatio('A push straight after another', after, idle, { atMost: 1.3 });
+}
+
+export async function next(host) {
+  const repo = await nextApp(host, 'next');
+  const samplers = await host.pushSamplers('next', repo, nextRoute);
+  const path = (await host.paas('config:get next PATH')).trim();
+  const build = await nextByHand(host, 'next', path);
+  const medians = await interleave(
+    { ...samplers, build, boot: () => host.timeBoot('next', `env PATH=${path} npm start`) },
+    { before: () => host.quiet(), rounds: 5 },
+  );
+  reportRatio('Code-only push of a Next.js app', medians.push, medians.bare + medians.boot + medians.build, {
+    atMost: 1.25,
+  });
 }
 
 export async function dependencies(host) {

@@ -6,13 +6,26 @@ import { run, scratch } from '../test/support/shell.js';
 import { cluster } from './cluster.js';
 import { containers } from './containers.js';
 import { BenchCluster, BenchHost } from './host.js';
-import { commands, dependencies, push } from './latency.js';
+import { commands, dependencies, next, push } from './latency.js';
 import { printTable, ROUNDS } from './measure.js';
 import { memory } from './memory.js';
-import { scale } from './scale.js';
-import { failures, throughput } from './traffic.js';
+import { scale, wake } from './scale.js';
+import { failures, neighbour, throughput } from './traffic.js';
 
-const PARTS = { push, dependencies, containers, cluster, commands, throughput, failures, memory, scale };
+const PARTS = {
+  push,
+  dependencies,
+  next,
+  containers,
+  cluster,
+  commands,
+  throughput,
+  failures,
+  neighbour,
+  memory,
+  wake,
+  scale,
+};
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
 if (process.getuid() !== 0 || chosen.some((name) => !PARTS[name])) {
   console.error(`Run this as root, with no argument or any of: ${Object.keys(PARTS).join(' ')}`);
@@ -24,9 +37,9 @@ chmodSync(folder, 0o755);
 process.env.PAAS_TEST_TARBALL = await pack(folder);
 const hosts = [];
 
-async function startHost(Host = BenchHost) {
+async function startHost(Host = BenchHost, options = undefined) {
   hosts.push(new Host());
-  await hosts.at(-1).start();
+  await hosts.at(-1).start(options);
   return hosts.at(-1);
 }
 

@@ -53,7 +53,7 @@ export async function next(host) {
 export async function dependencies(host) {
   await codeOnlyPush(
     host,
-    'The same with Express and 10,000 more files',
+    'Code-only push with Express and 10,000 more files',
     'express',
     await expressApp(host, 'express'),
     () => NODE_COMMAND,

@@ -55,8 +55,18 @@ async function validPin(manifest: PackageJson): Promise<string | undefined> {
 /** Debian's npm finds its modules only under Debian's Node, so the range alone does not tell. */
 async function runsOn(builder: Builder, node: NodeInUse): Promise<boolean> {
   const { satisfies } = await import('semver');
-  const nodes = manifestOfTool(builder, 'npm')?.engines.node ?? '*';
-  return satisfies(node.version, nodes) && (await builder.ask(['npm', '--version'])).ok;
+  const manifest = manifestOfTool(builder, 'npm');
+  if (!satisfies(node.version, manifest?.engines.node ?? '*')) return false;
+  // Starting npm takes a fifth of a second, so a success is remembered.
+  const tried = builder.cache('npm-runs', [
+    node.version,
+    builder.findTool('npm'),
+    manifest ?? builder.thisBuildOnly,
+  ]);
+  if (tried.ready) return true;
+  const { ok } = await builder.ask(['npm', '--version']);
+  if (ok) await tried.fill(async () => {});
+  return ok;
 }
 
 /** npm 12 skips dependencies' scripts, and refuses git and URL dependencies. An app that has a policy keeps it. */

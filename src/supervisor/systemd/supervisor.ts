@@ -32,7 +32,8 @@ export const systemdSupervisor: Supervisor = {
   logs: journalLines,
 
   async note(app, instance, text) {
-    const argv = ['systemd-cat', `--identifier=${instance}`, '--level-prefix=false'];
+    // The unit of the chores drops all that is below notice.
+    const argv = ['systemd-cat', `--identifier=${instance}`, '--priority=notice', '--level-prefix=false'];
     await tryExec(this.asApp(app, argv), { cwd: '/', input: `${text}\n` });
   },
 

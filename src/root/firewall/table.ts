@@ -65,21 +65,23 @@ function renderTable(host: Host): string {
   });
 }
 
+/** False if somebody has deleted or emptied the table. */
+async function tryToAdd(host: Host, commands: string): Promise<boolean> {
+  try {
+    await exec(locked(host, nft(), '-f', '-'), { input: commands });
+    await assertTableLoaded();
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 /** Makes the kernel's table that of the recorded walls and the present users. */
 export async function loadTable(host: Host, { evenIfUnchanged = false } = {}): Promise<void> {
   const [before = '', table] = [readIfPresent(host.paths.firewall), renderTable(host)];
   if (!writeIfChanged(host.paths.firewall, table) && !evenIfUnchanged) return;
-  const input = additions(before, table);
-  // This fails if somebody has deleted the table. If they have only emptied it, the check does.
-  const add = (): Promise<unknown> => exec(locked(host, nft(), '-f', '-'), { input }).then(assertTableLoaded);
-  if (
-    input &&
-    (await add().then(
-      () => true,
-      () => false,
-    ))
-  )
-    return;
+  const commands = additions(before, table);
+  if (commands && (await tryToAdd(host, commands))) return;
   const { status, stderr } = await tryExec(locked(host, nft(), '-f', host.paths.firewall));
   if (status !== 0)
     throw new PaasError(`nftables cannot load: ${stderr.split('\n')[0]?.replace(/.*Error: /, '')}`);

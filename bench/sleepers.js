@@ -32,7 +32,7 @@ async function fill(host, count) {
   host.sshOptions = sshOptions;
 }
 
-/** A thousand take a quarter of an hour to push, so BENCH_KEEP names a folder that keeps the disk for the next run. */
+/** A thousand take half an hour to push, so BENCH_KEEP names a folder that keeps the disk for the next run. */
 export async function hostOfSleepers(startHost, count) {
   const kept = process.env.BENCH_KEEP && join(process.env.BENCH_KEEP, String(count));
   if (!kept || !existsSync(kept)) {

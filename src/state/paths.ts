@@ -46,11 +46,11 @@ export type HostPaths = Paths<
   | 'registryGarbage'
 >;
 
-/** `run` holds what means nothing after a reboot. */
 /** The kernel queues 4,096 connections for each and refuses more, so together they hold all that one app may have open. */
 export const wakerSockets = ({ waker }: HostPaths): string[] =>
   Array.from({ length: 6 }, (_, index) => `${waker}-${index}.sock`);
 
+/** `run` holds what means nothing after a reboot. */
 export function hostPaths(root: string, run: string, engines: string = join(run, 'podman')): HostPaths {
   return {
     settings: join(root, 'host.json'),

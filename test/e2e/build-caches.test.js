@@ -68,8 +68,7 @@ test('it starts without them after a change that a tool could miss, and with --n
 });
 
 test('a build that fails passes none on, and nor does one in which they have grown too large', async () => {
-  await repo.commit({ version: 'bad' });
-  expectFailure(await repo.push(), 'the next build starts without them');
+  await expectFailure(repo.tryChange({ version: 'bad' }), 'the next build starts without them');
   await expectPush('7', '');
   await expectPush('big', '7');
   await expectPush('8', '');

@@ -23,12 +23,13 @@ interface AppRow {
   state: 'running' | 'asleep' | 'stopped' | 'new' | 'broken';
   release: number | null;
   urls: string[];
+  maintenance?: boolean;
   error?: string;
 }
 
 function toRow(app: App): AppRow {
   try {
-    const { live, stopped } = readAppState(app);
+    const { live, stopped, maintenance } = readAppState(app);
     const routing = installedRouting(app);
     const urls = routing?.mounts.map((mount) => urlOf(app.host, mount, routing.httpsOnly)) ?? [];
     return {
@@ -36,6 +37,7 @@ function toRow(app: App): AppRow {
       state: !live ? 'new' : stopped ? 'stopped' : isAsleepWith(app, routing) ? 'asleep' : 'running',
       release: live?.release ?? null,
       urls,
+      maintenance,
     };
   } catch (error) {
     return { name: app.name, state: 'broken', release: null, urls: [], error: explain(error).message };
@@ -53,7 +55,7 @@ export const appCommands: Command[] = [
       const apps = call.apps.map(toRow);
       const rows = apps.map((app) => [
         app.name,
-        app.state,
+        app.maintenance ? `${app.state}, in maintenance` : app.state,
         app.release ? `v${app.release}` : '-',
         app.error ?? app.urls.join(' '),
       ]);

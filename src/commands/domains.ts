@@ -18,8 +18,9 @@ import {
 } from './command.ts';
 import { editConfig } from './config.ts';
 
+/** With the names that redirect, so that an edit does not drop them. */
 function currentMounts(app: App, config: Variables): Mount[] {
-  return mountsOf(app, settingsWithConfig(app, config));
+  return mountsOf(app, { NGINX_SERVER_NAME: settingsWithConfig(app, config).NGINX_SERVER_NAME });
 }
 
 /** The names live in NGINX_SERVER_NAME, so a change to them is an ordinary change of config. */

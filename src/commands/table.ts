@@ -12,6 +12,7 @@ import { gitCommands } from './git.ts';
 import { overview, type Section } from './help.ts';
 import { keyCommands } from './keys.ts';
 import { logCommands } from './logs.ts';
+import { maintenanceCommands } from './maintenance.ts';
 import { metricsCommands } from './metrics.ts';
 import { nodeCommands } from './nodes.ts';
 import { describe } from './parse.ts';
@@ -46,7 +47,7 @@ export const SECTIONS: Section<Command>[] = [
   { title: 'Releases', commands: [...releaseCommands, ...registryCommands] },
   {
     title: 'Domains, HTTPS and passwords',
-    commands: [...domainCommands, ...certificateCommands, ...authCommands],
+    commands: [...domainCommands, ...certificateCommands, ...authCommands, ...maintenanceCommands],
   },
   { title: 'Databases and backups', commands: [...addonCommands, ...backupCommands] },
   { title: 'Keys and the server', commands: [...keyCommands, ...doctorCommands, ...nodeCommands] },

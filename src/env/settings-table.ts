@@ -281,6 +281,12 @@ export const SETTINGS = {
     about:
       "The app's [names](routing.md#names), between commas or spaces, each with an optional path. Without it, `APP.DOMAIN`.",
   },
+  PAAS_REDIRECT_FROM: {
+    group: 'Routing',
+    parse: is.wholeNames,
+    about:
+      "Names that [redirect](routing.md#redirects) for good to the app's first name, such as `www.example.com`.",
+  },
   PAAS_STRIP_PREFIX: {
     group: 'Routing',
     parse: is.flag,
@@ -321,6 +327,12 @@ export const SETTINGS = {
     group: 'Routing',
     parse: servableFile,
     about: 'The file of a static folder that answers for any it lacks, such as `index.html`.',
+  },
+  PAAS_MAINTENANCE_PAGE: {
+    group: 'Routing',
+    parse: servableFile,
+    about:
+      'The file of the app that visitors get during [maintenance](routing.md#maintenance), if it has none of the usual names.',
   },
   PAAS_SERVE_DOTFILES: {
     group: 'Routing',

@@ -195,6 +195,11 @@ export const mounts: Parser<{ host: string; path: string }[]> = (value) => {
   return found;
 };
 
+export const wholeNames: Parser<string[]> = (value) => {
+  if (/\/[^\s,]/.test(value)) throw new Expected('names without a scheme or a path, such as www.example.com');
+  return [...new Set(mounts(value).map(({ host }) => host))];
+};
+
 export const bytes: Parser<number> = (value) => {
   const [, amount, unit = ''] = /^(\d{1,12}(?:\.\d+)?) ?([kmg]?)i?b?$/.exec(value.toLowerCase()) ?? [];
   const size = Math.round(Number(amount) * 1024 ** ' kmg'.indexOf(unit || ' '));

@@ -3,7 +3,7 @@ import { explain } from '../errors.ts';
 import { type App, appsRecordedIn } from '../state/app.ts';
 import type { Host } from '../state/host.ts';
 import { readState } from '../state/store.ts';
-import { type Mount, type RoutedApp, Routing } from './routing.ts';
+import { type Claimed, claimedBy, type Mount, type RoutedApp, Routing } from './routing.ts';
 
 /** What nginx serves for the app, as `apply` recorded it. */
 export function installedRouting(app: App): Routing | undefined {
@@ -26,7 +26,7 @@ export function routedApps(host: Host): RoutedApp[] {
 }
 
 export function hostNames(apps: RoutedApp[]): string[] {
-  return [...new Set(apps.flatMap(({ routing }) => routing.mounts.map(({ host }) => host)))];
+  return [...new Set(apps.flatMap(({ routing }) => claimedBy(routing).map(({ host }) => host)))];
 }
 
 /** The other apps that have a mount on one of these names. */
@@ -41,11 +41,15 @@ export function neighbours(app: App, mounts: Mount[]): RoutedApp[] {
 /** The first of these mounts that another app holds. */
 export function takenMount(
   app: App,
-  mounts: Mount[],
+  mounts: Claimed[],
   others: RoutedApp[] = neighbours(app, mounts),
 ): Mount | undefined {
-  const theirs = others.flatMap(({ routing }) => routing.mounts);
-  return mounts.find((ours) => theirs.some(({ host, path }) => host === ours.host && path === ours.path));
+  const theirs = others.flatMap(({ routing }) => claimedBy(routing));
+  return mounts.find((ours) =>
+    theirs.some(
+      ({ host, path, isWhole }) => host === ours.host && (path === ours.path || isWhole || ours.isWhole),
+    ),
+  );
 }
 
 /** Whether root has lifted the limits on this app's nginx config. */

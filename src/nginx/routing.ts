@@ -4,7 +4,7 @@ import * as v from 'valibot';
 import { DATA_ROOT_MARK, DOT_NAME, HOST_NAME, SERVABLE_PATH, URL_PREFIX } from '../env/values.ts';
 import type { App } from '../state/app.ts';
 import { Includes } from '../state/includes.ts';
-import { Count, Port, Slot } from '../state/names.ts';
+import { Count, Port, type Slot } from '../state/names.ts';
 import { CHECKOUT } from '../state/paths.ts';
 import { isWithin } from '../text/paths.ts';
 
@@ -39,7 +39,11 @@ export const Routing = v.object({
   /** A digest of the other fields. */
   id: text(/^[0-9a-f]{12}$/),
   mounts: v.array(v.object({ host: HostName, path: text(URL_PREFIX) })),
+  /** Names that only send visitors on to the first mount. */
+  redirects: v.optional(v.array(HostName)),
   available: v.boolean(),
+  /** Set during maintenance: the files of the build of which the first that is there is the page. */
+  maintenance: v.optional(v.array(checked(isInnerPath))),
   /** `isDoor` is for a port that passes each connection to some process on the cluster. */
   upstream: v.nullable(v.object({ address: Address, a: Ports, b: Ports, isDoor: v.optional(v.boolean()) })),
   /** Whether a request must first see to it that the web processes run. */
@@ -99,6 +103,17 @@ export const DEFAULT_NAME = 'paas.invalid';
 export const SLOT_B_MARKER = 'slot-b';
 /** A folder in each slot, with nothing in it. */
 export const SLOT_ROOT = 'empty';
+
+/** A mount, or a name that redirects and so can be shared with nobody. */
+export type Claimed = Mount & { isWhole?: boolean };
+
+export const claimedBy = ({ mounts, redirects = [] }: Pick<Routing, 'mounts' | 'redirects'>): Claimed[] => [
+  ...mounts,
+  ...redirects.map((host) => ({ host, path: '', isWhole: true })),
+];
+
+export const redirectTarget = (mounts: Mount[]): Mount | undefined =>
+  mounts.find(({ host }) => !host.startsWith('*'));
 
 export const mountText = ({ host, path }: Mount): string => host + path;
 

@@ -32,7 +32,7 @@ export function planEnvironment(
   };
   // A preview has its parent's ENV, and must not take the parent's names or port with it.
   const forced: Variables = parentOf(app.name)
-    ? { NGINX_SERVER_NAME: `${app.name}.${app.host.domain}`, PORT: '' }
+    ? { NGINX_SERVER_NAME: `${app.name}.${app.host.domain}`, PORT: '', PAAS_REDIRECT_FROM: '' }
     : {};
   const overrides = { ...addons, ...config, ...forced };
   const environment = { ...base, ...resolveEnvironment(build.envFile, overrides, base, warn) };

@@ -1,7 +1,17 @@
+import { posix } from 'node:path';
 import type { Settings } from '../env/settings.ts';
-import { type Mount, mountText, type Routing } from '../nginx/routing.ts';
+import { PaasError } from '../errors.ts';
+import {
+  type Claimed,
+  claimedBy,
+  type Mount,
+  mountText,
+  redirectTarget,
+  type Routing,
+} from '../nginx/routing.ts';
 import { type App, type AppState, persistedPaths } from '../state/app.ts';
-import { Variables } from '../state/names.ts';
+import type { Variables } from '../state/names.ts';
+import { CHECKOUT } from '../state/paths.ts';
 import type { Release } from '../state/releases.ts';
 import { digest } from '../text/digest.ts';
 import type { ParsedRelease } from './environment.ts';
@@ -17,13 +27,21 @@ export function planRouting(
 ): Routing | null {
   const mounts = mountsOf(app, settings);
   if (mounts.length === 0 || !servesHttp(release, settings)) return null;
+  const redirects = settings.PAAS_REDIRECT_FROM ?? [];
+  if (redirects.length > 0 && !redirectTarget(mounts))
+    throw new PaasError(
+      'PAAS_REDIRECT_FROM has no name to lead to',
+      'Give the app one that is not a wildcard.',
+    );
   const whole = (seconds: number): number => Math.max(Math.ceil(seconds), 1);
   const specific = (address: string | undefined): string | null =>
     address && !['0.0.0.0', '::'].includes(address) ? address : null;
   const persisted = persistedPaths(state, release.build);
   const routing: Omit<Routing, 'id'> = {
     mounts,
+    ...(redirects.length > 0 && { redirects }),
     available,
+    ...(state.maintenance && { maintenance: maintenancePages(release, settings) }),
     upstream,
     ...(available && upstream && idleSeconds(settings) > 0 && !obstacleToSleep(release) && { sleeps: true }),
     appDir: release.build.appDir,
@@ -61,6 +79,14 @@ export function planRouting(
   return { id: digest(routing), ...routing };
 }
 
+const USUAL_PAGES = ['maintenance.html', '503.html'].flatMap((name) =>
+  ['', 'public/', 'static/'].map((folder) => folder + name),
+);
+
+function maintenancePages({ build }: Release, { PAAS_MAINTENANCE_PAGE: own }: Settings): string[] {
+  return (own ? [own] : USUAL_PAGES).map((page) => posix.join(CHECKOUT, build.appDir, page));
+}
+
 export function servesHttp({ build }: Release, settings: Settings): boolean {
   return (
     build.staticPaths.length > 0 ||
@@ -69,11 +95,23 @@ export function servesHttp({ build }: Release, settings: Settings): boolean {
   );
 }
 
-export function mountsOf(app: App, settings: Pick<Settings, 'NGINX_SERVER_NAME'>): Mount[] {
+type NameSettings = Pick<Settings, 'NGINX_SERVER_NAME'> & Partial<Pick<Settings, 'PAAS_REDIRECT_FROM'>>;
+
+/** A name that is in both settings redirects. */
+export function mountsOf(app: App, settings: NameSettings): Mount[] {
   const defaults = app.host.domain ? [{ host: `${app.name}.${app.host.domain}`, path: '' }] : [];
   const mounts = settings.NGINX_SERVER_NAME?.length ? settings.NGINX_SERVER_NAME : defaults;
-  return [...new Map(mounts.map((mount) => [mountText(mount), mount])).values()];
+  const served = mounts.filter(({ host }) => !settings.PAAS_REDIRECT_FROM?.includes(host));
+  if (served.length === 0 && mounts.length > 0)
+    throw new PaasError(
+      'PAAS_REDIRECT_FROM has every name of the app, which leaves none to lead to',
+      'Put the name that visitors should get into NGINX_SERVER_NAME, and only the others here.',
+    );
+  return [...new Map(served.map((mount) => [mountText(mount), mount])).values()];
 }
+
+export const namesClaimed = (app: App, settings: NameSettings): Claimed[] =>
+  claimedBy({ mounts: mountsOf(app, settings), redirects: settings.PAAS_REDIRECT_FROM });
 
 function cacheOf(settings: Settings): Routing['cache'] {
   if (!settings.NGINX_CACHE_PREFIXES?.length) return null;

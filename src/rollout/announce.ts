@@ -51,7 +51,9 @@ export async function announce(change: Change, { formation, isRerouted }: Transi
   report.step(`${app.name} v${release.number} ${outcome}`);
   warnings.forEach(report.warn);
   const mount = reached.find(({ host }) => !host.startsWith('*')) ?? reached[0] ?? routing?.mounts[0];
-  if (routing && !routing.available) report.info('web is scaled to 0, so it answers 503.');
+  if (routing?.maintenance)
+    report.info(`Visitors get 503 until: ${typed(app.host, `maintenance:off ${app.name}`)}`);
+  else if (routing && !routing.available) report.info('web is scaled to 0, so it answers 503.');
   for (const name of routing && app.host.acme ? hostNames([{ app, routing }]) : []) {
     const failure = lastOrder(app.host, name)?.failure;
     if (failure) report.warn(`the last order of a certificate for ${name} failed: ${failure.message}`);

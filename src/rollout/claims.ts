@@ -4,8 +4,8 @@ import { readSettings } from '../env/settings.ts';
 import { PaasError } from '../errors.ts';
 import { isCatchAll, overlaps, placeOfTwin, Sites } from '../nginx/host/sites.ts';
 import { hostNames, readRouted, routedApps } from '../nginx/installed.ts';
-import { type Mount, mountText } from '../nginx/routing.ts';
-import { mountsOf } from '../plan/routing.ts';
+import { type Claimed, claimedBy, type Mount, mountText } from '../nginx/routing.ts';
+import { mountsOf, namesClaimed } from '../plan/routing.ts';
 import { inquire } from '../spool/ask.ts';
 import { Access, Denied } from '../ssh/access.ts';
 import type { App, AppState } from '../state/app.ts';
@@ -64,8 +64,9 @@ export function pusherOf(app: App, commit: string): string | undefined {
   return first?.release?.build.pushedBy ?? first?.key;
 }
 
-function unheld(app: App, mounts: Mount[]): Mount[] {
-  const held = readRouted(app)?.routing.mounts.map(mountText) ?? [];
+function unheld(app: App, mounts: Claimed[]): Claimed[] {
+  const routing = readRouted(app)?.routing;
+  const held = routing ? claimedBy(routing).map(mountText) : [];
   return mounts.filter((mount) => !held.includes(mountText(mount)));
 }
 
@@ -74,13 +75,16 @@ export async function assertClaimsHold(
   change: Change,
   state: AppState,
   release: Release,
-  mounts: Mount[],
+  mounts: Claimed[],
 ): Promise<void> {
   const { app, access } = change;
   const fresh = unheld(app, mounts);
-  const isFromRepo = fresh.length > 0 && !Object.hasOwn(release.config, 'NGINX_SERVER_NAME');
-  const pusher = isFromRepo ? (release.build.pushedBy ?? pusherOf(app, release.build.commit)) : undefined;
   const claims = fresh.flatMap((mount): Claim[] => {
+    const isFromRepo = !Object.hasOwn(
+      release.config,
+      mount.isWhole ? 'PAAS_REDIRECT_FROM' : 'NGINX_SERVER_NAME',
+    );
+    const pusher = isFromRepo ? (release.build.pushedBy ?? pusherOf(app, release.build.commit)) : undefined;
     const earlier = [state.claims?.[mountText(mount)], pusher].flatMap((key) =>
       key && key !== access.key ? key : [],
     );
@@ -133,7 +137,7 @@ function wantedMounts(app: App, { config, staged, live }: AppState): Mount[] {
   const number = staged ?? live?.release;
   try {
     const build = number === undefined ? undefined : findRecord(app, number)?.release?.build;
-    return mountsOf(app, readSettings(build ? appEnvironment(app, build, config) : config));
+    return namesClaimed(app, readSettings(build ? appEnvironment(app, build, config) : config));
   } catch {
     // Settings that cannot be read may be what this change is mending.
     return mountsOf(app, readSettings({ NGINX_SERVER_NAME: config.NGINX_SERVER_NAME ?? '' }));

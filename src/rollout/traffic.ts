@@ -2,7 +2,7 @@ import { closeSync, openSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import type { Change } from '../change/change.ts';
 import { installedRouting } from '../nginx/installed.ts';
-import { currentLink, type Routing, SLOT_ROOT, slotLinkTarget } from '../nginx/routing.ts';
+import { claimedBy, currentLink, type Routing, SLOT_ROOT, slotLinkTarget } from '../nginx/routing.ts';
 import type { Formation } from '../plan/formation.ts';
 import { ask } from '../spool/ask.ts';
 import type { App, AppState } from '../state/app.ts';
@@ -33,7 +33,7 @@ export async function checkNewRouting(
 ): Promise<void> {
   const { app } = change;
   if (!routing || isInstalled(app, routing)) return;
-  await assertClaimsHold(change, state, release, routing.mounts);
+  await assertClaimsHold(change, state, release, claimedBy(routing));
   await ask(app, { do: 'check-routing', routing });
 }
 

@@ -7,7 +7,7 @@ import { resolveIncludes } from '../nginx/include/resolve.ts';
 import { hostNames, isTrusted, neighbours, readRouted, routedApps, takenMount } from '../nginx/installed.ts';
 import { allTypes, typesFile } from '../nginx/mime-types.ts';
 import { renderNginxConfig } from '../nginx/render/config.ts';
-import { DEFAULT_NAME, mountText, type RoutedApp, type Routing } from '../nginx/routing.ts';
+import { claimedBy, DEFAULT_NAME, mountText, type RoutedApp, type Routing } from '../nginx/routing.ts';
 import type { App } from '../state/app.ts';
 import type { Host } from '../state/host.ts';
 import { writeState } from '../state/store.ts';
@@ -40,8 +40,8 @@ export async function configFor(host: Host, apps: RoutedApp[], leaving?: string[
 
 /** Returns the routing as it may be installed, or says why it may not. */
 export async function checkRouting(app: App, asked: Routing): Promise<Routing> {
-  const sharing = neighbours(app, asked.mounts);
-  const taken = takenMount(app, asked.mounts, sharing);
+  const sharing = neighbours(app, claimedBy(asked));
+  const taken = takenMount(app, claimedBy(asked), sharing);
   if (taken) {
     throw new PaasError(
       `${mountText(taken)} belongs to another app`,

@@ -32,6 +32,8 @@ const AppState = v.object({
   /** A release that is built and waits for `restart`. */
   staged: v.nullable(Count),
   stopped: v.boolean(),
+  /** Whether visitors get 503 while all else goes on. Not config, so that no rollback ends it. */
+  maintenance: v.optional(v.boolean()),
   config: Variables,
   /** The config that previews of this app get. */
   previewConfig: Variables,

@@ -3,6 +3,7 @@ import { readSource } from '../../build/source/source.ts';
 import type { Change } from '../../change/change.ts';
 import { readSettings } from '../../env/settings.ts';
 import { takenMount } from '../../nginx/installed.ts';
+import { claimedBy } from '../../nginx/routing.ts';
 import { mountsOf } from '../../plan/routing.ts';
 import { type App, appNamed, type AppState, listApps, readAppState } from '../../state/app.ts';
 import { isAppName, type Variables } from '../../state/names.ts';
@@ -77,6 +78,11 @@ export async function withoutTakenNames(
   if (taken) {
     config.NGINX_SERVER_NAME = '';
     report.warn(`${taken.host}${taken.path} belongs to another app, so ${app.name} takes its default name.`);
+  }
+  const redirecting = takenMount(app, claimedBy({ mounts: [], redirects: settings.PAAS_REDIRECT_FROM }));
+  if (redirecting) {
+    config.PAAS_REDIRECT_FROM = '';
+    report.warn(`${redirecting.host} belongs to another app, so no name redirects to ${app.name}.`);
   }
   if (!state.containers && settings.PORT && (portHolder(app.host, settings.PORT) ?? app.name) !== app.name) {
     config.PORT = '';

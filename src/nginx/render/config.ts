@@ -6,6 +6,7 @@ import { cacheZone } from './cache.ts';
 import { HEADER_BUFFERS, listeners, NAME_BUCKET_SIZE } from './listen.ts';
 import template from './paas.conf.mustache?raw';
 import { upstreams } from './proxy.ts';
+import { redirectingServer } from './redirect.ts';
 import { challenges, server } from './server.ts';
 import { openLocation, wakerUpstream } from './sleep.ts';
 import { proxyLists } from './visitor.ts';
@@ -38,12 +39,22 @@ export function renderNginxConfig(
   const servers = [...byName].map(([name, mounted]) =>
     server(host, listeners(host, name, certificateFor(name), apps), mounted),
   );
+  const redirects = apps.flatMap((routed) =>
+    (routed.routing.redirects ?? []).map((name) =>
+      block(
+        'server',
+        [],
+        [...listeners(host, name, certificateFor(name), apps), ...redirectingServer(routed)],
+      ),
+    ),
+  );
   const printed = printDirectives([
     unknownNames,
     ...(sleeps ? [wakerUpstream(host)] : []),
     ...apps.flatMap(upstreams),
     ...apps.flatMap(cacheZone),
     ...servers,
+    ...redirects,
   ]);
   return render(template, {
     nameBucketSize: host.nginx.nameBucketSize ? undefined : NAME_BUCKET_SIZE,

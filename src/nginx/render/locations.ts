@@ -1,17 +1,10 @@
+import type { Directive } from '../../state/includes.ts';
 import { digest } from '../../text/digest.ts';
-import {
-  block,
-  type Directive,
-  directive,
-  jumpTo,
-  override,
-  OWN_UPSTREAM,
-  when,
-  flatten,
-} from '../directives.ts';
+import { block, directive, flatten, jumpTo, override, OWN_UPSTREAM, when } from '../directives.ts';
 import type { MountedApp } from '../routing.ts';
 import { cacheRules } from './cache.ts';
-import { detour, closingTwin, jumpToTwin } from './closing.ts';
+import { closingTwin, detour, jumpToTwin } from './closing.ts';
+import { maintenancePage, toMaintenancePage } from './maintenance.ts';
 import { proxyToApp, timeouts } from './proxy.ts';
 import { staticLocations } from './static-files.ts';
 
@@ -23,6 +16,11 @@ const UNAVAILABLE = [
 /** The app's own locations, followed by its server-level include. */
 export function appLocations(mounted: MountedApp, included: Directive[]): Directive[] {
   const { routing, path } = mounted;
+  if (routing.maintenance)
+    return [
+      ...withDetours(mounted, underPrefix(path, toMaintenancePage(mounted))),
+      ...maintenancePage(mounted, routing.maintenance),
+    ];
   if (!routing.available) return withDetours(mounted, underPrefix(path, UNAVAILABLE));
   const named = (purpose: string): string => `@${purpose}-${digest(path)}`;
   const staticAtTop = routing.staticPaths.some(({ url }) => url === '');

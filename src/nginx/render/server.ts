@@ -1,11 +1,13 @@
 import { join } from 'node:path';
+import type { App } from '../../state/app.ts';
 import type { Host } from '../../state/host.ts';
-import { block, directive, type Directive, override, unlessChosen, when, flatten } from '../directives.ts';
+import type { Directive } from '../../state/includes.ts';
+import { block, directive, flatten, override, unlessChosen, when } from '../directives.ts';
 import { typesFile, withAddedTypes } from '../mime-types.ts';
 import { CHALLENGES, TOKEN_FILE } from '../probe.ts';
 import type { MountedApp } from '../routing.ts';
 import { accessRules, guards } from './access.ts';
-import { isDetour, DETOUR_LOCATION } from './closing.ts';
+import { DETOUR_LOCATION, isDetour } from './closing.ts';
 import { appLocations } from './locations.ts';
 import { BODY_SINK_LOCATION, proxySettings } from './proxy.ts';
 import { wakeLocation } from './sleep.ts';
@@ -71,9 +73,12 @@ export function challenges({ paths, nginx }: Host): Directive {
   );
 }
 
+const includeInForce = ({ routing }: MountedApp): Directive[] =>
+  routing.available && !routing.maintenance ? routing.includes.server : [];
+
 /** Settings go at server level, where the locations of the app's include inherit them. */
 function ownServer(mounted: MountedApp, common: Directive[]): Directive[] {
-  const included = mounted.routing.available ? withAddedTypes(mounted.routing.includes.server) : [];
+  const included = withAddedTypes(includeInForce(mounted));
   const { httpsOnly, addresses } = mounted.routing;
   const mayIntercept = httpsOnly || included.length > 0 || Object.values(addresses).some(Boolean);
   return [
@@ -103,11 +108,14 @@ function sharedServer(mounted: MountedApp[], common: Directive[]): Directive[] {
   return [...common, directive('access_log', 'off'), ...locations, ...rest];
 }
 
+export const accessLog = ({ paths }: App): Directive =>
+  directive('access_log', join(paths.logs, 'access.log'), 'paas', 'buffer=32k', 'flush=1s');
+
 function settings(mounted: MountedApp): Directive[] {
   const { app, routing } = mounted;
   return [
     directive('set', '$paas_app', app.name),
-    directive('access_log', join(app.paths.logs, 'access.log'), 'paas', 'buffer=32k', 'flush=1s'),
+    accessLog(app),
     directive('error_log', join(app.paths.logs, 'error.log')),
     directive('client_max_body_size', routing.limits.bodyBytes),
     ...accessRules(mounted),
@@ -117,7 +125,7 @@ function settings(mounted: MountedApp): Directive[] {
 
 /** Only for a name that serves files, since nginx builds a table for each. */
 function fileTypes(host: Host, mounted: MountedApp[]): Directive[] {
-  const included = mounted.flatMap(({ routing }) => (routing.available ? routing.includes.server : []));
+  const included = mounted.flatMap(includeInForce);
   if (included.length === 0 && mounted.every(({ routing }) => routing.staticPaths.length === 0)) return [];
   const table = included.some(({ name }) => name === 'types') ? [] : [directive('include', typesFile(host))];
   return [...unlessChosen([directive('types_hash_bucket_size', 128)], included), ...table];

@@ -8,6 +8,7 @@ import { findDamage, markSuspect } from '../git/damage.ts';
 import { installedRouting, readRouted } from '../nginx/installed.ts';
 import { currentLink, slotLinkTarget } from '../nginx/routing.ts';
 import { parseRelease } from '../plan/environment.ts';
+import { withoutWeb } from '../plan/formation.ts';
 import { placeFormation } from '../rollout/placement.ts';
 import { isAsleep, readLastSleep } from '../rollout/sleep/marks.ts';
 import { processRows } from '../rollout/status.ts';
@@ -22,10 +23,9 @@ import { linkTarget } from '../system/files.ts';
 import { tryLock, withLock } from '../system/lock.ts';
 import { formatTime } from '../text/format.ts';
 import { certificateRows } from '../tls/status.ts';
-import { readCertificate } from '../tls/store.ts';
+import { certificateInUse, readCertificate } from '../tls/store.ts';
 import { asFault, type Check, type Fault } from './finding.ts';
 import { permissionFaults } from './host.ts';
-import { withoutWeb } from '../plan/formation.ts';
 
 const NEAR_EXPIRY_MS = 14 * 86_400_000;
 const LOOP_RESTARTS = 3;
@@ -36,7 +36,7 @@ const LONGEST_BACKUP_MS = 6 * 3_600_000;
 function certificateFaults(app: App): Fault[] {
   const routed = readRouted(app);
   return (routed ? certificateRows(routed) : []).flatMap(({ name, source, error, expiresAt }) => {
-    const certificate = readCertificate(app.host, name, source);
+    const certificate = readCertificate(certificateInUse(app.host, name).file);
     const [from, to] = [Date.parse(certificate?.validFrom ?? ''), Date.parse(certificate?.validTo ?? '')];
     // One that paas renews is not late until a good part of its renewal time has passed.
     const margin = source === 'custom' ? NEAR_EXPIRY_MS : Math.min(NEAR_EXPIRY_MS, (to - from) / 4);
@@ -44,7 +44,7 @@ function certificateFaults(app: App): Fault[] {
     if (error)
       return {
         problem: `no certificate could be had for ${name}: ${error}`,
-        fix: `Check its DNS and port 80. ${fix}`,
+        fix: `Check ${name.startsWith('*') || error.startsWith('*') ? 'the DNS hook' : 'its DNS and port 80'}. ${fix}`,
       };
     return to - Date.now() > margin
       ? []

@@ -19,7 +19,7 @@ import { activeInstances } from '../state/instances.ts';
 import { parentOf } from '../state/names.ts';
 import { ifUnlocked } from '../system/lock.ts';
 import { forEachAtMost } from '../system/wait.ts';
-import { renewCertificates } from './certificates.ts';
+import { renewCertificates, renewServerCertificates } from './certificates.ts';
 import { dropLeftovers } from './leftovers.ts';
 import { restartUnhealthy } from './watchdog.ts';
 
@@ -87,6 +87,7 @@ export async function maintain(host: Host): Promise<void> {
   ]) {
     for (const app of apps) await attempt(app, chore);
   }
+  for (const [name, failure] of await renewServerCertificates(host)) console.error(`${name}: ${failure}`);
   await dropLeftovers(host);
   if (!host.cluster) return;
   const { keepOnCluster, collectRegistryGarbage } = await import('./cluster.ts');

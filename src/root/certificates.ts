@@ -16,7 +16,14 @@ import {
   removeForGood,
   writeAtomic,
 } from '../system/files.ts';
-import { certificateFile, certificateFolder, covers, readBundle, type Source } from '../tls/store.ts';
+import {
+  certificateFile,
+  certificateFolder,
+  covers,
+  readBundle,
+  serverWildcard,
+  type Source,
+} from '../tls/store.ts';
 import { issueLocally } from './local-ca.ts';
 
 /** For files that root writes and the paas account reads. */
@@ -36,6 +43,9 @@ export async function ensureLocalCertificate(host: Host, name: string, renew = f
     store(host, name, 'local', await issueLocally(host, name));
 }
 
+/** The names that have certificates and belong to no app. */
+const ownNames = (host: Host): string[] => [DEFAULT_NAME, serverWildcard(host)];
+
 export interface CertificateChange {
   names: string[];
   source: Source;
@@ -45,7 +55,7 @@ export interface CertificateChange {
 
 export function assertUsable(host: Host, { names, pem }: CertificateChange): void {
   const bundle = pem === null ? undefined : readBundle(pem);
-  const served = hostNames(routedApps(host));
+  const served = [...ownNames(host), ...hostNames(routedApps(host))];
   const stray = names.find((name) => !served.includes(name) || (bundle && !covers(bundle.leaf, name)));
   if (stray) throw new PaasError(`the certificate is not for ${stray}, or that name is not served`);
   // Refuses a key that is too weak, which nginx would find only when it is too late to start.
@@ -97,7 +107,7 @@ export function handOverCertificates(app: App, gained: string[], lost: string[])
 /** Until an app is destroyed, a name that it drops keeps its certificates, in case it comes back. */
 export function removeUnusedCertificates(app: App): void {
   const { host } = app;
-  const used = [DEFAULT_NAME, ...hostNames(routedApps(host))];
+  const used = [...ownNames(host), ...hostNames(routedApps(host))];
   for (const name of listFolder(host.paths.certificates)) {
     removeForGood(keptFile(app, name));
     const isKept = listFolder(certificateFolder(host, name)).some((file) => file.startsWith('kept-for-'));

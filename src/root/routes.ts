@@ -12,7 +12,7 @@ import type { App } from '../state/app.ts';
 import type { Host } from '../state/host.ts';
 import { writeState } from '../state/store.ts';
 import { readIfPresent, remove, removeForGood, writeAtomic, writeIfChanged } from '../system/files.ts';
-import { certificateFile, sourceInUse } from '../tls/store.ts';
+import { certificateFile, certificateInUse } from '../tls/store.ts';
 import {
   assertUsable,
   type CertificateChange,
@@ -33,8 +33,10 @@ export async function configFor(host: Host, apps: RoutedApp[], leaving?: string[
   writeIfChanged(typesFile(host), printDirectives([allTypes()]));
   const { gid } = readableByAccount(host).owner;
   for (const { app } of apps) provisionLogs(app, gid);
-  return renderNginxConfig(withSharedSettings(host), apps, (name) =>
-    certificateFile(host, name, sourceInUse(host, name, leaving)),
+  return renderNginxConfig(
+    withSharedSettings(host),
+    apps,
+    (name) => certificateInUse(host, name, leaving).file,
   );
 }
 

@@ -1,6 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { PaasError } from '../errors.ts';
-import type { HostSettings } from '../state/host.ts';
+import type { Host, HostSettings } from '../state/host.ts';
+import { ACCOUNT } from '../supervisor/systemd/names.ts';
+import { isExecutable, tryExec } from '../system/exec.ts';
 
 /** What `setup` and `serve` both take. An option that is left out keeps its earlier value. */
 export interface HostOptions {
@@ -9,6 +11,7 @@ export interface HostOptions {
   acmeEmail: string | undefined;
   acmeDirectory: string | undefined;
   acmeRootFile: string | undefined;
+  acmeDnsHook: string | undefined;
   cloudflareIps: string | undefined;
   backupRepository: string | undefined;
   backupPasswordFile: string | undefined;
@@ -20,7 +23,7 @@ export function outsideServices(
   earlier: HostSettings | undefined,
 ): Pick<HostSettings, 'acme' | 'cloudflareIps'> {
   const email = options.acmeEmail ?? earlier?.acme?.email;
-  if (!email && (options.acmeDirectory || options.acmeRootFile))
+  if (!email && (options.acmeDirectory || options.acmeRootFile || options.acmeDnsHook))
     throw new PaasError('ACME needs an address', 'Add --acme-email.');
   const rootFile = options.acmeRootFile;
   const rootCertificate = rootFile
@@ -29,11 +32,26 @@ export function outsideServices(
         ?.join('\n')
     : earlier?.acme?.rootCertificate;
   if (rootFile && !rootCertificate) throw new PaasError(`${rootFile} holds no PEM certificate`);
+  const hook = options.acmeDnsHook ?? earlier?.acme?.dnsHook;
+  const dnsHook = hook === 'off' ? undefined : hook;
+  if (dnsHook && options.acmeDnsHook && !isExecutable(dnsHook))
+    throw new PaasError(`${dnsHook} is not an executable file`, 'Check the path, and its mode.');
   return {
     acme:
       email && email !== 'off'
-        ? { email, directory: options.acmeDirectory ?? earlier?.acme?.directory, rootCertificate }
+        ? { email, directory: options.acmeDirectory ?? earlier?.acme?.directory, rootCertificate, dnsHook }
         : undefined,
     cloudflareIps: options.cloudflareIps ?? earlier?.cloudflareIps,
   };
+}
+
+/** Root can run it, which says nothing of the account that will. */
+export async function assertAccountRunsHook({ acme }: Host): Promise<void> {
+  if (!acme?.dnsHook) return;
+  const canRun = ['test', '-x', acme.dnsHook, '-a', '-r', acme.dnsHook];
+  if ((await tryExec(['runuser', '-u', ACCOUNT, '--', ...canRun], { cwd: '/' })).status === 0) return;
+  throw new PaasError(
+    `the ${ACCOUNT} account cannot run ${acme.dnsHook}`,
+    `Put it in /usr/local/sbin, with the group ${ACCOUNT} and the mode 750, then run this again.`,
+  );
 }

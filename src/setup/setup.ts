@@ -9,14 +9,14 @@ import { asAccount } from '../supervisor/account.ts';
 import {
   ACCOUNT,
   INSTALL_FOLDER,
+  PAUSED_FILE,
   RUN_FOLDER,
   WAITING_UNITS,
-  PAUSED_FILE,
 } from '../supervisor/systemd/names.ts';
 import { isRoot } from '../system/accounts.ts';
 import { flushDisk } from '../system/disk.ts';
 import { exec, SYSTEM_PATH, tryExec } from '../system/exec.ts';
-import { writeAtomic, remove } from '../system/files.ts';
+import { remove, writeAtomic } from '../system/files.ts';
 import { Reporter } from '../text/reporter.ts';
 import { allowSudoToApps, createAccount } from './account.ts';
 import { setUpContainers } from './containers.ts';
@@ -25,7 +25,7 @@ import { createFolders } from './folders.ts';
 import { assertNginxValid, connectNginx, inspectNginx } from './nginx/connect.ts';
 import { assertRecentNode, provideNode } from './node.ts';
 import { connectOffsite, wantedOffsite } from './offsite.ts';
-import { type HostOptions, outsideServices } from './options.ts';
+import { assertAccountRunsHook, type HostOptions, outsideServices } from './options.ts';
 import { installMissingPackages } from './packages.ts';
 import { installProgram } from './program.ts';
 import { connectSshd } from './sshd.ts';
@@ -90,6 +90,7 @@ export async function setUp(
     nginx: { ...nginx, requestsPerApp: earlier?.nginx.requestsPerApp },
   });
   const account = await createAccount(host);
+  if (options.acmeDnsHook) await assertAccountRunsHook(host);
   createFolders(host, account);
   host.firewall = await setUpFirewall(host, account, report);
   saveHost(host);

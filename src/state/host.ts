@@ -33,6 +33,8 @@ const HostSettings = v.object({
       email: v.string(),
       directory: v.optional(v.string()),
       rootCertificate: v.optional(v.string()),
+      /** The program that sets TXT records, without which no wildcard is ordered. */
+      dnsHook: v.optional(v.string()),
     }),
   ),
   cloudflareIps: v.optional(v.string()),

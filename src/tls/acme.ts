@@ -3,7 +3,8 @@ import { join } from 'node:path';
 import { rootCertificates } from 'node:tls';
 import { PaasError } from '../errors.ts';
 import type { Host } from '../state/host.ts';
-import { ensureFolder, readIfPresent, remove, writeAtomic } from '../system/files.ts';
+import { ensureFolder, readIfPresent, writeAtomic } from '../system/files.ts';
+import { challengeFor } from './challenges.ts';
 
 const SYSTEM_ROOTS = '/etc/ssl/certs/ca-certificates.crt';
 
@@ -28,7 +29,7 @@ class WatchedAgent extends Agent {
   }
 }
 
-/** Gets a certificate for one name by HTTP-01, and returns its chain and key as PEM. */
+/** Gets a certificate for one name, and returns its chain and key as PEM. */
 export async function orderCertificate(host: Host, directoryUrl: string, name: string): Promise<string> {
   const acme = await import('acme-client');
   const roots = [
@@ -54,10 +55,8 @@ export async function orderCertificate(host: Host, directoryUrl: string, name: s
   const accountFile = join(host.paths.acme, 'account.pem');
   const accountKey = readIfPresent(accountFile) ?? (await acme.crypto.createPrivateEcdsaKey()).toString();
   writeAtomic(accountFile, accountKey);
-  const challengeFile = (token: string): string => {
-    if (!/^[\w-]+$/.test(token)) throw new PaasError('the CA sent a malformed challenge');
-    return join(host.paths.challenges, token);
-  };
+  const challenge = challengeFor(host, name);
+
   try {
     const names = { altNames: [name], ...(name.length <= 64 && { commonName: name }) };
     const [key, csr] = await acme.crypto.createCsr(names, await acme.crypto.createPrivateEcdsaKey());
@@ -72,12 +71,11 @@ export async function orderCertificate(host: Host, directoryUrl: string, name: s
       csr,
       email: host.acme?.email,
       termsOfServiceAgreed: true,
-      challengePriority: ['http-01'],
+      challengePriority: [challenge.type],
       // A server often cannot reach its own public address.
       skipChallengeVerification: true,
-      challengeCreateFn: async (_, { token }, answer) =>
-        writeAtomic(challengeFile(token), answer, { mode: 0o644 }),
-      challengeRemoveFn: async (_, { token }) => remove(challengeFile(token)),
+      challengeCreateFn: (_, { token }, answer) => challenge.present(token, answer),
+      challengeRemoveFn: (_, { token }, answer) => challenge.cleanUp(token, answer),
     });
     return `${chain}\n${key.toString()}`;
   } catch (error) {

@@ -1,7 +1,7 @@
 import { hostNames } from '../nginx/installed.ts';
 import type { RoutedApp } from '../nginx/routing.ts';
-import { directoryFor, lastOrder } from './orders.ts';
-import { readCertificate, type Source, sourceInUse } from './store.ts';
+import { directoryFor, lastOrder, wildcardFailure } from './orders.ts';
+import { certificateInUse, readCertificate, type Source } from './store.ts';
 
 export interface CertificateRow {
   app: string;
@@ -17,10 +17,12 @@ export interface CertificateRow {
 export function certificateRows(routed: RoutedApp): CertificateRow[] {
   const { host } = routed.app;
   return hostNames([routed]).map((name) => {
-    const source = sourceInUse(host, name);
-    const certificate = readCertificate(host, name, source);
+    const { source, file } = certificateInUse(host, name);
+    const certificate = readCertificate(file);
     const failure =
-      source !== 'custom' && directoryFor(routed, name) ? lastOrder(host, name)?.failure : undefined;
+      source !== 'custom' && directoryFor(host, name, routed.routing.acmeDirectory)
+        ? (lastOrder(host, name)?.failure ?? wildcardFailure(host, name))
+        : undefined;
     return {
       app: routed.app.name,
       name,

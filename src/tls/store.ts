@@ -6,10 +6,7 @@ import { PaasError } from '../errors.ts';
 import type { Host } from '../state/host.ts';
 import { readIfPresent } from '../system/files.ts';
 
-/** In order of preference. */
-const SOURCES = ['custom', 'acme', 'local'] as const;
-
-export type Source = (typeof SOURCES)[number];
+export type Source = 'custom' | 'acme' | 'local';
 
 export const caCertificateFile = (host: Host): string => join(host.paths.nginx, 'ca.crt');
 
@@ -20,15 +17,32 @@ export function certificateFile(host: Host, name: string, source: Source): strin
   return join(certificateFolder(host, name), `${source}.pem`);
 }
 
+/** The name of the certificate for all that is directly under the server's domain. */
+export const serverWildcard = ({ domain }: Host): string => `*.${domain ?? 'invalid'}`;
+
+export const isUnderWildcard = (host: Host, name: string): boolean =>
+  /^[^.*]+(\..+)$/.exec(name)?.[1] === serverWildcard(host).slice(1);
+
 /** `leaving` are files that are about to be removed. */
-export function sourceInUse(host: Host, name: string, leaving: string[] = []): Source {
-  const isUsable = (file: string): boolean => existsSync(file) && !leaving.includes(file);
-  return SOURCES.find((source) => isUsable(certificateFile(host, name, source))) ?? 'local';
+export function certificateInUse(
+  host: Host,
+  name: string,
+  leaving: string[] = [],
+): { source: Source; file: string } {
+  const of = (source: Source, holder = name): { source: Source; file: string } => ({
+    source,
+    file: certificateFile(host, holder, source),
+  });
+  const shared = isUnderWildcard(host, name) ? [of('acme', serverWildcard(host))] : [];
+  const preferred = [of('custom'), of('acme'), ...shared];
+  return preferred.find(({ file }) => existsSync(file) && !leaving.includes(file)) ?? of('local');
 }
 
-export function readCertificate(host: Host, name: string, source: Source): X509Certificate | undefined {
+export const sourceInUse = (host: Host, name: string): Source => certificateInUse(host, name).source;
+
+export function readCertificate(file: string): X509Certificate | undefined {
   try {
-    return new X509Certificate(readFileSync(certificateFile(host, name, source)));
+    return new X509Certificate(readFileSync(file));
   } catch {
     return undefined;
   }
@@ -48,7 +62,7 @@ function usualValidity(pem: string): number[] | undefined {
 export function isDueForRenewal(host: Host, name: string, source: Source): boolean {
   const isLate = ([from = 0, to = 0]: number[] = []): boolean => Date.now() > to - (to - from) / 3;
   if (!isLate(usualValidity(readIfPresent(certificateFile(host, name, source)) ?? ''))) return false;
-  const certificate = readCertificate(host, name, source);
+  const certificate = readCertificate(certificateFile(host, name, source));
   return isLate(certificate && [certificate.validFrom, certificate.validTo].map(Date.parse));
 }
 

@@ -99,6 +99,49 @@ test('a new name gets its certificate by itself', async () => {
   expect((await certificates('shop')).map(({ source }) => source)).toEqual(['acme', 'acme']);
 });
 
+test('with a DNS hook there are wildcards, and new apps and previews order nothing', async () => {
+  const folder = server.supervisor === 'embedded' ? server.folder : '/var/tmp/dns';
+  const hook = `${folder}/hook`;
+  await server.sh(`mkdir -p ${folder} && cat >${hook} && install -m 666 /dev/null ${folder}/calls`, {
+    input: `#!/bin/sh
+      echo "$1 $2" >>${folder}/calls
+      [ -e ${folder}/works ] || { echo 'token s3cret was refused'; exit 3; }
+      verb=set; [ "$1" = present ] || verb=clear
+      curl -fsS -d '{"host":"'$2'","value":"'$3'"}' http://127.0.0.1:${pebble.ports.dnsManagement}/$verb-txt`,
+  });
+  await expectFailure(
+    server.shell(`paas ${server.supervisor === 'embedded' ? 'serve' : 'setup'} --acme-dns-hook ${hook}`),
+    'is not an executable file',
+  );
+  await server.sh(`chmod 755 ${hook}`);
+  await server.reconfigure(['--acme-dns-hook', hook]);
+
+  await server.deploy('early', site());
+  await until(async () => (await verified('early.apps.test', pebble.rootFile)).status === 200);
+  expect((await certificates('early'))[0].error).toMatch(
+    /^\*\.apps\.test: the DNS hook failed with status 3/,
+  );
+  expect(await server.paas('certs')).not.toContain('s3cret');
+
+  await server.sh(`touch ${folder}/works`);
+  await server.paas('certs:renew early');
+  await server.deploy('wild', site('NGINX_SERVER_NAME=*.tenants.example.com\n'));
+  await until(async () => (await verified('a.tenants.example.com', pebble.rootFile)).status === 200);
+  expect(await server.sh(`tail -n 2 ${folder}/calls`)).toBe(
+    'present _acme-challenge.tenants.example.com.\ncleanup _acme-challenge.tenants.example.com.',
+  );
+  for (const app of ['early', 'wild']) await server.paas(`destroy ${app}`);
+
+  const repo = await server.deploy('late', site());
+  expect((await verified('late.apps.test', pebble.rootFile)).body).toBe('secure');
+  await repo.push('HEAD:refs/heads/preview/next');
+  await server.maintain();
+  expect((await verified('late--next.apps.test', pebble.rootFile)).body).toBe('secure');
+  expect(await certificates('late')).toMatchObject([{ source: 'acme', error: null }]);
+  expect(await server.sh(`ls '${server.root}/account/acme'`)).not.toContain('late');
+  await server.paas('destroy late');
+});
+
 test('a CA that rate-limits replaces no good certificate and sets the next try, and destroy ends renewal', async () => {
   const port = pebble.ports.acme + 4;
   const script = `https.createServer({ cert: fs.readFileSync('${pebble.https.certificate}'), key: fs.readFileSync('${pebble.https.key}') },

@@ -6,12 +6,15 @@ import type { Host } from '../state/host.ts';
  */
 export interface AddonKind {
   variable: string;
+  /** For when another add-on of the app has that one. */
+  secondVariable: string;
   url(port: number, password: string): string;
   isInstalled(host: Host): boolean;
   debianPackage: string;
   /**
    * Defines `enter`, which comes before any other; `prepare`, which readies the files, new or kept, while
-   * the server is not running; `serve`; `is_ready`; and the functions that `dumps` and `loads` name.
+   * the server is not running; `serve`; `is_ready`; `furnish`, for a server that has just been made;
+   * `connect`; `export_dump`; and the functions that `dumps` and `loads` name.
    */
   script: string;
   /** By part of a backup, the function that prints it. Given an argument, it compresses nothing. */

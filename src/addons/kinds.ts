@@ -2,10 +2,11 @@ import { PaasError } from '../errors.ts';
 import type { Host } from '../state/host.ts';
 import type { AddonName } from '../state/names.ts';
 import type { AddonKind } from './kind.ts';
+import { mysql } from './mysql.ts';
 import { postgres } from './postgres.ts';
 import { redis } from './redis.ts';
 
-export const ADDONS: Record<AddonName, AddonKind> = { postgres, redis };
+export const ADDONS: Record<AddonName, AddonKind> = { postgres, redis, mysql };
 
 export function assertInstalled(host: Host, name: AddonName): void {
   if (ADDONS[name].isInstalled(host)) return;

@@ -1,9 +1,11 @@
 # shellcheck shell=sh
+newest_version() { printf '%s\n' /usr/lib/postgresql/*/bin/initdb | cut -d/ -f5 | sort -n | tail -n 1; }
+versions() { echo "$(cat cluster/PG_VERSION) $(newest_version)"; }
+
 # A cluster stays with the major version that made it.
 # shellcheck disable=SC2153 # PASSWORD is in the environment.
 enter() {
-  version=$(cat cluster/PG_VERSION 2>/dev/null ||
-    printf '%s\n' /usr/lib/postgresql/*/bin/initdb | cut -d/ -f5 | sort -n | tail -n 1)
+  version=$(cat cluster/PG_VERSION 2>/dev/null || newest_version)
   PATH=/usr/lib/postgresql/$version/bin:$PATH
   export PGHOST=127.0.0.1 PGPORT="$PORT" PGUSER=app PGDATABASE=app PGPASSWORD="$PASSWORD"
   # PostgreSQL refuses root, so under a `paas serve` that root started, it gets a user namespace in which it is somebody else.
@@ -27,19 +29,22 @@ prepare() {
   echo "ALTER ROLE app PASSWORD '$PASSWORD'" | sql_while_stopped cluster
 }
 
-# After a power cut, the pid in this file may belong to another process. Apps written for Heroku insist on TLS,
-# and check no certificate; one that is made at each start cannot be left broken.
+# After a power cut, the pid in this file may belong to another process.
 serve() {
-  rm -f cluster/postmaster.pid tls.key tls.crt
-  if openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 3650 -subj /CN=localhost \
-    -keyout tls.key -out tls.crt 2>/dev/null && [ -s tls.key ] && [ -s tls.crt ] && chmod 600 tls.key; then
-    set -- -c ssl=on -c "ssl_key_file=$PWD/tls.key" -c "ssl_cert_file=$PWD/tls.crt"
-  fi
+  rm -f cluster/postmaster.pid
+  ! make_certificate || set -- -c ssl=on -c "ssl_key_file=$PWD/tls.key" -c "ssl_cert_file=$PWD/tls.crt"
   # shellcheck disable=SC2086 # It is a command with its options, or nothing.
   exec $unprivileged postgres -D "$PWD/cluster" -h 127.0.0.1 -p "$PORT" -k '' "$@"
 }
 
 is_ready() { pg_isready -q; }
+furnish() { :; }
+
+connect() {
+  leave_for_data
+  [ -t 0 ] || set -- -v ON_ERROR_STOP=1 "$@"
+  exec psql "$@"
+}
 
 # Whatever an app has set for its role or its database must not stop a dump or a load.
 override_app_settings() {
@@ -52,6 +57,11 @@ dump_app() {
   override_app_settings
   [ "$(sql -c "SELECT count(*) FROM pg_database WHERE datname = 'app'")" != 0 ] || exit 0
   exec pg_dump --format=custom ${1:+--compress=0}
+}
+
+export_dump() {
+  override_app_settings
+  exec pg_dump --format=custom
 }
 
 # After the database app, so that it has every role which that names.

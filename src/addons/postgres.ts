@@ -8,6 +8,7 @@ const POSTGRES_VERSIONS = '/usr/lib/postgresql';
 
 export const postgres: AddonKind = {
   variable: 'DATABASE_URL',
+  secondVariable: 'POSTGRES_URL',
   url: (port, password) => `postgresql://app:${password}@127.0.0.1:${port}/app`,
   isInstalled: () =>
     listFolder(POSTGRES_VERSIONS).some((version) => existsSync(`${POSTGRES_VERSIONS}/${version}/bin/initdb`)),

@@ -1,5 +1,7 @@
 import * as v from 'valibot';
+import { PaasError } from '../errors.ts';
 import type { App } from '../state/app.ts';
+import { typed } from '../state/host.ts';
 import { ADDON_NAMES, type AddonName, Port, type Variables } from '../state/names.ts';
 import { readState, writeState } from '../state/store.ts';
 import { ADDONS } from './kinds.ts';
@@ -10,6 +12,8 @@ export const Addon = v.object({
   password: v.pipe(v.string(), v.regex(/^\w+$/)),
   /** A restore loads into a second server beside the one in use, so two slots take turns. */
   slot: v.optional(v.literal('b')),
+  /** Set if the app's other add-on had the usual variable first. */
+  isSecond: v.optional(v.boolean()),
 });
 
 export type Addon = v.InferOutput<typeof Addon>;
@@ -37,11 +41,20 @@ export function withDraftAddons(app: App, addons?: Addon[]): App {
   return drafting;
 }
 
+export const variableOf = ({ name, isSecond }: Pick<Addon, 'name' | 'isSecond'>): string =>
+  isSecond ? ADDONS[name].secondVariable : ADDONS[name].variable;
+
+export function requireAddon(app: App, name: AddonName): Addon {
+  const addon = readAddons(app).find((one) => one.name === name);
+  if (addon) return addon;
+  throw new PaasError(
+    `${app.name} has no ${name}`,
+    `To make one: ${typed(app.host, `addons:create ${app.name} ${name}`)}`,
+  );
+}
+
 export function addonVariables(app: App): Variables {
   return Object.fromEntries(
-    readAddons(app).map(({ name, port, password }) => [
-      ADDONS[name].variable,
-      ADDONS[name].url(port, password),
-    ]),
+    readAddons(app).map((addon) => [variableOf(addon), ADDONS[addon.name].url(addon.port, addon.password)]),
   );
 }

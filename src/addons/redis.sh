@@ -9,6 +9,14 @@ serve() {
 }
 
 is_ready() { [ "$(redis-cli -p "$PORT" ping 2>&1)" = PONG ]; }
+furnish() { :; }
+
+connect() {
+  leave_for_data
+  exec redis-cli -p "$PORT" "$@"
+}
+
+export_dump() { dump_snapshot; }
 
 dump_snapshot() {
   find . -maxdepth 1 -name 'dump.??????' -mtime +0 -delete

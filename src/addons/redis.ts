@@ -4,6 +4,7 @@ import script from './redis.sh?raw';
 
 export const redis: AddonKind = {
   variable: 'REDIS_URL',
+  secondVariable: 'REDIS_URL',
   url: (port, password) => `redis://default:${password}@127.0.0.1:${port}`,
   isInstalled: (host) => Boolean(findExecutable('redis-server', host.path)),
   debianPackage: 'redis-server',

@@ -10,6 +10,19 @@ in_folder() {
   "$@"
 }
 
+# For a shell, in which a user may read and write files.
+leave_for_data() {
+  umask 022
+  mkdir -p ../files && cd ../files
+}
+
+# Apps written for Heroku insist on TLS, and check no certificate. One that is made at each start cannot be left broken.
+make_certificate() {
+  rm -f tls.key tls.crt
+  openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 3650 -subj /CN=localhost \
+    -keyout tls.key -out tls.crt 2>/dev/null && [ -s tls.key ] && [ -s tls.crt ] && chmod 600 tls.key
+}
+
 # The folder $2 in $1 is renamed first, so that no later add-on can take over half of it.
 delete_data() {
   cd "$1" && wipe .deleting && { [ ! -e "$2" ] || mv "$2" .deleting; } && sync . && wipe .deleting

@@ -2,14 +2,14 @@ import { randomBytes } from 'node:crypto';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { appScript, asApp, ensureProvisioned, shellCall } from '../as-app/app-user.ts';
-import { writeLaunchScript } from '../as-app/launch-script.ts';
+import { type Invocation, writeLaunchScript } from '../as-app/launch-script.ts';
 import type { Change } from '../change/change.ts';
 import { explain, PaasError } from '../errors.ts';
 import { settingsOf } from '../plan/environment.ts';
 import { unitSettings } from '../plan/unit-settings.ts';
 import { ask } from '../spool/ask.ts';
 import { type App, readAppState } from '../state/app.ts';
-import type { AddonName } from '../state/names.ts';
+import type { AddonName, Variables } from '../state/names.ts';
 import { assignPorts } from '../state/ports.ts';
 import { liveRecord } from '../state/releases.ts';
 import { haveStopped, supervisorOf } from '../supervisor/index.ts';
@@ -19,26 +19,39 @@ import { accepts } from '../system/sockets.ts';
 import { waitUntil } from '../system/wait.ts';
 import type { Dumps } from './kind.ts';
 import { ADDONS, assertInstalled } from './kinds.ts';
-import { type Addon, addonInstance, bothInstances, readAddons, writeAddons } from './records.ts';
+import { type Addon, addonInstance, bothInstances, readAddons, variableOf, writeAddons } from './records.ts';
 import servers from './servers.sh?raw';
 
 const READY_TIMEOUT_MS = 60_000;
 
-/** Writes a script that calls one of the add-on's functions, and returns the file. It holds the password. */
-function writeScript(app: App, addon: Addon, file: string, call: string[]): string {
-  const environment = {
-    PATH: app.host.path,
-    LANG: 'C.UTF-8',
-    HOME: app.paths.home,
-    PORT: String(addon.port),
-    PASSWORD: addon.password,
-  };
-  return writeLaunchScript(app, file, {
-    argv: shellCall(`${servers}\n${ADDONS[addon.name].script}`, 'in_folder', addon.name, ...call),
-    folder: app.incoming?.folder ?? app.paths.dataGate,
-    environment,
-  });
+interface CallOptions {
+  /** Beside DATA_ROOT. */
+  folder?: string;
+  /** More functions. */
+  script?: string;
+  environment?: Variables;
 }
+
+/** Calls one of the add-on's functions in its folder. */
+export function addonCall(app: App, addon: Addon, call: string[], options: CallOptions = {}): Invocation {
+  const script = [servers, ADDONS[addon.name].script, options.script ?? ''].join('\n');
+  return {
+    argv: shellCall(script, 'in_folder', options.folder ?? addon.name, ...call),
+    folder: app.incoming?.folder ?? app.paths.dataGate,
+    environment: {
+      PATH: app.host.path,
+      LANG: 'C.UTF-8',
+      HOME: app.paths.home,
+      PORT: String(addon.port),
+      PASSWORD: addon.password,
+      ...options.environment,
+    },
+  };
+}
+
+/** Returns the file, which holds the password. */
+const writeScript = (app: App, addon: Addon, file: string, call: string[]): string =>
+  writeLaunchScript(app, file, addonCall(app, addon, call));
 
 let scriptCount = 0;
 
@@ -53,7 +66,7 @@ export async function withAddonScript<T>(
   return use(asApp(app, ['/bin/sh', file])).finally(() => remove(file));
 }
 
-async function runScript(
+export async function runScript(
   app: App,
   addon: Addon,
   call: string,
@@ -115,14 +128,16 @@ export async function ensureAddons(change: Change, names: readonly AddonName[] =
 export async function createAddon(
   { app, report, signal }: Change,
   name: AddonName,
-  { beside, parts }: { beside?: Addon; parts?: Dumps } = {},
+  { beside, parts, isSecond }: { beside?: Addon; parts?: Dumps; isSecond?: boolean } = {},
 ): Promise<void> {
   assertInstalled(app.host, name);
   await ensureProvisioned(app);
   const slot = beside && !beside.slot ? 'b' : undefined;
   const use = `addon.${name}${slot ? '.b' : ''}`;
   const port = (await assignPorts(app, [use]))[use] ?? 0;
-  const addon: Addon = { name, port, password: beside?.password ?? randomBytes(18).toString('hex'), slot };
+  const password = beside?.password ?? randomBytes(18).toString('hex');
+  const isTaken = readAddons(app).some((other) => variableOf(other) === ADDONS[name].variable);
+  const addon: Addon = { name, port, password, slot, isSecond: isSecond || isTaken || undefined };
   const steps = ADDONS[name].loads.filter(
     ({ part, unless }) => parts?.has(part) && !(unless && parts.has(unless)),
   );
@@ -143,6 +158,7 @@ export async function createAddon(
   await load('stopped');
   writeAddons(app, [...readAddons(app), addon]);
   await startAddons(app, [addon]);
+  await runScript(app, addon, 'furnish');
   await load('running');
 }
 

@@ -1,5 +1,4 @@
-import { ADDONS } from '../addons/kinds.ts';
-import { readAddons, withDraftAddons, writeAddons } from '../addons/records.ts';
+import { readAddons, requireAddon, variableOf, withDraftAddons, writeAddons } from '../addons/records.ts';
 import { oneOf } from '../env/values.ts';
 import { PaasError } from '../errors.ts';
 import { readAppState } from '../state/app.ts';
@@ -19,7 +18,7 @@ import {
   withArguments,
 } from './command.ts';
 
-const kindOf = ({ args: [word = ''] }: AppCall): AddonName =>
+export const kindOf = ({ args: [word = ''] }: AppCall): AddonName =>
   parseArgument('the add-on', oneOf(ADDON_NAMES), word);
 
 export const addonCommands: Command[] = [
@@ -31,11 +30,11 @@ export const addonCommands: Command[] = [
     audit: false,
     run(call) {
       const addons = call.apps.flatMap((app) =>
-        readAddons(app).map(({ name, port }) => ({
+        readAddons(app).map((addon) => ({
           app: app.name,
-          name,
-          variable: ADDONS[name].variable,
-          port,
+          name: addon.name,
+          variable: variableOf(addon),
+          port: addon.port,
         })),
       );
       printListing(call, addons, () =>
@@ -44,29 +43,29 @@ export const addonCommands: Command[] = [
     },
   },
   {
-    usage: 'addons:create <app> <postgres|redis>',
+    usage: 'addons:create <app> <postgres|mysql|redis>',
     summary: 'Give the app a database of its own',
     on: 'app',
     audit: withArguments,
     async run(call) {
       const name = kindOf(call);
-      const { variable } = ADDONS[name];
       const [{ ensureAddons }, { releaseIfOutdated }] = await Promise.all([
         import('../addons/servers.ts'),
         import('../flows/config.ts'),
       ]);
       await change(call, async (held) => {
         const state = readAppState(call.app);
+        await ensureAddons(held, [name]);
+        const variable = variableOf(requireAddon(call.app, name));
         if (Object.hasOwn(state.config, variable))
           held.report.warn(`${variable} is set with config:set, which wins. Unset it to use this ${name}.`);
-        await ensureAddons(held, [name]);
         held.report.info(`${call.app.name} has ${name} at ${variable}.`);
         await releaseIfOutdated(held, state);
       });
     },
   },
   {
-    usage: 'addons:destroy <app> <postgres|redis>',
+    usage: 'addons:destroy <app> <postgres|mysql|redis>',
     summary: 'Delete an add-on and its data',
     options: [CONFIRM_OPTION],
     on: 'app',
@@ -89,6 +88,7 @@ export const addonCommands: Command[] = [
         writeAddons(app, others);
         remove(app.paths.draftAddons);
         await deleteAddonData(app, name);
+        await (await import('../addons/replace/replaced.ts')).dropReplaced(app, name);
       });
       print(`Deleted ${app.name}'s ${name}.`);
     },

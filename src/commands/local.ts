@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import manifest from '../../package.json' with { type: 'json' };
+import manifest from '../../package.json';
 import { findRemote } from '../client/remote.ts';
 import { ExitStatus, PaasError } from '../errors.ts';
 import { Access } from '../ssh/access.ts';
@@ -68,7 +68,7 @@ export async function runLocally(root: string | undefined, typed: string[]): Pro
 /** After the first word of a command to run, `-r` belongs to that command. */
 function takeRemoteOption(words: string[]): { remoteName?: string; words: string[] } {
   const at = words.findIndex((word) => word === '-r' || word === '--remote');
-  if (at < 0 || (words[0] === 'run' && at > 1)) return { words };
+  if (at < 0 || (words[0] === 'run' && at > 1) || (words[0] === 'addons:connect' && at > 1)) return { words };
   const remoteName = words[at + 1];
   if (!remoteName) throw new PaasError(`${words[at]} needs the name of a git remote`);
   return { remoteName, words: words.toSpliced(at, 2) };

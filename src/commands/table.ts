@@ -1,4 +1,5 @@
 import { PaasError } from '../errors.ts';
+import { addonDataCommands } from './addon-data.ts';
 import { addonCommands } from './addons.ts';
 import { appCommands } from './apps.ts';
 import { authCommands } from './auth.ts';
@@ -49,7 +50,7 @@ export const SECTIONS: Section<Command>[] = [
     title: 'Domains, HTTPS and passwords',
     commands: [...domainCommands, ...certificateCommands, ...authCommands, ...maintenanceCommands],
   },
-  { title: 'Databases and backups', commands: [...addonCommands, ...backupCommands] },
+  { title: 'Databases and backups', commands: [...addonCommands, ...addonDataCommands, ...backupCommands] },
   { title: 'Keys and the server', commands: [...keyCommands, ...doctorCommands, ...nodeCommands] },
   { title: 'Help', commands: [help] },
 ];

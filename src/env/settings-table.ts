@@ -99,7 +99,7 @@ export const SETTINGS = {
     group: 'Deploy',
     parse: is.listOf(is.oneOf(ADDON_NAMES)),
     about:
-      '`postgres`, `redis` or both: [add-ons](operating.md#add-ons) to create before the build if the app lacks them.',
+      'Any of `postgres`, `mysql` and `redis`: [add-ons](databases.md) to create before the build if the app lacks them.',
   },
   PAAS_PREVIEW_TTL: {
     group: 'Deploy',

@@ -3,9 +3,10 @@ import { PaasError } from '../errors.ts';
 import { spreadsWeb } from '../plan/cluster/spread.ts';
 import { type ParsedRelease, parseRelease } from '../plan/environment.ts';
 import { scaleOf } from '../plan/scale.ts';
-import { liveAfterRestart, liveAfterReplacing } from '../plan/services.ts';
+import { liveAfterReplacing, liveAfterRestart } from '../plan/services.ts';
 import { announce } from '../rollout/announce.ts';
 import { finishRetiring } from '../rollout/retire.ts';
+import { isAsleep } from '../rollout/sleep/marks.ts';
 import { transition } from '../rollout/transition.ts';
 import { type AppState, readAppState, writeAppState } from '../state/app.ts';
 import { readInstances } from '../state/instances.ts';
@@ -64,4 +65,13 @@ export async function replaceProcesses(change: Change, types: string[]): Promise
     const release = liveRecord(change.app, state)?.release;
     return release ? { ...state, live: liveAfterReplacing(state, release, types) } : state;
   });
+}
+
+/** A restart that applies nothing which waits for one. */
+export async function renewProcesses(change: Change): Promise<void> {
+  const state = readAppState(change.app);
+  const release = liveRecord(change.app, state)?.release;
+  if (!release || state.stopped || isAsleep(change.app)) return;
+  const next = { ...state, live: liveAfterRestart(state, release) };
+  await announce(change, await transition(change, next, parseRelease(release)));
 }

@@ -1,3 +1,4 @@
+import { dropAddonLeftovers, hasAddonLeftovers } from '../addons/replace/replaced.ts';
 import { hasEngine } from '../as-app/containers/engine.ts';
 import { stopIdleEngine } from '../as-app/containers/idle.ts';
 import { dropExpiredData, hasExpiredData } from '../backup/restore/switch.ts';
@@ -50,8 +51,11 @@ async function startDueBackup(app: App): Promise<void> {
 }
 
 async function dropReplacedData(app: App): Promise<void> {
-  if (runningChange(app) || !hasExpiredData(app)) return;
-  await changeApp({ ...unattended(app), what: 'expiry' }, () => dropExpiredData(app));
+  if (runningChange(app) || !(hasExpiredData(app) || hasAddonLeftovers(app))) return;
+  await changeApp({ ...unattended(app), what: 'expiry' }, async () => {
+    await dropExpiredData(app);
+    await dropAddonLeftovers(app);
+  });
 }
 
 /** Sleep leaves podman behind, and a `run` or a backup starts it for an app that is stopped. */

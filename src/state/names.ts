@@ -12,7 +12,7 @@ export const Variables = v.record(v.string(), v.string());
 export type Slot = v.InferOutput<typeof Slot>;
 export type Variables = Record<string, string>;
 
-export const ADDON_NAMES = ['postgres', 'redis'] as const;
+export const ADDON_NAMES = ['postgres', 'redis', 'mysql'] as const;
 
 export type AddonName = (typeof ADDON_NAMES)[number];
 

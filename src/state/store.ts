@@ -22,7 +22,8 @@ export function parseState<Schema extends v.GenericSchema>(
     throw new PaasError(`${file} has format ${data.format}, from a newer paas`, 'Upgrade paas.');
   }
   const result = v.safeParse(schema, data, { abortEarly: true });
-  if (result.success && [FORMAT, newest].includes(data?.format as number)) return result.output;
+  if (result.success && Number.isInteger(data?.format) && Number(data?.format) >= FORMAT)
+    return result.output;
   // Only the field is named: its value may be a secret.
   const field = (result.issues && v.getDotPath(result.issues[0])) ?? 'format';
   throw new PaasError(`${file} is corrupt: ${field} is missing or not valid`, REPAIR_HINT);

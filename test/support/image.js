@@ -18,7 +18,7 @@ export const STORE = process.env.PAAS_TEST_HOSTS ?? '/var/tmp/paas-test-hosts';
 /** Another release brings other versions of nginx, systemd, git and sshd. */
 const RELEASE = process.env.PAAS_TEST_DEBIAN ?? 'bookworm';
 const PACKAGES = `systemd systemd-sysv dbus libpam-systemd openssh-server nginx git sudo curl ca-certificates
-  procps iproute2 openssl libstdc++6 python3 python3-venv python3-gunicorn postgresql redis-server
+  procps iproute2 openssl libstdc++6 python3 python3-venv python3-gunicorn postgresql redis-server mariadb-server
   nftables ufw logrotate needrestart
   podman crun uidmap slirp4netns catatonit netavark aardvark-dns iptables rsync docker-registry busybox-static
   docker.io libnginx-mod-stream`
@@ -28,6 +28,7 @@ const PACKAGES = `systemd systemd-sysv dbus libpam-systemd openssh-server nginx 
 const NOT_AT_BOOT = [
   'postgresql.service',
   'redis-server.service',
+  'mariadb.service',
   'docker-registry.service',
   'docker.service',
   'docker.socket',

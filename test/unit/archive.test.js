@@ -68,7 +68,7 @@ test.each([
 
 test('a foreign tar, a later format and a bad manifest are refused', async () => {
   await expect(read(await tarOf([{ name: '../manifest.json' }]))).rejects.toThrow('a paas backup never does');
-  await expect(read(await archiveWith([], { ...MANIFEST, format: 3 }))).rejects.toThrow('from a newer paas');
+  await expect(read(await archiveWith([], { ...MANIFEST, format: 4 }))).rejects.toThrow('from a newer paas');
   await expect(read(await archiveWith([], { ...MANIFEST, config: { 'A;id': '' } }))).rejects.toThrow(
     'manifest is corrupt',
   );

@@ -8,8 +8,11 @@ import { Origin } from '../../state/containers.ts';
 import { ADDON_NAMES, Count } from '../../state/names.ts';
 import { Logins } from '../../state/registries.ts';
 
-/** Format 1 had, of PostgreSQL, only the database `app`, and no persisted paths. */
-export const ARCHIVE_FORMAT = 2;
+/** Format 1 had, of PostgreSQL, only the database `app`, and no persisted paths. Format 2 had no MariaDB. */
+export const ARCHIVE_FORMAT = 3;
+
+/** The oldest that holds it, which an earlier paas can still read. */
+export const formatFor = ({ addons }: Manifest): number => (addons.includes('mysql') ? 3 : 2);
 
 const ObjectId = v.pipe(v.string(), v.regex(/^[0-9a-f]{40}([0-9a-f]{24})?$/));
 const Config = v.record(

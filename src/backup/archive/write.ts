@@ -6,7 +6,7 @@ import type { Writable } from 'node:stream';
 import { PaasError } from '../../errors.ts';
 import { exitStatus, start } from '../../system/exec.ts';
 import { writeFully } from '../../system/output.ts';
-import { ARCHIVE_FORMAT, CHECKSUMS_FILE, type Manifest, MANIFEST_FILE } from './manifest.ts';
+import { CHECKSUMS_FILE, formatFor, type Manifest, MANIFEST_FILE } from './manifest.ts';
 
 const PIECE_BYTES = 1024 * 1024;
 const BLOCK = 512;
@@ -33,7 +33,7 @@ class Archive {
   constructor(private readonly write: Write) {}
 
   begin(manifest: Manifest): Promise<void> {
-    const text = `${JSON.stringify({ format: ARCHIVE_FORMAT, ...manifest }, null, 2)}\n`;
+    const text = `${JSON.stringify({ format: formatFor(manifest), ...manifest }, null, 2)}\n`;
     return this.add(MANIFEST_FILE, Buffer.from(text));
   }
 

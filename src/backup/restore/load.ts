@@ -1,6 +1,6 @@
 import { existsSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
-import { readAddons, withDraftAddons } from '../../addons/records.ts';
+import { readAddons, variableOf, withDraftAddons } from '../../addons/records.ts';
 import { createAddon, stopAddons } from '../../addons/servers.ts';
 import { asApp, asOwner, ownerScript, shellCall } from '../../as-app/app-user.ts';
 import { allowContainers } from '../../as-app/containers/engine.ts';
@@ -53,7 +53,13 @@ export async function loadBeside(
   const names: AddonName[] = parts
     ? [...new Set(set.manifest.addons)]
     : ADDON_NAMES.filter((name) => present.includes(name));
-  const kept = current.filter(({ name }) => !names.includes(name));
+  const wasSecond = (name: AddonName): boolean | undefined =>
+    set.manifest.places?.addons.find((addon) => addon.name === name)?.isSecond;
+  // The restored code looks for each database where it was.
+  const restoredVariables = names.map((name) => variableOf({ name, isSecond: wasSecond(name) }));
+  const kept = current
+    .filter(({ name }) => !names.includes(name))
+    .map((addon) => (restoredVariables.includes(variableOf(addon)) ? { ...addon, isSecond: true } : addon));
   const holdsPersisted = parts?.has('persisted.tar') ?? present.includes('persisted');
   const holdsVolumes = parts?.has('volumes.tar') ?? present.includes('volumes');
   const incoming = {
@@ -65,7 +71,8 @@ export async function loadBeside(
   };
   for (const name of names) {
     report.step(`Loading ${name}`);
-    await createAddon(incoming, name, { parts, beside: current.find((addon) => addon.name === name) });
+    const beside = current.find((addon) => addon.name === name);
+    await createAddon(incoming, name, { parts, beside, isSecond: wasSecond(name) });
   }
   for (const { name } of kept)
     report.info(`The backup has no ${name}, and the app keeps the one that it has.`);

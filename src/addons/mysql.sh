@@ -1,0 +1,104 @@
+# shellcheck shell=sh
+# shellcheck disable=SC2153 # PASSWORD is in the environment.
+enter() {
+  PATH=$PATH:/usr/sbin
+  export MYSQL_PWD="$PASSWORD"
+  as_root=
+  [ "$(id -u)" != 0 ] || as_root=--user=root
+}
+
+# Calls one of MariaDB's clients.
+client() {
+  program=$1
+  shift
+  "$program" --no-defaults --protocol=tcp -h 127.0.0.1 -P "$PORT" -u app --skip-ssl \
+    --default-character-set=utf8mb4 --max-allowed-packet=1G "$@"
+}
+sql() { client mariadb --batch --raw --skip-column-names --binary-mode "$@"; }
+
+prepare() {
+  [ -e my.cnf ] || printf '%s\n' '[mariadbd]' 'character_set_server = utf8mb4' 'collation_server = utf8mb4_unicode_ci' \
+    'innodb_log_file_size = 16M' 'max_allowed_packet = 1G' >my.cnf
+  [ ! -d data ] || return 0
+  rm -rf new
+  said=$(mariadb-install-db --no-defaults --datadir=./new --skip-test-db --skip-name-resolve \
+    --innodb-log-file-size=16M $as_root 2>&1) || { echo "$said" | tail -n 20 >&2 && exit 1; }
+  mkdir new/app
+  printf '%s\n' default-character-set=utf8mb4 default-collation=utf8mb4_unicode_ci >new/app/db.opt
+  sync -f new
+  mv new data
+}
+
+serve() {
+  ! make_certificate || set -- "--ssl-key=$PWD/tls.key" "--ssl-cert=$PWD/tls.crt" "$@"
+  printf '%s\n' "CREATE USER IF NOT EXISTS app@'%';" "ALTER USER app@'%' IDENTIFIED BY '$PASSWORD' ACCOUNT UNLOCK;" \
+    "GRANT ALL ON *.* TO app@'%' WITH GRANT OPTION;" >start.sql
+  # A server that starts deletes the temporary tables of any other in the same folder.
+  mkdir -p tmp
+  is_up_to_date || upgrade_tables &
+  exec mariadbd "--defaults-file=$PWD/my.cnf" "--datadir=$PWD/data" "--tmpdir=$PWD/tmp" "--init-file=$PWD/start.sql" \
+    --bind-address=127.0.0.1 "--port=$PORT" --socket= --pid-file=server.pid --skip-name-resolve $as_root "$@"
+}
+
+is_ready() { sql --connect-timeout=2 -e 'DO 0' 2>/dev/null; }
+
+# An upgrade of the distribution brings a newer server to the same files.
+is_up_to_date() {
+  series=$(mariadbd --no-defaults --version | sed -E 's/.* Ver ([0-9]+\.[0-9]+\.).*/\1/')
+  cat data/m*_upgrade_info 2>/dev/null | grep -qF "$series"
+}
+
+upgrade_tables() {
+  until is_ready; do
+    kill -0 $$ 2>/dev/null || exit
+    sleep 1
+  done
+  mariadb-upgrade --no-defaults --protocol=tcp -h 127.0.0.1 -P "$PORT" -u app --force --silent
+}
+
+# Without these, CONVERT_TZ gives NULL, and so do Django's lookups by date.
+furnish() { mariadb-tzinfo-to-sql /usr/share/zoneinfo 2>/dev/null | sql mysql; }
+
+connect() {
+  leave_for_data
+  # Ctrl-C is for the query.
+  trap : INT
+  client mariadb --database=app "$@"
+}
+
+# A snapshot holds only for InnoDB.
+dump() {
+  consistency=--single-transaction
+  [ "$(sql -e "SELECT count(*) FROM information_schema.tables WHERE engine NOT IN ('InnoDB', 'SEQUENCE')
+    AND table_schema NOT IN ('mysql', 'sys', 'information_schema', 'performance_schema')")" = 0 ] || consistency=--lock-all-tables
+  ! mariadb-dump --no-defaults --help | grep -q dump-history || set -- --dump-history "$@"
+  # A view whose table is gone would fail the dump.
+  broken=$(sql -e "SELECT concat(table_schema, '.', table_name) FROM information_schema.views WHERE table_schema NOT IN ('mysql', 'sys')
+    AND (table_schema, table_name) NOT IN (SELECT table_schema, table_name FROM information_schema.columns)") || exit
+  while IFS= read -r view; do
+    [ -n "$view" ] || continue
+    echo "the view $view names something that is gone, and is left out." >&2
+    set -- "--ignore-table=$view" "$@"
+  done <<END
+$broken
+END
+  client mariadb-dump "$consistency" --routines --events --hex-blob "$@"
+}
+
+export_dump() { dump app; }
+
+# As rows, since a GRANT on a table that has been dropped could not be given again. The user app keeps its password.
+dump_users() {
+  client mariadb-dump --no-create-info --insert-ignore --complete-insert --skip-triggers --skip-add-locks --hex-blob \
+    mysql global_priv db tables_priv columns_priv procs_priv roles_mapping proxies_priv servers || exit
+  echo 'FLUSH PRIVILEGES;'
+}
+
+dump_all() {
+  dump_users
+  dump --all-databases --ignore-database=mysql --ignore-database=sys --add-drop-database
+}
+
+dump_settings() { cat my.cnf; }
+load_settings() { cat >my.cnf; }
+load_all() { sql mysql >/dev/null; }

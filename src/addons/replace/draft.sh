@@ -1,0 +1,45 @@
+# shellcheck shell=sh
+# These run in the folder of a draft, which gets a server of its own on PORT. The add-on is KIND, and answers on OLD_PORT.
+
+# Calls a function while a server runs on the files of this folder.
+while_serving() (
+  serve >server.log 2>&1 &
+  server=$!
+  trap 'kill "$server" 2>/dev/null && wait "$server" || :' EXIT
+  until is_ready; do
+    if ! kill -0 "$server" 2>/dev/null; then
+      echo 'the server did not start:' >&2 && tail -n 5 server.log >&2
+      exit 1
+    fi
+    sleep 0.1
+  done
+  "$@"
+)
+
+# Gives what the function $1 prints for the old server to the command that follows.
+from_old() {
+  printer=$1
+  shift
+  { (PORT=$OLD_PORT PGPORT=$OLD_PORT && "$printer") || touch failed; } | "$@"
+  [ ! -e failed ]
+}
+
+# Calls the function $1 while both run, the old one too on a port that the app does not know.
+with_both() {
+  draft=$PWD draft_port=$PORT
+  while_serving beside_old "$1"
+}
+beside_old() (cd "../$KIND" && PORT=$OLD_PORT && enter && while_serving back_in_draft "$1")
+back_in_draft() (cd "$draft" && PORT=$draft_port && enter && "$1")
+
+receive() { cat >dump; }
+
+refuse() {
+  echo "$1" >&2
+  exit 1
+}
+
+# A client takes a dump that ends early for a whole one. $1 is how its first lines go, and $2 its last.
+assert_whole() {
+  ! head -n 5 dump | grep -qaE "$1" || tail -c 2000 dump | grep -qaE "$2" || refuse 'the dump is cut short'
+}

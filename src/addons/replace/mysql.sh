@@ -1,0 +1,35 @@
+# shellcheck shell=sh
+load_dump() {
+  assert_whole '^-- (MySQL|MariaDB) dump ' '^-- Dump completed'
+  [ "$(grep -a '^USE `' dump | sort -u | wc -l)" -le 1 ] ||
+    refuse 'the dump has several databases, and an import replaces only the database app. Dump one, or use addons:connect'
+  cp ../mysql/my.cnf .
+  prepare
+  while_serving fill
+}
+
+fill() {
+  furnish
+  from_old dump_users load_all
+  # shellcheck disable=SC2016 # It is perl.
+  KNOWS_0900=$(sql -e "SELECT count(*) FROM information_schema.collations WHERE collation_name = 'utf8mb4_0900_ai_ci'") perl -pe '
+    next if /^(INSERT |REPLACE |\()/;
+    $_ = "" if /^(USE `|CREATE DATABASE |(\/\*!\d+ )?DROP DATABASE |CHANGE (MASTER|REPLICATION) )/;
+    $_ = "" if /^SET \@\@GLOBAL\.GTID_PURGED/ .. /;$/;
+    s/^ALTER DATABASE `[^`]*`/ALTER DATABASE `app`/;
+    # That user is not here, and whatever it defined would fail when it is used.
+    s/DEFINER=`[^`]*`@`[^`]*`//;
+    next if $ENV{KNOWS_0900} or !/utf8mb4_(\w+_)?0900_/;
+    print STDERR "MariaDB lacks the 0900 collations of MySQL 8, so those are now utf8mb4_unicode_520_nopad_ci or utf8mb4_nopad_bin.\n" unless $said++;
+    s/utf8mb4_(\w+_)?0900_a[is]_ci/utf8mb4_unicode_520_nopad_ci/g;
+    s/utf8mb4_(\w+_)?0900_\w+/utf8mb4_nopad_bin/g;
+  ' dump | sql app >/dev/null
+}
+
+dump_others() {
+  dump_users
+  dump --all-databases --ignore-database=mysql --ignore-database=sys --ignore-database=app --add-drop-database
+}
+
+take_others() { from_old dump_others load_all; }
+copy_rest() { with_both take_others; }

@@ -1,0 +1,114 @@
+# shellcheck shell=sh
+# Of the version that the PATH has, with the old one's settings.
+make_cluster() {
+  prepare
+  cp ../postgres/cluster/pg_hba.conf cluster
+  from_old dump_settings load_settings
+}
+
+load_dump() {
+  # An import is no upgrade.
+  PATH=/usr/lib/postgresql/$(cat ../postgres/cluster/PG_VERSION)/bin:$PATH
+  printer='cat'
+  if [ "$(head -c 5 dump)" = PGDMP ] || [ "$(head -c 7 dump)" = toc.dat ]; then
+    printer='pg_restore --create --no-tablespaces --no-subscriptions --file=-'
+  else
+    assert_whole '^-- PostgreSQL database dump$' '^-- PostgreSQL database dump complete'
+    [ "$(grep -aE '^\\c(onnect)? ' dump | sort -u | wc -l)" -le 1 ] ||
+      refuse 'the dump has several databases, and an import replaces only the database app. Dump one, or use addons:connect'
+  fi
+  dump_file=$PWD/dump dump_printer=$printer
+  make_cluster
+  while_serving fill
+}
+
+# The dump as SQL for the database app, whatever server and database it came from.
+dump_as_sql() {
+  printf '%s\n' '\connect app'
+  # shellcheck disable=SC2016 # It is perl.
+  { $dump_printer "$dump_file" || touch "$dump_file.failed"; } | perl -pe '
+    next if /^COPY .* FROM stdin;\r?$/ .. /^\\\.\r?$/;
+    $inHead = 1 if $. <= 5 and /^-- PostgreSQL database dump\r?$/;
+    if (/^-- (Data for )?Name: /) {
+      $inHead = 0;
+      # These work only at Heroku.
+      $skips = /Name: (SCHEMA )?"?_heroku"?;|; Schema: "?_heroku"?;/ ||
+        /Name: "?(extension_before_drop|log_create_ext|log_drop_ext|validate_extension)"?; Type: EVENT TRIGGER/;
+    }
+    $skips = 0 if /^-- PostgreSQL database dump complete/;
+    $_ = "" if $skips or $inHead and /^(DROP|ALTER) /;
+    $_ = "" if /^(\\c(onnect)? |\\(un)?restrict |CREATE DATABASE |SET (transaction_timeout|default_tablespace) )/;
+    s/^(ALTER|COMMENT ON|(?:GRANT|REVOKE) .* ON|ALTER ROLE .* IN) DATABASE ("[^"]*"|\S+)/$1 DATABASE app/;
+    s/^CREATE SCHEMA (?!IF )/CREATE SCHEMA IF NOT EXISTS /;
+    s/^CREATE EXTENSION .* WITH SCHEMA ("?heroku_ext"?);/CREATE SCHEMA IF NOT EXISTS $1;\n$&/;
+  '
+  [ ! -e "$dump_file.failed" ]
+}
+
+dump_roles() { pg_dumpall --roles-only; }
+
+# The role app keeps its password, and any other may be there already.
+# shellcheck disable=SC2016 # It is SQL.
+with_roles_kept() {
+  sed '1,/^-- Databases$/{/^ALTER ROLE app WITH /d;s/^CREATE ROLE .*;$/DO $paas$ BEGIN & EXCEPTION WHEN duplicate_object THEN END $paas$;/}'
+}
+load_beside() { load with_roles_kept; }
+
+fill() {
+  override_app_settings
+  from_old dump_roles load_beside
+  invent_named_roles
+  load dump_as_sql
+  retire_invented_roles
+  sql -d app <<'END' >/dev/null
+SELECT 'ALTER DATABASE app SET search_path TO "$user", public, heroku_ext' FROM pg_namespace
+WHERE nspname = 'heroku_ext' AND current_setting('search_path') !~ 'heroku_ext' \gexec
+ANALYZE;
+END
+}
+
+# A dump names roles that it does not hold. PostgreSQL says which, when the schema is tried.
+invent_named_roles() {
+  dump_as_sql | LC_ALL=C sed -E '/^COPY .* FROM stdin;\r?$/,/^\\\.\r?$/d;/^SELECT pg_catalog\.lowrite\(/d' >schema.sql
+  [ ! -e "$dump_file.failed" ] || exit
+  : >invented
+  # Other SQL may make roles itself, and could then not run twice.
+  while head -n 6 schema.sql | grep -qa '^-- PostgreSQL database dump'; do
+    psql -X -q -f schema.sql 2>&1 >/dev/null | sed -n 's/^.*ERROR:  role "\(.*\)" does not exist$/\1/p' | sort -u >roles
+    sql -c 'DROP DATABASE app' -c 'CREATE DATABASE app'
+    [ -s roles ] || break
+    while IFS= read -r role; do echo 'CREATE ROLE :"role"' | sql -v role="$role"; done <roles
+    cat roles >>invented
+  done
+  rm -f schema.sql roles
+}
+
+# What they own goes to app. One that a grant or a policy names has to stay.
+retire_invented_roles() {
+  while IFS= read -r role; do
+    echo 'REASSIGN OWNED BY :"role" TO app' | sql -d app -v role="$role"
+    echo 'DROP ROLE :"role"' | sql -v role="$role" 2>/dev/null ||
+      printf 'the dump gives rights to the role %s, so that was made, with no password.\n' "$role"
+  done <invented
+  rm invented
+}
+
+take_others() {
+  override_app_settings
+  from_old dump_rest load_beside
+}
+copy_rest() { with_both take_others; }
+
+# The draft starts once before the old server stops, since a setting may be gone from the new version.
+begin_upgrade() {
+  make_cluster
+  while_serving :
+}
+
+take_all() {
+  from_old dump_rest load_rest
+  from_old dump_uncompressed load_app
+  vacuumdb --all --analyze-only --quiet
+}
+dump_uncompressed() { dump_app uncompressed; }
+copy_all() { with_both take_all; }

@@ -1,0 +1,153 @@
+import { asApp, ensureProvisioned } from '../../as-app/app-user.ts';
+import { type Invocation, writeLaunchScript } from '../../as-app/launch-script.ts';
+import { runJob } from '../../as-app/lifeline.ts';
+import type { Change } from '../../change/change.ts';
+import { PaasError, withHint } from '../../errors.ts';
+import type { App } from '../../state/app.ts';
+import type { AddonName } from '../../state/names.ts';
+import { assignPorts } from '../../state/ports.ts';
+import { diskSpace, keepingFree } from '../../system/disk.ts';
+import { feed } from '../../system/exec.ts';
+import { remove } from '../../system/files.ts';
+import type { Write } from '../../text/reporter.ts';
+import { coloursOnly } from '../../text/terminal.ts';
+import type { Addon } from '../records.ts';
+import { addonCall, runScript, startAddons, stopAddons } from '../servers.ts';
+import draftScript from './draft.sh?raw';
+import mysql from './mysql.sh?raw';
+import { readableBy } from './pg-archive.ts';
+import postgres from './postgres.sh?raw';
+import redis from './redis.sh?raw';
+import { dropDraft, noteTrace, onFolders, UNDO_DAYS } from './replaced.ts';
+import { unpacked } from './unpack.ts';
+
+/** Each defines `load_dump` and `copy_rest`. */
+const SCRIPTS: Record<AddonName, string> = { postgres, mysql, redis };
+const KEEP_FREE_BYTES = 32 * 1024 * 1024;
+const MAX_SAID = 4000;
+
+/** The files that are to take the place of an add-on's, in a folder beside them. */
+class Draft {
+  constructor(
+    private readonly change: Change,
+    private readonly addon: Addon,
+    private readonly port: number,
+  ) {}
+
+  private invocation(call: string, oldPort: number): Invocation {
+    const { name } = this.addon;
+    return addonCall(this.change.app, { ...this.addon, port: this.port }, [call], {
+      folder: `.${name}.draft`,
+      script: `${draftScript}\n${SCRIPTS[name]}`,
+      environment: { KIND: name, OLD_PORT: String(oldPort) },
+    });
+  }
+
+  async receive(dump: AsyncIterable<Buffer>): Promise<void> {
+    const { app, signal } = this.change;
+    const file = writeLaunchScript(
+      app,
+      `${this.addon.name}.${process.pid}.job`,
+      this.invocation('receive', 0),
+    );
+    await feed(asApp(app, ['/bin/sh', file]), dump, signal).finally(() => remove(file));
+  }
+
+  /** What the call prints is a warning, or the cause of its failure. */
+  async run(call: string, oldPort: number = this.addon.port): Promise<void> {
+    const { app, report, signal } = this.change;
+    let said = '';
+    const hear: Write = (chunk) => (said = (said + chunk.toString()).slice(-MAX_SAID));
+    const status = await runJob(app, 'task', this.invocation(call, oldPort), hear, signal);
+    const text = coloursOnly(said).replaceAll(this.addon.password, '…').trim();
+    if (status !== 0) throw new PaasError(text || `${this.addon.name} failed with status ${status}`);
+    text.split('\n').filter(Boolean).forEach(report.warn);
+  }
+}
+
+/**
+ * `fill` works while the add-on serves. The function `lastCopy` then takes over what is left, while the app cannot
+ * write. After a failure, the caller's settling starts the add-on as it was.
+ */
+async function replaceFiles(
+  change: Change,
+  addon: Addon,
+  fill: (draft: Draft) => Promise<void>,
+  lastCopy: string,
+): Promise<void> {
+  const { app, report } = change;
+  const { name } = addon;
+  await startAddons(app, [addon]);
+  const ports = await assignPorts(app, ['addon.draft', 'addon.old']);
+  await dropDraft(app, name);
+  noteTrace(app, name, { hasDraft: true });
+  try {
+    const keepFree = Math.min(KEEP_FREE_BYTES, diskSpace(app.paths.dataGate).size / 20);
+    await keepingFree([app.paths.dataGate], keepFree, change.signal, async (signal) => {
+      const draft = new Draft({ ...change, signal }, addon, ports['addon.draft'] ?? 0);
+      await fill(draft);
+      report.step(`Stopping ${name}, to put the new files in place`);
+      await stopAddons(app, [name]);
+      await draft.run(lastCopy, ports['addon.old']);
+    });
+    noteTrace(app, name, { replacedAt: Date.now() });
+    await onFolders(app, name, 'put_draft_in_place');
+    await startOrGoBack(app, addon, 'take_draft_back');
+  } catch (error) {
+    throw withHint(error, `Nothing was changed: ${app.name}'s ${name} is as it was.`);
+  } finally {
+    // The chores try again.
+    await dropDraft(app, name).catch(() => {});
+  }
+}
+
+async function startOrGoBack(app: App, addon: Addon, wayBack: string): Promise<void> {
+  try {
+    await runScript(app, addon, 'prepare');
+    await startAddons(app, [addon]);
+  } catch (error) {
+    await stopAddons(app, [addon.name]);
+    await onFolders(app, addon.name, wayBack);
+    throw error;
+  }
+}
+
+/** The major version of the app's PostgreSQL, and the newest that is installed. */
+export async function postgresVersions(app: App, addon: Addon): Promise<{ own: number; newest: number }> {
+  await ensureProvisioned(app);
+  const [own = 0, newest = 0] = (await runScript(app, addon, 'versions')).split(' ').map(Number);
+  return { own, newest };
+}
+
+/** Replaces the database `app`, or all of a Redis. */
+export async function importDump(change: Change, addon: Addon, input: AsyncIterable<Buffer>): Promise<void> {
+  const { app, report } = change;
+  const plain = unpacked(input);
+  const dump =
+    addon.name === 'postgres' ? readableBy((await postgresVersions(app, addon)).own, plain) : plain;
+  const fill = async (draft: Draft): Promise<void> => {
+    report.step('Reading the dump');
+    await draft.receive(dump);
+    report.step(`Loading it into a second ${addon.name}`);
+    await draft.run('load_dump');
+  };
+  await replaceFiles(change, addon, fill, 'copy_rest');
+}
+
+export const upgradePostgres = (change: Change, addon: Addon): Promise<void> =>
+  replaceFiles(change, addon, (draft) => draft.run('begin_upgrade'), 'copy_all');
+
+/** Trades the add-on's files for those that it had before, so a second call undoes the first. */
+export async function undoReplacement({ app }: Change, addon: Addon): Promise<void> {
+  const { name } = addon;
+  await ensureProvisioned(app);
+  await onFolders(app, name, 'has_replaced').catch(() => {
+    throw new PaasError(
+      `no import or upgrade has replaced ${app.name}'s ${name} in the last ${UNDO_DAYS} days`,
+    );
+  });
+  noteTrace(app, name, { replacedAt: Date.now() });
+  await stopAddons(app, [name]);
+  await onFolders(app, name, 'trade_with_replaced');
+  await startOrGoBack(app, addon, 'trade_with_replaced');
+}

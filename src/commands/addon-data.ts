@@ -1,0 +1,134 @@
+import { type Addon, requireAddon } from '../addons/records.ts';
+import type { Change } from '../change/change.ts';
+import { ExitStatus, PaasError, withHint } from '../errors.ts';
+import { typed } from '../state/host.ts';
+import { runAttached } from '../system/exec.ts';
+import { withLock } from '../system/lock.ts';
+import { syncOutput } from '../system/output.ts';
+import { accepts } from '../system/sockets.ts';
+import { kindOf } from './addons.ts';
+import { type AppCall, change, type Command, print, withArguments } from './command.ts';
+
+const addonOf = (call: AppCall): Addon => requireAddon(call.app, kindOf(call));
+
+/** After a boot, or while a change has it stopped, the add-on may not be up yet. */
+async function whenUp(call: AppCall): Promise<Addon> {
+  const addon = addonOf(call);
+  if (await accepts('127.0.0.1', addon.port)) return addon;
+  const { startAddons } = await import('../addons/servers.ts');
+  await withLock(call.app.paths.lock, () => startAddons(call.app, [addonOf(call)]));
+  return addonOf(call);
+}
+
+/** The app's connections were cut, and it may hold on to them, or to what it read. */
+async function reconnect(held: Change, { name }: Addon, done: string): Promise<void> {
+  const { app, report } = held;
+  const [{ renewProcesses }, { UNDO_DAYS }] = await Promise.all([
+    import('../flows/restart-stop-scale.ts'),
+    import('../addons/replace/replaced.ts'),
+  ]);
+  report.step(done);
+  report.info(
+    `What it had before is kept for ${UNDO_DAYS} days: ${typed(app.host, `addons:undo ${app.name} ${name}`)}`,
+  );
+  await renewProcesses(held).catch((error: unknown) => {
+    throw withHint(error, `${done}, but ${app.name} could not be restarted with it.`);
+  });
+}
+
+export const addonDataCommands: Command[] = [
+  {
+    usage: 'addons:connect <app> <postgres|mysql|redis> [arguments...]',
+    summary: "Open the database's own shell, or give it stdin",
+    passThrough: true,
+    on: 'app',
+    audit: ({ args }) => args[0] ?? '',
+    async run(call) {
+      const addon = await whenUp(call);
+      const [{ addonCall }, { runOnOurStdio }] = await Promise.all([
+        import('../addons/servers.ts'),
+        import('../as-app/attached.ts'),
+      ]);
+      const environment = { TERM: process.env.TERM ?? 'dumb' };
+      const shell = addonCall(call.app, addon, ['connect', ...call.args.slice(1)], { environment });
+      throw new ExitStatus(await runOnOurStdio(call.app, 'task', shell));
+    },
+  },
+  {
+    usage: 'addons:export <app> <postgres|mysql|redis>',
+    summary: "Write the database's own kind of dump to stdout",
+    on: 'app',
+    audit: withArguments,
+    async run(call) {
+      if (process.stdout.isTTY)
+        throw new PaasError(
+          'the dump is written to stdout',
+          'End the command with > FILE, and use ssh without -t.',
+        );
+      const addon = await whenUp(call);
+      const { withAddonScript } = await import('../addons/servers.ts');
+      const status = await withAddonScript(call.app, addon, ['export_dump'], (argv) =>
+        runAttached(argv, { cwd: '/', input: '' }),
+      );
+      if (status !== 0)
+        throw new PaasError(`the dump of ${addon.name} is incomplete`, 'Do not use that file.');
+      syncOutput();
+    },
+  },
+  {
+    usage: 'addons:import <app> <postgres|mysql|redis>',
+    summary: 'Replace the database with a dump from stdin',
+    on: 'app',
+    audit: withArguments,
+    async run(call) {
+      if (process.stdin.isTTY)
+        throw new PaasError(
+          'the dump is read from stdin',
+          'End the command with < FILE, and use ssh without -t.',
+        );
+      const { importDump } = await import('../addons/replace/replace.ts');
+      await change(call, async (held) => {
+        const addon = addonOf(call);
+        await importDump(held, addon, process.stdin).finally(() => process.stdin.destroy());
+        await reconnect(held, addon, `The dump is in ${call.app.name}'s ${addon.name}`);
+      });
+    },
+  },
+  {
+    usage: 'addons:upgrade <app> [postgres]',
+    summary: 'Move PostgreSQL to the newest major version that is installed',
+    on: 'app',
+    audit: withArguments,
+    async run(call) {
+      if (call.args.length > 0 && kindOf(call) !== 'postgres')
+        throw new PaasError(
+          `${kindOf(call)} needs no such step`,
+          'It takes the installed version at its next start.',
+        );
+      const { postgresVersions, upgradePostgres } = await import('../addons/replace/replace.ts');
+      await change(call, async (held) => {
+        const addon = requireAddon(call.app, 'postgres');
+        const { own, newest } = await postgresVersions(call.app, addon);
+        if (own >= newest)
+          return print(`${call.app.name} has PostgreSQL ${own}, and no newer one is installed.`);
+        held.report.step(`Making a cluster of PostgreSQL ${newest}, beside that of ${own}`);
+        await upgradePostgres(held, addon);
+        await reconnect(held, addon, `${call.app.name} has PostgreSQL ${newest}`);
+      });
+    },
+  },
+  {
+    usage: 'addons:undo <app> <postgres|mysql|redis>',
+    summary: 'Go back to what the last import or upgrade replaced',
+    on: 'app',
+    audit: withArguments,
+    async run(call) {
+      const { undoReplacement } = await import('../addons/replace/replace.ts');
+      await change(call, async (held) => {
+        const addon = addonOf(call);
+        await undoReplacement(held, addon);
+        await reconnect(held, addon, `${call.app.name}'s ${addon.name} has its earlier data`);
+      });
+    },
+  },
+];

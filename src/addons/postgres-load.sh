@@ -58,6 +58,11 @@ EOF
   n
   /^SELECT pg_catalog.set_config\('search_path'/r path
 }
+# The server's own mark on a column, which a pg_dump of an earlier minor release takes for a setting.
+/^ALTER .* SET \(.*pg_attver=[0-9]+.*\);$/{
+  s/pg_attver=[0-9]+, |(, )?pg_attver=[0-9]+//
+  /\(\);$/d
+}
 /^-- Data for Name: /{
   x
   /rows/!r before

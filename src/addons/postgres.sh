@@ -14,7 +14,7 @@ enter() {
 }
 
 sql_while_stopped() {
-  $unprivileged postgres --single -D "$1" -c exit_on_error=on -c log_min_messages=error postgres >/dev/null
+  $unprivileged postgres --single -D "$1" -c exit_on_error=on -c log_min_messages=error -c log_checkpoints=off postgres >/dev/null
 }
 
 prepare() {

@@ -46,6 +46,8 @@ export type Command = Syntax & {
   audit?: false | ((call: Call) => string);
   /** Its words are not parsed. */
   raw?: boolean;
+  /** Finds the app's name in words that do not begin with it. */
+  appIn?: (words: string[]) => string;
 } & (
     | { on: 'app'; mayBeNew?: boolean; run: Run<AppCall> }
     | { on: 'apps'; mayBeNew?: boolean; run: Run<Call & { apps: App[]; named: boolean }> }

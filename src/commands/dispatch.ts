@@ -13,11 +13,13 @@ import { commandsFor, findCommand } from './table.ts';
 
 /** The only way into a command, from SSH and from the server's own command line. */
 export async function dispatch(session: Session, words: string[]): Promise<void> {
-  // Some git clients send `git upload-pack`.
-  const [verb = 'help', ...rest] = words[0] === 'git' ? [`git-${words[1]}`, ...words.slice(2)] : words;
+  const [verb = 'help', ...rest] = withUsualVerb(words);
   const command = lookUp(session, verb);
   const parsed = command.raw ? { args: rest, options: {} } : parseWords(command, rest);
-  const named = command.on === 'app' || command.on === 'apps' ? parsed.args.shift() : undefined;
+  const named =
+    command.on === 'app' || command.on === 'apps'
+      ? (command.appIn?.(rest) ?? parsed.args.shift())
+      : undefined;
   const app =
     named === undefined
       ? undefined
@@ -46,6 +48,12 @@ export async function dispatch(session: Session, words: string[]): Promise<void>
     );
     throw error;
   }
+}
+
+/** Some git clients send `git upload-pack`. For SFTP, sshd names whichever server its config has. */
+function withUsualVerb(words: string[]): string[] {
+  if (words[0] === 'git') return [`git-${words[1]}`, ...words.slice(2)];
+  return /^(internal-sftp|(\/.*\/)?sftp-server)$/.test(words[0] ?? '') ? ['sftp'] : words;
 }
 
 function lookUp(session: Session, verb: string): Command {

@@ -9,6 +9,7 @@ import { type Command, print, type Session, verbOf } from './command.ts';
 import { configCommands } from './config.ts';
 import { doctorCommands } from './doctor.ts';
 import { domainCommands } from './domains.ts';
+import { fileCommands } from './files.ts';
 import { gitCommands } from './git.ts';
 import { overview, type Section } from './help.ts';
 import { keyCommands } from './keys.ts';
@@ -39,7 +40,7 @@ const help: Command = {
 
 /** Everything that SSH can reach, as `help` lists it. */
 export const SECTIONS: Section<Command>[] = [
-  { title: 'Apps', commands: [...appCommands, ...gitCommands] },
+  { title: 'Apps', commands: [...appCommands, ...gitCommands, ...fileCommands] },
   { title: 'Config', commands: configCommands },
   {
     title: 'Processes and logs',

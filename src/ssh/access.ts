@@ -29,6 +29,11 @@ export class Access {
     return new Access(name, key ? key.apps : [parentOf(app) ?? app]);
   }
 
+  /** For a session that lasts. */
+  reread(host: Host): Access {
+    return this === Access.local ? this : Access.of(host, this.key);
+  }
+
   get isAdmin(): boolean {
     return this.apps === null;
   }

@@ -1,0 +1,150 @@
+import { randomBytes } from 'node:crypto';
+import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { run, scratch, succeeded } from '../support/shell.js';
+import { expectFailure, probeApp, useServer } from '../support/suite.js';
+
+const server = useServer();
+const here = scratch('files');
+const PHOTO = randomBytes(3_000_000);
+const ODD = "it's $odd; é*.txt";
+const remote = (words) => words.map((word) => word.replace(/^:/, `${server.target}:`));
+const sshOptions = (key) =>
+  server
+    .sshCommand(key)
+    .slice(1)
+    .map((word) => (word === '-p' ? '-P' : word));
+const local = (argv, options) => run(server.onNetwork(argv), { cwd: here, ...options });
+const sftp = (input, key) => local(['sftp', ...sshOptions(key), '-b', '-', server.target], { input });
+const COPIERS = {
+  scp: (words, key) => local(['scp', ...sshOptions(key), '-r', ...remote(words)]),
+  'scp -O': (words, key) => local(['scp', ...sshOptions(key), '-O', '-T', '-r', ...remote(words)]),
+  rsync: (words, key) => local(['rsync', '-e', server.sshCommand(key).join(' '), '-a', ...remote(words)]),
+};
+const read = (...path) => readFileSync(join(here, ...path), 'utf8');
+let [repo, limited] = [];
+
+test('data can be sent before the first deploy, and belongs to the app', async () => {
+  mkdirSync(join(here, 'up/deep'), { recursive: true });
+  writeFileSync(join(here, 'up/deep/photo'), PHOTO);
+  writeFileSync(join(here, 'up', ODD), 'odd');
+  await server.paas('config:set shop A=1');
+  await succeeded(COPIERS.scp(['up', ':shop/data/']));
+  await expectFailure(COPIERS.rsync(['up', ':shop/']), 'has no release yet');
+  repo = await server.deploy('shop', probeApp({ ENV: 'PAAS_PERSIST=storage\n', 'data/seed': 'seed' }));
+  await server.deploy('other', probeApp({ secret: 'of the other' }));
+  await server.paas('run shop echo kept >storage/a; cd "$DATA_ROOT"; echo more >>up/deep/photo && rm -r up');
+  await server.paas(
+    `run shop cd "$DATA_ROOT"; mkdir links; ln -s /etc links/etc; ln -s /etc/hostname links/file`,
+  );
+  limited = await server.makeKey('limited');
+  await server.paas('keys:add limited --app shop', { input: readFileSync(`${limited}.pub`) });
+});
+
+async function copiesBothWays(copy) {
+  const folder = `f${randomBytes(3).toString('hex')}`;
+  mkdirSync(join(here, folder));
+  await server.paas(`run shop mkdir "$DATA_ROOT/${folder}"`);
+  await succeeded(copy(['up', `:shop/data/${folder}/`], limited));
+  await succeeded(copy([`:/shop/data/${folder}/up`, folder]));
+  expect([readFileSync(join(here, folder, 'up/deep/photo')).equals(PHOTO), read(folder, 'up', ODD)]).toEqual([
+    true,
+    'odd',
+  ]);
+  await server.paas(`run shop rm -r "$DATA_ROOT/${folder}"`);
+  await succeeded(copy([':shop/vers*', folder]));
+  await succeeded(copy([':~/.piku/apps/shop/data/seed', folder]));
+  expect([read(folder, 'version'), read(folder, 'seed')]).toEqual(['one', 'seed']);
+  if (server.inContainers) return;
+  await succeeded(copy([':shop/storage/a', folder]));
+  expect(read(folder, 'a')).toBe('kept\n');
+}
+
+async function namesNothingElse(copy) {
+  const paths = [
+    '/etc/hostname',
+    '../../../../etc/hostname',
+    'shop/data/../../../../../../etc/hostname',
+    'shop/data/links/etc/hostname',
+  ];
+  for (const path of [
+    ...paths,
+    'shop/data/links/e*/hostname',
+    'shop/../other/secret',
+    'shop/data/.*/.*/other/files',
+    'shop/$(id)',
+  ])
+    await expectFailure(copy([`:${path}`, 'stolen'], limited));
+  await expectFailure(copy([':other/secret', 'stolen'], limited));
+  await expectFailure(copy([':/etc/hostname', 'stolen']));
+  await expectFailure(copy(['up', ':shop/data/links/etc/']));
+  expect(existsSync(join(here, 'stolen'))).toBe(false);
+}
+
+describe.each(Object.keys(COPIERS))('%s', (name) => {
+  test('copies folders, odd names and patterns, to the data and from the build', () =>
+    copiesBothWays(COPIERS[name]));
+  test('names nothing else', () => namesNothingElse(COPIERS[name]));
+});
+
+test('rsync mirrors, keeps the name of the data folder, and takes no option that leaves the app', async () => {
+  await succeeded(COPIERS.rsync(['-z', '--delete', '--partial-dir=.part', 'up/', ':shop/data/mirror']));
+  await succeeded(COPIERS.rsync([':shop/data', 'all']));
+  expect(readdirSync(join(here, 'all/data'))).toEqual(['links', 'mirror']);
+  await expectFailure(COPIERS.rsync(['-L', ':shop/data/links/file', 'stolen']));
+  for (const option of ['--backup-dir=/tmp', '--link-dest=../../..', '-M--log-file=x', '-s'])
+    await expectFailure(COPIERS.rsync(['-b', option, 'up', ':shop/data/']), /cannot be given|would hide/);
+  await expectFailure(server.ssh('rsync -a shop/data /tmp'), 'for rsync itself');
+  await expectFailure(server.ssh('scp -S /bin/sh -t shop/data'), 'for scp itself');
+});
+
+test('sftp lists what the key may see, and follows a deploy and the end of its key', async () => {
+  const script =
+    'ls -1\ncd shop\nls -1\ncd data/mirror\npwd\nmkdir new\nrename deep/photo new/photo\nchmod 600 new/photo\nls -l new\nrmdir deep\ndf';
+  const { stdout } = await succeeded(sftp(script, limited));
+  expect(stdout).toMatch(
+    /ls -1\nshop\nsftp.*\ndata\nprobe.cjs\n.*: \/shop\/data\/mirror\n.*-rw-------.* 3000000 /s,
+  );
+  for (const line of [
+    'rmdir shop/data',
+    'rename shop/data shop/x',
+    'rename shop/version other/version',
+    'mkdir new',
+    'get shop/data/links/file',
+  ])
+    await expectFailure(sftp(line));
+
+  const session = sftp(null, limited);
+  session.child.stdin.write('get shop/version first\n!echo got first\n');
+  await session.printed('\ngot first');
+  await repo.change({ version: 'two' });
+  session.child.stdin.write('get shop/version second\n!echo got second\n');
+  await session.printed('\ngot second');
+  await server.paas('keys:remove limited');
+  session.child.stdin.end('get shop/version third\n');
+  await expectFailure(session, 'not found');
+  expect([read('first'), read('second')]).toEqual(['one', 'two']);
+
+  const entries = (await server.json('audit -n 500')).map(
+    ({ command, app, outcome }) => `${command} ${app} ${outcome}`,
+  );
+  for (const program of ['sftp', 'scp', 'rsync'])
+    expect(entries).toEqual(expect.arrayContaining([`${program} shop ok`, `${program} other denied`]));
+});
+
+if (server.supervisor === 'systemd')
+  test('the same holds on a server whose users may make no namespaces', async () => {
+    await server.sh(
+      `printf '#!/bin/sh\\n[ "$1" != --user ] && exec /usr/bin/unshare "$@"' >/usr/local/bin/unshare && chmod 755 /usr/local/bin/unshare`,
+    );
+    onTestFinished(() => server.sh('rm /usr/local/bin/unshare'));
+    await server.paas('keys:add limited --app shop', { input: readFileSync(`${limited}.pub`) });
+    await repo.change({ version: 'one' });
+    for (const copy of Object.values(COPIERS)) {
+      await copiesBothWays(copy);
+      await namesNothingElse(copy);
+    }
+    await expectFailure(COPIERS['scp -O']([':shop/data/links', 'stolen']), 'outside the app');
+    await expectFailure(COPIERS.rsync(['-L', ':shop/data/links', 'stolen']), 'may not follow links');
+  });

@@ -7,7 +7,19 @@ export const LAYERS = [
   // The programs that paas works with.
   ...['supervisor', 'ssh', 'nginx', 'tls', 'spool', 'registry', 'runtimes'],
   // The steps of a change.
-  ...['plan', 'change', 'as-app', 'addons', 'cron', 'build', 'backup', 'files', 'rollout'],
+  ...[
+    'plan',
+    'alerts',
+    'change',
+    'as-app',
+    'addons',
+    'cron',
+    'metrics',
+    'build',
+    'backup',
+    'files',
+    'rollout',
+  ],
   // What users ask for, and what runs unattended.
   ...['flows', 'maintain', 'doctor', 'client'],
   // Root's side, and the two ways to make a server.

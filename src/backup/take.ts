@@ -1,10 +1,11 @@
 import { closeSync, openSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
+import { reportState } from '../alerts/troubles.ts';
 import { settingsWithConfig } from '../build/environment.ts';
 import { DISK_FULL, explain, PaasError } from '../errors.ts';
 import { type App, listApps, readAppState } from '../state/app.ts';
 import { audit } from '../state/audit.ts';
-import type { Host } from '../state/host.ts';
+import { type Host, typed } from '../state/host.ts';
 import { diskSpace, lowWater } from '../system/disk.ts';
 import { ensureFolder, remove, syncFolder } from '../system/files.ts';
 import { withLock } from '../system/lock.ts';
@@ -39,10 +40,13 @@ export function storeBackup(app: App, warn: Warn, onlyIfDue = false): Promise<st
       const error = id
         ? new PaasError(`backup ${id} is on the server, but not off it: ${message}`, hint)
         : explain(cause);
+      const what = id ? 'a backup could not be copied off the server' : 'a backup failed';
+      reportState(app, { event: 'backup', ok: false, text: `${what}. See: ${typed(app.host, 'doctor')}` });
       recordBackup(app, began, { message: error.message, hint: error.hint, uncopied: id });
       throw error;
     }
     recordBackup(app, began, undefined);
+    reportState(app, { event: 'backup', ok: true, text: 'a backup has succeeded again.' });
     return id;
   });
 }

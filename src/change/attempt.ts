@@ -1,6 +1,8 @@
 import { closeSync, openSync, statfsSync, writeSync } from 'node:fs';
+import { enqueue } from '../alerts/outbox.ts';
 import { CancelledError, DISK_FULL, errorText, explain, PaasError } from '../errors.ts';
 import { type App, type AppState, readAppState } from '../state/app.ts';
+import { typed } from '../state/host.ts';
 import {
   readHistory,
   releaseLogFile,
@@ -77,13 +79,20 @@ export function closeOpenRecords(app: App, state: AppState): void {
 }
 
 function closeRecord(app: App, state: AppState, record: ReleaseRecord): void {
-  if (state.live?.release === record.number) return writeRecord(app, { ...record, outcome: 'succeeded' });
-  if (state.staged === record.number) return writeRecord(app, { ...record, outcome: 'staged' });
-  writeRecord(app, {
-    ...record,
-    release: null,
-    outcome: record.outcome === 'running' ? 'interrupted' : record.outcome,
-  });
+  const { number, release } = record;
+  const ending = record.outcome === 'running' ? 'interrupted' : record.outcome;
+  const outcome = state.live?.release === number ? 'succeeded' : state.staged === number ? 'staged' : ending;
+  const ok = outcome === 'succeeded' || outcome === 'staged';
+  writeRecord(app, { ...record, outcome, release: ok ? release : null });
+  const verdict = outcome === 'succeeded' || outcome === 'failed' ? outcome : `was ${outcome}`;
+  const advice = ok ? '' : ` See: ${typed(app.host, `releases:log ${app.name} v${number}`)}`;
+  const text = `${app.name}: v${number} ${verdict} (${record.summary.slice(0, 200)}, by ${record.key}).${advice}`;
+  enqueue(
+    app.host,
+    { event: 'deploy', app: app.name, ok, text },
+    [app],
+    release?.environment.PAAS_NOTIFY_URL,
+  );
 }
 
 function cappedLog(fd: number): Write {

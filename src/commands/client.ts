@@ -7,6 +7,7 @@ import { importConfig } from '../env/transfer.ts';
 import { ExitStatus, PaasError } from '../errors.ts';
 import type { Variables } from '../state/names.ts';
 import { JSON_OPTION, parseCounts, print, type Syntax, warn } from './command.ts';
+import { operandsIn } from './parse.ts';
 import type { LocalCommand } from './server.ts';
 import { findCommand } from './table.ts';
 
@@ -17,7 +18,8 @@ export async function forward(remote: Remote, words: string[]): Promise<void> {
   const [verb = '', ...rest] = words[0] === 'shell' ? ['run', '--', 'bash', ...words.slice(1)] : words;
   const command = findCommand(verb);
   const takesApp =
-    command?.on === 'app' || (command?.usage.includes('[app]') && rest.every((word) => word.startsWith('-')));
+    command?.on === 'app' ||
+    (command?.usage.includes('[app]') && operandsIn(rest, command.options ?? []).length === 0);
   const app = takesApp ? [remote.app] : [];
   const terminal = Boolean(process.stdin.isTTY && process.stdout.isTTY);
   // The server cannot see our terminal when a file is on stdin or stdout.

@@ -8,10 +8,10 @@ import { SERVER_ROOT } from '../state/paths.ts';
 import { splitWords } from '../text/shell.ts';
 import { SHELL } from './client.ts';
 import { parseArgument, print, readStdin, type Syntax, verbOf } from './command.ts';
+import { flagsOf, operandsIn, type Option } from './parse.ts';
 import type { LocalCommand } from './server.ts';
 import { findCommand } from './table.ts';
 
-type Option = [flags: string, about: string];
 type Choice = [word: string, summary?: string];
 
 const SCRIPTS = { bash, zsh };
@@ -39,14 +39,6 @@ export const completionCommands = (commands: () => Syntax[]): LocalCommand[] => 
     },
   },
 ];
-
-const flagsOf = ([flags]: Option): string[] => flags.split(/,? /).filter((word) => word.startsWith('-'));
-
-/** The words that are neither an option nor its value. */
-function operandsIn(words: string[], options: Option[]): string[] {
-  const withValue = options.filter(([flags]) => flags.includes('<')).flatMap(flagsOf);
-  return words.filter((word, at) => !word.startsWith('-') && !withValue.includes(words[at - 1] ?? ''));
-}
 
 const valueIn = (words: string[], option: Option): string | undefined =>
   words.find((_, at) => flagsOf(option).includes(words[at - 1] ?? ''));

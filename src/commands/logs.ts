@@ -11,7 +11,7 @@ import type { LogLine } from '../supervisor/supervisor.ts';
 import { formatTime, paint } from '../text/format.ts';
 import { didYouMean } from '../text/suggest.ts';
 import { coloursOnly, safeJson } from '../text/terminal.ts';
-import { type AppCall, type Command, JSON_OPTION, parseArgument } from './command.ts';
+import { type AppCall, type Call, type Command, JSON_OPTION, parseArgument } from './command.ts';
 
 const DEFAULT_LINES = 100;
 const MAX_LINES = 100_000;
@@ -45,7 +45,7 @@ function processFilter({ app, args: [asked] }: AppCall): (line: LogLine) => bool
   return ({ instance }) => instance.startsWith(`${asked}.`);
 }
 
-function startTime({ options: { since } }: AppCall): number {
+export function startTime({ options: { since } }: Call): number {
   if (typeof since !== 'string') return 0;
   const date = /^\d{4}-\d\d-\d\d/.test(since) ? Date.parse(since) : NaN;
   return (

@@ -1,9 +1,11 @@
+import { PaasError } from '../errors.ts';
 import { processRows } from '../rollout/status.ts';
 import { whenClientLeaves } from '../ssh/client-gone.ts';
 import type { App } from '../state/app.ts';
 import { sleep } from '../system/wait.ts';
 import { formatBytes, table } from '../text/format.ts';
-import { type Command, JSON_OPTION, printListing } from './command.ts';
+import { type Call, type Command, JSON_OPTION, print, printListing } from './command.ts';
+import { startTime } from './logs.ts';
 
 const SAMPLE_MS = 1000;
 const BAR_WIDTH = 16;
@@ -52,14 +54,48 @@ function asTable(metrics: Metric[], withBars: boolean): string {
   return table(['APP', 'PROCESS', 'CPU', 'MEMORY'], rows);
 }
 
+async function printForPrometheus(apps: App[]): Promise<void> {
+  const { asPrometheus } = await import('../metrics/prometheus.ts');
+  const before = await read(apps);
+  await sleep(SAMPLE_MS);
+  print(asPrometheus(apps, compare(before, await read(apps))));
+}
+
+async function printHistory(call: Call, app: App | undefined): Promise<void> {
+  if (!app) throw new PaasError('--since is for one app', 'Usage: metrics APP --since 24h');
+  const [{ seriesOf }, { drawSeries }] = await Promise.all([
+    import('../metrics/series.ts'),
+    import('../metrics/charts.ts'),
+  ]);
+  const series = seriesOf(app, startTime(call));
+  const size = { columns: process.stdout.columns || 80, rows: process.stdout.rows || 24 };
+  printListing(call, series, () =>
+    series.samples.length > 0
+      ? drawSeries(series, size)
+      : `${app.name} has no samples of that time. One is taken each minute.`,
+  );
+}
+
 export const metricsCommands: Command[] = [
   {
     usage: 'metrics [app]',
-    summary: 'Show CPU and memory; live on a terminal',
-    options: [JSON_OPTION],
+    summary: 'Show CPU and memory, live on a terminal; or draw their history',
+    options: [
+      ['--since <time>', 'charts of the last 30m, 24h or 14d, or from a date on'],
+      ['--prometheus', 'the current values, as Prometheus reads them'],
+      JSON_OPTION,
+    ],
     on: 'apps',
     audit: false,
     async run(call) {
+      const { since, prometheus, json } = call.options;
+      if (prometheus && (since !== undefined || json))
+        throw new PaasError(
+          '--prometheus has the current values, in its own format',
+          'Leave out --since and --json.',
+        );
+      if (prometheus) return printForPrometheus(call.apps);
+      if (since !== undefined) return printHistory(call, call.named ? call.apps[0] : undefined);
       const left = process.stdout.isTTY && !call.options.json ? whenClientLeaves() : undefined;
       let before = await read(call.apps);
       do {

@@ -24,3 +24,14 @@ export function parseWords(syntax: Syntax, words: string[]): { args: string[]; o
     throw new PaasError(error.message.replace(/^error: /, ''), `Usage: ${syntax.usage}`);
   }
 }
+
+export type Option = [flags: string, about: string];
+
+export const flagsOf = ([flags]: Option): string[] =>
+  flags.split(/,? /).filter((word) => word.startsWith('-'));
+
+/** The words that are neither an option nor its value. */
+export function operandsIn(words: string[], options: Option[]): string[] {
+  const withValue = options.filter(([flags]) => flags.includes('<')).flatMap(flagsOf);
+  return words.filter((word, at) => !word.startsWith('-') && !withValue.includes(words[at - 1] ?? ''));
+}

@@ -1,6 +1,6 @@
 import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
-import { acmeDirectory, hostName, integer, matching, type Parser, text } from '../env/values.ts';
+import { acmeDirectory, hostName, integer, matching, type Parser, text, webUrl } from '../env/values.ts';
 import { errorText, ExitStatus, Expected, PaasError } from '../errors.ts';
 import type { HostOptions } from '../setup/options.ts';
 import { appExists, appNamed } from '../state/app.ts';
@@ -47,6 +47,7 @@ const HOST_OPTIONS: [string, string][] = [
   ['--acme-root <file>', "the certificate that this CA's own HTTPS is trusted by"],
   ['--acme-dns-hook <file>', 'a program that sets TXT records, for wildcard certificates; `off` stops that'],
   ['--cloudflare-ips <url>', "another source of Cloudflare's address list"],
+  ['--notify-url <url>', 'where the alerts of the server and of every app are posted; `off` stops that'],
   ['--backup-repository <url>', 'a restic repository that stored backups are copied to; `off` stops that'],
   ['--backup-password-file <file>', "the repository's password"],
   ['--backup-env-file <file>', 'the variables that its storage needs, such as AWS_ACCESS_KEY_ID'],
@@ -61,6 +62,7 @@ function hostOptions(options: Options): HostOptions {
     acmeRootFile: option(options, 'acmeRoot', resolve),
     acmeDnsHook: option(options, 'acmeDnsHook', (file) => (file === 'off' ? file : resolve(file))),
     cloudflareIps: option(options, 'cloudflareIps', matching(/^https?:\/\/\S+$/, 'a URL')),
+    notifyUrl: option(options, 'notifyUrl', (url) => (url === 'off' ? url : webUrl(url))),
     backupRepository: option(options, 'backupRepository', text),
     backupPasswordFile: option(options, 'backupPasswordFile', resolve),
     backupEnvFile: option(options, 'backupEnvFile', resolve),
@@ -160,7 +162,28 @@ export const SERVER_COMMANDS: LocalCommand[] = [
   {
     usage: 'take-backups',
     summary: '',
-    run: async ({ root = SERVER_ROOT }) => (await import('../backup/take.ts')).takeDueBackups(loadHost(root)),
+    async run({ root = SERVER_ROOT }) {
+      await (await import('../backup/take.ts')).takeDueBackups(loadHost(root));
+      await (await import('../maintain/alerts/deliver.ts')).deliverAlerts(loadHost(root));
+    },
+  },
+  {
+    usage: 'post-alert',
+    summary: '',
+    async run() {
+      const { postAlert } = await import('../alerts/post.ts');
+      await postAlert(
+        ...(JSON.parse((await readStdin('the alert')).toString()) as Parameters<typeof postAlert>),
+      );
+    },
+  },
+  {
+    usage: 'save-notify-url',
+    summary: '',
+    async run({ root = SERVER_ROOT }) {
+      const { saveNotifyUrl } = await import('../setup/notify.ts');
+      await saveNotifyUrl(loadHost(root), (await readStdin('the URL')).toString());
+    },
   },
   {
     usage: 'open-repository',

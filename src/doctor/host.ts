@@ -1,19 +1,18 @@
-import { statfsSync, statSync } from 'node:fs';
+import { statSync } from 'node:fs';
 import { dirname } from 'node:path';
+import { waitingLetters } from '../alerts/outbox.ts';
 import { askForHost } from '../spool/ask.ts';
 import type { Host } from '../state/host.ts';
 import { ACCOUNT, JOB_STARTER } from '../supervisor/systemd/names.ts';
 import { currentUser } from '../system/accounts.ts';
 import { assertNamespacesAllowed, missingContainerPackages } from '../system/container-tools.ts';
-import { lowWater } from '../system/disk.ts';
+import { diskSpace, filesLeftIfFew, lowWater } from '../system/disk.ts';
 import { tryExec } from '../system/exec.ts';
 import { formatBytes } from '../text/format.ts';
 import { type Check, type Fault, RUN_SETUP } from './finding.ts';
 import { nameFaults, nginxFaults } from './nginx.ts';
 import { sshdFaults } from './sshd.ts';
 import { ownUnitFaults } from './units.ts';
-
-const LOW_SHARE_OF_FILES = 0.02;
 
 /** `forbidden` are the mode bits that must not be set. */
 export function permissionFaults(path: string, uid: number | undefined, forbidden: number): Fault[] {
@@ -59,6 +58,17 @@ async function containerFaults(host: Host): Promise<Fault[]> {
   return [];
 }
 
+function alertFaults(host: Host): Fault[] {
+  return waitingLetters(host).flatMap(({ to, failure }) =>
+    failure
+      ? {
+          problem: `alerts wait for ${to ? `the PAAS_NOTIFY_URL of ${to}` : "the server's URL"}: ${failure.message}`,
+          fix: to ? 'Correct it with config:set.' : `${RUN_SETUP} --notify-url URL`,
+        }
+      : [],
+  );
+}
+
 export function hostChecks(host: Host): Check[] {
   const { paths } = host;
   const account = currentUser().uid;
@@ -73,6 +83,7 @@ export function hostChecks(host: Host): Check[] {
       ? [{ name: 'firewall', find: () => firewallFaults(host) }]
       : []),
     ...(host.containers ? [{ name: 'containers', find: () => containerFaults(host) }] : []),
+    ...(alertFaults(host).length > 0 ? [{ name: 'alerts', find: () => alertFaults(host) }] : []),
     {
       name: 'permissions',
       find: () => [
@@ -94,12 +105,11 @@ export function hostChecks(host: Host): Check[] {
     {
       name: 'disk',
       find() {
-        const { bavail, bsize, ffree, files } = statfsSync(host.root);
+        const [{ free }, files] = [diskSpace(host.root), filesLeftIfFew(host.root)];
         const fix = 'Free some space: destroy unused apps, or run journalctl --vacuum-size=100M as root.';
-        if (files > 0 && ffree / files < LOW_SHARE_OF_FILES)
-          return [{ problem: `the disk has room for only ${ffree} more files`, fix }];
-        const isLow = bavail * bsize < lowWater(host.root);
-        return isLow ? [{ problem: `the disk has only ${formatBytes(bavail * bsize)} free`, fix }] : [];
+        if (files !== undefined) return [{ problem: `the disk has room for only ${files} more files`, fix }];
+        const isLow = free < lowWater(host.root);
+        return isLow ? [{ problem: `the disk has only ${formatBytes(free)} free`, fix }] : [];
       },
     },
   ];

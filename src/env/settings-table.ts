@@ -101,6 +101,12 @@ export const SETTINGS = {
     about:
       'Any of `postgres`, `mysql` and `redis`: [add-ons](databases.md) to create before the build if the app lacks them.',
   },
+  PAAS_NOTIFY_URL: {
+    group: 'Deploy',
+    parse: is.webUrl,
+    about:
+      "Where the app's [alerts](monitoring.md#alerts) are posted, such as a webhook of Slack or Discord, or a topic of ntfy.",
+  },
   PAAS_PREVIEW_TTL: {
     group: 'Deploy',
     parse: is.seconds,

@@ -64,6 +64,12 @@ export const seconds: Parser<number> = (value) => {
 export const secondsIfAny: Parser<number | undefined> = (value) =>
   TIME.test(value) ? seconds(value) : undefined;
 
+export const webUrl: Parser<string> = (value) => {
+  if (!/^https?:\/\/\S+$/i.test(value) || !URL.canParse(value))
+    throw new Expected('a URL that starts with https:// or http://');
+  return value;
+};
+
 const bareAddress = (written: string): string =>
   written === 'localhost' ? '127.0.0.1' : written.replace(/^\[(.*)\]$/, '$1');
 

@@ -102,5 +102,6 @@ export async function destroyApp(
 function removeState({ paths }: App): void {
   remove(paths.destroyed);
   if (existsSync(paths.folder)) renameSync(paths.folder, paths.destroyed);
-  for (const path of [paths.destroyed, paths.instances, paths.awake, paths.lastSleep]) removeForGood(path);
+  for (const path of [paths.destroyed, paths.instances, paths.awake, paths.lastSleep, paths.troubles])
+    removeForGood(path);
 }

@@ -1,11 +1,12 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import { reportState } from '../alerts/troubles.ts';
 import { explain } from '../errors.ts';
 import { hostNames } from '../nginx/installed.ts';
 import type { RoutedApp } from '../nginx/routing.ts';
 import { askForHost } from '../spool/ask.ts';
 import type { App } from '../state/app.ts';
-import type { Host } from '../state/host.ts';
+import { type Host, typed } from '../state/host.ts';
 import { withLock } from '../system/lock.ts';
 import { orderCertificate, RateLimited } from '../tls/acme.ts';
 import { directoryFor, forgetOrder, lastOrder, recordOrder } from '../tls/orders.ts';
@@ -88,13 +89,15 @@ function needsOrder({ host, name }: Wanted, directory: string, now: boolean): bo
   return isDueForRenewal(host, name, 'acme');
 }
 
-async function order({ host, name }: Wanted, directory: string): Promise<string | undefined> {
+async function order({ host, name, app }: Wanted, directory: string): Promise<string | undefined> {
+  const about = { event: 'certificate', part: name } as const;
   const count = (lastOrder(host, name)?.failure?.count ?? 0) + 1;
   const retryAt = Date.now() + Math.min(FIRST_RETRY_MS * 2 ** (count - 1), LONGEST_RETRY_MS);
   try {
     const pem = await orderCertificate(host, directory, name);
     await askForHost(host, { do: 'certificate', source: 'acme', names: [name], pem });
     recordOrder(host, name, { directory, failure: null });
+    reportState(app ?? host, { ...about, ok: true, text: `${name} has its certificate now.` });
     return undefined;
   } catch (error) {
     const { message } = explain(error);
@@ -104,6 +107,8 @@ async function order({ host, name }: Wanted, directory: string): Promise<string 
       retryAt: Math.max(retryAt, error instanceof RateLimited ? error.until : 0),
     };
     recordOrder(host, name, { directory, failure });
+    const text = `no new certificate could be had for ${name}. See: ${typed(host, app ? `certs ${app.name}` : 'certs')}`;
+    reportState(app ?? host, { ...about, ok: false, text });
     return message;
   }
 }

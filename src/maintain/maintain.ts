@@ -7,6 +7,7 @@ import { runningChange, unattended } from '../change/change.ts';
 import { explain } from '../errors.ts';
 import { destroyApp } from '../flows/create-destroy.ts';
 import { previewExpiry } from '../flows/previews.ts';
+import { takeSamples } from '../metrics/take.ts';
 import { readRouted } from '../nginx/installed.ts';
 import { oversizedNginxLogs } from '../nginx/logs.ts';
 import { changeApp } from '../rollout/change-app.ts';
@@ -20,6 +21,8 @@ import { activeInstances } from '../state/instances.ts';
 import { parentOf } from '../state/names.ts';
 import { ifUnlocked } from '../system/lock.ts';
 import { forEachAtMost } from '../system/wait.ts';
+import { deliverAlerts } from './alerts/deliver.ts';
+import { watchForTrouble } from './alerts/watch.ts';
 import { renewCertificates, renewServerCertificates } from './certificates.ts';
 import { dropLeftovers } from './leftovers.ts';
 import { restartUnhealthy } from './watchdog.ts';
@@ -77,7 +80,11 @@ export async function maintain(host: Host): Promise<void> {
   const apps = listApps(host);
   const attempt = (app: App, chore: (app: App) => Promise<void>): Promise<void> =>
     chore(app).catch((error) => console.error(`${app.name}: ${explain(error).message}`));
-  // First, or the connection of a health check would count as use.
+  const forServer = (chore: () => Promise<void> | void): Promise<void> =>
+    (async (): Promise<void> => chore())().catch((error) => console.error(explain(error).message));
+  await forServer(() => takeSamples(host, apps));
+  await forServer(() => watchForTrouble(host, apps));
+  // Ahead of the watchdog, or the connection of a health check would count as use.
   await forEachAtMost(SLEEP_AT_ONCE, apps, (app) => attempt(app, sleepIfIdle));
   // All at once, because each unhealthy app takes many seconds to confirm.
   await Promise.all(apps.map((app) => attempt(app, restartUnhealthy)));
@@ -92,6 +99,7 @@ export async function maintain(host: Host): Promise<void> {
     for (const app of apps) await attempt(app, chore);
   }
   for (const [name, failure] of await renewServerCertificates(host)) console.error(`${name}: ${failure}`);
+  await forServer(() => deliverAlerts(host));
   await dropLeftovers(host);
   if (!host.cluster) return;
   const { keepOnCluster, collectRegistryGarbage } = await import('./cluster.ts');

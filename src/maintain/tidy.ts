@@ -13,8 +13,9 @@ import { readInstances } from '../state/instances.ts';
 import { liveRecord } from '../state/releases.ts';
 import { supervisorOf } from '../supervisor/index.ts';
 import { remove } from '../system/files.ts';
-import { withLock, ifUnlocked } from '../system/lock.ts';
+import { ifUnlocked, withLock } from '../system/lock.ts';
 import { forEachAtMost } from '../system/wait.ts';
+import { deliverAlerts } from './alerts/deliver.ts';
 import { keepHouse } from './housekeeping.ts';
 import { keepCertificates } from './maintain.ts';
 import { discardUnfinishedBuild, emptyTrash, prune } from './prune.ts';
@@ -23,7 +24,13 @@ const RESUME_AT_ONCE = 4;
 
 /** The work after a change that nobody should have to wait for. */
 export async function tidy(app: App): Promise<void> {
-  if (!appExists(app)) return;
+  const deliver = (): Promise<void> => deliverAlerts(app.host, [app.name, null]);
+  // The second time is for what the tidying itself has to tell.
+  await Promise.allSettled([deliver(), appExists(app) && putInOrder(app)]);
+  await deliver();
+}
+
+async function putInOrder(app: App): Promise<void> {
   const retired = readInstances(app).filter((instance) => instance.retired);
   await Promise.allSettled([
     finishRetiring(app, retired),

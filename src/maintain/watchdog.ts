@@ -1,3 +1,4 @@
+import { reportState } from '../alerts/troubles.ts';
 import { runningChange } from '../change/change.ts';
 import { planContainer } from '../plan/containers.ts';
 import { parseRelease } from '../plan/environment.ts';
@@ -8,7 +9,7 @@ import { isAsleep } from '../rollout/sleep/marks.ts';
 import { ask } from '../spool/ask.ts';
 import { type App, readAppState } from '../state/app.ts';
 import { audit } from '../state/audit.ts';
-import { activeInstances, type Instance, isWeb, processName, isSpread } from '../state/instances.ts';
+import { activeInstances, type Instance, isSpread, isWeb, processName } from '../state/instances.ts';
 import { liveRecord, type Release, webType } from '../state/releases.ts';
 import { supervisorOf } from '../supervisor/index.ts';
 import { sleep } from '../system/wait.ts';
@@ -41,8 +42,10 @@ function hasCheck(app: App, release: Release): boolean {
 }
 
 async function watch(app: App, formation: Formation, instance: Instance): Promise<void> {
+  const about = { event: 'watchdog', part: processName(instance.name) } as const;
   for (let tried = 1; ; tried++) {
-    if (!(await probe(app, formation, instance, PROBE_TIMEOUT_MS))) return;
+    if (!(await probe(app, formation, instance, PROBE_TIMEOUT_MS)))
+      return reportState(app, { ...about, ok: true, text: `${about.part} passes its health check again.` });
     if (tried === TRIES) break;
     await sleep(PAUSE_MS);
   }
@@ -57,4 +60,9 @@ async function watch(app: App, formation: Formation, instance: Instance): Promis
   const finish = audit(app.host, { key: 'paas', command: 'restart', app: app.name, detail });
   await ask(app, { do: 'kill', instances: [instance.name] });
   finish('ok');
+  reportState(app, {
+    ...about,
+    ok: false,
+    text: `${about.part} failed its health check, and was restarted.`,
+  });
 }

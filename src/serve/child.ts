@@ -26,6 +26,8 @@ export interface ChildOptions {
   once?: boolean;
   /** For podman: only the first process is asked to stop, since the container needs the others meanwhile. */
   stopsItself?: boolean;
+  /** Gets how it ended, unless it was stopped. */
+  onExit?: (how: string) => void;
   onLine: (text: string) => void;
 }
 
@@ -66,6 +68,7 @@ export class Child {
     for (let restarts = 0, pause = 1; !signal.aborted; restarts++) {
       const lastExit = await this.runOnce(restarts).catch((error) => explain(error).message);
       if (!signal.aborted) this.update({ state: this.options.once ? 'stopping' : 'restarting', lastExit });
+      if (!signal.aborted) this.options.onExit?.(lastExit);
       await this.tree?.end(this.options.stopTimeout, this.options.stopsItself);
       if (this.options.once) break;
       if (Date.now() - this.record.startedAt > STABLE_AFTER_MS) pause = 1;

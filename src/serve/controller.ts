@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { recordCronResult } from '../cron/results.ts';
 import type { Controller, Owners } from '../root/controller.ts';
 import { isDue } from '../schedule/calendar.ts';
 import type { CronJob, UnitSettings } from '../spool/request.ts';
@@ -36,6 +37,7 @@ export class EmbeddedController implements Controller {
         stopTimeout: unit.stopTimeout,
         stopsItself: unit.containers,
         once: isCronInstance(instance),
+        onExit: (how) => isCronInstance(instance) && recordCronResult(app, instance, how),
         onLine: (text) => appendLogLine(app, unit, { time: Date.now(), instance, text }),
       });
       this.keep(id, child);

@@ -15,6 +15,7 @@ import type { Controller } from '../root/controller.ts';
 import { assertValid } from '../root/nginx.ts';
 import { configFor } from '../root/routes.ts';
 import { createFolders } from '../setup/folders.ts';
+import { connectNotifyUrl } from '../setup/notify.ts';
 import { connectOffsite, wantedOffsite } from '../setup/offsite.ts';
 import { type Host, paasCommand, saveHost, typed } from '../state/host.ts';
 import { childrenFolder, serveLock } from '../supervisor/embedded/records.ts';
@@ -95,11 +96,12 @@ async function takeOver(host: Host, options: ServeOptions): Promise<void> {
   await assertPortsFree(options);
   saveHost(host);
   remove(host.runFolder);
-  const { spool, answers, activity, awake, launch } = host.paths;
-  for (const folder of [spool, answers, activity, awake, launch, childrenFolder(host)])
+  const { spool, answers, activity, awake, launch, cronResults } = host.paths;
+  for (const folder of [spool, answers, activity, awake, launch, cronResults, childrenFolder(host)])
     ensureFolder(folder, 0o700);
   createFolders(host, currentUser());
   await admitKeys(host, options.keyFiles);
+  await connectNotifyUrl(host, options.notifyUrl);
   const offsite = wantedOffsite(options, host, new Reporter().warn);
   if (offsite) await connectOffsite(host, currentUser(), offsite, options);
 }

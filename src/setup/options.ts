@@ -13,6 +13,7 @@ export interface HostOptions {
   acmeRootFile: string | undefined;
   acmeDnsHook: string | undefined;
   cloudflareIps: string | undefined;
+  notifyUrl: string | undefined;
   backupRepository: string | undefined;
   backupPasswordFile: string | undefined;
   backupEnvFile: string | undefined;

@@ -24,6 +24,7 @@ import { setUpFirewall, wantedFirewall } from './firewall.ts';
 import { createFolders } from './folders.ts';
 import { assertNginxValid, connectNginx, inspectNginx } from './nginx/connect.ts';
 import { assertRecentNode, provideNode } from './node.ts';
+import { connectNotifyUrl } from './notify.ts';
 import { connectOffsite, wantedOffsite } from './offsite.ts';
 import { assertAccountRunsHook, type HostOptions, outsideServices } from './options.ts';
 import { installMissingPackages } from './packages.ts';
@@ -116,6 +117,7 @@ export async function setUp(
   if (input) report.info((await exec(asAccount(host, 'setup:ssh'), { input, cwd: '/' })).trim());
   const resumed = await tryExec(asAccount(host, 'resume'), { cwd: '/' });
   if (resumed.status !== 0) report.warn(resumed.stderr);
+  await connectNotifyUrl(host, options.notifyUrl);
   if (offsite?.password) report.step('Opening the backup repository');
   if (offsite) await connectOffsite(host, account, offsite, options);
   // systemctl, useradd and apt-get leave some of their work in memory.

@@ -18,6 +18,8 @@ export type HostPaths = Paths<
   | 'ports'
   | 'backups'
   | 'offsite'
+  | 'notify'
+  | 'cronResults'
   | 'homes'
   | 'data'
   | 'logs'
@@ -65,6 +67,8 @@ export function hostPaths(root: string, run: string, engines: string = join(run,
     ports: join(root, 'ports'),
     backups: join(root, 'backups'),
     offsite: join(root, 'account/offsite.json'),
+    notify: join(root, 'account/notify.json'),
+    cronResults: join(run, 'cron-results'),
     homes: join(root, 'homes'),
     data: join(root, 'data'),
     logs: join(root, 'logs'),
@@ -132,6 +136,8 @@ export type AppPaths = Paths<
   | 'wakeLock'
   | 'awake'
   | 'lastSleep'
+  | 'troubles'
+  | 'samples'
   | 'visits'
   | 'registries'
   | 'containers'
@@ -173,6 +179,8 @@ export function appPaths(host: HostPaths, name: string): AppPaths {
     wakeLock: below(host.activity, `${name}.wake.lock`),
     awake: below(host.awake, name),
     lastSleep: below(host.activity, `${name}.sleep.json`),
+    troubles: below(host.activity, `${name}.troubles`),
+    samples: below(host.apps, name, 'samples'),
     launch: below(host.launch, name),
     // The app's own, each inside a folder of root's, so that the app cannot swap it for a link.
     homeRoot: below(host.homes, name),

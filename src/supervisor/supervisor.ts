@@ -1,5 +1,6 @@
 import type { App } from '../state/app.ts';
 import type { Host } from '../state/host.ts';
+import type { ProcessInfo } from '../system/processes.ts';
 
 export interface ProcessStatus {
   instance: string;
@@ -46,6 +47,10 @@ export interface Supervisor {
   hasContainerFiles(app: App): boolean;
   uid(app: App): number | undefined;
   status(app: App, instances: string[]): Promise<ProcessStatus[]>;
+  /** When it was last started, without asking a program. */
+  lastStart(app: App, instance: string): number | undefined;
+  /** Those of these processes that belong to an instance. */
+  attribute(host: Host, processes: ProcessInfo[]): { pid: number; app: string; instance: string }[];
   /** Those of these cron jobs that would not run when they are due. */
   unscheduled(app: App, instances: string[]): Promise<string[]>;
   logs(app: App, query: LogQuery): AsyncIterable<LogLine>;

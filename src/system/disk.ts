@@ -16,6 +16,14 @@ export function diskSpace(path: string): { free: number; size: number } {
 /** With less than this free, a disk counts as nearly full. */
 export const lowWater = (path: string): number => Math.min(diskSpace(path).size / 10, 2 * 1024 ** 3);
 
+const LOW_SHARE_OF_FILES = 0.02;
+
+/** A disk also runs out of inodes. */
+export function filesLeftIfFew(path: string): number | undefined {
+  const { ffree, files } = statfsSync(path);
+  return files > 0 && ffree / files < LOW_SHARE_OF_FILES ? ffree : undefined;
+}
+
 const WATCH_EVERY_MS = 50;
 
 /** Runs `work` with a signal that also aborts when one of the disks has less than `bytes` free. `check` looks at once, and throws. */

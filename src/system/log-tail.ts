@@ -72,7 +72,7 @@ function positionOf(file: string): { inode: number; size: number } {
   return { inode: stats?.ino ?? 0, size: stats?.size ?? 0 };
 }
 
-function* linesBackwards(newest: string, newestSize: number): Iterable<string> {
+export function* linesBackwards(newest: string, newestSize: number): Iterable<string> {
   for (let age = 0, file = newest; age === 0 || existsSync(file); file = `${newest}.${++age}`) {
     let cut: Buffer = Buffer.alloc(0);
     for (let end = age === 0 ? newestSize : positionOf(file).size; end > 0; end -= CHUNK_BYTES) {

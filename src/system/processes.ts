@@ -59,3 +59,14 @@ export function sendSignal(pid: number, signal: NodeJS.Signals): void {
     // It ended by itself, which is all that any caller wants.
   }
 }
+
+const TICKS_PER_SECOND = 100;
+
+/** The CPU time includes that of the children which it has waited for. */
+export function usageOf(pid: number): { cpuSeconds: number; memoryKilobytes: number } {
+  const ticks = statFields(pid)
+    .slice(11, 15)
+    .reduce((sum, field) => sum + Number(field), 0);
+  const memoryKilobytes = Number(/^VmRSS:\s+(\d+)/m.exec(readProcFile(pid, 'status'))?.[1] ?? 0);
+  return { cpuSeconds: ticks / TICKS_PER_SECOND, memoryKilobytes };
+}

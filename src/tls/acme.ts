@@ -1,12 +1,10 @@
 import { Agent } from 'node:https';
 import { join } from 'node:path';
-import { rootCertificates } from 'node:tls';
 import { PaasError } from '../errors.ts';
 import type { Host } from '../state/host.ts';
 import { ensureFolder, readIfPresent, writeAtomic } from '../system/files.ts';
+import { trustedRoots } from '../system/trusted-roots.ts';
 import { challengeFor } from './challenges.ts';
-
-const SYSTEM_ROOTS = '/etc/ssl/certs/ca-certificates.crt';
 
 /** The CA asked us to stay away until then. */
 export class RateLimited extends PaasError {
@@ -32,12 +30,7 @@ class WatchedAgent extends Agent {
 /** Gets a certificate for one name, and returns its chain and key as PEM. */
 export async function orderCertificate(host: Host, directoryUrl: string, name: string): Promise<string> {
   const acme = await import('acme-client');
-  const roots = [
-    ...rootCertificates,
-    readIfPresent(SYSTEM_ROOTS) ?? '',
-    host.acme?.rootCertificate ?? '',
-  ].filter(Boolean);
-  const httpsAgent = new WatchedAgent({ ca: roots });
+  const httpsAgent = new WatchedAgent({ ca: trustedRoots(host.acme?.rootCertificate) });
   Object.assign(acme.axios.defaults, { timeout: 20_000, httpsAgent });
   // Retrying is the caller's job, with pauses of minutes and no lock held.
   Object.assign((acme.axios.defaults as { acmeSettings?: object }).acmeSettings ?? {}, {

@@ -133,7 +133,7 @@ test('sftp lists what the key may see, and follows a deploy and the end of its k
     expect(entries).toEqual(expect.arrayContaining([`${program} shop ok`, `${program} other denied`]));
 });
 
-if (server.supervisor === 'systemd')
+if (server.supervisor === 'systemd' && !server.inContainers)
   test('the same holds on a server whose users may make no namespaces', async () => {
     await server.sh(
       `printf '#!/bin/sh\\n[ "$1" != --user ] && exec /usr/bin/unshare "$@"' >/usr/local/bin/unshare && chmod 755 /usr/local/bin/unshare`,

@@ -84,6 +84,7 @@ async function installTemplate(app: App, unit: UnitSettings, cron: boolean): Pro
     ...unit,
     ...app.paths,
     cron,
+    cronResults: app.host.paths.cronResults,
     app: app.name,
     user: appUser(app),
     launcher: LAUNCHER,

@@ -4,10 +4,10 @@ import { PaasError } from '../../errors.ts';
 import type { App } from '../../state/app.ts';
 import { currentUser } from '../../system/accounts.ts';
 import { tryLock } from '../../system/lock.ts';
-import { isAlive } from '../../system/processes.ts';
+import { isAlive, withDescendants } from '../../system/processes.ts';
 import type { ProcessStatus, Supervisor } from '../supervisor.ts';
-import { fileLogLines, appendLogLine } from './log-files.ts';
-import { childId, readChild, serveLock } from './records.ts';
+import { appendLogLine, fileLogLines } from './log-files.ts';
+import { childId, readChild, recordedChildren, serveLock } from './records.ts';
 
 export const embeddedSupervisor: Supervisor = {
   asApp: (_app, argv) => argv,
@@ -16,6 +16,15 @@ export const embeddedSupervisor: Supervisor = {
     Boolean(host.containers) && [paths.containers, paths.volumes].some((folder) => existsSync(folder)),
   uid: () => currentUser().uid,
   logs: fileLogLines,
+  lastStart: (app, instance) => readChild(app.host, childId(app.name, instance))?.startedAt,
+
+  attribute: (host, processes) =>
+    recordedChildren(host).flatMap((id) => {
+      const [app = '', instance] = id.split('@');
+      const leader = readChild(host, id)?.process;
+      if (!instance || !leader || !isAlive(leader)) return [];
+      return withDescendants([leader.pid], processes).map((pid) => ({ pid, app, instance }));
+    }),
   note: async (app, instance, text) =>
     appendLogLine(
       app,

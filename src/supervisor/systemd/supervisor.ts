@@ -7,7 +7,7 @@ import { readIfPresent } from '../../system/files.ts';
 import { readProcFile } from '../../system/processes.ts';
 import type { ProcessStatus, Supervisor } from '../supervisor.ts';
 import { journalLines } from './journal.ts';
-import { appUser, cronUnit, JOB_STARTER, LAUNCHER, RUN_FOLDER, unitName, PAUSED_FILE } from './names.ts';
+import { appUser, cronUnit, JOB_STARTER, LAUNCHER, PAUSED_FILE, RUN_FOLDER, unitName } from './names.ts';
 
 const PROPERTIES = 'ActiveState,SubState,MainPID,NRestarts,ExecMainCode,ExecMainStatus,Job';
 
@@ -30,6 +30,14 @@ export const systemdSupervisor: Supervisor = {
     Boolean(app.host.containers) && subordinateIds('/etc/subuid').some(({ user }) => user === appUser(app)),
   uid: (app) => findUser(appUser(app))?.uid,
   logs: journalLines,
+  lastStart,
+
+  attribute: (_host, processes) =>
+    processes.flatMap(({ pid }) => {
+      const [, app, instance = ''] =
+        /\/paas-(?:app|cron)-([a-z0-9-]+)@([^/]+)\.service/.exec(readProcFile(pid, 'cgroup')) ?? [];
+      return app ? { pid, app, instance } : [];
+    }),
 
   async note(app, instance, text) {
     // The unit of the chores drops all that is below notice.
@@ -77,8 +85,12 @@ function toStatus(app: App, instance: string, shown: string): ProcessStatus {
   else if (property('SubState').startsWith('auto-restart') || backingOff) state = 'restarting';
   else if (/inactive|failed/.test(property('ActiveState')) && !property('Job')) state = 'stopped';
 
-  const started = `${RUN_FOLDER}/processes/${app.name}/${instance}/started`;
-  const startedAt =
-    state === 'running' ? (lstatSync(started, { throwIfNoEntry: false })?.mtimeMs ?? null) : null;
+  const startedAt = state === 'running' ? (lastStart(app, instance) ?? null) : null;
   return { instance, state, pid: backingOff ? null : pid, startedAt, restarts, lastExit };
+}
+
+/** The launcher writes the file. */
+function lastStart(app: App, instance: string): number | undefined {
+  return lstatSync(`${RUN_FOLDER}/processes/${app.name}/${instance}/started`, { throwIfNoEntry: false })
+    ?.mtimeMs;
 }

@@ -18,6 +18,7 @@ export const LAYERS = [
     'build',
     'backup',
     'files',
+    'forge',
     'rollout',
   ],
   // What users ask for, and what runs unattended.
@@ -44,7 +45,7 @@ export const RUN_BY_ROOT = [
   ...['state/includes.ts', 'state/instances.ts', 'state/names.ts', 'state/wall.ts'],
   // What turns it into nginx's config.
   ...['nginx/render/', 'nginx/include/resolve.ts', 'nginx/include/rules.ts', 'nginx/directives.ts'],
-  ...['nginx/mime-types.ts', 'nginx/probe.ts', 'nginx/standalone.ts'],
+  ...['nginx/mime-types.ts', 'nginx/probe.ts', 'nginx/standalone.ts', 'nginx/webhook-server.ts'],
   // What reads the server's own files.
   ...['nginx/host/', 'nginx/include/parse.ts', 'nginx/installed.ts', 'nginx/logs.ts', 'nginx/running.ts'],
   ...[
@@ -53,6 +54,7 @@ export const RUN_BY_ROOT = [
     'state/containers.ts',
     'state/paths.ts',
     'state/store.ts',
+    'state/webhooks.ts',
     'tls/store.ts',
     'ssh/sshd-settings.ts',
   ],

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
-import type { IncomingMessage } from 'node:http';
+import { type IncomingMessage, request as requestPlain } from 'node:http';
+import { request as requestSecure } from 'node:https';
 import { errorCode, PaasError } from '../errors.ts';
 import { trustedRoots } from '../system/trusted-roots.ts';
 import type { Alert } from './outbox.ts';
@@ -10,7 +11,6 @@ const TIMEOUT_MS = 10_000;
 export async function postAlert(url: string, { text, ...facts }: Alert, time: string): Promise<void> {
   const body = JSON.stringify({ text, content: text, allowed_mentions: { parse: [] }, ...facts, time });
   const isSecure = /^https:/i.test(url);
-  const { request } = isSecure ? await import('node:https') : await import('node:http');
   const signal = AbortSignal.timeout(TIMEOUT_MS);
   const headers = {
     'Content-Type': 'application/json',
@@ -19,7 +19,7 @@ export async function postAlert(url: string, { text, ...facts }: Alert, time: st
     'X-Template': 'yes',
     'X-Message': '{{.text}}',
   };
-  const posting = request(url, {
+  const posting = (isSecure ? requestSecure : requestPlain)(url, {
     method: 'POST',
     headers,
     signal,

@@ -14,6 +14,7 @@ import { print, type Syntax, verbOf } from './command.ts';
 import { completionCommands } from './completion.ts';
 import { dispatch } from './dispatch.ts';
 import { overview, type Section } from './help.ts';
+import { INTERNAL_COMMANDS } from './internal.ts';
 import { describe, parseWords } from './parse.ts';
 import { SERVER_COMMANDS } from './server.ts';
 import { findCommand, SECTIONS } from './table.ts';
@@ -21,6 +22,7 @@ import { findCommand, SECTIONS } from './table.ts';
 const COMPLETION_COMMANDS = completionCommands(() => ALL);
 const LOCAL_COMMANDS = [
   ...SERVER_COMMANDS,
+  ...INTERNAL_COMMANDS,
   ...CLUSTER_COMMANDS,
   ...CHECKOUT_COMMANDS,
   ...COMPLETION_COMMANDS,

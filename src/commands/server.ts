@@ -1,14 +1,14 @@
 import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { acmeDirectory, hostName, integer, matching, type Parser, text, webUrl } from '../env/values.ts';
-import { errorText, ExitStatus, Expected, PaasError } from '../errors.ts';
+import { Expected, PaasError } from '../errors.ts';
 import type { HostOptions } from '../setup/options.ts';
 import { appExists, appNamed } from '../state/app.ts';
 import { loadHost } from '../state/host.ts';
 import { SERVER_ROOT } from '../state/paths.ts';
 import { isRoot } from '../system/accounts.ts';
 import { removeForGood, writeAtomic } from '../system/files.ts';
-import { type Options, parseArgument, print, readStdin, type Syntax } from './command.ts';
+import { type Options, parseArgument, print, type Syntax } from './command.ts';
 
 export interface LocalCall {
   root: string | undefined;
@@ -135,91 +135,5 @@ export const SERVER_COMMANDS: LocalCommand[] = [
       else writeAtomic(app.paths.trust, '', { mode: 0o644 });
       print(`${name} is ${options.revoke ? 'no longer ' : ''}trusted, from the next change to its routing.`);
     },
-  },
-  {
-    usage: 'maintain',
-    summary: '',
-    run: async ({ root = SERVER_ROOT }) => (await import('../maintain/maintain.ts')).maintain(loadHost(root)),
-  },
-  {
-    usage: 'wake',
-    summary: '',
-    run: async ({ root = SERVER_ROOT }) =>
-      (await import('../maintain/waker.ts')).wakeUntilIdle(loadHost(root)),
-  },
-  {
-    usage: 'try-server',
-    summary: '',
-    run: async ({ root = SERVER_ROOT }) =>
-      print(JSON.stringify(await (await import('../setup/trial.ts')).tryServer(loadHost(root)))),
-  },
-  {
-    usage: 'follow-nginx',
-    summary: '',
-    run: async ({ root = SERVER_ROOT }) =>
-      (await import('../spool/ask.ts')).askForHost(loadHost(root), { do: 'rewrite-nginx' }),
-  },
-  {
-    usage: 'take-backups',
-    summary: '',
-    async run({ root = SERVER_ROOT }) {
-      await (await import('../backup/take.ts')).takeDueBackups(loadHost(root));
-      await (await import('../maintain/alerts/deliver.ts')).deliverAlerts(loadHost(root));
-    },
-  },
-  {
-    usage: 'post-alert',
-    summary: '',
-    async run() {
-      const { postAlert } = await import('../alerts/post.ts');
-      await postAlert(
-        ...(JSON.parse((await readStdin('the alert')).toString()) as Parameters<typeof postAlert>),
-      );
-    },
-  },
-  {
-    usage: 'save-notify-url',
-    summary: '',
-    async run({ root = SERVER_ROOT }) {
-      const { saveNotifyUrl } = await import('../setup/notify.ts');
-      await saveNotifyUrl(loadHost(root), (await readStdin('the URL')).toString());
-    },
-  },
-  {
-    usage: 'open-repository',
-    summary: '',
-    async run({ root = SERVER_ROOT }) {
-      const { openRepository } = await import('../setup/offsite.ts');
-      await openRepository(loadHost(root), (await readStdin('the settings')).toString());
-    },
-  },
-  {
-    usage: 'apply',
-    summary: '',
-    async run({ root = SERVER_ROOT }) {
-      const { applyUntilIdle } = await import('../root/apply.ts');
-      await applyUntilIdle(loadHost(root), (await import('../root/systemd/controller.ts')).systemdController);
-    },
-  },
-  {
-    usage: 'resume',
-    summary: '',
-    async run({ root = SERVER_ROOT }) {
-      const host = loadHost(root);
-      // Also mends an authorized_keys that was edited by hand.
-      await (
-        await import('../ssh/keys.ts')
-      )
-        .updateKeys(host, (keys) => keys)
-        .catch((error) => console.error(errorText(error)));
-      const failed = await (await import('../maintain/tidy.ts')).resumeApps(host);
-      if (failed.length > 0) throw new ExitStatus(1);
-    },
-  },
-  {
-    usage: 'tidy <app>',
-    summary: '',
-    run: async ({ root = SERVER_ROOT, args: [name = ''] }) =>
-      (await import('../maintain/tidy.ts')).tidy(appNamed(loadHost(root), name)),
   },
 ];

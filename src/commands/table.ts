@@ -23,6 +23,7 @@ import { processCommands } from './ps.ts';
 import { registryCommands } from './registry.ts';
 import { releaseCommands } from './releases.ts';
 import { runCommands } from './run.ts';
+import { webhookCommands } from './webhooks.ts';
 
 const help: Command = {
   usage: 'help [command]',
@@ -46,7 +47,7 @@ export const SECTIONS: Section<Command>[] = [
     title: 'Processes and logs',
     commands: [...processCommands, ...runCommands, ...logCommands, ...metricsCommands],
   },
-  { title: 'Releases', commands: [...releaseCommands, ...registryCommands] },
+  { title: 'Releases', commands: [...releaseCommands, ...webhookCommands, ...registryCommands] },
   {
     title: 'Domains, HTTPS and passwords',
     commands: [...domainCommands, ...certificateCommands, ...authCommands, ...maintenanceCommands],

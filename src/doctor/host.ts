@@ -3,12 +3,15 @@ import { dirname } from 'node:path';
 import { waitingLetters } from '../alerts/outbox.ts';
 import { askForHost } from '../spool/ask.ts';
 import type { Host } from '../state/host.ts';
+import { webhookNames } from '../state/webhooks.ts';
 import { ACCOUNT, JOB_STARTER } from '../supervisor/systemd/names.ts';
 import { currentUser } from '../system/accounts.ts';
 import { assertNamespacesAllowed, missingContainerPackages } from '../system/container-tools.ts';
 import { diskSpace, filesLeftIfFew, lowWater } from '../system/disk.ts';
 import { tryExec } from '../system/exec.ts';
 import { formatBytes } from '../text/format.ts';
+import { directoryFor, lastOrder } from '../tls/orders.ts';
+import { serverWildcard } from '../tls/store.ts';
 import { type Check, type Fault, RUN_SETUP } from './finding.ts';
 import { nameFaults, nginxFaults } from './nginx.ts';
 import { sshdFaults } from './sshd.ts';
@@ -58,6 +61,14 @@ async function containerFaults(host: Host): Promise<Fault[]> {
   return [];
 }
 
+function ownCertificateFaults(host: Host): Fault[] {
+  return [serverWildcard(host), ...webhookNames(host)].flatMap((name) => {
+    const failure = directoryFor(host, name) && lastOrder(host, name)?.failure;
+    const fix = `Check ${name.startsWith('*') ? 'the DNS hook' : 'its DNS and port 80'}. It is tried again by itself.`;
+    return failure ? { problem: `no certificate could be had for ${name}: ${failure.message}`, fix } : [];
+  });
+}
+
 function alertFaults(host: Host): Fault[] {
   return waitingLetters(host).flatMap(({ to, failure }) =>
     failure
@@ -83,6 +94,7 @@ export function hostChecks(host: Host): Check[] {
       ? [{ name: 'firewall', find: () => firewallFaults(host) }]
       : []),
     ...(host.containers ? [{ name: 'containers', find: () => containerFaults(host) }] : []),
+    ...(host.acme ? [{ name: 'certificates', find: () => ownCertificateFaults(host) }] : []),
     ...(alertFaults(host).length > 0 ? [{ name: 'alerts', find: () => alertFaults(host) }] : []),
     {
       name: 'permissions',

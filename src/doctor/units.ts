@@ -1,6 +1,6 @@
 import type { Host } from '../state/host.ts';
 import { supervisorOf } from '../supervisor/index.ts';
-import { WAITING_UNITS, WAKER_SOCKET } from '../supervisor/systemd/names.ts';
+import { SOCKET_UNITS, WAITING_UNITS } from '../supervisor/systemd/names.ts';
 import { tryExec } from '../system/exec.ts';
 import type { Fault } from './finding.ts';
 
@@ -17,7 +17,7 @@ export async function unitFaults(
 
 export async function ownUnitFaults(host: Host): Promise<Fault[]> {
   if (host.supervisor === 'embedded') await supervisorOf(host).assertApplying(host);
-  const waiting = [...WAITING_UNITS, WAKER_SOCKET];
+  const waiting = [...WAITING_UNITS, ...SOCKET_UNITS];
   const atBoot = [...waiting, 'paas-resume.service', 'nginx.service'];
   const found = await Promise.all([
     ...waiting.map((unit) => unitFaults(host, [unit], 'is-active')),

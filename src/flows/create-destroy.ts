@@ -26,6 +26,7 @@ import {
 import { readInstances } from '../state/instances.ts';
 import { ADDON_NAMES, parentOf } from '../state/names.ts';
 import { releasePorts } from '../state/ports.ts';
+import { deleteWebhook } from '../state/webhooks.ts';
 import { ensureFolder, remove, removeForGood } from '../system/files.ts';
 import { forgetOrder } from '../tls/orders.ts';
 import script from './destroy.sh?raw';
@@ -57,6 +58,10 @@ export async function destroyApp(
   if (existsSync(app.paths.routing)) await assertNginxAnswers(app.host);
   // Fails before anything is lost if `apply` cannot be reached.
   await ask(app, { do: 'provision' });
+  if (existsSync(app.paths.webhook)) {
+    deleteWebhook(app);
+    await ask(app, { do: 'follow-webhooks' });
+  }
   for (const preview of previewsOf(app))
     await changeApp({ ...change, app: preview, what: 'destroy' }, (held) => destroyApp(held, true));
   try {

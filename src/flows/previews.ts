@@ -10,6 +10,7 @@ import { changeApp } from '../rollout/change-app.ts';
 import { type App, appExists, appNamed, type AppState, previewsOf, readAppState } from '../state/app.ts';
 import { isAppName, parentOf, PREVIEW_SEPARATOR, type Variables } from '../state/names.ts';
 import { liveRecord } from '../state/releases.ts';
+import { readWebhook } from '../state/webhooks.ts';
 import { ensureFolder, readIfPresent, writeAtomic } from '../system/files.ts';
 import { createIfMissing, destroyApp } from './create-destroy.ts';
 import { deployCommit } from './deploy.ts';
@@ -110,8 +111,10 @@ export function previewExpiry(app: App): number | undefined {
     const state = readAppState(one);
     return state.config.PAAS_PREVIEW_TTL ?? liveRecord(one, state)?.release.environment.PAAS_PREVIEW_TTL;
   };
+  const lastsUntilClosed = /--pr-\d+$/.test(app.name) && readWebhook(parent)?.previews;
   const { PAAS_PREVIEW_TTL } = readSettings({
-    PAAS_PREVIEW_TTL: (appExists(parent) ? ttlOf(parent) : undefined) ?? ttlOf(app) ?? '',
+    PAAS_PREVIEW_TTL:
+      (appExists(parent) ? ttlOf(parent) : undefined) ?? ttlOf(app) ?? (lastsUntilClosed ? '0' : ''),
   });
   const { preview, createdAt } = readAppState(app);
   return PAAS_PREVIEW_TTL > 0

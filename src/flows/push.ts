@@ -2,19 +2,18 @@ import type { Change } from '../change/change.ts';
 import { ensureSoundRepo } from '../change/sound-repo.ts';
 import { errorText, ExitStatus, PaasError } from '../errors.ts';
 import { markSound } from '../git/damage.ts';
-import { commitOf, NO_COMMIT, PREVIEW_REFS, setDefaultBranch } from '../git/repo.ts';
+import { commitOf, HEADS, NO_COMMIT, PREVIEW_REFS, setDefaultBranch, setRef } from '../git/repo.ts';
 import { pendingPushFile, receivePack, type RefUpdate } from '../git/transport.ts';
 import { type App, type AppState, readAppState } from '../state/app.ts';
 import { typed } from '../state/host.ts';
 import { liveRecord } from '../state/releases.ts';
 import { flushDisk } from '../system/disk.ts';
-import { removeForGood } from '../system/files.ts';
+import { removeForGood, writeAtomic } from '../system/files.ts';
 import { Reporter } from '../text/reporter.ts';
 import { createIfMissing } from './create-destroy.ts';
 import { deployCommit } from './deploy.ts';
 import { deployPreview, removePreviewOf } from './previews.ts';
 
-const HEADS = 'refs/heads/';
 const USUAL_BRANCHES = ['main', 'master'];
 
 /** post-receive cannot fail a push, but this process can: git then fails too, and settling sets the refs back. */
@@ -43,10 +42,26 @@ export async function receivePush(change: Change): Promise<void> {
   removeForGood(pendingPushFile(app.paths.repo));
 }
 
-function deployBranch(app: App, state: AppState): string | undefined {
+/** Moves a branch to a commit that the repo has, or deletes it, and does what a push of that does. */
+export async function pushOwn(change: Change, ref: string, commit: string): Promise<void> {
+  const { repo } = change.app.paths;
+  const update = { old: (await commitOf(repo, ref)) ?? '0', new: commit, ref };
+  writeAtomic(pendingPushFile(repo), `${update.old} ${update.new} ${ref}\n`);
+  await setRef(repo, ref, commit);
+  markSound(repo);
+  await handleUpdates(change, [update]);
+  removeForGood(pendingPushFile(repo));
+}
+
+/** The one that a setting names. */
+export function chosenBranch(app: App, state: AppState): string | undefined {
   const chosen =
     state.config.PAAS_DEPLOY_BRANCH ?? liveRecord(app, state)?.release.environment.PAAS_DEPLOY_BRANCH;
-  return chosen?.trim() || (state.branch ?? undefined);
+  return chosen?.trim() || undefined;
+}
+
+export function deployBranch(app: App, state: AppState): string | undefined {
+  return chosenBranch(app, state) ?? state.branch ?? undefined;
 }
 
 async function handleUpdates(change: Change, updates: RefUpdate[]): Promise<void> {

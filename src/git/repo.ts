@@ -7,6 +7,7 @@ import { readIfPresent, writeAtomic } from '../system/files.ts';
 export const NO_COMMIT = /^0+$/;
 /** Ours alone, and hidden from clients. */
 export const RELEASE_REFS = 'refs/releases';
+export const HEADS = 'refs/heads/';
 export const PREVIEW_REFS = 'refs/heads/preview/';
 /** A checkout comes from `git archive`, which would otherwise drop and rewrite files. */
 export const ATTRIBUTES = '* -export-ignore -export-subst -filter\n';

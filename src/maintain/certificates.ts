@@ -7,6 +7,7 @@ import type { RoutedApp } from '../nginx/routing.ts';
 import { askForHost } from '../spool/ask.ts';
 import type { App } from '../state/app.ts';
 import { type Host, typed } from '../state/host.ts';
+import { webhookNames } from '../state/webhooks.ts';
 import { withLock } from '../system/lock.ts';
 import { orderCertificate, RateLimited } from '../tls/acme.ts';
 import { directoryFor, forgetOrder, lastOrder, recordOrder } from '../tls/orders.ts';
@@ -47,9 +48,12 @@ export async function renewCertificates(routed: RoutedApp, now = false): Promise
   return new Map([...failures, ...(await renewAll(wanted, now))]);
 }
 
-/** Ahead of any app, so that the first one has it from the start. */
-export const renewServerCertificates = (host: Host): Promise<Failures> =>
-  renewAll([{ host, name: serverWildcard(host) }], false);
+/** The wildcard comes ahead of any app, so that the first one has it from the start. */
+export const renewServerCertificates = (host: Host, now = false): Promise<Failures> =>
+  renewAll(
+    [serverWildcard(host), ...webhookNames(host)].map((name) => ({ host, name })),
+    now,
+  );
 
 async function renewAll(all: Wanted[], now: boolean): Promise<Failures> {
   const failures: Failures = new Map();
@@ -107,7 +111,7 @@ async function order({ host, name, app }: Wanted, directory: string): Promise<st
       retryAt: Math.max(retryAt, error instanceof RateLimited ? error.until : 0),
     };
     recordOrder(host, name, { directory, failure });
-    const text = `no new certificate could be had for ${name}. See: ${typed(host, app ? `certs ${app.name}` : 'certs')}`;
+    const text = `no new certificate could be had for ${name}. See: ${typed(host, app ? `certs ${app.name}` : 'doctor')}`;
     reportState(app ?? host, { ...about, ok: false, text });
     return message;
   }

@@ -6,6 +6,7 @@ import { isBackupDue } from '../backup/schedule.ts';
 import { runningChange, unattended } from '../change/change.ts';
 import { explain } from '../errors.ts';
 import { destroyApp } from '../flows/create-destroy.ts';
+import { resumeCalls } from '../flows/forge/answer-calls.ts';
 import { previewExpiry } from '../flows/previews.ts';
 import { takeSamples } from '../metrics/take.ts';
 import { readRouted } from '../nginx/installed.ts';
@@ -89,6 +90,7 @@ export async function maintain(host: Host): Promise<void> {
   // All at once, because each unhealthy app takes many seconds to confirm.
   await Promise.all(apps.map((app) => attempt(app, restartUnhealthy)));
   for (const chore of [
+    resumeCalls,
     startDueBackup,
     rotateLogs,
     dropReplacedData,

@@ -25,6 +25,7 @@ import {
   checkInstalledConfig,
   checkRouting,
   installRouting,
+  isPublished,
   publish,
   rewriteConfig,
 } from './routes.ts';
@@ -66,6 +67,8 @@ export async function carryOut(app: App, controller: Controller, action: Action)
       return checkInstalledConfig(app.host);
     case 'rewrite-nginx':
       return rewriteConfig(app.host);
+    case 'follow-webhooks':
+      return (await isPublished(app.host)) ? undefined : publish(app.host);
     case 'describe-sshd':
       return describeSshd();
     case 'describe-sites':

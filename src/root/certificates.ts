@@ -6,6 +6,7 @@ import { hostNames, routedApps } from '../nginx/installed.ts';
 import { DEFAULT_NAME } from '../nginx/routing.ts';
 import type { App } from '../state/app.ts';
 import type { Host } from '../state/host.ts';
+import { webhookName } from '../state/webhooks.ts';
 import { currentUser } from '../system/accounts.ts';
 import {
   ensureFolder,
@@ -44,7 +45,7 @@ export async function ensureLocalCertificate(host: Host, name: string, renew = f
 }
 
 /** The names that have certificates and belong to no app. */
-const ownNames = (host: Host): string[] => [DEFAULT_NAME, serverWildcard(host)];
+const ownNames = (host: Host): string[] => [DEFAULT_NAME, serverWildcard(host), webhookName(host)];
 
 export interface CertificateChange {
   names: string[];

@@ -11,6 +11,7 @@ import { claimedBy, DEFAULT_NAME, mountText, type RoutedApp, type Routing } from
 import type { App } from '../state/app.ts';
 import type { Host } from '../state/host.ts';
 import { writeState } from '../state/store.ts';
+import { webhookNames } from '../state/webhooks.ts';
 import { readIfPresent, remove, removeForGood, writeAtomic, writeIfChanged } from '../system/files.ts';
 import { certificateFile, certificateInUse } from '../tls/store.ts';
 import {
@@ -29,7 +30,8 @@ const unfinishedMarker = (host: Host): string => join(host.paths.nginx, 'unfinis
 
 /** The config for these apps, with the files that it names in place. */
 export async function configFor(host: Host, apps: RoutedApp[], leaving?: string[]): Promise<string> {
-  for (const name of [DEFAULT_NAME, ...hostNames(apps)]) await ensureLocalCertificate(host, name);
+  for (const name of [DEFAULT_NAME, ...webhookNames(host), ...hostNames(apps)])
+    await ensureLocalCertificate(host, name);
   writeIfChanged(typesFile(host), printDirectives([allTypes()]));
   const { gid } = readableByAccount(host).owner;
   for (const { app } of apps) provisionLogs(app, gid);
@@ -50,6 +52,9 @@ export async function checkRouting(app: App, asked: Routing): Promise<Routing> {
       'Remove it from that app first, or choose another name.',
     );
   }
+  const reserved = claimedBy(asked).find(({ host }) => webhookNames(app.host).includes(host));
+  if (reserved)
+    throw new PaasError(`${reserved.host} is where the server takes webhooks`, 'Choose another name.');
   const trusted = isTrusted(app);
   const mayChoose = trusted || app.host.supervisor === 'embedded';
   const routing = {

@@ -5,6 +5,8 @@ import type { AddressInfo } from 'node:net';
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
 import { errorText, PaasError } from '../errors.ts';
+import { startWorkers } from '../flows/forge/answer-calls.ts';
+import { createReceiver } from '../forge/receiver.ts';
 import { resumeApps } from '../maintain/tidy.ts';
 import { createWaker, WAKER_BACKLOG } from '../maintain/waker.ts';
 import { routedApps } from '../nginx/installed.ts';
@@ -40,8 +42,11 @@ export async function serve(options: ServeOptions): Promise<void> {
   const report = new Reporter();
   const host = await describeHost(options);
   const waker = createWaker(host).listen({ host: '127.0.0.1', port: 0, backlog: WAKER_BACKLOG }).unref();
-  await once(waker, 'listening');
-  host.wakerPort = (waker.address() as AddressInfo).port;
+  const receiver = createReceiver(host.paths).listen({ host: '127.0.0.1', port: 0 }).unref();
+  await Promise.all([waker, receiver].map((server) => once(server, 'listening')));
+  [host.wakerPort, host.webhookPort] = [waker, receiver].map(
+    (server) => (server.address() as AddressInfo).port,
+  );
   await takeOver(host, options);
 
   const controller = new EmbeddedController();
@@ -62,14 +67,23 @@ export async function serve(options: ServeOptions): Promise<void> {
     report.info(`git remote add paas ssh://${userInfo().username}@127.0.0.1:${options.sshPort}/APP`);
     report.info(typed(host, 'help'));
     const chores = setInterval(maintainOnce(host), MAINTAIN_EVERY_MS);
+    const calls = setInterval(() => startWorkersOrSay(host), RESCAN_MS);
     await asked;
-    clearInterval(chores);
+    [chores, calls].forEach(clearInterval);
   } finally {
     report.step('Stopping');
     process.on('SIGINT', () => controller.killAll());
-    waker.close().closeAllConnections();
+    for (const server of [waker, receiver]) server.close().closeAllConnections();
     await stopWatching();
     await Promise.all([controller.stopAll(), ...daemons.map((daemon) => daemon.stop())]);
+  }
+}
+
+function startWorkersOrSay(host: Host): void {
+  try {
+    startWorkers(host);
+  } catch (error) {
+    console.error(errorText(error));
   }
 }
 

@@ -3,7 +3,7 @@ import sudoers from '../../systemd/sudoers.mustache?raw';
 import { PaasError } from '../errors.ts';
 import type { Host } from '../state/host.ts';
 import type { HostPaths } from '../state/paths.ts';
-import { ACCOUNT, APPS_GROUP, JOB_STARTER } from '../supervisor/systemd/names.ts';
+import { ACCOUNT, APPS_GROUP, JOB_STARTER, RECEIVER } from '../supervisor/systemd/names.ts';
 import { ensureSystemUser, findGroup, findUser, requireUser } from '../system/accounts.ts';
 import { exec, tryExec } from '../system/exec.ts';
 import { type Ownership, writeAtomic } from '../system/files.ts';
@@ -23,6 +23,7 @@ export async function createAccount({ paths }: Host): Promise<Ownership> {
   // `*` matches no password; the default `!` would make sshd refuse keys too.
   const login = ['--shell', '/bin/sh', '--password', '*'];
   await ensureSystemUser(ACCOUNT, { home: paths.account, group: 'systemd-journal', login });
+  await ensureSystemUser(RECEIVER, { home: paths.webhooks, login: ['--shell', '/usr/sbin/nologin'] });
   const account = requireUser(ACCOUNT);
   const kept = lstatSync(paths.account, { throwIfNoEntry: false });
   if (kept && (kept.uid !== account.uid || kept.gid !== account.gid))
@@ -47,7 +48,7 @@ async function adoptState(paths: HostPaths, oldGroup: number, { uid, gid }: Owne
     '+',
   ]);
   // The account's own folder comes last, since it shows whether this is done.
-  const folders = [paths.apps, paths.ports, paths.challenges, paths.backups, paths.account];
+  const folders = [paths.apps, paths.ports, paths.challenges, paths.backups, paths.webhooks, paths.account];
   await exec(['chown', '-hR', `${uid}:${gid}`, ...folders.filter((folder) => existsSync(folder))]);
 }
 

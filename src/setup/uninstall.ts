@@ -7,7 +7,14 @@ import { removeUser, systemdController } from '../root/systemd/controller.ts';
 import { appNamed } from '../state/app.ts';
 import { findHost, type Host } from '../state/host.ts';
 import { SERVER_ROOT } from '../state/paths.ts';
-import { ACCOUNT, APPS_GROUP, INSTALL_FOLDER, RUN_FOLDER, UNIT_FOLDER } from '../supervisor/systemd/names.ts';
+import {
+  ACCOUNT,
+  APPS_GROUP,
+  INSTALL_FOLDER,
+  RECEIVER,
+  RUN_FOLDER,
+  UNIT_FOLDER,
+} from '../supervisor/systemd/names.ts';
 import { findUser } from '../system/accounts.ts';
 import { flushDisk } from '../system/disk.ts';
 import { exec, tryExec } from '../system/exec.ts';
@@ -72,5 +79,6 @@ async function removeUsers(host: Host): Promise<void> {
     await systemdController.remove(app);
   }
   if (findUser(ACCOUNT)?.home === host.paths.account) await removeUser(ACCOUNT);
+  if (findUser(RECEIVER)?.home === host.paths.webhooks) await removeUser(RECEIVER);
   await tryExec(['groupdel', APPS_GROUP]);
 }

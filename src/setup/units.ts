@@ -3,6 +3,8 @@ import { dirname, join } from 'node:path';
 import applyPath from '../../systemd/paas-apply.path.mustache?raw';
 import applyService from '../../systemd/paas-apply.service.mustache?raw';
 import backupService from '../../systemd/paas-backup.service.mustache?raw';
+import callsPath from '../../systemd/paas-calls.path.mustache?raw';
+import callsService from '../../systemd/paas-calls.service.mustache?raw';
 import maintainService from '../../systemd/paas-maintain.service.mustache?raw';
 import maintainTimer from '../../systemd/paas-maintain.timer?raw';
 import nginxPath from '../../systemd/paas-nginx.path.mustache?raw';
@@ -10,22 +12,32 @@ import nginxService from '../../systemd/paas-nginx.service.mustache?raw';
 import resumeService from '../../systemd/paas-resume.service.mustache?raw';
 import wakeService from '../../systemd/paas-wake.service.mustache?raw';
 import wakeSocket from '../../systemd/paas-wake.socket.mustache?raw';
+import webhookService from '../../systemd/paas-webhook.service.mustache?raw';
+import webhookSocket from '../../systemd/paas-webhook.socket.mustache?raw';
 import buildsSlice from '../../systemd/paasbuilds.slice?raw';
 import tmpfiles from '../../systemd/tmpfiles.conf.mustache?raw';
 import { USUAL_CONFIG_FILE } from '../nginx/host/config.ts';
 import { loadCommand } from '../root/firewall/table.ts';
 import { WAKE_REQUEST } from '../spool/request.ts';
 import { type Host, paasCommand } from '../state/host.ts';
-import { ACCOUNT, UNIT_FOLDER, WAITING_UNITS, WAKER_SOCKET } from '../supervisor/systemd/names.ts';
+import { wakerSockets } from '../state/paths.ts';
+import {
+  ACCOUNT,
+  RECEIVER,
+  SOCKET_UNITS,
+  UNIT_FOLDER,
+  WAITING_UNITS,
+  WAKER_SOCKET,
+  WEBHOOK_SOCKET,
+} from '../supervisor/systemd/names.ts';
 import { exec } from '../system/exec.ts';
 import { writeIfChanged } from '../system/files.ts';
 import { render } from '../text/template.ts';
 import { installDropIn } from './drop-ins.ts';
-import { wakerSockets } from '../state/paths.ts';
 
 export const TMPFILES_FILE = '/etc/tmpfiles.d/paas.conf';
 export const NEEDRESTART_FILE = '/etc/needrestart/conf.d/paas.conf';
-export const ENABLED_UNITS = [...WAITING_UNITS, WAKER_SOCKET, 'paas-resume.service'];
+export const ENABLED_UNITS = [...WAITING_UNITS, ...SOCKET_UNITS, 'paas-resume.service'];
 
 export const UNITS: Record<string, string> = {
   'paas-apply.path': applyPath,
@@ -38,6 +50,10 @@ export const UNITS: Record<string, string> = {
   'paas-maintain.timer': maintainTimer,
   [WAKER_SOCKET]: wakeSocket,
   'paas-wake.service': wakeService,
+  [WEBHOOK_SOCKET]: webhookSocket,
+  'paas-webhook.service': webhookService,
+  'paas-calls.path': callsPath,
+  'paas-calls.service': callsService,
   'paasbuilds.slice': buildsSlice,
 };
 
@@ -56,6 +72,7 @@ export async function installUnits(host: Host): Promise<void> {
     wakerSockets: wakerSockets(host.paths),
     runFolder: host.runFolder,
     account: ACCOUNT,
+    receiver: RECEIVER,
     paas,
   };
   writeIfChanged(TMPFILES_FILE, render(tmpfiles, view), { mode: 0o644 });
@@ -66,9 +83,9 @@ export async function installUnits(host: Host): Promise<void> {
   // It would restart them in place, which drops requests and runs a cron job again.
   installDropIn(NEEDRESTART_FILE, '$nrconf{override_rc}{qr(^paas-)} = 0;\n');
   await exec(['systemctl', 'enable', ...ENABLED_UNITS]);
-  // A restart would drop the requests that wait in it.
-  await exec(['systemctl', 'start', WAKER_SOCKET]);
+  // A restart would drop the requests that wait in them.
+  await exec(['systemctl', 'start', ...SOCKET_UNITS]);
   // Setup may have found nginx running as another user than before.
-  for (const socket of wakerSockets(host.paths).filter(existsSync))
+  for (const socket of [...wakerSockets(host.paths), host.paths.webhookSocket].filter(existsSync))
     chownSync(socket, 0, host.nginx.workerGroup);
 }

@@ -29,6 +29,16 @@ export class Access {
     return new Access(name, key ? key.apps : [parentOf(app) ?? app]);
   }
 
+  /** A forge can do no more than a key for that one app, whoever made its webhook. */
+  static ofWebhook({ name: app }: App, maker: string): Access {
+    return new Access(`webhook:${maker}`, [app]);
+  }
+
+  static stillAllows({ host, name: app }: App, name: string): boolean {
+    const key = readKeys(host).find((candidate) => candidate.name === name);
+    return name === LOCAL_KEY || (key !== undefined && new Access(name, key.apps).allows(app));
+  }
+
   /** For a session that lasts. */
   reread(host: Host): Access {
     return this === Access.local ? this : Access.of(host, this.key);

@@ -14,6 +14,7 @@ const HostSettings = v.object({
   engineFolder: v.optional(v.string()),
   /** Under `paas serve`, whose folder may be too long for a socket's name. */
   wakerPort: v.optional(Port),
+  webhookPort: v.optional(Port),
   /** How to run paas itself. */
   command: v.array(v.string()),
   /** The PATH that apps start from. */

@@ -19,6 +19,9 @@ export type HostPaths = Paths<
   | 'backups'
   | 'offsite'
   | 'notify'
+  | 'webhooks'
+  | 'webhookQueue'
+  | 'webhookSocket'
   | 'cronResults'
   | 'homes'
   | 'data'
@@ -68,6 +71,9 @@ export function hostPaths(root: string, run: string, engines: string = join(run,
     backups: join(root, 'backups'),
     offsite: join(root, 'account/offsite.json'),
     notify: join(root, 'account/notify.json'),
+    webhooks: join(root, 'webhooks'),
+    webhookQueue: join(root, 'webhooks/queue'),
+    webhookSocket: join(run, 'webhook.sock'),
     cronResults: join(run, 'cron-results'),
     homes: join(root, 'homes'),
     data: join(root, 'data'),
@@ -138,6 +144,10 @@ export type AppPaths = Paths<
   | 'lastSleep'
   | 'troubles'
   | 'samples'
+  | 'webhook'
+  | 'calls'
+  | 'lastCall'
+  | 'deployKey'
   | 'visits'
   | 'registries'
   | 'containers'
@@ -181,6 +191,10 @@ export function appPaths(host: HostPaths, name: string): AppPaths {
     lastSleep: below(host.activity, `${name}.sleep.json`),
     troubles: below(host.activity, `${name}.troubles`),
     samples: below(host.apps, name, 'samples'),
+    webhook: below(host.webhooks, `${name}.json`),
+    calls: below(host.apps, name, 'calls'),
+    lastCall: below(host.apps, name, 'last-call.json'),
+    deployKey: below(host.apps, name, 'deploy-key'),
     launch: below(host.launch, name),
     // The app's own, each inside a folder of root's, so that the app cannot swap it for a link.
     homeRoot: below(host.homes, name),

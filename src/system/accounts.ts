@@ -45,7 +45,7 @@ export function hasLockedPassword(name: string): boolean {
 interface SystemUser {
   home: string;
   /** Beside the group of its own name. */
-  group: string;
+  group?: string;
   login: string[];
 }
 
@@ -61,12 +61,12 @@ function idRange(): string[] {
 /** useradd writes four files in turn, so this also finishes what a power cut interrupted. */
 export async function ensureSystemUser(name: string, { home, group, login }: SystemUser): Promise<void> {
   const user = findUser(name);
-  if (user && findGroup(name) && findGroup(group)?.members.includes(name)) return;
-  const membership = ['--groups', group, ...login, name];
+  if (user && findGroup(name) && (!group || findGroup(group)?.members.includes(name))) return;
+  const membership = [...(group ? ['--groups', group] : []), ...login, name];
   if (user) {
     if (!findGroup(name))
       await exec(['groupadd', '--system', '--non-unique', '--gid', String(user.gid), name]);
-    await exec(['usermod', '--append', ...membership]);
+    await exec(['usermod', ...(group ? ['--append'] : []), ...membership]);
   } else {
     const ownGroup = findGroup(name) ? ['--gid', name] : ['--user-group'];
     await exec([

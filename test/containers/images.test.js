@@ -1,6 +1,7 @@
 import { gzipSync } from 'node:zlib';
 import { expect, onTestFinished, test } from 'vitest';
 import { environmentOf, makeImage, probeImage } from '../support/containers.js';
+import { callWebhook } from '../support/forge.js';
 import { succeeded, until } from '../support/shell.js';
 import { expectFailure, probeApp, tidied, useContainerServer } from '../support/suite.js';
 
@@ -22,6 +23,12 @@ test('deploy:image creates the app, and neither a rollback nor a boot pulls', as
   expect(await server.text('site')).toBe('first\n');
   await server.paas('deploy site');
   expect(await server.text('site')).toBe('second\n');
+  await publish('called', 'team/site');
+  const hook = await server.json('webhook:create site');
+  expect(await callWebhook(server, hook, 'github', 'package', { action: 'published' })).toBe(202);
+  await until(async () => (await server.json('webhook site')).lastCall);
+  expect(await server.text('site')).toBe('called\n');
+  await server.paas('rollback site');
   await expectFailure(
     server.ssh('deploy:image site team/site:missing'),
     'could not be pulled',

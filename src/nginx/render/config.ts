@@ -1,7 +1,9 @@
 import type { Host } from '../../state/host.ts';
+import { webhookNames } from '../../state/webhooks.ts';
 import { render } from '../../text/template.ts';
 import { block, directive, DOLLAR, printDirectives, when } from '../directives.ts';
 import { DEFAULT_NAME, type MountedApp, type RoutedApp } from '../routing.ts';
+import { webhookServer } from '../webhook-server.ts';
 import { cacheZone } from './cache.ts';
 import { HEADER_BUFFERS, listeners, NAME_BUCKET_SIZE } from './listen.ts';
 import template from './paas.conf.mustache?raw';
@@ -48,6 +50,9 @@ export function renderNginxConfig(
       ),
     ),
   );
+  const webhooks = webhookNames(host).flatMap((name) =>
+    webhookServer(host, listeners(host, name, certificateFor(name), apps)),
+  );
   const printed = printDirectives([
     unknownNames,
     ...(sleeps ? [wakerUpstream(host)] : []),
@@ -55,6 +60,7 @@ export function renderNginxConfig(
     ...apps.flatMap(cacheZone),
     ...servers,
     ...redirects,
+    ...webhooks,
   ]);
   return render(template, {
     nameBucketSize: host.nginx.nameBucketSize ? undefined : NAME_BUCKET_SIZE,

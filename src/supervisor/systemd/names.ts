@@ -3,6 +3,8 @@ import { isCronInstance } from '../../state/instances.ts';
 import { digest } from '../../text/digest.ts';
 
 export const ACCOUNT = 'paas';
+/** The user and the group of what takes webhooks. */
+export const RECEIVER = 'paas-webhook';
 export const APPS_GROUP = 'paas-apps';
 export const INSTALL_FOLDER = '/opt/paas';
 export const JOB_STARTER = `${INSTALL_FOLDER}/job`;
@@ -14,9 +16,11 @@ export const PAUSED_FILE = `${RUN_FOLDER}/paused`;
 export const UNIT_FOLDER = '/etc/systemd/system';
 
 /** The units that start the others. */
-export const WAITING_UNITS = ['paas-apply.path', 'paas-maintain.timer', 'paas-nginx.path'];
+export const WAITING_UNITS = ['paas-apply.path', 'paas-maintain.timer', 'paas-nginx.path', 'paas-calls.path'];
 
 export const WAKER_SOCKET = 'paas-wake.socket';
+export const WEBHOOK_SOCKET = 'paas-webhook.socket';
+export const SOCKET_UNITS = [WAKER_SOCKET, WEBHOOK_SOCKET];
 
 /** Unix names end at 32 characters. No app name has `_`, so a shortened one cannot be another's. */
 export function appUser({ name }: App): string {

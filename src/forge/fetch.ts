@@ -1,0 +1,142 @@
+import { existsSync, readFileSync } from 'node:fs';
+import { asApp, ensureProvisioned, shellCall } from '../as-app/app-user.ts';
+import { runJob } from '../as-app/lifeline.ts';
+import type { Change } from '../change/change.ts';
+import { PaasError } from '../errors.ts';
+import { markSound } from '../git/damage.ts';
+import { formatOfId, formatOfRepo, setObjectFormat } from '../git/object-format.ts';
+import { gitCommand, listRefs } from '../git/repo.ts';
+import type { App } from '../state/app.ts';
+import { exec, SYSTEM_PATH } from '../system/exec.ts';
+import { remove, writeAtomic } from '../system/files.ts';
+import type { Write } from '../text/reporter.ts';
+import { shellJoin } from '../text/shell.ts';
+import { coloursOnly } from '../text/terminal.ts';
+import type { RepoAddress } from './address.ts';
+import script from './fetch.sh?raw';
+
+const TIME_LIMIT_MS = 15 * 60_000;
+const MAX_OUTPUT = 32 * 1024 * 1024;
+
+/** What a repo has, by the full name of each ref. */
+export interface RemoteRefs {
+  refs: Record<string, string>;
+  defaultBranch: string | undefined;
+}
+
+/** Makes it at the first call, and returns its public half. */
+export async function deployKeyOf({ name, paths }: App): Promise<string> {
+  if (!existsSync(paths.deployKey)) {
+    const draft = `${paths.deployKey}.new`;
+    remove(draft);
+    await exec(['ssh-keygen', '-q', '-t', 'ed25519', '-N', '', '-C', `paas ${name}`, '-f', draft]);
+    writeAtomic(paths.deployKey, readFileSync(draft));
+    [draft, `${draft}.pub`].forEach(remove);
+  }
+  return (await exec(['ssh-keygen', '-y', '-f', paths.deployKey])).trim();
+}
+
+/** The app's user talks to the forge, so that an address reaches nothing which the app itself could not. */
+async function atForge({ app, signal }: Change, address: RepoAddress, ...call: string[]): Promise<string> {
+  const { url, isSsh, login } = address;
+  await ensureProvisioned(app);
+  const publicKey = isSsh && (await deployKeyOf(app));
+  const environment = {
+    ...app.host.variables,
+    ...{ PATH: SYSTEM_PATH, HOME: app.paths.home, URL: url },
+    ...{ LOGIN_USER: login?.user ?? '', LOGIN_PASSWORD: login?.password ?? '' },
+    DEPLOY_KEY: isSsh ? readFileSync(app.paths.deployKey, 'utf8') : '',
+  };
+  const limit = new AbortController();
+  setTimeout(
+    () => limit.abort(new PaasError(`${url} was not fetched within 15 minutes`)),
+    TIME_LIMIT_MS,
+  ).unref();
+  let output = '';
+  const hear: Write = (chunk) => void (output.length < MAX_OUTPUT && (output += chunk.toString()));
+  const invocation = {
+    argv: shellCall(script, call[0] ?? '', ...call.slice(1)),
+    folder: app.paths.home,
+    environment,
+  };
+  if ((await runJob(app, 'ours', invocation, hear, AbortSignal.any([signal, limit.signal]))) === 0)
+    return output;
+  const said = coloursOnly(output.slice(-2000))
+    .replace(/\n+Please make sure[^]*/, '')
+    .trim();
+  const advice = /Host key verification failed/.test(said)
+    ? 'If its host key has rightly changed, run webhook:create again.'
+    : publicKey
+      ? `If the repo is private, add this deploy key to it:\n${publicKey}`
+      : 'If the repo is private, give its SSH address, or a token as in https://USER:TOKEN@HOST/…';
+  throw new PaasError(`cannot fetch ${url}: ${said}`, advice);
+}
+
+export async function forgetHostKeys(change: Change, address: RepoAddress): Promise<void> {
+  await atForge(change, address, 'forget_hosts');
+}
+
+export async function listRemote(
+  change: Change,
+  address: RepoAddress,
+  also: string[] = [],
+): Promise<RemoteRefs> {
+  const listed = await atForge(change, address, 'list_refs', ...also);
+  const refs = Array.from(listed.matchAll(/^([0-9a-f]{40,64})\t(refs\/\S+)$/gm), ([, id = '', ref = '']) => [
+    ref,
+    id,
+  ]);
+  return {
+    refs: Object.fromEntries(refs) as RemoteRefs['refs'],
+    defaultBranch: /^ref: refs\/heads\/(\S+)\tHEAD$/m.exec(listed)?.[1],
+  };
+}
+
+/** Brings a ref's commit, or one that is given by its id, into the app's repo, where no ref has it yet. */
+export async function fetchCommit(
+  change: Change,
+  address: RepoAddress,
+  { refs }: RemoteRefs,
+  wanted: string,
+): Promise<string> {
+  const { app } = change;
+  const { repo, home } = app.paths;
+  const format = formatOfId(Object.values(refs)[0] ?? '');
+  const asked = Object.hasOwn(refs, wanted)
+    ? ['refs/fetched', `${wanted}:refs/fetched`]
+    : [wanted, 'refs/heads/*:refs/heads/*', 'refs/tags/*:refs/tags/*'];
+  const commit =
+    (await atForge(change, address, 'fetch_commit', format, ...asked)).trim().split('\n').at(-1) ?? '';
+  if (!/^[0-9a-f]{40,64}$/.test(commit)) throw new PaasError(`${address.url} did not give a commit`);
+  if (format !== formatOfRepo(repo)) {
+    if (Object.keys(await listRefs(repo)).length > 0)
+      throw new PaasError(
+        `${address.url} has ${format} ids, and ${app.name}'s repo has the other kind`,
+        'Deploy it as a new app.',
+      );
+    await setObjectFormat(repo, format);
+  }
+  const sender = `--upload-pack=${shellJoin(asApp(app, ['git', 'upload-pack']))}`;
+  const options = [
+    '--quiet',
+    '--no-tags',
+    '--no-write-fetch-head',
+    '--no-auto-gc',
+    '--update-shallow',
+    sender,
+  ];
+  await exec(
+    gitCommand(
+      repo,
+      '-c',
+      'protocol.file.allow=always',
+      'fetch',
+      ...options,
+      `${home}/.paas-forge/mirror.git`,
+      'refs/wanted',
+    ),
+    { cwd: '/' },
+  );
+  markSound(repo);
+  return commit;
+}

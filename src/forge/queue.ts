@@ -1,0 +1,76 @@
+import { existsSync, renameSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { type App, appExists, appNamed } from '../state/app.ts';
+import type { Host } from '../state/host.ts';
+import type { HostPaths } from '../state/paths.ts';
+import { readState, writeState } from '../state/store.ts';
+import { findWebhook } from '../state/webhooks.ts';
+import { ensureFolder, listFolder, remove, writeAtomic } from '../system/files.ts';
+import { digest } from '../text/digest.ts';
+import { ForgeCall } from './calls.ts';
+
+const MAX_WAITING = 200;
+/** What a call's file is renamed to as it is begun, and as it is begun again after a crash. */
+const [BEGUN, BEGUN_AGAIN] = ['.begun', '.again'];
+
+/** A later call about the same thing takes the place of an earlier one. */
+const subjectOf = (call: ForgeCall): string => digest(call.kind === 'pull-request' ? call.number : call);
+
+export function enqueueCall(paths: HostPaths, id: string, call: ForgeCall): void {
+  writeState(join(paths.webhookQueue, `${id}.${subjectOf(call)}`), call, { mode: 0o644 });
+}
+
+/** Has a worker started for calls that a crash left behind. */
+export function nudge(app: App, id: string): void {
+  writeAtomic(join(app.host.paths.webhookQueue, id), '', { durable: false });
+}
+
+/** Moves each call to its app, since systemd starts this until the queue is empty. Returns those apps. */
+export function sortQueue(host: Host): App[] {
+  const apps = new Map<string, App>();
+  for (const name of listFolder(host.paths.webhookQueue)) {
+    const file = join(host.paths.webhookQueue, name);
+    const [, id = '', subject] = /^(\w+)(?:\.(\w+))?$/.exec(name) ?? [];
+    const owner = findWebhook(host.paths, id)?.app;
+    const app = owner === undefined ? undefined : appNamed(host, owner);
+    if (!app || !appExists(app) || !subject || listFolder(app.paths.calls).length >= MAX_WAITING)
+      remove(file);
+    else {
+      ensureFolder(app.paths.calls, 0o700);
+      renameSync(file, join(app.paths.calls, subject));
+    }
+    if (app) apps.set(app.name, app);
+  }
+  return [...apps.values()];
+}
+
+export const hasCalls = (app: App): boolean =>
+  existsSync(app.paths.calls) && listFolder(app.paths.calls).length > 0;
+
+/** When the newest call came. */
+export const lastCalledAt = ({ paths }: App): number =>
+  Math.max(
+    0,
+    ...listFolder(paths.calls).map(
+      (name) => statSync(join(paths.calls, name), { throwIfNoEntry: false })?.mtimeMs ?? 0,
+    ),
+  );
+
+/** Gives `work` the calls that wait. They stay on disk until it has ended, and get one more try if it never does. */
+export async function withCalls(app: App, work: (calls: ForgeCall[]) => Promise<void>): Promise<void> {
+  const named = (name: string): string => join(app.paths.calls, name);
+  const names = listFolder(app.paths.calls);
+  const files = names.flatMap((name) => {
+    const [subject = '', mark] = name.split(/(?=\.)/);
+    const isOver = mark === BEGUN_AGAIN || (mark !== undefined && names.includes(subject));
+    return isOver
+      ? (remove(named(name)), [])
+      : { from: named(name), to: named(subject + (mark ? BEGUN_AGAIN : BEGUN)) };
+  });
+  for (const { from, to } of files) renameSync(from, to);
+  try {
+    await work(files.flatMap(({ to }) => readState(to, ForgeCall) ?? []));
+  } finally {
+    for (const { to } of files) remove(to);
+  }
+}

@@ -1,0 +1,80 @@
+import fc from 'fast-check';
+import * as v from 'valibot';
+import { expect, test } from 'vitest';
+import { PaasError } from '../../src/errors.ts';
+import { parseAddress } from '../../src/forge/address.ts';
+import { ForgeCall, readCall } from '../../src/forge/calls.ts';
+import { isAuthentic } from '../../src/forge/signature.ts';
+import { HEADERS } from '../support/forge.js';
+import { awkwardText, forAll } from '../support/properties.js';
+
+const lowerCase = (headers) =>
+  Object.fromEntries(Object.entries(headers).map(([name, value]) => [name.toLowerCase(), value]));
+
+function orRefusal(work) {
+  try {
+    return work();
+  } catch (error) {
+    expect(error).toBeInstanceOf(PaasError);
+    return undefined;
+  }
+}
+
+test('a signature holds for its own secret and body, and for no other', () =>
+  forAll(fc.constantFrom('github', 'gitea', 'forgejo'), awkwardText(), awkwardText(), (forge, body, more) => {
+    const holds = (secret, sent) =>
+      isAuthentic(secret, lowerCase(HEADERS[forge]('push', 'secret', body)), Buffer.from(sent));
+    expect([
+      holds('secret', body),
+      holds(`secret!${more}`, body),
+      holds('secret', `${body} ${more}`),
+    ]).toEqual([true, false, false]);
+  }));
+
+const FIELDS =
+  'ref after action number pull_request head base repo id state object_attributes iid source_branch'.split(
+    ' ',
+  );
+
+test('any payload is a call that can be stored, a reason to do nothing, or an error in words', () =>
+  forAll(
+    fc.constantFrom('push', 'pull_request', 'Merge Request Hook', 'star', undefined),
+    fc.anything({
+      key: fc.constantFrom(...FIELDS),
+      values: [fc.integer(), awkwardText().map((text) => `refs/heads/${text}`)],
+    }),
+    (event, payload) => {
+      const reading = orRefusal(() =>
+        readCall({ 'x-github-event': event }, Buffer.from(JSON.stringify(payload)), true),
+      );
+      expect(typeof reading !== 'object' || v.is(ForgeCall, reading)).toBe(true);
+    },
+  ));
+
+test.each([
+  ['git@github.com:ann/shop.git', { url: 'git@github.com:ann/shop.git', isSsh: true }],
+  ['ssh://git@[::1]:2222/ann/shop', { url: 'ssh://git@[::1]:2222/ann/shop', isSsh: true }],
+  [
+    'https://t0ken@example.com/shop',
+    { url: 'https://example.com/shop', login: { user: 't0ken', password: '' } },
+  ],
+  ['git://example.com/shop', { url: 'git://example.com/shop', isSsh: false }],
+])('%s is an address', (text, parsed) => expect(parseAddress(text)).toMatchObject(parsed));
+
+test('a password comes back whole, and never in the address', () =>
+  forAll(awkwardText(), (text) => {
+    const password = `pw${text.replace(/[\n\t]/g, '')}`;
+    const { url, login } = parseAddress(`https://ann:${encodeURIComponent(password)}@example.com/shop`);
+    expect([url, login]).toEqual(['https://example.com/shop', { user: 'ann', password }]);
+  }));
+
+test('no address is a path, an option or a helper of git', () =>
+  forAll(
+    fc.constantFrom('', '/', './', '-', 'file:', 'file://', 'ext::', 'ssh://-', 'a:', 'a@-'),
+    awkwardText(['/', '..']),
+    (start, rest) => {
+      const { url = 'a:b' } = orRefusal(() => parseAddress(start + rest)) ?? {};
+      expect(url).toMatch(/^\w[^/]*:/);
+      expect(url).not.toMatch(/^(file:|\w+::|ssh:\/\/-|\w+@-)/);
+    },
+  ));

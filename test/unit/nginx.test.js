@@ -1,4 +1,5 @@
 import fc from 'fast-check';
+import * as v from 'valibot';
 import { expect, test } from 'vitest';
 import { mounts } from '../../src/env/values.ts';
 import { FileError } from '../../src/errors.ts';
@@ -8,6 +9,7 @@ import { parseNginx } from '../../src/nginx/include/parse.ts';
 import { assertSafe } from '../../src/nginx/include/rules.ts';
 import { listeners } from '../../src/nginx/render/listen.ts';
 import { directoryFor } from '../../src/tls/orders.ts';
+import { Includes } from '../../src/state/includes.ts';
 import { awkwardText, forAll } from '../support/properties.js';
 
 const parse = (text) => parseNginx('site.conf', text);
@@ -123,4 +125,9 @@ test("Let's Encrypt is asked only for public names", () => {
   expect(['shop.io', 'a.test', 'a.localhost', 'box', '10.0.0.1', '*.shop.io'].filter(asked)).toEqual([
     'shop.io',
   ]);
+});
+
+test('an include is the same JSON once it has been stored, so that its routing keeps its id', () => {
+  const server = expandInclude(parseNginx('own.conf', 'location /a { if ($arg_b) { return 204; } }'), {});
+  expect(JSON.stringify(v.parse(Includes, { server, location: [] }).server)).toBe(JSON.stringify(server));
 });

@@ -1,5 +1,6 @@
+import type { Directive } from '../../state/includes.ts';
 import type { Variables } from '../../state/names.ts';
-import { type Directive, DOLLAR, OWN_UPSTREAM } from '../directives.ts';
+import { DOLLAR, OWN_UPSTREAM } from '../directives.ts';
 
 const PIKU_UPSTREAM =
   /^(?:http:\/\/)?(?:\$\{?(?:APP|NGINX_SOCKET)\}?|(?:\$\{?BIND_ADDRESS\}?|127\.0\.0\.1|localhost):\$\{?PORT\}?)(?=\/|$)/;
@@ -61,6 +62,12 @@ export function expandInclude(directives: Directive[], environment: Variables): 
         ? one.args.map((word) => word.replace(PIKU_UPSTREAM, () => OWN_UPSTREAM))
         : one.args;
     const args = words.map((_, at) => expandArgument({ name, args: words }, at, known));
-    return { ...one, name, args, ...(one.block && { block: expandInclude(one.block, environment) }) };
+    // In the order of a stored one, since a routing's id is a digest of its JSON.
+    return {
+      name,
+      args,
+      ...(one.block && { block: expandInclude(one.block, environment) }),
+      source: one.source,
+    };
   });
 }

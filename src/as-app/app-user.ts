@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { ask } from '../spool/ask.ts';
-import type { App } from '../state/app.ts';
+import { type App, unfinishedRename } from '../state/app.ts';
 import { supervisorOf } from '../supervisor/index.ts';
 import type { JobKind } from '../supervisor/supervisor.ts';
 import { exec, SYSTEM_PATH } from '../system/exec.ts';
@@ -13,7 +13,10 @@ const BECOME_OWNER = ['unshare', '--map-auto', '--map-root-user', '--'];
 
 /** The app's user and folders. The launch folder is on /run, so this is also needed once after a boot. */
 export async function ensureProvisioned(app: App): Promise<void> {
-  if (!existsSync(app.paths.launch)) await ask(app, { do: 'provision' });
+  if (existsSync(app.paths.launch)) return;
+  // Else it would get empty folders, in the way of its own.
+  const from = unfinishedRename(app)?.from;
+  await ask(app, ...(from ? [{ do: 'take-over', from } as const] : []), { do: 'provision' });
 }
 
 /** A command line that runs `argv` as the app's user, with nothing of our environment. */

@@ -16,6 +16,7 @@ import {
   JSON_OPTION,
   print,
   printListing,
+  withArguments,
 } from './command.ts';
 
 interface AppRow {
@@ -95,6 +96,16 @@ export const appCommands: Command[] = [
     },
   },
   {
+    usage: 'rename <app> <new-name>',
+    summary: 'Give an app another name, with all that it has',
+    on: 'app',
+    audit: withArguments,
+    async run(call) {
+      const { renameApp } = await import('../flows/rename.ts');
+      await change(call, (held) => renameApp(held, call.args[0] ?? ''));
+    },
+  },
+  {
     usage: 'destroy <app>',
     summary: 'Remove an app and its previews, but keep its data',
     options: [['--purge', 'delete its data too'], CONFIRM_OPTION],
@@ -105,7 +116,7 @@ export const appCommands: Command[] = [
     async run(call) {
       const { destroyApp, isOccupied } = await import('../flows/create-destroy.ts');
       const { name, paths } = call.app;
-      if (!(call.options.purge ? isOccupied(call.app) : appExists(call.app)))
+      if (!(call.options.purge ? isOccupied(call.app) || existsSync(paths.backups) : appExists(call.app)))
         throw new PaasError(`there is no app named ${name}`);
       if (call.options.purge) assertConfirmed(call, `this would delete the data of ${name} for good`);
       await change(call, (held) => destroyApp(held, Boolean(call.options.purge || parentOf(name))));

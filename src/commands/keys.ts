@@ -3,7 +3,8 @@ import { integer } from '../env/values.ts';
 import { PaasError } from '../errors.ts';
 import { addAdminKeys, addKey, readKeys, removeKey } from '../ssh/keys.ts';
 import { readPublicKeys } from '../ssh/public-key.ts';
-import { readAudit } from '../state/audit.ts';
+import { type App, type AppState, readAppState, wasNamed } from '../state/app.ts';
+import { type AuditEntry, readAudit } from '../state/audit.ts';
 import { typed } from '../state/host.ts';
 import { formatTime, table } from '../text/format.ts';
 import {
@@ -15,6 +16,15 @@ import {
   readStdin,
   withArguments,
 } from './command.ts';
+
+function stateIfRenamed(app: App): AppState[] {
+  try {
+    return [readAppState(app)].filter(({ formerNames }) => formerNames);
+  } catch {
+    // The log of a corrupt app may tell how it came to be so.
+    return [];
+  }
+}
 
 export const keyCommands: Command[] = [
   {
@@ -92,8 +102,11 @@ export const keyCommands: Command[] = [
           : app === null
             ? call.access.isAdmin
             : call.access.allows(app);
+      const renamed = call.named || !call.access.isAdmin ? call.apps.flatMap(stateIfRenamed) : [];
+      const wasShown = ({ app, time }: AuditEntry): boolean =>
+        renamed.some((state) => wasNamed(state, app ?? '', time));
       const entries = readAudit(call.host)
-        .filter(({ app }) => isShown(app))
+        .filter((entry) => isShown(entry.app) || wasShown(entry))
         .slice(-count);
       const plain = (text: string): string => text.replace(/\p{Cc}/gu, '?');
       const rows = entries.map((one) => [

@@ -1,30 +1,24 @@
 import { existsSync, renameSync } from 'node:fs';
-import { stopAddons } from '../addons/servers.ts';
 import { ownerScript } from '../as-app/app-user.ts';
-import { closeIdleDoors } from '../as-app/cluster/doors.ts';
-import { endContainers } from '../as-app/containers/engine.ts';
 import type { Change } from '../change/change.ts';
-import { scheduleCron } from '../cron/jobs.ts';
 import { anyObjectId } from '../git/damage.ts';
 import { initRepo, previewBranch, setRef } from '../git/repo.ts';
 import { hostNames, readRouted } from '../nginx/installed.ts';
 import { assertNginxAnswers } from '../nginx/running.ts';
 import { changeApp } from '../rollout/change-app.ts';
-import { recordServices } from '../rollout/cluster/placing.ts';
-import { stopNow } from '../rollout/retire.ts';
-import { whileNoneWakes } from '../rollout/sleep/marks.ts';
+import { forgetRunState, takeDown } from '../rollout/rename/take-down.ts';
 import { ask } from '../spool/ask.ts';
 import {
   type App,
   appExists,
   appNamed,
+  assertNotLeft,
   newAppState,
   previewsOf,
   readAppState,
   writeAppState,
 } from '../state/app.ts';
-import { readInstances } from '../state/instances.ts';
-import { ADDON_NAMES, parentOf } from '../state/names.ts';
+import { parentOf } from '../state/names.ts';
 import { releasePorts } from '../state/ports.ts';
 import { deleteWebhook } from '../state/webhooks.ts';
 import { ensureFolder, remove, removeForGood } from '../system/files.ts';
@@ -34,6 +28,7 @@ import script from './destroy.sh?raw';
 /** Returns whether the app is new. The caller holds its lock. */
 export async function createIfMissing(app: App): Promise<boolean> {
   if (appExists(app)) return false;
+  assertNotLeft(app);
   // nginx must pass through to the slots; everything else in here is private.
   ensureFolder(app.paths.folder, 0o711);
   ensureFolder(app.paths.releases, 0o700);
@@ -55,6 +50,7 @@ export async function destroyApp(
   { keepBackups = !purge } = {},
 ): Promise<void> {
   const { app } = change;
+  assertNotLeft(app);
   if (existsSync(app.paths.routing)) await assertNginxAnswers(app.host);
   // Fails before anything is lost if `apply` cannot be reached.
   await ask(app, { do: 'provision' });
@@ -70,12 +66,7 @@ export async function destroyApp(
   } catch {
     // A corrupt state or a full disk is a reason to destroy an app, and must not prevent it.
   }
-  await scheduleCron(app, undefined);
-  await recordServices(app);
-  await whileNoneWakes(app, () => stopNow(app, readInstances(app)));
-  await closeIdleDoors(app);
-  await endContainers(app);
-  await stopAddons(app, ADDON_NAMES);
+  await takeDown(app);
   // The bulk goes first, which makes room on a full disk, and as the app's user, so that `apply` is not held up.
   const { builds, dependencies, home, containers, dataGate } = app.paths;
   await ownerScript(
@@ -104,9 +95,10 @@ export async function destroyApp(
 }
 
 /** In one step, so that a new app of this name inherits nothing. */
-function removeState({ paths }: App): void {
-  remove(paths.destroyed);
-  if (existsSync(paths.folder)) renameSync(paths.folder, paths.destroyed);
-  for (const path of [paths.destroyed, paths.instances, paths.awake, paths.lastSleep, paths.troubles])
-    removeForGood(path);
+function removeState(app: App): void {
+  const { folder, destroyed } = app.paths;
+  remove(destroyed);
+  if (existsSync(folder)) renameSync(folder, destroyed);
+  removeForGood(destroyed);
+  forgetRunState(app);
 }

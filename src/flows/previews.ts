@@ -5,13 +5,13 @@ import { SETTINGS } from '../env/settings-table.ts';
 import { readSettings } from '../env/settings.ts';
 import { explain, PaasError } from '../errors.ts';
 import { formatOfId, setObjectFormat } from '../git/object-format.ts';
-import { PREVIEW_REFS, setRef } from '../git/repo.ts';
+import { borrowObjects, PREVIEW_REFS, setRef } from '../git/repo.ts';
 import { changeApp } from '../rollout/change-app.ts';
 import { type App, appExists, appNamed, type AppState, previewsOf, readAppState } from '../state/app.ts';
 import { isAppName, parentOf, PREVIEW_SEPARATOR, type Variables } from '../state/names.ts';
 import { liveRecord } from '../state/releases.ts';
 import { readWebhook } from '../state/webhooks.ts';
-import { ensureFolder, readIfPresent, writeAtomic } from '../system/files.ts';
+import { readIfPresent, writeAtomic } from '../system/files.ts';
 import { createIfMissing, destroyApp } from './create-destroy.ts';
 import { deployCommit } from './deploy.ts';
 import { changeState } from './restart-stop-scale.ts';
@@ -41,8 +41,7 @@ export async function deployPreview(change: Change, ref: string, commit: string)
     const isNew = await createIfMissing(app);
     try {
       await setObjectFormat(app.paths.repo, formatOfId(commit));
-      ensureFolder(join(app.paths.repo, 'objects/info'), 0o700);
-      writeAtomic(join(app.paths.repo, 'objects/info/alternates'), `${parent.paths.repo}/objects\n`);
+      borrowObjects(app.paths.repo, parent.paths.repo);
       const shallow = readIfPresent(join(parent.paths.repo, 'shallow'));
       if (shallow) writeAtomic(join(app.paths.repo, 'shallow'), shallow);
       await ensureSoundRepo(held);

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { PREVIEW_SEPARATOR } from '../state/names.ts';
 import { flushDisk } from '../system/disk.ts';
 import { exec } from '../system/exec.ts';
-import { readIfPresent, writeAtomic } from '../system/files.ts';
+import { ensureFolder, readIfPresent, writeAtomic } from '../system/files.ts';
 
 export const NO_COMMIT = /^0+$/;
 /** Ours alone, and hidden from clients. */
@@ -65,4 +65,10 @@ export async function setRef(repo: string, ref: string, commit: string): Promise
 export function setDefaultBranch(repo: string, branch: string): void {
   const head = `ref: refs/heads/${branch}\n`;
   if (readIfPresent(join(repo, 'HEAD')) !== head) writeAtomic(join(repo, 'HEAD'), head);
+}
+
+/** Lets a repo read the objects of another. */
+export function borrowObjects(repo: string, lender: string): void {
+  ensureFolder(join(repo, 'objects/info'), 0o700);
+  writeAtomic(join(repo, 'objects/info/alternates'), `${lender}/objects\n`);
 }

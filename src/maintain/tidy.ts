@@ -3,8 +3,8 @@ import { appScript } from '../as-app/app-user.ts';
 import { unattended } from '../change/change.ts';
 import { explain } from '../errors.ts';
 import { recover } from '../rollout/change-app.ts';
+import { settleUnderItsName } from '../rollout/rename/move.ts';
 import { finishRetiring } from '../rollout/retire.ts';
-import { settle } from '../rollout/settle.ts';
 import { isAsleep } from '../rollout/sleep/marks.ts';
 import nodeModules from '../runtimes/javascript/node-modules.sh?raw';
 import { type App, appExists, listApps, readAppState } from '../state/app.ts';
@@ -78,7 +78,9 @@ export async function resumeApps(host: Host): Promise<string[]> {
     [...apps.filter((app) => !sleeping.has(app)), ...sleeping],
     async (app) => {
       try {
-        await withLock(app.paths.lock, () => settle(unattended(app)).then(() => remove(app.paths.change)));
+        await withLock(app.paths.lock, () =>
+          settleUnderItsName(unattended(app)).then(() => remove(app.paths.change)),
+        );
       } catch (error) {
         console.error(`${app.name}: ${explain(error).message}`);
         failed.push(app.name);

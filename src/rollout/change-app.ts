@@ -9,7 +9,7 @@ import { start } from '../system/exec.ts';
 import { remove } from '../system/files.ts';
 import { withLock } from '../system/lock.ts';
 import script from './janitor.sh?raw';
-import { settle } from './settle.ts';
+import { settleUnderItsName } from './rename/move.ts';
 
 /** Runs `work` alone on the app, and leaves the app settled however that ends. */
 export function changeApp<T>(
@@ -54,7 +54,7 @@ export function changeApp<T>(
 export async function recover(app: App): Promise<void> {
   if (!existsSync(app.paths.change) && !existsSync(pendingPushFile(app.paths.repo))) return;
   remove(app.paths.staging);
-  if (appExists(app)) await settle(unattended(app));
+  if (appExists(app)) await settleUnderItsName(unattended(app));
   remove(app.paths.change);
 }
 

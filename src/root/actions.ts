@@ -3,7 +3,7 @@ import { foreignSites } from '../nginx/host/config.ts';
 import { findIntruders } from '../nginx/host/intruders.ts';
 import { isForCluster } from '../spool/cluster.ts';
 import type { Action } from '../spool/request.ts';
-import type { App } from '../state/app.ts';
+import { type App, appNamed } from '../state/app.ts';
 import { ensureLocalCertificate, removeUnusedCertificates } from './certificates.ts';
 import { removeRepository } from './cluster/registry.ts';
 import type { Controller } from './controller.ts';
@@ -20,6 +20,7 @@ import {
   sealFolders,
 } from './folders.ts';
 import { rotateNginxLogs } from './logs.ts';
+import { takeOver } from './rename.ts';
 import {
   changeCertificates,
   checkInstalledConfig,
@@ -38,6 +39,8 @@ export async function carryOut(app: App, controller: Controller, action: Action)
     case 'provision':
       if (await controller.addUser(app)) await followUsers(app);
       return provisionFolders(app, controller.owners(app));
+    case 'take-over':
+      return takeOver(app, appNamed(app.host, action.from), controller);
     case 'allow-containers':
       if (!app.host.containers) throw containersAreOff();
       await controller.addIdRange(app);

@@ -1,4 +1,4 @@
-import { existsSync, statSync } from 'node:fs';
+import { existsSync, readFileSync, renameSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { createSecureContext } from 'node:tls';
 import { PaasError } from '../errors.ts';
@@ -15,6 +15,7 @@ import {
   readIfPresent,
   remove,
   removeForGood,
+  syncFolder,
   writeAtomic,
 } from '../system/files.ts';
 import {
@@ -22,6 +23,7 @@ import {
   certificateFolder,
   covers,
   readBundle,
+  readCertificate,
   serverWildcard,
   type Source,
 } from '../tls/store.ts';
@@ -103,6 +105,21 @@ export function handOverCertificates(app: App, gained: string[], lost: string[])
     copy(keptFile(app, name), custom(name));
   }
   return () => [...lost.map(custom), ...gained.map((name) => keptFile(app, name))].forEach(removeForGood);
+}
+
+/** For a renamed app that is not served at the moment. That of its default name may also fit the new one. */
+export function passOnCertificates(old: App, app: App): void {
+  const { host } = app;
+  const [oldName, newName] = [`${old.name}.${host.domain}`, `${app.name}.${host.domain}`];
+  const own = readCertificate(keptFile(old, oldName));
+  if (own && covers(own, newName)) {
+    ensureFolder(certificateFolder(host, newName), 0o755);
+    writeAtomic(keptFile(app, newName), readFileSync(keptFile(old, oldName)), readableByAccount(host));
+  }
+  for (const name of listFolder(host.paths.certificates).filter((one) => existsSync(keptFile(old, one)))) {
+    renameSync(keptFile(old, name), keptFile(app, name));
+    syncFolder(certificateFolder(host, name));
+  }
 }
 
 /** Until an app is destroyed, a name that it drops keeps its certificates, in case it comes back. */

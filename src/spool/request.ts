@@ -28,6 +28,7 @@ const CronJob = v.object({ instance: CronInstanceName, calendar: Calendar, zone:
 /** Everything that the paas account can ask of root. Each action is safe to repeat. */
 const Action = v.variant('do', [
   v.object({ do: v.literal('provision') }),
+  v.object({ do: v.literal('take-over'), from: AppName }),
   v.object({ do: v.literal('allow-containers') }),
   v.object({ do: v.literal('add-build'), build: Count }),
   v.object({ do: v.literal('drop-builds'), builds: v.array(Count) }),

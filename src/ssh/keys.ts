@@ -92,6 +92,11 @@ export async function removeKey(host: Host, name: string): Promise<void> {
   });
 }
 
+export async function renameInKeys(host: Host, from: string, to: string): Promise<void> {
+  const follow = (apps: string[]): string[] => [...new Set(apps.map((name) => (name === from ? to : name)))];
+  await updateKeys(host, (keys) => keys.map((key) => ({ ...key, apps: key.apps && follow(key.apps) })));
+}
+
 export function authorizedKeysText(host: Host, keys: Key[]): string {
   return keys.map((key) => authorizedLine(host, key)).join('');
 }

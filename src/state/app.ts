@@ -1,10 +1,10 @@
 import { existsSync } from 'node:fs';
 import * as v from 'valibot';
 import { PaasError } from '../errors.ts';
-import { listFolder } from '../system/files.ts';
+import { linkTarget, listFolder } from '../system/files.ts';
 import { Origin } from './containers.ts';
 import type { Host } from './host.ts';
-import { assertAppName, Count, parentOf, Slot, Variables } from './names.ts';
+import { AppName, assertAppName, Count, parentOf, Slot, Variables } from './names.ts';
 import { type AppPaths, appPaths } from './paths.ts';
 import type { Logins } from './registries.ts';
 import { readState, writeState } from './store.ts';
@@ -55,6 +55,8 @@ const AppState = v.object({
   /** A restore that is under way. It takes effect with `committed`, and ends when its data is in place. */
   restore: v.optional(v.object({ phase: v.picklist(['loading', 'committed']) })),
   restoredAt: v.optional(v.string()),
+  /** Oldest first. Logs and the audit log have these. */
+  formerNames: v.optional(v.array(v.object({ name: v.string(), until: v.string() }))),
 });
 
 export type AppState = v.InferOutput<typeof AppState>;
@@ -114,3 +116,30 @@ export function writeAppState(app: App, state: AppState): void {
 
 export const persistedPaths = (state: AppState, build: { id: number } | undefined): string[] =>
   (build && state.persisted?.[build.id]) ?? [];
+
+const Renaming = v.object({
+  from: AppName,
+  to: AppName,
+  at: v.string(),
+  /** Set on the way back from a rename that failed. */
+  isUndo: v.optional(v.boolean()),
+});
+export type Renaming = v.InferOutput<typeof Renaming>;
+
+/** Set from the moment at which the app's folder has its new name until all else has followed. */
+export function unfinishedRename(app: App): Renaming | undefined {
+  const renaming = readState(app.paths.renaming, Renaming);
+  return renaming?.to === app.name ? renaming : undefined;
+}
+
+/** The name's data is not a new app's to take, nor to purge, while it waits to be moved. */
+export function assertNotLeft(app: App): void {
+  const to = linkTarget(app.paths.renamedTo);
+  if (to && unfinishedRename(appNamed(app.host, to))?.from === app.name)
+    throw new PaasError(`${app.name} is being renamed`, 'Use its new name, or try again in a moment.');
+}
+
+/** Whether the app was called so at that time. */
+export function wasNamed({ createdAt, formerNames = [] }: AppState, name: string, time: string): boolean {
+  return time >= createdAt && formerNames.find(({ until }) => time <= until)?.name === name;
+}

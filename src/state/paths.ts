@@ -137,6 +137,8 @@ export type AppPaths = Paths<
   | 'instances'
   | 'staging'
   | 'destroyed'
+  | 'renaming'
+  | 'renamedTo'
   | 'retireLock'
   | 'repoLock'
   | 'wakeLock'
@@ -181,6 +183,8 @@ export function appPaths(host: HostPaths, name: string): AppPaths {
     routes: below(host.apps, name, 'routes'),
     staging: below(host.account, `restoring-${name}`),
     destroyed: below(host.apps, `.destroyed-${name}`),
+    renaming: below(host.apps, name, 'renaming.json'),
+    renamedTo: below(host.apps, `.renamed-${name}`),
     lock: below(host.activity, `${name}.lock`),
     change: below(host.activity, `${name}.change.json`),
     instances: below(host.activity, `${name}.instances`),

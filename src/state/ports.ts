@@ -2,7 +2,7 @@ import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import * as v from 'valibot';
 import { errorCode, PaasError } from '../errors.ts';
-import { linkTarget, listFolder, readIfPresent, remove, syncFolder } from '../system/files.ts';
+import { linkTarget, listFolder, pointLink, readIfPresent, remove, syncFolder } from '../system/files.ts';
 import { canListen } from '../system/sockets.ts';
 import type { App } from './app.ts';
 import type { Host } from './host.ts';
@@ -72,4 +72,11 @@ async function claimFreePort(app: App): Promise<number> {
     if ((await canListen('127.0.0.1', port)) && claim(app, port) === app.name) return port;
   }
   throw new PaasError(`every port from ${first} to ${last} is taken`, 'Scale down or destroy an app.');
+}
+
+export function passOnPorts(old: App, app: App): void {
+  const { ports } = app.host.paths;
+  for (const link of listFolder(ports).map((port) => join(ports, port)))
+    if (linkTarget(link) === old.name) pointLink(link, app.name);
+  syncFolder(ports);
 }

@@ -73,7 +73,9 @@ def application(environ, start):
     'no-such-base could not be pulled',
     'PAAS_BASE_IMAGE names another',
   );
-  await gone('site');
+  await server.paas('rename site moved');
+  expect((await server.get('moved', '/', ['-k'], 'https')).body).toBe('hello https True Asia/Tokyo True');
+  await gone('moved');
 });
 
 test('a ready image runs, also one with no shell, and streams, uploads and WebSockets pass', async () => {

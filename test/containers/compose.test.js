@@ -133,7 +133,7 @@ test('a database that fails to start gives way to the one before it', async () =
   expect(await server.text('shop')).toBe('two');
 });
 
-test('a backup under writes restores a whole database, and a power cut loses no row', async () => {
+test('a backup under writes restores a whole database, and neither a power cut nor a rename loses a row', async () => {
   const writing = server.ssh(
     `run shop db while :; do echo "insert into notes (text) select 'x' from generate_series(1, 50); checkpoint;"; done | psql -qU postgres`,
   );
@@ -149,7 +149,10 @@ test('a backup under writes restores a whole database, and a power cut loses no 
   const whole = 'select count(*) % 50, count(*) = max(id), count(*) > 1 from notes';
   expect(await sql('shop', whole)).toBe('1|t|t\n');
   expect(await server.text('shop')).toBe('two');
-  await server.paas('destroy shop --purge --confirm shop');
+
+  await server.paas('rename shop store');
+  expect([await sql('store', whole), await server.text('store')]).toEqual(['1|t|t\n', 'two']);
+  await server.paas('destroy store --purge --confirm store');
   expect(await server.sh('pgrep -l "podman|conmon|catatonit|slirp|aardvark|postgres"; true')).toBe('');
 });
 

@@ -1,6 +1,6 @@
 import { expect, onTestFinished, test } from 'vitest';
 import { environmentOf, imagesOf, probeImage } from '../support/containers.js';
-import { until } from '../support/shell.js';
+import { run, succeeded, until } from '../support/shell.js';
 import {
   expectFailure,
   probeApp,
@@ -170,6 +170,27 @@ cron: 0 0 1 1 * psql "$DATABASE_URL" -c "insert into notes values ('cron')"\n`;
     status: 3,
     stdout: 'piped',
   });
+});
+
+test("a file that scp brings belongs to the container's own user", async () => {
+  const repo = await server.deploy(
+    'owned',
+    probeApp({
+      Dockerfile: 'FROM node\nWORKDIR /app\nCOPY . .\nUSER 1234\n',
+      ENV: 'PAAS_RUNTIME=dockerfile\n',
+    }),
+  );
+  const options = server
+    .sshCommand()
+    .slice(1)
+    .map((word) => (word === '-p' ? '-P' : word));
+  await succeeded(
+    run(server.onNetwork(['scp', ...options, `${repo.folder}/version`, `${server.target}:owned/data/`])),
+  );
+  expect(await server.paas('run owned cd "$DATA_ROOT" && echo more >>version && stat -c %u version')).toBe(
+    '1234\n',
+  );
+  await server.paas('destroy owned');
 });
 
 test('images that no release needs are pruned, and the cache stays', async () => {

@@ -2,6 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, expect, onTestFinished, test } from 'vitest';
 import { Pebble, selfSigned } from '../support/pebble.js';
+import { startReceiver } from '../support/receiver.js';
 import { run, until } from '../support/shell.js';
 import { expectFailure, useServer } from '../support/suite.js';
 
@@ -9,8 +10,8 @@ const server = useServer();
 const site = (ENV = '') => ({ 'index.html': 'secure', ENV });
 const verified = (name, caFile, args = []) => server.get(name, '/', ['--cacert', caFile, ...args], 'https');
 const certificates = (app) => server.json(`certs ${app}`);
-let pebble;
-afterAll(() => pebble?.stop());
+let [pebble, chat] = [];
+afterAll(() => (chat?.stop(), pebble?.stop()));
 
 test("every name has HTTPS from its first deploy, by the server's own CA", async () => {
   const long = `${'long'.repeat(14)}ab.example.com`;
@@ -69,7 +70,11 @@ test('a CA that is down fails no deploy, is reported, and is left alone for a wh
     root,
   ]);
 
-  await server.deploy('shop', site('NGINX_SERVER_NAME=shop.example.com\nNGINX_HTTPS_ONLY=true\n'));
+  chat = await startReceiver(server);
+  await server.deploy(
+    'shop',
+    site(`NGINX_SERVER_NAME=shop.example.com\nNGINX_HTTPS_ONLY=true\nPAAS_NOTIFY_URL=${chat.url}/shop\n`),
+  );
   const [failed] = await until(async () => (await certificates('shop'))[0].error && certificates('shop'));
   expect(failed).toMatchObject({ source: 'local', error: expect.stringContaining('ECONNREFUSED') });
   expect(Date.parse(failed.retryAt) - Date.now()).toBeGreaterThan(10 * 60_000);
@@ -90,6 +95,10 @@ test('challenges are answered for an HTTPS-only, protected and stopped app, and 
   await pebble.open(86_400);
   await until(async () => (await certificates('shop'))[0].expiresAt > first.expiresAt, undefined, 180_000);
   await until(async () => (await verified('shop.example.com', pebble.rootFile)).status === 503);
+  expect(chat.texts('/shop', 'certificate').slice(0, 2)).toEqual([
+    expect.stringContaining('no new certificate could be had for shop.example.com'),
+    'shop: shop.example.com has its certificate now.',
+  ]);
 });
 
 test('a new name gets its certificate by itself', async () => {
@@ -139,6 +148,10 @@ test('with a DNS hook there are wildcards, and new apps and previews order nothi
   expect((await verified('late--next.apps.test', pebble.rootFile)).body).toBe('secure');
   expect(await certificates('late')).toMatchObject([{ source: 'acme', error: null }]);
   expect(await server.sh(`ls '${server.root}/account/acme'`)).not.toContain('late');
+  const { url } = await server.json('webhook:create late --repo https://example.com/late.git');
+  const { protocol, hostname, pathname } = new URL(url);
+  const unsigned = await server.get(hostname, pathname, ['--cacert', pebble.rootFile], 'https');
+  expect([protocol, unsigned.status]).toEqual(['https:', 401]);
   await server.paas('destroy late');
 });
 

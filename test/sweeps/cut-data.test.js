@@ -45,5 +45,15 @@ test('a power cut in a restore under a new name', async () => {
 
 test('a power cut in backups:create', () => expectToSurviveCuts(server, ssh('backups:create app')));
 
+test('a power cut in addons:import', async () => {
+  const dump = "CREATE TABLE notes AS SELECT 'imported' AS t";
+  await expectToSurviveCuts(server, ssh('addons:import app postgres', dump));
+});
+
+test('a power cut in rename', async () => {
+  await expectToSurviveCuts(server, ssh('rename app moved'));
+  await server.paas('rename moved app');
+});
+
 test('a power cut in destroy', () =>
   expectToSurviveCuts(server, ssh('destroy app --purge --confirm app'), { inStages: true }));

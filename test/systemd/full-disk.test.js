@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
-import { afterAll, beforeAll, expect, test } from 'vitest';
+import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { startReceiver } from '../support/receiver.js';
 import { SystemdServer } from '../support/servers.js';
 import { succeeded } from '../support/shell.js';
 import { expectFailure, probeApp, settledProcesses } from '../support/suite.js';
@@ -76,4 +77,17 @@ test('backups never fill the disk, and a restore without room leaves the app as 
   await server.sh('rm /var/lib/paas/filler; mount -o remount,size=32m /var/lib/paas');
   await server.paas('restore app --confirm app', { input: archive });
   expect(await server.paas('run app cat "$DATA_ROOT/note"')).toBe('old\n');
+});
+
+test('a disk with no room at all is told once, and so is its end', async () => {
+  const chat = await startReceiver(server);
+  onTestFinished(chat.stop);
+  await server.sh('rm -f /var/lib/paas/filler');
+  await server.setUp(`--notify-url ${chat.url}/server`);
+  await leaveFree(0);
+  for (let minutes = 0; minutes < 2; minutes++) await server.maintain();
+  expect(chat.texts('/server', 'disk')).toEqual(['apps.test: the disk is nearly full, with 0.0 MB free.']);
+  await server.sh('rm /var/lib/paas/filler');
+  await server.maintain();
+  expect(chat.texts('/server', 'disk').slice(1)).toEqual([expect.stringContaining('has room again')]);
 });

@@ -121,7 +121,7 @@ test.each([
 
 test("Let's Encrypt is asked only for public names", () => {
   const asked = (name) =>
-    Boolean(directoryFor({ app: { host: { acme: { email: 'a@b.io' } } }, routing: {} }, name));
+    Boolean(directoryFor({ acme: { email: 'a@b.io' } }, name));
   expect(['shop.io', 'a.test', 'a.localhost', 'box', '10.0.0.1', '*.shop.io'].filter(asked)).toEqual([
     'shop.io',
   ]);

@@ -24,3 +24,10 @@ export async function collectGarbage(host: Host): Promise<void> {
 export async function removeRepository(app: App): Promise<void> {
   if (app.host.cluster) await asRegistry(['rm', '-rf', join(repositories(app.host), app.name)]);
 }
+
+export async function renameRepository(old: App, app: App): Promise<void> {
+  const [from = '', to = ''] = [old, app].map(({ name }) => join(repositories(app.host), name));
+  if (!app.host.cluster || !existsSync(from)) return;
+  await removeRepository(app);
+  await asRegistry(['mv', '-T', from, to]);
+}

@@ -1,9 +1,8 @@
 import { lstatSync } from 'node:fs';
 import type { App } from '../../state/app.ts';
-import { writeState } from '../../state/store.ts';
-import { readUids, uidsFile } from '../../supervisor/systemd/uids.ts';
+import { readUids, writeUids } from '../../supervisor/systemd/uids.ts';
 import { tryExec } from '../../system/exec.ts';
-import { ensureFolder, type Ownership } from '../../system/files.ts';
+import type { Ownership } from '../../system/files.ts';
 import endUser from './end-user.sh?raw';
 
 const OPEN_FOLDERS = ['/tmp', '/var/tmp', '/dev/shm', '/dev/mqueue', '/run/lock'];
@@ -44,6 +43,5 @@ export function recordEndOfUid(app: App): void {
   if (!home) return;
   const { earlier, since } = readUids(app);
   const ended = { uid: home.uid, from: since, until: lstatSync(app.paths.homeRoot).ctimeMs };
-  ensureFolder(app.paths.logs, 0o750);
-  writeState(uidsFile(app), { earlier: [...earlier, ended], since: Date.now() }, { mode: 0o644 });
+  writeUids(app, { earlier: [...earlier, ended], since: Date.now() });
 }

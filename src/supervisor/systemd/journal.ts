@@ -72,9 +72,9 @@ function isOwn(app: App, periods: UidPeriod[], entry: Entry): boolean {
   // The unit is missing when the process was gone before journald looked.
   const named = OUR_UNIT.exec(entry._SYSTEMD_UNIT ?? '')?.[1];
   const time = timeOf(entry);
-  return (
-    (named ?? app.name) === app.name &&
-    periods.some(({ uid, from, until }) => String(uid) === entry._UID && from <= time && time <= until)
+  return periods.some(
+    ({ uid, from, until, name = app.name }) =>
+      (named ?? name) === name && String(uid) === entry._UID && from <= time && time <= until,
   );
 }
 

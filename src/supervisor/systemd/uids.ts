@@ -2,11 +2,13 @@ import { join } from 'node:path';
 import * as v from 'valibot';
 import type { App } from '../../state/app.ts';
 import { Count } from '../../state/names.ts';
-import { readState } from '../../state/store.ts';
+import { readState, writeState } from '../../state/store.ts';
 import { findUser } from '../../system/accounts.ts';
+import { ensureFolder } from '../../system/files.ts';
 import { appUser } from './names.ts';
 
-const Period = v.object({ uid: Count, from: v.number(), until: v.number() });
+/** `name` is set if the app then had another. */
+const Period = v.object({ uid: Count, from: v.number(), until: v.number(), name: v.optional(v.string()) });
 const Uids = v.object({ earlier: v.array(Period), since: v.number() });
 
 export type UidPeriod = v.InferOutput<typeof Period>;
@@ -21,4 +23,9 @@ export function uidPeriods(app: App): UidPeriod[] {
   const { earlier, since } = readUids(app);
   const user = findUser(appUser(app));
   return [...earlier, ...(user ? [{ uid: user.uid, from: since, until: Infinity }] : [])];
+}
+
+export function writeUids(app: App, uids: v.InferOutput<typeof Uids>): void {
+  ensureFolder(app.paths.logs, 0o750);
+  writeState(uidsFile(app), uids, { mode: 0o644 });
 }

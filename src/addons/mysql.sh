@@ -4,7 +4,7 @@ enter() {
   PATH=$PATH:/usr/sbin
   export MYSQL_PWD="$PASSWORD"
   as_root=
-  [ "$(id -u)" != 0 ] || as_root=--user=root
+  [ "$(id -u)" != 0 ] || as_root=1
 }
 
 # Calls one of MariaDB's clients.
@@ -22,7 +22,7 @@ prepare() {
   [ ! -d data ] || return 0
   rm -rf new
   said=$(mariadb-install-db --no-defaults --datadir=./new --skip-test-db --skip-name-resolve \
-    --innodb-log-file-size=16M $as_root 2>&1) || { echo "$said" | tail -n 20 >&2 && exit 1; }
+    --innodb-log-file-size=16M ${as_root:+--user=root} 2>&1) || { echo "$said" | tail -n 20 >&2 && exit 1; }
   mkdir new/app
   printf '%s\n' default-character-set=utf8mb4 default-collation=utf8mb4_unicode_ci >new/app/db.opt
   sync -f new
@@ -37,7 +37,7 @@ serve() {
   mkdir -p tmp
   is_up_to_date || upgrade_tables &
   exec mariadbd "--defaults-file=$PWD/my.cnf" "--datadir=$PWD/data" "--tmpdir=$PWD/tmp" "--init-file=$PWD/start.sql" \
-    --bind-address=127.0.0.1 "--port=$PORT" --socket= --pid-file=server.pid --skip-name-resolve $as_root "$@"
+    --bind-address=127.0.0.1 "--port=$PORT" --socket= --pid-file=server.pid --skip-name-resolve ${as_root:+--user=root} "$@"
 }
 
 is_ready() { sql --connect-timeout=2 -e 'DO 0' 2>/dev/null; }

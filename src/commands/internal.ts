@@ -71,7 +71,7 @@ export const INTERNAL_COMMANDS: LocalCommand[] = [
     usage: 'save-notify-url',
     summary: '',
     async run({ root = SERVER_ROOT }) {
-      const { saveNotifyUrl } = await import('../setup/notify.ts');
+      const { saveNotifyUrl } = await import('../setup/outside/notify.ts');
       await saveNotifyUrl(loadHost(root), (await readStdin('the URL')).toString());
     },
   },
@@ -79,7 +79,7 @@ export const INTERNAL_COMMANDS: LocalCommand[] = [
     usage: 'open-repository',
     summary: '',
     async run({ root = SERVER_ROOT }) {
-      const { openRepository } = await import('../setup/offsite.ts');
+      const { openRepository } = await import('../setup/outside/offsite.ts');
       await openRepository(loadHost(root), (await readStdin('the settings')).toString());
     },
   },

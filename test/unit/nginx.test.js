@@ -120,8 +120,7 @@ test.each([
 });
 
 test("Let's Encrypt is asked only for public names", () => {
-  const asked = (name) =>
-    Boolean(directoryFor({ acme: { email: 'a@b.io' } }, name));
+  const asked = (name) => Boolean(directoryFor({ acme: { email: 'a@b.io' } }, name));
   expect(['shop.io', 'a.test', 'a.localhost', 'box', '10.0.0.1', '*.shop.io'].filter(asked)).toEqual([
     'shop.io',
   ]);

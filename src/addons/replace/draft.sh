@@ -17,14 +17,16 @@ while_serving() (
 )
 
 # Gives what the function $1 prints for the old server to the command that follows.
+# shellcheck disable=SC2030 # Only the printer is to have that port.
 from_old() {
   printer=$1
   shift
-  { (PORT=$OLD_PORT PGPORT=$OLD_PORT && "$printer") || touch failed; } | "$@"
+  { (export PORT="$OLD_PORT" PGPORT="$OLD_PORT" && "$printer") || touch failed; } | "$@"
   [ ! -e failed ]
 }
 
 # Calls the function $1 while both run, the old one too on a port that the app does not know.
+# shellcheck disable=SC2031 # This is the draft's own port.
 with_both() {
   draft=$PWD draft_port=$PORT
   while_serving beside_old "$1"

@@ -1,16 +1,16 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { Offsite, readOffsite, restic } from '../backup/offsite.ts';
-import { importConfig } from '../env/transfer.ts';
-import { ExitStatus, explain, PaasError } from '../errors.ts';
-import type { Host } from '../state/host.ts';
-import { FORMAT, parseState, writeState } from '../state/store.ts';
-import { asAccount } from '../supervisor/account.ts';
-import { exec, runAttached } from '../system/exec.ts';
-import { ensureFolder, type Ownership, removeForGood, writeIfChanged } from '../system/files.ts';
-import { shellQuote } from '../text/shell.ts';
-import { decodeUserFile, type Warn } from '../text/user-file.ts';
-import type { HostOptions } from './options.ts';
+import { Offsite, readOffsite, restic } from '../../backup/offsite.ts';
+import { importConfig } from '../../env/transfer.ts';
+import { ExitStatus, explain, PaasError } from '../../errors.ts';
+import type { Host } from '../../state/host.ts';
+import { FORMAT, parseState, writeState } from '../../state/store.ts';
+import { asAccount } from '../../supervisor/account.ts';
+import { exec, runAttached } from '../../system/exec.ts';
+import { ensureFolder, type Ownership, removeForGood, writeIfChanged } from '../../system/files.ts';
+import { shellQuote } from '../../text/shell.ts';
+import { decodeUserFile, type Warn } from '../../text/user-file.ts';
+import type { HostOptions } from '../options.ts';
 
 const OFF = 'off';
 const NO_REPOSITORY = /no such file|does not exist|not exist|not found|404/i;
@@ -100,7 +100,7 @@ async function ownSshKey({ paths }: Host): Promise<string> {
   ensureFolder(join(key, '..'), 0o700);
   if (!existsSync(key))
     await exec(['ssh-keygen', '-q', '-t', 'ed25519', '-N', '', '-C', 'paas backups', '-f', key]);
-  const config = join(key, '../config');
+  const config = join(key, '../../config');
   if (!existsSync(config))
     writeIfChanged(
       config,

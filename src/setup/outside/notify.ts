@@ -1,13 +1,13 @@
-import { postAlert } from '../alerts/post.ts';
-import { serverUrl } from '../alerts/targets.ts';
-import { serverName } from '../alerts/troubles.ts';
-import { ExitStatus, explain } from '../errors.ts';
-import type { Host } from '../state/host.ts';
-import { writeState } from '../state/store.ts';
-import { asAccount } from '../supervisor/account.ts';
-import { runAttached } from '../system/exec.ts';
-import { removeForGood } from '../system/files.ts';
-import { Reporter } from '../text/reporter.ts';
+import { postAlert } from '../../alerts/post.ts';
+import { serverUrl } from '../../alerts/targets.ts';
+import { serverName } from '../../alerts/troubles.ts';
+import { ExitStatus, explain } from '../../errors.ts';
+import type { Host } from '../../state/host.ts';
+import { writeState } from '../../state/store.ts';
+import { asAccount } from '../../supervisor/account.ts';
+import { runAttached } from '../../system/exec.ts';
+import { removeForGood } from '../../system/files.ts';
+import { Reporter } from '../../text/reporter.ts';
 
 /** The paas account does the work, since it is the one that must get through later. */
 export async function connectNotifyUrl(host: Host, url: string | undefined): Promise<void> {

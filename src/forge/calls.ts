@@ -3,6 +3,7 @@ import * as v from 'valibot';
 import { PaasError } from '../errors.ts';
 import { NO_COMMIT } from '../git/repo.ts';
 import { Count } from '../state/names.ts';
+import { payloadText } from './signature.ts';
 
 const Branch = v.pipe(v.string(), v.regex(/^[^\s\0]{1,255}$/));
 
@@ -96,12 +97,8 @@ function readProposal(payload: unknown, previews: boolean): Reading {
 }
 
 function payloadOf(body: Buffer): Record<string, unknown> {
-  const text = body.toString().trim() || '{}';
   try {
-    // GitHub's default is a form with one field.
-    const payload: unknown = JSON.parse(
-      text.startsWith('payload=') ? (new URLSearchParams(text).get('payload') ?? '') : text,
-    );
+    const payload: unknown = JSON.parse(payloadText(body).trim() || '{}');
     return v.parse(v.record(v.string(), v.unknown()), payload);
   } catch {
     throw new PaasError('the body is not a JSON object');

@@ -3,13 +3,20 @@ import type { IncomingHttpHeaders } from 'node:http';
 
 const sha256 = (text: string): Buffer => createHash('sha256').update(text).digest();
 
-/** GitHub, Gitea and Forgejo sign the body. GitLab sends the secret itself. */
+/** The JSON of a call, which is its body, or the one field of a form. */
+export function payloadText(body: Buffer): string {
+  const text = body.toString();
+  return text.startsWith('payload=') ? (new URLSearchParams(text).get('payload') ?? '') : text;
+}
+
+/** GitHub signs the body. Gitea and Forgejo sign the JSON, even in a form. GitLab sends the secret itself. */
 export function isAuthentic(secret: string, headers: IncomingHttpHeaders, body: Buffer): boolean {
-  const signature = createHmac('sha256', secret).update(body).digest('hex');
+  const sign = (signed: Buffer | string): string => createHmac('sha256', secret).update(signed).digest('hex');
+  const ofPayload = sign(payloadText(body));
   const expected = {
-    'x-hub-signature-256': `sha256=${signature}`,
-    'x-gitea-signature': signature,
-    'x-forgejo-signature': signature,
+    'x-hub-signature-256': `sha256=${sign(body)}`,
+    'x-gitea-signature': ofPayload,
+    'x-forgejo-signature': ofPayload,
     'x-gitlab-token': secret,
   };
   return Object.entries(expected).some(([name, value]) =>

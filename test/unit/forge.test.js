@@ -31,6 +31,20 @@ test('a signature holds for its own secret and body, and for no other', () =>
     ]).toEqual([true, false, false]);
   }));
 
+test('of a form, GitHub signs the body and Gitea its field, and only what is signed is read', () => {
+  const json = JSON.stringify({ ref: 'refs/heads/a+b&ü' });
+  const form = new URLSearchParams({ payload: json }).toString();
+  const holds = (forge, signed, sent) =>
+    isAuthentic('secret', lowerCase(HEADERS[forge]('push', 'secret', signed)), Buffer.from(sent));
+  expect([
+    holds('github', form, form),
+    holds('gitea', json, form),
+    holds('forgejo', json, form),
+    holds('gitea', json, `payload={}&${form}`),
+  ]).toEqual([true, true, true, false]);
+  expect(readCall({}, Buffer.from(`${form}&payload={}`), false)).toEqual({ kind: 'push', branch: 'a+b&ü' });
+});
+
 const FIELDS =
   'ref after action number pull_request head base repo id state object_attributes iid source_branch'.split(
     ' ',

@@ -95,6 +95,7 @@ test('challenges are answered for an HTTPS-only, protected and stopped app, and 
   await pebble.open(86_400);
   await until(async () => (await certificates('shop'))[0].expiresAt > first.expiresAt, undefined, 180_000);
   await until(async () => (await verified('shop.example.com', pebble.rootFile)).status === 503);
+  await until(() => chat.texts('/shop', 'certificate').length > 1);
   expect(chat.texts('/shop', 'certificate').slice(0, 2)).toEqual([
     expect.stringContaining('no new certificate could be had for shop.example.com'),
     'shop: shop.example.com has its certificate now.',

@@ -1,3 +1,4 @@
+import { isatty } from 'node:tty';
 import { type Addon, requireAddon } from '../addons/records.ts';
 import type { Change } from '../change/change.ts';
 import { ExitStatus, PaasError, withHint } from '../errors.ts';
@@ -7,7 +8,7 @@ import { withLock } from '../system/lock.ts';
 import { syncOutput } from '../system/output.ts';
 import { accepts } from '../system/sockets.ts';
 import { kindOf } from './addons.ts';
-import { type AppCall, change, type Command, print, withArguments } from './command.ts';
+import { type AppCall, change, type Command, print, warn, withArguments } from './command.ts';
 
 const addonOf = (call: AppCall): Addon => requireAddon(call.app, kindOf(call));
 
@@ -36,6 +37,13 @@ async function reconnect(held: Change, { name }: Addon, done: string): Promise<v
   });
 }
 
+/** Plain `ssh` gives no terminal, so the shell shows no prompt and seems to hang. This takes nothing from stdin. */
+async function explainSilence(): Promise<void> {
+  const waitForInput = 'vec($stdin, 0, 1) = 1; exit !select($stdin, undef, undef, 1)';
+  if (!isatty(0) && (await runAttached(['perl', '-e', waitForInput], { cwd: '/' })) !== 0)
+    warn('waiting for commands on stdin. For a prompt, use ssh -t.');
+}
+
 export const addonDataCommands: Command[] = [
   {
     usage: 'addons:connect <app> <postgres|mysql|redis> [arguments...]',
@@ -49,6 +57,7 @@ export const addonDataCommands: Command[] = [
         import('../addons/servers.ts'),
         import('../as-app/attached.ts'),
       ]);
+      if (call.args.length === 1) await explainSilence();
       const environment = { TERM: process.env.TERM ?? 'dumb' };
       const shell = addonCall(call.app, addon, ['connect', ...call.args.slice(1)], { environment });
       throw new ExitStatus(await runOnOurStdio(call.app, 'task', shell));

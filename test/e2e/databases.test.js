@@ -25,6 +25,10 @@ test('a database can be filled before the first deploy, and the second one has a
       server.ssh(`addons:connect shop ${kind}`, { input: 'SELECT nothing; SELECT 1;' }),
       'nothing',
     );
+  const silent = server.ssh('addons:connect shop redis', { input: null });
+  await silent.printed('use ssh -t');
+  silent.child.stdin.end('get greeting\n');
+  expect((await silent).stdout).toBe('hello\n');
 
   await server.deploy('shop', probeApp(IN_FOLDER));
   const { DATABASE_URL, POSTGRES_URL } = await server.json('config:live shop');
@@ -122,6 +126,8 @@ test('dumps of other servers move in: their owners, names and extras do not matt
       SELECT tableowner FROM pg_tables WHERE tablename = 'notes'; SELECT to_regrole('u7f3k'), to_regnamespace('_heroku')`,
     ),
   ).toBe('CREATE SCHEMA kept;\n5MB\napp\n|\n');
+  const unloadable = fixture('mysql8.sql').replace('`body` text', '`body` text DEFAULT (uuid_to_bin(1))');
+  expect(await expectFailure(imported('shop', 'mysql', unloadable), 'uuid_to_bin')).not.toContain('lacks');
   expect((await succeeded(imported('shop', 'mysql', fixture('mysql8.sql')))).output).toContain('0900');
   expect(await ask('shop', 'mysql', "SELECT body FROM recent WHERE title = 'ZOE'")).toBe(
     'utf8mb4_0900_ai_ci\n',

@@ -23,7 +23,9 @@ fill() {
     print STDERR "MariaDB lacks the 0900 collations of MySQL 8, so those are now utf8mb4_unicode_520_nopad_ci or utf8mb4_nopad_bin.\n" unless $said++;
     s/utf8mb4_(\w+_)?0900_a[is]_ci/utf8mb4_unicode_520_nopad_ci/g;
     s/utf8mb4_(\w+_)?0900_\w+/utf8mb4_nopad_bin/g;
-  ' dump | sql app >/dev/null
+  ' dump 2>warnings | sql app >/dev/null
+  # Only now, or one would be taken for the cause of a failure.
+  cat warnings >&2 && rm warnings
 }
 
 dump_others() {

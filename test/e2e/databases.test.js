@@ -103,7 +103,11 @@ test('an import replaces the database app and keeps all else, and can be undone'
     ['postgres', dumps.postgres.subarray(0, -20), 'end of file'],
     ['postgres', half(gzipSync(dumps.postgres)), 'damaged or cut short'],
     ['postgres', 'CREATE TABLE a (); <Error>AccessDenied</Error>', 'syntax error'],
-    ['postgres', '--\n-- PostgreSQL database dump\n--\nCREATE TABLE a ();', 'cut short'],
+    ['postgres', '--\r\n-- PostgreSQL database dump\r\n--\r\nCREATE TABLE a ();', 'cut short'],
+    ['postgres', '-- pg_dump: command not found\n', 'makes no table'],
+    ['postgres', Buffer.from('\ufeffCREATE TABLE a ();', 'utf16le'), 'UTF-16'],
+    ['mysql', Buffer.from('fd377a585a000004', 'hex'), 'xz -dc'],
+    ['mysql', dumps.mysql.toString().replaceAll('\n', '\r'), /makes no table|cut short/],
     ['postgres', '\\connect a\n\\connect b\n', 'several databases'],
     ['mysql', half(dumps.mysql), 'cut short'],
     ['mysql', 'DROP DATABASE other; USE `a`;\nUSE `b`;\nUSE `c`;', 'several databases'],
@@ -126,6 +130,11 @@ test('dumps of other servers move in: their owners, names and extras do not matt
       SELECT tableowner FROM pg_tables WHERE tablename = 'notes'; SELECT to_regrole('u7f3k'), to_regnamespace('_heroku')`,
     ),
   ).toBe('CREATE SCHEMA kept;\n5MB\napp\n|\n');
+  const asFolder = 'pg_dump -Fd -f 2030/shop "$POSTGRES_URL" && tar -cz 2030';
+  const packed = await succeeded(server.ssh(`run shop cd "$(mktemp -d)" && mkdir 2030 && ${asFolder}`));
+  await ask('shop', 'postgres', 'DROP TABLE notes CASCADE');
+  await succeeded(imported('shop', 'postgres', packed.bytes));
+  expect(await ask('shop', 'postgres', "SELECT to_regclass('notes')")).toBe('notes\n');
   const unloadable = fixture('mysql8.sql').replace('`body` text', '`body` text DEFAULT (uuid_to_bin(1))');
   expect(await expectFailure(imported('shop', 'mysql', unloadable), 'uuid_to_bin')).not.toContain('lacks');
   expect((await succeeded(imported('shop', 'mysql', fixture('mysql8.sql')))).output).toContain('0900');

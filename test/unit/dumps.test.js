@@ -59,7 +59,7 @@ test('anything else, and an archive that is cut within its contents, is passed o
 
 test('a dump is unpacked however it arrives, and not if its end is missing', () =>
   forAllAsync(bytes(), pieceSize, async (rest, size) => {
-    const dump = Buffer.concat([Buffer.from('--'), rest]);
+    const dump = Buffer.concat([Buffer.from('-- \n'), rest]);
     for (const given of [dump, gzipSync(dump)])
       expect(await buffer(unpacked(inPieces(given, size)))).toEqual(dump);
     await expect(buffer(unpacked(inPieces(gzipSync(dump).subarray(0, -1), size)))).rejects.toThrow(

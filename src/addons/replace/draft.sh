@@ -41,7 +41,21 @@ refuse() {
   exit 1
 }
 
+assert_one_database() {
+  [ "$1" -le 1 ] ||
+    refuse 'the dump has several databases, and an import replaces only the database app. Dump one, or use addons:connect'
+}
+
 # A client takes a dump that ends early for a whole one. $1 is how its first lines go, and $2 its last.
 assert_whole() {
-  ! head -n 5 dump | grep -qaE "$1" || tail -c 2000 dump | grep -qaE "$2" || refuse 'the dump is cut short'
+  head -n 5 dump | grep -qaE "$1" || return 0
+  tail -c 2000 dump | grep -qaE "$2" || refuse 'the dump is cut short'
+  is_whole=1
+}
+
+# $1 is how many tables were loaded. Text that is all comment, or is no SQL at all, can load without an error.
+assert_tables() {
+  [ "$1" = 0 ] || return 0
+  [ -n "$is_whole" ] || refuse 'this makes no table, and no dump program wrote it'
+  echo 'the dump has no table. Is it of the right database?' >&2
 }

@@ -1,8 +1,7 @@
 # shellcheck shell=sh
 load_dump() {
   assert_whole '^-- (MySQL|MariaDB) dump ' '^-- Dump completed'
-  [ "$(grep -a '^USE `' dump | sort -u | wc -l)" -le 1 ] ||
-    refuse 'the dump has several databases, and an import replaces only the database app. Dump one, or use addons:connect'
+  assert_one_database "$(grep -a '^USE `' dump | sort -u | wc -l)"
   cp ../mysql/my.cnf .
   prepare
   while_serving fill
@@ -24,6 +23,7 @@ fill() {
     s/utf8mb4_(\w+_)?0900_a[is]_ci/utf8mb4_unicode_520_nopad_ci/g;
     s/utf8mb4_(\w+_)?0900_\w+/utf8mb4_nopad_bin/g;
   ' dump 2>warnings | sql app >/dev/null
+  assert_tables "$(sql -e "SELECT count(*) FROM information_schema.tables WHERE table_schema = 'app'")"
   # Only now, or one would be taken for the cause of a failure.
   cat warnings >&2 && rm warnings
 }

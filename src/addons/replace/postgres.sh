@@ -9,17 +9,26 @@ make_cluster() {
 load_dump() {
   # An import is no upgrade.
   PATH=/usr/lib/postgresql/$(cat ../postgres/cluster/PG_VERSION)/bin:$PATH
-  printer='cat'
-  if [ "$(head -c 5 dump)" = PGDMP ] || [ "$(head -c 7 dump)" = toc.dat ]; then
-    printer='pg_restore --create --no-tablespaces --no-subscriptions --file=-'
+  dump_file=$PWD/dump dump_printer='pg_restore --create --no-tablespaces --no-subscriptions --file=-'
+  if [ "$(head -c 5 dump)" = PGDMP ] || [ "$(head -c 7 dump)" = toc.dat ] || unpack_folder; then
+    # shellcheck disable=SC2034 # It is for assert_tables. pg_restore sees to it.
+    is_whole=1
   else
-    assert_whole '^-- PostgreSQL database dump$' '^-- PostgreSQL database dump complete'
-    [ "$(grep -aE '^\\c(onnect)? ' dump | sort -u | wc -l)" -le 1 ] ||
-      refuse 'the dump has several databases, and an import replaces only the database app. Dump one, or use addons:connect'
+    dump_printer='cat'
+    assert_whole '^-- PostgreSQL database dump[[:space:]]*$' '^-- PostgreSQL database dump complete'
+    assert_one_database "$(grep -aE '^\\c(onnect)? ' dump | sort -u | wc -l)"
   fi
-  dump_file=$PWD/dump dump_printer=$printer
   make_cluster
   while_serving fill
+  rm -rf folder
+}
+
+# For a tar of a dump in the directory format.
+unpack_folder() {
+  tar -tf dump 2>/dev/null | grep -q 'toc\.dat$' || return
+  mkdir folder && tar -xf dump -C folder || exit
+  assert_one_database "$(find folder -name toc.dat | wc -l)"
+  dump_file=$(find "$PWD/folder" -name toc.dat -printf %h)
 }
 
 # The dump as SQL for the database app, whatever server and database it came from.
@@ -59,6 +68,7 @@ fill() {
   from_old dump_roles load_beside
   invent_named_roles
   load dump_as_sql
+  assert_tables "$(sql -d app -c "SELECT count(*) FROM pg_tables WHERE schemaname NOT IN ('pg_catalog', 'information_schema')")"
   retire_invented_roles
   sql -d app <<'END' >/dev/null
 SELECT 'ALTER DATABASE app SET search_path TO "$user", public, heroku_ext' FROM pg_namespace

@@ -109,6 +109,16 @@ test('a new name gets its certificate by itself', async () => {
   expect((await certificates('shop')).map(({ source }) => source)).toEqual(['acme', 'acme']);
 });
 
+test('so does a name that redirects, and maintenance holds up no challenge', async () => {
+  await server.deploy('closed', site('NGINX_SERVER_NAME=closed.localhost\n'));
+  await server.paas('maintenance:on closed');
+  await server.paas('config:set closed NGINX_SERVER_NAME=new.example.com PAAS_REDIRECT_FROM=old.example.com');
+  await server.paas('certs:renew closed');
+  for (const [name, status] of Object.entries({ 'new.example.com': 503, 'old.example.com': 301 }))
+    await until(async () => (await verified(name, pebble.rootFile)).status === status);
+  await server.paas('destroy closed');
+});
+
 test('with a DNS hook there are wildcards, and new apps and previews order nothing', async () => {
   const folder = server.supervisor === 'embedded' ? server.folder : '/var/tmp/dns';
   const hook = `${folder}/hook`;

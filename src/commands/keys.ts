@@ -3,7 +3,7 @@ import { integer } from '../env/values.ts';
 import { PaasError } from '../errors.ts';
 import { addAdminKeys, addKey, readKeys, removeKey } from '../ssh/keys.ts';
 import { readPublicKeys } from '../ssh/public-key.ts';
-import { type App, type AppState, readAppState, wasNamed } from '../state/app.ts';
+import { stateIfRenamed, wasNamed } from '../state/app.ts';
 import { type AuditEntry, readAudit } from '../state/audit.ts';
 import { typed } from '../state/host.ts';
 import { formatTime, table } from '../text/format.ts';
@@ -16,15 +16,6 @@ import {
   readStdin,
   withArguments,
 } from './command.ts';
-
-function stateIfRenamed(app: App): AppState[] {
-  try {
-    return [readAppState(app)].filter(({ formerNames }) => formerNames);
-  } catch {
-    // The log of a corrupt app may tell how it came to be so.
-    return [];
-  }
-}
 
 export const keyCommands: Command[] = [
   {

@@ -4,7 +4,7 @@ import { errorText, ExitStatus, PaasError } from '../errors.ts';
 import { markSound } from '../git/damage.ts';
 import { commitOf, HEADS, NO_COMMIT, PREVIEW_REFS, setDefaultBranch, setRef } from '../git/repo.ts';
 import { pendingPushFile, receivePack, type RefUpdate } from '../git/transport.ts';
-import { type App, type AppState, readAppState } from '../state/app.ts';
+import { type App, type AppState, listApps, readAppState, stateIfRenamed } from '../state/app.ts';
 import { typed } from '../state/host.ts';
 import { liveRecord } from '../state/releases.ts';
 import { flushDisk } from '../system/disk.ts';
@@ -19,7 +19,7 @@ const USUAL_BRANCHES = ['main', 'master'];
 /** post-receive cannot fail a push, but this process can: git then fails too, and settling sets the refs back. */
 export async function receivePush(change: Change): Promise<void> {
   const { app, signal } = change;
-  await createIfMissing(app);
+  const isNew = await createIfMissing(app);
   await ensureSoundRepo(change);
   const { live, staged } = readAppState(app);
   let failed = false;
@@ -28,7 +28,9 @@ export async function receivePush(change: Change): Promise<void> {
     async (updates, write) => {
       try {
         markSound(app.paths.repo);
-        await handleUpdates({ ...change, report: new Reporter(write) }, updates);
+        const pushing = { ...change, report: new Reporter(write) };
+        if (isNew) warnOfOldRemote(pushing);
+        await handleUpdates(pushing, updates);
         removeForGood(pendingPushFile(app.paths.repo));
       } catch (error) {
         failed = true;
@@ -40,6 +42,16 @@ export async function receivePush(change: Change): Promise<void> {
   );
   if (failed || status !== 0) throw new ExitStatus(status || 1);
   removeForGood(pendingPushFile(app.paths.repo));
+}
+
+/** A checkout or a CI job that has not heard of a rename would seem to deploy the renamed app. */
+function warnOfOldRemote({ app, access, report }: Change): void {
+  for (const other of listApps(app.host).filter(({ name }) => access.allows(name))) {
+    if (stateIfRenamed(other)[0]?.formerNames?.some(({ name }) => name === app.name))
+      report.warn(
+        `${app.name} was renamed to ${other.name}, so this push makes a new app. For ${other.name}, change the end of the git remote.`,
+      );
+  }
 }
 
 /** Moves a branch to a commit that the repo has, or deletes it, and does what a push of that does. */

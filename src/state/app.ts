@@ -139,6 +139,15 @@ export function assertNotLeft(app: App): void {
     throw new PaasError(`${app.name} is being renamed`, 'Use its new name, or try again in a moment.');
 }
 
+/** Nothing for a corrupt app either, which must not fail a look at all of them. */
+export function stateIfRenamed(app: App): AppState[] {
+  try {
+    return [readAppState(app)].filter(({ formerNames }) => formerNames);
+  } catch {
+    return [];
+  }
+}
+
 /** Whether the app was called so at that time. */
 export function wasNamed({ createdAt, formerNames = [] }: AppState, name: string, time: string): boolean {
   return time >= createdAt && formerNames.find(({ until }) => time <= until)?.name === name;

@@ -75,7 +75,8 @@ NGINX_SERVER_NAME=$APP.apps.test,example.com\nNGINX_STATIC_PATHS=/files:$DATA_RO
 });
 
 test('the old name is free, and its new app has nothing of the earlier one', async () => {
-  await repo.change({ Procfile: 'web: node probe.cjs\n', ENV: '' });
+  const { output } = await repo.change({ Procfile: 'web: node probe.cjs\n', ENV: '' });
+  expect(output).toContain('shop was renamed to shop-2, so this push makes a new app');
   expect(await server.paas('run shop ls "$DATA_ROOT"')).toBe('');
   expect(await server.paas('logs shop --no-follow')).not.toContain('before');
   await expectFailure(server.ssh('config shop', { key }), 'no access');

@@ -44,7 +44,7 @@ export const addonCommands: Command[] = [
   },
   {
     usage: 'addons:create <app> <postgres|mysql|redis>',
-    summary: 'Give the app a database of its own',
+    summary: 'Give the app a postgres, mysql or redis of its own',
     on: 'app',
     audit: withArguments,
     async run(call) {

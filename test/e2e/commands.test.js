@@ -117,13 +117,15 @@ test.each([
   'bash',
   'sh -c id',
   '--root /tmp apps',
-  'scp -t .',
   'git-upload-archive api',
   'apps; id',
   '$(id)',
 ])('SSH does not reach %s', async (command) => {
   expect(await expectFailure(server.ssh(command), 'unknown command')).not.toContain('uid=');
 });
+
+test("scp does not reach the account's own files", () =>
+  expectFailure(server.ssh('scp -t .'), 'names no app'));
 
 test('a login without a command gets help, and forwarding is refused', async () => {
   expect(await server.paas('', { flags: ['-tt'] })).toContain('config:set');

@@ -20,9 +20,11 @@ beforeAll(async () => {
   await succeeded(repo.git(['push', 'paas', 'main', 'main:preview/one'], { key }));
 });
 
+const AS_CLIENTS_SEND = { scp: 'scp -f <app>/ENV', rsync: 'rsync --server --sender . <app>/ENV' };
+
 /** The command with a word for each required operand. */
 const commandLine = (command, app) =>
-  command.usage
+  (AS_CLIENTS_SEND[verbOf(command)] ?? command.usage)
     .replace(/[<[]app[>\]]/, app)
     .replace(/ \[.*?\]/g, '')
     .replace(/<.*?>/g, 'x');

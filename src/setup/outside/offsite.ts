@@ -100,7 +100,7 @@ async function ownSshKey({ paths }: Host): Promise<string> {
   ensureFolder(join(key, '..'), 0o700);
   if (!existsSync(key))
     await exec(['ssh-keygen', '-q', '-t', 'ed25519', '-N', '', '-C', 'paas backups', '-f', key]);
-  const config = join(key, '../../config');
+  const config = join(key, '../config');
   if (!existsSync(config))
     writeIfChanged(
       config,

@@ -18,6 +18,8 @@ const FULL_BELOW_BYTES = 256 * 1024;
 
 export interface Attempt extends Change {
   record: ReleaseRecord;
+  /** That of the commit's ENV, for a first deploy that fails before it has a release. */
+  notifyUrl?: string;
 }
 
 type Intent = Pick<ReleaseRecord, 'summary' | 'commit' | 'previous'> & { caches?: string[] };
@@ -50,8 +52,9 @@ export async function attemptRelease<T>(
     log(chunk);
     change.report.write(chunk);
   });
+  const attempt: Attempt = { ...change, report, record };
   try {
-    return await work({ ...change, report, record });
+    return await work(attempt);
   } catch (cause) {
     const error = blameFullDisk(app, cause);
     log(errorText(error));
@@ -60,7 +63,7 @@ export async function attemptRelease<T>(
   } finally {
     closeSync(fd);
     try {
-      closeRecord(app, readAppState(app), record);
+      closeRecord(app, readAppState(app), record, attempt.notifyUrl);
     } catch {
       // On a full disk the record stays open until the next settling; the change's own result stands.
     }
@@ -78,7 +81,7 @@ export function closeOpenRecords(app: App, state: AppState): void {
   }
 }
 
-function closeRecord(app: App, state: AppState, record: ReleaseRecord): void {
+function closeRecord(app: App, state: AppState, record: ReleaseRecord, notifyUrl?: string): void {
   const { number, release } = record;
   const ending = record.outcome === 'running' ? 'interrupted' : record.outcome;
   const outcome = state.live?.release === number ? 'succeeded' : state.staged === number ? 'staged' : ending;
@@ -91,7 +94,7 @@ function closeRecord(app: App, state: AppState, record: ReleaseRecord): void {
     app.host,
     { event: 'deploy', app: app.name, ok, text },
     [app],
-    release?.environment.PAAS_NOTIFY_URL,
+    release?.environment.PAAS_NOTIFY_URL ?? notifyUrl,
   );
 }
 

@@ -55,6 +55,7 @@ export function deployCommit(
       checkOut(attempt, commit, state.nextBuild),
       readSource(app, commit, state, attempt.report.warn),
     );
+    attempt.notifyUrl = source.settings.PAAS_NOTIFY_URL;
     const work = async (chosen: Source = source): Promise<void> =>
       buildAndRelease(attempt, chosen, await withSecrets(attempt, chosen, state), restoring?.persisted);
     try {

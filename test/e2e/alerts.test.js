@@ -44,6 +44,13 @@ cron: * * * * * [ -e "$DATA_ROOT/mended" ] || { echo $TOKEN; exit 4; }\n`;
     expect(await server.sh(`cat ${server.root}/host.json`)).not.toContain(chat.url);
 });
 
+test('a first deploy whose build fails is told to the URL in its ENV', async () => {
+  const ENV = `PAAS_NOTIFY_URL=${chat.url}/unbuilt\n`;
+  const unbuilt = await server.repo('unbuilt', { Procfile: 'preflight: false\nweb: true\n', ENV });
+  await expectFailure(unbuilt.push(), 'preflight');
+  expect(await told('deploy', 1, '/unbuilt')).toEqual([expect.stringContaining('unbuilt: v1 failed')]);
+});
+
 test('a receiver that hangs or fails holds up no change, and gets all in order, even after a power cut', async () => {
   await chat.be('silent');
   await server.paas('config:set shop A=1');

@@ -15,8 +15,8 @@ test('the chores count each request once, and sample CPU and memory', async () =
   await server.maintain();
   for (const status of [200, 200, 404, 500, 503]) await server.get('shop', `/cached/count?status=${status}`);
   await until(async () => (await server.maintain(), total((await history('shop')).samples, 'requests') >= 5));
-  await server.paas('ps:scale shop worker=0');
   const { samples, releases } = await history('shop');
+  await server.paas('ps:scale shop worker=0');
   expect([total(samples, 'requests'), total(samples, 'errors')]).toEqual([5, 2]);
   expect(total(samples, 'cpuPercent')).toBeGreaterThan(0);
   expect(samples.at(-1).memoryBytes).toBeGreaterThan(20e6);

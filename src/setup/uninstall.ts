@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { PaasError } from '../errors.ts';
 import { masterPid } from '../nginx/running.ts';
@@ -47,6 +48,8 @@ export async function uninstall(purge: boolean): Promise<void> {
   await tryExec(['systemctl', 'stop', 'paas-app-*', 'paas-cron-*']);
   INCLUDE_FILES.forEach(remove);
   restoreNginxLimits(host);
+  // A reload leaves a marker there, and an uninstall that was cut short may have kept the folder from being made.
+  if (!existsSync(RUN_FOLDER)) ensureFolder(RUN_FOLDER, 0o755);
   if (masterPid(host)) await reloadNginx(host);
 
   report.step('Removing the users and units');

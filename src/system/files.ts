@@ -55,11 +55,12 @@ export function linkTarget(link: string): string | undefined {
 }
 
 export function readIfPresent(file: string): string | undefined {
-  return unlessMissing(() => fs.readFileSync(file, 'utf8'));
+  return isMissing(file) ? undefined : unlessMissing(() => fs.readFileSync(file, 'utf8'));
 }
 
 /** A folder's entries in order, without hidden ones such as unfinished writes. */
 export function listFolder(folder: string): string[] {
+  if (isMissing(folder)) return [];
   return (unlessMissing(() => fs.readdirSync(folder)) ?? []).filter((name) => !name.startsWith('.')).sort();
 }
 
@@ -80,6 +81,10 @@ export function removeForGood(path: string): void {
   remove(path);
   syncFolder(dirname(path));
 }
+
+/** Most files of most apps are missing, and an error for each would be a good part of the chores' work. */
+const isMissing = (path: string): boolean =>
+  !fs.existsSync(path) && !unlessMissing(() => fs.lstatSync(path, { throwIfNoEntry: false }));
 
 function unlessMissing<T>(read: () => T): T | undefined {
   try {

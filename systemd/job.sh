@@ -19,8 +19,14 @@ kind=$2
 shift 2
 umask 022
 
-# An image's build runs in containers, where sudo must work.
-[ "$kind" = image ] || set -- --no-new-privs -- "$@"
+# setpriv reads its options as root, so the caller's words must never be among them.
+set -- -- "$@"
+case $kind in
+  build | task) set -- --no-new-privs "$@" ;;
+  # An image's build runs in containers, where sudo must work.
+  image) ;;
+  *) echo "$kind is not a kind of job" >&2 && exit 2 ;;
+esac
 set -- setpriv --reuid="$uid" --regid="$gid" --init-groups "$@"
 [ "$kind" = task ] || set -- systemd-run --quiet --scope --collect --slice=paasbuilds.slice --description="build of $user" -- "$@"
 [ "$kind" != image ] || exec "$@"

@@ -66,6 +66,17 @@ test('the paas account can become apps and nobody else', async () => {
   await expectFailure(server.shell('runuser -u paas -- touch /opt/paas/paas.cjs'), 'denied');
 });
 
+test.each(['build', 'task', 'image'])(
+  "the words of a job of the kind %s never reach root's programs",
+  async (kind) => {
+    const job = (words) => server.shell(`cd /; runuser -u paas -- sudo -n /opt/paas/job paas_vault ${words}`);
+    expect((await job(`${kind} id -un`)).stdout).toBe('paas_vault\n');
+    const options = '--securebits=+no_setuid_fixup --inh-caps=+dac_override --ambient-caps=+dac_override';
+    await expectFailure(job(`${kind} ${options} cat /etc/shadow`), 'failed to execute --securebits');
+    await expectFailure(job(`${kind}s id`), 'not a kind of job');
+  },
+);
+
 test("a new app that gets a destroyed app's uid gets none of its data or logs", async () => {
   await server.deploy('gone', probeApp());
   await server.text('gone', `/log?text=${SECRET}`);

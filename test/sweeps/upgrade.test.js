@@ -1,4 +1,4 @@
-import { cpSync, readdirSync, readFileSync } from 'node:fs';
+import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { AS_TENANT, contentsOf, fillApp, sql } from '../support/filled-app.js';
@@ -41,7 +41,7 @@ async function everything() {
 }
 
 beforeAll(async () => {
-  await server.start({ tarball: join(RELEASED, readdirSync(RELEASED)[0]) });
+  await server.start({ tarball: join(RELEASED, 'ad415d8.tgz') });
   repo = await fillApp(server, 'shop', {
     Procfile: 'web: node probe.cjs\nworker: echo said before; sleep 10000\ncron: 0 0 29 2 * true\n',
     ENV: `PAAS_ADDONS=postgres,redis\nCRON_TZ=not a zone\n${QUICK_WORKERS}`,

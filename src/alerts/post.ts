@@ -3,12 +3,19 @@ import { type IncomingMessage, request as requestPlain } from 'node:http';
 import { request as requestSecure } from 'node:https';
 import { errorCode, PaasError } from '../errors.ts';
 import { trustedRoots } from '../system/trusted-roots.ts';
+import { plainLine } from '../text/terminal.ts';
 import type { Alert } from './outbox.ts';
 
 const TIMEOUT_MS = 10_000;
 
 /** Slack shows `text` and Discord `content`. ntfy fills in the template of its header. */
-export async function postAlert(url: string, { text, ...facts }: Alert, time: string): Promise<void> {
+export async function postAlert(
+  url: string,
+  { text: written, ...facts }: Alert,
+  time: string,
+): Promise<void> {
+  // Slack's mentions and links are in angle brackets.
+  const text = plainLine(written).replace(/[<>]/g, '?');
   const body = JSON.stringify({ text, content: text, allowed_mentions: { parse: [] }, ...facts, time });
   const isSecure = /^https:/i.test(url);
   const signal = AbortSignal.timeout(TIMEOUT_MS);

@@ -99,13 +99,12 @@ export const keyCommands: Command[] = [
       const entries = readAudit(call.host)
         .filter((entry) => isShown(entry.app) || wasShown(entry))
         .slice(-count);
-      const plain = (text: string): string => text.replace(/\p{Cc}/gu, '?');
       const rows = entries.map((one) => [
         formatTime(one.time),
         one.key,
         one.app ?? '-',
         one.outcome,
-        plain(`${one.command} ${one.detail}`),
+        `${one.command} ${one.detail}`,
       ]);
       printListing(call, entries, () => table(['WHEN', 'KEY', 'APP', 'OUTCOME', 'COMMAND'], rows));
     },

@@ -74,7 +74,7 @@ async function importApp(app: App, root: string, name: string): Promise<void> {
   const likely = [...['main', 'master'].filter((usual) => branches.includes(usual)), ...branches];
 
   const manifest: Manifest = {
-    app: name,
+    app: app.name,
     createdAt: new Date().toISOString(),
     commit,
     branch: likely.find((branch) => refs[`refs/heads/${branch}`] === commit) ?? likely[0] ?? null,

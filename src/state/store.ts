@@ -1,6 +1,7 @@
 import * as v from 'valibot';
 import { PaasError } from '../errors.ts';
 import { readIfPresent, writeAtomic } from '../system/files.ts';
+import { plainLine } from '../text/terminal.ts';
 
 export const FORMAT = 1;
 
@@ -26,7 +27,7 @@ export function parseState<Schema extends v.GenericSchema>(
     return result.output;
   // Only the field is named: its value may be a secret.
   const field = (result.issues && v.getDotPath(result.issues[0])) ?? 'format';
-  throw new PaasError(`${file} is corrupt: ${field} is missing or not valid`, REPAIR_HINT);
+  throw new PaasError(`${file} is corrupt: ${plainLine(field)} is missing or not valid`, REPAIR_HINT);
 }
 
 export function readState<Schema extends v.GenericSchema>(

@@ -16,3 +16,6 @@ export function coloursOnly(text: string): string {
 /** JSON.stringify leaves the 8-bit control codes as they are. */
 export const safeJson = (value: unknown): string =>
   JSON.stringify(value).replace(/[\x7f-\x9f]/g, (code) => `\\u00${code.charCodeAt(0).toString(16)}`);
+
+/** For a cell of a table, or a line of a message. */
+export const plainLine = (text: string): string => text.replace(/[\p{Cc}\p{Zl}\p{Zp}]/gu, '?');

@@ -5,8 +5,9 @@ import { nameProblem } from '../../env/limits.ts';
 import { PERSISTED_PATH } from '../../env/values.ts';
 import { AuthUsers } from '../../nginx/routing.ts';
 import { Origin } from '../../state/containers.ts';
-import { ADDON_NAMES, Count } from '../../state/names.ts';
+import { ADDON_NAMES, AppName, Count } from '../../state/names.ts';
 import { Logins } from '../../state/registries.ts';
+import { isImageReference } from '../../text/image-reference.ts';
 
 /** Format 1 had, of PostgreSQL, only the database `app`, and no persisted paths. Format 2 had no MariaDB. */
 export const ARCHIVE_FORMAT = 3;
@@ -23,13 +24,15 @@ const Config = v.record(
   v.string(),
 );
 
+/** Anybody with a key can write one, and its texts reach `releases` and the server's alerts. */
 export const Manifest = v.object({
-  app: v.string(),
-  createdAt: v.string(),
+  app: AppName,
+  createdAt: v.pipe(v.string(), v.regex(/^[\d:.TZ-]*$/)),
   /** What was live, which after a rollback is not the branch's commit. */
   commit: v.nullable(ObjectId),
   branch: v.nullable(v.pipe(v.string(), v.regex(/^[^\s\0]+$/))),
-  refs: v.record(v.pipe(v.string(), v.regex(/^refs\/[^\s\0]+$/)), ObjectId),
+  /** Any other kind could replace an object, or pass for a release. */
+  refs: v.record(v.pipe(v.string(), v.regex(/^refs\/(heads|tags)\/[^\s\0]+$/)), ObjectId),
   shallow: v.array(ObjectId),
   config: Config,
   previewConfig: Config,
@@ -39,7 +42,12 @@ export const Manifest = v.object({
   stopped: v.boolean(),
   persisted: v.optional(v.array(v.pipe(v.string(), v.regex(PERSISTED_PATH)))),
   /** For an app of containers. */
-  containers: v.optional(Origin),
+  containers: v.optional(
+    v.pipe(
+      Origin,
+      v.check(({ reference }) => reference === undefined || isImageReference(reference)),
+    ),
+  ),
   logins: v.optional(Logins),
   /** Whether the folders' owners are those that containers see, with the app's own user as root. */
   keepsOwners: v.optional(v.boolean()),

@@ -5,7 +5,7 @@ export const MAX_VARIABLES = 2000;
 export const MAX_REFERENCES = 200;
 /** Linux refuses to start a program with a variable above 128 kB. */
 export const MAX_VALUE_BYTES = 100_000;
-const MAX_TOTAL_BYTES = 1_000_000;
+export const MAX_TOTAL_BYTES = 1_000_000;
 
 export function nameProblem(name: string): string | undefined {
   if (!/^[A-Za-z_]\w{0,254}$/.test(name)) return 'the text before = is not a variable name';

@@ -11,7 +11,7 @@ import type { ProcfileEntry } from './parse.ts';
 const APP_SERVERS = ['wsgi', 'rwsgi', 'php'] as const;
 const TASKS = ['preflight', 'release', 'postdeploy'];
 const SPECIAL_NAMES = ['web', 'static', ...TASKS, ...APP_SERVERS];
-const HEROKU_PHP = /^(?:\S*\/)?heroku-php-(?:apache2|nginx)((?:\s+-\w\s+\S+)*)\s*(\S*)$/;
+const HEROKU_PHP = /^(?:\S*\/)?heroku-php-(?:apache2|nginx)((?:\s+-\w\s+\S+(?!\S))*)\s*(\S*)$/;
 
 export type AppServerKind = (typeof APP_SERVERS)[number];
 

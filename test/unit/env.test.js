@@ -1,4 +1,5 @@
 import { isIP } from 'node:net';
+import { expand } from 'dotenv-expand';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { adviceOn } from '../../src/env/advice.ts';
@@ -43,6 +44,24 @@ test.each([
   ['V=grüße 日本', 'grüße 日本'],
 ])('%j gives %j', (content, value) => {
   expect(read(content).V).toBe(value);
+});
+
+test('defaults and alternatives nest as in dotenv-expand', () => {
+  const { value } = fc.letrec((tie) => ({
+    value: fc
+      .array(fc.oneof({ maxDepth: 3 }, fc.constantFrom('x', ' y', '${A}', '${EMPTY}'), tie('choice')), {
+        maxLength: 3,
+      })
+      .map((parts) => parts.join('')),
+    choice: fc
+      .tuple(fc.constantFrom('A', 'EMPTY', 'UNSET'), fc.constantFrom(':-', '-', ':+', '+'), tie('value'))
+      .map(([name, operator, inner]) => `\${${name}${operator}${inner}}`),
+  }));
+  forAll(value, (text) => {
+    const base = { A: 'a', EMPTY: '' };
+    const { parsed } = expand({ parsed: { V: text }, processEnv: { ...base } });
+    expect(read(`V="${text}"`, { base }).V).toBe(parsed.V);
+  });
 });
 
 test('config wins over the file, is visible to it, and is never expanded', () => {

@@ -49,8 +49,7 @@ export function restoreArchive(
     remove(app.paths.staging);
     ensureFolder(app.paths.staging, 0o700);
     const parts = new StagedParts(app.paths.staging);
-    signal.addEventListener('abort', () => input.destroy(signal.reason as Error));
-    const manifest = await readArchive(input, parts, (count) => (check(), onBytes(count)));
+    const manifest = await readArchive(input, parts, (count) => (check(), onBytes(count)), signal);
     return { set: { folder: newFolder(), manifest }, parts };
   });
 }
@@ -126,7 +125,13 @@ async function begin(
   if (readAppState(app).restore) throw unfinishedRestore(app);
   await ensureSoundRepo(change);
   const replaced = { folder: `${newFolder()}-replaced`, manifest: (await describeApp(app)).manifest };
-  if (parts) await addObjects(app.paths.repo, parts.read('repo.pack', { forTheLastTime: true }), manifest);
+  if (parts)
+    await addObjects(
+      app.paths.repo,
+      parts.read('repo.pack', { forTheLastTime: true }),
+      manifest,
+      change.signal,
+    );
   await assertSettable(app.paths.repo, manifest.refs);
   markSound(app.paths.repo);
   const plan = { incoming, replaced, hadData };

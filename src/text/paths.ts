@@ -1,3 +1,6 @@
+/** Linux takes no longer path. */
+export const MAX_PATH_BYTES = 4096;
+
 /** For paths without a closing slash. The empty folder is the top, which holds all. */
 export const isWithin = (folder: string, path: string): boolean =>
   !folder || `${path}/`.startsWith(`${folder}/`);

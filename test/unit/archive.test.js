@@ -48,10 +48,10 @@ async function archiveWith(entries, manifest = MANIFEST) {
   return Buffer.concat(chunks);
 }
 
-async function read(bytes) {
+async function read(bytes, signal = new AbortController().signal, onBytes = () => {}) {
   folders.push(scratch('archive'));
   const parts = new StagedParts(folders.at(-1));
-  const manifest = await readArchive(Readable.from([bytes]), parts, () => {});
+  const manifest = await readArchive(Readable.from([bytes]), parts, onBytes, signal);
   return { manifest, data: await buffer(parts.read('data.tar')) };
 }
 
@@ -60,6 +60,14 @@ test.each([
   [[{ name: '/etc/x' }]],
   [[{ name: 'a/../../x' }]],
   [[{ name: './out', type: 'symlink', linkname: '/etc' }, { name: 'out//x' }]],
+  [[{ name: 'out/', type: 'symlink', linkname: '/etc' }, { name: 'out/x' }]],
+  [
+    [
+      { name: 'a', type: 'symlink', linkname: '/etc' },
+      { name: 'b', type: 'link', linkname: 'a' },
+      { name: 'b/x' },
+    ],
+  ],
   [[{ name: 'hard', type: 'link', linkname: '../../x' }]],
   [[{ name: 'disk', type: 'block-device' }]],
 ])('data with %j is refused, though its checksums are right', async (entries) => {
@@ -104,4 +112,16 @@ test('an archive that is stored in a file has each part in one piece, and reads 
   expect(readFileSync(file).includes(input)).toBe(true);
   const { manifest, data } = await read(readFileSync(file));
   expect([manifest, data.equals(input)]).toEqual([MANIFEST, true]);
+});
+
+test('a cancel ends the reading while nothing arrives, and the check of the paths', async () => {
+  const [early, late, reason] = [new AbortController(), new AbortController(), new PaasError('cancelled')];
+  const waiting = readArchive(new Readable({ read() {} }), new StagedParts(''), () => {}, early.signal);
+  setTimeout(() => early.abort(reason), 50);
+  await expect(waiting).rejects.toBe(reason);
+
+  const archive = await archiveWith(Array.from({ length: 2000 }, (_, n) => ({ name: `./${n}` })));
+  // Only the check waits for the disk, so this comes in the middle of it.
+  const checking = read(archive, late.signal, () => setImmediate(() => late.abort(reason)));
+  await expect(checking).rejects.toBe(reason);
 });

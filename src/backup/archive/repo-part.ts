@@ -32,6 +32,7 @@ export async function addObjects(
   repo: string,
   pack: AsyncIterable<Buffer>,
   manifest: Manifest,
+  signal: AbortSignal,
 ): Promise<void> {
   const { refs, shallow, commit } = manifest;
   const tips = [...new Set([...Object.values(refs), ...(commit ? [commit] : [])])];
@@ -44,11 +45,13 @@ export async function addObjects(
     );
   }
   await setObjectFormat(repo, format);
-  await feed(gitCommand(repo, 'index-pack', '--stdin'), pack);
+  await feed(gitCommand(repo, 'index-pack', '--stdin'), pack, signal);
   // Where the repo has the history that the archive lacks, it stays in view.
   const file = join(repo, 'shallow');
-  for (const id of shallow)
+  for (const id of shallow) {
+    signal.throwIfAborted();
     if (!(await isConnected(repo, id))) writeAtomic(file, `${readIfPresent(file) ?? ''}${id}\n`);
+  }
   if (commit && !(await isConnected(repo, commit))) throw new PaasError("the archive's repo lacks objects");
 }
 

@@ -1,3 +1,4 @@
+import { MAX_VALUE_BYTES } from '../env/limits.ts';
 import { FileError, PaasError } from '../errors.ts';
 import { didYouMean } from '../text/suggest.ts';
 import type { Dockerfile } from './parse.ts';
@@ -9,6 +10,41 @@ const VERBS =
 
 const stagesOf = ({ instructions }: Dockerfile): string[] =>
   instructions.flatMap(({ verb, rest }) => (verb === 'FROM' && /\sas\s+(\S+)$/i.exec(rest)?.[1]) || []);
+
+const ASSIGNMENT = /(?<=^|\s)(\w+)=((?:\\.|'[^']*'|"(?:[^"\\]|\\.)*"|[^\s\\'"])*)/gs;
+/** Only where the whole value is filled in, which `${NAME:+…}` and `${NAME%…}` do not. */
+const REFERENCE = /\\.|\$(\w+)|\$\{(\w+)(?:\}|:?[-?])/gs;
+
+/** podman fills variables in without a limit, and each `ENV A=$A$A` doubles one. */
+function assertVariablesFit(file: string, { instructions }: Dockerfile): void {
+  const lengths = new Map<string, number>();
+  const addedBy = (text: string): number => {
+    let added = 0;
+    for (const [, bare, braced] of text.matchAll(REFERENCE)) added += lengths.get(bare ?? braced ?? '') ?? 0;
+    return added;
+  };
+  for (const { verb, rest, line } of instructions) {
+    // A shell fills in the variables of these.
+    if (['RUN', 'CMD', 'ENTRYPOINT', 'HEALTHCHECK', 'SHELL'].includes(verb)) continue;
+    if (addedBy(rest) > 10 * MAX_VALUE_BYTES)
+      throw new FileError(
+        file,
+        line,
+        'with its variables filled in, this is larger than the limit of 1 MB',
+        'Keep large content in a file.',
+      );
+    if (verb !== 'ENV' && verb !== 'ARG') continue;
+    const spaced = /^(\w+)\s(.*)/s.exec(rest);
+    const assigned = Array.from(
+      spaced ? [spaced] : rest.matchAll(ASSIGNMENT),
+      ([, name = '', value = '']) => ({
+        name,
+        length: value.length + addedBy(value),
+      }),
+    );
+    for (const { name, length } of assigned) lengths.set(name, length);
+  }
+}
 
 /** podman passes over an instruction that it does not know, and names no line. */
 export function assertBuildable(file: string, dockerfile: Dockerfile, target: string | undefined): void {
@@ -33,6 +69,7 @@ export function assertBuildable(file: string, dockerfile: Dockerfile, target: st
       'there is no FROM before this',
       'Start with a line such as: FROM debian:12',
     );
+  assertVariablesFit(file, dockerfile);
   const stages = stagesOf(dockerfile);
   if (target && !stages.some((stage) => stage.toLowerCase() === target.toLowerCase()))
     throw new PaasError(

@@ -28,10 +28,12 @@ export interface Dockerfile {
   instructions: Instruction[];
 }
 
+const MAX_PARTS = 5000;
+
 const FLAG = /^\s*(--(?:[^\s"']|"[^"]*"|'[^']*')+)/;
-/** A marker starts a word, and is not within quotes. */
+/** A marker starts a word, and is not within quotes or a sum. The bound keeps each `$((` from scanning all the rest. */
 const QUOTED_OR_MARKER =
-  /\\.|'[^']*'|"(?:[^"\\]|\\.)*"|\$\(\([^)]*\)\)|(?<=^|\s)\d*(<<-?(["']?)([A-Za-z_][\w.-]*)\2)/g;
+  /\\.|'[^']*'|"(?:[^"\\]|\\.)*"|\$\(\([^)]{0,300}\)\)|(?<=^|\s)\d*(<<-?(["']?)([A-Za-z_][\w.-]*)\2)/g;
 
 const isComment = (line: string): boolean => /^\s*(#|$)/.test(line);
 
@@ -40,9 +42,20 @@ export function parseDockerfile(file: string, text: string): Dockerfile {
   const directives = /^(?:[ \t]*#[ \t]*\w+[ \t]*=.*\n)*/.exec(text)?.[0] ?? '';
   const escape = /#\s*escape\s*=\s*`/i.test(directives) ? '`' : '\\';
   const instructions: Instruction[] = [];
+  let parts = 0;
+  const count = (at: number): void => {
+    if (++parts > MAX_PARTS)
+      throw new FileError(
+        file,
+        at + 1,
+        'there are more than 5,000 instructions and heredocs',
+        'Move the work to a script, and copy that in.',
+      );
+  };
   for (let at = 0; at < lines.length; at++) {
     if (isComment(lines[at] ?? '')) continue;
     const first = at;
+    count(first);
     let joined = '';
     for (; at < lines.length; at++) {
       const line = lines[at] ?? '';
@@ -52,28 +65,27 @@ export function parseDockerfile(file: string, text: string): Dockerfile {
       if (!goesOn) break;
     }
     const instruction = split(joined);
-    const markers = ['RUN', 'COPY', 'ADD'].includes(instruction.verb)
-      ? [...instruction.rest.matchAll(QUOTED_OR_MARKER)]
-      : [];
-    const heredocs = markers.flatMap(([, marker, , name = '']) => {
-      if (!marker) return [];
-      const isEnd = (line: string, index: number): boolean =>
-        index > at && (marker.startsWith('<<-') ? line.replace(/^\t+/, '') : line) === name;
-      const end = lines.findIndex(isEnd);
-      if (end < 0)
-        throw new FileError(
-          file,
-          first + 1,
-          `${marker} is not closed`,
-          `End it with a line that has only ${name}.`,
-        );
-      const body = lines
-        .slice(at + 1, end)
-        .map((line) => `${line}\n`)
-        .join('');
-      at = end;
-      return { name, marker, body };
-    });
+    const heredocs: Heredoc[] = [];
+    const mayHaveHeredocs = ['RUN', 'COPY', 'ADD'].includes(instruction.verb);
+    for (const [, marker, , name = ''] of mayHaveHeredocs
+      ? instruction.rest.matchAll(QUOTED_OR_MARKER)
+      : []) {
+      if (!marker) continue;
+      count(first);
+      let body = '';
+      for (let line = lines[++at]; ; line = lines[++at]) {
+        if (line === undefined)
+          throw new FileError(
+            file,
+            first + 1,
+            `${marker} is not closed`,
+            `End it with a line that has only ${name}.`,
+          );
+        if ((marker.startsWith('<<-') ? line.replace(/^\t+/, '') : line) === name) break;
+        body += `${line}\n`;
+      }
+      heredocs.push({ name, marker, body });
+    }
     instructions.push({
       ...instruction,
       heredocs,

@@ -1,9 +1,9 @@
 import { posix } from 'node:path';
 import { FileError } from '../errors.ts';
+import { PathIndex } from '../git/path-index.ts';
 import type { Tree } from '../git/tree.ts';
 import type { Variables } from '../state/names.ts';
 import { digest } from '../text/digest.ts';
-import { isWithin } from '../text/paths.ts';
 import { readUserFile, type Warn } from '../text/user-file.ts';
 import { assertBuildable } from './check.ts';
 import { parseDockerfile } from './parse.ts';
@@ -11,6 +11,7 @@ import { translateDockerfile, type Translation } from './translate.ts';
 
 /** One image to build. Paths are from the top of the repo. */
 export interface Recipe {
+  /** With its links followed. */
   context: string;
   /** Its path, or the Compose file that has its `text`. */
   file: string;
@@ -26,21 +27,28 @@ export interface Recipe {
 /** Reads and checks the Dockerfile, the same way for a push and for `paas check`. */
 export async function readDockerfile(
   top: Tree,
-  { context, file, text, target }: Recipe,
+  recipe: Recipe,
   warn: Warn,
-): Promise<Translation & { args: string[]; mounted: string[] }> {
-  const dockerfile = parseDockerfile(file, text ?? (await readUserFile(top, file, warn)) ?? '');
+): Promise<Translation & { args: string[]; mounted: string[]; ignore: string }> {
+  const { context, file, text, target } = recipe;
+  const index = await PathIndex.of(top);
+  const written = text ?? (await readUserFile(top, index.file(file) ?? file, warn)) ?? '';
+  const dockerfile = parseDockerfile(file, written);
   assertBuildable(file, dockerfile, target);
-  const mounted = new Set<string>();
+  const mounted = new Map<string, string>();
   const fingerprint = (source: string): string => {
-    const path = posix.join(context, /[$*]/.test(source) ? '' : source).replace(/^\.?\/|\/$|^\.$/g, '');
-    mounted.add(path);
-    return digest(top.fingerprint((one) => isWithin(path, one) || isWithin(one, path)));
+    // As for Docker, `..` ends at the context.
+    const inContext = posix.resolve('/', /[$*]/.test(source) ? '' : source);
+    const path = posix.join(context, inContext).replace(/^\/|\/$/g, '');
+    const known = mounted.get(path) ?? digest(index.fingerprint(path));
+    mounted.set(path, known);
+    return known;
   };
   const args = dockerfile.instructions.flatMap(
     ({ verb, rest }) => (verb === 'ARG' && rest.replace(/"[^"]*"|'[^']*'/g, '').match(/(?<=^|\s)\w+/g)) || [],
   );
-  return { ...translateDockerfile(dockerfile, fingerprint), args, mounted: [...mounted] };
+  const translation = translateDockerfile(file, dockerfile, fingerprint);
+  return { ...translation, args, mounted: [...mounted.keys()], ignore: await ignoreFile(top, index, recipe) };
 }
 
 export const variableOfSecret = (id: string): string => id.toUpperCase().replace(/\W/g, '_');
@@ -67,12 +75,15 @@ export function secretsFor(
   return [...new Map(found)];
 }
 
-export async function ignoreFile(top: Tree, { context, file }: Recipe): Promise<string> {
+async function ignoreFile(top: Tree, index: PathIndex, { context, file }: Recipe): Promise<string> {
   const candidates = [
     `${file}.dockerignore`,
     ...['.containerignore', '.dockerignore'].map((name) => posix.join(context, name)),
   ];
-  const found = candidates.find((path) => top.has(path));
-  // podman would take spaces at the end as part of the pattern.
-  return ((found && (await top.text(found))) ?? '').replace(/^[ \t]+|[ \t]+$/gm, '');
+  for (const path of candidates) {
+    const real = index.file(path);
+    // podman would take spaces at the end as part of the pattern.
+    if (real) return ((await top.text(real)) ?? '').replace(/^[ \t]+|(?<![ \t])[ \t]+$/gm, '');
+  }
+  return '';
 }

@@ -1,13 +1,18 @@
 import { posix } from 'node:path';
 import { nameProblem } from '../env/limits.ts';
+import { FileError } from '../errors.ts';
 import type { Variables } from '../state/names.ts';
 import { digest } from '../text/digest.ts';
 import { fullReference, isImageReference } from '../text/image-reference.ts';
+import { MAX_PATH_BYTES } from '../text/paths.ts';
 import { shellQuote } from '../text/shell.ts';
 import type { Dockerfile, Heredoc, Instruction } from './parse.ts';
 
 /** The name of the build context that holds the files which a Dockerfile spells out. */
 export const INLINE_CONTEXT = 'paas-inline';
+
+/** A SHELL or a WORKDIR is repeated in each step that needs it. */
+const MAX_TRANSLATED_BYTES = 8 * 1024 * 1024;
 
 /** They only make Docker's builder quicker, or its checks earlier. */
 const DROPPED_FLAG = /^--(link(=|$)|start-interval=)/;
@@ -51,7 +56,32 @@ class Translator {
   private readonly stages = new Map<string, Stage>();
   private stage: Stage = { shell: [], folder: '/' };
 
-  constructor(private readonly fingerprint: Fingerprint) {}
+  private written = 0;
+
+  constructor(
+    private readonly file: string,
+    private readonly fingerprint: Fingerprint,
+  ) {}
+
+  private counted(text: string, line: number): string {
+    if ((this.written += text.length) <= MAX_TRANSLATED_BYTES) return text;
+    throw new FileError(
+      this.file,
+      line,
+      'with SHELL and WORKDIR written out in each step, the file is larger than the limit of 8 MB',
+      'Shorten them.',
+    );
+  }
+
+  private shortPath(path: string, line: number): string {
+    if (path.length <= MAX_PATH_BYTES) return path;
+    throw new FileError(
+      this.file,
+      line,
+      'this path is longer than the 4,096 bytes that Linux takes',
+      'Shorten it.',
+    );
+  }
 
   translate(instruction: Instruction): string {
     const { verb, rest, text, heredocs } = instruction;
@@ -66,17 +96,20 @@ class Translator {
     return flags.length === instruction.flags.length ? text : [verb, ...flags, rest].join(' ');
   }
 
-  private follow({ verb, rest, flags }: Instruction): void {
+  private follow({ verb, rest, flags, line }: Instruction): void {
     if (verb === 'FROM') {
       const [base = '', , name] = rest.toLowerCase().split(/\s+/);
       this.stage = { shell: ['/bin/sh', '-c'], folder: '', ...this.stages.get(base) };
       if (name) this.stages.set(name, this.stage);
     }
     if (verb === 'SHELL') this.stage.shell = wordsOf(rest) ?? this.stage.shell;
-    if (verb === 'WORKDIR')
-      this.stage.folder = /^["']?[/$]/.test(rest)
-        ? unquoted(rest)
-        : posix.join(this.stage.folder || '/', unquoted(rest));
+    if (verb === 'WORKDIR') {
+      const folder = this.shortPath(unquoted(rest), line);
+      const isWhole = /^["']?[/$]/.test(rest);
+      this.stage.folder = isWhole
+        ? folder
+        : this.shortPath(posix.join(this.stage.folder || '/', folder), line);
+    }
     for (const flag of flags) {
       const source = /(?:^--|[=,])from=([^,]+)/.exec(unquoted(flag))?.[1];
       if (source && isImageReference(source) && !this.stages.has(source) && !/^\d+$/.test(source))
@@ -97,9 +130,10 @@ class Translator {
         ['type', 'bind'],
         ...pairs.map(([key, value]) => [/^(dst|destination)$/.test(key) ? 'target' : key, value] as const),
       ]);
+      for (const key of ['target', 'source', 'src']) this.shortPath(mount.get(key) ?? '', line);
       const target = mount.get('target');
       if (target && !/^[/$]/.test(target) && this.stage.folder)
-        mount.set('target', posix.join(this.stage.folder, target));
+        mount.set('target', this.counted(posix.join(this.stage.folder, target), line));
       if (mount.get('type') === 'bind')
         bound.push(
           this.fingerprint(mount.has('from') ? '' : (mount.get('source') ?? mount.get('src') ?? '')),
@@ -109,7 +143,7 @@ class Translator {
     });
     // podman would reuse the step after a change to a file that it only mounts.
     const before = bound.length > 0 ? `ARG PAAS_MOUNTED=${digest(bound)}\n` : '';
-    return `${before}RUN ${[...translated, this.command(rest, heredocs, exports)].join(' ')}`;
+    return `${before}RUN ${[...translated, this.counted(this.command(rest, heredocs, exports), line)].join(' ')}`;
   }
 
   /** Returns the shell commands that put it into a variable, where the mount asks for that. */
@@ -160,10 +194,11 @@ class Translator {
 }
 
 export function translateDockerfile(
+  file: string,
   { escape, instructions }: Dockerfile,
   fingerprint: Fingerprint,
 ): Translation {
-  const translator = new Translator(fingerprint);
+  const translator = new Translator(file, fingerprint);
   const lines = instructions.map((instruction) => translator.translate(instruction));
   return { text: `${escape === '`' ? '# escape=`\n' : ''}${lines.join('\n')}\n`, ...translator.made };
 }

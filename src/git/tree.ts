@@ -1,6 +1,7 @@
 import { posix } from 'node:path';
 import { PaasError } from '../errors.ts';
 import { tryExec } from '../system/exec.ts';
+import { MAX_PATH_BYTES } from '../text/paths.ts';
 import { assertFileSize, decodeText, MAX_FILE_BYTES } from '../text/user-file.ts';
 import { unreadable } from './damage.ts';
 import { gitCommand } from './repo.ts';
@@ -146,6 +147,15 @@ export class Tree {
     const texts = new Map<string, string>();
     for (const { path } of files) texts.set(path, (await this.text(path)) ?? '');
     return texts;
+  }
+
+  /** What each link says, by its path. One that is too long to be checked out is left out. */
+  async linkTargets(): Promise<Map<string, string>> {
+    const links = this.entries().filter(({ kind, size }) => kind === 'link' && size < MAX_PATH_BYTES);
+    await this.load(links.map(({ object }) => object));
+    const targets = new Map<string, string>();
+    for (const { path, object } of links) targets.set(path, (await this.blob(object)).toString());
+    return targets;
   }
 
   async text(path: string): Promise<string | undefined> {

@@ -1,13 +1,13 @@
 import { Tree } from '../../src/git/tree.ts';
 
-/** A tree of these files, by path. */
+/** A tree of these files, by path. `{ linkTo: TARGET }` is a link, and `{ submodule: true }` a submodule. */
 export const treeOf = (files) =>
   Tree.of(
     Object.entries(files).map(([path, content]) => ({
       path,
-      kind: 'file',
+      kind: content.linkTo ? 'link' : content.submodule ? 'submodule' : 'file',
       object: path,
-      size: content.length,
+      size: (content.linkTo ?? content).length,
     })),
-    (path) => Buffer.from(files[path]),
+    (path) => Buffer.from(files[path].linkTo ?? files[path]),
   );

@@ -93,3 +93,15 @@ test('an image stays with all that it is built on, and the rest go from the top'
   ];
   expect(unusedImages(images, ['live'], ['t'])).toEqual(['old', 'step']);
 });
+
+test('a mount cannot name a file above its context', async () => {
+  const top = treeOf({
+    'app/Dockerfile': 'FROM a\nRUN --mount=source=../../lock,target=/a --mount=target=/b true',
+  });
+  const { mounted } = await readDockerfile(
+    top,
+    { context: 'app', file: 'app/Dockerfile', args: {} },
+    () => {},
+  );
+  expect(mounted).toEqual(['app/lock', 'app']);
+});

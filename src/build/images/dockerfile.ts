@@ -3,7 +3,7 @@ import { steersPodman } from '../../as-app/containers/engine.ts';
 import { addImages } from '../../as-app/containers/store.ts';
 import type { Attempt } from '../../change/attempt.ts';
 import { assertSucceeded, CommandFailed } from '../../change/failure.ts';
-import { ignoreFile, readDockerfile, type Recipe, secretsFor } from '../../dockerfile/recipe.ts';
+import { readDockerfile, type Recipe, secretsFor } from '../../dockerfile/recipe.ts';
 import { INLINE_CONTEXT, type Translation } from '../../dockerfile/translate.ts';
 import { nameProblem } from '../../env/limits.ts';
 import type { Settings } from '../../env/settings.ts';
@@ -45,8 +45,12 @@ export interface Workshop {
 }
 
 /** A checkout has the time of its commit, and podman 5 repeats a step if a file that it mounts has another time than before. */
-async function keepTimes({ attempt: { app }, commit, state }: Workshop, paths: string[]): Promise<void> {
+async function keepTimes(
+  { attempt: { app, signal }, commit, state }: Workshop,
+  paths: string[],
+): Promise<void> {
   for (const path of paths.filter(Boolean).sort()) {
+    signal.throwIfAborted();
     const changed = await exec(
       gitCommand(
         app.paths.repo,
@@ -82,7 +86,7 @@ export async function buildImage(workshop: Workshop, recipe: Recipe, title: stri
   const inline = Object.entries(translation.inlineFiles).map(([path, text]) => [`inline/${path}`, text]);
   const files = {
     Dockerfile: translation.text,
-    ignore: await ignoreFile(top, recipe),
+    ignore: translation.ignore,
     ...Object.fromEntries([...inline, ...secrets.map(([, value], index) => [`secret-${index}`, value])]),
   } as Variables;
   const args = (own: string): string[] => [

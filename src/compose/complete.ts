@@ -9,20 +9,14 @@ import {
   unnamedVolume,
 } from '../state/containers.ts';
 import type { ProcessType } from '../state/releases.ts';
-import { fullReference } from '../text/image-reference.ts';
-import { isWithin } from '../text/paths.ts';
 import { isBackingPort } from './ports.ts';
 import { isOneShot, type Project } from './project.ts';
 import type { Declared } from './service.ts';
 
 /** The service whose build makes this one's image, if any does. */
-export const builderOf = ({ services }: Project, one: Declared): Declared | undefined =>
-  one.recipe
-    ? one
-    : services.find(
-        ({ recipe, reference }) =>
-          recipe && reference && fullReference(reference) === fullReference(one.reference ?? ''),
-      );
+export function builderOf({ services }: Project, one: Declared): Declared | undefined {
+  return one.recipe ? one : services.find(({ recipe, fullName }) => recipe && fullName === one.fullName);
+}
 
 /** Its key among the build's images. */
 export function imageKey(project: Project, one: Declared): string {
@@ -36,12 +30,12 @@ export function completeService(project: Project, one: Declared, imageOf: (one: 
   const image = imageOf(one);
   const isBuilt = builderOf(project, one) !== undefined;
   // Over a mount of the repo, a volume with no name keeps the image's node_modules in sight. In a ready image it holds data.
-  const isOverRepo = (target: string): boolean =>
-    service.mounts.some((mount) => mount.kind === 'repo' && isWithin(mount.target, target));
+  const ofRepo = service.mounts.flatMap(({ kind, target }) => (kind === 'repo' ? `${target}/` : []));
+  const isOverRepo = (inner: string): boolean => ofRepo.some((outer) => inner.startsWith(outer));
   const mounts = service.mounts.map((mount): ContainerMount => {
     const lasts =
       mount.kind === 'scratch' &&
-      !isOverRepo(mount.target) &&
+      !isOverRepo(`${mount.target}/`) &&
       (!isBuilt || image.volumes.includes(mount.target));
     return lasts ? { ...mount, kind: 'volume', source: unnamedVolume(service.name, mount.target) } : mount;
   });

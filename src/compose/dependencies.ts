@@ -32,12 +32,13 @@ export function inOrderOfNeed(active: Map<string, Declared>, all: string[]): Dec
           'Remove one of the dependencies.',
         );
       declared.service.dependsOn[needed.service.name] ??= condition;
-      if (alias && !needed.service.aliases.includes(alias)) needed.service.aliases.push(alias);
+      if (alias) needed.service.aliases.push(alias);
       visit(needed, [...path, name]);
     }
     ordered.add(declared);
   };
   for (const [name, declared] of active) visit(declared, [name]);
+  for (const { service } of ordered) service.aliases = [...new Set(service.aliases)];
   return [...ordered];
 }
 

@@ -1,11 +1,14 @@
 import { posix } from 'node:path';
 import { variableOfSecret } from '../dockerfile/recipe.ts';
+import type { PathIndex } from '../git/path-index.ts';
 import type { ContainerMount } from '../state/containers.ts';
+import { digest } from '../text/digest.ts';
 import { isWithin } from '../text/paths.ts';
 import { didYouMean } from '../text/suggest.ts';
 import { DependsOnConfig } from './files/interpolate.ts';
-import { type ComposeInputs, repoPath } from './files/load.ts';
+import type { ComposeInputs } from './files/load.ts';
 import {
+  blaming,
   child,
   entriesOf,
   isMap,
@@ -13,9 +16,11 @@ import {
   leavesTheApp,
   mistake,
   type Node,
+  spend,
   textAt,
   textOf,
 } from './files/node.ts';
+import { repoPath, shortPath } from './files/paths.ts';
 import { flagAt } from './values.ts';
 
 /** They only tell the container the server's time zone. */
@@ -32,8 +37,9 @@ export const lastingPathOf = ({ source }: ContainerMount): string | undefined =>
 
 type Source = Pick<ContainerMount, 'kind' | 'source'>;
 
-function targetOf(node: Node, written: string): string {
-  const target = posix.resolve('/', written);
+function targetOf(node: Node, written: string, from = '/'): string {
+  spend(node, 'mounts', 1);
+  const target = posix.resolve(from, shortPath(node, written));
   if (target === '/' || /[:\n]/.test(target))
     throw mistake(
       node,
@@ -45,9 +51,13 @@ function targetOf(node: Node, written: string): string {
 
 /** Reads what the services of one project mount. */
 export class MountReader {
+  private readonly files = new Map<string, string[]>();
+  private readonly fingerprints = new Map<string, string | undefined>();
+
   constructor(
     private readonly project: Node,
     private readonly inputs: ComposeInputs,
+    private readonly index: PathIndex,
   ) {}
 
   /** A volume with no name is of the kind `scratch`. Of two mounts at one path, the later counts. */
@@ -64,13 +74,24 @@ export class MountReader {
           const { name, target = name, source } = this.granted(item, section);
           return {
             ...source,
-            target: targetOf(item, posix.resolve(section === 'secrets' ? '/run/secrets' : '/', target)),
+            target: targetOf(item, target, section === 'secrets' ? '/run/secrets' : '/'),
             readOnly: true,
           };
         }),
       ),
     ];
     return [...new Map(mounts.map((mount) => [mount.target, mount])).values()];
+  }
+
+  /** Changes with the files of the repo that they show, if there are any. */
+  fingerprintOf(mounts: ContainerMount[]): string | undefined {
+    const paths = mounts.flatMap(({ kind, source }) => (kind === 'repo' ? source : []));
+    const key = JSON.stringify(paths);
+    if (!this.fingerprints.has(key)) {
+      const files = this.index.fingerprint(...paths);
+      this.fingerprints.set(key, files.length > 0 ? digest(files) : undefined);
+    }
+    return this.fingerprints.get(key);
   }
 
   /** A secret or a config. One whose file is not in the repo comes from the variable of its name. */
@@ -83,9 +104,11 @@ export class MountReader {
     const variable = textAt(declared, 'environment') ?? variableOfSecret(name);
     const { variables } = declared.scope;
     const value = Object.hasOwn(variables, variable) ? variables[variable] : undefined;
-    const path = file && (value === undefined || !/^[/~]/.test(textOf(file))) ? repoPath(file) : undefined;
+    const isInRepo = file && (value === undefined || !/^[/~]/.test(textOf(file)));
+    const path = isInRepo ? blaming(file, () => this.index.real(repoPath(file))) : undefined;
     if (file && path !== undefined && this.filesAt(file, path).length > 0)
       return { name, target, source: { kind: 'repo', source: path } };
+    spend(item, 'text', value?.length ?? 0);
     if (value !== undefined) return { name, target, source: { kind: 'text', source: value } };
     throw new DependsOnConfig(
       declared.scope.file,
@@ -179,7 +202,7 @@ export class MountReader {
 
   private path(item: Node, written: string): Source | undefined {
     const { provided, folders, note } = this.inputs;
-    const [dataRoot = '/dev/null', normal] = [provided.DATA_ROOT, posix.normalize(written)];
+    const [dataRoot = '/dev/null', normal] = [provided.DATA_ROOT, posix.normalize(shortPath(item, written))];
     if (isWithin(dataRoot, normal)) return { kind: 'data', source: posix.relative(dataRoot, normal) };
     if (CLOCK_FILES.includes(written))
       return void note(`${written} is not mounted. For a time zone, set TZ.`);
@@ -191,13 +214,14 @@ export class MountReader {
         `the host path ${written}`,
         'Use a named volume, or a path of the repo that starts with ./',
       );
-    const path = repoPath(item, written);
+    const named = repoPath(item, written);
+    const path = folders.includes(named) ? named : blaming(item, () => this.index.real(named));
     const lasting = { kind: 'folder', source: LASTING_PATHS + path } as const;
     if (folders.includes(path)) return lasting;
     const files = this.filesAt(item, path);
     if (!path || files.some((file) => file === path || !PLACEHOLDER.test(file)))
       return { kind: 'repo', source: path };
-    if (files.length === 0 && /(^|\/)\.env[^/]*$/.test(path))
+    if (files.length === 0 && /(^|\/)\.env[^/]*$/.test(named))
       return void note(
         `${path} is not in the commit, so it is not mounted. Set its variables with config:set.`,
       );
@@ -214,9 +238,8 @@ export class MountReader {
   private filesAt(node: Node, path: string): string[] {
     if (/[:\n]/.test(path))
       throw mistake(node, `${JSON.stringify(path)} cannot be mounted`, 'Rename it, without a colon.');
-    const entries = this.inputs.top.entries((one) => isWithin(path, one) || isWithin(one, path));
-    const link = entries.find((entry) => entry.kind === 'link' && isWithin(entry.path, path));
-    if (link) throw leavesTheApp(node, `the link ${link.path}`, 'Mount what it leads to.');
-    return entries.map((entry) => entry.path);
+    const files = this.files.get(path) ?? this.index.around(path).map((entry) => entry.path);
+    this.files.set(path, files);
+    return files;
   }
 }

@@ -1,4 +1,5 @@
 import { PaasError } from '../errors.ts';
+import { PathIndex } from '../git/path-index.ts';
 import { listed } from '../text/format.ts';
 import { didYouMean } from '../text/suggest.ts';
 import type { Warn } from '../text/user-file.ts';
@@ -9,6 +10,8 @@ import { assertStaysInApp, idleKeysNote } from './keys.ts';
 import { MountReader } from './mounts.ts';
 import { isBackingPort } from './ports.ts';
 import { type Declared, readService, typeName } from './service.ts';
+
+const MAX_SERVICES = 1000;
 
 export interface Project {
   /** Each comes after those that it depends on. */
@@ -70,15 +73,16 @@ export async function readProject(given: ComposeInputs): Promise<Project> {
   const inputs = { ...given, warn: onceEach(given.warn), note: onceEach(given.note) };
   const project = await loadFiles(inputs);
   const all = entriesOf(child(project, 'services'));
-  const profiles =
+  const profiles = new Set(
     inputs.profiles.length > 0
       ? inputs.profiles
-      : (project.scope.variables.COMPOSE_PROFILES?.split(/\s*,\s*/) ?? []);
+      : project.scope.variables.COMPOSE_PROFILES?.split(',').map((name) => name.trim()),
+  );
   const active = [...all].filter(([name, node]) => {
     const own = itemsOf(child(node, 'profiles')).map(textOf);
     return (
       !name.startsWith('x-') &&
-      (own.length === 0 || own.some((profile) => profiles.includes(profile) || profiles.includes('*')))
+      (own.length === 0 || own.some((profile) => profiles.has(profile) || profiles.has('*')))
     );
   });
   if (active.length === 0) {
@@ -89,17 +93,21 @@ export async function readProject(given: ComposeInputs): Promise<Project> {
       all.size > 0 ? 'Name a profile in COMPOSE_PROFILES.' : 'List them under services:',
     );
   }
+  const [, surplus] = active[MAX_SERVICES] ?? [];
+  if (surplus) throw mistake(surplus, 'there are more than 1,000 services', 'Split them among several apps.');
   for (const [, node] of active) assertStaysInApp(node);
   const idle = idleKeysNote(
     project,
     active.map(([, node]) => node),
   );
 
-  const mounts = new MountReader(project, inputs);
+  const mounts = new MountReader(project, inputs, await PathIndex.of(inputs.top));
   const declared = new Map<string, Declared>();
+  const types = new Set<string>();
   for (const [name, node] of active) {
-    if ([...declared.keys()].some((other) => typeName(other) === typeName(name)))
+    if (types.has(typeName(name)))
       throw mistake(node, `two services would be the process type ${typeName(name)}`, 'Rename one.');
+    types.add(typeName(name));
     declared.set(name, await readService(name, node, mounts, inputs));
   }
   const services = inOrderOfNeed(declared, [...all.keys()]);

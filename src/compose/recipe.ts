@@ -1,9 +1,11 @@
 import { posix } from 'node:path';
 import { DOCKERFILES } from '../dockerfile/parse.ts';
 import type { Recipe } from '../dockerfile/recipe.ts';
-import { isWithin } from '../text/paths.ts';
-import { type ComposeInputs, repoPath } from './files/load.ts';
-import { child, itemsOf, mistake, type Node, placeOf, textAt, textOf } from './files/node.ts';
+import { assertWithinLimits } from '../env/limits.ts';
+import { PathIndex } from '../git/path-index.ts';
+import type { ComposeInputs } from './files/load.ts';
+import { blaming, child, itemsOf, mistake, type Node, placeOf, spend, textAt, textOf } from './files/node.ts';
+import { repoPath } from './files/paths.ts';
 import type { MountReader } from './mounts.ts';
 import { asVariables, variablesIn } from './values.ts';
 
@@ -28,11 +30,15 @@ export async function readBuild(
       'additional_contexts is not supported',
       'Use one context that holds all the files.',
     );
-  const context = repoPath(contextNode);
+  const index = await PathIndex.of(top);
+  const folder = repoPath(contextNode);
+  const context = blaming(contextNode, () => index.real(folder));
   const secrets = new Map<string, string>();
   for (const item of itemsOf(child(build, 'secrets'))) {
+    spend(item, 'mounts', 1);
     const { name: id, target = id, source } = mounts.granted(item, 'secrets');
     secrets.set(target, source.kind === 'text' ? source.source : ((await top.text(source.source)) ?? ''));
+    spend(item, 'text', secrets.get(target)?.length ?? 0);
   }
   const common = {
     context,
@@ -41,21 +47,26 @@ export async function readBuild(
     args: asVariables(variablesIn(child(build, 'args'))),
     secrets: Object.fromEntries(secrets),
   };
+  blaming(child(build, 'args') ?? build, () => assertWithinLimits(common.args));
   const inline = textAt(build, 'dockerfile_inline');
   if (inline) return { ...common, file: `dockerfile_inline of ${placeOf(build)}`, text: inline };
 
   const named = child(build, 'dockerfile');
   const candidates = named
-    ? [repoPath(named, textOf(named), context)]
-    : DOCKERFILES.map((usual) => posix.join(context, usual));
-  const file = candidates.find((path) => top.has(path));
-  if (file) return { ...common, file };
-  const submodule = top.entries((path) => isWithin(path, candidates[0] ?? ''))[0];
+    ? [repoPath(named, textOf(named), folder)]
+    : DOCKERFILES.map((usual) => posix.join(folder, usual));
+  for (const file of candidates) {
+    const real = blaming(named ?? contextNode, () => index.file(file));
+    if (!real) continue;
+    spend(build, 'text', index.around(real)[0]?.size ?? 0);
+    return { ...common, file };
+  }
+  const submodule = index.submoduleOf(index.real(candidates[0] ?? ''));
   throw mistake(
     named ?? contextNode,
     `the commit has no ${candidates[0]}`,
     submodule
-      ? `paas reads no Dockerfile from a submodule. Keep a copy outside ${submodule.path}, and name it in dockerfile.`
+      ? `paas reads no Dockerfile from a submodule. Keep a copy outside ${submodule}, and name it in dockerfile.`
       : 'Commit it, or correct the path.',
   );
 }

@@ -4,12 +4,11 @@ import type { Recipe } from '../dockerfile/recipe.ts';
 import { MAX_PER_TYPE } from '../env/values.ts';
 import { checkCommand, type HealthCheck, type Service } from '../state/containers.ts';
 import { isReservedKey } from '../state/names.ts';
-import { digest } from '../text/digest.ts';
-import { isImageReference } from '../text/image-reference.ts';
-import { isWithin } from '../text/paths.ts';
+import { fullReference, isImageReference } from '../text/image-reference.ts';
 import { environmentOf } from './environment.ts';
 import type { ComposeInputs } from './files/load.ts';
 import { asMap, child, entriesOf, isMap, itemsOf, mistake, type Node, textAt, textOf } from './files/node.ts';
+import { shortPath } from './files/paths.ts';
 import type { MountReader } from './mounts.ts';
 import { likeliestPort, type PortPair, portsIn } from './ports.ts';
 import { readBuild } from './recipe.ts';
@@ -22,6 +21,8 @@ export interface Declared {
   node: Node;
   service: Omit<Service, 'image' | 'isBuilt' | 'getsConfig' | 'isExclusive' | 'check'>;
   reference?: string;
+  /** The reference with its registry and its tag. */
+  fullName?: string;
   recipe?: Recipe;
   pullsAlways: boolean;
   /** What it changes of the image's check. */
@@ -62,7 +63,7 @@ function extraHostsOf(node: Node | undefined): string[] {
     ? [...entriesOf(node)].map(([name, item]) => ({ item, text: `${name}:${textOf(item)}` }))
     : itemsOf(node).map((item) => ({ item, text: textOf(item) }));
   return pairs.map(({ item, text }) => {
-    const [, name = '', address = ''] = /^([^:=]*)[:=]\s*\[?(.*?)\]?$/.exec(text) ?? [];
+    const [, name = '', address = ''] = /^([^:=]*)[:=]\s*\[?(.*?)\]?$/s.exec(text) ?? [];
     if (!HOST.test(name) || !(isIP(address) || address === 'host-gateway'))
       throw mistake(item, 'this is not a name and an address', 'Write NAME:ADDRESS.');
     return `${name}:${address}`;
@@ -116,13 +117,11 @@ export async function readService(
   const { environment, overrides } = await environmentOf(node, inputs);
   const list = (key: string): string[] => itemsOf(child(node, key)).map(textOf);
   const mounted = mounts.mountsOf(node);
-  const ofRepo = inputs.top.fingerprint((path) =>
-    mounted.some(({ kind, source }) => kind === 'repo' && (isWithin(source, path) || isWithin(path, source))),
-  );
   const published = likeliestPort(portsIn(child(node, 'ports')));
   const folder = textAt(node, 'working_dir');
   return {
     ...{ node, reference, published, overrides, count: countOf(node) },
+    fullName: reference && fullReference(reference),
     recipe: build && (await readBuild(build, mounts, inputs, reference)),
     pullsAlways: textAt(node, 'pull_policy') === 'always',
     check: checkOf(child(node, 'healthcheck')),
@@ -132,12 +131,12 @@ export async function readService(
       mounts: mounted,
       aliases: aliasesOf(name, node),
       dependsOn: {},
-      fingerprint: ofRepo.length > 0 ? digest(ofRepo) : undefined,
+      fingerprint: mounts.fingerprintOf(mounted),
       entrypoint: wordsAt(node, 'entrypoint')?.filter((word, index) => word || index > 0),
       command: wordsAt(node, 'command'),
       // Often ${UID}:${GID}, for a developer's own files.
       user: textAt(node, 'user')?.replace(/^:.*|:$/, '') || undefined,
-      folder: folder && posix.resolve('/', folder),
+      folder: folder && posix.resolve('/', shortPath(node, folder)),
       port: (published ?? likeliestPort(portsIn(child(node, 'expose'))))?.target,
       stopSignal: patternAt(node, 'stop_signal', /^[\w+]+$/, 'a signal such as SIGINT'),
       init: flagAt(node, 'init'),

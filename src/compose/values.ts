@@ -1,10 +1,10 @@
 import { explain } from '../errors.ts';
 import { isReservedKey, type Variables } from '../state/names.ts';
 import { splitWords } from '../text/shell.ts';
-import { asMap, child, entriesOf, itemsOf, mistake, type Node, textAt, textOf } from './files/node.ts';
+import { asMap, child, entriesOf, itemsOf, mistake, type Node, spend, textAt, textOf } from './files/node.ts';
 
 const SECONDS: Record<string, number> = { ns: 1e-9, us: 1e-6, µs: 1e-6, ms: 1e-3, s: 1, m: 60, h: 3600 };
-const SPAN = /(\d+(?:\.\d+)?)(ns|us|µs|ms|s|m|h)/g;
+const SPAN = /(?<!\d)(\d+(?:\.\d+)?)(ns|us|µs|ms|s|m|h)/g;
 
 /** Reads the value of a key, if it has one. `parse` returns undefined for a wrong one. */
 const reader =
@@ -48,11 +48,14 @@ export function wordsAt(service: Node, key: string): string[] | undefined {
   const node = child(service, key);
   if (!node || Array.isArray(node.value)) return node && itemsOf(node).map(textOf);
   const text = textOf(node);
+  let words: string[];
   try {
-    return splitWords(text);
+    words = splitWords(text);
   } catch (error) {
     throw mistake(node, explain(error).message, 'Correct it, or write it as a list.');
   }
+  spend(node, 'values', words.length);
+  return words;
 }
 
 /** `environment` or `args`. A name alone takes the variable of that name, and is left out if there is none. */
@@ -65,7 +68,11 @@ export function variablesIn(node: Node | undefined): { name: string; value: stri
     if (!/^[^\s#]\S*$/.test(name) || isReservedKey(name))
       throw mistake(entry, 'this is not the name of a variable', 'Write NAME=value.');
     const { variables } = entry.scope;
-    const value = entry.value === null ? (inKey ?? variables[name]) : textOf(entry);
+    const value =
+      entry.value === null
+        ? (inKey ?? (Object.hasOwn(variables, name) ? variables[name] : undefined))
+        : textOf(entry);
+    if (entry.value === null) spend(entry, 'text', value?.length ?? 0);
     return value === undefined ? [] : { name, value, node: entry };
   });
 }

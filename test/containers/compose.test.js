@@ -1,5 +1,8 @@
+import { symlinkSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { environmentOf, probeImage } from '../support/containers.js';
+import { startForge } from '../support/forge.js';
 import { startLoad } from '../support/load.js';
 import { succeeded, until } from '../support/shell.js';
 import {
@@ -223,4 +226,36 @@ test('data in a committed folder is warned of, and lasts with PAAS_PERSIST', asy
   await server.paas('config:set stored PAAS_PERSIST=store');
   expect((await stored.change({ 'compose.yaml': file('--hz 5') })).output).not.toContain('warning');
   expect(await server.paas('run stored cache redis-cli -h cache get note')).toBe('kept\n');
+});
+
+test('neither a context nor a mount follows a link out of the repo, even in a submodule', async () => {
+  const forge = await startForge(server);
+  onTestFinished(forge.stop);
+  const library = await forge.repo('library', { 'real/note': 'inside' });
+  symlinkSync('/etc', join(library.folder, 'out'));
+  symlinkSync('real', join(library.folder, 'in'));
+  await library.commit({});
+  await library.publish();
+  const linked = await server.repo('linked', { ENV: QUICK_WORKERS });
+  await succeeded(linked.git(['submodule', 'add', library.url, 'lib']));
+  symlinkSync('/etc', join(linked.folder, 'out'));
+  const tryWith = (context, mounted) =>
+    linked.tryChange({
+      'compose.yaml': `services:
+  cache:
+    build: { context: ${context}, dockerfile_inline: "FROM redis\\nCOPY . /copied" }
+    volumes: [./${mounted}:/mounted:ro]
+`,
+    });
+  await expectFailure(tryWith('out', 'lib/in'), 'compose.yaml, line 3: out leads out of the repo');
+  for (const paths of [
+    ['lib/out', 'lib/in'],
+    ['lib/in', 'lib/out/hosts'],
+  ])
+    await expectFailure(
+      tryWith(...paths),
+      /lib\/out\S* leads out of the repo, by a link in the submodule lib/,
+    );
+  await succeeded(tryWith('lib/in', 'lib/in'));
+  expect(await server.paas('run linked cache cat /copied/note /mounted/note')).toBe('insideinside');
 });

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { stringify } from 'yaml';
+import { Budget } from '../../src/compose/files/budget.ts';
 import { parseComposeEnv } from '../../src/compose/files/env-file.ts';
 import { interpolate } from '../../src/compose/files/interpolate.ts';
 import { readProject } from '../../src/compose/project.ts';
@@ -33,7 +34,13 @@ async function read(text, files = {}, inputs = {}) {
 /** The service `web`, whose further keys start on line 4. */
 const withKeys = (keys, top = '') =>
   `services:\n  web:\n    image: nginx\n${keys.replace(/^/gm, '    ')}\n${top}`;
-const place = (variables = {}, warn = () => {}) => ({ file: 'f', line: 1, variables, warn });
+const place = (variables = {}, warn = () => {}) => ({
+  file: 'f',
+  line: 1,
+  variables,
+  warn,
+  budget: new Budget(),
+});
 
 test.each([
   ['$A ${A} $$A $$$A $ $1 a$', 'a a $A $a $ $1 a$'],
@@ -289,4 +296,50 @@ test('no value in any key gives anything but a clear error', async () => {
       );
       expect(outcome instanceof PaasError || outcome.order.length === 1).toBe(true);
     });
+});
+
+const LINKS = {
+  'app/Dockerfile': 'FROM a',
+  'app/vars': 'A=1',
+  'app/more.yaml': 'services: { base: { image: a, user: linked } }',
+  'app/up': { linkTo: '..' },
+  inside: { linkTo: 'app' },
+  absolute: { linkTo: '/etc' },
+  relative: { linkTo: 'app/../..' },
+  // By its text alone, this one would stay in the repo.
+  indirect: { linkTo: 'app/up/..' },
+  circle: { linkTo: 'circle' },
+};
+
+test.each([
+  ['build: LINK'],
+  ['build: { context: LINK/inner, dockerfile_inline: FROM a }'],
+  ['build: { context: LINK, dockerfile: ../Dockerfile }'],
+  ['build: { context: ., dockerfile: LINK/Dockerfile }'],
+  ['env_file: LINK/vars'],
+  ['volumes: [./LINK:/a]'],
+  ['volumes: [{ type: bind, source: LINK/inner, target: /a }]'],
+  ['extends: { file: LINK/more.yaml, service: base }'],
+  ['user: a', 'include: [LINK/more.yaml]'],
+  ['secrets: [a]', 'secrets: { a: { file: LINK/vars } }'],
+  ['configs: [a]', 'configs: { a: { file: LINK/vars } }'],
+  ['build: { context: ., secrets: [a] }', 'secrets: { a: { file: LINK/vars } }'],
+])('%s follows no link out of the repo', async (keys, top) => {
+  for (const link of ['absolute', 'relative', 'indirect', 'circle'])
+    await expect(read(withKeys(keys, top).replace('LINK', link), LINKS)).rejects.toThrow(
+      new RegExp(
+        `^compose.yaml, line ${top ? 5 : 4}: ${link}\\S* leads ${link === 'circle' ? 'nowhere' : 'out of the repo'}`,
+      ),
+    );
+});
+
+test('a link that stays in the repo is followed', async () => {
+  const keys =
+    'build: inside\nenv_file: inside/up/app/vars\nvolumes: [./inside:/a]\nextends: { file: inside/more.yaml, service: base }';
+  expect((await read(withKeys(keys), LINKS)).web).toMatchObject({
+    recipe: { context: 'app' },
+    environment: { A: '1' },
+    mounts: [{ kind: 'repo', source: 'app' }],
+    user: 'linked',
+  });
 });

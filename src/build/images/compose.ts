@@ -21,6 +21,7 @@ import type { Source } from '../source/source.ts';
 import { buildImage, namedArguments, type Workshop } from './dockerfile.ts';
 import { noteInUse } from './in-use.ts';
 import { keptImage, pullImage } from './pull.ts';
+import { assertNoLinkOut } from './submodule-links.ts';
 
 type Variant = Pick<ComposeInputs, 'top' | 'files' | 'profiles' | 'folders' | 'warn' | 'note'>;
 
@@ -82,6 +83,8 @@ export async function buildServices(
   if (tree.has('Procfile')) report.info('The Procfile has no effect beside a Compose file.');
   // Before anything takes long.
   for (const { recipe } of project.services) if (recipe) await readDockerfile(top, recipe, () => {});
+  const contexts = project.services.flatMap(({ recipe }) => recipe?.context ?? []);
+  await assertNoLinkOut(app, top, state.nextBuild, contexts);
 
   const named = namedArguments(settings, variables, report.warn);
   const images = new Map<string, Image>();
@@ -127,6 +130,10 @@ export async function withServices(
   const project = await readProject(
     inputsFor(app, sources, settings, { top, files, profiles, folders, warn, note: () => {} }),
   );
+  const mounted = project.services.flatMap(({ service }) =>
+    service.mounts.flatMap(({ kind, source }) => (kind === 'repo' ? source : [])),
+  );
+  await assertNoLinkOut(app, top, build.id, mounted, app.paths.persisted);
 
   const images = new Map<string, Image>();
   for (const one of project.services) {

@@ -1,5 +1,6 @@
 import { DOCKERFILES } from '../../dockerfile/parse.ts';
 import { CancelledError, PaasError, withHint } from '../../errors.ts';
+import { PathIndex } from '../../git/path-index.ts';
 import type { AppSource, Runtime } from '../../runtimes/runtime.ts';
 import type { AppState } from '../../state/app.ts';
 import type { Origin } from '../../state/containers.ts';
@@ -22,7 +23,11 @@ export type Earlier = 'folder' | Origin | undefined;
 export const earlierBuild = (state: AppState): Earlier =>
   state.containers ?? (state.live ? 'folder' : undefined);
 
-function find({ tree, settings }: AppSource, kind: ContainerChoice['kind']): ContainerChoice | undefined {
+function find(
+  { tree, settings }: AppSource,
+  kind: ContainerChoice['kind'],
+  has = (file: string): boolean => tree.has(file),
+): ContainerChoice | undefined {
   const named =
     kind === 'compose'
       ? settings.COMPOSE_FILE?.split(':')
@@ -33,17 +38,19 @@ function find({ tree, settings }: AppSource, kind: ContainerChoice['kind']): Con
     .filter((name) => tree.has(name))
     .slice(0, 1);
   const files = named ?? usual;
-  return files.length > 0 && files.every((file) => tree.has(file)) ? { kind, files } : undefined;
+  return files.length > 0 && files.every(has) ? { kind, files } : undefined;
 }
 
-function demand(source: AppSource, kind: ContainerChoice['kind']): ContainerChoice {
-  const found = find(source, kind);
+async function demand(source: AppSource, kind: ContainerChoice['kind']): Promise<ContainerChoice> {
+  const index = await PathIndex.of(source.tree.within(''));
+  const has = (file: string): boolean => index.file(source.tree.fullPath(file)) !== undefined;
+  const found = find(source, kind, has);
   if (found) return { ...found, isNamed: true };
   const [setting, usual] =
     kind === 'compose'
       ? (['COMPOSE_FILE', 'compose.yaml'] as const)
       : (['PAAS_DOCKERFILE', 'Dockerfile'] as const);
-  const missing = source.settings[setting]?.split(':').find((file) => !source.tree.has(file));
+  const missing = source.settings[setting]?.split(':').find((file) => !has(file));
   const paths = source.tree
     .entries((path) => /compose|(docker|container)file/i.test(path))
     .map(({ path }) => path);
@@ -60,13 +67,13 @@ async function containersOnOffer(source: AppSource): Promise<ContainerChoice | u
   const [dockerfile, compose] = [find(source, 'dockerfile'), find(source, 'compose')];
   if (!dockerfile || !compose) return dockerfile ?? compose;
   const texts = await source.tree.texts((path) => compose.files.includes(path));
-  return [...texts.values()].some((text) => /^[^#\n]*\b(build|include|extends)["']?\s*:/m.test(text))
+  return [...texts.values()].some((text) => /(?:^|\n)[^#\n]*\b(build|include|extends)["']?\s*:/.test(text))
     ? compose
     : dockerfile;
 }
 
 /** The containers that a setting asks for, or that the app already consists of. */
-function settledChoice(source: AppSource, earlier: Earlier): ContainerChoice | undefined {
+async function settledChoice(source: AppSource, earlier: Earlier): Promise<ContainerChoice | undefined> {
   const { PAAS_RUNTIME, PAAS_DOCKERFILE } = source.settings;
   const kind = PAAS_RUNTIME?.find((name) => name === 'dockerfile' || name === 'compose');
   if (kind && PAAS_RUNTIME?.length !== 1)
@@ -98,7 +105,7 @@ export interface HowToBuild {
 
 /** An app that runs in a folder never turns into containers by itself. */
 export async function chooseHowToBuild(source: AppSource, earlier: Earlier): Promise<HowToBuild> {
-  const chosen = settledChoice(source, earlier);
+  const chosen = await settledChoice(source, earlier);
   if (chosen) return { runtimes: [], chosen };
   const offer = source.settings.PAAS_RUNTIME ? undefined : await containersOnOffer(source);
   try {

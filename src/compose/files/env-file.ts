@@ -14,7 +14,7 @@ const ESCAPES: Variables = { n: '\n', r: '\r', t: '\t', '"': '"', '\\': '\\', $:
  * Errors never quote a line, which may hold a secret.
  */
 export function parseComposeEnv(
-  { file, variables, warn }: Omit<Scope, 'folder'>,
+  { file, variables, warn, budget }: Omit<Scope, 'folder'>,
   text: string,
   isRaw = false,
 ): Variables {
@@ -24,7 +24,9 @@ export function parseComposeEnv(
     const end = endOfLine(text, at);
     const [begin, rest] = [at, text.slice(at, end)];
     at = end + 1;
+    budget.spend('text', rest.length + 1, file, line);
     if (/^\s*(#|$)/.test(rest)) continue;
+    budget.spend('variables', 1, file, line);
     const [head, name, separator] = matchAt(NAME, text, begin) ?? [];
     if (!head || !name || isReservedKey(name))
       throw new FileError(
@@ -46,7 +48,9 @@ export function parseComposeEnv(
       const unquoted =
         double?.replace(/\\(.)/gs, (pair, letter: string) => ESCAPES[letter] ?? pair) ??
         (/\s$/.test(head) && /^#\s/.test(bare) ? '' : bare.replace(/\s#.*/, '').trim());
-      value = single?.replaceAll("\\'", "'") ?? interpolate(unquoted, { file, line, variables: known, warn });
+      value =
+        single?.replaceAll("\\'", "'") ??
+        interpolate(unquoted, { file, line, variables: known, warn, budget });
       line += all.split('\n').length - 1;
       at = begin + head.length + all.length + 1;
     }

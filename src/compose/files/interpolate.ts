@@ -2,12 +2,14 @@ import { MAX_VALUE_BYTES } from '../../env/limits.ts';
 import { FileError } from '../../errors.ts';
 import type { Variables } from '../../state/names.ts';
 import type { Warn } from '../../text/user-file.ts';
+import type { Budget } from './budget.ts';
 
 interface Place {
   file: string;
   line: number;
   variables: Variables;
   warn: Warn;
+  budget: Budget;
 }
 
 /** A mistake that other config may not have. */
@@ -18,15 +20,21 @@ const MAX_DEPTH = 20;
 
 /** Compose's own rules, which differ from those of ENV: `$$` is a dollar sign, and what is not set is empty. */
 export function interpolate(text: string, place: Place, depth = 0): string {
-  const { file, line, variables, warn } = place;
+  const { file, line, variables, warn, budget } = place;
+  budget.spend('text', text.length, file, line);
   const references = new RegExp(REFERENCE);
+  let closing: Map<number, number> | undefined;
   let [done, at] = ['', 0];
   for (let found = references.exec(text); found; found = references.exec(text)) {
     const [, dollar, bare, braced, operator = '}'] = found;
     const name = bare ?? braced ?? '';
     const begin = references.lastIndex;
-    const end = operator === '}' ? begin : afterClosingBrace(text, begin);
-    if (!(dollar || name) || end < 0 || depth > MAX_DEPTH)
+    // A default may have a brace that is never closed.
+    const end =
+      operator === '}'
+        ? begin
+        : ((closing ??= closingBraces(text)).get(found.index + 1) ?? text.indexOf('}', begin)) + 1;
+    if (!(dollar || name) || end === 0 || depth > MAX_DEPTH)
       throw new FileError(
         file,
         line,
@@ -54,6 +62,7 @@ export function interpolate(text: string, place: Place, depth = 0): string {
       : isSet || operator === '}'
         ? value
         : operand();
+    budget.spend('text', filled?.length ?? 0, file, line);
     done += text.slice(at, found.index) + (filled ?? '');
     if (done.length > MAX_VALUE_BYTES * 10)
       throw new FileError(
@@ -67,11 +76,13 @@ export function interpolate(text: string, place: Place, depth = 0): string {
   return done + text.slice(at);
 }
 
-function afterClosingBrace(text: string, begin: number): number {
-  for (let at = begin, open = 1; at < text.length; at++) {
-    open += text[at] === '{' ? 1 : text[at] === '}' ? -1 : 0;
-    if (open === 0) return at + 1;
+/** Where each brace closes, by where it opens. */
+function closingBraces(text: string): Map<number, number> {
+  const closing = new Map<number, number>();
+  const open: number[] = [];
+  for (let at = 0; at < text.length; at++) {
+    if (text[at] === '{') open.push(at);
+    if (text[at] === '}') closing.set(open.pop() ?? -1, at);
   }
-  // A default may have a brace that is never closed.
-  return text.indexOf('}', begin) + 1 || -1;
+  return closing;
 }

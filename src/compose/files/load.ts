@@ -1,25 +1,28 @@
 import { posix } from 'node:path';
 import { FileError } from '../../errors.ts';
+import { PathIndex } from '../../git/path-index.ts';
 import type { Tree } from '../../git/tree.ts';
 import type { Variables } from '../../state/names.ts';
-import { isWithin } from '../../text/paths.ts';
 import { didYouMean } from '../../text/suggest.ts';
 import { readUserFile, type Warn } from '../../text/user-file.ts';
+import { Budget } from './budget.ts';
 import { parseComposeEnv } from './env-file.ts';
 import { merge } from './merge.ts';
 import {
+  blaming,
   child,
   entriesOf,
   isMap,
   itemsOf,
-  leavesTheApp,
   mistake,
   type Node,
   type Scope,
+  spend,
   textAt,
   textOf,
 } from './node.ts';
-import { parseYaml } from './yaml.ts';
+import { repoPath } from './paths.ts';
+import { parseYaml, type YamlFile } from './yaml.ts';
 
 const MAX_DEPTH = 20;
 
@@ -42,22 +45,30 @@ export interface ComposeInputs {
   note: Warn;
 }
 
-/** From the top of the repo, which is the empty path. */
-export function repoPath(
-  node: Node,
-  written: string = textOf(node),
-  from: string = node.scope.folder,
-): string {
-  const path = posix.join(from, written).replace(/^\.\/?$|\/$/, '');
-  if (/^[/~]|^[A-Za-z]:[\\/]/.test(written) || isWithin('..', path))
-    throw leavesTheApp(node, `the path ${written}`, 'Use one that is in the repo.');
-  return path;
-}
+/** The services of the files that `extends` has named, so that each is read once. */
+type Bases = Map<string, Node | undefined>;
 
 const folderOf = (file: string): string => posix.dirname(file).replace(/^\.$/, '');
 
+/** Whatever reads the service will read all of this again. */
+function spendOnCopy(reference: Node, { value }: Node): void {
+  spend(reference, 'values', 1);
+  if (typeof value === 'string') spend(reference, 'text', value.length);
+  else
+    for (const [key, inner] of value?.entries() ?? []) {
+      spend(reference, 'text', String(key).length);
+      spendOnCopy(reference, inner);
+    }
+}
+
 class Loader {
-  constructor(private readonly inputs: ComposeInputs) {}
+  private readonly budget = new Budget();
+  private readonly parsed = new Map<string, YamlFile>();
+
+  constructor(
+    private readonly inputs: ComposeInputs,
+    private readonly index: PathIndex,
+  ) {}
 
   /** Each file overrides those before it. */
   async project(
@@ -67,17 +78,20 @@ class Loader {
     outer: Variables,
     depth: number,
   ): Promise<Node> {
-    const { top, provided, warn } = this.inputs;
+    const { provided, warn } = this.inputs;
+    const { budget } = this;
     let variables = provided;
     for (const file of envFiles) {
-      const text = (await readUserFile(top, file, warn)) ?? '';
-      variables = { ...variables, ...parseComposeEnv({ file, variables: outer, warn }, text) };
+      budget.spend('variables', Object.keys({ ...variables, ...outer }).length, file, 1);
+      const text = await this.text(file);
+      variables = { ...variables, ...parseComposeEnv({ file, variables: outer, warn, budget }, text) };
     }
     variables = { ...variables, ...outer };
+    const bases: Bases = new Map();
     let project: Node | undefined;
     for (const file of files)
-      for (const document of await this.documents({ file, folder, variables, warn })) {
-        const whole = await this.withExtended(document, depth);
+      for (const document of await this.documents({ file, folder, variables, warn, budget })) {
+        const whole = await this.withExtended(document, depth, bases);
         for (const item of itemsOf(child(document, 'include')))
           project = merge(project, await this.included(item, depth));
         project = merge(project, whole);
@@ -87,15 +101,28 @@ class Loader {
     return project;
   }
 
+  private async text(file: string): Promise<string> {
+    const { top, warn } = this.inputs;
+    const real = this.index.file(file);
+    return (real && (await readUserFile(top, real, warn))) ?? '';
+  }
+
   private async documents(scope: Scope): Promise<Node[]> {
-    return parseYaml(scope, (await readUserFile(this.inputs.top, scope.file, scope.warn)) ?? '');
+    let parsed = this.parsed.get(scope.file);
+    if (!parsed) {
+      const text = await this.text(scope.file);
+      this.budget.spend('text', text.length, scope.file, 1);
+      this.parsed.set(scope.file, (parsed = parseYaml(scope, text)));
+    }
+    return parsed(scope);
   }
 
   private existing(node: Node, depth: number): string {
     const path = repoPath(node);
     if (depth > MAX_DEPTH)
       throw mistake(node, `${path} leads back to itself`, 'Remove one of the references.');
-    if (!this.inputs.top.has(path)) throw mistake(node, `the commit has no ${path}`, 'Commit it.');
+    if (!blaming(node, () => this.index.file(path)))
+      throw mistake(node, `the commit has no ${path}`, 'Commit it.');
     return path;
   }
 
@@ -106,6 +133,7 @@ class Loader {
     const named = child(long, 'project_directory');
     const folder = named ? repoPath(named) : folderOf(files[0]);
     const envFiles = itemsOf(child(long, 'env_file')).map((node) => repoPath(node));
+    spend(item, 'files', files.length + envFiles.length);
     return this.project(
       files,
       folder,
@@ -115,27 +143,35 @@ class Loader {
     );
   }
 
-  private async withExtended(document: Node, depth: number): Promise<Node> {
+  private async withExtended(document: Node, depth: number, bases: Bases): Promise<Node> {
     const services = child(document, 'services');
     if (!services) return document;
     const whole = new Map<string, Node>();
     for (const [name, service] of entriesOf(services))
-      whole.set(name, await this.extended(service, services, depth));
+      whole.set(name, await this.extended(service, services, depth, bases));
     return {
       ...document,
       value: new Map(entriesOf(document)).set('services', { ...services, value: whole }),
     };
   }
 
-  private async extended(service: Node, siblings: Node | undefined, depth: number): Promise<Node> {
+  private async extended(
+    service: Node,
+    siblings: Node | undefined,
+    depth: number,
+    bases: Bases,
+  ): Promise<Node> {
     const reference = child(service, 'extends');
     if (!reference) return service;
     const name = (isMap(reference) ? textAt(reference, 'service') : textOf(reference)) ?? '';
     const other = isMap(reference) ? child(reference, 'file') : undefined;
     const file = other && this.existing(other, depth);
-    const services = file
-      ? child((await this.documents({ ...reference.scope, file, folder: folderOf(file) }))[0], 'services')
-      : siblings;
+    if (file && !bases.has(file)) {
+      spend(reference, 'files', 1);
+      const [document] = await this.documents({ ...reference.scope, file, folder: folderOf(file) });
+      bases.set(file, child(document, 'services'));
+    }
+    const services = file ? bases.get(file) : siblings;
     const base = entriesOf(services).get(name);
     if (!base)
       throw mistake(
@@ -145,12 +181,14 @@ class Loader {
       );
     if (depth > MAX_DEPTH)
       throw mistake(reference, `${name} extends itself`, 'Remove one of the references.');
-    return merge(await this.extended(base, services, depth + 1), service);
+    spendOnCopy(reference, base);
+    return merge(await this.extended(base, services, depth + 1, bases), service);
   }
 }
 
 /** The files as one, with `include` and `extends` carried out. */
-export function loadFiles(inputs: ComposeInputs): Promise<Node> {
+export async function loadFiles(inputs: ComposeInputs): Promise<Node> {
   const folder = folderOf(inputs.files[0] ?? '');
-  return new Loader(inputs).project(inputs.files, folder, [posix.join(folder, '.env')], inputs.own, 0);
+  const loader = new Loader(inputs, await PathIndex.of(inputs.top));
+  return loader.project(inputs.files, folder, [posix.join(folder, '.env')], inputs.own, 0);
 }

@@ -1,4 +1,4 @@
-import { asMap, entriesOf, isMap, type Node } from './node.ts';
+import { asMap, entriesOf, isMap, type Node, spend } from './node.ts';
 
 const REPLACED_WHOLE = ['command', 'entrypoint', 'test'];
 /** Each may be written as a list or as a mapping. */
@@ -16,6 +16,8 @@ function inLongForm(node: Node, key: string): Node {
 export function merge(base: Node | undefined, over: Node, key = ''): Node {
   const lower = base && over.tag !== '!override' ? inLongForm(base, key) : undefined;
   const upper = inLongForm(over, key);
+  for (const { value } of lower ? [lower, upper] : [])
+    spend(over, 'values', value instanceof Map ? value.size : Array.isArray(value) ? value.length : 0);
   if (upper.value instanceof Map) {
     const entries = new Map(isMap(lower) ? entriesOf(lower) : []);
     for (const [name, value] of upper.value) {

@@ -1,6 +1,7 @@
-import { FileError } from '../../errors.ts';
+import { FileError, PaasError } from '../../errors.ts';
 import type { Variables } from '../../state/names.ts';
 import type { Warn } from '../../text/user-file.ts';
+import type { Budget } from './budget.ts';
 import { DependsOnConfig, interpolate } from './interpolate.ts';
 
 /** What the values of one file have in common. */
@@ -10,6 +11,7 @@ export interface Scope {
   folder: string;
   variables: Variables;
   warn: Warn;
+  budget: Budget;
 }
 
 /** A value of a Compose file. Numbers and booleans stay as they were written, and variables are filled in on reading. */
@@ -26,6 +28,20 @@ export const placeOf = ({ scope, line }: Node): string => `${scope.file}, line $
 export function mistake({ scope, line, value }: Node, cause: string, hint: string): FileError {
   const hasVariable = typeof value === 'string' && /\$(?!\{?(HOME|PWD)\b)[{\w]/.test(value);
   return new (hasVariable ? DependsOnConfig : FileError)(scope.file, line, cause, hint);
+}
+
+/** Gives the node's file and line to an error that has none. */
+export function blaming<T>(node: Node, work: () => T): T {
+  try {
+    return work();
+  } catch (error) {
+    if (!(error instanceof PaasError) || error.constructor !== PaasError) throw error;
+    throw mistake(node, error.message, error.hint ?? 'Remove some.');
+  }
+}
+
+export function spend({ scope, line }: Node, kind: Parameters<Budget['spend']>[0], amount: number): void {
+  scope.budget.spend(kind, amount, scope.file, line);
 }
 
 export const leavesTheApp = (node: Node, what: string, hint = 'Remove it.'): FileError =>

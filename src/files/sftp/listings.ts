@@ -19,12 +19,11 @@ export const folderNames = (names: string[]): Message =>
 export function withoutData(answer: Message): Message {
   if (answer.type !== TYPE.name) return answer;
   const fields = new Fields(answer.body);
-  const entries = Array.from({ length: fields.number() }, (): Field[] => [
-    fields.text(),
-    fields.text(),
-    fields.attributes(),
-  ]);
-  const kept = entries.filter(([name]) => name !== 'data');
+  const kept: Buffer[] = [];
+  for (let left = fields.number(); left > 0; left--) {
+    const entry = [fields.text(), fields.text(), fields.attributes()];
+    if (entry[0] !== 'data') kept.push(message(0, ...entry).body);
+  }
   // A client would take an empty part for the end.
-  return kept.length > 0 ? message(TYPE.name, kept.length, ...kept.flat()) : folderNames(['.']);
+  return kept.length > 0 ? message(TYPE.name, kept.length, Buffer.concat(kept)) : folderNames(['.']);
 }

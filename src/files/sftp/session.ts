@@ -84,9 +84,9 @@ export class SftpSession {
     try {
       for await (const { id, ...request } of readPackets(input)) {
         const { later } = await this.begin(request).catch((error: unknown) => ({ later: refusal(error) }));
-        const answered = Promise.resolve(later).then((answer) =>
-          reply(request.type === TYPE.init ? VERSION : id, answer),
-        );
+        const answered = Promise.resolve(later)
+          .catch(refusal)
+          .then((answer) => reply(request.type === TYPE.init ? VERSION : id, answer));
         unanswered.add(answered);
         void answered.then(() => unanswered.delete(answered));
         if (unanswered.size >= MAX_UNANSWERED) await Promise.race(unanswered);

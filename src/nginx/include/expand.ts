@@ -1,9 +1,14 @@
+import { FileError } from '../../errors.ts';
 import type { Directive } from '../../state/includes.ts';
 import type { Variables } from '../../state/names.ts';
 import { DOLLAR, OWN_UPSTREAM } from '../directives.ts';
 
 const PIKU_UPSTREAM =
   /^(?:http:\/\/)?(?:\$\{?(?:APP|NGINX_SOCKET)\}?|(?:\$\{?BIND_ADDRESS\}?|127\.0\.0\.1|localhost):\$\{?PORT\}?)(?=\/|$)/;
+
+/** nginx reads its config through a buffer of this size, which a word must fit. */
+const MAX_WORD_LENGTH = 4096;
+const MAX_EXPANDED_LENGTH = 2 * 1024 * 1024;
 
 const VARIABLE = /\$(?:\{(\w+)\}|(\w+))/g;
 const WITHOUT_VARIABLES = `location default_type valid_referers gzip_disable root alias index
@@ -22,20 +27,34 @@ function takesVariables({ name, args }: Directive, at: number): boolean {
 const isBody = ({ name, args }: Directive, at: number): boolean =>
   name === 'sub_filter' || (name === 'return' && at === 1 && !/^30[12378]$/.test(args[0] ?? ''));
 
+const mistake = ({ source }: Directive, cause: string, hint: string): FileError =>
+  new FileError(source?.file ?? 'the nginx include', source?.line ?? 1, cause, hint);
+
 function expandArgument(one: Directive, at: number, known: Map<string, string>): string {
   const word = one.args[at] ?? '';
   const valueOf = ([, braced, bare]: (string | undefined)[]): string | undefined =>
     known.get(braced ?? bare ?? '');
-  const starts = [...word.matchAll(VARIABLE)]
-    .filter((match) => valueOf(match) !== undefined)
-    .map(({ index }) => index);
+  const starts = new Set<number>();
+  let length = word.length;
+  for (const match of word.matchAll(VARIABLE)) {
+    const value = valueOf(match);
+    if (value === undefined) continue;
+    starts.add(match.index);
+    length += value.length - match[0].length;
+  }
+  if (length > MAX_WORD_LENGTH)
+    throw mistake(
+      one,
+      `an argument of ${one.name} is longer than the 4,096 characters that nginx takes`,
+      'Shorten it, or serve the text from a file.',
+    );
   return word.replace(
     VARIABLE,
     (match, braced: string | undefined, bare: string | undefined, index: number) => {
       const value = valueOf([match, braced, bare]);
       // A value that follows one of nginx's variables must not lengthen its name.
       if (value === undefined)
-        return /^\D/.test(bare ?? '') && starts.includes(index + match.length) ? `\${${bare}}` : match;
+        return /^\D/.test(bare ?? '') && starts.has(index + match.length) ? `\${${bare}}` : match;
       const text = isBody(one, at) ? value : value.replace(/[^\P{Cc}\t]+/gu, ' ');
       return takesVariables(one, at) ? text.split('$').join(DOLLAR) : text;
     },
@@ -48,8 +67,16 @@ function expandArgument(one: Directive, at: number, known: Map<string, string>):
  */
 export function expandInclude(directives: Directive[], environment: Variables): Directive[] {
   const known = new Map(Object.entries({ ...environment, PWD: '.' }));
+  let total = 0;
 
-  return directives.flatMap((one) => {
+  const expandAll = (block: Directive[]): Directive[] => {
+    // Each is copied into every location below it.
+    const [, second] = block.filter(({ name }) => name === 'root' || name === 'alias');
+    if (second) throw mistake(second, 'this block has a root or an alias already', 'Remove one of them.');
+    return block.flatMap(expandOne);
+  };
+
+  const expandOne = (one: Directive): Directive | [] => {
     // What piku sent to uWSGI goes to an HTTP server here, which needs no such parameters.
     if (
       one.name === 'uwsgi_param' ||
@@ -61,13 +88,22 @@ export function expandInclude(directives: Directive[], environment: Variables): 
       name === 'proxy_pass'
         ? one.args.map((word) => word.replace(PIKU_UPSTREAM, () => OWN_UPSTREAM))
         : one.args;
-    const args = words.map((_, at) => expandArgument({ name, args: words }, at, known));
+    const args = words.map((_, at) => {
+      const word = expandArgument({ name, args: words, source: one.source }, at, known);
+      if ((total += word.length) <= MAX_EXPANDED_LENGTH) return word;
+      throw mistake(
+        one,
+        'with its variables filled in, the file is larger than the limit of 2 MB',
+        'Simplify it.',
+      );
+    });
     // In the order of a stored one, since a routing's id is a digest of its JSON.
     return {
       name,
       args,
-      ...(one.block && { block: expandInclude(one.block, environment) }),
+      ...(one.block && { block: expandAll(one.block) }),
       source: one.source,
     };
-  });
+  };
+  return expandAll(directives);
 }

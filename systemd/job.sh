@@ -3,13 +3,13 @@
 # folders of the app's own; a build also goes into the slice that yields the CPU.
 set -eu
 export PATH=/usr/sbin:/usr/bin:/sbin:/bin
-case $#:${1-} in
-  [012]:*) echo 'usage: job USER build|task|image COMMAND...' >&2 && exit 2 ;;
-  *:paas_*) ;;
+[ $# -ge 3 ] || { echo 'usage: job USER build|task|image COMMAND...' >&2 && exit 2; }
+case $1 in
+  paas_*) ;;
   *) echo "$1 is not an app's user" >&2 && exit 2 ;;
 esac
 IFS=: read -r user _ uid gid _ home _ <<END
-$(getent passwd "$1")
+$(getent -- passwd "$1")
 END
 case $uid:$home in
   [1-9]*:/var/lib/paas/homes/*/home) ;;

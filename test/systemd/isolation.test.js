@@ -77,6 +77,14 @@ test.each(['build', 'task', 'image'])(
   },
 );
 
+test("root's job starter loads no library that its caller names", async () => {
+  // getent would take this for the name of a library, and look for it below the caller's folder.
+  const user = '--service=passwd:paas_/fifo';
+  const script = `cd $(mktemp -d) && mkdir libnss_paas_ && mkfifo libnss_paas_/fifo.so.2 &&
+    timeout -s KILL 20 sudo -n /opt/paas/job ${user} task id`;
+  await expectFailure(server.shell('runuser -u paas -- sh -s', { input: script }), "not an app's user");
+});
+
 test("a new app that gets a destroyed app's uid gets none of its data or logs", async () => {
   await server.deploy('gone', probeApp());
   await server.text('gone', `/log?text=${SECRET}`);

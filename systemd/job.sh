@@ -1,6 +1,6 @@
 #!/bin/sh
 # All that sudo runs as root for the paas account. It starts COMMAND as an app's user, with temporary
-# folders of the app's own; a build also goes into the slice that yields the CPU.
+# folders of the app's own and other users' processes hidden; a build also goes into the slice that yields the CPU.
 set -eu
 export PATH=/usr/sbin:/usr/bin:/sbin:/bin
 [ $# -ge 3 ] || { echo 'usage: job USER build|task|image COMMAND...' >&2 && exit 2; }
@@ -29,15 +29,18 @@ case $kind in
 esac
 set -- setpriv --reuid="$uid" --regid="$gid" --init-groups "$@"
 [ "$kind" = task ] || set -- systemd-run --quiet --scope --collect --slice=paasbuilds.slice --description="build of $user" -- "$@"
-[ "$kind" != image ] || exec "$@"
-# Some containers allow no mounts. There, systemd gives units no /tmp of their own either.
+# Some containers allow no mounts. There, systemd gives units no /tmp or /proc of their own either.
 unshare --mount --propagation slave true 2>/dev/null || exec "$@"
 
-# Only root can write to their parent, so neither can be a link.
+# Only root can write to their parent, so neither can be a link. An image's build has its containers' folders.
 own=${home%/home}
-[ -d "$own/tmp" ] && [ -d "$own/var-tmp" ] || install -d -m 700 -o "$uid" -g "$gid" "$own/tmp" "$own/var-tmp"
+[ "$kind" != image ] || own=
+[ -z "$own" ] || { [ -d "$own/tmp" ] && [ -d "$own/var-tmp" ]; } || install -d -m 700 -o "$uid" -g "$gid" "$own/tmp" "$own/var-tmp"
+# Linux before 5.8 refuses the word invisible, which is as well: it would hide processes from the whole server.
 # shellcheck disable=SC2016 # It is for the inner shell.
 exec unshare --mount --propagation slave sh -ec '
+  mount -n -t proc -o nosuid,nodev,noexec,hidepid=invisible proc /proc 2>/dev/null || true
+  [ -n "$0" ] || exec "$@"
   mount -n --bind "$0/tmp" /tmp
   mount -n --bind "$0/var-tmp" /var/tmp
   mount -n -t tmpfs -o nosuid,nodev,mode=1777 tmpfs /dev/shm

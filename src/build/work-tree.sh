@@ -49,7 +49,8 @@ list_changes() {
   cd "$1" || exit
   find . -name .git -prune -o -name node_modules -type d -prune -cnewer "$2" -printf '+%P/\0' \
     -o ! -type d -cnewer "$2" -printf '+%P\0' 2>/dev/null
-  git ls-files -z --deleted -t 2>/dev/null || true
+  # The build may have named a program of its own there.
+  git -c core.fsmonitor=false ls-files -z --deleted -t 2>/dev/null || true
 }
 
 # Those of the paths that are not in the folder $1.

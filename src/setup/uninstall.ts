@@ -27,7 +27,7 @@ import { INCLUDE_FILES } from './nginx/connect.ts';
 import { restoreNginxLimits } from './nginx/limits.ts';
 import { assertRootWithSystemd } from './setup.ts';
 import { disconnectSshd } from './sshd.ts';
-import { ENABLED_UNITS, NEEDRESTART_FILE, TMPFILES_FILE, UNITS } from './units.ts';
+import { BUS_POLICY_FILE, ENABLED_UNITS, NEEDRESTART_FILE, TMPFILES_FILE, UNITS } from './units.ts';
 
 /** The Debian packages stay: other things may use them. */
 export async function uninstall(purge: boolean): Promise<void> {
@@ -59,6 +59,7 @@ export async function uninstall(purge: boolean): Promise<void> {
   for (const file of [
     SUDOERS_FILE,
     NEEDRESTART_FILE,
+    BUS_POLICY_FILE,
     TMPFILES_FILE,
     ...Object.keys(UNITS).map((name) => join(UNIT_FOLDER, name)),
   ])

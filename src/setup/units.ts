@@ -1,5 +1,6 @@
 import { chownSync, existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import busPolicy from '../../systemd/dbus.conf.mustache?raw';
 import applyPath from '../../systemd/paas-apply.path.mustache?raw';
 import applyService from '../../systemd/paas-apply.service.mustache?raw';
 import backupService from '../../systemd/paas-backup.service.mustache?raw';
@@ -23,6 +24,7 @@ import { type Host, paasCommand } from '../state/host.ts';
 import { wakerSockets } from '../state/paths.ts';
 import {
   ACCOUNT,
+  APPS_GROUP,
   RECEIVER,
   SOCKET_UNITS,
   UNIT_FOLDER,
@@ -30,13 +32,14 @@ import {
   WAKER_SOCKET,
   WEBHOOK_SOCKET,
 } from '../supervisor/systemd/names.ts';
-import { exec } from '../system/exec.ts';
-import { writeIfChanged } from '../system/files.ts';
+import { exec, tryExec } from '../system/exec.ts';
+import { ensureFolder, writeIfChanged } from '../system/files.ts';
 import { render } from '../text/template.ts';
 import { installDropIn } from './drop-ins.ts';
 
 export const TMPFILES_FILE = '/etc/tmpfiles.d/paas.conf';
 export const NEEDRESTART_FILE = '/etc/needrestart/conf.d/paas.conf';
+export const BUS_POLICY_FILE = '/etc/dbus-1/system.d/paas.conf';
 export const ENABLED_UNITS = [...WAITING_UNITS, ...SOCKET_UNITS, 'paas-resume.service'];
 
 export const UNITS: Record<string, string> = {
@@ -82,10 +85,19 @@ export async function installUnits(host: Host): Promise<void> {
   }
   // It would restart them in place, which drops requests and runs a cron job again.
   installDropIn(NEEDRESTART_FILE, '$nrconf{override_rc}{qr(^paas-)} = 0;\n');
+  await installBusPolicy();
   await exec(['systemctl', 'enable', ...ENABLED_UNITS]);
   // A restart would drop the requests that wait in them.
   await exec(['systemctl', 'start', ...SOCKET_UNITS]);
   // Setup may have found nginx running as another user than before.
   for (const socket of [...wakerSockets(host.paths), host.paths.webhookSocket].filter(existsSync))
     chownSync(socket, 0, host.nginx.workerGroup);
+}
+
+async function installBusPolicy(): Promise<void> {
+  const unitTypes = ['Service', 'Scope', 'Slice', 'Socket', 'Mount', 'Swap'];
+  ensureFolder(dirname(BUS_POLICY_FILE), 0o755);
+  writeIfChanged(BUS_POLICY_FILE, render(busPolicy, { appsGroup: APPS_GROUP, unitTypes }), { mode: 0o644 });
+  // A server may have no bus.
+  await tryExec(['systemctl', 'reload', 'dbus.service']);
 }

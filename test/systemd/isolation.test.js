@@ -17,13 +17,14 @@ for place in account/.ssh/authorized_keys apps/snoop/app.json apps/new host.json
   homes/snoop/builds/new ../../../run/paas/spool/request ../../../run/paas/launch/snoop/new ../../../opt/paas/paas.cjs; do
   (: >>"/var/lib/paas/$place") 2>/dev/null && echo "wrote $place"
 done
+{ systemctl status --full --lines=0 'paas-app-vault@*'; systemctl status --full; } 2>/dev/null | grep "$word"
 sudo -n -u paas_vault true 2>/dev/null && echo "became vault"
 echo "snooped as $(id -un)"
 `;
 
 beforeAll(async () => {
   await server.paas(`config:set vault SECRET=${SECRET}`);
-  await server.deploy('vault', probeApp({ version: SECRET }));
+  await server.deploy('vault', probeApp({ version: SECRET, Procfile: 'web: node probe.cjs $SECRET\n' }));
   await server.paas('run vault echo "$SECRET" >"$DATA_ROOT/note"; chmod -R a+rwX "$DATA_ROOT" .');
 });
 
@@ -44,6 +45,10 @@ test('the same search does find the secret when its owner runs it', async () => 
   const found = await server.paas('run vault sh -s', { input: SNOOP });
   expect(found).toContain('/var/lib/paas/data/vault/files/note');
   expect(found).toContain('/run/paas/launch/vault/web.1.v1.a');
+  expect(found).toMatch(/^\/proc\/\d+\/cmdline$/m);
+  expect(await server.sh("runuser -u nobody -- systemctl status --full 'paas-app-vault@*'")).toContain(
+    SECRET,
+  );
 });
 
 test("nginx follows no link to another app's files", async () => {
@@ -71,6 +76,7 @@ test.each(['build', 'task', 'image'])(
   async (kind) => {
     const job = (words) => server.shell(`cd /; runuser -u paas -- sudo -n /opt/paas/job paas_vault ${words}`);
     expect((await job(`${kind} id -un`)).stdout).toBe('paas_vault\n');
+    expect((await job(`${kind} ps -e -o user=`)).stdout).toMatch(/^(paas_vau\S+\n)+$/);
     const options = '--securebits=+no_setuid_fixup --inh-caps=+dac_override --ambient-caps=+dac_override';
     await expectFailure(job(`${kind} ${options} cat /etc/shadow`), 'failed to execute --securebits');
     await expectFailure(job(`${kind}s id`), 'not a kind of job');

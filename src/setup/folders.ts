@@ -1,5 +1,15 @@
 import { randomUUID } from 'node:crypto';
-import { existsSync } from 'node:fs';
+import {
+  closeSync,
+  constants,
+  existsSync,
+  fchmodSync,
+  fchownSync,
+  lstatSync,
+  mkdirSync,
+  openSync,
+  unlinkSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { installHooks } from '../git/hooks.ts';
 import { TOKEN_FILE } from '../nginx/probe.ts';
@@ -35,7 +45,7 @@ export function createFolders(host: Host, account: Ownership): void {
   ensureFolder(paths.account, 0o700, account);
   const shared = supervisor === 'systemd' ? { uid: account.uid, gid: requireUser(RECEIVER).gid } : account;
   ensureFolder(paths.webhooks, 0o750, shared);
-  ensureFolder(paths.webhookQueue, 0o770, shared);
+  ensureFolderNotLink(paths.webhookQueue, 0o770, shared);
   ensureFolder(paths.challenges, 0o755, account);
   const token = join(paths.challenges, TOKEN_FILE);
   if (!existsSync(token)) writeAtomic(token, randomUUID(), { mode: 0o644, owner: account });
@@ -46,4 +56,17 @@ export function createFolders(host: Host, account: Ownership): void {
   });
   // On the PATH of plugins.
   writeAtomic(join(paths.bin, 'paas'), `#!/bin/sh\nexec ${paas} "$@"\n`, { mode: 0o755 });
+}
+
+/** For one whose parent is the paas account's, which could point it at any folder of root's. */
+function ensureFolderNotLink(folder: string, mode: number, { uid, gid }: Ownership): void {
+  if (lstatSync(folder, { throwIfNoEntry: false })?.isSymbolicLink()) unlinkSync(folder);
+  mkdirSync(folder, { recursive: true, mode });
+  const fd = openSync(folder, constants.O_DIRECTORY | constants.O_NOFOLLOW);
+  try {
+    fchownSync(fd, uid, gid);
+    fchmodSync(fd, mode);
+  } finally {
+    closeSync(fd);
+  }
 }

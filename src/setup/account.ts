@@ -1,10 +1,9 @@
 import { existsSync, lstatSync, renameSync } from 'node:fs';
 import sudoers from '../../systemd/sudoers.mustache?raw';
-import { PaasError } from '../errors.ts';
 import type { Host } from '../state/host.ts';
 import type { HostPaths } from '../state/paths.ts';
 import { ACCOUNT, APPS_GROUP, JOB_STARTER, RECEIVER } from '../supervisor/systemd/names.ts';
-import { ensureSystemUser, findGroup, findUser, requireUser } from '../system/accounts.ts';
+import { ensureSystemUser, findGroup, requireUser } from '../system/accounts.ts';
 import { exec, tryExec } from '../system/exec.ts';
 import { type Ownership, writeAtomic } from '../system/files.ts';
 import { render } from '../text/template.ts';
@@ -12,13 +11,6 @@ import { render } from '../text/template.ts';
 export const SUDOERS_FILE = '/etc/sudoers.d/paas';
 
 export async function createAccount({ paths }: Host): Promise<Ownership> {
-  const existing = findUser(ACCOUNT);
-  if (existing && existing.home !== paths.account) {
-    throw new PaasError(
-      `a user named ${ACCOUNT} exists, and paas did not make it`,
-      'Rename or remove that user first.',
-    );
-  }
   if (!findGroup(APPS_GROUP)) await exec(['groupadd', '--system', APPS_GROUP]);
   // `*` matches no password; the default `!` would make sshd refuse keys too.
   const login = ['--shell', '/bin/sh', '--password', '*'];

@@ -16,7 +16,6 @@ import {
   RUN_FOLDER,
   UNIT_FOLDER,
 } from '../supervisor/systemd/names.ts';
-import { findUser } from '../system/accounts.ts';
 import { flushDisk } from '../system/disk.ts';
 import { exec, tryExec } from '../system/exec.ts';
 import { ensureFolder, listFolder, remove } from '../system/files.ts';
@@ -82,7 +81,7 @@ async function removeUsers(host: Host): Promise<void> {
     sealFolders(app);
     await systemdController.remove(app);
   }
-  if (findUser(ACCOUNT)?.home === host.paths.account) await removeUser(ACCOUNT);
-  if (findUser(RECEIVER)?.home === host.paths.webhooks) await removeUser(RECEIVER);
+  await removeUser(ACCOUNT, host.paths.account);
+  await removeUser(RECEIVER, host.paths.webhooks);
   await tryExec(['groupdel', APPS_GROUP]);
 }

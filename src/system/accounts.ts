@@ -61,6 +61,11 @@ function idRange(): string[] {
 /** useradd writes four files in turn, so this also finishes what a power cut interrupted. */
 export async function ensureSystemUser(name: string, { home, group, login }: SystemUser): Promise<void> {
   const user = findUser(name);
+  if (user && user.home !== home)
+    throw new PaasError(
+      `a user named ${name} exists, and paas did not make it`,
+      'Rename or remove that user first.',
+    );
   if (user && findGroup(name) && (!group || findGroup(group)?.members.includes(name))) return;
   const membership = [...(group ? ['--groups', group] : []), ...login, name];
   if (user) {

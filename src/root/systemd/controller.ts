@@ -72,7 +72,7 @@ export const systemdController: Controller = {
   async remove(app) {
     await installTimers(app, []);
     await tryExec(['systemctl', 'stop', '--no-block', unitName(app, '*')]);
-    await removeUser(appUser(app));
+    await removeUser(appUser(app), app.paths.home);
     for (const template of [unitName(app), cronUnit(app)]) remove(join(UNIT_FOLDER, template));
     await tryExec(['rmdir', join(RUN_FOLDER, 'processes', app.name)]);
   },
@@ -94,9 +94,10 @@ async function installTemplate(app: App, unit: UnitSettings, cron: boolean): Pro
   if (writeIfChanged(file, text, { mode: 0o644 }) && existed) await exec(['systemctl', 'daemon-reload']);
 }
 
-export async function removeUser(name: string): Promise<void> {
+/** One with another home only happens to have the name. */
+export async function removeUser(name: string, home: string): Promise<void> {
   const user = findUser(name);
-  if (!user) return;
+  if (user?.home !== home) return;
   await removeLeftovers(user);
   await exec(['userdel', '--force', name]);
 }

@@ -1,4 +1,5 @@
-import { existsSync, statSync } from 'node:fs';
+import type { SpawnOptions } from 'node:child_process';
+import { existsSync, lstatSync } from 'node:fs';
 import { join } from 'node:path';
 import { folderPart } from '../backup/archive/folder-part.ts';
 import type { Manifest } from '../backup/archive/manifest.ts';
@@ -14,8 +15,8 @@ import type { Host } from '../state/host.ts';
 import type { Variables } from '../state/names.ts';
 import { asAccount } from '../supervisor/account.ts';
 import { isRoot } from '../system/accounts.ts';
-import { exitStatus, start, tryExec } from '../system/exec.ts';
-import { listFolder, readIfPresent } from '../system/files.ts';
+import { exec, exitStatus, start, tryExec } from '../system/exec.ts';
+import { listFolder } from '../system/files.ts';
 import { Reporter } from '../text/reporter.ts';
 
 /** `chosen` holds `NAME` or `NAME=NEW-NAME`; none means every app. One app's failure does not stop the rest. */
@@ -55,8 +56,9 @@ async function importApp(app: App, root: string, name: string): Promise<void> {
     join(root, 'apps', name, '.git'),
     join(root, 'data', name),
   ];
-  // git obeys a repo's config, so it runs as the repo's owner and not as root.
-  const { uid, gid } = statSync(repo);
+  // git obeys a repo's config, and any of these files may be a link. So piku's user reads them, and not root.
+  const owners = [repo, join(root, 'repos'), root].map((path) => lstatSync(path));
+  const { uid, gid } = owners.find((owner) => owner.uid !== 0) ?? { uid: 0, gid: 0 };
   const asOwner = {
     cwd: '/',
     ...(isRoot() ? { uid, gid } : {}),
@@ -80,8 +82,8 @@ async function importApp(app: App, root: string, name: string): Promise<void> {
     branch: likely.find((branch) => refs[`refs/heads/${branch}`] === commit) ?? likely[0] ?? null,
     refs,
     shallow,
-    config: readConfig(join(root, 'envs', name, 'ENV'), app, data),
-    scale: readScale(join(root, 'envs', name, 'SCALING')),
+    config: readConfig(await pairs(join(root, 'envs', name, 'ENV'), '=', asOwner), app, data),
+    scale: readScale(await pairs(join(root, 'envs', name, 'SCALING'), ':', asOwner)),
     previewConfig: {},
     addons: [],
     users: {},
@@ -111,19 +113,22 @@ async function importApp(app: App, root: string, name: string): Promise<void> {
   if ((await exited) !== 0) throw new ExitStatus(1);
 }
 
-function pairs(file: string, separator: string): { key: string; value: string; line: number }[] {
-  return (readIfPresent(file) ?? '').split('\n').flatMap((content, index) => {
+type Pair = { key: string; value: string; file: string; line: number };
+
+async function pairs(file: string, separator: string, asOwner: SpawnOptions): Promise<Pair[]> {
+  const text = existsSync(file) ? await exec(['cat', '--', file], asOwner) : '';
+  return text.split('\n').flatMap((content, index) => {
     if (/^\s*(#|$)/.test(content)) return [];
     const at = content.indexOf(separator);
     if (at < 0) throw new FileError(file, index + 1, `there is no ${separator} here`, 'Correct the line.');
-    return { key: content.slice(0, at).trim(), value: content.slice(at + 1).trim(), line: index + 1 };
+    return { key: content.slice(0, at).trim(), value: content.slice(at + 1).trim(), file, line: index + 1 };
   });
 }
 
 /** As piku reads it: quotes and # are part of the value, and known variables are expanded. */
-function readConfig(file: string, app: App, oldData: string): Variables {
+function readConfig(entries: Pair[], app: App, oldData: string): Variables {
   const config: Variables = {};
-  for (const { key, value, line } of pairs(file, '=')) {
+  for (const { key, value, file, line } of entries) {
     const problem = nameProblem(key);
     if (problem) throw new FileError(file, line, problem, 'Correct the line.');
     const known = { APP: app.name, DATA_ROOT: app.paths.data, LOG_ROOT: app.paths.appLogs, ...config };
@@ -136,9 +141,9 @@ function readConfig(file: string, app: App, oldData: string): Variables {
   return config;
 }
 
-function readScale(file: string): Manifest['scale'] {
+function readScale(entries: Pair[]): Manifest['scale'] {
   const scale: Manifest['scale'] = {};
-  for (const { key, value, line } of pairs(file, ':')) {
+  for (const { key, value, file, line } of entries) {
     try {
       Object.assign(scale, counts(`${key}=${value}`));
     } catch {

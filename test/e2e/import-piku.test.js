@@ -47,4 +47,8 @@ test('import-piku brings over the live commit, config, scale and data, and chang
   );
   expect(await server.text('renamed')).toBe('live');
   expect(await snapshot()).toBe(before);
+
+  if (server.supervisor !== 'systemd') return;
+  await server.sh(`umask 077; echo KEY=roots >/root/secret; ln -sf /root/secret ${root}/envs/shop/ENV`);
+  await expectFailure(server.shell(`paas import-piku ${root} --app shop=leak`), 'ENV: Permission denied');
 });

@@ -21,7 +21,7 @@ export async function packRepo(
   });
   const pairs = Object.entries(parseRefs(listed));
   const refs = Object.fromEntries(pairs.filter(([ref]) => !ref.startsWith(PREVIEW_REFS)));
-  const shallow = (readIfPresent(join(repo, 'shallow')) ?? '').split('\n').filter(Boolean);
+  const shallow = readIfPresent(join(repo, 'shallow'))?.match(/^[0-9a-f]{40,64}$/gm) ?? [];
   const input = [...Object.values(refs), ...(commit ? [commit] : [])].map((id) => `${id}\n`).join('');
   const argv = gitCommand(repo, 'pack-objects', '--revs', '--stdout', '--delta-base-offset', '-q');
   return { refs, shallow, part: { name: 'repo.pack', argv, input, options } };

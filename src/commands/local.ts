@@ -5,8 +5,7 @@ import { ExitStatus, PaasError } from '../errors.ts';
 import { Access } from '../ssh/access.ts';
 import { findHost, type Host, loadHost } from '../state/host.ts';
 import { SERVER_ROOT } from '../state/paths.ts';
-import { asAccount, isAccount } from '../supervisor/account.ts';
-import { runAttached } from '../system/exec.ts';
+import { isAccount, runForRoot } from '../supervisor/account.ts';
 import { didYouMean } from '../text/suggest.ts';
 import { CHECKOUT_COMMANDS, forward, hideValues, SHELL } from './client.ts';
 import { CLUSTER_COMMANDS } from './cluster.ts';
@@ -81,7 +80,5 @@ async function runOnThisServer(host: Host, words: string[]): Promise<void> {
   // The paas account cannot open root's files.
   const keyFile = words[0] === 'setup:ssh' && words[1] !== '-' ? words[1] : undefined;
   const passed = keyFile ? { words: ['setup:ssh'], input: readFileSync(keyFile) } : hideValues(words);
-  throw new ExitStatus(
-    await runAttached(asAccount(host, ...passed.words), { cwd: '/', input: passed.input }),
-  );
+  throw new ExitStatus(await runForRoot(host, passed.words, passed.input));
 }

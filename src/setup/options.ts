@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { PaasError } from '../errors.ts';
 import type { Host, HostSettings } from '../state/host.ts';
+import { fromRoot } from '../supervisor/account.ts';
 import { ACCOUNT } from '../supervisor/systemd/names.ts';
 import { isExecutable, tryExec } from '../system/exec.ts';
 
@@ -50,7 +51,7 @@ export function outsideServices(
 export async function assertAccountRunsHook({ acme }: Host): Promise<void> {
   if (!acme?.dnsHook) return;
   const canRun = ['test', '-x', acme.dnsHook, '-a', '-r', acme.dnsHook];
-  if ((await tryExec(['runuser', '-u', ACCOUNT, '--', ...canRun], { cwd: '/' })).status === 0) return;
+  if ((await tryExec(fromRoot(canRun), { cwd: '/' })).status === 0) return;
   throw new PaasError(
     `the ${ACCOUNT} account cannot run ${acme.dnsHook}`,
     `Put it in /usr/local/sbin, with the group ${ACCOUNT} and the mode 750, then run this again.`,

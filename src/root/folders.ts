@@ -1,4 +1,5 @@
 import { existsSync, lstatSync } from 'node:fs';
+import { join } from 'node:path';
 import type { App } from '../state/app.ts';
 import { buildGate } from '../state/paths.ts';
 import { currentUser } from '../system/accounts.ts';
@@ -44,16 +45,26 @@ export function sealFolders({ paths }: App): void {
   }
 }
 
-/** Hands kept files to a new user. The seal is still on, so nothing can change under chown. */
+/**
+ * Hands kept files to a new user. Despite the seal, a process that holds one of the folders open may swap another for
+ * a link. So chown never gets a path of more than one part.
+ */
 async function adoptIfSealed(app: App, folder: string, { uid, gid }: Ownership): Promise<void> {
   const stats = lstatSync(folder, { throwIfNoEntry: false });
   if (stats?.uid !== currentUser().uid || stats.uid === uid || (stats.mode & 0o777) !== SEALED) return;
   // What a container has given to one of its own users stays theirs.
   const range = readIdRange(app);
+  const isContainers = (id: number): boolean => Boolean(range && id >= range.first && id <= range.last);
+  // Nearly all files have the owner of those at the top, and -execdir would start a program for each folder.
+  const owners = listFolder(folder)
+    .map((name) => lstatSync(join(folder, name)))
+    .filter((old) => ![old.uid, old.gid].some((id) => id === 0 || isContainers(id)))
+    .map((old) => `${old.uid}:${old.gid}`);
+  for (const old of new Set(owners)) await exec(['chown', '-hR', `--from=${old}`, `${uid}:${gid}`, folder]);
   const change = (test: string, tool: string, id: number): string[] => [
     ...['!', test, String(id)],
     ...(range ? ['(', test, `-${range.first}`, '-o', test, `+${range.last}`, ')'] : []),
-    ...['-exec', tool, '-h', String(id), '{}', '+'],
+    ...['-execdir', tool, '-h', String(id), '{}', '+'],
   ];
   const changes = [...change('-uid', 'chown', uid), ',', ...change('-gid', 'chgrp', gid)];
   await exec(['find', folder, '-xdev', '-mindepth', '1', ...changes]);

@@ -22,7 +22,7 @@ export interface Attempt extends Change {
   notifyUrl?: string;
 }
 
-type Intent = Pick<ReleaseRecord, 'summary' | 'commit' | 'previous'> & { caches?: string[] };
+type Intent = Pick<ReleaseRecord, 'summary' | 'commit' | 'pushedBy' | 'previous'> & { caches?: string[] };
 
 /** Gives a change the next release number, and stores its output and its outcome. */
 export async function attemptRelease<T>(

@@ -14,18 +14,20 @@ import { type Attempt, attemptRelease } from '../change/attempt.ts';
 import type { Change } from '../change/change.ts';
 import { CommandFailed } from '../change/failure.ts';
 import { PaasError } from '../errors.ts';
-import { pusherOf } from '../rollout/claims.ts';
 import { persistPaths } from '../rollout/persist/persist.ts';
 import { placeFormation } from '../rollout/placement.ts';
 import { goLive, makeRelease, stage } from '../rollout/release.ts';
 import { checkNewRouting } from '../rollout/traffic.ts';
 import { type AppState, readAppState } from '../state/app.ts';
+import { pusherOf } from '../state/pushers.ts';
 import { both } from '../system/wait.ts';
 import { shortCommit } from '../text/format.ts';
 
 interface DeployOptions {
   branch: string | null;
   noCache?: boolean;
+  /** For a commit that did not come with this change. */
+  pushedBy?: string;
   /** The state to start from, if not the written one. */
   from?: AppState;
   /** Set by a restore: what `releases` says, and the paths that the backup had as lasting ones. */
@@ -36,13 +38,14 @@ interface DeployOptions {
 export function deployCommit(
   change: Change,
   commit: string,
-  { branch, noCache, from, restoring }: DeployOptions,
+  { branch, noCache, pushedBy, from, restoring }: DeployOptions,
 ): Promise<void> {
   const { app } = change;
   const current = from ?? readAppState(app);
   const intent = {
     summary: restoring?.summary ?? `Deploy ${shortCommit(commit)}`,
     commit,
+    pushedBy: pushedBy ?? pusherOf(app, commit) ?? change.access.key,
     previous: current.live?.release ?? null,
   };
 
@@ -84,7 +87,7 @@ async function buildAndRelease(
   const building = withTimeLimit(attempt, source.settings.PAAS_BUILD_TIMEOUT);
   const workTree = new WorkTree(building, source.commit, before.branch ?? 'main', before.nextBuild);
   const made = await buildSource(building, source, before, workTree);
-  const parsed = await makeRelease(attempt, { ...made, pushedBy: pusherOf(app, made.commit) }, before.config);
+  const parsed = await makeRelease(attempt, { ...made, pushedBy: attempt.record.pushedBy }, before.config);
   const { release } = parsed;
   const { build } = release;
   // After the build, which may empty or copy any folder, and before a migration.

@@ -6,6 +6,7 @@ import { commitOf, HEADS, NO_COMMIT, PREVIEW_REFS, setDefaultBranch, setRef } fr
 import { pendingPushFile, receivePack, type RefUpdate } from '../git/transport.ts';
 import { type App, type AppState, listApps, readAppState, stateIfRenamed } from '../state/app.ts';
 import { typed } from '../state/host.ts';
+import { notePusher, pusherOfBranch } from '../state/pushers.ts';
 import { liveRecord } from '../state/releases.ts';
 import { flushDisk } from '../system/disk.ts';
 import { removeForGood, writeAtomic } from '../system/files.ts';
@@ -88,7 +89,7 @@ async function handleUpdates(change: Change, updates: RefUpdate[]): Promise<void
 }
 
 async function handleBranches(change: Change, updates: RefUpdate[]): Promise<void> {
-  const { app, report } = change;
+  const { app, access, report } = change;
   const pushed = updates.filter((update) => update.ref.startsWith(HEADS) && !NO_COMMIT.test(update.new));
   const names = pushed.map(({ ref }) => ref.slice(HEADS.length));
   const branch =
@@ -98,6 +99,11 @@ async function handleBranches(change: Change, updates: RefUpdate[]): Promise<voi
   for (const update of updates) {
     if (update !== deployed) report.line(whyNotDeployed(app, update, branch ?? 'main', Boolean(deployed)));
   }
+  const stored = updates.filter((update) => update !== deployed && update.ref.startsWith(HEADS));
+  const commits = new Map(
+    stored.map(({ ref, new: commit }) => [ref, NO_COMMIT.test(commit) ? undefined : commit]),
+  );
+  if (commits.size > 0) notePusher(app, access.key, commits);
   // git syncs no folder, and nothing before 2.36. A deploy flushes the disk anyway.
   if (!deployed || !branch) return flushDisk(app.paths.repo);
   setDefaultBranch(app.paths.repo, branch);
@@ -128,5 +134,9 @@ export async function redeploy(change: Change, noCache: boolean): Promise<void> 
   if (!branch || !commit)
     throw new PaasError(`${app.name} has no commit to deploy`, 'Deploy it with git push first.');
   setDefaultBranch(app.paths.repo, branch);
-  await deployCommit(change, commit, { branch, noCache });
+  await deployCommit(change, commit, {
+    branch,
+    noCache,
+    pushedBy: pusherOfBranch(app, HEADS + branch, commit),
+  });
 }

@@ -30,10 +30,18 @@ export function gitCommand(repo: string, ...args: string[]): string[] {
     // By default git syncs only packs, and a power cut leaves empty objects and refs.
     'core.fsync=all',
     `transfer.hideRefs=${RELEASE_REFS}`,
+    // An earlier paas stored them. Each would swap an object of somebody else's commit.
+    'uploadpack.hideRefs=refs/replace',
     'core.autocrlf=false',
     'tar.umask=022',
   ];
-  return ['git', `--git-dir=${repo}`, ...settings.flatMap((setting) => ['-c', setting]), ...args];
+  return [
+    'git',
+    '--no-replace-objects',
+    `--git-dir=${repo}`,
+    ...settings.flatMap((setting) => ['-c', setting]),
+    ...args,
+  ];
 }
 
 /** Also gives an existing repo whatever it lacks. */

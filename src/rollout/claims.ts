@@ -9,7 +9,8 @@ import { mountsOf, namesClaimed } from '../plan/routing.ts';
 import { inquire } from '../spool/ask.ts';
 import { Access, Denied } from '../ssh/access.ts';
 import type { App, AppState } from '../state/app.ts';
-import { findRecord, readHistory, type Release } from '../state/releases.ts';
+import { pusherOf } from '../state/pushers.ts';
+import { findRecord, type Release } from '../state/releases.ts';
 
 /** Who asks for which name. */
 type Claim = [Access, string];
@@ -55,13 +56,6 @@ async function assertFreeOfSites({ app, isRestore }: Change, claims: Claim[]): P
       `As root, take it out of that file, then try again: that also reloads nginx. Until then, give ${app.name} another name.`,
     );
   }
-}
-
-/** The key that first deployed the commit. Each build notes it, so that it outlasts that record. */
-export function pusherOf(app: App, commit: string): string | undefined {
-  if (!commit) return undefined;
-  const first = readHistory(app).find((record) => record.commit === commit);
-  return first?.release?.build.pushedBy ?? first?.key;
 }
 
 function unheld(app: App, mounts: Claimed[]): Claimed[] {

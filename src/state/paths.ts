@@ -116,6 +116,7 @@ export type AppPaths = Paths<
   | 'persisted'
   | 'restores'
   | 'repo'
+  | 'pushers'
   | 'releases'
   | 'slots'
   | 'routes'
@@ -178,6 +179,7 @@ export function appPaths(host: HostPaths, name: string): AppPaths {
     backups: below(host.backups, name),
     backupLock: below(host.activity, `${name}.backup.lock`),
     repo: below(host.apps, name, 'repo.git'),
+    pushers: below(host.apps, name, 'pushers.json'),
     releases: below(host.apps, name, 'releases'),
     slots: below(host.apps, name, 'slots'),
     routes: below(host.apps, name, 'routes'),

@@ -83,6 +83,8 @@ const ReleaseRecord = v.object({
   summary: v.string(),
   commit: v.string(),
   key: v.string(),
+  /** Set for a build: the key that brought its commit, which `key` may only have asked to deploy. */
+  pushedBy: v.optional(v.string()),
   createdAt: v.string(),
   outcome: v.picklist(['running', 'succeeded', 'staged', 'failed', 'cancelled', 'interrupted']),
   /** Where `rollback` goes from here. */

@@ -10,6 +10,14 @@ while read -r old new ref; do
       fi
       echo "$old $new $ref" >>pending-push || exit
       ;;
+    refs/replace/*)
+      case $new in *[!0]*)
+        echo "error: $ref would swap an object of other commits, so paas takes no replace refs"
+        echo "Push branches and tags only, as in: git push paas main --tags"
+        exit 1
+        ;;
+      esac
+      ;;
   esac
 done
 # Else a power cut could keep the update and lose the note.

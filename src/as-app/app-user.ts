@@ -29,6 +29,11 @@ export function asJob(app: App, kind: JobKind, argv: string[]): string[] {
   return supervisorOf(app.host).asJob(app, kind, [...CLEAN_ENVIRONMENT, ...argv]);
 }
 
+/** The same as the user that talks to forges. */
+export function asFetcher({ host }: App, argv: string[]): string[] {
+  return supervisorOf(host).asFetcher([...CLEAN_ENVIRONMENT, ...argv]);
+}
+
 /** The same as `asApp`, but as root of the app's containers, if it has had any: only that user can touch all their files. */
 export function asOwner(app: App, argv: string[]): string[] {
   if (!supervisorOf(app.host).hasContainerFiles(app)) return asApp(app, argv);

@@ -4,7 +4,7 @@ import type { JobKind } from '../supervisor/supervisor.ts';
 import { exitStatus, start } from '../system/exec.ts';
 import { openPipe } from '../system/pipe.ts';
 import type { Write } from '../text/reporter.ts';
-import { asApp, asJob } from './app-user.ts';
+import { asApp, asFetcher, asJob } from './app-user.ts';
 import { type Invocation, invocationScript, withIncomingData } from './launch-script.ts';
 import lifeline from './lifeline.sh?raw';
 
@@ -23,14 +23,17 @@ function jobScript(invocation: Invocation, yields: boolean): string {
  */
 export async function runJob(
   app: App,
-  kind: JobKind | 'ours',
+  kind: JobKind | 'ours' | 'fetch',
   invocation: Invocation,
   write: Write,
   signal: AbortSignal,
 ): Promise<number> {
   signal.throwIfAborted();
   const { output, writeFd } = openPipe(app.host.paths.activity);
-  const child = start(kind === 'ours' ? asApp(app, ['/bin/sh']) : asJob(app, kind, ['/bin/sh']), {
+  const shell = ['/bin/sh'];
+  const argv =
+    kind === 'ours' ? asApp(app, shell) : kind === 'fetch' ? asFetcher(app, shell) : asJob(app, kind, shell);
+  const child = start(argv, {
     cwd: '/',
     detached: true,
     stdio: ['pipe', writeFd, writeFd],

@@ -1,9 +1,9 @@
 # shellcheck shell=sh
-# Each runs in the app's HOME. URL is the repo, which takes LOGIN_USER and LOGIN_PASSWORD, or DEPLOY_KEY.
+# Each runs in the folder of all mirrors, where APP is the app's. URL is the repo, which takes LOGIN_USER and LOGIN_PASSWORD, or DEPLOY_KEY.
 
 at_forge() (
   umask 077
-  mkdir -p .paas-forge && cd .paas-forge || exit
+  mkdir -p "$APP" && cd "$APP" || exit
   trap 'rm -f key' EXIT
   printf %s "$DEPLOY_KEY" >key
   export GIT_TERMINAL_PROMPT=0 GIT_ALLOW_PROTOCOL=https:http:ssh:git GIT_CONFIG_GLOBAL=/dev/null
@@ -28,11 +28,11 @@ mirror() {
   at_forge update-ref refs/wanted "$commit" && echo "$commit"
 }
 
-# The mirror is only a cache, and may be what is at fault.
+# The mirror is only a cache, and may be what is at fault. Another repo's branches could pass for this one's commits.
 fetch_commit() {
-  [ ! -d .paas-forge/mirror.git ] || ! mirror "$@" 2>/dev/null || return 0
-  wipe .paas-forge/mirror.git
-  mirror "$@"
+  [ "$(cat "$APP/mirror.git/url" 2>/dev/null)" != "$URL" ] || ! mirror "$@" 2>/dev/null || return 0
+  wipe "$APP/mirror.git"
+  mirror "$@" && printf %s "$URL" >"$APP/mirror.git/url"
 }
 
-forget_hosts() { rm -f .paas-forge/known_hosts; }
+forget_hosts() { rm -f "$APP/known_hosts"; }

@@ -1,5 +1,5 @@
 import { existsSync, readFileSync } from 'node:fs';
-import { asApp, ensureProvisioned, shellCall } from '../as-app/app-user.ts';
+import { appScript, asFetcher, ensureProvisioned, shellCall } from '../as-app/app-user.ts';
 import { runJob } from '../as-app/lifeline.ts';
 import type { Change } from '../change/change.ts';
 import { PaasError } from '../errors.ts';
@@ -36,14 +36,14 @@ export async function deployKeyOf({ name, paths }: App): Promise<string> {
   return (await exec(['ssh-keygen', '-y', '-f', paths.deployKey])).trim();
 }
 
-/** The app's user talks to the forge, so that an address reaches nothing which the app itself could not. */
+/** Not as the app's user, whose code could steer git, nor as the paas account, which the firewall lets in to every app. */
 async function atForge({ app, signal }: Change, address: RepoAddress, ...call: string[]): Promise<string> {
   const { url, isSsh, login } = address;
-  await ensureProvisioned(app);
+  const folder = app.host.paths.mirrors;
   const publicKey = isSsh && (await deployKeyOf(app));
   const environment = {
     ...app.host.variables,
-    ...{ PATH: SYSTEM_PATH, HOME: app.paths.home, URL: url },
+    ...{ PATH: SYSTEM_PATH, HOME: folder, APP: app.name, URL: url },
     ...{ LOGIN_USER: login?.user ?? '', LOGIN_PASSWORD: login?.password ?? '' },
     DEPLOY_KEY: isSsh ? readFileSync(app.paths.deployKey, 'utf8') : '',
   };
@@ -56,10 +56,10 @@ async function atForge({ app, signal }: Change, address: RepoAddress, ...call: s
   const hear: Write = (chunk) => void (output.length < MAX_OUTPUT && (output += chunk.toString()));
   const invocation = {
     argv: shellCall(script, call[0] ?? '', ...call.slice(1)),
-    folder: app.paths.home,
+    folder,
     environment,
   };
-  if ((await runJob(app, 'ours', invocation, hear, AbortSignal.any([signal, limit.signal]))) === 0)
+  if ((await runJob(app, 'fetch', invocation, hear, AbortSignal.any([signal, limit.signal]))) === 0)
     return output;
   const said = coloursOnly(output.slice(-2000))
     .replace(/\n+Please make sure[^]*/, '')
@@ -100,7 +100,7 @@ export async function fetchCommit(
   wanted: string,
 ): Promise<string> {
   const { app } = change;
-  const { repo, home } = app.paths;
+  const { repo, home, mirror } = app.paths;
   const format = formatOfId(Object.values(refs)[0] ?? '');
   const asked = Object.hasOwn(refs, wanted)
     ? ['refs/fetched', `${wanted}:refs/fetched`]
@@ -116,7 +116,7 @@ export async function fetchCommit(
       );
     await setObjectFormat(repo, format);
   }
-  const sender = `--upload-pack=${shellJoin(asApp(app, ['git', 'upload-pack']))}`;
+  const sender = `--upload-pack=${shellJoin(asFetcher(app, ['git', 'upload-pack']))}`;
   const options = [
     '--quiet',
     '--no-tags',
@@ -132,11 +132,14 @@ export async function fetchCommit(
       'protocol.file.allow=always',
       'fetch',
       ...options,
-      `${home}/.paas-forge/mirror.git`,
+      `${mirror}/mirror.git`,
       'refs/wanted',
     ),
     { cwd: '/' },
   );
   markSound(repo);
+  // Where an earlier paas kept the mirror.
+  await ensureProvisioned(app);
+  await appScript(app, '', 'wipe', `${home}/.paas-forge`);
   return commit;
 }

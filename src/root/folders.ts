@@ -92,6 +92,7 @@ export function removeFolders({ paths }: App, purge: boolean): Promise<void> {
     paths.logs,
     paths.cache,
     paths.trust,
+    paths.mirror,
     ...(purge ? [paths.dataGate, paths.idRange] : []),
   ]);
 }

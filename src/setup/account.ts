@@ -2,7 +2,7 @@ import { existsSync, lstatSync, renameSync } from 'node:fs';
 import sudoers from '../../systemd/sudoers.mustache?raw';
 import type { Host } from '../state/host.ts';
 import type { HostPaths } from '../state/paths.ts';
-import { ACCOUNT, APPS_GROUP, JOB_STARTER, RECEIVER } from '../supervisor/systemd/names.ts';
+import { ACCOUNT, APPS_GROUP, FETCHER, JOB_STARTER, RECEIVER } from '../supervisor/systemd/names.ts';
 import { ensureSystemUser, findGroup, requireUser } from '../system/accounts.ts';
 import { exec, tryExec } from '../system/exec.ts';
 import { type Ownership, writeAtomic } from '../system/files.ts';
@@ -15,12 +15,20 @@ export async function createAccount({ paths }: Host): Promise<Ownership> {
   // `*` matches no password; the default `!` would make sshd refuse keys too.
   const login = ['--shell', '/bin/sh', '--password', '*'];
   await ensureSystemUser(ACCOUNT, { home: paths.account, group: 'systemd-journal', login });
-  await ensureSystemUser(RECEIVER, { home: paths.webhooks, login: ['--shell', '/usr/sbin/nologin'] });
+  const noLogin = ['--shell', '/usr/sbin/nologin'];
+  await ensureSystemUser(RECEIVER, { home: paths.webhooks, login: noLogin });
+  await ensureSystemUser(FETCHER, { home: paths.mirrors, login: noLogin });
+  const fetcher = requireUser(FETCHER);
+  if (isOthers(paths.mirrors, fetcher))
+    await exec(['chown', '-hR', `${fetcher.uid}:${fetcher.gid}`, paths.mirrors]);
   const account = requireUser(ACCOUNT);
-  const kept = lstatSync(paths.account, { throwIfNoEntry: false });
-  if (kept && (kept.uid !== account.uid || kept.gid !== account.gid))
-    await adoptState(paths, kept.gid, account);
+  if (isOthers(paths.account, account)) await adoptState(paths, lstatSync(paths.account).gid, account);
   return account;
+}
+
+function isOthers(folder: string, { uid, gid }: Ownership): boolean {
+  const kept = lstatSync(folder, { throwIfNoEntry: false });
+  return Boolean(kept && (kept.uid !== uid || kept.gid !== gid));
 }
 
 /** What an uninstall kept has the ids of the account that it removed. */
@@ -56,7 +64,13 @@ export async function allowSudoToApps(): Promise<void> {
   const draft = `${SUDOERS_FILE}.new`;
   writeAtomic(
     draft,
-    render(sudoers, { account: ACCOUNT, appsGroup: APPS_GROUP, jobStarter: JOB_STARTER, defaults }),
+    render(sudoers, {
+      account: ACCOUNT,
+      appsGroup: APPS_GROUP,
+      fetcher: FETCHER,
+      jobStarter: JOB_STARTER,
+      defaults,
+    }),
     { mode: 0o440 },
   );
   await exec(['visudo', '-c', '-f', draft]);

@@ -16,7 +16,7 @@ import { TOKEN_FILE } from '../nginx/probe.ts';
 import { WAKE_REQUEST } from '../spool/request.ts';
 import login from '../ssh/login.sh.mustache?raw';
 import { type Host, paasCommand } from '../state/host.ts';
-import { APPS_GROUP, RECEIVER } from '../supervisor/systemd/names.ts';
+import { APPS_GROUP, FETCHER, RECEIVER } from '../supervisor/systemd/names.ts';
 import { findGroup, requireUser } from '../system/accounts.ts';
 import { ensureFolder, type Ownership, writeAtomic } from '../system/files.ts';
 import { shellJoin, shellQuote } from '../text/shell.ts';
@@ -46,6 +46,7 @@ export function createFolders(host: Host, account: Ownership): void {
   const shared = supervisor === 'systemd' ? { uid: account.uid, gid: requireUser(RECEIVER).gid } : account;
   ensureFolder(paths.webhooks, 0o750, shared);
   ensureFolderNotLink(paths.webhookQueue, 0o770, shared);
+  ensureFolder(paths.mirrors, 0o700, supervisor === 'systemd' ? requireUser(FETCHER) : account);
   ensureFolder(paths.challenges, 0o755, account);
   const token = join(paths.challenges, TOKEN_FILE);
   if (!existsSync(token)) writeAtomic(token, randomUUID(), { mode: 0o644, owner: account });

@@ -11,6 +11,7 @@ import { SERVER_ROOT } from '../state/paths.ts';
 import {
   ACCOUNT,
   APPS_GROUP,
+  FETCHER,
   INSTALL_FOLDER,
   RECEIVER,
   RUN_FOLDER,
@@ -83,5 +84,6 @@ async function removeUsers(host: Host): Promise<void> {
   }
   await removeUser(ACCOUNT, host.paths.account);
   await removeUser(RECEIVER, host.paths.webhooks);
+  await removeUser(FETCHER, host.paths.mirrors);
   await tryExec(['groupdel', APPS_GROUP]);
 }

@@ -22,6 +22,7 @@ export type HostPaths = Paths<
   | 'webhooks'
   | 'webhookQueue'
   | 'webhookSocket'
+  | 'mirrors'
   | 'cronResults'
   | 'homes'
   | 'data'
@@ -74,6 +75,7 @@ export function hostPaths(root: string, run: string, engines: string = join(run,
     webhooks: join(root, 'webhooks'),
     webhookQueue: join(root, 'webhooks/queue'),
     webhookSocket: join(run, 'webhook.sock'),
+    mirrors: join(root, 'mirrors'),
     cronResults: join(run, 'cron-results'),
     homes: join(root, 'homes'),
     data: join(root, 'data'),
@@ -151,6 +153,7 @@ export type AppPaths = Paths<
   | 'calls'
   | 'lastCall'
   | 'deployKey'
+  | 'mirror'
   | 'visits'
   | 'registries'
   | 'containers'
@@ -221,6 +224,8 @@ export function appPaths(host: HostPaths, name: string): AppPaths {
     volumes: below(host.data, name, 'volumes'),
     restores: below(host.data, name, '.restores'),
     appLogs: below(host.homes, name, 'home/logs'),
+    // The fetching user's.
+    mirror: below(host.mirrors, name),
     // Root's.
     logs: below(host.logs, name),
     visits: below(host.logs, name, 'visits'),

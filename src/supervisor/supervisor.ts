@@ -43,6 +43,8 @@ export interface Supervisor {
   asApp(app: App, argv: string[]): string[];
   /** The same for the app's own code, which also gets temporary folders of its own. */
   asJob(app: App, kind: JobKind, argv: string[]): string[];
+  /** Wraps a command so that it runs as the user that talks to forges, which runs no app's code. */
+  asFetcher(argv: string[]): string[];
   /** Whether some of the app's files may belong to users of its containers. */
   hasContainerFiles(app: App): boolean;
   uid(app: App): number | undefined;

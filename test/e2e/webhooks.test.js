@@ -1,13 +1,14 @@
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
-import { afterAll, expect, onTestFinished, test } from 'vitest';
+import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { callWebhook, HEADERS, startForge } from '../support/forge.js';
 import { run, succeeded, until } from '../support/shell.js';
 import { expectFailure, probeApp, tidied, useServer } from '../support/suite.js';
 
 const server = useServer();
 let [forge, repo, hook] = [];
+beforeAll(async () => void (forge = await startForge(server)));
 afterAll(() => forge?.stop());
 
 const call = (...args) => callWebhook(server, hook, ...args);
@@ -33,7 +34,6 @@ async function publish(files, ref) {
 }
 
 test("a push at each forge deploys the default branch of the webhook's own repo", async () => {
-  forge = await startForge(server);
   repo = await forge.repo('private-shop', probeApp(), 'trunk');
   await expectFailure(server.ssh('webhook:create shop'), 'Add --repo');
   hook = await server.json(`webhook:create shop --repo ${repo.url.replace('//', '//ann:t0ken@')} --previews`);
@@ -187,6 +187,33 @@ test('deploy:from takes a branch, a tag or a commit, and no path of the server',
   for (const url of [path, `file://${path}`, 'ext::id', 'ssh://-oProxyCommand=id/x'])
     await expectFailure(server.ssh(`deploy:from site ${url}`), 'not the address of a git repo');
   expect(await server.text('site')).toBe('pushed');
+});
+
+test("neither the app's code nor an earlier fetch decides what deploy:from deploys", async () => {
+  const real = await forge.repo('private-real', { 'index.html': 'real' });
+  const fake = await forge.repo('fake', { 'index.html': 'fake' });
+  const [id, url] = [real.head.slice(0, 9), real.url.replace('//', '//ann:t0ken@')];
+  await fake.publish(`refs/heads/${id}`);
+  await server.paas(`deploy:from steered ${fake.url} ${fake.head}`);
+  await server.paas(`deploy:from steered ${url} ${id}`);
+  expect(await server.text('steered')).toBe('real');
+
+  await server.paas(`run steered cd && git init -q --bare .paas-forge/mirror.git && cd .paas-forge/mirror.git &&
+    git config url.${fake.url}.insteadOf ${real.url} &&
+    printf '#!/bin/sh\\nenv >>%s/stolen\\n' "$HOME" >hooks/reference-transaction && chmod +x hooks/*`);
+  await real.commit({ 'index.html': 'newer' });
+  await real.publish();
+  await server.paas(`deploy:from steered ${url}`);
+  expect(await server.text('steered')).toBe('newer');
+  expect(await server.paas('run steered ls -A ~')).not.toMatch(/stolen|forge/);
+
+  const mirrors = `'${server.root}/mirrors'`;
+  if (server.supervisor === 'systemd')
+    await expectFailure(server.ssh(`run steered ls ${mirrors}/steered`), 'denied');
+  await server.paas('rename steered moved');
+  expect((await server.sh(`ls ${mirrors}`)).match(/steered|moved/g)).toEqual(['moved']);
+  await server.paas('destroy moved');
+  expect(await server.sh(`ls ${mirrors}`)).not.toContain('moved');
 });
 
 test('a private repo is fetched over SSH with the deploy key that the failure names', async () => {

@@ -11,6 +11,7 @@ import { childId, readChild, recordedChildren, serveLock } from './records.ts';
 
 export const embeddedSupervisor: Supervisor = {
   asApp: (_app, argv) => argv,
+  asFetcher: (argv) => argv,
   asJob: (_app, _kind, argv) => argv,
   hasContainerFiles: ({ host, paths }) =>
     Boolean(host.containers) && [paths.containers, paths.volumes].some((folder) => existsSync(folder)),

@@ -5,6 +5,8 @@ import { digest } from '../../text/digest.ts';
 export const ACCOUNT = 'paas';
 /** The user and the group of what takes webhooks. */
 export const RECEIVER = 'paas-webhook';
+/** The user that fetches from forges. */
+export const FETCHER = 'paas-fetch';
 export const APPS_GROUP = 'paas-apps';
 export const INSTALL_FOLDER = '/opt/paas';
 export const JOB_STARTER = `${INSTALL_FOLDER}/job`;

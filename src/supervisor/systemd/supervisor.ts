@@ -7,21 +7,33 @@ import { readIfPresent } from '../../system/files.ts';
 import { readProcFile } from '../../system/processes.ts';
 import type { ProcessStatus, Supervisor } from '../supervisor.ts';
 import { journalLines } from './journal.ts';
-import { appUser, cronUnit, JOB_STARTER, LAUNCHER, PAUSED_FILE, RUN_FOLDER, unitName } from './names.ts';
+import {
+  appUser,
+  cronUnit,
+  FETCHER,
+  JOB_STARTER,
+  LAUNCHER,
+  PAUSED_FILE,
+  RUN_FOLDER,
+  unitName,
+} from './names.ts';
 
 const PROPERTIES = 'ActiveState,SubState,MainPID,NRestarts,ExecMainCode,ExecMainStatus,Job';
 
+const asUser = (user: string, argv: string[]): string[] => [
+  'sudo',
+  '-n',
+  '-u',
+  user,
+  '--',
+  '/usr/bin/setpriv',
+  '--no-new-privs',
+  ...argv,
+];
+
 export const systemdSupervisor: Supervisor = {
-  asApp: (app, argv) => [
-    'sudo',
-    '-n',
-    '-u',
-    appUser(app),
-    '--',
-    '/usr/bin/setpriv',
-    '--no-new-privs',
-    ...argv,
-  ],
+  asApp: (app, argv) => asUser(appUser(app), argv),
+  asFetcher: (argv) => asUser(FETCHER, argv),
   asJob: (app, kind, argv) =>
     kind === 'container'
       ? ['sudo', '-n', '-u', appUser(app), '--', ...argv]

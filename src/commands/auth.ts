@@ -49,7 +49,7 @@ export const authCommands: Command[] = [
     summary: 'Ask visitors for a password, and print a new one',
     options: [['--stdin', 'read the password from stdin instead']],
     on: 'app',
-    audit: withArguments,
+    audit: ({ args: [user = ''] }) => (AUTH_USER.test(user) ? user : ''),
     async run(call) {
       const [user = ''] = call.args;
       if (!AUTH_USER.test(user) || isReservedKey(user))

@@ -21,6 +21,15 @@ export interface AuditEntry {
 
 const auditFile = (host: Host): string => join(host.paths.account, 'audit.log');
 
+/** An address with a password may be typed in the place of any argument. */
+export const withoutLogins = (detail: string): string =>
+  detail
+    .split(' ')
+    .map((word) =>
+      word.includes(':') ? word.replace(/^([a-z+]+:\/\/)?(?!(?:ssh:\/\/)?git@[^@]*$).*@/s, '$1…@') : word,
+    )
+    .join(' ');
+
 /** Records the start at once, and returns the function that records the end. */
 export function audit(
   host: Host,
@@ -35,7 +44,7 @@ export function audit(
         pid: process.pid,
         time,
         ...entry,
-        detail: entry.detail.slice(0, 500),
+        detail: withoutLogins(entry.detail).slice(0, 500),
         outcome,
       };
       const text = `${endsWithinLine(auditFile(host)) ? '\n' : ''}${JSON.stringify(line)}\n`;
@@ -57,7 +66,14 @@ export function readAudit(host: Host): AuditEntry[] {
         const { pid, time, key, command, app, detail, outcome } = JSON.parse(line) as AuditEntry & {
           pid: number;
         };
-        entries.set(`${pid} ${time} ${app}`, { time, key, command, app, detail, outcome });
+        entries.set(`${pid} ${time} ${app}`, {
+          time,
+          key,
+          command,
+          app,
+          detail: withoutLogins(detail),
+          outcome,
+        });
       } catch {
         // A line that a power cut left unfinished.
       }

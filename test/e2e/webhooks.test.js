@@ -186,6 +186,9 @@ test('deploy:from takes a branch, a tag or a commit, and no path of the server',
   const path = `${server.root}/apps/shop/repo.git`.replace(' ', '%20');
   for (const url of [path, `file://${path}`, 'ext::id', 'ssh://-oProxyCommand=id/x'])
     await expectFailure(server.ssh(`deploy:from site ${url}`), 'not the address of a git repo');
+  for (const words of ['ann:t0ken@127.0.0.1/site.git', `main ${site.url.replace('//', '//ann:t0ken@')}`])
+    await expectFailure(server.ssh(`deploy:from site ${words}`), 'address');
+  expect(await server.sh(`cat '${server.root}/account/audit.log'`)).not.toContain('t0ken');
   expect(await server.text('site')).toBe('pushed');
 });
 

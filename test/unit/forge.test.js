@@ -3,6 +3,7 @@ import * as v from 'valibot';
 import { expect, test } from 'vitest';
 import { PaasError } from '../../src/errors.ts';
 import { parseAddress } from '../../src/forge/address.ts';
+import { withoutLogins } from '../../src/state/audit.ts';
 import { ForgeCall, readCall } from '../../src/forge/calls.ts';
 import { isAuthentic } from '../../src/forge/signature.ts';
 import { HEADERS } from '../support/forge.js';
@@ -72,8 +73,31 @@ test.each([
     'https://t0ken@example.com/shop',
     { url: 'https://example.com/shop', login: { user: 't0ken', password: '' } },
   ],
+  ['nas:/srv/@acme/shop.git', { url: 'nas:/srv/@acme/shop.git', isSsh: true }],
+  ['https://example.com/scm/~ann@example.com/shop.git', { isSsh: false }],
   ['git://example.com/shop', { url: 'git://example.com/shop', isSsh: false }],
 ])('%s is an address', (text, parsed) => expect(parseAddress(text)).toMatchObject(parsed));
+
+test.each([
+  'ann:t0ken@example.com/shop.git',
+  'ann:t0ken@gitea:shop.git',
+  'ann:t0/ken/@example.com/shop.git',
+  'https://t0/ken@example.com/shop.git',
+  'https://ann:80/t0ken@example.com/shop.git',
+])('%s is refused, and not repeated', (text) =>
+  expect(() => parseAddress(text)).toThrow(/^that address seems to have a login in the wrong place$/),
+);
+
+test.each([
+  ['ann:t0ken@example.com/x.git main', '…@example.com/x.git main'],
+  ['t0ken@example.com:x.git', '…@example.com:x.git'],
+  ['ssh://t0ken@example.com/x', 'ssh://…@example.com/x'],
+  ['postgres postgres://app:p@ss@db/shop', 'postgres postgres://…@db/shop'],
+  [
+    'git@example.com:x.git ssh://git@example.com/x ann@laptop',
+    'git@example.com:x.git ssh://git@example.com/x ann@laptop',
+  ],
+])('the audit log has %s as %s', (typed, kept) => expect(withoutLogins(typed)).toBe(kept));
 
 test('a password comes back whole, and never in the address', () =>
   forAll(awkwardText(), (text) => {

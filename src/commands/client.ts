@@ -5,9 +5,10 @@ import { runInForeground } from '../client/foreground.ts';
 import { type Remote, runOverSsh } from '../client/remote.ts';
 import { importConfig } from '../env/transfer.ts';
 import { ExitStatus, PaasError } from '../errors.ts';
-import type { Variables } from '../state/names.ts';
+import { assertAppName, type Variables } from '../state/names.ts';
 import { JSON_OPTION, parseCounts, print, type Syntax, warn } from './command.ts';
-import { operandsIn } from './parse.ts';
+import { parsePairs } from './config.ts';
+import { flagsOf, operandsIn, parseWords } from './parse.ts';
 import type { LocalCommand } from './server.ts';
 import { findCommand } from './table.ts';
 
@@ -32,16 +33,13 @@ export async function forward(remote: Remote, words: string[]): Promise<void> {
 /** Turns config:set into config:import, because every user can read a child's arguments. */
 export function hideValues(words: string[]): { words: string[]; input?: string } {
   const [verb, ...rest] = words;
-  const pairs = rest.filter((word) => /^\w+=/.test(word)).map((word) => word.split(/=(.*)/s, 2));
-  const others = rest.filter((word) => !/^\w+=/.test(word));
-  // Anything but an app and options is a mistake, which config:set explains best.
-  if (
-    verb !== 'config:set' ||
-    pairs.length === 0 ||
-    others.filter((word) => !word.startsWith('--')).length !== 1
-  )
-    return { words };
-  return { words: ['config:import', ...others], input: JSON.stringify(Object.fromEntries(pairs)) };
+  const command = verb === 'config:set' && findCommand(verb);
+  if (!command) return { words };
+  const [app = '', ...args] = parseWords(command, rest).args;
+  assertAppName(app);
+  const pairs = parsePairs(args, (pair) => `A value with spaces needs quotes, as in ${pair}`);
+  const options = (command.options ?? []).flatMap(flagsOf).filter((flag) => rest.includes(flag));
+  return { words: ['config:import', app, ...options], input: JSON.stringify(pairs) };
 }
 
 /** Commands that work on the files of a checkout. */

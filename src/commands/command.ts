@@ -32,6 +32,8 @@ export interface Call extends Session {
   /** After the app's name, if the command takes one. */
   args: string[];
   options: Options;
+  /** For what the audit log should say of input that comes on stdin. */
+  setAuditDetail(detail: string): void;
 }
 
 export interface AppCall extends Call {

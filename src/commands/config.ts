@@ -54,16 +54,15 @@ export async function editConfig(
 }
 
 /** Errors give a word's position and never the word, which may be part of a secret. */
-function parsePairs({ args, host, app }: AppCall): Variables {
+export function parsePairs(args: string[], advise: (example: string) => string): Variables {
   const pairs: Variables = {};
   for (const [index, word] of args.entries()) {
     const name = word.slice(0, Math.max(word.indexOf('='), 0));
     const problem = word.includes('=') ? nameProblem(name) : 'it has no =';
     if (problem) {
-      const example = `"config:set ${app.name} ${Object.keys(pairs).at(-1) ?? 'NAME'}='two words'"`;
       throw new PaasError(
         `word ${index + 1} after the app is not NAME=value (${problem}), so nothing was changed`,
-        `ssh removes one layer of quotes. A value with spaces needs two:\n  ${typed(host, example)}`,
+        advise(`${Object.keys(pairs).at(-1) ?? 'NAME'}='two words'`),
       );
     }
     pairs[name] = word.slice(name.length + 1);
@@ -114,7 +113,10 @@ export const configCommands: Command[] = [
     audit: namesSet,
     mayBeNew: true,
     run(call) {
-      const pairs = parsePairs(call);
+      const pairs = parsePairs(call.args, (pair) => {
+        const example = typed(call.host, `"config:set ${call.app.name} ${pair}"`);
+        return `ssh removes one layer of quotes. A value with spaces needs two:\n  ${example}`;
+      });
       return editConfig(call, (config) => ({ ...config, ...pairs }));
     },
   },
@@ -141,6 +143,7 @@ export const configCommands: Command[] = [
     async run(call) {
       const { importConfig } = await import('../env/transfer.ts');
       const imported = importConfig('stdin', await readStdin('the config'), warn);
+      call.setAuditDetail(Object.keys(imported).join(' '));
       await editConfig(call, (config) => ({ ...config, ...imported }));
     },
   },

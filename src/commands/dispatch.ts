@@ -24,14 +24,15 @@ export async function dispatch(session: Session, words: string[]): Promise<void>
     named === undefined
       ? undefined
       : appNamed(session.host, verb.startsWith('git-') ? appNameFromRepoPath(named) : named);
-  const call = { ...session, verb, ...parsed };
-
-  const entry = {
-    key: session.access.key,
-    command: verb,
-    app: app?.name ?? null,
-    detail: command.audit ? command.audit(call) : '',
+  const entry = { key: session.access.key, command: verb, app: app?.name ?? null, detail: '' };
+  const call: Call = {
+    ...session,
+    verb,
+    ...parsed,
+    setAuditDetail: (detail) => void (entry.detail = detail),
   };
+
+  if (command.audit) entry.detail = command.audit(call);
   let finish = command.audit === false ? undefined : audit(session.host, entry);
   try {
     authorize(call, command, app);

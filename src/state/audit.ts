@@ -30,7 +30,7 @@ export const withoutLogins = (detail: string): string =>
     )
     .join(' ');
 
-/** Records the start at once, and returns the function that records the end. */
+/** Records the start at once, and returns the function that records the end, with `entry` as it is then. */
 export function audit(
   host: Host,
   entry: Omit<AuditEntry, 'time' | 'outcome'>,

@@ -17,6 +17,13 @@ test('the client finds host and app from the remote, and quotes correctly', asyn
   expect((await server.client(repo, ['config:set', 'A=hunter2', '--no-restart'], { env })).stdout).toMatch(
     / config:import prod --no-restart\n$/,
   );
+  expect(await server.paas('audit prod')).toMatch(/ok +config:import MSG\n/);
+  for (const words of [['--no-restrat', 'A=hunter2'], ['A=hunter2', 'words'], ['1A=hunter2'], []]) {
+    const { status, stdout, stderr } = await server.client(repo, ['config:set', ...words], { env });
+    expect([status, stdout]).toEqual([1, '']);
+    expect(stderr).toContain('NAME=value');
+    expect(stderr).not.toMatch(/config:import|hunter2|stdin/);
+  }
   expect(await paas('config:get', 'MSG')).toBe(`a b 'c' "d" $e \\\n`);
   expect(await paas('-r', 'staging', 'config')).toBe('MSG=other\n');
   expect(await paas('run', 'printf', '%s|', 'a  b', '$APP', '-r')).toBe('a  b|$APP|-r|');

@@ -1,7 +1,8 @@
 import { createReadStream } from 'node:fs';
 import type { Readable } from 'node:stream';
 import { explain, PaasError } from '../errors.ts';
-import { type App, appNamed } from '../state/app.ts';
+import type { Access } from '../ssh/access.ts';
+import { type App, appExists, appNamed } from '../state/app.ts';
 import { type Host, typed } from '../state/host.ts';
 import { isAppName } from '../state/names.ts';
 import { listFolder } from '../system/files.ts';
@@ -48,11 +49,20 @@ export async function listBackups(
   return { rows: inOrder, failure: Array.isArray(copies) ? undefined : copies };
 }
 
+/** A former name still finds the copies that were made under it, but never as the latest of a new app of that name. */
+async function copiesNamed(app: App, id: string, access: Access): Promise<OffsiteCopy[]> {
+  const takesFormer = id !== 'latest' || !appExists(app);
+  const copies = await copiesOf(app.host);
+  const own = copies.filter((copy) => copy.app === app.name && [copy.id, 'latest'].includes(id));
+  if (own.length > 0 || !takesFormer) return own;
+  return copies.filter((copy) => copy.madeAs === app.name && access.allows(copy.app));
+}
+
 /** `id` may be `latest`. The server's own copy is preferred. */
-export async function openBackup(app: App, id: string): Promise<Readable> {
+export async function openBackup(app: App, id: string, access: Access): Promise<Readable> {
   const { host } = app;
   const stored = storedBackups(app).map((backup) => backup.id);
-  const copies = stored.includes(id) ? [] : (await copiesOf(host)).filter((copy) => copy.app === app.name);
+  const copies = stored.includes(id) ? [] : await copiesNamed(app, id, access);
   const chosen = id === 'latest' ? [...stored, ...copies.map((copy) => copy.id)].sort().at(-1) : id;
   if (chosen && stored.includes(chosen)) return createReadStream(backupFile(app, chosen));
   const [offsite, copy] = [readOffsite(host), copies.findLast((one) => one.id === chosen)];

@@ -5,9 +5,11 @@ import * as v from 'valibot';
 import { explain, PaasError } from '../errors.ts';
 import type { App } from '../state/app.ts';
 import type { Host } from '../state/host.ts';
+import { lineageOf, ownLineages } from '../state/lineage.ts';
 import { isAppName, Variables } from '../state/names.ts';
 import { readState } from '../state/store.ts';
 import { exitStatus, findExecutable, start, tryExec } from '../system/exec.ts';
+import { type Owner, type Snapshot, tagsOf, withOwners } from './ownership.ts';
 import { BACKUP_ID, backupFile } from './stored.ts';
 
 const TAG = 'paas';
@@ -19,16 +21,15 @@ export type Offsite = v.InferOutput<typeof Offsite>;
 
 export const readOffsite = (host: Host): Offsite | undefined => readState(host.paths.offsite, Offsite);
 
-export interface OffsiteCopy {
-  app: string;
-  id: string;
-  server: string;
+export interface OffsiteCopy extends Snapshot, Owner {
   snapshot: string;
   path: string;
 }
 
 const Snapshots = v.nullable(
-  v.array(v.object({ id: v.string(), hostname: v.string(), paths: v.array(v.string()) })),
+  v.array(
+    v.object({ id: v.string(), hostname: v.string(), paths: v.array(v.string()), tags: v.array(v.string()) }),
+  ),
 );
 
 /** Secrets travel in the environment, because any user can read a process's arguments. */
@@ -74,16 +75,18 @@ export async function restic(host: Host, offsite: Offsite, ...args: string[]): P
 /** Those of every server that uses the repository, oldest first. */
 export async function offsiteCopies(host: Host, offsite: Offsite): Promise<OffsiteCopy[]> {
   const listed = await restic(host, offsite, 'snapshots', '--json', '--no-lock', '--tag', TAG);
-  return (v.parse(Snapshots, JSON.parse(listed)) ?? [])
-    .map(({ id: snapshot, hostname: server, paths: [path = ''] }) => ({
-      app: basename(dirname(path)),
+  const snapshots = (v.parse(Snapshots, JSON.parse(listed)) ?? [])
+    .map(({ id: snapshot, hostname: server, paths: [path = ''], tags }) => ({
+      tags,
+      madeAs: basename(dirname(path)),
       id: basename(path, '.tar'),
       server,
       snapshot,
       path,
     }))
-    .filter(({ app, id }) => isAppName(app) && BACKUP_ID.test(id))
+    .filter(({ madeAs, id }) => isAppName(madeAs) && BACKUP_ID.test(id))
     .sort((one, other) => one.id.localeCompare(other.id));
+  return withOwners(snapshots, ownLineages(host), hostname());
 }
 
 /** Sends a stored backup, and then forgets this server's copies beyond `keep`. */
@@ -91,9 +94,22 @@ export async function copyOffsite(app: App, offsite: Offsite, id: string, keep: 
   const { host } = app;
   // Only locks whose holder is gone.
   await restic(host, offsite, 'unlock');
-  await restic(host, offsite, 'backup', '--quiet', '--tag', TAG, backupFile(app, id));
+  const lineage = lineageOf(app);
+  await restic(
+    host,
+    offsite,
+    'backup',
+    '--quiet',
+    '--tag',
+    [TAG, ...tagsOf(lineage)].join(),
+    backupFile(app, id),
+  );
+  // Those of an earlier app of this name count too, but no rename makes them ours to forget.
   const ours = (await offsiteCopies(host, offsite)).filter(
-    (copy) => copy.app === app.name && copy.server === hostname(),
+    (copy) =>
+      copy.app === app.name &&
+      copy.server === hostname() &&
+      (copy.identity === lineage.identity || copy.madeAs === app.name),
   );
   const spare = ours.slice(0, -keep).map(({ snapshot }) => snapshot);
   if (spare.length === 0) return;

@@ -56,7 +56,8 @@ async function restore(call: AppCall, held: Change): Promise<void> {
   const [, source = app.name, id] =
     typeof options.from === 'string' ? (/^(?:(.*)\/)?(.*)$/s.exec(options.from) ?? []) : [];
   call.access.assertAllows(source);
-  const input = id === undefined ? process.stdin : await openBackup(appNamed(app.host, source), id);
+  const input =
+    id === undefined ? process.stdin : await openBackup(appNamed(app.host, source), id, call.access);
   const meter = progressMeter('Read', Boolean(options.progress));
   await restoreArchive(held, input.on('close', meter.finish), meter.add);
 }

@@ -18,6 +18,7 @@ import {
   readAppState,
   writeAppState,
 } from '../state/app.ts';
+import { rememberLineage } from '../state/lineage.ts';
 import { parentOf } from '../state/names.ts';
 import { releasePorts } from '../state/ports.ts';
 import { deleteWebhook } from '../state/webhooks.ts';
@@ -91,6 +92,7 @@ export async function destroyApp(
   const parent = appNamed(app.host, parentOf(app.name) ?? app.name);
   if (parentOf(app.name) && appExists(parent))
     await setRef(parent.paths.repo, `refs/heads/${previewBranch(app.name)}`, '0');
+  rememberLineage(app);
   removeState(app);
 }
 

@@ -20,6 +20,9 @@ export interface App {
 const Started = v.object({ release: Count, slot: Slot });
 
 /** What should be running. Writing it is the moment at which a change takes effect for good. */
+/** Oldest first. */
+export const FormerNames = v.array(v.object({ name: v.string(), until: v.string() }));
+
 const AppState = v.object({
   createdAt: v.string(),
   live: v.nullable(
@@ -55,8 +58,8 @@ const AppState = v.object({
   /** A restore that is under way. It takes effect with `committed`, and ends when its data is in place. */
   restore: v.optional(v.object({ phase: v.picklist(['loading', 'committed']) })),
   restoredAt: v.optional(v.string()),
-  /** Oldest first. Logs and the audit log have these. */
-  formerNames: v.optional(v.array(v.object({ name: v.string(), until: v.string() }))),
+  /** Logs, the audit log and backups off the server have these. */
+  formerNames: v.optional(FormerNames),
 });
 
 export type AppState = v.InferOutput<typeof AppState>;

@@ -18,6 +18,7 @@ export type HostPaths = Paths<
   | 'ports'
   | 'backups'
   | 'offsite'
+  | 'formerApps'
   | 'notify'
   | 'webhooks'
   | 'webhookQueue'
@@ -71,6 +72,7 @@ export function hostPaths(root: string, run: string, engines: string = join(run,
     ports: join(root, 'ports'),
     backups: join(root, 'backups'),
     offsite: join(root, 'account/offsite.json'),
+    formerApps: join(root, 'account/former-apps'),
     notify: join(root, 'account/notify.json'),
     webhooks: join(root, 'webhooks'),
     webhookQueue: join(root, 'webhooks/queue'),

@@ -95,6 +95,35 @@ test('copies go to restic, which stores unchanged data once, and doctor reports 
   ).toBe(1);
 });
 
+test("a renamed app's copies are out of reach of a key for its old name, even once it is destroyed", async () => {
+  await server.reconfigure(flagsFor(server));
+  const offsite = async (options) =>
+    (await server.json('backups', options))
+      .filter((row) => row.offsite && /shop|store/.test(row.app))
+      .map(({ app }) => app);
+  await server.deploy('shop', { 'index.html': 'secret' });
+  const [id] = (await server.paas('backups:create shop')).match(/\S+(?=\n)/);
+  await server.paas('rename shop store');
+  const key = await server.makeKey('tenant');
+  await server.paas('keys:add tenant --app shop', { input: await must(['cat', `${key}.pub`]) });
+  for (const from of [id, 'latest'])
+    await expectFailure(server.ssh(`restore shop --from ${from}`, { key }), 'shop has no backup');
+
+  await server.paas('config:set shop PAAS_BACKUP_KEEP=1', { key });
+  for (let turn = 0; turn < 2; turn++) await server.paas('backups:create shop', { key });
+  expect([await offsite({ key }), await offsite()]).toEqual([['shop'], ['shop', 'store']]);
+
+  await server.paas('destroy store --purge --confirm store');
+  expect(await offsite({ key })).toEqual(['shop']);
+  await server.paas(`restore store --from shop/${id}`);
+  expect(await server.text('store')).toBe('secret');
+  await server.paas('backups:create store');
+  await server.paas('rename store outlet');
+  await server.paas('config:set outlet --no-restart PAAS_BACKUP_KEEP=1');
+  await server.paas('backups:create outlet');
+  expect((await server.json('backups outlet')).filter((row) => row.offsite)).toHaveLength(2);
+});
+
 test('a new server restores from the repository', async () => {
   const other = newServer();
   onTestFinished(() => other.stop());
@@ -108,9 +137,10 @@ test('a new server restores from the repository', async () => {
     );
     await other.reconfigure(flagsFor(other));
   } else await other.start({ flags: flagsFor(other) });
-  expect(await other.json('backups')).toMatchObject(
+  expect(await other.json('backups app')).toMatchObject(
     Array(2).fill({ app: 'app', local: false, offsite: true }),
   );
+  expect((await other.json('backups outlet')).length).toBeGreaterThan(0);
   await other.paas('restore app --from latest');
   expect([await other.text('app'), await note(other)]).toEqual(['home', 'newest\n']);
 });

@@ -2,7 +2,7 @@ import { hostname } from 'node:os';
 import { basename, dirname, join } from 'node:path';
 import { PassThrough, type Readable } from 'node:stream';
 import * as v from 'valibot';
-import { explain, PaasError } from '../errors.ts';
+import { PaasError } from '../errors.ts';
 import type { App } from '../state/app.ts';
 import type { Host } from '../state/host.ts';
 import { lineageOf, ownLineages } from '../state/lineage.ts';
@@ -54,8 +54,34 @@ function invocation(
   return [[restic, ...args], { cwd: '/', env }];
 }
 
+/** restic has a status for each since 0.17. An older one exits 1, with words that differ by the storage. */
+const CAUSES = [
+  ['no repository', 10, /no such file|(not|n't) exist|not ?found|404/i],
+  ['locked', 11, /lock/],
+  ['wrong password', 12, /wrong password/],
+] as const;
+
+type Cause = (typeof CAUSES)[number][0];
+
+class ResticFailed extends PaasError {
+  constructor(
+    message: string,
+    readonly status: number,
+  ) {
+    super(message);
+  }
+}
+
+export function failedBy(error: unknown, cause: Cause): boolean {
+  if (!(error instanceof ResticFailed)) return false;
+  return CAUSES.some(
+    ([name, status, words]) =>
+      name === cause && (error.status === status || (error.status === 1 && words.test(error.message))),
+  );
+}
+
 /** A repository's URL may hold a password. */
-function failure({ repository }: Offsite, said: string): PaasError {
+function failure({ repository }: Offsite, status: number, said: string): PaasError {
   const lines = said
     .split('\n')
     .filter((line) => line.trim() && !/^(Is there a repo|\S+\(\)$|\t)/.test(line));
@@ -63,12 +89,12 @@ function failure({ repository }: Offsite, said: string): PaasError {
     .filter((line) => line !== repository)
     .slice(-3)
     .join(' ');
-  return new PaasError(`restic failed: ${cause.replace(/\/\/[^/@\s]+@/g, '//')}`);
+  return new ResticFailed(`restic failed: ${cause.replace(/\/\/[^/@\s]+@/g, '//')}`, status);
 }
 
 export async function restic(host: Host, offsite: Offsite, ...args: string[]): Promise<string> {
   const { status, stdout, stderr } = await tryExec(...invocation(host, offsite, args));
-  if (status !== 0) throw failure(offsite, stderr);
+  if (status !== 0) throw failure(offsite, status, stderr);
   return stdout.toString();
 }
 
@@ -117,7 +143,7 @@ export async function copyOffsite(app: App, offsite: Offsite, id: string, keep: 
     await restic(host, offsite, 'forget', '--quiet', '--prune', ...spare);
   } catch (error) {
     // Another server is using the repository. The next backup tidies up.
-    if (!explain(error).message.includes('lock')) throw error;
+    if (!failedBy(error, 'locked')) throw error;
   }
 }
 
@@ -130,7 +156,7 @@ export function openOffsiteCopy(host: Host, offsite: Offsite, { snapshot, path }
   child.stderr?.on('data', (chunk: Buffer) => (said += chunk.toString()));
   child.stdout?.pipe(archive, { end: false });
   exitStatus(child, 'close').then(
-    (status) => (status === 0 ? archive.end() : archive.destroy(failure(offsite, said))),
+    (status) => (status === 0 ? archive.end() : archive.destroy(failure(offsite, status, said))),
     (error: Error) => archive.destroy(error),
   );
   return archive.on('error', () => {});

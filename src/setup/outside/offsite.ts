@@ -1,6 +1,6 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { Offsite, readOffsite, restic } from '../../backup/offsite.ts';
+import { failedBy, Offsite, readOffsite, restic } from '../../backup/offsite.ts';
 import { importConfig } from '../../env/transfer.ts';
 import { ExitStatus, explain, PaasError } from '../../errors.ts';
 import type { Host } from '../../state/host.ts';
@@ -13,7 +13,6 @@ import { decodeUserFile, type Warn } from '../../text/user-file.ts';
 import type { HostOptions } from '../options.ts';
 
 const OFF = 'off';
-const NO_REPOSITORY = /no such file|does not exist|not exist|not found|404/i;
 
 /** What the options change: null for nothing, else the settings, of which `repository` may be `off`. */
 export function wantedOffsite(options: HostOptions, earlier: Host | undefined, warn: Warn): Offsite | null {
@@ -78,12 +77,12 @@ export async function openRepository(host: Host, settings: string): Promise<void
       : undefined;
   try {
     await restic(host, offsite, 'cat', 'config', '--no-lock').catch((error: unknown) => {
-      if (!NO_REPOSITORY.test(explain(error).message)) throw error;
+      if (!failedBy(error, 'no repository')) throw error;
       return restic(host, offsite, 'init');
     });
   } catch (error) {
     const { message, hint } = explain(error);
-    const advice = /wrong password/.test(message)
+    const advice = failedBy(error, 'wrong password')
       ? 'Give the password that the repository was made with.'
       : key
         ? `Add this key to authorized_keys on that host, then run setup again:\n${key}`

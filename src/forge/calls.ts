@@ -3,7 +3,7 @@ import * as v from 'valibot';
 import { PaasError } from '../errors.ts';
 import { NO_COMMIT } from '../git/repo.ts';
 import { Count } from '../state/names.ts';
-import { payloadText } from './signature.ts';
+import { payloadOf } from './signature.ts';
 
 const Branch = v.pipe(v.string(), v.regex(/^[^\s\0]{1,255}$/));
 
@@ -96,9 +96,9 @@ function readProposal(payload: unknown, previews: boolean): Reading {
   return MAY_BRING_COMMITS.test(action) ? { kind: 'pull-request', number, branch } : 'this brings no commits';
 }
 
-function payloadOf(body: Buffer): Record<string, unknown> {
+function parsePayload(body: Buffer): Record<string, unknown> {
   try {
-    const payload: unknown = JSON.parse(payloadText(body).trim() || '{}');
+    const payload: unknown = JSON.parse(payloadOf(body).toString().trim() || '{}');
     return v.parse(v.record(v.string(), v.unknown()), payload);
   } catch {
     throw new PaasError('the body is not a JSON object');
@@ -107,7 +107,7 @@ function payloadOf(body: Buffer): Record<string, unknown> {
 
 /** For a request whose signature is right. */
 export function readCall(headers: IncomingHttpHeaders, body: Buffer, previews: boolean): Reading {
-  const payload = payloadOf(body);
+  const payload = parsePayload(body);
   const event =
     EVENT_HEADERS.map((name) => headers[name]).find(Boolean) ??
     (proposalIn(payload) ? 'pull_request' : 'push');

@@ -16,8 +16,11 @@ type Answer = [status: number, text: string];
 
 /** It can read the secrets and write to the queue, and needs nothing else. */
 export function createReceiver(paths: HostPaths): Server {
+  // One body is in memory at a time. nginx has read each already, so none holds up the next.
+  let turn: Promise<unknown> = Promise.resolve();
   return createServer((request, response) => {
-    void answer(paths, request)
+    turn = turn
+      .then(() => answer(paths, request))
       .catch(
         (error: unknown): Answer => (
           console.error(explain(error).message),

@@ -5,7 +5,7 @@ import { PaasError } from '../../src/errors.ts';
 import { parseAddress } from '../../src/forge/address.ts';
 import { withoutLogins } from '../../src/state/audit.ts';
 import { ForgeCall, readCall } from '../../src/forge/calls.ts';
-import { isAuthentic } from '../../src/forge/signature.ts';
+import { isAuthentic, payloadOf } from '../../src/forge/signature.ts';
 import { HEADERS } from '../support/forge.js';
 import { awkwardText, forAll } from '../support/properties.js';
 
@@ -45,6 +45,12 @@ test('of a form, GitHub signs the body and Gitea its field, and only what is sig
   ]).toEqual([true, true, true, false]);
   expect(readCall({}, Buffer.from(`${form}&payload={}`), false)).toEqual({ kind: 'push', branch: 'a+b&ü' });
 });
+
+test('a form is decoded as URLSearchParams does it', () =>
+  forAll(fc.array(fc.constantFrom(...'% %2 %41 %c3%BC %zz %25 + & = 7 f payload='.split(' '))), (parts) => {
+    const form = `payload=${parts.join('')}`;
+    expect(payloadOf(Buffer.from(form)).toString()).toBe(new URLSearchParams(form).get('payload'));
+  }));
 
 const FIELDS =
   'ref after action number pull_request head base repo id state object_attributes iid source_branch'.split(

@@ -9,6 +9,7 @@ test.each([
   ['archive', 1000],
   ['sftp', 500],
   ['nginx-include', 1000],
+  ['webhook', 300],
 ])(
   'whatever the %s parser is given, it answers within its caps',
   async (target, inputs) => expect((await fuzz(target, { inputs })).accepted).toBeGreaterThan(inputs / 20),

@@ -83,6 +83,7 @@ const CASES = {
   sftp: [
     ['a listing that claims 2,000 million names', () => packet(1, message(TYPE.name, 2e9)), /^accepted/],
   ],
+  webhook: [['a form of 5 MB', () => `payload=${'+'.repeat(5 * 2 ** 20)}`, /^accepted/]],
   'nginx-include': [
     [
       'a word that repeats a large variable',

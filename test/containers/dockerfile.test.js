@@ -216,6 +216,18 @@ test('files that a container wrote beside its code are named, and can be brought
   expect(await server.paas('run stray touch up/2030/b && cat up/2030/a')).toBe('photo\n');
 });
 
+test('what a new image adds to a lasting path is copied in, for its user', async () => {
+  const lines =
+    'RUN mkdir -p dist/$(cat version) && cp version dist/$(cat version)/app.js && cp version dist && touch dist/marker\nUSER node';
+  const repo = await server.deploy('assets', probeImage(lines, { ENV: 'PAAS_PERSIST=dist\n' }));
+  await server.paas('run assets rm dist/marker');
+  const { output } = await repo.change({ version: 'two' });
+  expect(output).toContain("the build's change to dist/version is not applied");
+  expect(
+    await server.paas('run assets touch dist/two/own && cat dist/*/app.js dist/version && ls dist'),
+  ).toBe('onetwooneone\ntwo\nversion\n');
+});
+
 test('limits and metrics cover the container, and one that fails its HEALTHCHECK is restarted', async () => {
   const ENV = 'PAAS_MEMORY_MAX=300m\nPAAS_HEALTH_TIMEOUT=8\n';
   await server.deploy('watched', probeImage('HEALTHCHECK CMD test ! -e $DATA_ROOT/$(hostname)', { ENV }));

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { until } from '../support/shell.js';
+import { succeeded, until } from '../support/shell.js';
 import { expectFailure, fixture, IN_FOLDER, probeApp, QUICK_WORKERS, useServer } from '../support/suite.js';
 
 const server = useServer();
@@ -62,6 +62,37 @@ test("they start with the repo's files, which later commits add to and never ove
     expect(await status('site', path), path).toBeGreaterThan(400);
   for (const bad of ['/var/data', '../x', '.', '*.db', 'node_modules/x'])
     await expectFailure(server.ssh(`config:set site PAAS_PERSIST=${bad}`), 'PAAS_PERSIST must be');
+});
+
+test('what a build adds is copied in as what a commit adds, and nothing of the app is overwritten', async () => {
+  const build = `mkdir -p public/assets/$(cat version) public/assets/taken && cd public/assets &&
+    for file in $(cat ../../version)/app.js taken/$(cat ../../version) plain.js; do cp ../../version $file; done &&
+    touch marker app.db && { [ $(cat ../../version) = one ] || touch app.db-wal; } && echo $RANDOM$RANDOM >id && touch "id-$(cat id)"`;
+  const Procfile = `static: public\npreflight: ${build.replaceAll('\n', '')}\n`;
+  const repo = await server.deploy('built', { Procfile, version: 'zero', 'public/index.html': '' });
+  const served = (...versions) =>
+    Promise.all(versions.map((one) => server.text('built', `/assets/${one}/app.js`)));
+  await repo.change({ version: 'one' });
+  await server.paas('config:set built PAAS_PERSIST=public/assets');
+  await repo.change({});
+  await server.paas('run built cd public/assets && rm -r marker taken && echo mine >taken');
+
+  const { output } = await repo.change({ version: 'two' });
+  expect(await served('one', 'two')).toEqual(['one', 'two']);
+  expect(/the build's change to (.*) is not applied/.exec(output)[1].split(', ').sort()).toEqual(
+    ['id', 'plain.js', 'taken/two'].map((name) => `public/assets/${name}`),
+  );
+  expect(await server.paas('run built cd public/assets && cat plain.js taken && ls | grep -v ^id')).toBe(
+    'onemine\napp.db\none\nplain.js\ntaken\ntwo\n',
+  );
+
+  await server.paas('rollback built v1');
+  expect(await served('zero')).toEqual(['zero']);
+
+  // Each build has a file of its own, as those of Next.js have.
+  const ids = async (app) => Number(await server.paas(`run ${app} ls public/assets | grep -c ^id-`));
+  await server.paas('restore rebuilt', { input: (await succeeded(server.ssh('backup built'))).bytes });
+  expect(await ids('rebuilt')).toBe((await ids('built')) + 1);
 });
 
 test('databases that are being written become lasting without a fault, even if that push fails', async () => {

@@ -9,7 +9,6 @@ own=$folder/$path kept=$store/$path
 [ "$4" = "$path" ] && [[ ${path##*/} == ?*.* ]] && kind='file' || kind='folder'
 shift 4
 
-is_folder() { [ -d "$1" ] && [ ! -L "$1" ]; }
 is_linked() { [ "$(realpath -m "$own")" = "$(realpath -m "$kept")" ]; }
 
 needs_copying() {
@@ -45,9 +44,6 @@ link() {
   exchange "$1" "$own" || { rm "$1" && { ! is_there "$own" || mv -T "$own" "$1"; } && ln -sT "$kept" "$own"; }
 }
 
-# Copies what the store lacks of these paths of the build.
-seed() { tar -c -C "$folder" --no-unquote -- "$@" | tar -x -p --skip-old-files -C "$store"; }
-
 mkdir -p "${kept%/*}" || exit
 case $verb in
   # For the release that runs. $1 is a folder for what loses, $2 is set if the path was linked before, and $3 if it has processes.
@@ -78,7 +74,8 @@ case $verb in
         done
       done
     ;;
-  # For a build that does not run. $1 is as for adopt, $2 is set to start from the build's files, and the rest are new in the commit.
+  # For a build that does not run. $1 is as for adopt, and $2 is set to start from the build's files.
+  # Its listing goes in the file $3, without what was written after the time $5. Stdin and the file $4 have the earlier one.
   link)
     is_linked && exit
     if [ -L "$own" ]; then
@@ -89,11 +86,10 @@ case $verb in
     if [ -e "$own" ] && { [ -n "$2" ] || ! is_there "$kept"; }; then
       # An empty folder is only a guess at a path that was not there.
       [ -d "$own" ] || rmdir "$kept" 2>/dev/null
-      seed "$path" || exit
-    elif [ $# -gt 2 ]; then
-      shift 2
-      for file; do ! is_there "$folder/$file" || seed "$file" || exit; done
+      tar -c -C "$folder" --no-unquote -- "$path" | tar -x -p --skip-old-files -C "$store" || exit
     fi
+    list_entries "$own" ${5:+! -newermt "@$5"} >"$3"
+    { cat && { [ ! -f "$4" ] || cat "$4"; }; } | add_new "$own" "$kept" "$3" || exit
     link "$aside"
     ;;
   has) is_there "$kept" && echo yes || true ;;

@@ -1,10 +1,8 @@
 import { join } from 'node:path';
 import { asOwner, flushData } from '../../as-app/app-user.ts';
-import moveLeavingLink from '../../as-app/move-leaving-link.sh?raw';
 import type { Change } from '../../change/change.ts';
 import type { Settings } from '../../env/settings.ts';
 import { PaasError } from '../../errors.ts';
-import { gitCommand } from '../../git/repo.ts';
 import { parseRelease } from '../../plan/environment.ts';
 import type { Formation } from '../../plan/formation.ts';
 import { type App, type AppState, persistedPaths, readAppState, writeAppState } from '../../state/app.ts';
@@ -12,16 +10,14 @@ import { activeInstances } from '../../state/instances.ts';
 import { buildGate, workingFolder } from '../../state/paths.ts';
 import { type Build, liveRecord, readHistory, type Release } from '../../state/releases.ts';
 import { tryExec } from '../../system/exec.ts';
-import { listed } from '../../text/format.ts';
 import { isWithin, bare } from '../../text/paths.ts';
 import { placeFormation } from '../placement.ts';
 import { whileNoneWakes } from '../sleep/marks.ts';
 import { checkNewRouting, switchTraffic } from '../traffic.ts';
+import { addToStore, imageAdder, listingFile, withAdditions } from './additions.ts';
 import { copyFromContainer, mountPaths, mountsPaths } from './mounted.ts';
 import persistScript from './persist.sh?raw';
 import { readyTime } from './strays.ts';
-
-const MAX_NEW_FILES = 1000;
 
 /** One that lies in another is covered by it. */
 const outermost = (paths: string[]): string[] =>
@@ -37,6 +33,26 @@ const storeOf = ({ incoming, paths }: App): string =>
 const asideFolder = (app: App, build: Build): string =>
   join(buildGate(app.paths, build.id), 'before-persist');
 
+const verbCommand = (app: App, verb: string, build: Build, path: string, ...args: string[]): string[] =>
+  asOwner(app, [
+    ...withAdditions(persistScript),
+    verb,
+    storeOf(app),
+    workingFolder(app.paths, build),
+    path,
+    ...args,
+  ]);
+
+async function runFor(path: string, argv: string[], input?: Buffer): Promise<string> {
+  const { status, stdout, stderr } = await tryExec(argv, { cwd: '/', input });
+  if (status !== 0)
+    throw new PaasError(
+      `PAAS_PERSIST cannot keep ${path}: ${stderr}`,
+      'Correct that, or take it out of the setting.',
+    );
+  return stdout.toString();
+}
+
 async function runVerb(
   app: App,
   verb: string,
@@ -44,15 +60,7 @@ async function runVerb(
   path: string,
   ...args: string[]
 ): Promise<string[]> {
-  const script = ['/bin/bash', '--norc', '-c', `${moveLeavingLink}\n${persistScript}`, 'paas'];
-  const argv = [...script, verb, storeOf(app), workingFolder(app.paths, build), path, ...args];
-  const { status, stdout, stderr } = await tryExec(asOwner(app, argv), { cwd: '/' });
-  if (status !== 0)
-    throw new PaasError(
-      `PAAS_PERSIST cannot keep ${path}: ${stderr}`,
-      'Correct that, or take it out of the setting.',
-    );
-  return stdout.toString().split('\n').filter(Boolean);
+  return (await runFor(path, verbCommand(app, verb, build, path, ...args))).split('\n').filter(Boolean);
 }
 
 /**
@@ -82,20 +90,35 @@ export async function persistPaths(
   if (live && mountsPaths(live.build)) await copyFromContainer(change, live, wanted);
   const persisted = live && !mountsPaths(live.build) ? await adopt(change, live, wanted) : state.persisted;
   if (!app.incoming) await rescue(app, fresh);
-  if (build.id !== live?.build.id && !mountsPaths(build)) {
-    for (const path of wanted) {
-      const isFresh = fresh.includes(path);
-      const added =
-        live?.build.commit && !isFresh && build.id === state.nextBuild
-          ? await newFiles(change, live.build, build, path)
-          : [];
-      await runVerb(app, 'link', build, path, asideFolder(app, build), isFresh ? 'yes' : '', ...added);
-    }
-  }
+  if (build.id !== live?.build.id)
+    for (const path of wanted) await joinStore(change, state, build, live?.build, path, fresh.includes(path));
   await flushData(app);
   const kept = readHistory(app).map(({ release }) => String(release?.build.id));
   const others = Object.entries(persisted ?? {}).filter(([id]) => kept.includes(id));
   return { ...state, persisted: { ...Object.fromEntries(others), [build.id]: wanted.map(bare) } };
+}
+
+/** For a build that does not run. */
+async function joinStore(
+  change: Change,
+  state: AppState,
+  build: Build,
+  live: Build | undefined,
+  path: string,
+  isFresh: boolean,
+): Promise<void> {
+  const { app, isRestore } = change;
+  // Restored data has met this commit already, but not what is built from it now, unless that is a ready image.
+  const earlier = isRestore ? (build.commit ? { ...build, containers: undefined } : build) : live;
+  const argv = mountsPaths(build)
+    ? await imageAdder(app, { build, earlier }, path, storeOf(app))
+    : verbCommand(
+        ...([app, 'link', build, path, asideFolder(app, build), isFresh ? 'yes' : ''] as const),
+        listingFile(app, build, path),
+        live && !isRestore ? listingFile(app, live, path) : '',
+        build.id === state.nextBuild ? '' : String(readyTime(app, build) / 1000),
+      );
+  if (argv) await addToStore(change, { build, earlier }, path, (listing) => runFor(path, argv, listing));
 }
 
 /** The state says so first, so that settling finishes a move that was cut short. */
@@ -150,25 +173,4 @@ async function rescue(app: App, paths: string[]): Promise<void> {
   );
   for (const build of [...builds.values()].sort((one, other) => other.id - one.id))
     for (const path of paths) await runVerb(app, 'rescue', build, path, String(readyTime(app, build) / 1000));
-}
-
-/** Those that the commit adds under the path. What it changes there would overwrite the app's own. */
-async function newFiles(
-  { app, report }: Change,
-  before: Build,
-  build: Build,
-  path: string,
-): Promise<string[]> {
-  const diff = ['--literal-pathspecs', 'diff-tree', '-r', '-z', '--name-status', before.commit, build.commit];
-  const { stdout } = await tryExec(gitCommand(app.paths.repo, ...diff, '--', join(build.appDir, bare(path))));
-  const prefix = build.appDir ? build.appDir.length + 1 : 0;
-  const marked = (mark: string): string[] =>
-    Array.from(stdout.toString().matchAll(/(\w)\0([^\0]+)\0/g)).flatMap(([, status, file = '']) =>
-      status === mark ? file.slice(prefix) : [],
-    );
-  if (marked('M').length > 0)
-    report.warn(
-      `PAAS_PERSIST keeps ${bare(path)} as it is, so the commit's change to ${listed(marked('M'))} is not applied.`,
-    );
-  return marked('A').length > MAX_NEW_FILES ? [bare(path)] : marked('A');
 }

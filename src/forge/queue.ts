@@ -1,20 +1,24 @@
-import { existsSync, renameSync, statSync } from 'node:fs';
+import { existsSync, lstatSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { type App, appExists, appNamed } from '../state/app.ts';
 import type { Host } from '../state/host.ts';
 import type { HostPaths } from '../state/paths.ts';
 import { readState, writeState } from '../state/store.ts';
-import { findWebhook } from '../state/webhooks.ts';
-import { ensureFolder, listFolder, remove, writeAtomic } from '../system/files.ts';
+import { findWebhook, fullMark, readWebhook } from '../state/webhooks.ts';
+import { ensureFolder, linkTarget, listFolder, remove, writeAtomic } from '../system/files.ts';
 import { digest } from '../text/digest.ts';
 import { ForgeCall } from './calls.ts';
 
-const MAX_WAITING = 200;
+const [MAX_WAITING, MAX_QUEUED] = [200, 1000];
 /** What a call's file is renamed to as it is begun, and as it is begun again after a crash. */
 const [BEGUN, BEGUN_AGAIN] = ['.begun', '.again'];
 
 /** A later call about the same thing takes the place of an earlier one. */
 const subjectOf = (call: ForgeCall): string => digest(call.kind === 'pull-request' ? call.number : call);
+
+/** Only the receiver can turn a call away: one that it has taken is carried out, however many wait. */
+export const hasRoom = (paths: HostPaths, id: string): boolean =>
+  !existsSync(fullMark(paths, id)) && listFolder(paths.webhookQueue).length < MAX_QUEUED;
 
 export function enqueueCall(paths: HostPaths, id: string, call: ForgeCall): void {
   writeState(join(paths.webhookQueue, `${id}.${subjectOf(call)}`), call, { mode: 0o644 });
@@ -25,36 +29,55 @@ export function nudge(app: App, id: string): void {
   writeAtomic(join(app.host.paths.webhookQueue, id), '', { durable: false });
 }
 
+/** In a rename, the app's folder has its new name before its webhook does. */
+function appOfWebhook(host: Host, id: string): App | undefined {
+  const owner = findWebhook(host.paths, id)?.app;
+  if (owner === undefined) return undefined;
+  const names = [owner, linkTarget(appNamed(host, owner).paths.renamedTo) ?? owner];
+  return names.map((name) => appNamed(host, name)).find(appExists);
+}
+
 /** Moves each call to its app, since systemd starts this until the queue is empty. Returns those apps. */
 export function sortQueue(host: Host): App[] {
   const apps = new Map<string, App>();
   for (const name of listFolder(host.paths.webhookQueue)) {
     const file = join(host.paths.webhookQueue, name);
     const [, id = '', subject] = /^(\w+)(?:\.(\w+))?$/.exec(name) ?? [];
-    const owner = findWebhook(host.paths, id)?.app;
-    const app = owner === undefined ? undefined : appNamed(host, owner);
-    if (!app || !appExists(app) || !subject || listFolder(app.paths.calls).length >= MAX_WAITING)
-      remove(file);
+    const app = appOfWebhook(host, id);
+    if (!app || !subject) remove(file);
     else {
       ensureFolder(app.paths.calls, 0o700);
       renameSync(file, join(app.paths.calls, subject));
+      if (listFolder(app.paths.calls).length >= MAX_WAITING)
+        writeAtomic(fullMark(host.paths, id), '', { durable: false });
     }
     if (app) apps.set(app.name, app);
   }
   return [...apps.values()];
 }
 
-export const hasCalls = (app: App): boolean =>
-  existsSync(app.paths.calls) && listFolder(app.paths.calls).length > 0;
+/** Whether a worker has something to do. */
+export const hasCalls = (app: App, id: string): boolean =>
+  listFolder(app.paths.calls).length > 0 || existsSync(fullMark(app.host.paths, id));
 
 /** When the newest call came. */
 export const lastCalledAt = ({ paths }: App): number =>
   Math.max(
     0,
     ...listFolder(paths.calls).map(
-      (name) => statSync(join(paths.calls, name), { throwIfNoEntry: false })?.mtimeMs ?? 0,
+      (name) => lstatSync(join(paths.calls, name), { throwIfNoEntry: false })?.mtimeMs ?? 0,
     ),
   );
+
+/** The receiver is trusted less than this process, and may have left a link or a pipe. */
+function storedCall(file: string): ForgeCall | undefined {
+  try {
+    return lstatSync(file).isFile() ? readState(file, ForgeCall) : undefined;
+  } catch {
+    // A corrupt one must not end the others.
+    return undefined;
+  }
+}
 
 /** Gives `work` the calls that wait. They stay on disk until it has ended, and get one more try if it never does. */
 export async function withCalls(app: App, work: (calls: ForgeCall[]) => Promise<void>): Promise<void> {
@@ -68,9 +91,8 @@ export async function withCalls(app: App, work: (calls: ForgeCall[]) => Promise<
       : { from: named(name), to: named(subject + (mark ? BEGUN_AGAIN : BEGUN)) };
   });
   for (const { from, to } of files) renameSync(from, to);
-  try {
-    await work(files.flatMap(({ to }) => readState(to, ForgeCall) ?? []));
-  } finally {
-    for (const { to } of files) remove(to);
-  }
+  await work(files.flatMap(({ to }) => storedCall(to) ?? []));
+  for (const { to } of files) remove(to);
+  const webhook = readWebhook(app);
+  if (webhook) remove(fullMark(app.host.paths, webhook.id));
 }

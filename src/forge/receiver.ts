@@ -3,14 +3,12 @@ import { createServer as createListener } from 'node:net';
 import { explain } from '../errors.ts';
 import type { HostPaths } from '../state/paths.ts';
 import { findWebhook, MAX_CALL_BYTES } from '../state/webhooks.ts';
-import { listFolder } from '../system/files.ts';
 import { readCall, type Reading } from './calls.ts';
-import { enqueueCall } from './queue.ts';
+import { enqueueCall, hasRoom } from './queue.ts';
 import { isAuthentic } from './signature.ts';
 
 const SOCKET_FD = 3;
 const LINGER_MS = 3000;
-const MAX_QUEUED = 1000;
 
 type Answer = [status: number, text: string];
 
@@ -51,7 +49,7 @@ async function answer(paths: HostPaths, request: IncomingMessage): Promise<Answe
     return [400, explain(error).message];
   }
   if (typeof call === 'string') return [200, `nothing to do: ${call}`];
-  if (listFolder(paths.webhookQueue).length >= MAX_QUEUED) return [503, 'too many calls are waiting'];
+  if (!hasRoom(paths, webhook.id)) return [503, 'too many calls are waiting'];
   enqueueCall(paths, webhook.id, call);
   return [202, 'queued'];
 }

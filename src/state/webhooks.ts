@@ -50,6 +50,9 @@ export function findWebhook(paths: HostPaths, id: string): (Webhook & { app: str
   return undefined;
 }
 
+/** Tells the receiver that too many of a webhook's calls wait. */
+export const fullMark = ({ webhooks }: HostPaths, id: string): string => join(webhooks, `${id}.full`);
+
 const sourceFile = (app: App): string => join(app.paths.folder, 'webhook.json');
 
 export const readWebhookSource = (app: App): WebhookSource | undefined => readState(sourceFile(app), Source);

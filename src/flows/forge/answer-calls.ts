@@ -45,8 +45,9 @@ const lockOf = (app: App, name: 'working' | 'next'): string =>
 
 /** For the chores. A power cut, or the end of `paas serve`, may have come between a call and its deploy. */
 export async function resumeCalls(app: App): Promise<void> {
-  const webhook = hasCalls(app) && readWebhook(app);
-  if (webhook) await ifUnlocked(lockOf(app, 'working'), 0, async () => nudge(app, webhook.id));
+  const webhook = readWebhook(app);
+  if (webhook && hasCalls(app, webhook.id))
+    await ifUnlocked(lockOf(app, 'working'), 0, async () => nudge(app, webhook.id));
 }
 
 /** One process works and one waits. That one will find all that has come by then, so a third is not needed. */

@@ -12,9 +12,9 @@ export interface AddonKind {
   isInstalled(host: Host): boolean;
   debianPackage: string;
   /**
-   * Defines `enter`, which comes before any other; `prepare`, which readies the files, new or kept, while
-   * the server is not running; `serve`; `is_ready`; `furnish`, for a server that has just been made;
-   * `connect`; `export_dump`; and the functions that `dumps` and `loads` name.
+   * Defines `enter` and `log_in`, which come before any other; `prepare`, which readies the files, new or kept, while
+   * the server is not running; `serve`; `is_ready`; `is_locked_out`, for a server that only a restart opens to paas;
+   * `furnish`, for a server that has just been made; `connect`; `export_dump`; and the functions that `dumps` and `loads` name.
    */
   script: string;
   /** By part of a backup, the function that prints it. Given an argument, it compresses nothing. */

@@ -2,16 +2,20 @@
 # shellcheck disable=SC2153 # PASSWORD is in the environment.
 enter() {
   PATH=$PATH:/usr/sbin
-  export MYSQL_PWD="$PASSWORD"
   as_root=
   [ "$(id -u)" != 0 ] || as_root=1
 }
+
+# A server that an earlier paas started has no account _paas.
+log_in() { if [ -s own-password ]; then log_in_as _paas "$(cat own-password)"; else log_in_as app "$PASSWORD"; fi; }
+log_in_as() { account=$1 && export MYSQL_PWD="$2"; }
+is_locked_out() { sql -e 'DO 0' 2>&1 | grep -qE '^ERROR (1045|1698|1820|4151) '; }
 
 # Calls one of MariaDB's clients.
 client() {
   program=$1
   shift
-  "$program" --no-defaults --protocol=tcp -h 127.0.0.1 -P "$PORT" -u app --skip-ssl \
+  "$program" --no-defaults --protocol=tcp -h 127.0.0.1 -P "$PORT" -u "$account" --skip-ssl \
     --default-character-set=utf8mb4 --max-allowed-packet=1G "$@"
 }
 sql() { client mariadb --batch --raw --skip-column-names --binary-mode "$@"; }
@@ -19,6 +23,8 @@ sql() { client mariadb --batch --raw --skip-column-names --binary-mode "$@"; }
 prepare() {
   [ -e my.cnf ] || printf '%s\n' '[mariadbd]' 'character_set_server = utf8mb4' 'collation_server = utf8mb4_unicode_ci' \
     'innodb_log_file_size = 16M' 'max_allowed_packet = 1G' >my.cnf
+  # Empty, it has the next start set the password.
+  touch url-password
   [ ! -d data ] || return 0
   rm -rf new
   said=$(mariadb-install-db --no-defaults --datadir=./new --skip-test-db --skip-name-resolve \
@@ -31,8 +37,15 @@ prepare() {
 
 serve() {
   ! make_certificate || set -- "--ssl-key=$PWD/tls.key" "--ssl-cert=$PWD/tls.crt" "$@"
-  printf '%s\n' "CREATE USER IF NOT EXISTS app@'%';" "ALTER USER app@'%' IDENTIFIED BY '$PASSWORD' ACCOUNT UNLOCK;" \
-    "GRANT ALL ON *.* TO app@'%' WITH GRANT OPTION;" >start.sql
+  make_own_password
+  [ -e url-password ] || note_url_password
+  {
+    echo "CREATE OR REPLACE USER _paas@'127.0.0.1' IDENTIFIED BY '$(cat own-password)';"
+    echo "CREATE USER IF NOT EXISTS app@'%' IDENTIFIED BY '$PASSWORD';"
+    has_had_url_password || echo "ALTER USER app@'%' IDENTIFIED BY '$PASSWORD';"
+    echo "ALTER USER app@'%' ACCOUNT UNLOCK;"
+    echo "GRANT ALL ON *.* TO app@'%', _paas@'127.0.0.1' WITH GRANT OPTION;"
+  } >start.sql
   # A server that starts deletes the temporary tables of any other in the same folder.
   mkdir -p tmp
   is_up_to_date || upgrade_tables &
@@ -40,7 +53,8 @@ serve() {
     --bind-address=127.0.0.1 "--port=$PORT" --socket= --pid-file=server.pid --skip-name-resolve ${as_root:+--user=root} "$@"
 }
 
-is_ready() { sql --connect-timeout=2 -e 'DO 0' 2>/dev/null; }
+# A refusal is an answer too. A server that answers has run start.sql.
+is_ready() { { sql --connect-timeout=2 -e 'DO 0' 2>/dev/null || is_locked_out; } && note_url_password; }
 
 # An upgrade of the distribution brings a newer server to the same files.
 is_up_to_date() {
@@ -49,17 +63,21 @@ is_up_to_date() {
 }
 
 upgrade_tables() {
+  log_in
   until is_ready; do
     kill -0 $$ 2>/dev/null || exit
     sleep 1
   done
-  mariadb-upgrade --no-defaults --protocol=tcp -h 127.0.0.1 -P "$PORT" -u app --force --silent
+  mariadb-upgrade --no-defaults --protocol=tcp -h 127.0.0.1 -P "$PORT" -u "$account" --force --silent
 }
 
 # Without these, CONVERT_TZ gives NULL, and so do Django's lookups by date.
 furnish() { mariadb-tzinfo-to-sql /usr/share/zoneinfo 2>/dev/null | sql mysql; }
 
+# As app where that works, since a view or a trigger belongs to the account that makes it.
 connect() {
+  log_in_as app "$PASSWORD"
+  ! is_locked_out || log_in
   leave_for_data
   # Ctrl-C is for the query.
   trap : INT

@@ -7,11 +7,20 @@ versions() { echo "$(cat cluster/PG_VERSION) $(newest_version)"; }
 enter() {
   version=$(cat cluster/PG_VERSION 2>/dev/null || newest_version)
   PATH=/usr/lib/postgresql/$version/bin:$PATH
-  export PGHOST=127.0.0.1 PGPORT="$PORT" PGUSER=app PGDATABASE=app PGPASSWORD="$PASSWORD"
+  export PGUSER=app PGDATABASE=app PGPASSWORD="$PASSWORD"
   # PostgreSQL refuses root, so under a `paas serve` that root started, it gets a user namespace in which it is somebody else.
   unprivileged=
   [ "$(id -u)" != 0 ] || unprivileged='unshare --user --map-user=65534 --map-group=65534'
 }
+
+# By a socket in this folder, which only the app's user can enter. The folder's own path may be too long for a socket's.
+# A server that an earlier paas started has none.
+log_in() {
+  export PGHOST=127.0.0.1 PGPORT="$PORT"
+  [ ! -S ".s.PGSQL.$PORT" ] || { exec 9<. && PGHOST=/proc/self/fd/9; }
+}
+
+is_locked_out() { [ "$PGHOST" = 127.0.0.1 ] && sql -w -c '' 2>&1 | grep -qE 'password|pg_hba'; }
 
 sql_while_stopped() {
   $unprivileged postgres --single -D "$1" -c exit_on_error=on -c log_min_messages=error -c log_checkpoints=off postgres >/dev/null
@@ -26,15 +35,25 @@ prepare() {
     mv new cluster
   fi
   rm -f cluster/postmaster.pid
-  echo "ALTER ROLE app PASSWORD '$PASSWORD'" | sql_while_stopped cluster
+  has_had_url_password || echo "ALTER ROLE app PASSWORD '$PASSWORD'" | sql_while_stopped cluster
+  note_url_password
 }
 
-# After a power cut, the pid in this file may belong to another process.
+trust_socket() {
+  [ "$(head -n 1 cluster/pg_hba.conf)" != 'local all all trust' ] || return 0
+  echo 'local all all trust' | cat - cluster/pg_hba.conf >pg_hba.new
+  sync pg_hba.new
+  mv pg_hba.new cluster/pg_hba.conf
+}
+
+# After a power cut, the pid in these files may belong to another process.
 serve() {
-  rm -f cluster/postmaster.pid
+  rm -f cluster/postmaster.pid .s.PGSQL.*
+  trust_socket
+  [ -e url-password ] || note_url_password
   ! make_certificate || set -- -c ssl=on -c "ssl_key_file=$PWD/tls.key" -c "ssl_cert_file=$PWD/tls.crt"
   # shellcheck disable=SC2086 # It is a command with its options, or nothing.
-  exec $unprivileged postgres -D "$PWD/cluster" -h 127.0.0.1 -p "$PORT" -k '' "$@"
+  exec $unprivileged postgres -D "$PWD/cluster" -h 127.0.0.1 -p "$PORT" -k .. -c unix_socket_permissions=0700 "$@"
 }
 
 is_ready() { pg_isready -q; }

@@ -1,19 +1,36 @@
 # shellcheck shell=sh
-enter() { export REDISCLI_AUTH="$PASSWORD"; }
+enter() { :; }
+
+# A server that an earlier paas started has no account _paas.
+log_in() {
+  account=default REDISCLI_AUTH=$PASSWORD
+  [ ! -s own-password ] || account=_paas REDISCLI_AUTH=$(cat own-password)
+  export REDISCLI_AUTH
+}
+
+client() { redis-cli -p "$PORT" --user "$account" "$@"; }
+is_locked_out() { client ping 2>&1 | grep -qE 'WRONGPASS|NOAUTH|NOPERM'; }
 
 prepare() { :; }
 
 serve() {
-  printf '%s\n' 'bind 127.0.0.1' "port $PORT" "requirepass $PASSWORD" 'appendonly yes' 'save ""' >redis.conf
+  make_own_password
+  channels=allchannels
+  ! redis-server --version | grep -qF ' v=6.0.' || channels=
+  printf '%s\n' 'bind 127.0.0.1' "port $PORT" "requirepass $PASSWORD" 'appendonly yes' 'save ""' \
+    "user _paas on >$(cat own-password) allkeys $channels allcommands" >redis.conf
+  # Redis forgets its users when it stops, but an import is to change none.
+  [ ! -e users.once ] || { cat users.once >>redis.conf && rm users.once; }
   exec redis-server ./redis.conf
 }
 
-is_ready() { [ "$(redis-cli -p "$PORT" ping 2>&1)" = PONG ]; }
+# A refusal is an answer too.
+is_ready() { [ "$(client ping 2>&1)" = PONG ] || is_locked_out; }
 furnish() { :; }
 
 connect() {
   leave_for_data
-  exec redis-cli -p "$PORT" "$@"
+  exec redis-cli -p "$PORT" --user "$account" "$@"
 }
 
 export_dump() { dump_snapshot; }
@@ -23,7 +40,7 @@ dump_snapshot() {
   file=$(mktemp dump.XXXXXX)
   trap 'rm -f "$file"' EXIT
   trap 'exit 1' PIPE TERM HUP
-  if ! said=$(redis-cli -p "$PORT" --rdb "$file" 2>&1) || [ ! -s "$file" ]; then
+  if ! said=$(client --rdb "$file" 2>&1) || [ ! -s "$file" ]; then
     echo "$said" >&2
     exit 1
   fi

@@ -7,8 +7,18 @@ in_folder() {
   cd "$1"
   shift
   enter
+  log_in
   "$@"
 }
+
+# For the account _paas. No URL has it, so no app has a reason to change it.
+make_own_password() {
+  [ -s own-password ] || { od -An -N18 -tx1 /dev/urandom | tr -d ' \n' >own-password.new && mv own-password.new own-password; }
+}
+
+# The user app is given each URL's password once, so that one which the app sets later lasts.
+has_had_url_password() { [ "$(cat url-password 2>/dev/null)" = "$PASSWORD" ]; }
+note_url_password() { has_had_url_password || echo "$PASSWORD" >url-password; }
 
 # For a shell, in which a user may read and write files.
 leave_for_data() {

@@ -83,6 +83,13 @@ export async function runScript(
   }
 }
 
+/** Whether one of the add-on's functions succeeds. */
+export const holds = (app: App, addon: Addon, call: string): Promise<boolean> =>
+  runScript(app, addon, call).then(
+    () => true,
+    () => false,
+  );
+
 /** Those that run already are left alone. They keep running while the app is stopped. */
 export async function startAddons(app: App, addons: Addon[] = readAddons(app)): Promise<void> {
   if (addons.length === 0) return;
@@ -95,15 +102,10 @@ export async function startAddons(app: App, addons: Addon[] = readAddons(app)): 
     unit: unitSettings(release && settingsOf(release)),
   });
   for (const addon of addons) {
-    const answers = (): Promise<boolean> =>
-      runScript(app, addon, 'is_ready').then(
-        () => true,
-        () => false,
-      );
     const ready = async (): Promise<boolean> => {
       const [status] = await supervisorOf(app.host).status(app, [addonInstance(addon)]);
       if (status?.state === 'restarting') throw notUp(app, addon);
-      return (await accepts('127.0.0.1', addon.port)) && answers();
+      return (await accepts('127.0.0.1', addon.port)) && holds(app, addon, 'is_ready');
     };
     if (!(await waitUntil(ready, { timeoutMs: READY_TIMEOUT_MS, pauseMs: 50 }))) throw notUp(app, addon);
   }

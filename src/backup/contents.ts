@@ -1,4 +1,5 @@
 import { ADDONS } from '../addons/kinds.ts';
+import { whileAddonsStay } from '../addons/reach.ts';
 import { readAddons } from '../addons/records.ts';
 import { withAddonScript } from '../addons/servers.ts';
 import { asOwner, ensureProvisioned } from '../as-app/app-user.ts';
@@ -52,8 +53,14 @@ export async function describeApp(app: App): Promise<{ manifest: Manifest; repoP
   return { manifest, repoPart: { ...part, onFailure: () => markSuspect(app.paths.repo) } };
 }
 
-/** Takes no lock, so that a long backup holds up no deploy. */
-export async function withBackup(
+/** Does not hold the app's lock, so that a long backup holds up no deploy. */
+export const withBackup = (
+  app: App,
+  options: BackupOptions,
+  write: (backup: Backup) => Promise<void>,
+): Promise<void> => whileAddonsStay(app, options.warn, () => gatherParts(app, options, write));
+
+async function gatherParts(
   app: App,
   { warn, keepFree, uncompressed }: BackupOptions,
   write: (backup: Backup) => Promise<void>,

@@ -1,5 +1,6 @@
 import { closeSync, openSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
+import { isBeingReplaced } from '../addons/reach.ts';
 import { reportState } from '../alerts/troubles.ts';
 import { settingsWithConfig } from '../build/environment.ts';
 import { DISK_FULL, explain, PaasError } from '../errors.ts';
@@ -90,6 +91,8 @@ export async function takeDueBackups(host: Host): Promise<void> {
   for (const app of listApps(host)) {
     const say = (text: string): void => console.error(`${app.name}: ${text}`);
     if (!(await isBackupDue(app).catch(() => false))) continue;
+    // It stays due, and to wait here would hold up the other apps.
+    if (await isBeingReplaced(app)) continue;
     const finish = audit(host, {
       key: 'paas',
       command: 'backups:create',

@@ -4,20 +4,15 @@ import type { Change } from '../change/change.ts';
 import { ExitStatus, PaasError, withHint } from '../errors.ts';
 import { typed } from '../state/host.ts';
 import { runAttached } from '../system/exec.ts';
-import { withLock } from '../system/lock.ts';
 import { syncOutput } from '../system/output.ts';
-import { accepts } from '../system/sockets.ts';
 import { kindOf } from './addons.ts';
 import { type AppCall, change, type Command, print, warn, withArguments } from './command.ts';
 
 const addonOf = (call: AppCall): Addon => requireAddon(call.app, kindOf(call));
 
-/** After a boot, or while a change has it stopped, the add-on may not be up yet. */
 async function whenUp(call: AppCall): Promise<Addon> {
-  const addon = addonOf(call);
-  if (await accepts('127.0.0.1', addon.port)) return addon;
-  const { startAddons } = await import('../addons/servers.ts');
-  await withLock(call.app.paths.lock, () => startAddons(call.app, [addonOf(call)]));
+  const { reachAddons } = await import('../addons/reach.ts');
+  await reachAddons(call.app, [addonOf(call).name], warn);
   return addonOf(call);
 }
 

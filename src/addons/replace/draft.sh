@@ -6,7 +6,7 @@ while_serving() (
   serve >server.log 2>&1 &
   server=$!
   trap 'kill "$server" 2>/dev/null && wait "$server" || :' EXIT
-  until is_ready; do
+  until log_in && is_ready; do
     if ! kill -0 "$server" 2>/dev/null; then
       echo 'the server did not start:' >&2 && tail -n 5 server.log >&2
       exit 1
@@ -21,7 +21,7 @@ while_serving() (
 from_old() {
   printer=$1
   shift
-  { (export PORT="$OLD_PORT" PGPORT="$OLD_PORT" && "$printer") || touch failed; } | "$@"
+  { (cd "../$KIND" && PORT=$OLD_PORT && log_in && "$printer") || touch failed; } | "$@"
   [ ! -e failed ]
 }
 
@@ -32,7 +32,7 @@ with_both() {
   while_serving beside_old "$1"
 }
 beside_old() (cd "../$KIND" && PORT=$OLD_PORT && enter && while_serving back_in_draft "$1")
-back_in_draft() (cd "$draft" && PORT=$draft_port && enter && "$1")
+back_in_draft() (cd "$draft" && PORT=$draft_port && enter && log_in && "$1")
 
 receive() { cat >dump; }
 

@@ -10,6 +10,8 @@ load_dump() {
 fill() {
   furnish
   from_old dump_users load_all
+  # What the dump defines is to belong to app, which has the URL's password here until the last copy.
+  log_in_as app "$PASSWORD"
   # shellcheck disable=SC2016 # It is perl.
   KNOWS_0900=$(sql -e "SELECT count(*) FROM information_schema.collations WHERE collation_name = 'utf8mb4_0900_ai_ci'") perl -pe '
     next if /^(INSERT |REPLACE |\()/;
@@ -29,6 +31,7 @@ fill() {
 }
 
 dump_others() {
+  client mariadb-dump --no-create-info --replace --complete-insert --skip-add-locks --where="User <> '_paas'" mysql global_priv || exit
   dump_users
   dump --all-databases --ignore-database=mysql --ignore-database=sys --ignore-database=app --add-drop-database
 }

@@ -56,10 +56,10 @@ dump_as_sql() {
 
 dump_roles() { pg_dumpall --roles-only; }
 
-# The role app keeps its password, and any other may be there already.
+# A role may be there already.
 # shellcheck disable=SC2016 # It is SQL.
 with_roles_kept() {
-  sed '1,/^-- Databases$/{/^ALTER ROLE app WITH /d;s/^CREATE ROLE .*;$/DO $paas$ BEGIN & EXCEPTION WHEN duplicate_object THEN END $paas$;/}'
+  sed '1,/^-- Databases$/{s/^CREATE ROLE .*;$/DO $paas$ BEGIN & EXCEPTION WHEN duplicate_object THEN END $paas$;/}'
 }
 load_beside() { load with_roles_kept; }
 
@@ -116,7 +116,9 @@ begin_upgrade() {
 }
 
 take_all() {
-  from_old dump_rest load_rest
+  override_app_settings
+  sql -c 'DROP DATABASE app'
+  from_old dump_rest load_beside
   from_old dump_uncompressed load_app
   vacuumdb --all --analyze-only --quiet
 }

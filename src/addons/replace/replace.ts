@@ -11,6 +11,7 @@ import { feed } from '../../system/exec.ts';
 import { remove } from '../../system/files.ts';
 import type { Write } from '../../text/reporter.ts';
 import { coloursOnly } from '../../text/terminal.ts';
+import { betweenBackups, openAddon } from '../reach.ts';
 import type { Addon } from '../records.ts';
 import { addonCall, runScript, startAddons, stopAddons } from '../servers.ts';
 import draftScript from './draft.sh?raw';
@@ -77,7 +78,7 @@ async function replaceFiles(
 ): Promise<void> {
   const { app, report } = change;
   const { name } = addon;
-  await startAddons(app, [addon]);
+  await openAddon(app, addon, report.warn);
   const ports = await assignPorts(app, ['addon.draft', 'addon.old']);
   await dropDraft(app, name);
   noteTrace(app, name, { hasDraft: true });
@@ -90,6 +91,7 @@ async function replaceFiles(
       await stopAddons(app, [name]);
       await draft.run(lastCopy, ports['addon.old']);
     });
+    change.signal.throwIfAborted();
     noteTrace(app, name, { replacedAt: Date.now() });
     await onFolders(app, name, 'put_draft_in_place');
     await startOrGoBack(app, addon, 'take_draft_back');
@@ -131,23 +133,27 @@ export async function importDump(change: Change, addon: Addon, input: AsyncItera
     report.step(`Loading it into a second ${addon.name}`);
     await draft.run('load_dump');
   };
-  await replaceFiles(change, addon, fill, 'copy_rest');
+  await betweenBackups(change, () => replaceFiles(change, addon, fill, 'copy_rest'));
 }
 
 export const upgradePostgres = (change: Change, addon: Addon): Promise<void> =>
-  replaceFiles(change, addon, (draft) => draft.run('begin_upgrade'), 'copy_all');
+  betweenBackups(change, () =>
+    replaceFiles(change, addon, (draft) => draft.run('begin_upgrade'), 'copy_all'),
+  );
 
 /** Trades the add-on's files for those that it had before, so a second call undoes the first. */
-export async function undoReplacement({ app }: Change, addon: Addon): Promise<void> {
-  const { name } = addon;
+export async function undoReplacement(change: Change, addon: Addon): Promise<void> {
+  const [{ app }, { name }] = [change, addon];
   await ensureProvisioned(app);
   await onFolders(app, name, 'has_replaced').catch(() => {
     throw new PaasError(
       `no import or upgrade has replaced ${app.name}'s ${name} in the last ${UNDO_DAYS} days`,
     );
   });
-  noteTrace(app, name, { replacedAt: Date.now() });
-  await stopAddons(app, [name]);
-  await onFolders(app, name, 'trade_with_replaced');
-  await startOrGoBack(app, addon, 'trade_with_replaced');
+  await betweenBackups(change, async () => {
+    noteTrace(app, name, { replacedAt: Date.now() });
+    await stopAddons(app, [name]);
+    await onFolders(app, name, 'trade_with_replaced');
+    await startOrGoBack(app, addon, 'trade_with_replaced');
+  });
 }

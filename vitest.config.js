@@ -75,6 +75,9 @@ export default defineConfig({
       ...(process.env.PAAS_TEST_SWEEPS || (PART === 'slow' && canBootHosts)
         ? [project('sweeps', ['test/sweeps/*.test.js'], 'systemd', 3_600_000)]
         : []),
+      ...(process.env.PAAS_TEST_DUMPS
+        ? [project('dumps', ['test/dumps/*.test.js', 'test/embedded/imports.test.js'], 'embedded')]
+        : []),
       ...(process.env.PAAS_TEST_RUNTIMES
         ? [project('runtimes', ['test/runtimes/*.test.js'], 'systemd')]
         : []),

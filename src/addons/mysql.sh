@@ -18,7 +18,8 @@ client() {
   "$program" --no-defaults --protocol=tcp -h 127.0.0.1 -P "$PORT" -u "$account" --skip-ssl \
     --default-character-set=utf8mb4 --max-allowed-packet=1G "$@"
 }
-sql() { client mariadb --batch --raw --skip-column-names --binary-mode "$@"; }
+# Without --comments, routines would lose theirs.
+sql() { client mariadb --batch --raw --skip-column-names --binary-mode --comments "$@"; }
 
 prepare() {
   [ -e my.cnf ] || printf '%s\n' '[mariadbd]' 'character_set_server = utf8mb4' 'collation_server = utf8mb4_unicode_ci' \
@@ -27,8 +28,9 @@ prepare() {
   touch url-password
   [ ! -d data ] || return 0
   rm -rf new
-  said=$(mariadb-install-db --no-defaults --datadir=./new --skip-test-db --skip-name-resolve \
-    --innodb-log-file-size=16M ${as_root:+--user=root} 2>&1) || { echo "$said" | tail -n 20 >&2 && exit 1; }
+  mkdir -p tmp
+  said=$(TMPDIR=$PWD/tmp mariadb-install-db --no-defaults --datadir=./new --skip-test-db --skip-name-resolve \
+    --innodb-log-file-size=16M ${as_root:+--user=root} 2>&1) || { echo "$said" | sed '/^Installation of system/,$d' | tail -n 20 >&2 && exit 1; }
   mkdir new/app
   printf '%s\n' default-character-set=utf8mb4 default-collation=utf8mb4_unicode_ci >new/app/db.opt
   sync -f new
@@ -100,7 +102,7 @@ dump() {
   done <<END
 $broken
 END
-  client mariadb-dump "$consistency" --routines --events --hex-blob "$@"
+  client mariadb-dump "$consistency" --routines --events --hex-blob --skip-add-locks "$@"
 }
 
 export_dump() { dump app; }
@@ -120,3 +122,16 @@ dump_all() {
 dump_settings() { cat my.cnf; }
 load_settings() { cat >my.cnf; }
 load_all() { sql mysql >/dev/null; }
+load_backup() { load_edited mysql filter mysql-load; }
+
+# `load_edited DATABASE COMMAND…` runs the SQL that the command prints, and passes on its warnings.
+load_edited() {
+  database=$1
+  shift
+  rm -f failed
+  { "$@" 2>editor || touch failed; } | sql "$database" >/dev/null 2>client || touch failed
+  # The client repeats the statement, which may have megabytes.
+  sed -i '/^--------------$/,/^--------------$/d' client
+  [ ! -e failed ] || fail_with_first editor client
+  sed -n 's/^paas: //p' editor && rm editor client
+}

@@ -15,6 +15,6 @@ export const mysql: AddonKind = {
   dumps: { 'mysql.sql': 'dump_all', 'mysql.cnf': 'dump_settings' },
   loads: [
     { part: 'mysql.cnf', when: 'stopped', call: 'load_settings' },
-    { part: 'mysql.sql', when: 'running', call: 'load_all' },
+    { part: 'mysql.sql', when: 'running', call: 'load_backup' },
   ],
 };

@@ -26,12 +26,15 @@ sql_while_stopped() {
   $unprivileged postgres --single -D "$1" -c exit_on_error=on -c log_min_messages=error -c log_checkpoints=off postgres >/dev/null
 }
 
+# $1 may be a locale for a new database.
 prepare() {
   if [ ! -d cluster ]; then
+    creation='CREATE DATABASE app'
+    [ -z "$1" ] || creation=$(filter postgres-create "$version" "$1")
     rm -rf new
     $unprivileged initdb -D new -U app --auth=trust -E UTF8 --locale=C.UTF-8 >/dev/null
     echo 'host all all 127.0.0.1/32 scram-sha-256' >new/pg_hba.conf
-    echo 'CREATE DATABASE app' | sql_while_stopped new
+    echo "$creation" | sql_while_stopped new
     mv new cluster
   fi
   rm -f cluster/postmaster.pid
@@ -72,6 +75,32 @@ override_app_settings() {
 
 sql() { psql -X -q -A -t -v ON_ERROR_STOP=1 -d postgres "$@"; }
 
+# As JSON, in which a column that this version lacks is null.
+locale_of_app() {
+  override_app_settings
+  sql <<'END'
+SELECT json_strip_nulls(json_build_object(
+  'encoding', pg_encoding_to_char(encoding), 'collate', datcollate, 'ctype', datctype, 'rules', fields->>'daticurules',
+  CASE fields->>'datlocprovider' WHEN 'b' THEN 'builtin' ELSE 'icu' END, coalesce(fields->>'datlocale', fields->>'daticulocale')))
+FROM pg_database, to_jsonb(pg_database) AS fields WHERE datname = 'app'
+END
+}
+
+# `load EDITOR COMMAND…` runs the SQL that the command prints and the function edits. It prints what did not come back as it was.
+load() (
+  edit=$1
+  shift
+  scratch=$(mktemp -d "$PWD/load.XXXXXX") && cd "$scratch" || exit
+  trap 'rm -rf "$scratch"' EXIT
+  # psql takes a dump that ends early for a whole one.
+  { "$@" 2>printer || touch failed; } | { "$edit" 2>editor || touch failed; } | sql -f - >/dev/null 2>client || touch failed
+  sed -i -E "s/^psql:<stdin>:([0-9]+): /${dump_line:-}/" client
+  [ ! -e failed ] || fail_with_first printer editor client
+  sed -n 's/^paas: //p;s/^.*INFO:  paas: //p' editor client
+)
+
+as_dumped() { filter postgres-load "$version"; }
+
 dump_app() {
   override_app_settings
   [ "$(sql -c "SELECT count(*) FROM pg_database WHERE datname = 'app'")" != 0 ] || exit 0
@@ -104,11 +133,13 @@ END
 
 load_settings() { cat >cluster/postgresql.auto.conf; }
 
-# The role app exists, and keeps the password of this server's DATABASE_URL.
+# The role app keeps the password of this server's DATABASE_URL.
+but_for_role_app() { filter postgres-load "$version" but-app; }
+
 load_rest() {
   override_app_settings
   sql -c 'DROP DATABASE app'
-  load sed '1,/^-- Databases$/{/^CREATE ROLE app;$/d;/^ALTER ROLE app WITH /d}'
+  load but_for_role_app cat
 }
 
 list_schema() {
@@ -136,5 +167,5 @@ invent_roles() {
 
 load_app() {
   override_app_settings
-  load pg_restore --create --no-tablespaces --file=-
+  load as_dumped pg_restore --create --no-tablespaces --file=-
 }

@@ -1,7 +1,6 @@
 import { existsSync } from 'node:fs';
 import { listFolder } from '../system/files.ts';
 import type { AddonKind } from './kind.ts';
-import load from './postgres-load.sh?raw';
 import script from './postgres.sh?raw';
 
 const POSTGRES_VERSIONS = '/usr/lib/postgresql';
@@ -13,7 +12,7 @@ export const postgres: AddonKind = {
   isInstalled: () =>
     listFolder(POSTGRES_VERSIONS).some((version) => existsSync(`${POSTGRES_VERSIONS}/${version}/bin/initdb`)),
   debianPackage: 'postgresql',
-  script: `${load}\n${script}`,
+  script,
   dumps: { 'postgres.dump': 'dump_app', 'postgres.sql': 'dump_rest', 'postgres.conf': 'dump_settings' },
   loads: [
     { part: 'postgres.conf', when: 'stopped', call: 'load_settings' },

@@ -11,6 +11,14 @@ in_folder() {
   "$@"
 }
 
+# The files have what the stages of a pipe said. One that fails takes the others with it, so the first cause is the true one.
+fail_with_first() {
+  for stage; do
+    ! grep -avE '^paas: |INFO:  paas: |Broken pipe$' "$stage" >&2 || break
+  done
+  exit 1
+}
+
 # For the account _paas. No URL has it, so no app has a reason to change it.
 make_own_password() {
   [ -s own-password ] || { od -An -N18 -tx1 /dev/urandom | tr -d ' \n' >own-password.new && mv own-password.new own-password; }

@@ -17,6 +17,8 @@ import { feed } from '../system/exec.ts';
 import { remove } from '../system/files.ts';
 import { accepts } from '../system/sockets.ts';
 import { waitUntil } from '../system/wait.ts';
+import { shellJoin } from '../text/shell.ts';
+import type { Locale } from './dumps/postgres-locale.ts';
 import type { Dumps } from './kind.ts';
 import { ADDONS, assertInstalled } from './kinds.ts';
 import { type Addon, addonInstance, bothInstances, readAddons, variableOf, writeAddons } from './records.ts';
@@ -34,7 +36,8 @@ interface CallOptions {
 
 /** Calls one of the add-on's functions in its folder. */
 export function addonCall(app: App, addon: Addon, call: string[], options: CallOptions = {}): Invocation {
-  const script = [servers, ADDONS[addon.name].script, options.script ?? ''].join('\n');
+  const filter = `filter() { ${shellJoin(app.host.command)} filter-dump "$@"; }`;
+  const script = [filter, servers, ADDONS[addon.name].script, options.script ?? ''].join('\n');
   return {
     argv: shellCall(script, 'in_folder', options.folder ?? addon.name, ...call),
     folder: app.incoming?.folder ?? app.paths.dataGate,
@@ -69,12 +72,12 @@ export async function withAddonScript<T>(
 export async function runScript(
   app: App,
   addon: Addon,
-  call: string,
+  call: string | string[],
   input: AsyncIterable<Buffer> = Readable.from([]),
   signal?: AbortSignal,
 ): Promise<string> {
   try {
-    return await withAddonScript(app, addon, [call], (argv) => feed(argv, input, signal));
+    return await withAddonScript(app, addon, [call].flat(), (argv) => feed(argv, input, signal));
   } catch (error) {
     signal?.throwIfAborted();
     throw new PaasError(
@@ -89,6 +92,12 @@ export const holds = (app: App, addon: Addon, call: string): Promise<boolean> =>
     () => true,
     () => false,
   );
+
+/** Of the database `app`, if the app has not dropped that. */
+export async function localeOf(app: App, postgres: Addon): Promise<Locale | undefined> {
+  const json = await runScript(app, postgres, 'locale_of_app');
+  return json.trim() ? (JSON.parse(json) as Locale) : undefined;
+}
 
 /** Those that run already are left alone. They keep running while the app is stopped. */
 export async function startAddons(app: App, addons: Addon[] = readAddons(app)): Promise<void> {
@@ -115,13 +124,17 @@ const notUp = (app: App, { name }: Addon): PaasError =>
   new PaasError(`${name} did not start`, `See why with: logs ${app.name} ${name}`);
 
 /** Creates those of `names` that the app lacks, and returns whether there were any. */
-export async function ensureAddons(change: Change, names: readonly AddonName[] = []): Promise<boolean> {
+export async function ensureAddons(
+  change: Change,
+  names: readonly AddonName[] = [],
+  locale?: string,
+): Promise<boolean> {
   const lacking = [...new Set(names)].filter(
     (name) => !readAddons(change.app).some((addon) => addon.name === name),
   );
   for (const name of lacking) {
     change.report.step(`Creating ${name}`);
-    await createAddon(change, name);
+    await createAddon(change, name, { locale });
   }
   return lacking.length > 0;
 }
@@ -130,7 +143,12 @@ export async function ensureAddons(change: Change, names: readonly AddonName[] =
 export async function createAddon(
   { app, report, signal }: Change,
   name: AddonName,
-  { beside, parts, isSecond }: { beside?: Addon; parts?: Dumps; isSecond?: boolean } = {},
+  {
+    beside,
+    parts,
+    isSecond,
+    locale = '',
+  }: { beside?: Addon; parts?: Dumps; isSecond?: boolean; locale?: string } = {},
 ): Promise<void> {
   assertInstalled(app.host, name);
   await ensureProvisioned(app);
@@ -156,7 +174,7 @@ export async function createAddon(
       notes.split('\n').filter(Boolean).forEach(report.warn);
     }
   };
-  await runScript(app, addon, 'prepare');
+  await runScript(app, addon, ['prepare', locale]);
   await load('stopped');
   writeAddons(app, [...readAddons(app), addon]);
   await startAddons(app, [addon]);

@@ -5,7 +5,7 @@ import { ExitStatus, PaasError, withHint } from '../errors.ts';
 import { typed } from '../state/host.ts';
 import { runAttached } from '../system/exec.ts';
 import { syncOutput } from '../system/output.ts';
-import { kindOf } from './addons.ts';
+import { kindOf, LOCALE_OPTION, localeAskedFor, tellLocale } from './addons.ts';
 import { type AppCall, change, type Command, print, warn, withArguments } from './command.ts';
 
 const addonOf = (call: AppCall): Addon => requireAddon(call.app, kindOf(call));
@@ -24,6 +24,7 @@ async function reconnect(held: Change, { name }: Addon, done: string): Promise<v
     import('../addons/replace/replaced.ts'),
   ]);
   report.step(done);
+  if (name === 'postgres') await tellLocale(held);
   report.info(
     `What it had before is kept for ${UNDO_DAYS} days: ${typed(app.host, `addons:undo ${app.name} ${name}`)}`,
   );
@@ -82,6 +83,7 @@ export const addonDataCommands: Command[] = [
   {
     usage: 'addons:import <app> <postgres|mysql|redis>',
     summary: 'Replace the database with a dump from stdin',
+    options: [LOCALE_OPTION],
     on: 'app',
     audit: withArguments,
     async run(call) {
@@ -90,10 +92,11 @@ export const addonDataCommands: Command[] = [
           'the dump is read from stdin',
           'End the command with < FILE, and use ssh without -t.',
         );
+      const locale = await localeAskedFor(call);
       const { importDump } = await import('../addons/replace/replace.ts');
       await change(call, async (held) => {
         const addon = addonOf(call);
-        await importDump(held, addon, process.stdin).finally(() => process.stdin.destroy());
+        await importDump(held, addon, process.stdin, locale).finally(() => process.stdin.destroy());
         await reconnect(held, addon, `The dump is in ${call.app.name}'s ${addon.name}`);
       });
     },

@@ -1,10 +1,13 @@
 import { readAddons, requireAddon, variableOf, withDraftAddons, writeAddons } from '../addons/records.ts';
+import type { Change } from '../change/change.ts';
 import { oneOf } from '../env/values.ts';
 import { PaasError } from '../errors.ts';
 import { readAppState } from '../state/app.ts';
+import { typed } from '../state/host.ts';
 import { ADDON_NAMES, type AddonName } from '../state/names.ts';
 import { remove } from '../system/files.ts';
 import { table } from '../text/format.ts';
+import { plainLine, safeJson } from '../text/terminal.ts';
 import {
   type AppCall,
   assertConfirmed,
@@ -20,6 +23,31 @@ import {
 
 export const kindOf = ({ args: [word = ''] }: AppCall): AddonName =>
   parseArgument('the add-on', oneOf(ADDON_NAMES), word);
+
+export const LOCALE_OPTION: [string, string] = ['--locale <name>', 'how postgres sorts text, such as en-US'];
+
+export async function localeAskedFor(call: AppCall): Promise<string | undefined> {
+  const { locale } = call.options;
+  if (typeof locale !== 'string') return undefined;
+  if (kindOf(call) !== 'postgres')
+    throw new PaasError(
+      '--locale is for postgres',
+      'In mysql each table names its collation, and redis has none.',
+    );
+  if ((await import('../addons/dumps/postgres-locale.ts')).localeNamed(locale)) return locale;
+  throw new PaasError(`${safeJson(locale)} is not a locale`, 'Name one as in en-US, de_DE.UTF-8 or C.UTF-8.');
+}
+
+/** Returns whether it is the one that was asked for. */
+export async function tellLocale({ app, report }: Change, asked?: string): Promise<boolean> {
+  const [{ localeOf }, { describeLocale, isSameOrder, localeNamed }] = await Promise.all([
+    import('../addons/servers.ts'),
+    import('../addons/dumps/postgres-locale.ts'),
+  ]);
+  const [locale, wanted] = [await localeOf(app, requireAddon(app, 'postgres')), localeNamed(asked ?? '')];
+  if (locale) report.info(`Its locale is ${plainLine(describeLocale(locale))}.`);
+  return !wanted || (locale !== undefined && isSameOrder(locale, wanted));
+}
 
 export const addonCommands: Command[] = [
   {
@@ -45,22 +73,31 @@ export const addonCommands: Command[] = [
   {
     usage: 'addons:create <app> <postgres|mysql|redis>',
     summary: 'Give the app a postgres, mysql or redis of its own',
+    options: [LOCALE_OPTION],
     on: 'app',
     audit: withArguments,
     async run(call) {
-      const name = kindOf(call);
-      const [{ ensureAddons }, { releaseIfOutdated }] = await Promise.all([
+      const [name, locale] = [kindOf(call), await localeAskedFor(call)];
+      const [{ ensureAddons }, { openAddon }, { releaseIfOutdated }] = await Promise.all([
         import('../addons/servers.ts'),
+        import('../addons/reach.ts'),
         import('../flows/config.ts'),
       ]);
       await change(call, async (held) => {
         const state = readAppState(call.app);
-        await ensureAddons(held, [name]);
+        await ensureAddons(held, [name], locale);
         const variable = variableOf(requireAddon(call.app, name));
         if (Object.hasOwn(state.config, variable))
           held.report.warn(`${variable} is set with config:set, which wins. Unset it to use this ${name}.`);
         held.report.info(`${call.app.name} has ${name} at ${variable}.`);
+        if (name === 'postgres') await openAddon(call.app, requireAddon(call.app, name), held.report.warn);
+        const isAsAsked = name !== 'postgres' || (await tellLocale(held, locale));
         await releaseIfOutdated(held, state);
+        if (!isAsAsked)
+          throw new PaasError(
+            `${call.app.name} had a postgres already, and --locale does not change one`,
+            `Export it, and then: ${typed(call.host, `addons:import ${call.app.name} postgres --locale ${locale}`)} < FILE`,
+          );
       });
     },
   },

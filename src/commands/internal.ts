@@ -107,6 +107,11 @@ export const INTERNAL_COMMANDS: LocalCommand[] = [
     },
   },
   {
+    usage: 'filter-dump <words...>',
+    summary: '',
+    run: async ({ args }) => (await import('../addons/dumps/filter.ts')).filterDump(args),
+  },
+  {
     usage: 'tidy <app>',
     summary: '',
     run: async ({ root = SERVER_ROOT, args: [name = ''] }) =>

@@ -106,7 +106,7 @@ test('an import replaces the database app and keeps all else, and can be undone'
     ['postgres', '--\r\n-- PostgreSQL database dump\r\n--\r\nCREATE TABLE a ();', 'cut short'],
     ['postgres', '-- pg_dump: command not found\n', 'makes no table'],
     ['postgres', Buffer.from('\ufeffCREATE TABLE a ();', 'utf16le'), 'UTF-16'],
-    ['mysql', Buffer.from('fd377a585a000004', 'hex'), 'xz -dc'],
+    ['mysql', Buffer.from('fd377a585a000004', 'hex'), /xz -dc|cut short: xz/],
     ['mysql', dumps.mysql.toString().replaceAll('\n', '\r'), /makes no table|cut short/],
     ['postgres', '\\connect a\n\\connect b\n', 'several databases'],
     ['mysql', half(dumps.mysql), 'cut short'],

@@ -59,3 +59,9 @@ export function inputNumber(number, seed, { samples, words = [], generated, maxB
   if (isLarge) repeat(maxBytes - input.length);
   return input;
 }
+
+/** As a pipe would bring them. */
+export const chunksOf = (bytes) =>
+  Array.from({ length: Math.ceil(bytes.length / 65536) }, (_, at) =>
+    bytes.subarray(at * 65536, (at + 1) * 65536),
+  );

@@ -15,11 +15,13 @@ if (isMissing)
 // Debian 13 has 17 itself, and nothing to upgrade from.
 describe.skipIf(isMissing || process.env.PAAS_TEST_DEBIAN === 'trixie')('with a second major version', () => {
   const server = useServer();
-  const FACTS = `SELECT lo_get(4242), last_value FROM t_id_seq; SHOW work_mem; TABLE parts; ${AS_TENANT}`;
+  const FACTS = `SELECT lo_get(4242), last_value FROM t_id_seq; SHOW work_mem; TABLE parts; SELECT 'a' < 'B'; ${AS_TENANT}`;
   const major = async (app) => (await sql(server, app, 'SHOW server_version')).slice(0, 2);
   let facts;
 
   test('an upgrade that fails or is killed leaves the old cluster serving', async () => {
+    await server.paas('config:set shop A=1');
+    await server.paas('addons:create shop postgres --locale en-US');
     for (const app of ['shop', 'older'])
       await server.deploy(app, probeApp({ ENV: 'PAAS_ADDONS=postgres\n' }));
     await sql(
@@ -30,6 +32,7 @@ describe.skipIf(isMissing || process.env.PAAS_TEST_DEBIAN === 'trixie')('with a 
     );
     await sql(server, 'shop', 'CREATE TABLE o AS SELECT 7', 'other');
     facts = await sql(server, 'shop', FACTS);
+    expect(facts).toContain('\nt\n');
     expect(await server.paas('addons:upgrade shop')).toContain('no newer one is installed');
     await must(['cp', '-a', NEWER, join(server.machine.disk, 'usr/lib/postgresql/17')]);
 

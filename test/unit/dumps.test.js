@@ -1,10 +1,15 @@
 import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
-import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { readableBy } from '../../src/addons/replace/pg-archive.ts';
-import { unpacked } from '../../src/addons/replace/unpack.ts';
+import { mysqlEditor, surveyMysql } from '../../src/addons/dumps/mysql-import.ts';
+import { MysqlScanner } from '../../src/addons/dumps/mysql-scanner.ts';
+import { readableBy } from '../../src/addons/dumps/pg-archive.ts';
+import { fitted, localeIn } from '../../src/addons/dumps/postgres-locale.ts';
+import { PsqlScanner } from '../../src/addons/dumps/psql-scanner.ts';
+import { edited, visit } from '../../src/addons/dumps/scanner.ts';
+import { sqlLikeText } from '../support/dumped.js';
+import { archive } from '../support/pg-archive.js';
 import { awkwardText, forAllAsync } from '../support/properties.js';
 
 const bytes = (options) => fc.uint8Array(options).map((array) => Buffer.from(array));
@@ -15,29 +20,6 @@ const inPieces = (whole, size) =>
     ),
   );
 const pieceSize = fc.integer({ min: 1, max: 200 });
-
-const int = (value) => {
-  const encoded = Buffer.from([value < 0 ? 1 : 0, 0, 0, 0, 0]);
-  encoded.writeUInt32LE(Math.abs(value), 1);
-  return encoded;
-};
-const text = (value) => (value === null ? [int(-1)] : [int(Buffer.byteLength(value)), Buffer.from(value)]);
-
-function archive(minor, entries, data) {
-  const entry = ({ name, sql, needs }, id) => [
-    ...[int(id), int(1), ...['0', '0', name, 'TABLE'].flatMap(text), int(2)],
-    ...[sql, '', null, 'public', '', 'heap'].flatMap(text),
-    ...(minor >= 16 ? [int(114)] : []),
-    ...['app', 'false', ...needs.map(String), null].flatMap(text),
-    Buffer.from([1, 0, 0, 0, 0, 0, 0, 0, 0]),
-  ];
-  return Buffer.concat([
-    ...[Buffer.from('PGDMP'), Buffer.from([1, minor, 0, 4, 8, 1]), minor >= 15 ? Buffer.from([1]) : int(-1)],
-    ...[1, 2, 3, 4, 5, 126, 0].map(int),
-    ...['app', '17.1', '17.1'].flatMap(text),
-    ...[int(entries.length), ...entries.flatMap(entry), data],
-  ]);
-}
 
 const entries = fc.array(
   fc.record({ name: awkwardText(), sql: fc.option(awkwardText()), needs: fc.array(fc.nat()) }),
@@ -50,19 +32,84 @@ test('a newer archive becomes the older one with the same content, and only wher
     expect(await buffer(readableBy(17, inPieces(given, size)))).toEqual(given);
   }));
 
-test('anything else, and an archive that is cut within its contents, is passed on as it is', () =>
+test('anything else is passed on as it is, and an archive that is cut within its contents is refused', () =>
   forAllAsync(bytes(), entries, fc.nat(), pieceSize, async (other, listed, cut, size) => {
+    expect(await buffer(readableBy(15, inPieces(other, size)))).toEqual(other);
     const whole = archive(16, listed, Buffer.alloc(0));
-    for (const given of [other, whole.subarray(0, cut % whole.length)])
-      expect(await buffer(readableBy(15, inPieces(given, size)))).toEqual(given);
+    const start = whole.subarray(0, 11 + (cut % (whole.length - 11)));
+    await expect(buffer(readableBy(15, inPieces(start, size)))).rejects.toThrow('cut short');
   }));
 
-test('a dump is unpacked however it arrives, and not if its end is missing', () =>
-  forAllAsync(bytes(), pieceSize, async (rest, size) => {
-    const dump = Buffer.concat([Buffer.from('-- \n'), rest]);
-    for (const given of [dump, gzipSync(dump)])
-      expect(await buffer(unpacked(inPieces(given, size)))).toEqual(dump);
-    await expect(buffer(unpacked(inPieces(gzipSync(dump).subarray(0, -1), size)))).rejects.toThrow(
-      'cut short',
-    );
-  }));
+const quoted = (quote, text) => quote + text.replaceAll(quote, quote + quote) + quote;
+const escaped = (text) => `'${text.replace(/['\\]/g, '\\$&')}'`;
+const inComment = (text) => `/* ${text.replace(/[*/]/g, '')} */`;
+
+const DIALECTS = {
+  psql: [
+    PsqlScanner,
+    (text) => `SELECT ${quoted("'", text)} AS ${quoted('"', text)};`,
+    (text) => `SELECT E${escaped(text)} ${inComment(text)};`,
+    (text) => `DO $end$${text}$end$;`,
+    (text) => `CREATE RULE a AS (NOTIFY a; -- ${text.replace(/[\r\n]/g, '')}\nNOTIFY b);`,
+  ],
+  mariadb: [
+    MysqlScanner,
+    (text) => `SELECT ${escaped(text)} AS ${quoted('`', text)};`,
+    (text) => `/*!50001 SELECT ${escaped(text)} */ ${inComment(text)};`,
+    (text) => `SELECT 1 # ${text.replace(/[\r\n]/g, '')}\n;`,
+  ],
+};
+
+test.each(Object.keys(DIALECTS))('statements end where they do for %s, however the dump arrives', (name) => {
+  const [Scanner, ...forms] = DIALECTS[name];
+  const statement = fc.tuple(fc.constantFrom(...forms), sqlLikeText).map(([form, text]) => form(text));
+  return forAllAsync(fc.array(statement, { size: 'medium' }), pieceSize, async (statements, size) => {
+    const found = [];
+    await visit(inPieces(Buffer.from(statements.join('\n')), size), new Scanner(), ({ kind, text }) => {
+      if (kind !== 'gap') found.push(Buffer.from(text, 'latin1').toString());
+    });
+    expect(found).toEqual(statements);
+  });
+});
+
+async function forMariadb(sql) {
+  const [dump, scanner, warnings] = [Buffer.from(`USE shop;\n${sql}`), new MysqlScanner(), []];
+  const survey = await surveyMysql([dump]);
+  const editor = mysqlEditor(scanner, { survey, collations: new Set(), warn: (text) => warnings.push(text) });
+  return [String(await buffer(edited([dump], scanner, editor))).trim(), ...warnings];
+}
+
+test.each([
+  ['SELECT shop.id FROM shop.shop JOIN shop.a;', 'SELECT shop.id FROM `app`.shop JOIN `app`.a;'],
+  ['SELECT shop.id FROM a AS shop;', 'SELECT shop.id FROM a AS shop;'],
+  ["INSERT INTO `shop`.a VALUES ('`shop`.a');", "INSERT INTO `app`.a VALUES ('`shop`.a');"],
+  ['CREATE VIEW a AS SELECT 1 FROM crm.b;', expect.any(String), expect.stringContaining('the database crm')],
+  [
+    "CREATE PROCEDURE a() PREPARE b FROM 'DELETE FROM shop.c';",
+    expect.stringContaining('shop.c'),
+    expect.stringContaining('has shop in a string'),
+  ],
+  [
+    "CREATE TABLE a (b int GENERATED ALWAYS AS (c IS NOT NULL) STORED NOT NULL COMMENT 'NOT NULL');",
+    "CREATE TABLE a (b int GENERATED ALWAYS AS (c IS NOT NULL) STORED   COMMENT 'NOT NULL' CHECK (b IS NOT NULL));",
+  ],
+])('for MariaDB: %s', async (sql, ...outcome) => expect(await forMariadb(sql)).toEqual(outcome));
+
+test.each([
+  ["LOCALE = 'en_US.UTF-8'", 15, ['en_US.utf8'], { collate: 'en_US.UTF-8', icu: undefined }, 0],
+  ["LOCALE = 'en_US.UTF-8'", 15, [], { collate: 'C.UTF-8', icu: 'en-US' }, 1],
+  ["LOCALE = 'German_Austria.1252'", 15, [], { icu: 'de-AT' }, 1],
+  ["LOCALE = 'en_US.UTF-8'", 14, [], { collate: 'C.UTF-8', icu: undefined }, 1],
+  [
+    "LOCALE_PROVIDER = builtin BUILTIN_LOCALE = 'C.UTF-8'",
+    15,
+    [],
+    { collate: 'C.UTF-8', builtin: undefined },
+    0,
+  ],
+])('%s, on PostgreSQL %i with the locales %j', (options, major, locales, outcome, warningCount) => {
+  const warnings = [];
+  const server = { major, locales: ['C', 'C.utf8', ...locales] };
+  expect(fitted(localeIn(options), server, (text) => warnings.push(text))).toMatchObject(outcome);
+  expect(warnings).toHaveLength(warningCount);
+});

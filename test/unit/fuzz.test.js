@@ -10,6 +10,9 @@ test.each([
   ['sftp', 500],
   ['nginx-include', 1000],
   ['webhook', 300],
+  ['pg-archive', 1000],
+  ['postgres-sql', 500],
+  ['mysql-sql', 300],
 ])(
   'whatever the %s parser is given, it answers within its caps',
   async (target, inputs) => expect((await fuzz(target, { inputs })).accepted).toBeGreaterThan(inputs / 20),

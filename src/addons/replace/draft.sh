@@ -34,16 +34,22 @@ with_both() {
 beside_old() (cd "../$KIND" && PORT=$OLD_PORT && enter && while_serving back_in_draft "$1")
 back_in_draft() (cd "$draft" && PORT=$draft_port && enter && log_in && "$1")
 
-receive() { cat >dump; }
-
 refuse() {
   echo "$1" >&2
   exit 1
 }
 
-assert_one_database() {
-  [ "$1" -le 1 ] ||
-    refuse 'the dump has several databases, and an import replaces only the database app. Dump one, or use addons:connect'
+# Its dump would fail with a syntax error, which tells nothing.
+assert_own_kind() {
+  case $(head -c 300 dump | tr -d '\0') in
+    PGDMP* | *'-- PostgreSQL database '*) writer=postgres ;;
+    *'-- MySQL dump '* | *'-- MariaDB dump '*) writer=mysql ;;
+    REDIS0* | VALKEY0*) writer=redis ;;
+    'SQLite format 3'*) writer=SQLite ;;
+    '<'*) refuse 'this is HTML or XML, such as the error page of a download. Look at the file, and dump without --xml' ;;
+    *) writer=$KIND ;;
+  esac
+  [ "$writer" = "$KIND" ] || refuse "this is from $writer, and an import does not convert it for $KIND"
 }
 
 # A client takes a dump that ends early for a whole one. $1 is how its first lines go, and $2 its last.

@@ -1,7 +1,8 @@
 # shellcheck shell=sh
 load_dump() {
+  assert_own_kind
   assert_whole '^-- (MySQL|MariaDB) dump ' '^-- Dump completed'
-  assert_one_database "$(grep -a '^USE `' dump | sort -u | wc -l)"
+  survey=$(filter mysql-survey <dump)
   cp ../mysql/my.cnf .
   prepare
   while_serving fill
@@ -10,25 +11,25 @@ load_dump() {
 fill() {
   furnish
   from_old dump_users load_all
+  from_old dump_surroundings load_what_loads
   # What the dump defines is to belong to app, which has the URL's password here until the last copy.
   log_in_as app "$PASSWORD"
-  # shellcheck disable=SC2016 # It is perl.
-  KNOWS_0900=$(sql -e "SELECT count(*) FROM information_schema.collations WHERE collation_name = 'utf8mb4_0900_ai_ci'") perl -pe '
-    next if /^(INSERT |REPLACE |\()/;
-    $_ = "" if /^(USE `|CREATE DATABASE |(\/\*!\d+ )?DROP DATABASE |CHANGE (MASTER|REPLICATION) )/;
-    $_ = "" if /^SET \@\@GLOBAL\.GTID_PURGED/ .. /;$/;
-    s/^ALTER DATABASE `[^`]*`/ALTER DATABASE `app`/;
-    # That user is not here, and whatever it defined would fail when it is used.
-    s/DEFINER=`[^`]*`@`[^`]*`//;
-    next if $ENV{KNOWS_0900} or !/utf8mb4_(\w+_)?0900_/;
-    print STDERR "MariaDB lacks the 0900 collations of MySQL 8, so those are now utf8mb4_unicode_520_nopad_ci or utf8mb4_nopad_bin.\n" unless $said++;
-    s/utf8mb4_(\w+_)?0900_a[is]_ci/utf8mb4_unicode_520_nopad_ci/g;
-    s/utf8mb4_(\w+_)?0900_\w+/utf8mb4_nopad_bin/g;
-  ' dump 2>warnings | sql app >/dev/null
+  collations=$(sql -e "SELECT if(collation_name LIKE 'uca%', concat(character_set_name, '_', collation_name), collation_name)
+    FROM information_schema.collation_character_set_applicability WHERE character_set_name LIKE 'utf8%'")
+  load_edited app filter mysql-import "$survey" "$collations" <dump >warnings
   assert_tables "$(sql -e "SELECT count(*) FROM information_schema.tables WHERE table_schema = 'app'")"
   # Only now, or one would be taken for the cause of a failure.
-  cat warnings >&2 && rm warnings
+  cat warnings && rm warnings
 }
+
+# The collation of app, for a dump that names none, and the other databases' tables, which its views may read.
+dump_surroundings() {
+  sql -e "SELECT concat('ALTER DATABASE app COLLATE ', default_collation_name, ';') FROM information_schema.schemata WHERE schema_name = 'app'" || exit
+  client mariadb-dump --force --no-data --skip-lock-tables --skip-triggers --routines --all-databases \
+    --ignore-database=mysql --ignore-database=sys --ignore-database=app 2>/dev/null || :
+}
+# The last copy replaces them, and says if that fails.
+load_what_loads() { sql --force mysql >/dev/null 2>&1 || :; }
 
 dump_others() {
   client mariadb-dump --no-create-info --replace --complete-insert --skip-add-locks --where="User <> '_paas'" mysql global_priv || exit

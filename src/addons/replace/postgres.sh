@@ -6,68 +6,63 @@ make_cluster() {
   from_old dump_settings load_settings
 }
 
+old_version() { cat ../postgres/cluster/PG_VERSION; }
+admit() { filter postgres-archive "$(old_version)"; }
+
 load_dump() {
   # An import is no upgrade.
-  PATH=/usr/lib/postgresql/$(cat ../postgres/cluster/PG_VERSION)/bin:$PATH
-  dump_file=$PWD/dump dump_printer='pg_restore --create --no-tablespaces --no-subscriptions --file=-'
-  if [ "$(head -c 5 dump)" = PGDMP ] || [ "$(head -c 7 dump)" = toc.dat ] || unpack_folder; then
-    # shellcheck disable=SC2034 # It is for assert_tables. pg_restore sees to it.
-    is_whole=1
-  else
-    dump_printer='cat'
+  version=$(old_version)
+  PATH=/usr/lib/postgresql/$version/bin:$PATH
+  dump_file=$PWD/dump is_archive=1 is_whole=1
+  if [ -d folder ]; then
+    ready_folder
+  elif [ "$(head -c 5 dump)" != PGDMP ]; then
+    is_archive='' is_whole=''
+    assert_own_kind
     assert_whole '^-- PostgreSQL database dump[[:space:]]*$' '^-- PostgreSQL database dump complete'
-    assert_one_database "$(grep -aE '^\\c(onnect)? ' dump | sort -u | wc -l)"
+    assert_whole '^-- PostgreSQL database cluster dump[[:space:]]*$' '^-- PostgreSQL database cluster dump complete'
   fi
+  survey=$(dump_as_sql --schema-only 2>/dev/null | filter postgres-survey)
   make_cluster
   while_serving fill
   rm -rf folder
 }
 
-# For a tar of a dump in the directory format.
-unpack_folder() {
-  tar -tf dump 2>/dev/null | grep -q 'toc\.dat$' || return
-  mkdir folder && tar -xf dump -C folder || exit
-  assert_one_database "$(find folder -name toc.dat | wc -l)"
+# The directory format, which is also what the tar format holds.
+takes_folder() { [ "$(find folder -name toc.dat | wc -l)" = 1 ]; }
+
+# Leaves the files as PostgreSQL 15 would have written them.
+ready_folder() {
   dump_file=$(find "$PWD/folder" -name toc.dat -printf %h)
+  admit <"$dump_file/toc.dat" >toc.dat
+  mv toc.dat "$dump_file"
+  for packing in zst:zstd lz4:lz4; do
+    [ "$version" -lt 16 ] && [ -n "$(find folder -name "*.${packing%:*}" -print -quit)" ] || continue
+    assert_installed "${packing#*:}" 'Or dump it again with --compress=gzip'
+    # shellcheck disable=SC2016 # It is for the inner shell.
+    find folder -name "*.${packing%:*}" -exec sh -ec 'for file; do "$0" -dcq "$file" >"${file%.*}"; rm "$file"; done' "${packing#*:}" {} +
+  done
+  find folder -name 'blobs_*.toc' -exec cat {} + >>"$dump_file/blobs.toc"
 }
 
-# The dump as SQL for the database app, whatever server and database it came from.
 dump_as_sql() {
-  printf '%s\n' '\connect app'
-  # shellcheck disable=SC2016 # It is perl.
-  { $dump_printer "$dump_file" || touch "$dump_file.failed"; } | perl -pe '
-    next if /^COPY .* FROM stdin;\r?$/ .. /^\\\.\r?$/;
-    $inHead = 1 if $. <= 5 and /^-- PostgreSQL database dump\r?$/;
-    if (/^-- (Data for )?Name: /) {
-      $inHead = 0;
-      # These work only at Heroku.
-      $skips = /Name: (SCHEMA )?"?_heroku"?;|; Schema: "?_heroku"?;/ ||
-        /Name: "?(extension_before_drop|log_create_ext|log_drop_ext|validate_extension)"?; Type: EVENT TRIGGER/;
-    }
-    $skips = 0 if /^-- PostgreSQL database dump complete/;
-    $_ = "" if $skips or $inHead and /^(DROP|ALTER) /;
-    $_ = "" if /^(\\c(onnect)? |\\(un)?restrict |CREATE DATABASE |SET (transaction_timeout|default_tablespace) )/;
-    s/^(ALTER|COMMENT ON|(?:GRANT|REVOKE) .* ON|ALTER ROLE .* IN) DATABASE ("[^"]*"|\S+)/$1 DATABASE app/;
-    s/^CREATE SCHEMA (?!IF )/CREATE SCHEMA IF NOT EXISTS /;
-    s/^CREATE EXTENSION .* WITH SCHEMA ("?heroku_ext"?);/CREATE SCHEMA IF NOT EXISTS $1;\n$&/;
-  '
-  [ ! -e "$dump_file.failed" ]
+  if [ -n "$is_archive" ]; then pg_restore --create --file=- "$@" "$dump_file"; else cat "$dump_file"; fi
 }
+
+# shellcheck disable=SC2153 # They are in the environment.
+as_imported() { filter postgres-import "$version" "$survey" "$ASKED_LOCALE" "$PRESENT_LOCALE" "$@"; }
 
 dump_roles() { pg_dumpall --roles-only; }
 
-# A role may be there already.
-# shellcheck disable=SC2016 # It is SQL.
-with_roles_kept() {
-  sed '1,/^-- Databases$/{s/^CREATE ROLE .*;$/DO $paas$ BEGIN & EXCEPTION WHEN duplicate_object THEN END $paas$;/}'
-}
-load_beside() { load with_roles_kept; }
+load_beside() { load as_dumped cat; }
 
+# shellcheck disable=SC2034 # dump_line is for `load`.
 fill() {
   override_app_settings
   from_old dump_roles load_beside
   invent_named_roles
-  load dump_as_sql
+  [ -n "$is_archive" ] || dump_line='line \1 of the dump: '
+  load as_imported dump_as_sql
   assert_tables "$(sql -d app -c "SELECT count(*) FROM pg_tables WHERE schemaname NOT IN ('pg_catalog', 'information_schema')")"
   retire_invented_roles
   sql -d app <<'END' >/dev/null
@@ -79,24 +74,25 @@ END
 
 # A dump names roles that it does not hold. PostgreSQL says which, when the schema is tried.
 invent_named_roles() {
-  dump_as_sql | LC_ALL=C sed -E '/^COPY .* FROM stdin;\r?$/,/^\\\.\r?$/d;/^SELECT pg_catalog\.lowrite\(/d' >schema.sql
-  [ ! -e "$dump_file.failed" ] || exit
   : >invented
   # Other SQL may make roles itself, and could then not run twice.
-  while head -n 6 schema.sql | grep -qa '^-- PostgreSQL database dump'; do
-    psql -X -q -f schema.sql 2>&1 >/dev/null | sed -n 's/^.*ERROR:  role "\(.*\)" does not exist$/\1/p' | sort -u >roles
-    sql -c 'DROP DATABASE app' -c 'CREATE DATABASE app'
+  [ -n "$is_whole" ] || return 0
+  { dump_as_sql 2>printer || touch failed; } | as_imported schema >schema.sql 2>editor || touch failed
+  [ ! -e failed ] || fail_with_first printer editor
+  while :; do
+    psql -X -q -d postgres -f schema.sql 2>&1 >/dev/null | LC_ALL=C sed -n 's/^.*ERROR:  role "\(.*\)" does not exist$/\1/p' | sort -u >roles
     [ -s roles ] || break
-    while IFS= read -r role; do echo 'CREATE ROLE :"role"' | sql -v role="$role"; done <roles
+    # The dump may act as one of them, or give it what only a superuser can own.
+    while IFS= read -r role; do echo 'CREATE ROLE :"role" SUPERUSER' | sql -v role="$role"; done <roles
     cat roles >>invented
   done
-  rm -f schema.sql roles
+  rm -f schema.sql roles printer editor
 }
 
 # What they own goes to app. One that a grant or a policy names has to stay.
 retire_invented_roles() {
   while IFS= read -r role; do
-    echo 'REASSIGN OWNED BY :"role" TO app' | sql -d app -v role="$role"
+    echo 'REASSIGN OWNED BY :"role" TO app; ALTER ROLE :"role" NOSUPERUSER' | sql -d app -v role="$role"
     echo 'DROP ROLE :"role"' | sql -v role="$role" 2>/dev/null ||
       printf 'the dump gives rights to the role %s, so that was made, with no password.\n' "$role"
   done <invented

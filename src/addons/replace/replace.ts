@@ -4,7 +4,7 @@ import { runJob } from '../../as-app/lifeline.ts';
 import type { Change } from '../../change/change.ts';
 import { PaasError, withHint } from '../../errors.ts';
 import type { App } from '../../state/app.ts';
-import type { AddonName } from '../../state/names.ts';
+import type { AddonName, Variables } from '../../state/names.ts';
 import { assignPorts } from '../../state/ports.ts';
 import { diskSpace, keepingFree } from '../../system/disk.ts';
 import { feed } from '../../system/exec.ts';
@@ -13,19 +13,19 @@ import type { Write } from '../../text/reporter.ts';
 import { coloursOnly } from '../../text/terminal.ts';
 import { betweenBackups, openAddon } from '../reach.ts';
 import type { Addon } from '../records.ts';
-import { addonCall, runScript, startAddons, stopAddons } from '../servers.ts';
+import { addonCall, localeOf, runScript, startAddons, stopAddons } from '../servers.ts';
+import { adviceFor } from './advice.ts';
 import draftScript from './draft.sh?raw';
 import mysql from './mysql.sh?raw';
-import { readableBy } from './pg-archive.ts';
 import postgres from './postgres.sh?raw';
 import redis from './redis.sh?raw';
 import { dropDraft, noteTrace, onFolders, UNDO_DAYS } from './replaced.ts';
-import { unpacked } from './unpack.ts';
+import unpack from './unpack.sh?raw';
 
-/** Each defines `load_dump` and `copy_rest`. */
+/** Each defines `load_dump` and `copy_rest`, and may replace `admit` and `takes_folder`. */
 const SCRIPTS: Record<AddonName, string> = { postgres, mysql, redis };
 const KEEP_FREE_BYTES = 32 * 1024 * 1024;
-const MAX_SAID = 4000;
+const MAX_SAID = 20_000;
 
 /** The files that are to take the place of an add-on's, in a folder beside them. */
 class Draft {
@@ -35,12 +35,12 @@ class Draft {
     private readonly port: number,
   ) {}
 
-  private invocation(call: string, oldPort: number): Invocation {
+  private invocation(call: string, oldPort: number, variables: Variables = {}): Invocation {
     const { name } = this.addon;
     return addonCall(this.change.app, { ...this.addon, port: this.port }, [call], {
       folder: `.${name}.draft`,
-      script: `${draftScript}\n${SCRIPTS[name]}`,
-      environment: { KIND: name, OLD_PORT: String(oldPort) },
+      script: [draftScript, unpack, SCRIPTS[name]].join('\n'),
+      environment: { KIND: name, OLD_PORT: String(oldPort), ...variables },
     });
   }
 
@@ -55,13 +55,14 @@ class Draft {
   }
 
   /** What the call prints is a warning, or the cause of its failure. */
-  async run(call: string, oldPort: number = this.addon.port): Promise<void> {
+  async run(call: string, oldPort: number = this.addon.port, variables?: Variables): Promise<void> {
     const { app, report, signal } = this.change;
     let said = '';
     const hear: Write = (chunk) => (said = (said + chunk.toString()).slice(-MAX_SAID));
-    const status = await runJob(app, 'task', this.invocation(call, oldPort), hear, signal);
+    const status = await runJob(app, 'task', this.invocation(call, oldPort, variables), hear, signal);
     const text = coloursOnly(said).replaceAll(this.addon.password, '…').trim();
-    if (status !== 0) throw new PaasError(text || `${this.addon.name} failed with status ${status}`);
+    if (status !== 0)
+      throw new PaasError(text || `${this.addon.name} failed with status ${status}`, adviceFor(text));
     text.split('\n').filter(Boolean).forEach(report.warn);
   }
 }
@@ -121,17 +122,24 @@ export async function postgresVersions(app: App, addon: Addon): Promise<{ own: n
   return { own, newest };
 }
 
-/** Replaces the database `app`, or all of a Redis. */
-export async function importDump(change: Change, addon: Addon, input: AsyncIterable<Buffer>): Promise<void> {
+/** Replaces the database `app`, or all of a Redis. `locale` takes the place of the dump's own. */
+export async function importDump(
+  change: Change,
+  addon: Addon,
+  dump: AsyncIterable<Buffer>,
+  locale = '',
+): Promise<void> {
   const { app, report } = change;
-  const plain = unpacked(input);
-  const dump =
-    addon.name === 'postgres' ? readableBy((await postgresVersions(app, addon)).own, plain) : plain;
   const fill = async (draft: Draft): Promise<void> => {
     report.step('Reading the dump');
     await draft.receive(dump);
+    await draft.run('unpack');
     report.step(`Loading it into a second ${addon.name}`);
-    await draft.run('load_dump');
+    const present = addon.name === 'postgres' ? await localeOf(app, addon) : undefined;
+    await draft.run('load_dump', addon.port, {
+      ASKED_LOCALE: locale,
+      PRESENT_LOCALE: present ? JSON.stringify(present) : '',
+    });
   };
   await betweenBackups(change, () => replaceFiles(change, addon, fill, 'copy_rest'));
 }

@@ -27,14 +27,17 @@ test("a user who has the name of an app's is neither taken over nor removed", as
 
 test("a rename gives away no file of root's, whatever is swapped for a link meanwhile", async () => {
   await server.deploy('before', { 'index.html': '' });
-  await server.paas(`run before cd "$DATA_ROOT" && mkdir -p open/bait && chmod 777 open &&
-    seq 3000 | (cd open/bait && xargs touch) && ln -s /srv/roots open/link`);
-  await server.sh(`mkdir /srv/roots && cd /srv/roots && seq 3000 | xargs touch &&
+  // Many pairs, since each catches a careless chown only by chance.
+  await server.paas(`run before mkdir -m 777 "$DATA_ROOT/open" && cd "$DATA_ROOT/open" &&
+    for n in $(seq 100); do mkdir bait$n && touch bait$n/{1..50} && ln -s /srv/roots link$n; done`);
+  await server.sh(`mkdir /srv/roots && cd /srv/roots && seq 50 | xargs touch &&
     touch ${server.root}/data/before/files/copied-by-root`);
-  const swap = `import ctypes, os
+  const swap = `import ctypes, os, random
 os.chdir('${server.root}/data/before/files/open'); os.setuid(65534); print('swapping', flush=True)
-while not os.path.exists('/run/renamed'): ctypes.CDLL(None).renameat2(-100, b'bait', -100, b'link', 2)`;
-  const swapping = server.shell('nice python3', { input: swap });
+swap = ctypes.CDLL(None).renameat2
+while not os.path.exists('/run/renamed'):
+  n = random.randint(1, 100); swap(-100, b'bait%d' % n, -100, b'link%d' % n, 2)`;
+  const swapping = server.shell('python3', { input: swap });
   await swapping.printed('swapping');
   // The tools may rightly give up on a folder that changes under them.
   await server.ssh('rename before after');

@@ -30,8 +30,9 @@ test("a rename gives away no file of root's, whatever is swapped for a link mean
   // Many pairs, since each catches a careless chown only by chance.
   await server.paas(`run before mkdir -m 777 "$DATA_ROOT/open" && cd "$DATA_ROOT/open" &&
     for n in $(seq 100); do mkdir bait$n && touch bait$n/{1..50} && ln -s /srv/roots link$n; done`);
+  // The new user may get the old uid, and would then have nothing to take over.
   await server.sh(`mkdir /srv/roots && cd /srv/roots && seq 50 | xargs touch &&
-    touch ${server.root}/data/before/files/copied-by-root`);
+    chown -hR root: ${server.root}/data/before/files/open`);
   const swap = `import ctypes, os, random
 os.chdir('${server.root}/data/before/files/open'); os.setuid(65534); print('swapping', flush=True)
 swap = ctypes.CDLL(None).renameat2

@@ -1,3 +1,4 @@
+import { expand } from 'dotenv-expand';
 import { FileError } from '../errors.ts';
 import type { Variables } from '../state/names.ts';
 import type { EnvEntry } from '../state/releases.ts';
@@ -7,53 +8,48 @@ import { MAX_REFERENCES, MAX_TOTAL_BYTES, MAX_VALUE_BYTES } from './limits.ts';
 const PIECE = /\\(.)|\$\{([A-Za-z_]\w*)(:?[-+]|\})|\$([A-Za-z_]\w*)|[^\\${}]+|./gs;
 const ESCAPES: Variables = { n: '\n', r: '\r', t: '\t', '"': '"', '\\': '\\', $: '$' };
 
-/** A `${NAME:-` or `${NAME:+` that waits for its closing brace, and the text before it. */
-interface Open {
-  before: string;
-  written: string;
-  value: string;
-  isAlternative: boolean;
-}
-
-/** The value of one ENV entry, by dotenv-expand's rules. That library starts over after each reference, and this reads once. */
+/**
+ * The value of one ENV entry. dotenv-expand starts over after each reference, and rescans what it substitutes.
+ * So it sees only references: the text between them, and every substituted value, is held back behind a token.
+ */
 export function expandEntry(entry: EnvEntry, known: Variables, warn: Warn): string {
   if (entry.quote === 'single') return entry.text;
-  const open: Open[] = [];
-  let [done, references] = ['', 0];
-  const leaveAsWritten = (): void => {
-    for (let one = open.pop(); one; one = open.pop()) done = one.before + one.written + done;
-  };
+  const held: string[] = [];
+  const hold = (text: string): string => text && `\0${held.push(text) - 1}\0`;
+  const referenced = Object.create(null) as Variables;
+  let [masked, plain, references, unclosed] = ['', '', 0, 0];
+  const show = (syntax: string): void => void ([masked, plain] = [masked + hold(plain) + syntax, '']);
 
   for (const [piece, escaped, braced, operator = '}', bare] of entry.text.matchAll(PIECE)) {
     const name = braced ?? bare;
-    const closed = piece === '}' ? open.pop() : undefined;
-    if (closed) {
-      done = closed.before + (closed.isAlternative ? closed.value && done : closed.value || done);
+    if (!name && unclosed > 0 && (piece === '{' || piece === '}')) {
+      // The library takes no default that holds a brace.
+      unclosed = piece === '}' ? unclosed - 1 : 0;
+      show(piece);
     } else if (!name) {
-      if (piece === '{') leaveAsWritten();
-      done += (escaped && (entry.quote === 'double' || escaped === '$') && ESCAPES[escaped]) || piece;
+      plain += (escaped && (entry.quote === 'double' || escaped === '$') && ESCAPES[escaped]) || piece;
+    } else if (++references > MAX_REFERENCES) {
+      throw tooMuch(entry, `has more than ${MAX_REFERENCES} references`);
+    } else if (operator === '}' && !Object.hasOwn(known, name)) {
+      warn(
+        `${entry.file}, line ${entry.line}: ${entry.name} refers to a variable that is not set, ` +
+          'so its $ stays as written. Single quotes silence this.',
+      );
+      plain += piece;
     } else {
-      if (++references > MAX_REFERENCES) throw tooMuch(entry, `has more than ${MAX_REFERENCES} references`);
-      const value = Object.hasOwn(known, name) ? known[name] : undefined;
-      if (value === undefined && operator === '}')
-        warn(
-          `${entry.file}, line ${entry.line}: ${entry.name} refers to a variable that is not set, ` +
-            'so its $ stays as written. Single quotes silence this.',
-        );
-      if (operator !== '}')
-        open.push({
-          before: done,
-          written: piece,
-          value: value ?? '',
-          isAlternative: operator.endsWith('+'),
-        });
-      done = operator === '}' ? done + (value ?? piece) : '';
+      referenced[name] = hold((Object.hasOwn(known, name) && known[name]) || '');
+      if (operator !== '}') unclosed++;
+      show(bare ? `\${${name}}` : piece);
     }
   }
-  leaveAsWritten();
-  if (done.length > MAX_VALUE_BYTES || Buffer.byteLength(done) > MAX_VALUE_BYTES)
+
+  // The key cannot be a variable's name, or the library would prefer that variable's old value.
+  const expanded =
+    expand({ parsed: { '=': masked + hold(plain) }, processEnv: referenced }).parsed?.['='] ?? '';
+  const value = expanded.replace(/\0(\d+)\0/g, (_, index: string) => held[Number(index)] ?? '');
+  if (value.length > MAX_VALUE_BYTES || Buffer.byteLength(value) > MAX_VALUE_BYTES)
     throw tooMuch(entry, 'is larger than the limit of 100 kB');
-  return done;
+  return value;
 }
 
 /** The value with its escapes resolved and nothing expanded. */

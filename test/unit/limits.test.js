@@ -68,6 +68,11 @@ const CASES = {
     ],
   ],
   env: [
+    [
+      'references among many escapes and braces',
+      () => `V="${'\\n}'.repeat(3e5)}${'$LARGE'.repeat(200)}"`,
+      /100 kB/,
+    ],
     ['many copies of a large variable', () => times(2000, (n) => `V${n}=$LARGE\n`), /^ENV, line 12: .* 1 MB/],
   ],
   procfile: [['options without end', () => `web: heroku-php-nginx${' -a b'.repeat(6000)} a b`, /^accepted/]],

@@ -27,8 +27,9 @@ export const isAppName = (name: string): boolean => APP_NAME.test(name);
 
 export function assertAppName(name: string): void {
   if (isAppName(name)) return;
+  // It may be an address with a password, in the wrong place.
   throw new PaasError(
-    `${JSON.stringify(name)} is not a valid app name`,
+    `${JSON.stringify(name.replace(/^.*:.*@/s, '…@'))} is not a valid app name`,
     'A name becomes part of a domain: use up to 63 lower-case letters, digits and inner hyphens.',
   );
 }

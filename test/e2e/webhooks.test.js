@@ -161,6 +161,8 @@ test('a failed fetch or build is in releases, and a webhook ends with its key', 
 });
 
 test('deploy:from takes a branch, a tag or a commit, and no path of the server', async () => {
+  const swapped = server.ssh('deploy:from https://ann:t0ken@127.0.0.1:9/a.git once');
+  expect(await expectFailure(swapped, 'not a valid app name')).not.toContain('t0ken');
   const site = await forge.repo('site', { 'index.html': 'first' }, 'main', ['--object-format=sha256']);
   const first = site.head;
   await site.commit({ 'index.html': 'tagged' });

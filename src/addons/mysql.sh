@@ -122,16 +122,27 @@ dump_all() {
 dump_settings() { cat my.cnf; }
 load_settings() { cat >my.cnf; }
 load_all() { sql mysql >/dev/null; }
-load_backup() { load_edited mysql filter mysql-load; }
+
+# Some of its users are there already.
+load_backup() {
+  load_edited mysql filter mysql-load >warnings
+  sed '/(Code 1062)/d' warnings && rm warnings
+}
 
 # `load_edited DATABASE COMMAND…` runs the SQL that the command prints, and passes on its warnings.
 load_edited() {
   database=$1
   shift
   rm -f failed
-  { "$@" 2>editor || touch failed; } | sql "$database" >/dev/null 2>client || touch failed
+  { "$@" 2>editor || touch failed; } |
+    { sql --show-warnings --init-command='SET max_error_count = 65535' "$database" 2>client || touch failed; } | changes_to_rows >changed
   # The client repeats the statement, which may have megabytes.
   sed -i '/^--------------$/,/^--------------$/d' client
   [ ! -e failed ] || fail_with_first editor client
-  sed -n 's/^paas: //p' editor && rm editor client
+  sed -n 's/^paas: //p' editor && sed 's/^/MariaDB may have stored a value otherwise than it was dumped: /' changed && rm editor client changed
+}
+
+# Dumps turn strict mode off, so a value that does not fit is changed with a warning. This prints the first of each kind.
+changes_to_rows() {
+  LC_ALL=C awk '/^Warning \(Code (1048|1062|1263|1264|1265|1366|1406|1452|1977)\)/ && !seen[$3 $5]++'
 }

@@ -111,6 +111,11 @@ test('an import replaces the database app and keeps all else, and can be undone'
     ['postgres', '\\connect a\n\\connect b\n', 'several databases'],
     ['mysql', half(dumps.mysql), 'cut short'],
     ['mysql', 'DROP DATABASE other; USE `a`;\nUSE `b`;\nUSE `c`;', 'several databases'],
+    [
+      'postgres',
+      dumps.postgres.subarray(0, 200),
+      /^error: the dump is damaged[^\n]*\nIf it was written through a terminal/m,
+    ],
     ['redis', half(dumps.redis), 'cut short'],
     ['redis', dumps.mysql, 'not an RDB file'],
   ])

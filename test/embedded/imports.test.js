@@ -1,7 +1,7 @@
 // The dump programs are the judge: what they wrote of one database must come back as that database.
 // `npm run test:dumps` also tries each flag by itself.
 import { gzipSync } from 'node:zlib';
-import { beforeAll, expect, test } from 'vitest';
+import { beforeAll, expect, onTestFinished, test } from 'vitest';
 import { programsOf, withDatabases } from '../support/dump-programs.js';
 import { IN_ENGLISH, MARIADB_SHOP, MARIADB_FACTS, POSTGRES_SHOP } from '../support/dumped.js';
 import { succeeded } from '../support/shell.js';
@@ -98,6 +98,45 @@ test('locales that the server lacks come from ICU, and stay for a dump that name
   }
 });
 
+test("the owner's schema and settings become app's, and a dump without any leaves them", async () => {
+  const warehouse = `CREATE ROLE keeper; CREATE DATABASE stock OWNER keeper; ALTER ROLE keeper IN DATABASE stock SET work_mem = '7MB';
+    ALTER DATABASE stock SET timezone = 'Asia/Tokyo';\n\\c stock\nSET ROLE keeper; CREATE SCHEMA keeper; CREATE TABLE t AS SELECT 7;`;
+  await old.psql('app', warehouse);
+  onTestFinished(() => old.psql('app', 'DROP DATABASE stock'));
+  // As after an earlier import whose grants named it.
+  await fresh.psql('postgres', 'CREATE ROLE keeper');
+  for (const flags of ['-Fc', '--use-set-session-authorization']) {
+    await succeeded(imported('postgres', await old.dump(`pg_dump ${flags} stock`)));
+    expect(await fresh.psql('app', 'TABLE t; SHOW work_mem; SHOW timezone')).toBe('7\n7MB\nAsia/Tokyo\n');
+  }
+  await fresh.psql('postgres', 'DROP DATABASE app; CREATE DATABASE app');
+});
+
+test('bytes in no known encoding stay in a database that can be backed up, or are refused', async () => {
+  const dump = Buffer.from(
+    "SET client_encoding = 'SQL_ASCII';\nCREATE TABLE t (a text);\nCOPY t FROM stdin;\nM\xfcller\n\\.\n",
+    'latin1',
+  );
+  await expectFailure(imported('postgres --locale de', dump), 'line 5 of the dump', 'invalid byte sequence');
+  expect((await succeeded(imported('postgres', dump))).output).toContain('with the encoding SQL_ASCII');
+  expect(await fresh.psql('app', "SELECT convert_from(a::bytea, 'LATIN1') <> '', length(a) FROM t")).toBe(
+    't|6\n',
+  );
+});
+
+test('text that MariaDB would garble is refused, and other changes and idle events are named', async () => {
+  const start = "SET sql_mode = ''; CREATE TABLE t (a varchar(6));";
+  await expectFailure(
+    imported('mysql', Buffer.from(`${start} INSERT INTO t VALUES ('M\xfcller');`, 'latin1')),
+    'question marks',
+    'SET NAMES latin1',
+  );
+  const more = "INSERT INTO t VALUES ('too long'); CREATE EVENT e ON SCHEDULE EVERY 1 DAY DO DELETE FROM t;";
+  expect((await succeeded(imported('mysql', start + more))).output).toMatch(
+    /Data truncated.*event_scheduler = ON/s,
+  );
+});
+
 const mariadbDump = (flags) => `mariadb-dump $M --routines --events ${flags}`;
 
 test.each([
@@ -110,12 +149,13 @@ test.each([
   ]),
 ])('%s', async (command) => {
   const { output } = await succeeded(imported('mysql', await old.dump(command)));
-  expect(output).not.toContain('names the database');
+  expect(output).not.toMatch(/names the database|MariaDB may|cut short/);
   expect(await fresh.mariadb('app', MARIADB_FACTS)).toBe(source.mysql);
 });
 
 test('a backup brings back the same text, routines and locales', async () => {
-  await server.paas('restore copy', { input: (await succeeded(server.ssh('backup old'))).bytes });
+  const input = (await succeeded(server.ssh('backup old'))).bytes;
+  expect((await succeeded(server.ssh('restore copy', { input }))).output).not.toContain('MariaDB may');
   expect(await factsOf(await programsOf(server, 'copy'))).toEqual(source);
 });
 

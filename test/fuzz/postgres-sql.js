@@ -46,7 +46,9 @@ export async function parse(bytes) {
   const [chunks, warn] = [chunksOf(bytes), () => {}];
   const survey = await surveyPostgres(chunks);
   const load = loadEditor({ server: { major: 15, locales: ['C'] }, warn });
-  await buffer(edited(chunks, new PsqlScanner(), importEditor({ survey, major: 15, warn }, load)));
+  await buffer(
+    edited(chunks, new PsqlScanner(), importEditor({ survey, major: 15, encoding: 'UTF8', warn }, load)),
+  );
   const same = await buffer(edited(chunks, new PsqlScanner(), ({ text }) => text));
   assert.ok(same.equals(bytes) || bytes.includes('\ufeff'));
 }

@@ -5,6 +5,7 @@ import { expect, test } from 'vitest';
 import { mysqlEditor, surveyMysql } from '../../src/addons/dumps/mysql-import.ts';
 import { MysqlScanner } from '../../src/addons/dumps/mysql-scanner.ts';
 import { readableBy } from '../../src/addons/dumps/pg-archive.ts';
+import { surveyPostgres } from '../../src/addons/dumps/postgres-import.ts';
 import { fitted, localeIn } from '../../src/addons/dumps/postgres-locale.ts';
 import { PsqlScanner } from '../../src/addons/dumps/psql-scanner.ts';
 import { edited, visit } from '../../src/addons/dumps/scanner.ts';
@@ -93,6 +94,17 @@ test.each([
     "CREATE TABLE a (b int GENERATED ALWAYS AS (c IS NOT NULL) STORED NOT NULL COMMENT 'NOT NULL');",
     "CREATE TABLE a (b int GENERATED ALWAYS AS (c IS NOT NULL) STORED   COMMENT 'NOT NULL' CHECK (b IS NOT NULL));",
   ],
+  [
+    'CREATE TABLE a (b point) COLLATE utf8mb4_0900_bin;',
+    expect.any(String),
+    expect.stringContaining('lacks'),
+    expect.stringContaining('longitude first'),
+  ],
+  [
+    '/*!40101 SET @OLD_CHARACTER_SET_CLIENT=@@CHARACTER_SET_CLIENT */;',
+    expect.any(String),
+    expect.stringContaining('cut short'),
+  ],
 ])('for MariaDB: %s', async (sql, ...outcome) => expect(await forMariadb(sql)).toEqual(outcome));
 
 test.each([
@@ -113,3 +125,14 @@ test.each([
   expect(fitted(localeIn(options), server, (text) => warnings.push(text))).toMatchObject(outcome);
   expect(warnings).toHaveLength(warningCount);
 });
+
+test.each([surveyPostgres, surveyMysql])(
+  'a dump that ends within a transaction is cut short',
+  async (survey) => {
+    const begun = 'BEGIN; COMMIT;\nSTART TRANSACTION; CREATE TABLE a (b int);';
+    await expect(survey([Buffer.from(begun)])).rejects.toThrow(
+      'line 2 of the dump: this transaction has no COMMIT',
+    );
+    await expect(survey([Buffer.from(`${begun} commit;`)])).resolves.toBeDefined();
+  },
+);

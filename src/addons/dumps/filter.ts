@@ -51,15 +51,24 @@ function askedLocale(name: string, server: Server, warn: Warn): Locale {
 
 const postgresImport: Filter = async (input, [major, surveyed = '', asked, present, part], warn) => {
   const [server, survey] = [await serverOf(major), JSON.parse(surveyed) as PostgresSurvey];
-  const kept = present ? inUtf8(JSON.parse(present) as Locale) : DEFAULT_LOCALE;
+  const kept = {
+    ...(present ? inUtf8(JSON.parse(present) as Locale) : DEFAULT_LOCALE),
+    ...(survey.isSqlAscii && { encoding: 'SQL_ASCII' }),
+  };
   const locale = asked ? askedLocale(asked, server, warn) : fitted(survey.locale ?? kept, server, warn);
   if (asked && survey.locale && !isSameOrder(locale, survey.locale))
     warn(`--locale takes the place of the dump's own, which is ${describeLocale(survey.locale)}.`);
   if (!asked && !survey.locale)
     warn(
-      `the dump names no locale, so ${describeLocale(locale)} stays. For another order of text, import it with --locale.`,
+      `the dump names no locale, so it gets ${describeLocale(locale)}. For another order of text, import it with --locale.`,
     );
-  const options = { survey, major: server.major, withoutRows: part === 'schema', warn };
+  const options = {
+    survey,
+    major: server.major,
+    encoding: locale.encoding,
+    withoutRows: part === 'schema',
+    warn,
+  };
   const opening = `DROP DATABASE IF EXISTS app; ${createDatabase('app', locale)} \\connect app \\\\ `;
   return edited(input, new PsqlScanner(), importEditor(options, loadEditor({ server, warn })), opening);
 };
@@ -98,7 +107,7 @@ export async function filterDump([name = '', ...args]: string[]): Promise<void> 
   };
   try {
     const output = await FILTERS[name]?.(process.stdin, args, warn);
-    await pipeline(typeof output === 'string' ? [output] : (output ?? []), process.stdout);
+    await pipeline(typeof output === 'string' ? [output] : (output ?? []), process.stdout, { end: false });
   } catch (error) {
     const { message, hint } = explain(error);
     // Whoever stopped reading says why.

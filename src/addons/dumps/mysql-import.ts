@@ -3,7 +3,7 @@ import { qualifiersIn, renameDatabase } from './mysql-names.ts';
 import { hasTwoBytes, MysqlScanner } from './mysql-scanner.ts';
 import { fitTable, nearestCollation } from './mysql-tables.ts';
 import { erase, nameOf, spell, type Token, tokensOf } from './mysql-tokens.ts';
-import { type Editor, severalDatabases, visit } from './scanner.ts';
+import { type Editor, severalDatabases, Transactions, visit } from './scanner.ts';
 
 /** What has to be known before the first statement runs. */
 export interface MysqlSurvey {
@@ -11,6 +11,8 @@ export interface MysqlSurvey {
   source?: string;
   /** `--compact` leaves out the settings that its rows rely on. */
   isCompact: boolean;
+  /** Dump programs put back the settings that they began by saving. */
+  endsEarly: boolean;
 }
 
 export const COMPACT_SETTINGS =
@@ -18,7 +20,8 @@ export const COMPACT_SETTINGS =
 
 const SYSTEM = ['mysql', 'sys', 'information_schema', 'performance_schema'];
 const OBJECTS = /^(TABLE|VIEW|TRIGGER|PROCEDURE|FUNCTION|EVENT|SEQUENCE|PACKAGE|INDEX|USER)$/;
-const NAMED_IN_COMMENT = /^(?:-- Host: .{0,300}? {4}Database: (.{1,200}?)|-- Database: `(.{1,200})`)\r?$/;
+const NAMED_IN_COMMENT =
+  /^(?:-- Host: .{0,300}? {4}Database: (.{1,200}?)|-- Database: `(.{1,200})`)[ \r]{0,9}$/;
 /** Up to the first name, which may be a database's. The rest is rows, and is never edited. */
 const START_OF_ROWS =
   /^((?:(?:INSERT|REPLACE|UPDATE|LOW_PRIORITY|DELAYED|IGNORE|INTO)\s{1,20}){1,5})(?:(`(?:[^`]|``){1,200}`|"[^"]{1,200}"|\w{1,64})\.)?/i;
@@ -53,12 +56,12 @@ export async function surveyMysql(input: AsyncIterable<Buffer>): Promise<MysqlSu
   const scanner = new MysqlScanner();
   const [databases, objects] = [new Set<string>(), new Set<string | undefined>()];
   const qualified = new Map<string, string>();
-  let [commented, isOfDumpProgram, hasSettings]: [string | undefined, boolean, boolean] = [
-    undefined,
-    false,
-    false,
-  ];
-  await visit(input, scanner, ({ kind, text }) => {
+  const transactions = new Transactions();
+  let commented: string | undefined;
+  let [isOfDumpProgram, hasSettings, endsEarly] = [false, false, false];
+  await visit(input, scanner, (piece) => {
+    const { kind, text } = piece;
+    transactions.see(piece);
     if (kind === 'comment') {
       const [, plain, quoted] = NAMED_IN_COMMENT.exec(text) ?? [];
       commented ??= (plain ?? quoted)?.toLowerCase();
@@ -66,6 +69,7 @@ export async function surveyMysql(input: AsyncIterable<Buffer>): Promise<MysqlSu
     if (kind !== 'statement' || START_OF_ROWS.test(text)) return;
     isOfDumpProgram ||= text.startsWith('/*!40101 SET @saved_cs_client');
     hasSettings ||= text.startsWith('/*!40014 SET @OLD_FOREIGN_KEY_CHECKS');
+    if (text.includes('@OLD_CHARACTER_SET_CLIENT')) endsEarly = text.includes('SET @OLD_');
     const { tokens } = tokensOf(text, scanner);
     const place = /^(USE|CREATE) /.test(phraseOf(tokens)) ? placeOfDatabase(tokens) : undefined;
     const database = place && nameOf(tokens[place]);
@@ -75,11 +79,12 @@ export async function surveyMysql(input: AsyncIterable<Buffer>): Promise<MysqlSu
     for (const { name, object, isDatabase } of qualifiersIn(tokens))
       if (isDatabase && !SYSTEM.includes(name)) qualified.set(object, name);
   });
+  transactions.assertEnded();
   // Without its comments, a dump shows its name only where that stands before one of its own tables.
   const guesses = new Set([...qualified].flatMap(([object, name]) => (objects.has(object) ? name : [])));
   const [source] =
     databases.size > 0 ? databases : commented ? [commented] : guesses.size === 1 ? guesses : [];
-  return { source, isCompact: isOfDumpProgram && !hasSettings };
+  return { source, isCompact: isOfDumpProgram && !hasSettings, endsEarly };
 }
 
 /** That user is not here, and whatever it defined would fail when it is used. */
@@ -105,6 +110,8 @@ interface ImportOptions {
 /** Has a dump load into the database app, whatever server and database it came from. */
 export function mysqlEditor(scanner: MysqlScanner, { survey, collations, warn }: ImportOptions): Editor {
   const { source } = survey;
+  if (survey.endsEarly)
+    warn('the dump lacks the lines that its program ends with. Check that it was not cut short.');
   const inText =
     source &&
     source !== 'app' &&

@@ -9,6 +9,8 @@ interface Definition {
   own: Token[];
 }
 
+const GEOMETRY = /^(GEOM\w+|(MULTI)?(POINT|LINESTRING|POLYGON))$/;
+
 function definitionsIn(tokens: Token[]): Definition[] {
   const definitions: Definition[] = [];
   let depth = 0;
@@ -34,6 +36,7 @@ function append({ all }: Definition, text: string): void {
 /** Rewords what MySQL 8 writes in a `CREATE TABLE`, and MariaDB would refuse or pass over in silence. */
 export function fitTable(tokens: Token[], table: string, warn: Warn): void {
   const generated = new Set<string>();
+  const isOfMysql8 = tokens.some(({ word, isSkipped }) => isSkipped || word.includes('_0900_'));
   for (const definition of definitionsIn(tokens)) {
     const { all, own } = definition;
     const words = own.map(({ word }) => word);
@@ -60,6 +63,10 @@ export function fitTable(tokens: Token[], table: string, warn: Warn): void {
         isGenerated || !isRequired || words.includes('DEFAULT') || words.includes('AUTO_INCREMENT');
       if (skipped === 'INVISIBLE' && !isKey && canHide) append(definition, 'INVISIBLE');
       else if (skipped) warn(`MariaDB passes over ${skipped} in the table ${table}.`);
+      if (isOfMysql8 && !isKey && GEOMETRY.test(words[1] ?? ''))
+        warn(
+          `in ${name} of ${table}, MariaDB reads degrees with the longitude first, and MySQL 8 with the latitude first.`,
+        );
       for (const token of own) if (token.word === 'GEOMCOLLECTION') token.text = 'geometrycollection';
       if (!isGenerated) continue;
       generated.add(name);

@@ -12,7 +12,11 @@ const [MAX_DEFINITION_BYTES, MAX_TEXT_BYTES, MAX_ID_BYTES] = [32 * 1024 ** 2, 10
 const MAX_LISTED = 1000;
 
 const readableMinor = (major: number): number => (major >= 17 ? Infinity : major === 16 ? 15 : PLAIN_MINOR);
-const damaged = (cause: string): PaasError => new PaasError(`the dump is damaged or cut short: ${cause}`);
+const damaged = (cause: string): PaasError =>
+  new PaasError(
+    `the dump is damaged or cut short: ${cause}`,
+    'If it was written through a terminal, as by ssh -t or docker exec -t, dump it again without.',
+  );
 const AS_SQL =
   'Where PostgreSQL is as new as the dump, turn it into SQL: pg_restore --create --file=dump.sql FILE';
 

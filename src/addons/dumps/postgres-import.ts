@@ -1,8 +1,8 @@
 import type { Warn } from '../../text/user-file.ts';
 import { headOf, NAME } from './postgres-load.ts';
-import { type Locale, localeIn } from './postgres-locale.ts';
+import { literal, type Locale, localeIn } from './postgres-locale.ts';
 import { PsqlScanner } from './psql-scanner.ts';
-import { type Editor, type Piece, severalDatabases, visit } from './scanner.ts';
+import { type Editor, type Piece, severalDatabases, Transactions, visit } from './scanner.ts';
 
 /** What has to be known before the first statement runs. */
 export interface PostgresSurvey {
@@ -11,6 +11,8 @@ export interface PostgresSurvey {
   locale?: Locale;
   /** Whether pg_dumpall wrote it. */
   isCluster: boolean;
+  /** Whether its text is in no known encoding. */
+  isSqlAscii: boolean;
 }
 
 const ON_DATABASE = new RegExp(
@@ -18,6 +20,7 @@ const ON_DATABASE = new RegExp(
   'i',
 );
 const CONNECT = new RegExp(String.raw`^\\c(?:onnect)?\s+(?:-reuse-previous=\w+ )?("(?:[^"]|"")*"|[^\s;]+)`);
+const AS_BYTES = "SET client_encoding = 'SQL_ASCII';";
 /** Every cluster has these, and pg_dumpall lists them even if they are empty. */
 const STANDARD = ['template1', 'postgres'];
 
@@ -33,9 +36,12 @@ function connectsTo({ kind, text }: Piece): string | undefined {
 export async function surveyPostgres(input: AsyncIterable<Buffer>): Promise<PostgresSurvey> {
   const locales = new Map<string, Locale | undefined>();
   const databases = new Set<string>();
-  let [current, isCluster] = ['', false];
+  const transactions = new Transactions();
+  let [current, isCluster, isSqlAscii] = ['', false, false];
   await visit(input, new PsqlScanner(), (piece) => {
     const head = headOf(piece.text);
+    transactions.see(piece);
+    isSqlAscii ||= piece.kind === 'statement' && head.startsWith(AS_BYTES);
     if (piece.kind === 'comment') isCluster ||= /^-- PostgreSQL database cluster dump\s*$/.test(head);
     const [whole = '', verb = '', name = ''] = (piece.kind === 'statement' && ON_DATABASE.exec(head)) || [];
     const created = /^CREATE/i.test(verb) ? unquoted(name) : undefined;
@@ -48,8 +54,9 @@ export async function surveyPostgres(input: AsyncIterable<Buffer>): Promise<Post
       databases.add(current);
     if (databases.size > 1) throw severalDatabases(databases);
   });
+  transactions.assertEnded();
   const [source] = databases;
-  return { source, locale: locales.get(source ?? ''), isCluster };
+  return { source, locale: locales.get(source ?? ''), isCluster, isSqlAscii };
 }
 
 /** These work only at Heroku. */
@@ -63,12 +70,17 @@ const DATA = /^(COPY |INSERT |SELECT pg_catalog\.lowrite\()/;
 interface ImportOptions {
   survey: PostgresSurvey;
   major: number;
+  /** Of the database app. */
+  encoding: string;
   withoutRows?: boolean;
   warn: Warn;
 }
 
 /** Has a dump load into the database app, whatever server and database it came from. `load` gets what is left. */
-export function importEditor({ survey, major, withoutRows, warn }: ImportOptions, load: Editor): Editor {
+export function importEditor(
+  { survey, major, encoding, withoutRows, warn }: ImportOptions,
+  load: Editor,
+): Editor {
   const { source, isCluster } = survey;
   const sourcesOwn =
     source && new RegExp(`[\\s(]"?${source.replace(/\W/g, '\\$&')}"?\\.[\\w"]{1,65}\\.[\\w"]`, 'i');
@@ -93,6 +105,8 @@ export function importEditor({ survey, major, withoutRows, warn }: ImportOptions
     }
     if (/^SET default_tablespace /.test(head))
       return head.includes("''") ? null : leaveOut('what was in a tablespace is now in the default one.');
+    // COPY would take such bytes unchecked, and no backup of them could be restored.
+    if (head.startsWith(AS_BYTES)) return `SET client_encoding = ${literal(encoding)};`;
     if (SETTING.test(head)) return text;
     if (isElsewhere) return leaveOut("the roles of the dump's cluster are left out, with their passwords.");
     if (isHerokus || (isInHead && CLEANING.test(head)) || (withoutRows && DATA.test(head))) return null;

@@ -77,8 +77,10 @@ export function localeNamed(name: string): Locale | undefined {
   return inUtf8({ encoding: '', collate: name, ctype: name });
 }
 
-export const describeLocale = ({ icu, builtin, collate }: Locale): string =>
-  icu === undefined ? (builtin ?? collate) : `${icu} (ICU)`;
+export function describeLocale({ icu, builtin, collate, encoding }: Locale): string {
+  const name = icu === undefined ? (builtin ?? collate) : `${icu} (ICU)`;
+  return encoding === 'UTF8' ? name : `${name}, with the encoding ${encoding}`;
+}
 
 /** Whether they are for the same language, whoever provides it. */
 export function isSameOrder(one: Locale, other: Locale): boolean {
@@ -131,6 +133,7 @@ export function fitted(locale: Locale, server: Server, warn: Warn): Locale {
     warn(`PostgreSQL ${server.major} has no ICU_RULES, so those have no effect on the order.`);
     fit.rules = undefined;
   }
+  const isOneLocale = fit.ctype === fit.collate;
   if (!has(server, fit.collate)) {
     if (fit.icu === undefined && !fit.builtin && !isPlain(fit.collate)) {
       fit.icu = hasIcu ? languageTag(fit.collate) : undefined;
@@ -142,7 +145,7 @@ export function fitted(locale: Locale, server: Server, warn: Warn): Locale {
     fit.collate = plain;
   }
   if (!has(server, fit.ctype)) {
-    if (fit.icu === undefined && !fit.builtin && fit.ctype !== locale.collate)
+    if (fit.icu === undefined && !fit.builtin && !isOneLocale)
       warn(`the server lacks the locale ${fit.ctype}, so ${plain} tells upper case from lower case.`);
     fit.ctype = plain;
   }

@@ -173,3 +173,19 @@ export const severalDatabases = (names: Iterable<string>): PaasError =>
     `the dump has several databases, such as ${[...names].join(' and ')}, and an import replaces only the database app`,
     'Dump one, or use addons:connect.',
   );
+
+/** A client rolls back a transaction that is left open, and says nothing. */
+export class Transactions {
+  private openedAt: number | undefined;
+
+  see({ kind, text, line }: Piece): void {
+    if (kind !== 'statement' || text.length > 200) return;
+    if (/^(START TRANSACTION|BEGIN(?!\s+NOT\s))\b/i.test(text)) this.openedAt ??= line;
+    else if (/^(COMMIT|END|ROLLBACK)\b/i.test(text)) this.openedAt = undefined;
+  }
+
+  assertEnded(): void {
+    if (this.openedAt)
+      throw faultAt(this.openedAt, 'this transaction has no COMMIT, so the dump is cut short');
+  }
+}

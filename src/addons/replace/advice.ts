@@ -3,6 +3,15 @@ import { HOW_TO_ADD_LOCALES } from '../dumps/postgres-locale.ts';
 /** By what a database server says about a dump, the way forward. The first that matches counts. */
 const ADVICE: [RegExp, string][] = [
   [
+    /near ['"](mysqldump|mariadb-dump|pg_dump|Warning|Enter password)\b/,
+    "The dump program's own messages are in the file. Dump it again without 2>&1 or docker's -t, or delete those lines.",
+  ],
+  [
+    /^Warning \(Code (1366|1977)\)/m,
+    'Begin the dump with the character set that its text has, as in SET NAMES utf8mb4; or SET NAMES latin1; and remove any other SET NAMES.',
+  ],
+  [/more than \d+ databases/, 'At the source, MOVE those keys into the databases 0 to 15, and dump again.'],
+  [
     /extension "[^"]*" is not available|could not open extension control file/,
     'Root can look for its package with: apt-cache search postgresql NAME. Or drop the extension from a copy of the database, and dump that.',
   ],
@@ -12,7 +21,7 @@ const ADVICE: [RegExp, string][] = [
   ],
   [
     /invalid byte sequence for encoding/,
-    'Dump it again with --create or --format=custom, which keep the encoding of the database.',
+    'Dump it again with --create or --format=custom, and import it without --locale. That keeps the encoding of the database.',
   ],
   [
     /ERROR: {2}(relation|type|schema|function) .* does not exist|^ERROR 1146 /m,

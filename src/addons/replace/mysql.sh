@@ -17,10 +17,17 @@ fill() {
   collations=$(sql -e "SELECT if(collation_name LIKE 'uca%', concat(character_set_name, '_', collation_name), collation_name)
     FROM information_schema.collation_character_set_applicability WHERE character_set_name LIKE 'utf8%'")
   load_edited app filter mysql-import "$survey" "$collations" <dump >warnings
+  garbled=$(grep -aE -m 1 'Incorrect string value|Cannot convert' warnings | sed 's/^[^:]*: //')
+  [ -z "$garbled" ] || refuse "some of the dump's text would be replaced by question marks:
+$garbled"
   assert_tables "$(sql -e "SELECT count(*) FROM information_schema.tables WHERE table_schema = 'app'")"
   # Only now, or one would be taken for the cause of a failure.
   cat warnings && rm warnings
+  sql -e "SELECT 'the events of the dump do not run until \$DATA_ROOT/../mysql/my.cnf has event_scheduler = ON, and mysql has started again.'
+    FROM information_schema.events WHERE event_schema = 'app' AND status = 'ENABLED' AND NOT $(has_scheduler) LIMIT 1"
 }
+
+has_scheduler() { if grep -qiE '^ *event.scheduler *(= *(on|1|true) *)?$' my.cnf; then echo true; else echo false; fi; }
 
 # The collation of app, for a dump that names none, and the other databases' tables, which its views may read.
 dump_surroundings() {

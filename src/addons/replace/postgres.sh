@@ -60,15 +60,47 @@ load_beside() { load as_dumped cat; }
 fill() {
   override_app_settings
   from_old dump_roles load_beside
+  # The dump may act as any role, or give it what only a superuser can own.
+  sql -c "SELECT format('ALTER ROLE %I NOSUPERUSER;', rolname) FROM pg_roles WHERE NOT rolsuper AND rolname !~ '^pg_'" >demote.sql
+  sed 's/ NOSUPERUSER;$/ SUPERUSER;/' demote.sql | sql
   invent_named_roles
   [ -n "$is_archive" ] || dump_line='line \1 of the dump: '
   load as_imported dump_as_sql
   assert_tables "$(sql -d app -c "SELECT count(*) FROM pg_tables WHERE schemaname NOT IN ('pg_catalog', 'information_schema')")"
-  retire_invented_roles
+  # The dump may have dropped one.
+  sql -v ON_ERROR_STOP=0 <demote.sql 2>/dev/null && rm demote.sql
+  # A dump that names no database has none of its settings.
+  case $survey in *'"source":'*) ;; *) from_old dump_app_settings sql ;; esac
   sql -d app <<'END' >/dev/null
 SELECT 'ALTER DATABASE app SET search_path TO "$user", public, heroku_ext' FROM pg_namespace
 WHERE nspname = 'heroku_ext' AND current_setting('search_path') !~ 'heroku_ext' \gexec
 ANALYZE;
+END
+  follow_owner
+  retire_invented_roles
+}
+
+dump_app_settings() {
+  sql <<'END'
+SELECT format($$INSERT INTO pg_db_role_setting SELECT oid, %1$L::regrole, %2$L FROM pg_database WHERE datname = 'app'
+  AND NOT EXISTS (SELECT FROM pg_db_role_setting WHERE setdatabase = oid AND setrole = %1$L::regrole);$$, setrole::regrole, setconfig)
+FROM pg_db_role_setting, pg_database WHERE oid = setdatabase AND datname = 'app'
+END
+}
+
+# If one role owns the tables and cannot log in here, the app was that role. It gets that role's settings, and its own schema.
+follow_owner() {
+  sql -d app <<'END' >/dev/null
+SELECT count(DISTINCT relowner) = 1 AND NOT bool_or(rolcanlogin) AS is_one, min(relowner::bigint) AS owner, min(quote_ident(rolname)) AS name
+FROM pg_class JOIN pg_roles ON pg_roles.oid = relowner WHERE relkind IN ('r', 'p') AND rolname <> 'app' \gset
+\if :is_one
+  WITH here AS (SELECT settings.* FROM pg_db_role_setting AS settings, pg_database WHERE oid = setdatabase AND datname = 'app')
+  INSERT INTO pg_db_role_setting SELECT setdatabase, 'app'::regrole, setconfig FROM here
+  WHERE setrole = :owner AND NOT EXISTS (SELECT FROM here WHERE setrole = 'app'::regrole);
+  \connect
+  SELECT format('ALTER ROLE app IN DATABASE app SET search_path TO %s', replace(path, '"$user"', :'name'))
+  FROM current_setting('search_path') AS path WHERE path LIKE '%"$user"%' AND to_regnamespace(:'name') IS NOT NULL \gexec
+\endif
 END
 }
 
@@ -82,7 +114,6 @@ invent_named_roles() {
   while :; do
     psql -X -q -d postgres -f schema.sql 2>&1 >/dev/null | LC_ALL=C sed -n 's/^.*ERROR:  role "\(.*\)" does not exist$/\1/p' | sort -u >roles
     [ -s roles ] || break
-    # The dump may act as one of them, or give it what only a superuser can own.
     while IFS= read -r role; do echo 'CREATE ROLE :"role" SUPERUSER' | sql -v role="$role"; done <roles
     cat roles >>invented
   done

@@ -75,6 +75,8 @@ open_archive() {
 refuse_folder() {
   [ -z "$(find folder \( -name PG_VERSION -o -name 'ibdata1*' \) -print -quit)" ] ||
     refuse "this is a copy of a server's files, and no dump. Start that version of the server on them, and dump the database"
+  [ -z "$(find folder -name '*.aof.manifest' -print -quit)" ] ||
+    refuse "this is a copy of a Redis's files, and no dump. Start Redis on them with --appendonly yes, and dump it: redis-cli --rdb dump.rdb"
   [ ! -e folder/SHA256SUMS ] || [ ! -e folder/manifest.json ] || refuse 'this is a backup of a whole app, which is for: restore APP'
   refuse "the archive has several files, such as $(find folder -type f -printf '%P\n' | sort | head -n 3 | paste -sd ' '), and an import takes one dump
 Send the one that is the dump. If they are its parts, dump the database again as one file."

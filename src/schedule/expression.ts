@@ -16,7 +16,7 @@ const NAMES = /jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|sun|mon|tue|wed|t
 
 /** Checks a schedule, and returns it as five plain fields. */
 export function normalizeSchedule(text: string): string {
-  const fields = (MACROS[text] ?? text).replaceAll('?', '*').split(/\s+/);
+  const fields = ((Object.hasOwn(MACROS, text) && MACROS[text]) || text).replaceAll('?', '*').split(/\s+/);
   // croner also knows L, W and #, which systemd's timers could not follow.
   if (fields.length !== 5 || fields.some((field) => !/^[\d*,/-]+$/.test(field.replace(NAMES, '1')))) {
     throw new Expected('five fields: minute, hour, day of month, month and day of week');

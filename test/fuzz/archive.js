@@ -3,7 +3,6 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
-import { buffer } from 'node:stream/consumers';
 import { pack } from 'tar-stream';
 import { readArchive } from '../../src/backup/archive/read.ts';
 import { StagedParts } from '../../src/backup/archive/staged-parts.ts';
@@ -19,12 +18,14 @@ const MANIFEST = JSON.stringify(
   2,
 );
 
-export function tarOf(entries) {
+export async function tarOf(entries) {
   const tar = pack();
   for (const { content = '', ...header } of entries)
     tar.entry({ mtime: new Date(0), ...header }, header.type ? undefined : content);
   tar.finalize();
-  return buffer(tar);
+  const chunks = [];
+  for await (const chunk of tar) chunks.push(chunk);
+  return Buffer.concat(chunks);
 }
 
 export function archiveOf(data, manifest = MANIFEST) {
@@ -75,6 +76,9 @@ export const words = [
   'g',
   'L',
 ];
+
+/** Each line of a listing becomes 1.5 kB of tar, which this file holds several times over. */
+export const caps = { bytes: 400_000 };
 
 /** Else a header's checksum would stop nearly every mutation. */
 export function withRightHeaders(tar) {

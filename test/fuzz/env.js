@@ -20,6 +20,7 @@ PAAS_PERSIST=storage,./public/uploads/
 PAAS_BACKUP_SCHEDULE=*/5 1-3 * * mon
 PAAS_STOP_TIMEOUT=5s
 `,
+  'PAAS_BACKUP_SCHEDULE=constructor',
 ];
 
 export const words = [

@@ -9,8 +9,8 @@ const payloads = [
 
 export const samples = [...payloads, ...payloads.map((payload) => String(new URLSearchParams({ payload })))];
 export const words = ['%', '%22', '+', '&', '[', '{"a":'];
-/** Less than the receiver's unit may use. */
-export const caps = { megabytes: 200 };
+/** Less than the receiver's unit may use. Only a signed call reaches JSON.parse, which needs far more than its size. */
+export const caps = { megabytes: 200, bytes: 256 * 1024 };
 
 export function parse(bytes) {
   if (isAuthentic('secret', {}, bytes)) throw new Error('it passed without a signature');

@@ -5,10 +5,10 @@ import * as v from 'valibot';
 import { PaasError } from '../errors.ts';
 import type { App } from '../state/app.ts';
 import type { Host } from '../state/host.ts';
-import { lineageOf, ownLineages } from '../state/lineage.ts';
 import { isAppName, Variables } from '../state/names.ts';
 import { readState } from '../state/store.ts';
 import { exitStatus, findExecutable, start, tryExec } from '../system/exec.ts';
+import { lineageOf, ownLineages } from './lineage.ts';
 import { type Owner, type Snapshot, tagsOf, withOwners } from './ownership.ts';
 import { BACKUP_ID, backupFile } from './stored.ts';
 

@@ -1,5 +1,5 @@
-import type { Lineage } from '../state/lineage.ts';
 import { isAppName } from '../state/names.ts';
+import type { Lineage } from './lineage.ts';
 import { timeOfId } from './stored.ts';
 
 export interface Snapshot {

@@ -1,5 +1,6 @@
 import { existsSync, renameSync } from 'node:fs';
 import { ownerScript } from '../as-app/app-user.ts';
+import { rememberLineage } from '../backup/lineage.ts';
 import type { Change } from '../change/change.ts';
 import { anyObjectId } from '../git/damage.ts';
 import { initRepo, previewBranch, setRef } from '../git/repo.ts';
@@ -18,7 +19,6 @@ import {
   readAppState,
   writeAppState,
 } from '../state/app.ts';
-import { rememberLineage } from '../state/lineage.ts';
 import { parentOf } from '../state/names.ts';
 import { releasePorts } from '../state/ports.ts';
 import { deleteWebhook } from '../state/webhooks.ts';

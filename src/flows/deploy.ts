@@ -18,8 +18,8 @@ import { persistPaths } from '../rollout/persist/persist.ts';
 import { placeFormation } from '../rollout/placement.ts';
 import { goLive, makeRelease, stage } from '../rollout/release.ts';
 import { checkNewRouting } from '../rollout/traffic.ts';
+import { pusherOf } from '../ssh/pushers.ts';
 import { type AppState, readAppState } from '../state/app.ts';
-import { pusherOf } from '../state/pushers.ts';
 import { both } from '../system/wait.ts';
 import { shortCommit } from '../text/format.ts';
 

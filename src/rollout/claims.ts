@@ -8,8 +8,8 @@ import { type Claimed, claimedBy, type Mount, mountText } from '../nginx/routing
 import { mountsOf, namesClaimed } from '../plan/routing.ts';
 import { inquire } from '../spool/ask.ts';
 import { Access, Denied } from '../ssh/access.ts';
+import { pusherOf } from '../ssh/pushers.ts';
 import type { App, AppState } from '../state/app.ts';
-import { pusherOf } from '../state/pushers.ts';
 import { findRecord, type Release } from '../state/releases.ts';
 
 /** Who asks for which name. */

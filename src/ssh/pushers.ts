@@ -1,7 +1,7 @@
 import * as v from 'valibot';
-import type { App } from './app.ts';
-import { readHistory } from './releases.ts';
-import { readState, writeState } from './store.ts';
+import type { App } from '../state/app.ts';
+import { readHistory } from '../state/releases.ts';
+import { readState, writeState } from '../state/store.ts';
 
 /** No key has this name, so it has the rights of one that is gone. */
 export const UNKNOWN_PUSHER = '(unknown)';

@@ -142,7 +142,10 @@ test('dumps of other servers move in: their owners, names and extras do not matt
   expect(await ask('shop', 'postgres', "SELECT to_regclass('notes')")).toBe('notes\n');
   const unloadable = fixture('mysql8.sql').replace('`body` text', '`body` text DEFAULT (uuid_to_bin(1))');
   expect(await expectFailure(imported('shop', 'mysql', unloadable), 'uuid_to_bin')).not.toContain('lacks');
-  expect((await succeeded(imported('shop', 'mysql', fixture('mysql8.sql')))).output).toContain('0900');
+  const said = (await succeeded(imported('shop', 'mysql', fixture('mysql8.sql')))).output;
+  // MariaDB 11.4 and later have that collation.
+  const known = await ask('shop', 'mysql', "SHOW COLLATION LIKE 'utf8mb4_0900_ai_ci'");
+  expect(said.includes('lacks the collation utf8mb4_0900_ai_ci')).toBe(known === '');
   expect(await ask('shop', 'mysql', "SELECT body FROM recent WHERE title = 'ZOE'")).toBe(
     'utf8mb4_0900_ai_ci\n',
   );

@@ -1,10 +1,10 @@
 import { join } from 'node:path';
 import * as v from 'valibot';
-import { ensureFolder, listFolder } from '../system/files.ts';
-import { digest } from '../text/digest.ts';
 import { type App, FormerNames, listApps, readAppState } from '../state/app.ts';
 import type { Host } from '../state/host.ts';
 import { readState, writeState } from '../state/store.ts';
+import { ensureFolder, listFolder } from '../system/files.ts';
+import { digest } from '../text/digest.ts';
 
 /** One app through all its names. */
 const Lineage = v.object({

@@ -55,13 +55,11 @@ function invocation(
 }
 
 /** restic has a status for each since 0.17. An older one exits 1, with words that differ by the storage. */
-const CAUSES = [
-  ['no repository', 10, /no such file|(not|n't) exist|not ?found|404/i],
-  ['locked', 11, /lock/],
-  ['wrong password', 12, /wrong password/],
-] as const;
-
-type Cause = (typeof CAUSES)[number][0];
+const CAUSES = {
+  'no repository': { status: 10, words: /no such file|(not|n't) exist|not ?found|404/i },
+  locked: { status: 11, words: /lock/ },
+  'wrong password': { status: 12, words: /wrong password/ },
+};
 
 class ResticFailed extends PaasError {
   constructor(
@@ -72,12 +70,10 @@ class ResticFailed extends PaasError {
   }
 }
 
-export function failedBy(error: unknown, cause: Cause): boolean {
+export function failedBy(error: unknown, cause: keyof typeof CAUSES): boolean {
   if (!(error instanceof ResticFailed)) return false;
-  return CAUSES.some(
-    ([name, status, words]) =>
-      name === cause && (error.status === status || (error.status === 1 && words.test(error.message))),
-  );
+  const { status, words } = CAUSES[cause];
+  return error.status === status || (error.status === 1 && words.test(error.message));
 }
 
 /** A repository's URL may hold a password. */

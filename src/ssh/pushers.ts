@@ -4,7 +4,7 @@ import { readHistory } from '../state/releases.ts';
 import { readState, writeState } from '../state/store.ts';
 
 /** No key has this name, so it has the rights of one that is gone. */
-export const UNKNOWN_PUSHER = '(unknown)';
+const UNKNOWN_PUSHER = '(unknown)';
 
 /** By ref, the branches that were stored and not deployed. */
 const Pushers = v.object({

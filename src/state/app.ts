@@ -19,10 +19,10 @@ export interface App {
 
 const Started = v.object({ release: Count, slot: Slot });
 
-/** What should be running. Writing it is the moment at which a change takes effect for good. */
 /** Oldest first. */
 export const FormerNames = v.array(v.object({ name: v.string(), until: v.string() }));
 
+/** What should be running. Writing it is the moment at which a change takes effect for good. */
 const AppState = v.object({
   createdAt: v.string(),
   live: v.nullable(

@@ -3,7 +3,7 @@ import {
   collationLike,
   createDatabase,
   fitted,
-  lacksLocale,
+  hasLocale,
   literal,
   localeIn,
   optionsIn,
@@ -139,7 +139,7 @@ export function loadEditor({ server, keepsAppRole, warn }: LoadOptions): Editor 
     }
     const { provider, locale, lc_collate: named = locale } = optionsIn(text.slice(collation?.length));
     if (!named || provider === 'icu') return text;
-    if (provider === 'builtin' ? server.major >= 17 : !lacksLocale(server, named)) return text;
+    if (provider === 'builtin' ? server.major >= 17 : hasLocale(server, named)) return text;
     const options = collationLike(named, server);
     if (options) warn(`the server lacks the locale ${named}, so a collation of it was made as ${options}.`);
     return options ? `${collation}${options};` : text;

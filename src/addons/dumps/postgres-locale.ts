@@ -24,7 +24,7 @@ const NOT_FOR_ICU = /^(SQL_ASCII|EUC_JIS_2004|LATIN10|MULE_INTERNAL|WIN874)$/i;
 export const literal = (text: string): string => `'${text.replaceAll("'", "''")}'`;
 const isPlain = (name: string): boolean => /^(C|POSIX)(\.|$)/.test(name);
 const spelling = (name: string): string => name.toLowerCase().replace(/(?<=\.\w*)-/g, '');
-const has = ({ locales }: Server, name: string): boolean =>
+export const hasLocale = ({ locales }: Server, name: string): boolean =>
   locales.some((one) => spelling(one) === spelling(name));
 
 const englishNames = (type: 'language' | 'region'): Intl.DisplayNames =>
@@ -47,7 +47,7 @@ function codeOf(englishName: string): string | undefined {
 }
 
 /** ICU's name for a system's locale, if it is that of a language. */
-export function languageTag(name: string): string | undefined {
+function languageTag(name: string): string | undefined {
   const [, language = '', region = '', modifier = ''] =
     /^([^_.@-]{2,40})(?:[_-]([^.@]{2,60}))?(?:\.[^@]*)?(?:@(\w+))?$/.exec(name) ?? [];
   const parts = /^[a-z]{2,3}$/.test(language)
@@ -134,7 +134,7 @@ export function fitted(locale: Locale, server: Server, warn: Warn): Locale {
     fit.rules = undefined;
   }
   const isOneLocale = fit.ctype === fit.collate;
-  if (!has(server, fit.collate)) {
+  if (!hasLocale(server, fit.collate)) {
     if (fit.icu === undefined && !fit.builtin && !isPlain(fit.collate)) {
       fit.icu = hasIcu ? languageTag(fit.collate) : undefined;
       const effect = fit.icu
@@ -144,7 +144,7 @@ export function fitted(locale: Locale, server: Server, warn: Warn): Locale {
     }
     fit.collate = plain;
   }
-  if (!has(server, fit.ctype)) {
+  if (!hasLocale(server, fit.ctype)) {
     if (fit.icu === undefined && !fit.builtin && !isOneLocale)
       warn(`the server lacks the locale ${fit.ctype}, so ${plain} tells upper case from lower case.`);
     fit.ctype = plain;
@@ -169,9 +169,7 @@ export function createDatabase(
 /** The options of a collation that sorts as the one with this name does elsewhere. */
 export function collationLike(name: string, server: Server): string | undefined {
   const system = /^(pg_c_utf8|pg_unicode_fast|C\.utf-?8)$/i.test(name) ? PLAIN : name;
-  if (has(server, system)) return `(provider = libc, locale = ${literal(system)})`;
+  if (hasLocale(server, system)) return `(provider = libc, locale = ${literal(system)})`;
   const tag = name === 'unicode' ? 'und' : languageTag(name.replace(/-x-icu$/, ''));
   return tag && `(provider = icu, locale = ${literal(tag)})`;
 }
-
-export const lacksLocale = (server: Server, name: string): boolean => !has(server, name);

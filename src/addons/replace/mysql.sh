@@ -23,11 +23,15 @@ $garbled"
   assert_tables "$(sql -e "SELECT count(*) FROM information_schema.tables WHERE table_schema = 'app'")"
   # Only now, or one would be taken for the cause of a failure.
   cat warnings && rm warnings
-  sql -e "SELECT 'the events of the dump do not run until \$DATA_ROOT/../mysql/my.cnf has event_scheduler = ON, and mysql has started again.'
-    FROM information_schema.events WHERE event_schema = 'app' AND status = 'ENABLED' AND NOT $(has_scheduler) LIMIT 1"
+  has_scheduler || warn_of_events
 }
 
-has_scheduler() { if grep -qiE '^ *event.scheduler *(= *(on|1|true) *)?$' my.cnf; then echo true; else echo false; fi; }
+has_scheduler() { grep -qiE '^ *event.scheduler *(= *(on|1|true) *)?$' my.cnf; }
+
+warn_of_events() {
+  sql -e "SELECT 'the events of the dump do not run until \$DATA_ROOT/../mysql/my.cnf has event_scheduler = ON, and mysql has started again.'
+    FROM information_schema.events WHERE event_schema = 'app' AND status = 'ENABLED' LIMIT 1"
+}
 
 # The collation of app, for a dump that names none, and the other databases' tables, which its views may read.
 dump_surroundings() {

@@ -2,6 +2,7 @@ import { appendFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { readIfPresent } from '../system/files.ts';
 import { endsWithinLine, rotateIfLarge } from '../system/log-tail.ts';
+import { withoutLogin } from '../text/logins.ts';
 import type { Host } from './host.ts';
 import { FORMAT } from './store.ts';
 
@@ -22,13 +23,7 @@ export interface AuditEntry {
 const auditFile = (host: Host): string => join(host.paths.account, 'audit.log');
 
 /** An address with a password may be typed in the place of any argument. */
-export const withoutLogins = (detail: string): string =>
-  detail
-    .split(' ')
-    .map((word) =>
-      word.includes(':') ? word.replace(/^([a-z+]+:\/\/)?(?!(?:ssh:\/\/)?git@[^@]*$).*@/s, '$1…@') : word,
-    )
-    .join(' ');
+export const withoutLogins = (detail: string): string => detail.split(' ').map(withoutLogin).join(' ');
 
 /** Records the start at once, and returns the function that records the end, with `entry` as it is then. */
 export function audit(

@@ -1,5 +1,6 @@
 import * as v from 'valibot';
 import { PaasError } from '../errors.ts';
+import { withoutLogin } from '../text/logins.ts';
 
 const APP_NAME = /^[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?$/;
 
@@ -27,9 +28,8 @@ export const isAppName = (name: string): boolean => APP_NAME.test(name);
 
 export function assertAppName(name: string): void {
   if (isAppName(name)) return;
-  // It may be an address with a password, in the wrong place.
   throw new PaasError(
-    `${JSON.stringify(name.replace(/^.*:.*@/s, '…@'))} is not a valid app name`,
+    `${JSON.stringify(withoutLogin(name))} is not a valid app name`,
     'A name becomes part of a domain: use up to 63 lower-case letters, digits and inner hyphens.',
   );
 }

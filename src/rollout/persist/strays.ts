@@ -9,6 +9,7 @@ import { workingFolder } from '../../state/paths.ts';
 import { type Build, readHistory, recordFile, type Release } from '../../state/releases.ts';
 import { listed } from '../../text/format.ts';
 import { isWithin } from '../../text/paths.ts';
+import { plainLine } from '../../text/terminal.ts';
 import { DATABASE, mountsPaths, writtenLayers } from './mounted.ts';
 import script from './strays.sh?raw';
 
@@ -66,7 +67,7 @@ export async function warnOfStrays(
     PERSISTED_PATH.test(path) && !(mountsPaths(next) && DATABASE.test(path));
   const setting = [...kept, ...remedies.filter(canPersist).slice(0, 10)].join();
   report.warn(
-    `v${live.number} wrote files in its folder that will not carry over: ${listed(files.map((file) => file.replace(/\p{Cc}/gu, '?')))}`,
+    `v${live.number} wrote files in its folder that will not carry over: ${listed(files.map(plainLine))}`,
   );
   report.info(
     `They stay in ${folder} while that release is kept. To bring them back, and keep them from now on:`,

@@ -1,7 +1,7 @@
 import { beforeAll, expect, test } from 'vitest';
 import { sql } from '../support/filled-app.js';
 import { startLoad } from '../support/load.js';
-import { must, succeeded } from '../support/shell.js';
+import { must, succeeded, until } from '../support/shell.js';
 import { expectFailure, probeApp, settledProcesses, tidied, useServer } from '../support/suite.js';
 
 const server = useServer();
@@ -54,6 +54,15 @@ test('a restore that fails leaves the old app serving its old data, and says so'
   expect(await facts()).toBe(factsAt('later'));
   expect((await settledProcesses(server, 'app')).map(({ name }) => name)).toEqual(['web.1', 'postgres.1']);
   expect(await server.sh(`ls -A '${server.root}/data/app/.restores'`)).toBe('');
+});
+
+test('a restore that waits for its archive can be cancelled', async () => {
+  const restoring = server.ssh('restore app --confirm app', { input: null });
+  restoring.child.stdin.write((await backUp()).subarray(0, 2000));
+  const before = await facts();
+  await until(async () => (await server.ssh('deploy:cancel app')).status === 0);
+  await expectFailure(restoring, 'cancelled');
+  expect(await facts()).toBe(before);
 });
 
 test('a restore drops no request, and keeps what the archive does not hold', async () => {

@@ -10,14 +10,16 @@ const forbid = (message, patterns) => ({
   ],
 });
 
-/** `top` leads from the file to src/. */
-const pure = (top) =>
-  forbid('A plan is worked out from its arguments alone.', [
-    {
-      regex: String.raw`^node:(?!path$)|^${top.replaceAll('.', '\\.')}(?!errors|text/|env/|nginx/(routing|directives)|state/(names|app|cluster|containers|instances|paths|releases)\.ts)`,
-    },
-    { regex: 'state/(app|instances|releases)', allowImportNames: ['persistedPaths', 'isWeb', 'webType'] },
-  ]);
+const PURE = forbid('A plan is worked out from its arguments alone.', [
+  { regex: String.raw`^node:(?!path$)|/(system|host|as-app|change|interfaces|runners|rollout|podman|run)/` },
+  {
+    regex: String.raw`/nginx/(?!routing|directives)|/state/(?!(names|app|cluster|containers|instances|paths|releases)\.ts)`,
+  },
+  {
+    regex: 'state/(app|instances|releases)',
+    allowImportNamePattern: '^(is[A-Z].*|without|persistedPaths|webType|runningTypes)$',
+  },
+]);
 
 export default tseslint.config(
   { ignores: ['dist'] },
@@ -39,12 +41,11 @@ export default tseslint.config(
     plugins: { imports },
     rules: { 'imports/layers': 'error', 'imports/no-circles': 'error', 'imports/run-by-root': 'error' },
   },
-  { files: ['src/plan/*.ts'], rules: pure('../') },
-  { files: ['src/plan/*/*.ts'], rules: pure('../../') },
+  { files: ['src/**/plan/*.ts'], rules: PURE },
   {
-    files: ['src/{cron,rollout,flows,maintain,doctor}/**'],
+    files: ['src/{deploy/{cron,rollout,recovery,flows},server/{chores,doctor}}/**'],
     rules: forbid('Only a runner knows how a process is started.', [
-      { regex: 'as-app/(folder-runner|launch-script|lifeline|containers/(runner|run-call)|cluster/runner)' },
+      { regex: 'folder-runner|as-app/(launch-script|lifeline)' },
     ]),
   },
 );

@@ -1,6 +1,6 @@
 import { main } from '../src/commands/main.ts';
-import { errorText, ExitStatus, PaasError } from '../src/errors.ts';
-import { checkOutputWrites } from '../src/system/output.ts';
+import { errorText, ExitStatus, PaasError } from '../src/lib/errors.ts';
+import { checkOutputWrites } from '../src/lib/system/output.ts';
 
 let lostOutput = false;
 

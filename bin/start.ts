@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 // Loads the bundle of paas.ts. Every SSH command pays for this, so it uses the compiled code
 // that `paas setup` has saved, and loads Node's larger modules only when they are used.
-import { loadBundle } from '../src/system/code-cache.ts';
+import { loadBundle } from '../src/lib/system/code-cache.ts';
 
 const LOADED_LATE = /^(node:)?(crypto|http|https|tls|readline)$/;
 

@@ -7,7 +7,10 @@ import { LAYERS, RUN_BY_ROOT } from './layers.js';
 const SOURCE = join(import.meta.dirname, '../../src');
 
 const nameOf = (file) => relative(SOURCE, file);
-const layerOf = (file) => nameOf(file).split('/')[0];
+const layerOf = (file) =>
+  LAYERS.filter((layer) => `${nameOf(file)}/`.startsWith(`${layer}/`)).sort(
+    (one, other) => other.length - one.length,
+  )[0] ?? dirname(nameOf(file));
 
 function sourceFile(importer, specifier) {
   const file = /^\..*\.ts$/.test(specifier) ? resolve(dirname(importer), specifier) : undefined;
@@ -51,7 +54,7 @@ const rule = (judge) => ({
 });
 
 const isRunByRoot = (file) =>
-  ['root/', ...RUN_BY_ROOT].some((entry) =>
+  ['server/root/', ...RUN_BY_ROOT].some((entry) =>
     entry.endsWith('/') ? nameOf(file).startsWith(entry) : nameOf(file) === entry,
   );
 
@@ -61,6 +64,7 @@ export default {
       const [own, other] = [layerOf(file), layerOf(imported)];
       const unknown = [own, other].find((layer) => !LAYERS.includes(layer));
       if (unknown) return `${unknown} has no place in scripts/lint/layers.js.`;
+      if (other.startsWith('extras/')) return undefined;
       return (
         LAYERS.indexOf(other) > LAYERS.indexOf(own) && `${own} lies below ${other}, and may not import it.`
       );

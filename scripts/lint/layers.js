@@ -1,46 +1,56 @@
-/** What is in src/, lowest first. A folder may import only from those before it. */
+/** What is in src/, lowest first. A file belongs to the longest entry that it lies in, and may import only from those before it. */
 export const LAYERS = [
   // Helpers that know nothing of apps.
-  ...['errors.ts', 'text', 'system', 'schedule'],
-  // What is stored, and what users write.
-  ...['state', 'git', 'env', 'procfile', 'dockerfile', 'compose'],
-  // The programs that paas works with.
-  ...['supervisor', 'ssh', 'nginx', 'tls', 'spool', 'registry', 'runtimes'],
-  // The steps of a change.
+  ...['lib/errors.ts', 'lib/text', 'lib/system', 'lib/schedule'],
+  // What is stored, what users write, and the programs that paas works with.
+  ...[
+    'state',
+    'host/git',
+    'env',
+    'procfile',
+    'host/supervisor',
+    'host/ssh',
+    'nginx',
+    'host/tls',
+    'host/spool',
+  ],
+  'runtimes',
   ...[
     'plan',
     'alerts',
     'change',
+    'interfaces',
     'as-app',
-    'addons',
+    'runners',
     'cron',
-    'metrics',
     'build',
-    'backup',
-    'files',
-    'forge',
     'rollout',
-  ],
-  // What users ask for, and what runs unattended.
-  ...['flows', 'maintain', 'doctor', 'client'],
-  // Root's side, and the two ways to make a server.
-  ...['root', 'setup', 'serve'],
+    'rename',
+    'recovery',
+    'flows',
+  ].map((name) => `deploy/${name}`),
+  ...['chores', 'doctor', 'root', 'setup', 'serve'].map((name) => `server/${name}`),
+  ...['client', 'commands/kit'],
+  // No folder above imports these.
+  ...['addons', 'containers', 'cluster', 'sleep', 'backup', 'forge', 'files', 'monitoring', 'piku'].map(
+    (name) => `extras/${name}`,
+  ),
   'commands',
 ];
 
 /**
- * All of our code that src/root/ reaches through its imports. It may itself import no file
+ * All of our code that src/server/root/ reaches through its imports. It may itself import no file
  * that is not listed here, apart from types. An entry that ends in a slash is a whole folder.
  */
 export const RUN_BY_ROOT = [
   // What checks a request.
   ...[
-    'spool/request.ts',
-    'spool/cluster.ts',
+    'host/spool/request.ts',
+    'host/spool/cluster.ts',
     'nginx/routing.ts',
     'env/values.ts',
-    'schedule/calendar.ts',
-    'schedule/zone.ts',
+    'lib/schedule/calendar.ts',
+    'lib/schedule/zone.ts',
   ],
   ...['state/includes.ts', 'state/instances.ts', 'state/names.ts', 'state/wall.ts'],
   // What turns it into nginx's config.
@@ -55,10 +65,10 @@ export const RUN_BY_ROOT = [
     'state/paths.ts',
     'state/store.ts',
     'state/webhooks.ts',
-    'tls/store.ts',
-    'ssh/sshd-settings.ts',
+    'host/tls/store.ts',
+    'host/ssh/sshd-settings.ts',
   ],
-  ...['supervisor/systemd/names.ts', 'supervisor/systemd/uids.ts'],
+  ...['host/supervisor/systemd/names.ts', 'host/supervisor/systemd/uids.ts'],
   // Helpers.
-  ...['errors.ts', 'system/', 'text/'],
+  ...['lib/errors.ts', 'lib/system/', 'lib/text/'],
 ];

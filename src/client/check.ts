@@ -1,23 +1,23 @@
-import { assertProcfileFits, recipeOf } from '../build/images/build.ts';
+import { missingFolder, uncommittedFolders } from '../deploy/build/static-folders.ts';
+import { assertFeasible } from '../deploy/plan/formation.ts';
+import { defaultCount } from '../deploy/plan/scale.ts';
+import { placeStaticPaths } from '../deploy/plan/static-folders.ts';
+import { assertProcfileFits, recipeOf } from '../extras/containers/build/build.ts';
 import {
   chooseHowToBuild,
   composeVariables,
   type ContainerChoice,
-} from '../build/source/container-choice.ts';
-import { missingFolder, uncommittedFolders } from '../build/static-folders.ts';
-import { DependsOnConfig } from '../compose/files/interpolate.ts';
-import { readDockerfile } from '../dockerfile/recipe.ts';
-import { PaasError } from '../errors.ts';
-import { assertNoLfsPointers } from '../git/lfs.ts';
-import { fetchableSubmodules } from '../git/submodules.ts';
-import { Tree } from '../git/tree.ts';
+} from '../extras/containers/build/choice.ts';
+import { DependsOnConfig } from '../extras/containers/compose/files/interpolate.ts';
+import { readDockerfile } from '../extras/containers/dockerfile/recipe.ts';
+import { assertNoLfsPointers } from '../host/git/lfs.ts';
+import { fetchableSubmodules } from '../host/git/submodules.ts';
+import { Tree } from '../host/git/tree.ts';
+import { PaasError } from '../lib/errors.ts';
+import type { Warn } from '../lib/text/user-file.ts';
 import { assertIncludesAllowed } from '../nginx/include/resolve.ts';
-import { assertFeasible } from '../plan/formation.ts';
-import { defaultCount } from '../plan/scale.ts';
-import { placeStaticPaths } from '../plan/static-folders.ts';
 import { type AppSource, leavesWebToRuntime } from '../runtimes/runtime.ts';
 import type { Release } from '../state/releases.ts';
-import type { Warn } from '../text/user-file.ts';
 import type { Checkout } from './checkout.ts';
 import { askGit, treeOnDisk } from './disk-tree.ts';
 
@@ -70,7 +70,7 @@ async function assertContainersBuildable(
     assertProcfileFits(procfile);
     return void (await readDockerfile(top, recipeOf(source, choice), warn));
   }
-  const { readProject } = await import('../compose/project.ts');
+  const { readProject } = await import('../extras/containers/compose/project.ts');
   const { services } = await readProject({
     ...{
       top,

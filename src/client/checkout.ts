@@ -1,13 +1,13 @@
 import { existsSync, lstatSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { basename, dirname, join, posix, resolve } from 'node:path';
-import { type AppFiles, type AppFolder, readAppFiles } from '../build/source/app-files.ts';
+import { type AppFiles, type AppFolder, readAppFiles } from '../deploy/build/source/app-files.ts';
 import { resolveEnvironment } from '../env/expand.ts';
 import { assertWithinLimits } from '../env/limits.ts';
 import { readSettings } from '../env/settings.ts';
-import { brokenLink } from '../git/tree.ts';
+import { brokenLink } from '../host/git/tree.ts';
+import { assertFileSize, type Warn } from '../lib/text/user-file.ts';
 import type { Variables } from '../state/names.ts';
 import type { EnvEntry } from '../state/releases.ts';
-import { assertFileSize, type Warn } from '../text/user-file.ts';
 
 export class DiskFolder implements AppFolder {
   constructor(

@@ -1,7 +1,7 @@
 import { lstatSync, readdirSync, readFileSync, readlinkSync } from 'node:fs';
 import { join } from 'node:path';
-import { Tree, type TreeEntry } from '../git/tree.ts';
-import { tryExec } from '../system/exec.ts';
+import { Tree, type TreeEntry } from '../host/git/tree.ts';
+import { tryExec } from '../lib/system/exec.ts';
 
 /** git's answer, or undefined without git or outside a repo. */
 export async function askGit(folder: string, ...args: string[]): Promise<string | undefined> {

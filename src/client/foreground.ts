@@ -1,15 +1,15 @@
 import { mkdirSync } from 'node:fs';
 import { createInterface } from 'node:readline';
-import { viaBash } from '../as-app/launch-script.ts';
-import { PaasError } from '../errors.ts';
+import { viaBash } from '../deploy/as-app/launch-script.ts';
+import { PaasError } from '../lib/errors.ts';
+import { exitStatus, start } from '../lib/system/exec.ts';
+import { sendSignal } from '../lib/system/processes.ts';
+import { paint } from '../lib/text/format.ts';
+import { shellQuote } from '../lib/text/shell.ts';
+import { didYouMean } from '../lib/text/suggest.ts';
+import type { Warn } from '../lib/text/user-file.ts';
 import { gunicornCommand } from '../runtimes/python/gunicorn.ts';
 import type { ProcessType } from '../state/releases.ts';
-import { exitStatus, start } from '../system/exec.ts';
-import { sendSignal } from '../system/processes.ts';
-import { paint } from '../text/format.ts';
-import { shellQuote } from '../text/shell.ts';
-import { didYouMean } from '../text/suggest.ts';
-import type { Warn } from '../text/user-file.ts';
 import type { Checkout } from './checkout.ts';
 
 const COLOURS = ['cyan', 'yellow', 'green', 'red'] as const;

@@ -1,8 +1,8 @@
-import { PaasError } from '../errors.ts';
-import { appNameFromRepoPath } from '../ssh/request.ts';
-import { exitStatus, runAttached, start, tryExec } from '../system/exec.ts';
-import { outputIsFile, syncOutput } from '../system/output.ts';
-import { shellJoin } from '../text/shell.ts';
+import { appNameFromRepoPath } from '../host/ssh/request.ts';
+import { PaasError } from '../lib/errors.ts';
+import { exitStatus, runAttached, start, tryExec } from '../lib/system/exec.ts';
+import { outputIsFile, syncOutput } from '../lib/system/output.ts';
+import { shellJoin } from '../lib/text/shell.ts';
 
 export interface Remote {
   /** `user@host`, or an alias from the user's ssh config. */

@@ -1,13 +1,13 @@
 import { existsSync } from 'node:fs';
-import { explain, PaasError } from '../errors.ts';
-import { previewBranch } from '../git/repo.ts';
+import { isAsleepWith } from '../deploy/rollout/asleep.ts';
+import { urlOf } from '../deploy/rollout/traffic/announce.ts';
+import { previewBranch } from '../host/git/repo.ts';
+import { explain, PaasError } from '../lib/errors.ts';
+import { formatTime, shortCommit, table } from '../lib/text/format.ts';
 import { installedRouting } from '../nginx/installed.ts';
-import { urlOf } from '../rollout/announce.ts';
-import { isAsleepWith } from '../rollout/sleep/marks.ts';
 import { type App, appExists, previewsOf, readAppState } from '../state/app.ts';
 import { parentOf } from '../state/names.ts';
 import { liveRecord } from '../state/releases.ts';
-import { formatTime, shortCommit, table } from '../text/format.ts';
 import {
   assertConfirmed,
   change,
@@ -17,7 +17,7 @@ import {
   print,
   printListing,
   withArguments,
-} from './command.ts';
+} from './kit/command.ts';
 
 interface AppRow {
   name: string;
@@ -74,7 +74,7 @@ export const appCommands: Command[] = [
     on: 'app',
     audit: false,
     async run(call) {
-      const { previewExpiry } = await import('../flows/previews.ts');
+      const { previewExpiry } = await import('../deploy/flows/previews.ts');
       const previews = previewsOf(call.app).map((app) => {
         const expiry = previewExpiry(app);
         const commit = liveRecord(app, readAppState(app))?.commit ?? null;
@@ -101,7 +101,7 @@ export const appCommands: Command[] = [
     on: 'app',
     audit: withArguments,
     async run(call) {
-      const { renameApp } = await import('../flows/rename.ts');
+      const { renameApp } = await import('../deploy/flows/rename.ts');
       await change(call, (held) => renameApp(held, call.args[0] ?? ''));
     },
   },
@@ -114,7 +114,7 @@ export const appCommands: Command[] = [
     mayBeNew: true,
     audit: ({ options }) => (options.purge ? '--purge' : ''),
     async run(call) {
-      const { destroyApp, isOccupied } = await import('../flows/create-destroy.ts');
+      const { destroyApp, isOccupied } = await import('../deploy/flows/create-destroy.ts');
       const { name, paths } = call.app;
       if (!(call.options.purge ? isOccupied(call.app) || existsSync(paths.backups) : appExists(call.app)))
         throw new PaasError(`there is no app named ${name}`);

@@ -1,5 +1,5 @@
 import { createHash, randomBytes } from 'node:crypto';
-import { PaasError } from '../errors.ts';
+import { PaasError } from '../lib/errors.ts';
 import { AUTH_USER } from '../nginx/routing.ts';
 import { readAppState } from '../state/app.ts';
 import { isReservedKey, type Variables } from '../state/names.ts';
@@ -12,7 +12,7 @@ import {
   printListing,
   readStdin,
   withArguments,
-} from './command.ts';
+} from './kit/command.ts';
 
 /** nginx checks this on every request, in a worker that all apps share, so the hash has to be a fast one. */
 function hashPassword(password: string): string {
@@ -22,8 +22,8 @@ function hashPassword(password: string): string {
 
 async function editUsers(call: AppCall, edit: (users: Variables) => Variables): Promise<void> {
   const [{ changeState }, { shareUsers }] = await Promise.all([
-    import('../flows/restart-stop-scale.ts'),
-    import('../flows/previews.ts'),
+    import('../deploy/flows/restart-stop-scale.ts'),
+    import('../deploy/flows/previews.ts'),
   ]);
   await change(call, async (held) => {
     const before = readAppState(call.app).users;

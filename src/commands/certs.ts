@@ -1,15 +1,15 @@
 import { readFileSync } from 'node:fs';
-import { PaasError } from '../errors.ts';
+import { ask } from '../host/spool/ask.ts';
+import type { Access } from '../host/ssh/access.ts';
+import { type CertificateRow, certificateRows } from '../host/tls/status.ts';
+import { caCertificateFile, covers, readBundle, sourceInUse } from '../host/tls/store.ts';
+import { PaasError } from '../lib/errors.ts';
+import { formatTime, table } from '../lib/text/format.ts';
+import { decodeUserFile } from '../lib/text/user-file.ts';
 import { hostNames, readRouted } from '../nginx/installed.ts';
 import type { RoutedApp } from '../nginx/routing.ts';
-import { ask } from '../spool/ask.ts';
-import type { Access } from '../ssh/access.ts';
 import type { App } from '../state/app.ts';
-import { formatTime, table } from '../text/format.ts';
-import { decodeUserFile } from '../text/user-file.ts';
-import { type CertificateRow, certificateRows } from '../tls/status.ts';
-import { caCertificateFile, covers, readBundle, sourceInUse } from '../tls/store.ts';
-import { type Command, JSON_OPTION, print, printListing, readStdin, warn } from './command.ts';
+import { type Command, JSON_OPTION, print, printListing, readStdin, warn } from './kit/command.ts';
 
 function requireRouted(app: App): RoutedApp {
   const routed = readRouted(app);
@@ -19,7 +19,7 @@ function requireRouted(app: App): RoutedApp {
 
 async function assertMayServe(app: App, access: Access, names: string[]): Promise<void> {
   const claims = names.map((name): [Access, string] => [access, name]);
-  (await import('../rollout/claims.ts')).assertMayServe(app, claims);
+  (await import('../deploy/rollout/traffic/claims.ts')).assertMayServe(app, claims);
 }
 
 function asTable(rows: CertificateRow[]): string {
@@ -95,7 +95,7 @@ export const certificateCommands: Command[] = [
     summary: 'Ask the CA now for whatever is missing or due',
     on: 'app',
     async run({ app }) {
-      const { renewCertificates } = await import('../maintain/certificates.ts');
+      const { renewCertificates } = await import('../server/chores/certificates.ts');
       const failures = await renewCertificates(requireRouted(app), true);
       print(asTable(certificateRows(requireRouted(app))));
       if (!app.host.acme) warn('ACME is off. Root turns it on with: paas setup --acme-email ADDRESS');

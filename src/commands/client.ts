@@ -1,15 +1,14 @@
-import { readIncludes } from '../build/source/nginx-inputs.ts';
 import { assertPushable } from '../client/check.ts';
 import { DiskFolder, readCheckout } from '../client/checkout.ts';
 import { runInForeground } from '../client/foreground.ts';
 import { type Remote, runOverSsh } from '../client/remote.ts';
+import { readIncludes } from '../deploy/build/source/nginx-inputs.ts';
 import { importConfig } from '../env/transfer.ts';
-import { ExitStatus, PaasError } from '../errors.ts';
+import { ExitStatus, PaasError } from '../lib/errors.ts';
 import { assertAppName, type Variables } from '../state/names.ts';
-import { JSON_OPTION, parseCounts, print, type Syntax, warn } from './command.ts';
 import { parsePairs } from './config.ts';
-import { flagsOf, operandsIn, parseWords } from './parse.ts';
-import type { LocalCommand } from './server.ts';
+import { JSON_OPTION, type LocalCommand, parseCounts, print, type Syntax, warn } from './kit/command.ts';
+import { flagsOf, operandsIn, parseWords } from './kit/parse.ts';
 import { findCommand } from './table.ts';
 
 export const SHELL: Syntax = { usage: 'shell', summary: "Open a shell in the remote's app" };

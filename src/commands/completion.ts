@@ -2,14 +2,13 @@ import bash from '../client/completion.bash?raw';
 import zsh from '../client/completion.zsh?raw';
 import { remoteNames } from '../client/remote.ts';
 import { oneOf } from '../env/values.ts';
+import { splitWords } from '../lib/text/shell.ts';
 import { listApps } from '../state/app.ts';
 import { findHost } from '../state/host.ts';
 import { SERVER_ROOT } from '../state/paths.ts';
-import { splitWords } from '../text/shell.ts';
 import { SHELL } from './client.ts';
-import { parseArgument, print, readStdin, type Syntax, verbOf } from './command.ts';
-import { flagsOf, operandsIn, type Option } from './parse.ts';
-import type { LocalCommand } from './server.ts';
+import { type LocalCommand, parseArgument, print, readStdin, type Syntax, verbOf } from './kit/command.ts';
+import { flagsOf, operandsIn, type Option } from './kit/parse.ts';
 import { findCommand } from './table.ts';
 
 type Choice = [word: string, summary?: string];

@@ -1,11 +1,11 @@
 import { nameProblem } from '../env/limits.ts';
-import { PaasError } from '../errors.ts';
+import { PaasError } from '../lib/errors.ts';
+import { didYouMean } from '../lib/text/suggest.ts';
 import type { Mount } from '../nginx/routing.ts';
 import { readAppState } from '../state/app.ts';
 import { typed } from '../state/host.ts';
 import type { Variables } from '../state/names.ts';
 import { liveRecord, requireLiveRecord } from '../state/releases.ts';
-import { didYouMean } from '../text/suggest.ts';
 import {
   type AppCall,
   type Call,
@@ -15,7 +15,7 @@ import {
   printListing,
   readStdin,
   warn,
-} from './command.ts';
+} from './kit/command.ts';
 
 const NO_RESTART: [string, string] = [
   '--no-restart',
@@ -42,8 +42,8 @@ export async function editConfig(
   named?: Mount[],
 ): Promise<void> {
   const [{ changeConfig, changePreviewConfig }, { createIfMissing }] = await Promise.all([
-    import('../flows/config.ts'),
-    import('../flows/create-destroy.ts'),
+    import('../deploy/flows/config.ts'),
+    import('../deploy/flows/create-destroy.ts'),
   ]);
   await change(call, async (held) => {
     if (await createIfMissing(call.app))

@@ -1,13 +1,13 @@
-import { ExitStatus, PaasError } from '../errors.ts';
-import { LFS_HINT } from '../git/lfs.ts';
-import { Denied } from '../ssh/access.ts';
-import { appNameFromRepoPath } from '../ssh/request.ts';
+import { LFS_HINT } from '../host/git/lfs.ts';
+import { Denied } from '../host/ssh/access.ts';
+import { appNameFromRepoPath } from '../host/ssh/request.ts';
+import { ExitStatus, PaasError } from '../lib/errors.ts';
+import { didYouMean } from '../lib/text/suggest.ts';
 import { type App, appExists, appNamed, listApps } from '../state/app.ts';
 import { audit } from '../state/audit.ts';
 import { parentOf } from '../state/names.ts';
-import { didYouMean } from '../text/suggest.ts';
-import { type Call, type Command, type Session, verbOf } from './command.ts';
-import { parseWords } from './parse.ts';
+import { type Call, type Command, type Session, verbOf } from './kit/command.ts';
+import { parseWords } from './kit/parse.ts';
 import { findPlugin } from './plugins.ts';
 import { commandsFor, findCommand } from './table.ts';
 

@@ -1,7 +1,7 @@
-import type { Fault } from '../doctor/finding.ts';
-import { ExitStatus } from '../errors.ts';
-import { paint } from '../text/format.ts';
-import { type Command, JSON_OPTION, printListing } from './command.ts';
+import { ExitStatus } from '../lib/errors.ts';
+import { paint } from '../lib/text/format.ts';
+import type { Fault } from '../server/doctor/finding.ts';
+import { type Command, JSON_OPTION, printListing } from './kit/command.ts';
 
 const describe = (mark: string, check: string, { problem, fix }: Fault): string =>
   `${mark} ${check}: ${problem}\n${fix.replace(/^/gm, '      ')}`;
@@ -15,12 +15,12 @@ export const doctorCommands: Command[] = [
     audit: false,
     async run(call) {
       const [{ runChecks }, { hostChecks }, { appChecks }] = await Promise.all([
-        import('../doctor/finding.ts'),
-        import('../doctor/host.ts'),
-        import('../doctor/apps.ts'),
+        import('../server/doctor/finding.ts'),
+        import('../server/doctor/host.ts'),
+        import('../server/doctor/apps.ts'),
       ]);
       const ofCluster = call.host.cluster
-        ? (await import('../doctor/cluster.ts')).clusterChecks(call.host)
+        ? (await import('../extras/cluster/checks.ts')).clusterChecks(call.host)
         : [];
       const results = await runChecks([...hostChecks(call.host), ...ofCluster, ...appChecks(call.host)]);
       const lines = results.flatMap(({ check, faults, notes }) => [

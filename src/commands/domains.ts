@@ -1,13 +1,14 @@
-import { settingsWithConfig } from '../build/environment.ts';
+import { settingsWithConfig } from '../deploy/build/environment.ts';
+import { mountsOf } from '../deploy/plan/routing.ts';
+import { urlOf } from '../deploy/rollout/traffic/announce.ts';
 import { mounts } from '../env/values.ts';
-import { PaasError } from '../errors.ts';
+import { PaasError } from '../lib/errors.ts';
+import { didYouMean } from '../lib/text/suggest.ts';
 import { installedRouting, takenMount } from '../nginx/installed.ts';
 import { type Mount, mountText } from '../nginx/routing.ts';
-import { mountsOf } from '../plan/routing.ts';
-import { urlOf } from '../rollout/announce.ts';
 import { type App, readAppState } from '../state/app.ts';
 import { parentOf, type Variables } from '../state/names.ts';
-import { didYouMean } from '../text/suggest.ts';
+import { editConfig } from './config.ts';
 import {
   type AppCall,
   type Command,
@@ -15,8 +16,7 @@ import {
   parseArgument,
   printListing,
   withArguments,
-} from './command.ts';
-import { editConfig } from './config.ts';
+} from './kit/command.ts';
 
 /** With the names that redirect, so that an edit does not drop them. */
 function currentMounts(app: App, config: Variables): Mount[] {

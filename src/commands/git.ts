@@ -1,6 +1,6 @@
-import { ExitStatus } from '../errors.ts';
-import { Reporter } from '../text/reporter.ts';
-import { change, type Command } from './command.ts';
+import { ExitStatus } from '../lib/errors.ts';
+import { Reporter } from '../lib/text/reporter.ts';
+import { change, type Command } from './kit/command.ts';
 
 export const gitCommands: Command[] = [
   {
@@ -9,7 +9,7 @@ export const gitCommands: Command[] = [
     on: 'app',
     mayBeNew: true,
     async run(call) {
-      const { receivePush } = await import('../flows/push.ts');
+      const { receivePush } = await import('../deploy/flows/push.ts');
       // stdout carries git's protocol.
       const report = new Reporter((chunk) => void process.stderr.write(chunk));
       await change({ ...call, verb: 'git push' }, receivePush, report);
@@ -20,7 +20,7 @@ export const gitCommands: Command[] = [
     summary: '',
     on: 'app',
     async run({ app }) {
-      const { uploadPack } = await import('../git/transport.ts');
+      const { uploadPack } = await import('../host/git/transport.ts');
       throw new ExitStatus(await uploadPack(app.paths.repo));
     },
   },

@@ -1,5 +1,5 @@
-import { paint } from '../text/format.ts';
-import { type Syntax, verbOf } from './command.ts';
+import { paint } from '../lib/text/format.ts';
+import { type Syntax, verbOf } from './kit/command.ts';
 
 /** The commands for one kind of task. */
 export interface Section<Entry extends Syntax = Syntax> {

@@ -1,67 +1,67 @@
-import { errorText, ExitStatus } from '../errors.ts';
+import { RUN_FOLDER } from '../host/supervisor/systemd/names.ts';
+import { errorText, ExitStatus } from '../lib/errors.ts';
 import { appNamed } from '../state/app.ts';
 import { loadHost } from '../state/host.ts';
 import { hostPaths, SERVER_ROOT } from '../state/paths.ts';
-import { RUN_FOLDER } from '../supervisor/systemd/names.ts';
-import { print, readStdin } from './command.ts';
-import type { LocalCommand } from './server.ts';
+import { type LocalCommand, print, readStdin } from './kit/command.ts';
 
 /** What units, `paas serve` and other commands start. No help lists them. */
 export const INTERNAL_COMMANDS: LocalCommand[] = [
   {
     usage: 'maintain',
     summary: '',
-    run: async ({ root = SERVER_ROOT }) => (await import('../maintain/maintain.ts')).maintain(loadHost(root)),
+    run: async ({ root = SERVER_ROOT }) =>
+      (await import('../server/chores/every-minute.ts')).maintain(loadHost(root)),
   },
   {
     usage: 'wake',
     summary: '',
     run: async ({ root = SERVER_ROOT }) =>
-      (await import('../maintain/waker.ts')).wakeUntilIdle(loadHost(root)),
+      (await import('../extras/sleep/waker.ts')).wakeUntilIdle(loadHost(root)),
   },
   {
     usage: 'receive-calls',
     summary: '',
     run: async ({ root = SERVER_ROOT }) =>
-      (await import('../forge/receiver.ts')).receiveUntilIdle(hostPaths(root, RUN_FOLDER)),
+      (await import('../extras/forge/receiver.ts')).receiveUntilIdle(hostPaths(root, RUN_FOLDER)),
   },
   {
     usage: 'sort-calls',
     summary: '',
     run: async ({ root = SERVER_ROOT }) =>
-      (await import('../flows/forge/answer-calls.ts')).startWorkers(loadHost(root)),
+      (await import('../extras/forge/answer-calls.ts')).startWorkers(loadHost(root)),
   },
   {
     usage: 'answer-calls <app>',
     summary: '',
     run: async ({ root = SERVER_ROOT, args: [name = ''] }) =>
-      (await import('../flows/forge/answer-calls.ts')).answerCalls(appNamed(loadHost(root), name)),
+      (await import('../extras/forge/answer-calls.ts')).answerCalls(appNamed(loadHost(root), name)),
   },
   {
     usage: 'try-server',
     summary: '',
     run: async ({ root = SERVER_ROOT }) =>
-      print(JSON.stringify(await (await import('../setup/trial.ts')).tryServer(loadHost(root)))),
+      print(JSON.stringify(await (await import('../server/setup/trial.ts')).tryServer(loadHost(root)))),
   },
   {
     usage: 'follow-nginx',
     summary: '',
     run: async ({ root = SERVER_ROOT }) =>
-      (await import('../spool/ask.ts')).askForHost(loadHost(root), { do: 'rewrite-nginx' }),
+      (await import('../host/spool/ask.ts')).askForHost(loadHost(root), { do: 'rewrite-nginx' }),
   },
   {
     usage: 'take-backups',
     summary: '',
     async run({ root = SERVER_ROOT }) {
-      await (await import('../backup/take.ts')).takeDueBackups(loadHost(root));
-      await (await import('../maintain/alerts/deliver.ts')).deliverAlerts(loadHost(root));
+      await (await import('../extras/backup/take.ts')).takeDueBackups(loadHost(root));
+      await (await import('../extras/monitoring/alerts/deliver.ts')).deliverAlerts(loadHost(root));
     },
   },
   {
     usage: 'post-alert',
     summary: '',
     async run() {
-      const { postAlert } = await import('../alerts/post.ts');
+      const { postAlert } = await import('../extras/monitoring/alerts/post.ts');
       await postAlert(
         ...(JSON.parse((await readStdin('the alert')).toString()) as Parameters<typeof postAlert>),
       );
@@ -71,7 +71,7 @@ export const INTERNAL_COMMANDS: LocalCommand[] = [
     usage: 'save-notify-url',
     summary: '',
     async run({ root = SERVER_ROOT }) {
-      const { saveNotifyUrl } = await import('../setup/outside/notify.ts');
+      const { saveNotifyUrl } = await import('../extras/monitoring/setup.ts');
       await saveNotifyUrl(loadHost(root), (await readStdin('the URL')).toString());
     },
   },
@@ -79,7 +79,7 @@ export const INTERNAL_COMMANDS: LocalCommand[] = [
     usage: 'open-repository',
     summary: '',
     async run({ root = SERVER_ROOT }) {
-      const { openRepository } = await import('../setup/outside/offsite.ts');
+      const { openRepository } = await import('../extras/backup/setup.ts');
       await openRepository(loadHost(root), (await readStdin('the settings')).toString());
     },
   },
@@ -87,8 +87,11 @@ export const INTERNAL_COMMANDS: LocalCommand[] = [
     usage: 'apply',
     summary: '',
     async run({ root = SERVER_ROOT }) {
-      const { applyUntilIdle } = await import('../root/apply.ts');
-      await applyUntilIdle(loadHost(root), (await import('../root/systemd/controller.ts')).systemdController);
+      const { applyUntilIdle } = await import('../server/root/apply.ts');
+      await applyUntilIdle(
+        loadHost(root),
+        (await import('../server/root/systemd/controller.ts')).systemdController,
+      );
     },
   },
   {
@@ -98,23 +101,23 @@ export const INTERNAL_COMMANDS: LocalCommand[] = [
       const host = loadHost(root);
       // Also mends an authorized_keys that was edited by hand.
       await (
-        await import('../ssh/keys.ts')
+        await import('../host/ssh/keys.ts')
       )
         .updateKeys(host, (keys) => keys)
         .catch((error) => console.error(errorText(error)));
-      const failed = await (await import('../maintain/tidy.ts')).resumeApps(host);
+      const failed = await (await import('../server/chores/after-change.ts')).resumeApps(host);
       if (failed.length > 0) throw new ExitStatus(1);
     },
   },
   {
     usage: 'filter-dump <words...>',
     summary: '',
-    run: async ({ args }) => (await import('../addons/dumps/filter.ts')).filterDump(args),
+    run: async ({ args }) => (await import('../extras/addons/dumps/filter.ts')).filterDump(args),
   },
   {
     usage: 'tidy <app>',
     summary: '',
     run: async ({ root = SERVER_ROOT, args: [name = ''] }) =>
-      (await import('../maintain/tidy.ts')).tidy(appNamed(loadHost(root), name)),
+      (await import('../server/chores/after-change.ts')).tidy(appNamed(loadHost(root), name)),
   },
 ];

@@ -1,12 +1,12 @@
 import { readFileSync } from 'node:fs';
 import { integer } from '../env/values.ts';
-import { PaasError } from '../errors.ts';
-import { addAdminKeys, addKey, readKeys, removeKey } from '../ssh/keys.ts';
-import { readPublicKeys } from '../ssh/public-key.ts';
+import { addAdminKeys, addKey, readKeys, removeKey } from '../host/ssh/keys.ts';
+import { readPublicKeys } from '../host/ssh/public-key.ts';
+import { PaasError } from '../lib/errors.ts';
+import { formatTime, table } from '../lib/text/format.ts';
 import { stateIfRenamed, wasNamed } from '../state/app.ts';
 import { type AuditEntry, readAudit } from '../state/audit.ts';
 import { typed } from '../state/host.ts';
-import { formatTime, table } from '../text/format.ts';
 import {
   type Command,
   JSON_OPTION,
@@ -15,7 +15,7 @@ import {
   printListing,
   readStdin,
   withArguments,
-} from './command.ts';
+} from './kit/command.ts';
 
 export const keyCommands: Command[] = [
   {

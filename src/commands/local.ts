@@ -1,20 +1,20 @@
 import { readFileSync } from 'node:fs';
 import manifest from '../../package.json';
 import { findRemote } from '../client/remote.ts';
-import { ExitStatus, PaasError } from '../errors.ts';
-import { Access } from '../ssh/access.ts';
+import { CLUSTER_COMMANDS } from '../extras/cluster/setup/commands.ts';
+import { Access } from '../host/ssh/access.ts';
+import { isAccount, runForRoot } from '../host/supervisor/account.ts';
+import { ExitStatus, PaasError } from '../lib/errors.ts';
+import { didYouMean } from '../lib/text/suggest.ts';
 import { findHost, type Host, loadHost } from '../state/host.ts';
 import { SERVER_ROOT } from '../state/paths.ts';
-import { isAccount, runForRoot } from '../supervisor/account.ts';
-import { didYouMean } from '../text/suggest.ts';
 import { CHECKOUT_COMMANDS, forward, hideValues, SHELL } from './client.ts';
-import { CLUSTER_COMMANDS } from './cluster.ts';
-import { print, type Syntax, verbOf } from './command.ts';
 import { completionCommands } from './completion.ts';
 import { dispatch } from './dispatch.ts';
 import { overview, type Section } from './help.ts';
 import { INTERNAL_COMMANDS } from './internal.ts';
-import { describe, parseWords } from './parse.ts';
+import { print, type Syntax, verbOf } from './kit/command.ts';
+import { describe, parseWords } from './kit/parse.ts';
 import { SERVER_COMMANDS } from './server.ts';
 import { findCommand, SECTIONS } from './table.ts';
 

@@ -1,17 +1,16 @@
 import { once } from 'node:events';
-import { readAddons } from '../addons/records.ts';
-import { seconds } from '../env/values.ts';
-import { PaasError } from '../errors.ts';
+import { readAddons } from '../extras/addons/records.ts';
+import { whenClientLeaves } from '../host/ssh/client-gone.ts';
+import type { LogLine } from '../host/supervisor/supervisor.ts';
+import { PaasError } from '../lib/errors.ts';
+import { formatTime, paint } from '../lib/text/format.ts';
+import { didYouMean } from '../lib/text/suggest.ts';
+import { coloursOnly, safeJson } from '../lib/text/terminal.ts';
 import { nginxLogLines } from '../nginx/logs.ts';
-import { whenClientLeaves } from '../ssh/client-gone.ts';
 import { readAppState } from '../state/app.ts';
 import { processName } from '../state/instances.ts';
 import { liveRecord, readHistory } from '../state/releases.ts';
-import type { LogLine } from '../supervisor/supervisor.ts';
-import { formatTime, paint } from '../text/format.ts';
-import { didYouMean } from '../text/suggest.ts';
-import { coloursOnly, safeJson } from '../text/terminal.ts';
-import { type AppCall, type Call, type Command, JSON_OPTION, parseArgument } from './command.ts';
+import { type AppCall, type Command, JSON_OPTION, startTime } from './kit/command.ts';
 
 const DEFAULT_LINES = 100;
 const MAX_LINES = 100_000;
@@ -43,16 +42,6 @@ function processFilter({ app, args: [asked] }: AppCall): (line: LogLine) => bool
     );
   }
   return ({ instance }) => instance.startsWith(`${asked}.`);
-}
-
-export function startTime({ options: { since } }: Call): number {
-  if (typeof since !== 'string') return 0;
-  const date = /^\d{4}-\d\d-\d\d/.test(since) ? Date.parse(since) : NaN;
-  return (
-    date ||
-    Date.now() -
-      parseArgument('--since, if it is not a date such as 2030-01-31T12:00Z,', seconds, since) * 1000
-  );
 }
 
 function textFilter({ options: { grep } }: AppCall): RegExp {
@@ -98,7 +87,7 @@ export const logCommands: Command[] = [
       };
       const lines = isOfRequests
         ? nginxLogLines(app, query)
-        : (await import('../as-app/processes.ts')).logsOf(app, query);
+        : (await import('../deploy/runners/processes.ts')).logsOf(app, query);
       for await (const line of lines) {
         if (process.stdout.write(`${format(line, Boolean(options.json))}\n`)) continue;
         if (

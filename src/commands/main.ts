@@ -1,9 +1,9 @@
 import { resolve } from 'node:path';
-import { Access } from '../ssh/access.ts';
-import { originalCommand } from '../ssh/request.ts';
+import { Access } from '../host/ssh/access.ts';
+import { originalCommand } from '../host/ssh/request.ts';
+import { splitWords } from '../lib/text/shell.ts';
 import { loadHost } from '../state/host.ts';
 import { SERVER_ROOT } from '../state/paths.ts';
-import { splitWords } from '../text/shell.ts';
 import { dispatch } from './dispatch.ts';
 
 export async function main(argv: string[]): Promise<void> {

@@ -1,9 +1,9 @@
 import { installedRouting } from '../nginx/installed.ts';
-import { type AppCall, change, type Command, print } from './command.ts';
+import { type AppCall, change, type Command, print } from './kit/command.ts';
 
 async function setMaintenance(call: AppCall, isOn: boolean): Promise<void> {
   const { app } = call;
-  const { changeState } = await import('../flows/restart-stop-scale.ts');
+  const { changeState } = await import('../deploy/flows/restart-stop-scale.ts');
   await change(call, (held) => changeState(held, (state) => ({ ...state, maintenance: isOn || undefined })));
   if (!isOn) return print(`${app.name} is out of maintenance.`);
   print(

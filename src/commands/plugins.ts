@@ -1,9 +1,9 @@
 import { join } from 'node:path';
-import { ExitStatus } from '../errors.ts';
+import { ExitStatus } from '../lib/errors.ts';
+import { isExecutable, runAttached } from '../lib/system/exec.ts';
+import { listFolder } from '../lib/system/files.ts';
 import type { Host } from '../state/host.ts';
-import { isExecutable, runAttached } from '../system/exec.ts';
-import { listFolder } from '../system/files.ts';
-import type { Command } from './command.ts';
+import type { Command } from './kit/command.ts';
 
 const PREFIX = 'paas-';
 

@@ -1,9 +1,9 @@
-import { isAsleep } from '../rollout/sleep/marks.ts';
-import { type ProcessRow, processRows } from '../rollout/status.ts';
+import { isAsleep } from '../deploy/rollout/asleep.ts';
+import { type ProcessRow, processRows } from '../deploy/rollout/status.ts';
+import { formatBytes, formatDuration, formatTime, table } from '../lib/text/format.ts';
+import { Reporter, silent } from '../lib/text/reporter.ts';
 import { readAppState } from '../state/app.ts';
 import { requireLiveRecord } from '../state/releases.ts';
-import { formatBytes, formatDuration, formatTime, table } from '../text/format.ts';
-import { Reporter, silent } from '../text/reporter.ts';
 import {
   type AppCall,
   change,
@@ -13,7 +13,7 @@ import {
   print,
   printListing,
   withArguments,
-} from './command.ts';
+} from './kit/command.ts';
 
 const HEADER = ['PROCESS', 'STATE', 'RELEASE', 'PID', 'UPTIME', 'RESTARTS', 'CPU', 'MEMORY'];
 
@@ -68,9 +68,9 @@ export const processCommands: Command[] = [
     on: 'app',
     audit: withArguments,
     async run(call) {
-      const { scaleOf } = await import('../plan/scale.ts');
-      const { parseRelease } = await import('../plan/environment.ts');
-      const { scaleApp } = await import('../flows/restart-stop-scale.ts');
+      const { scaleOf } = await import('../deploy/plan/scale.ts');
+      const { parseRelease } = await import('../deploy/plan/environment.ts');
+      const { scaleApp } = await import('../deploy/flows/restart-stop-scale.ts');
       const counts = parseCounts(call.args, readAppState(call.app).containers?.kind === 'compose');
       if (call.args.length > 0)
         await change(call, (held) => scaleApp(held, counts), call.options.json ? silent : new Reporter());
@@ -87,14 +87,14 @@ export const processCommands: Command[] = [
     usage: 'restart <app>',
     summary: 'Replace the processes, dropping no request',
     on: 'app',
-    run: async (call) => change(call, (await import('../flows/restart-stop-scale.ts')).restartApp),
+    run: async (call) => change(call, (await import('../deploy/flows/restart-stop-scale.ts')).restartApp),
   },
   {
     usage: 'stop <app>',
     summary: 'Stop the processes',
     on: 'app',
     async run(call) {
-      await change(call, (await import('../flows/restart-stop-scale.ts')).stopApp);
+      await change(call, (await import('../deploy/flows/restart-stop-scale.ts')).stopApp);
       print(`Stopped ${call.app.name}.`);
     },
   },
@@ -104,15 +104,15 @@ export const processCommands: Command[] = [
     on: 'app',
     async run(call) {
       const [{ restartApp }, { settle }] = await Promise.all([
-        import('../flows/restart-stop-scale.ts'),
-        import('../rollout/settle.ts'),
+        import('../deploy/flows/restart-stop-scale.ts'),
+        import('../deploy/rollout/settle.ts'),
       ]);
       await change(call, async (held) => {
         const { live, stopped } = readAppState(call.app);
         if (stopped || !live) return restartApp(held);
         // Brings back anything that was stopped behind our back.
         await settle(held);
-        if (isAsleep(call.app)) await (await import('../rollout/sleep/wake.ts')).wake(call.app);
+        if (isAsleep(call.app)) await (await import('../extras/sleep/wake.ts')).wake(call.app);
         print(`${call.app.name} is running.`);
       });
     },

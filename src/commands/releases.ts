@@ -1,13 +1,13 @@
-import { PaasError } from '../errors.ts';
+import { PaasError } from '../lib/errors.ts';
+import { readIfPresent } from '../lib/system/files.ts';
+import { isAlive, sendSignal } from '../lib/system/processes.ts';
+import { waitUntil } from '../lib/system/wait.ts';
+import { formatTime, shortCommit, table } from '../lib/text/format.ts';
+import { isImageReference } from '../lib/text/image-reference.ts';
+import { coloursOnly } from '../lib/text/terminal.ts';
 import { readAppState } from '../state/app.ts';
 import { liveRecord, readHistory, releaseLogFile, releaseNumbers } from '../state/releases.ts';
-import { readIfPresent } from '../system/files.ts';
-import { isAlive, sendSignal } from '../system/processes.ts';
-import { waitUntil } from '../system/wait.ts';
-import { formatTime, shortCommit, table } from '../text/format.ts';
-import { isImageReference } from '../text/image-reference.ts';
-import { coloursOnly } from '../text/terminal.ts';
-import { change, type Command, JSON_OPTION, print, printListing, withArguments } from './command.ts';
+import { change, type Command, JSON_OPTION, print, printListing, withArguments } from './kit/command.ts';
 
 function parseVersion(word: string | undefined): number | undefined {
   if (word === undefined) return undefined;
@@ -22,7 +22,7 @@ export const releaseCommands: Command[] = [
     options: [['--no-cache', 'install dependencies, or build and pull images, afresh']],
     on: 'app',
     async run(call) {
-      const { redeploy } = await import('../flows/push.ts');
+      const { redeploy } = await import('../deploy/flows/push.ts');
       await change(call, (held) => redeploy(held, call.options.cache === false));
     },
   },
@@ -45,7 +45,7 @@ export const releaseCommands: Command[] = [
           'that is not the name of an image',
           'Write it in lower case and without https://, such as ghcr.io/owner/app:1.2',
         );
-      const { createAndDeployImage } = await import('../flows/deploy-image.ts');
+      const { createAndDeployImage } = await import('../extras/containers/deploy-image.ts');
       await change(call, (held) =>
         createAndDeployImage(held, reference === '-' ? { archive: process.stdin } : { reference }),
       );
@@ -56,7 +56,7 @@ export const releaseCommands: Command[] = [
     summary: 'Cancel the change that is under way',
     on: 'app',
     async run({ app }) {
-      const running = (await import('../change/change.ts')).runningChange(app);
+      const running = (await import('../deploy/change/change.ts')).runningChange(app);
       if (!running) throw new PaasError(`no change to ${app.name} is under way`);
       sendSignal(running.pid, 'SIGTERM');
       if (!(await waitUntil(() => !isAlive(running), { timeoutMs: 120_000 }))) {
@@ -116,7 +116,7 @@ export const releaseCommands: Command[] = [
     audit: withArguments,
     async run(call) {
       const number = parseVersion(call.args[0]);
-      const { rollBack } = await import('../flows/rollback.ts');
+      const { rollBack } = await import('../deploy/flows/rollback.ts');
       await change(call, async (held) => rollBack(held, number));
     },
   },

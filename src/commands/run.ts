@@ -1,6 +1,6 @@
-import { ExitStatus, PaasError } from '../errors.ts';
-import { shellJoin } from '../text/shell.ts';
-import type { AppCall, Command } from './command.ts';
+import { ExitStatus, PaasError } from '../lib/errors.ts';
+import { shellJoin } from '../lib/text/shell.ts';
+import type { AppCall, Command } from './kit/command.ts';
 
 /** One word is a script. Several are left as they came over SSH, so that bash sees their quotes and pipes. */
 function shellCommand({ args, line }: AppCall): string {
@@ -19,7 +19,7 @@ export const runCommands: Command[] = [
     on: 'app',
     audit: ({ args }) => /^[\w./-]+(?=\s|$)/.exec(args.find((word) => word !== '--') ?? '')?.[0] ?? '',
     async run(call) {
-      const { runInApp } = await import('../flows/run.ts');
+      const { runInApp } = await import('../deploy/flows/run.ts');
       throw new ExitStatus(await runInApp(call.app, shellCommand(call), call.args[0] === '--'));
     },
   },

@@ -1,24 +1,14 @@
 import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { acmeDirectory, hostName, integer, matching, type Parser, text, webUrl } from '../env/values.ts';
-import { Expected, PaasError } from '../errors.ts';
-import type { HostOptions } from '../setup/options.ts';
+import { Expected, PaasError } from '../lib/errors.ts';
+import { isRoot } from '../lib/system/accounts.ts';
+import { removeForGood, writeAtomic } from '../lib/system/files.ts';
+import type { HostOptions } from '../server/setup/options.ts';
 import { appExists, appNamed } from '../state/app.ts';
 import { loadHost } from '../state/host.ts';
 import { SERVER_ROOT } from '../state/paths.ts';
-import { isRoot } from '../system/accounts.ts';
-import { removeForGood, writeAtomic } from '../system/files.ts';
-import { type Options, parseArgument, print, type Syntax } from './command.ts';
-
-export interface LocalCall {
-  root: string | undefined;
-  args: string[];
-  options: Options;
-}
-
-export interface LocalCommand extends Syntax {
-  run(call: LocalCall): Promise<void>;
-}
+import { type LocalCommand, type Options, parseArgument, print } from './kit/command.ts';
 
 function option<T>(options: Options, name: string, parse: Parser<T>): T | undefined {
   const value = options[name];
@@ -81,7 +71,7 @@ export const SERVER_COMMANDS: LocalCommand[] = [
       ['--containers', 'install podman, and let apps run containers'],
     ],
     async run({ options }) {
-      const { setUp } = await import('../setup/setup.ts');
+      const { setUp } = await import('../server/setup/setup.ts');
       await setUp(hostOptions(options), options);
     },
   },
@@ -89,7 +79,8 @@ export const SERVER_COMMANDS: LocalCommand[] = [
     usage: 'uninstall',
     summary: 'Undo setup, keeping the apps and their data (as root)',
     options: [['--purge', 'delete the apps and their data too']],
-    run: async ({ options }) => (await import('../setup/uninstall.ts')).uninstall(Boolean(options.purge)),
+    run: async ({ options }) =>
+      (await import('../server/setup/uninstall.ts')).uninstall(Boolean(options.purge)),
   },
   {
     usage: 'serve',
@@ -103,7 +94,7 @@ export const SERVER_COMMANDS: LocalCommand[] = [
       ['--app-ports <first-last>', 'the ports that apps get (20000-29999)'],
     ],
     async run({ root, options }) {
-      const { serve } = await import('../serve/serve.ts');
+      const { serve } = await import('../server/serve/serve.ts');
       await serve({
         root: option(options, 'root', resolve) ?? root ?? join(homedir(), '.local/share/paas'),
         ...hostOptions(options),
@@ -119,7 +110,7 @@ export const SERVER_COMMANDS: LocalCommand[] = [
     summary: 'Bring over the apps of a piku root, changing nothing in it (as root)',
     options: [['--app <name...>', 'only this app; OLD=NEW also renames it']],
     async run({ root = SERVER_ROOT, args: [folder = ''], options }) {
-      const { importPiku } = await import('../flows/import-piku.ts');
+      const { importPiku } = await import('../extras/piku/import.ts');
       await importPiku(loadHost(root), resolve(folder), (options.app as string[] | undefined) ?? []);
     },
   },

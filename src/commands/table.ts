@@ -1,29 +1,29 @@
-import { PaasError } from '../errors.ts';
-import { addonDataCommands } from './addon-data.ts';
-import { addonCommands } from './addons.ts';
+import { addonDataCommands } from '../extras/addons/commands/data.ts';
+import { addonCommands } from '../extras/addons/commands/servers.ts';
+import { backupCommands } from '../extras/backup/commands.ts';
+import { nodeCommands } from '../extras/cluster/commands.ts';
+import { registryCommands } from '../extras/containers/commands.ts';
+import { fileCommands } from '../extras/files/commands.ts';
+import { webhookCommands } from '../extras/forge/commands.ts';
+import { metricsCommands } from '../extras/monitoring/commands.ts';
+import { PaasError } from '../lib/errors.ts';
 import { appCommands } from './apps.ts';
 import { authCommands } from './auth.ts';
-import { backupCommands } from './backups.ts';
 import { certificateCommands } from './certs.ts';
-import { type Command, print, type Session, verbOf } from './command.ts';
 import { configCommands } from './config.ts';
 import { doctorCommands } from './doctor.ts';
 import { domainCommands } from './domains.ts';
-import { fileCommands } from './files.ts';
 import { gitCommands } from './git.ts';
 import { overview, type Section } from './help.ts';
 import { keyCommands } from './keys.ts';
+import { type Command, print, type Session, verbOf } from './kit/command.ts';
+import { describe } from './kit/parse.ts';
 import { logCommands } from './logs.ts';
 import { maintenanceCommands } from './maintenance.ts';
-import { metricsCommands } from './metrics.ts';
-import { nodeCommands } from './nodes.ts';
-import { describe } from './parse.ts';
 import { listPlugins } from './plugins.ts';
 import { processCommands } from './ps.ts';
-import { registryCommands } from './registry.ts';
 import { releaseCommands } from './releases.ts';
 import { runCommands } from './run.ts';
-import { webhookCommands } from './webhooks.ts';
 
 const help: Command = {
   usage: 'help [command]',

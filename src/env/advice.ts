@@ -1,4 +1,4 @@
-import { nearMiss } from '../text/suggest.ts';
+import { nearMiss } from '../lib/text/suggest.ts';
 import { SETTINGS } from './settings-table.ts';
 
 const OUR_PREFIX = /^(PAAS|PIKU|NGINX|UWSGI)_/;

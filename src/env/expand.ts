@@ -1,8 +1,8 @@
 import { expand } from 'dotenv-expand';
-import { FileError } from '../errors.ts';
+import { FileError } from '../lib/errors.ts';
+import type { Warn } from '../lib/text/user-file.ts';
 import type { Variables } from '../state/names.ts';
 import type { EnvEntry } from '../state/releases.ts';
-import type { Warn } from '../text/user-file.ts';
 import { MAX_REFERENCES, MAX_TOTAL_BYTES, MAX_VALUE_BYTES } from './limits.ts';
 
 const PIECE = /\\(.)|\$\{([A-Za-z_]\w*)(:?[-+]|\})|\$([A-Za-z_]\w*)|[^\\${}]+|./gs;

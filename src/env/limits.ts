@@ -1,4 +1,4 @@
-import { PaasError } from '../errors.ts';
+import { PaasError } from '../lib/errors.ts';
 import { isReservedKey, type Variables } from '../state/names.ts';
 
 export const MAX_VARIABLES = 2000;

@@ -1,6 +1,6 @@
-import { FileError } from '../errors.ts';
+import { FileError } from '../lib/errors.ts';
+import type { Warn } from '../lib/text/user-file.ts';
 import type { EnvEntry } from '../state/releases.ts';
-import type { Warn } from '../text/user-file.ts';
 import { MAX_VARIABLES, nameProblem } from './limits.ts';
 
 const ASSIGNMENT = /([^=\n]*)=([^\S\n]*)/y;

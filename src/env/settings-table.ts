@@ -1,4 +1,4 @@
-import { normalizeSchedule } from '../schedule/expression.ts';
+import { normalizeSchedule } from '../lib/schedule/expression.ts';
 import { ADDON_NAMES } from '../state/names.ts';
 import { servableFile, staticPaths } from './static-paths.ts';
 import * as is from './values.ts';

@@ -1,4 +1,4 @@
-import { Expected, PaasError } from '../errors.ts';
+import { Expected, PaasError } from '../lib/errors.ts';
 import type { Variables } from '../state/names.ts';
 import type { EnvEntry } from '../state/releases.ts';
 import { SETTINGS } from './settings-table.ts';

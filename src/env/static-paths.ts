@@ -1,4 +1,4 @@
-import { Expected } from '../errors.ts';
+import { Expected } from '../lib/errors.ts';
 import {
   DATA_ROOT_MARK,
   type Parser,

@@ -1,6 +1,6 @@
-import { PaasError } from '../errors.ts';
+import { PaasError } from '../lib/errors.ts';
+import { decodeUserFile, jsonErrorIn, type Warn } from '../lib/text/user-file.ts';
 import type { Variables } from '../state/names.ts';
-import { decodeUserFile, jsonErrorIn, type Warn } from '../text/user-file.ts';
 import { literalValue } from './expand.ts';
 import { nameProblem } from './limits.ts';
 import { parseEnvFile } from './parse.ts';

@@ -1,9 +1,9 @@
 import { isIP } from 'node:net';
 import { posix } from 'node:path';
 import { domainToASCII } from 'node:url';
-import { Expected } from '../errors.ts';
+import { Expected } from '../lib/errors.ts';
+import { isImageReference } from '../lib/text/image-reference.ts';
 import { isAppName } from '../state/names.ts';
-import { isImageReference } from '../text/image-reference.ts';
 
 export type Parser<T> = (text: string) => T;
 

@@ -1,9 +1,9 @@
 import { join } from 'node:path';
 import * as v from 'valibot';
-import { PaasError } from '../errors.ts';
+import { PaasError } from '../lib/errors.ts';
+import type { Warn } from '../lib/text/user-file.ts';
 import type { Host } from '../state/host.ts';
 import { readState, writeState } from '../state/store.ts';
-import type { Warn } from '../text/user-file.ts';
 import { Network } from './routing.ts';
 
 const LIST_URL = 'https://api.cloudflare.com/client/v4/ips';

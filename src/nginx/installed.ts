@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { explain } from '../errors.ts';
+import { explain } from '../lib/errors.ts';
 import { type App, appsRecordedIn } from '../state/app.ts';
 import type { Host } from '../state/host.ts';
 import { readState } from '../state/store.ts';

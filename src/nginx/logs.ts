@@ -1,8 +1,8 @@
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
+import type { LogLine, LogQuery } from '../host/supervisor/supervisor.ts';
+import { tailLogs } from '../lib/system/log-tail.ts';
 import type { App } from '../state/app.ts';
-import type { LogLine, LogQuery } from '../supervisor/supervisor.ts';
-import { tailLogs } from '../system/log-tail.ts';
 
 const MAX_BYTES = 10 * 1024 * 1024;
 

@@ -4,8 +4,8 @@ import { get as getSecure } from 'node:https';
 import { isIP } from 'node:net';
 import { networkInterfaces } from 'node:os';
 import { join } from 'node:path';
+import { readIfPresent } from '../lib/system/files.ts';
 import type { Host } from '../state/host.ts';
-import { readIfPresent } from '../system/files.ts';
 
 export const CHALLENGES = '/.well-known/acme-challenge/';
 /** Among the ACME answers, which every server block of ours gives to anyone, and no other site has. */

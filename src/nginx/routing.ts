@@ -2,11 +2,11 @@ import { isIP } from 'node:net';
 import { join, posix } from 'node:path';
 import * as v from 'valibot';
 import { DATA_ROOT_MARK, DOT_NAME, HOST_NAME, SERVABLE_PATH, URL_PREFIX } from '../env/values.ts';
+import { isWithin } from '../lib/text/paths.ts';
 import type { App } from '../state/app.ts';
 import { Includes } from '../state/includes.ts';
 import { Count, Port, type Slot } from '../state/names.ts';
 import { CHECKOUT } from '../state/paths.ts';
-import { isWithin } from '../text/paths.ts';
 
 /** Never served from disk. `.git` has a setting, and so a guard of its own. */
 export const PRIVATE_PATH = /\/(ENV|Procfile|\.env(\.[^/]*)?|\.\.?)(\/|$)/;

@@ -1,8 +1,8 @@
-import { PaasError } from '../errors.ts';
+import { PaasError } from '../lib/errors.ts';
+import { readIfPresent } from '../lib/system/files.ts';
+import { allProcesses, readProcFile } from '../lib/system/processes.ts';
+import { accepts } from '../lib/system/sockets.ts';
 import type { Host } from '../state/host.ts';
-import { readIfPresent } from '../system/files.ts';
-import { allProcesses, readProcFile } from '../system/processes.ts';
-import { accepts } from '../system/sockets.ts';
 
 export function notRunning(host: Host): PaasError {
   const fix =

@@ -1,8 +1,8 @@
 import { join } from 'node:path';
+import { isRoot } from '../lib/system/accounts.ts';
+import { ensureFolder, writeAtomic } from '../lib/system/files.ts';
+import { render } from '../lib/text/template.ts';
 import type { Host } from '../state/host.ts';
-import { isRoot } from '../system/accounts.ts';
-import { ensureFolder, writeAtomic } from '../system/files.ts';
-import { render } from '../text/template.ts';
 import { nginxQuote } from './directives.ts';
 import { openFilesLimit, wantedWorkerConnections } from './host/capacity.ts';
 import { hostTypesFile } from './mime-types.ts';

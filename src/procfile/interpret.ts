@@ -1,10 +1,10 @@
 import { type StaticPath, staticPaths } from '../env/static-paths.ts';
 import { relativePath } from '../env/values.ts';
-import { Expected, FileError } from '../errors.ts';
-import { fromSixFields, normalizeSchedule } from '../schedule/expression.ts';
+import { Expected, FileError } from '../lib/errors.ts';
+import { fromSixFields, normalizeSchedule } from '../lib/schedule/expression.ts';
+import { nearMiss } from '../lib/text/suggest.ts';
+import type { Warn } from '../lib/text/user-file.ts';
 import type { ProcessType } from '../state/releases.ts';
-import { nearMiss } from '../text/suggest.ts';
-import type { Warn } from '../text/user-file.ts';
 import type { ProcfileEntry } from './parse.ts';
 
 /** Entries that name what to serve and leave the server to a runtime. */

@@ -1,4 +1,4 @@
-import { FileError } from '../errors.ts';
+import { FileError } from '../lib/errors.ts';
 import { isReservedKey } from '../state/names.ts';
 
 export interface ProcfileEntry {

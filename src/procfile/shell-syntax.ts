@@ -1,4 +1,4 @@
-import { FileError } from '../errors.ts';
+import { FileError } from '../lib/errors.ts';
 import type { ProcfileEntry } from './parse.ts';
 
 const QUOTED_OR_PLAIN = /\\.|\$'(?:[^'\\]|\\.)*'|'[^']*'|"(?:[^"\\]|\\.)*"|(?<=^|\s)#.*|(['"])/gs;

@@ -1,7 +1,7 @@
-import { PaasError } from '../errors.ts';
-import type { Tree } from '../git/tree.ts';
+import type { Tree } from '../host/git/tree.ts';
+import { PaasError } from '../lib/errors.ts';
+import { didYouMean } from '../lib/text/suggest.ts';
 import type { AppServerKind, Procfile } from '../procfile/interpret.ts';
-import { didYouMean } from '../text/suggest.ts';
 import { clojure } from './clojure.ts';
 import { go } from './go.ts';
 import { java } from './java.ts';

@@ -1,4 +1,4 @@
-import type { Tree } from '../git/tree.ts';
+import type { Tree } from '../host/git/tree.ts';
 import { withBuildCaches } from './javascript/build-caches.ts';
 import { chooseServed } from './javascript/build-output.ts';
 import { provideNodeModules } from './javascript/node-modules.ts';

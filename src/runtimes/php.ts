@@ -1,8 +1,8 @@
 import { SETTINGS } from '../env/settings-table.ts';
+import { listFolder } from '../lib/system/files.ts';
+import { shellJoin } from '../lib/text/shell.ts';
 import { printDirectives } from '../nginx/directives.ts';
 import { allTypes } from '../nginx/mime-types.ts';
-import { listFolder } from '../system/files.ts';
-import { shellJoin } from '../text/shell.ts';
 import script from './php/build.sh?raw';
 import { installPackages } from './php/composer.ts';
 import server from './php/server.sh?raw';

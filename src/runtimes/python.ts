@@ -1,6 +1,6 @@
 import { realpathSync } from 'node:fs';
 import { basename } from 'node:path';
-import { PaasError } from '../errors.ts';
+import { PaasError } from '../lib/errors.ts';
 import { gunicornCommand, provideGunicorn } from './python/gunicorn.ts';
 import { chooseInstaller, PYTHON_LOCK_FILES } from './python/installers.ts';
 import { provideInterpreter, wantedPython } from './python/interpreter.ts';

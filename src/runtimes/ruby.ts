@@ -1,6 +1,6 @@
 import { realpathSync } from 'node:fs';
-import { listFolder } from '../system/files.ts';
-import { shellQuote } from '../text/shell.ts';
+import { listFolder } from '../lib/system/files.ts';
+import { shellQuote } from '../lib/text/shell.ts';
 import { buildRails, missingSecrets } from './ruby/rails.ts';
 import { type Builder, leavesWebToRuntime, type Runtime } from './runtime.ts';
 

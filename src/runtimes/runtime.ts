@@ -1,9 +1,9 @@
 import type { Settings } from '../env/settings.ts';
-import type { Tree } from '../git/tree.ts';
+import type { Tree } from '../host/git/tree.ts';
+import type { Reporter } from '../lib/text/reporter.ts';
 import type { Procfile } from '../procfile/interpret.ts';
 import type { Variables } from '../state/names.ts';
 import type { Build } from '../state/releases.ts';
-import type { Reporter } from '../text/reporter.ts';
 
 /** A folder that outlives the build, named after everything that went into it. */
 export interface Cache {

@@ -1,4 +1,4 @@
-import { digest } from '../text/digest.ts';
+import { digest } from '../lib/text/digest.ts';
 import type { Builder } from './runtime.ts';
 import script from './tool-caches.sh?raw';
 

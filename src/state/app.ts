@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import * as v from 'valibot';
-import { PaasError } from '../errors.ts';
-import { linkTarget, listFolder } from '../system/files.ts';
+import { PaasError } from '../lib/errors.ts';
+import { linkTarget, listFolder } from '../lib/system/files.ts';
 import { Origin } from './containers.ts';
 import type { Host } from './host.ts';
 import { AppName, assertAppName, Count, parentOf, Slot, Variables } from './names.ts';

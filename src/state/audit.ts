@@ -1,8 +1,8 @@
 import { appendFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { readIfPresent } from '../system/files.ts';
-import { endsWithinLine, rotateIfLarge } from '../system/log-tail.ts';
-import { withoutLogin } from '../text/logins.ts';
+import { readIfPresent } from '../lib/system/files.ts';
+import { endsWithinLine, rotateIfLarge } from '../lib/system/log-tail.ts';
+import { withoutLogin } from '../lib/text/logins.ts';
 import type { Host } from './host.ts';
 import { FORMAT } from './store.ts';
 

@@ -1,6 +1,6 @@
 import * as v from 'valibot';
-import { PaasError } from '../errors.ts';
-import { digest } from '../text/digest.ts';
+import { PaasError } from '../lib/errors.ts';
+import { digest } from '../lib/text/digest.ts';
 import { Count } from './names.ts';
 
 export const SWARM_PORT = 2377;

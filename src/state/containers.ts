@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import { isWithin } from '../text/paths.ts';
+import { isWithin } from '../lib/text/paths.ts';
 import { Count, Port, Variables } from './names.ts';
 
 const Words = v.array(v.string());

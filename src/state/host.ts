@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import * as v from 'valibot';
-import { PaasError } from '../errors.ts';
+import { PaasError } from '../lib/errors.ts';
 import { ClusterSettings } from './cluster.ts';
 import { Count, Port, Variables } from './names.ts';
 import { type HostPaths, hostPaths } from './paths.ts';

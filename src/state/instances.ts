@@ -1,7 +1,7 @@
 import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import * as v from 'valibot';
-import { listFolder, remove } from '../system/files.ts';
+import { listFolder, remove } from '../lib/system/files.ts';
 import type { App } from './app.ts';
 import { Count, Port, Slot } from './names.ts';
 import { readState, writeState } from './store.ts';

@@ -1,6 +1,6 @@
 import * as v from 'valibot';
-import { PaasError } from '../errors.ts';
-import { withoutLogin } from '../text/logins.ts';
+import { PaasError } from '../lib/errors.ts';
+import { withoutLogin } from '../lib/text/logins.ts';
 
 const APP_NAME = /^[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?$/;
 

@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { digest } from '../text/digest.ts';
+import { digest } from '../lib/text/digest.ts';
 
 export const SERVER_ROOT = '/var/lib/paas';
 

@@ -1,9 +1,9 @@
 import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import * as v from 'valibot';
-import { errorCode, PaasError } from '../errors.ts';
-import { linkTarget, listFolder, pointLink, readIfPresent, remove, syncFolder } from '../system/files.ts';
-import { canListen } from '../system/sockets.ts';
+import { errorCode, PaasError } from '../lib/errors.ts';
+import { linkTarget, listFolder, pointLink, readIfPresent, remove, syncFolder } from '../lib/system/files.ts';
+import { canListen } from '../lib/system/sockets.ts';
 import type { App } from './app.ts';
 import type { Host } from './host.ts';
 import { Port } from './names.ts';

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import * as v from 'valibot';
-import { PaasError } from '../errors.ts';
-import { listFolder, remove } from '../system/files.ts';
+import { PaasError } from '../lib/errors.ts';
+import { listFolder, remove } from '../lib/system/files.ts';
 import type { App, AppState } from './app.ts';
 import { Digest } from './cluster.ts';
 import { Containers, Service } from './containers.ts';

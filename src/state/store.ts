@@ -1,7 +1,7 @@
 import * as v from 'valibot';
-import { PaasError } from '../errors.ts';
-import { readIfPresent, writeAtomic } from '../system/files.ts';
-import { plainLine } from '../text/terminal.ts';
+import { PaasError } from '../lib/errors.ts';
+import { readIfPresent, writeAtomic } from '../lib/system/files.ts';
+import { plainLine } from '../lib/text/terminal.ts';
 
 export const FORMAT = 1;
 

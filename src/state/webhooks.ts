@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import * as v from 'valibot';
-import { listFolder, removeForGood } from '../system/files.ts';
+import { listFolder, removeForGood } from '../lib/system/files.ts';
 import type { App } from './app.ts';
 import type { Host } from './host.ts';
 import { appPaths, type HostPaths } from './paths.ts';

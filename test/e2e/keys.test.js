@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { beforeAll, expect, test } from 'vitest';
-import { verbOf } from '../../src/commands/command.ts';
+import { verbOf } from '../../src/commands/kit/command.ts';
 import { COMMANDS } from '../../src/commands/table.ts';
 import { succeeded } from '../support/shell.js';
 import { expectFailure, probeApp, useServer } from '../support/suite.js';

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { shellJoin } from '../../src/text/shell.ts';
+import { shellJoin } from '../../src/lib/text/shell.ts';
 import { awkwardText, SEED } from '../support/properties.js';
 import { expectFailure, probeApp, QUICK_WORKERS, settledProcesses, useServer } from '../support/suite.js';
 

@@ -4,8 +4,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { pack } from 'tar-stream';
-import { readArchive } from '../../src/backup/archive/read.ts';
-import { StagedParts } from '../../src/backup/archive/staged-parts.ts';
+import { readArchive } from '../../src/extras/backup/archive/read.ts';
+import { StagedParts } from '../../src/extras/backup/archive/staged-parts.ts';
 
 const MANIFEST = JSON.stringify(
   {

@@ -1,6 +1,6 @@
-import { completeService, processTypes } from '../../src/compose/complete.ts';
-import { readProject } from '../../src/compose/project.ts';
-import { readDockerfile } from '../../src/dockerfile/recipe.ts';
+import { completeService, processTypes } from '../../src/extras/containers/compose/complete.ts';
+import { readProject } from '../../src/extras/containers/compose/project.ts';
+import { readDockerfile } from '../../src/extras/containers/dockerfile/recipe.ts';
 import { treeOf } from '../support/trees.js';
 
 /** An input is compose.yaml, and then other files, each after a line `==> PATH`. */

@@ -1,4 +1,4 @@
-import { readDockerfile, secretsFor } from '../../src/dockerfile/recipe.ts';
+import { readDockerfile, secretsFor } from '../../src/extras/containers/dockerfile/recipe.ts';
 import { treeOf } from '../support/trees.js';
 
 export const samples = [

@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { readAppFiles } from '../../src/build/source/app-files.ts';
+import { readAppFiles } from '../../src/deploy/build/source/app-files.ts';
 import { resolveEnvironment } from '../../src/env/expand.ts';
 import { SETTINGS } from '../../src/env/settings-table.ts';
 import { readSettings } from '../../src/env/settings.ts';

@@ -1,5 +1,5 @@
 // A parser with one fault of each kind, which the harness must find.
-import { PaasError } from '../../src/errors.ts';
+import { PaasError } from '../../src/lib/errors.ts';
 
 export const caps = { cpuSeconds: 1, megabytes: 256 };
 export const samples = ['fine'];

@@ -1,8 +1,8 @@
 import assert from 'node:assert';
 import { buffer } from 'node:stream/consumers';
-import { mysqlEditor, surveyMysql } from '../../src/addons/dumps/mysql-import.ts';
-import { MysqlScanner } from '../../src/addons/dumps/mysql-scanner.ts';
-import { edited } from '../../src/addons/dumps/scanner.ts';
+import { mysqlEditor, surveyMysql } from '../../src/extras/addons/dumps/mysql-import.ts';
+import { MysqlScanner } from '../../src/extras/addons/dumps/mysql-scanner.ts';
+import { edited } from '../../src/extras/addons/dumps/scanner.ts';
 import { chunksOf } from '../support/fuzz-inputs.js';
 
 export const samples = [

@@ -1,4 +1,4 @@
-import { readIncludes } from '../../src/build/source/nginx-inputs.ts';
+import { readIncludes } from '../../src/deploy/build/source/nginx-inputs.ts';
 import { printDirectives } from '../../src/nginx/directives.ts';
 import { resolveIncludes } from '../../src/nginx/include/resolve.ts';
 import { appPaths, hostPaths } from '../../src/state/paths.ts';

@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
-import { readableBy } from '../../src/addons/dumps/pg-archive.ts';
+import { readableBy } from '../../src/extras/addons/dumps/pg-archive.ts';
 import { archive, int } from '../support/pg-archive.js';
 
 const entries = [

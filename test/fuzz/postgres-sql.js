@@ -1,9 +1,9 @@
 import assert from 'node:assert';
 import { buffer } from 'node:stream/consumers';
-import { importEditor, surveyPostgres } from '../../src/addons/dumps/postgres-import.ts';
-import { loadEditor } from '../../src/addons/dumps/postgres-load.ts';
-import { PsqlScanner } from '../../src/addons/dumps/psql-scanner.ts';
-import { edited } from '../../src/addons/dumps/scanner.ts';
+import { importEditor, surveyPostgres } from '../../src/extras/addons/dumps/postgres-import.ts';
+import { loadEditor } from '../../src/extras/addons/dumps/postgres-load.ts';
+import { PsqlScanner } from '../../src/extras/addons/dumps/psql-scanner.ts';
+import { edited } from '../../src/extras/addons/dumps/scanner.ts';
 import { chunksOf } from '../support/fuzz-inputs.js';
 
 export const samples = [

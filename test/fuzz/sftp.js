@@ -1,8 +1,16 @@
 import assert from 'node:assert';
 import { Readable, Writable } from 'node:stream';
-import { withoutData } from '../../src/files/sftp/listings.ts';
-import { Fields, message, packet, readPackets, Refusal, STATUS, TYPE } from '../../src/files/sftp/packets.ts';
-import { SftpSession } from '../../src/files/sftp/session.ts';
+import { withoutData } from '../../src/extras/files/sftp/listings.ts';
+import {
+  Fields,
+  message,
+  packet,
+  readPackets,
+  Refusal,
+  STATUS,
+  TYPE,
+} from '../../src/extras/files/sftp/packets.ts';
+import { SftpSession } from '../../src/extras/files/sftp/session.ts';
 import { hostPaths } from '../../src/state/paths.ts';
 
 const stream = (...messages) => Buffer.concat(messages.map((fields, id) => packet(id, message(...fields))));

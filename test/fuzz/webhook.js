@@ -1,5 +1,5 @@
-import { readCall } from '../../src/forge/calls.ts';
-import { isAuthentic } from '../../src/forge/signature.ts';
+import { readCall } from '../../src/extras/forge/calls.ts';
+import { isAuthentic } from '../../src/extras/forge/signature.ts';
 
 const head = { ref: 'feature', repo: { id: 1 } };
 const payloads = [

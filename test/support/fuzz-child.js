@@ -1,6 +1,6 @@
 // The part of fuzz.js that runs under the caps.
 import { readFileSync, writeFileSync } from 'node:fs';
-import { PaasError } from '../../src/errors.ts';
+import { PaasError } from '../../src/lib/errors.ts';
 import { inputNumber } from './fuzz-inputs.js';
 
 function cpuSeconds() {

@@ -1,4 +1,4 @@
-import { Tree } from '../../src/git/tree.ts';
+import { Tree } from '../../src/host/git/tree.ts';
 
 /** A tree of these files, by path. `{ linkTo: TARGET }` is a link, and `{ submodule: true }` a submodule. */
 export const treeOf = (files) =>

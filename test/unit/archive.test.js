@@ -5,10 +5,10 @@ import { buffer } from 'node:stream/consumers';
 import fc from 'fast-check';
 import { pack } from 'tar-stream';
 import { afterAll, expect, test } from 'vitest';
-import { readArchive } from '../../src/backup/archive/read.ts';
-import { StagedParts } from '../../src/backup/archive/staged-parts.ts';
-import { writeArchive, writeArchiveFile } from '../../src/backup/archive/write.ts';
-import { PaasError } from '../../src/errors.ts';
+import { readArchive } from '../../src/extras/backup/archive/read.ts';
+import { StagedParts } from '../../src/extras/backup/archive/staged-parts.ts';
+import { writeArchive, writeArchiveFile } from '../../src/extras/backup/archive/write.ts';
+import { PaasError } from '../../src/lib/errors.ts';
 import { SEED } from '../support/properties.js';
 import { scratch } from '../support/shell.js';
 

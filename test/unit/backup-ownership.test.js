@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { tagsOf, withOwners } from '../../src/backup/ownership.ts';
+import { tagsOf, withOwners } from '../../src/extras/backup/ownership.ts';
 
 const day = (number) => `2030-01-${String(number).padStart(2, '0')}T00:00:00.000Z`;
 const app = (identity, born, name, former = {}, more = {}) => ({

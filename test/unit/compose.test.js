@@ -1,11 +1,11 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { stringify } from 'yaml';
-import { Budget } from '../../src/compose/files/budget.ts';
-import { parseComposeEnv } from '../../src/compose/files/env-file.ts';
-import { interpolate } from '../../src/compose/files/interpolate.ts';
-import { readProject } from '../../src/compose/project.ts';
-import { FileError, PaasError } from '../../src/errors.ts';
+import { Budget } from '../../src/extras/containers/compose/files/budget.ts';
+import { parseComposeEnv } from '../../src/extras/containers/compose/files/env-file.ts';
+import { interpolate } from '../../src/extras/containers/compose/files/interpolate.ts';
+import { readProject } from '../../src/extras/containers/compose/project.ts';
+import { FileError, PaasError } from '../../src/lib/errors.ts';
 import { awkwardText, forAll, forAllAsync } from '../support/properties.js';
 import { treeOf } from '../support/trees.js';
 

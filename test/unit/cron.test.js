@@ -1,9 +1,9 @@
 import { execFileSync } from 'node:child_process';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { isDue, nextRun, onCalendar } from '../../src/schedule/calendar.ts';
-import { normalizeSchedule, toCalendar } from '../../src/schedule/expression.ts';
-import { isKnownZone, keepsSameTime, loadZone } from '../../src/schedule/zone.ts';
+import { isDue, nextRun, onCalendar } from '../../src/lib/schedule/calendar.ts';
+import { normalizeSchedule, toCalendar } from '../../src/lib/schedule/expression.ts';
+import { isKnownZone, keepsSameTime, loadZone } from '../../src/lib/schedule/zone.ts';
 import { SEED } from '../support/properties.js';
 
 process.env.TZ = 'UTC';

@@ -1,10 +1,10 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { readDockerfile } from '../../src/dockerfile/recipe.ts';
-import { PaasError } from '../../src/errors.ts';
-import { unusedImages } from '../../src/maintain/prune-images.ts';
-import { seenFromContainer } from '../../src/plan/container-network.ts';
-import { fullReference, isImageReference } from '../../src/text/image-reference.ts';
+import { readDockerfile } from '../../src/extras/containers/dockerfile/recipe.ts';
+import { PaasError } from '../../src/lib/errors.ts';
+import { unusedImages } from '../../src/extras/containers/prune-images.ts';
+import { seenFromContainer } from '../../src/extras/containers/plan/network.ts';
+import { fullReference, isImageReference } from '../../src/lib/text/image-reference.ts';
 import { awkwardText, forAllAsync } from '../support/properties.js';
 import { treeOf } from '../support/trees.js';
 

@@ -2,7 +2,7 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { LAYERS } from '../../scripts/lint/layers.js';
-import { verbOf } from '../../src/commands/command.ts';
+import { verbOf } from '../../src/commands/kit/command.ts';
 import { COMMANDS } from '../../src/commands/table.ts';
 import { REPLACED } from '../../src/env/advice.ts';
 import { SETTINGS } from '../../src/env/settings-table.ts';
@@ -66,8 +66,8 @@ test("docs/architecture.md has the linter's layers, in its order", () => {
   const listed = read('docs/architecture.md')
     .split('## Source')[1]
     .split('## Tests')[0]
-    .match(/(?<=^\| `)[\w-]+/gm);
-  expect(listed.reverse()).toEqual(LAYERS.filter((layer) => layer !== 'errors.ts'));
+    .match(/(?<=^\| `)[\w./-]+/gm);
+  expect(listed.reverse()).toEqual(LAYERS.filter((layer) => layer !== 'lib/errors.ts'));
 });
 
 test.each(PAGES)('the links in %s lead somewhere, and the files of ours that it names exist', (page) => {

@@ -8,8 +8,8 @@ import { parseEnvFile } from '../../src/env/parse.ts';
 import { readSettings } from '../../src/env/settings.ts';
 import { exportConfig, importConfig } from '../../src/env/transfer.ts';
 import { network } from '../../src/env/values.ts';
-import { Expected, FileError } from '../../src/errors.ts';
-import { decodeUserFile } from '../../src/text/user-file.ts';
+import { Expected, FileError } from '../../src/lib/errors.ts';
+import { decodeUserFile } from '../../src/lib/text/user-file.ts';
 import { awkwardText, forAll, variableName } from '../support/properties.js';
 
 function read(content, { config = {}, base = { PATH: '/bin' }, warn = () => {} } = {}) {

@@ -1,10 +1,10 @@
 import { Readable } from 'node:stream';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { PaasError } from '../../src/errors.ts';
-import { fileAt } from '../../src/files/places.ts';
-import { parseRsync, parseScp } from '../../src/files/requests.ts';
-import { Fields, message, packet, readPackets } from '../../src/files/sftp/packets.ts';
+import { PaasError } from '../../src/lib/errors.ts';
+import { fileAt } from '../../src/extras/files/places.ts';
+import { parseRsync, parseScp } from '../../src/extras/files/requests.ts';
+import { Fields, message, packet, readPackets } from '../../src/extras/files/sftp/packets.ts';
 import { awkwardText, forAll, forAllAsync } from '../support/properties.js';
 
 const path = fc

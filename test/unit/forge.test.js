@@ -1,11 +1,11 @@
 import fc from 'fast-check';
 import * as v from 'valibot';
 import { expect, test } from 'vitest';
-import { PaasError } from '../../src/errors.ts';
-import { parseAddress } from '../../src/forge/address.ts';
+import { PaasError } from '../../src/lib/errors.ts';
+import { parseAddress } from '../../src/extras/forge/address.ts';
 import { withoutLogins } from '../../src/state/audit.ts';
-import { ForgeCall, readCall } from '../../src/forge/calls.ts';
-import { isAuthentic, payloadOf } from '../../src/forge/signature.ts';
+import { ForgeCall, readCall } from '../../src/extras/forge/calls.ts';
+import { isAuthentic, payloadOf } from '../../src/extras/forge/signature.ts';
 import { HEADERS } from '../support/forge.js';
 import { awkwardText, forAll } from '../support/properties.js';
 

@@ -1,6 +1,6 @@
 // Small inputs that could stand for much work. Each runs under the caps of the fuzz harness.
 import { expect, test } from 'vitest';
-import { message, packet, TYPE } from '../../src/files/sftp/packets.ts';
+import { message, packet, TYPE } from '../../src/extras/files/sftp/packets.ts';
 import { tarOf, withRightHeaders } from '../fuzz/archive.js';
 import { underCaps } from '../support/fuzz.js';
 

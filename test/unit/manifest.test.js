@@ -2,10 +2,10 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { json } from 'node:stream/consumers';
 import { expect, onTestFinished, test } from 'vitest';
-import { postAlert } from '../../src/alerts/post.ts';
-import { Manifest } from '../../src/backup/archive/manifest.ts';
+import { postAlert } from '../../src/extras/monitoring/alerts/post.ts';
+import { Manifest } from '../../src/extras/backup/archive/manifest.ts';
 import { parseState } from '../../src/state/store.ts';
-import { table } from '../../src/text/format.ts';
+import { table } from '../../src/lib/text/format.ts';
 
 const COMMIT = 'a'.repeat(40);
 const MARKUP = '<!channel>\n\x1b[2J';

@@ -2,9 +2,9 @@ import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { drawSeries } from '../../src/metrics/charts.ts';
-import { parseRequest, summarize } from '../../src/metrics/requests.ts';
-import { amendSamples, KEPT_MINUTES, readSamples } from '../../src/metrics/ring.ts';
+import { drawSeries } from '../../src/extras/monitoring/metrics/charts.ts';
+import { parseRequest, summarize } from '../../src/extras/monitoring/metrics/requests.ts';
+import { amendSamples, KEPT_MINUTES, readSamples } from '../../src/extras/monitoring/metrics/ring.ts';
 import { awkwardText, forAll } from '../support/properties.js';
 import { scratch } from '../support/shell.js';
 

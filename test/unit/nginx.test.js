@@ -2,13 +2,13 @@ import fc from 'fast-check';
 import * as v from 'valibot';
 import { expect, test } from 'vitest';
 import { mounts } from '../../src/env/values.ts';
-import { FileError } from '../../src/errors.ts';
+import { FileError } from '../../src/lib/errors.ts';
 import { DOLLAR, printDirectives } from '../../src/nginx/directives.ts';
 import { expandInclude } from '../../src/nginx/include/expand.ts';
 import { parseNginx } from '../../src/nginx/include/parse.ts';
 import { assertSafe } from '../../src/nginx/include/rules.ts';
 import { listeners } from '../../src/nginx/render/listen.ts';
-import { directoryFor } from '../../src/tls/orders.ts';
+import { directoryFor } from '../../src/host/tls/orders.ts';
 import { Includes } from '../../src/state/includes.ts';
 import { awkwardText, forAll } from '../support/properties.js';
 

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { parseRelease, planEnvironment } from '../../src/plan/environment.ts';
-import { planFormation, portUses } from '../../src/plan/formation.ts';
+import { parseRelease, planEnvironment } from '../../src/deploy/plan/environment.ts';
+import { planFormation, portUses } from '../../src/deploy/plan/formation.ts';
 import { appNamed, newAppState } from '../../src/state/app.ts';
 import { toHost } from '../../src/state/host.ts';
 import { forAll } from '../support/properties.js';

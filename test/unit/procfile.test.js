@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { FileError } from '../../src/errors.ts';
+import { FileError } from '../../src/lib/errors.ts';
 import { interpretProcfile } from '../../src/procfile/interpret.ts';
 import { parseProcfile } from '../../src/procfile/parse.ts';
 import { assertQuotesClosed } from '../../src/procfile/shell-syntax.ts';

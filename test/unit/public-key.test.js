@@ -2,8 +2,8 @@ import { readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { afterAll, expect, test } from 'vitest';
-import { PaasError } from '../../src/errors.ts';
-import { readPublicKeys } from '../../src/ssh/public-key.ts';
+import { PaasError } from '../../src/lib/errors.ts';
+import { readPublicKeys } from '../../src/host/ssh/public-key.ts';
 import { awkwardText, forAllAsync } from '../support/properties.js';
 import { must, scratch } from '../support/shell.js';
 

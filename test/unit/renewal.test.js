@@ -1,6 +1,6 @@
 import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { afterAll, afterEach, expect, test, vi } from 'vitest';
-import { isDueForRenewal } from '../../src/tls/store.ts';
+import { isDueForRenewal } from '../../src/host/tls/store.ts';
 import { must, scratch } from '../support/shell.js';
 
 const host = { paths: { certificates: scratch('renewal') } };

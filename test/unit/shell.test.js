@@ -2,8 +2,8 @@ import { execFileSync } from 'node:child_process';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { parseRemote } from '../../src/client/remote.ts';
-import { appNameFromRepoPath } from '../../src/ssh/request.ts';
-import { shellJoin, splitWords } from '../../src/text/shell.ts';
+import { appNameFromRepoPath } from '../../src/host/ssh/request.ts';
+import { shellJoin, splitWords } from '../../src/lib/text/shell.ts';
 import { awkwardText, forAll, SEED } from '../support/properties.js';
 
 test.each([

@@ -2,10 +2,10 @@ import { appendFileSync, readdirSync, readFileSync, rmSync, writeFileSync } from
 import { join } from 'node:path';
 import * as v from 'valibot';
 import { afterAll, expect, test } from 'vitest';
-import { Request } from '../../src/spool/request.ts';
+import { Request } from '../../src/host/spool/request.ts';
 import { readState, writeState } from '../../src/state/store.ts';
-import { tryLock } from '../../src/system/lock.ts';
-import { rotateIfLarge, tailLogs } from '../../src/system/log-tail.ts';
+import { tryLock } from '../../src/lib/system/lock.ts';
+import { rotateIfLarge, tailLogs } from '../../src/lib/system/log-tail.ts';
 import { scratch } from '../support/shell.js';
 
 const folder = scratch('state');

@@ -1,6 +1,6 @@
 /* eslint-disable no-control-regex */
 import { expect, test } from 'vitest';
-import { coloursOnly, safeJson } from '../../src/text/terminal.ts';
+import { coloursOnly, safeJson } from '../../src/lib/text/terminal.ts';
 import { awkwardText, forAll } from '../support/properties.js';
 
 test.each([

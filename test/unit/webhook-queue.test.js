@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { mkdirSync, renameSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { beforeEach, expect, test } from 'vitest';
-import { enqueueCall, hasCalls, hasRoom, sortQueue, withCalls } from '../../src/forge/queue.ts';
+import { enqueueCall, hasCalls, hasRoom, sortQueue, withCalls } from '../../src/extras/forge/queue.ts';
 import { appNamed } from '../../src/state/app.ts';
 import { hostPaths } from '../../src/state/paths.ts';
 import { writeWebhook } from '../../src/state/webhooks.ts';

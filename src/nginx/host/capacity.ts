@@ -1,4 +1,4 @@
-import { readProcFile } from '../../system/processes.ts';
+import { readProcFile } from '../../lib/system/processes.ts';
 
 export const WANTED_OPEN_FILES = 65536;
 /** Three for each of a thousand apps. */

@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import picomatch from 'picomatch';
+import { listFolder } from '../../lib/system/files.ts';
 import type { Host } from '../../state/host.ts';
-import { listFolder } from '../../system/files.ts';
 import type { Directive } from '../directives.ts';
 import { parseNginx } from '../include/parse.ts';
 import type { Site } from './sites.ts';

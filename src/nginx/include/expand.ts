@@ -1,4 +1,4 @@
-import { FileError } from '../../errors.ts';
+import { FileError } from '../../lib/errors.ts';
 import type { Directive } from '../../state/includes.ts';
 import type { Variables } from '../../state/names.ts';
 import { DOLLAR, OWN_UPSTREAM } from '../directives.ts';

@@ -1,4 +1,4 @@
-import { FileError } from '../../errors.ts';
+import { FileError } from '../../lib/errors.ts';
 import type { Variables } from '../../state/names.ts';
 import type { Directive } from '../directives.ts';
 

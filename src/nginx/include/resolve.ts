@@ -1,7 +1,7 @@
 import { posix } from 'node:path';
-import { FileError } from '../../errors.ts';
-import { isWithin } from '../../text/paths.ts';
-import { directive, type Directive, escapeRegex, override, OWN_UPSTREAM, flatten } from '../directives.ts';
+import { FileError } from '../../lib/errors.ts';
+import { isWithin } from '../../lib/text/paths.ts';
+import { directive, type Directive, escapeRegex, flatten, override, OWN_UPSTREAM } from '../directives.ts';
 import { dotGuard, filesAt, PRIVATE_GUARD } from '../render/static-files.ts';
 import { type HasData, locateFolder, type Place, type RoutedApp, type Routing } from '../routing.ts';
 import { assertSafe, refusal } from './rules.ts';

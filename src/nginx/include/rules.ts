@@ -1,5 +1,5 @@
-import { FileError } from '../../errors.ts';
-import { didYouMean } from '../../text/suggest.ts';
+import { FileError } from '../../lib/errors.ts';
+import { didYouMean } from '../../lib/text/suggest.ts';
 import { type Directive, DOLLAR, OWN_UPSTREAM } from '../directives.ts';
 import { PRIVATE_PATH } from '../routing.ts';
 

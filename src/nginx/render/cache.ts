@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { digest } from '../../text/digest.ts';
+import { digest } from '../../lib/text/digest.ts';
 import { type Directive, directive, setsCacheControl } from '../directives.ts';
 import type { RoutedApp, Routing } from '../routing.ts';
 import { VISITED_HOST, visitorScheme } from './visitor.ts';

@@ -1,6 +1,6 @@
+import { render } from '../../lib/text/template.ts';
 import type { Host } from '../../state/host.ts';
 import { webhookNames } from '../../state/webhooks.ts';
-import { render } from '../../text/template.ts';
 import { block, directive, DOLLAR, printDirectives, when } from '../directives.ts';
 import { DEFAULT_NAME, type MountedApp, type RoutedApp } from '../routing.ts';
 import { webhookServer } from '../webhook-server.ts';

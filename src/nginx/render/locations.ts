@@ -1,5 +1,5 @@
+import { digest } from '../../lib/text/digest.ts';
 import type { Directive } from '../../state/includes.ts';
-import { digest } from '../../text/digest.ts';
 import { block, directive, flatten, jumpTo, override, OWN_UPSTREAM, when } from '../directives.ts';
 import type { MountedApp } from '../routing.ts';
 import { cacheRules } from './cache.ts';

@@ -1,5 +1,5 @@
 import { BlockList, isIPv6 } from 'node:net';
-import { digest } from '../../text/digest.ts';
+import { digest } from '../../lib/text/digest.ts';
 import { block, type Directive, directive } from '../directives.ts';
 import type { MountedApp, RoutedApp, Routing } from '../routing.ts';
 

@@ -2,7 +2,7 @@ import { posix } from 'node:path';
 import type { Builder } from '../runtime.ts';
 import { withToolCaches } from '../tool-caches.ts';
 import { isOwnManifest } from './package-json.ts';
-import { memberTest, NODE_LOCKS, BUN_LOCKS } from './workspace.ts';
+import { BUN_LOCKS, memberTest, NODE_LOCKS } from './workspace.ts';
 
 const FOLDERS = [
   '.next/cache',

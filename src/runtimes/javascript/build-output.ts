@@ -1,7 +1,7 @@
-import { PaasError } from '../../errors.ts';
-import type { Tree } from '../../git/tree.ts';
+import type { Tree } from '../../host/git/tree.ts';
+import { PaasError } from '../../lib/errors.ts';
+import { shellQuote } from '../../lib/text/shell.ts';
 import type { Variables } from '../../state/names.ts';
-import { shellQuote } from '../../text/shell.ts';
 import type { Builder, Served } from '../runtime.ts';
 import { allDependencies, type PackageJson } from './package-json.ts';
 

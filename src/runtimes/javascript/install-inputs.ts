@@ -1,5 +1,5 @@
 import { posix } from 'node:path';
-import type { Tree } from '../../git/tree.ts';
+import type { Tree } from '../../host/git/tree.ts';
 import type { Builder } from '../runtime.ts';
 import nodeModules from './node-modules.sh?raw';
 import { allDependencies, isOwnManifest, tryPackageJson } from './package-json.ts';

@@ -1,6 +1,6 @@
 import { realpathSync } from 'node:fs';
-import { PaasError } from '../../errors.ts';
-import type { Tree } from '../../git/tree.ts';
+import type { Tree } from '../../host/git/tree.ts';
+import { PaasError } from '../../lib/errors.ts';
 import type { AppSource, Builder } from '../runtime.ts';
 import { installFromNpm } from './npm-tools.ts';
 import type { Project } from './workspace.ts';

@@ -1,8 +1,8 @@
 import { realpathSync } from 'node:fs';
 import { join } from 'node:path';
-import { PaasError } from '../../errors.ts';
+import { PaasError } from '../../lib/errors.ts';
+import { readIfPresent } from '../../lib/system/files.ts';
 import type { Variables } from '../../state/names.ts';
-import { readIfPresent } from '../../system/files.ts';
 import type { Builder } from '../runtime.ts';
 import { type PackageJson, tryPackageJson } from './package-json.ts';
 

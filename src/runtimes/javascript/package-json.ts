@@ -1,7 +1,7 @@
 import * as v from 'valibot';
-import { PaasError } from '../../errors.ts';
-import type { Tree } from '../../git/tree.ts';
-import { jsonErrorIn } from '../../text/user-file.ts';
+import type { Tree } from '../../host/git/tree.ts';
+import { PaasError } from '../../lib/errors.ts';
+import { jsonErrorIn } from '../../lib/text/user-file.ts';
 
 /** npm passes over an entry that is no string, such as a list under "//" that serves as a comment. */
 const Strings = v.pipe(

@@ -1,10 +1,10 @@
 import type { Settings } from '../../env/settings.ts';
-import { PaasError } from '../../errors.ts';
-import { splitWords } from '../../text/shell.ts';
+import { PaasError } from '../../lib/errors.ts';
+import { splitWords } from '../../lib/text/shell.ts';
 import type { Builder } from '../runtime.ts';
 import type { NodeInUse } from './node-version.ts';
-import { provideNpm } from './npm.ts';
 import { installFromNpm, type PackageManager, serverHas } from './npm-tools.ts';
+import { provideNpm } from './npm.ts';
 import { type PackageJson, pinned } from './package-json.ts';
 import { providePnpm } from './pnpm.ts';
 import { BUN_LOCKS, PNPM_WORKSPACE, type Project } from './workspace.ts';

@@ -1,4 +1,4 @@
-import type { Tree } from '../../git/tree.ts';
+import type { Tree } from '../../host/git/tree.ts';
 import type { Builder } from '../runtime.ts';
 import type { NodeInUse } from './node-version.ts';
 import { installFromNpm, majorOfTool, type PackageManager, serverHas } from './npm-tools.ts';

@@ -1,6 +1,6 @@
 import { posix } from 'node:path';
-import { FileError } from '../../errors.ts';
-import type { Tree } from '../../git/tree.ts';
+import type { Tree } from '../../host/git/tree.ts';
+import { FileError } from '../../lib/errors.ts';
 import {
   allDependencies,
   isOwnManifest,

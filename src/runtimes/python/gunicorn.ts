@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
-import { PaasError } from '../../errors.ts';
-import { shellQuote } from '../../text/shell.ts';
+import { PaasError } from '../../lib/errors.ts';
+import { shellQuote } from '../../lib/text/shell.ts';
 import type { Builder } from '../runtime.ts';
 import script from './gunicorn.sh?raw';
 

@@ -1,4 +1,4 @@
-import { PaasError } from '../../errors.ts';
+import { PaasError } from '../../lib/errors.ts';
 import type { AppSource, Builder } from '../runtime.ts';
 import { installFromPyPi } from './tool-hint.ts';
 

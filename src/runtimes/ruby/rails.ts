@@ -1,4 +1,4 @@
-import type { Tree } from '../../git/tree.ts';
+import type { Tree } from '../../host/git/tree.ts';
 import type { Variables } from '../../state/names.ts';
 import type { Builder } from '../runtime.ts';
 import { withToolCaches } from '../tool-caches.ts';

@@ -1,0 +1,80 @@
+import { offerText } from '../../extras/containers/build/choice.ts';
+import { syncImages } from '../../extras/containers/podman/store.ts';
+import { flushDisk } from '../../lib/system/disk.ts';
+import { passedOver, SERVED_BY } from '../../runtimes/index.ts';
+import type { Served } from '../../runtimes/runtime.ts';
+import type { App, AppState } from '../../state/app.ts';
+import type { Build } from '../../state/releases.ts';
+import { viaBash } from '../as-app/launch-script.ts';
+import { jobPort } from '../as-app/ports.ts';
+import type { Attempt } from '../change/attempt.ts';
+import { AppBuilder, type BuildInProgress } from './builder.ts';
+import { fetchSubmodules } from './checkout.ts';
+import { needsWholeBody, whatToServe } from './source/serving.ts';
+import type { Source } from './source/source.ts';
+import type { WorkTree } from './work-tree.ts';
+
+/** Builds what has been checked out. */
+export async function buildSource(
+  attempt: Attempt,
+  source: Source,
+  state: AppState,
+  workTree: WorkTree,
+): Promise<Build> {
+  const { tree, procfile, commit, envFile, settings, runtimes } = source;
+  await fetchSubmodules(attempt, source, state.nextBuild);
+
+  if (source.chosen)
+    return (await import('../../extras/containers/build/build.ts')).buildImages(
+      attempt,
+      source,
+      source.chosen,
+      state,
+    );
+  if (source.offer) attempt.report.info(offerText(source.offer));
+
+  const made: BuildInProgress['made'] = { variables: {}, nodeModules: null };
+  const builder = new AppBuilder({
+    attempt,
+    source,
+    state,
+    workTree,
+    made,
+    port: await jobPort(attempt.app),
+  });
+  const preflight = procfile.processes.find(({ name }) => name === 'preflight');
+  if (preflight) await builder.run(viaBash(preflight.command), { PROC_TYPE: 'preflight' }, 'preflight');
+
+  const others = settings.PAAS_RUNTIME ? [] : passedOver(tree, runtimes);
+  if (others.length > 0) {
+    const all = [...others, ...runtimes.map(({ name }) => name)].join();
+    attempt.report.info(
+      `There are also files for ${others.join(' and ')}. To build with all, set PAAS_RUNTIME=${all}`,
+    );
+  }
+  const offers: Served[] = [];
+  for (const runtime of runtimes) {
+    attempt.report.step(`Building with ${runtime.name}`);
+    const offer = await runtime.build(builder);
+    if (offer && (!procfile.appServer || runtime === SERVED_BY[procfile.appServer.kind])) offers.push(offer);
+  }
+  const served = whatToServe(source, offers, attempt.report);
+  const web = served.processes.find(({ kind }) => kind === 'web');
+  if (web && (await needsWholeBody(source, web.command))) builder.provide({ PAAS_BUFFER_REQUESTS: 'true' });
+  return {
+    id: state.nextBuild,
+    commit,
+    appDir: tree.folder,
+    envFile,
+    ...made,
+    profile: tree.has('.profile'),
+    ...served,
+  };
+}
+
+/** Without this, a power cut could leave the state naming a build whose files are empty. It overlaps the app's boot. */
+export function flushBuild(app: App, build: Build): Promise<unknown> {
+  const flushed = build.containers ? syncImages(app) : flushDisk(app.paths.builds);
+  flushed.catch(() => {});
+  return flushed;
+}

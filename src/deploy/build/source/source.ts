@@ -1,0 +1,30 @@
+import type { Settings } from '../../../env/settings.ts';
+import { chooseHowToBuild, earlierBuild, type HowToBuild } from '../../../extras/containers/build/choice.ts';
+import { assertNoLfsPointers } from '../../../host/git/lfs.ts';
+import { fetchableSubmodules } from '../../../host/git/submodules.ts';
+import { Tree, type TreeEntry } from '../../../host/git/tree.ts';
+import type { Warn } from '../../../lib/text/user-file.ts';
+import type { App, AppState } from '../../../state/app.ts';
+import type { EnvEntry } from '../../../state/releases.ts';
+import { settingsOf } from '../../plan/environment.ts';
+import { appEnvironment } from '../environment.ts';
+import { type AppFiles, readAppFiles } from './app-files.ts';
+
+/** What a commit says about the app, read and checked before anything is built. */
+export interface Source extends AppFiles<Tree>, HowToBuild {
+  commit: string;
+  submodules: TreeEntry[];
+}
+
+export async function readSource(app: App, commit: string, state: AppState, warn: Warn): Promise<Source> {
+  const { config } = state;
+  const settingsWith = (envFile: EnvEntry[]): Settings => {
+    const build = { commit, envFile, variables: {} };
+    return settingsOf({ build, config, environment: appEnvironment(app, build, config) });
+  };
+  const top = await Tree.read(app.paths.repo, commit);
+  const files = await readAppFiles(top, settingsWith, warn);
+  await assertNoLfsPointers(app.paths.repo, commit, top);
+  const submodules = await fetchableSubmodules(app.paths.repo, commit, top);
+  return { ...files, commit, submodules, ...(await chooseHowToBuild(files, earlierBuild(state))) };
+}

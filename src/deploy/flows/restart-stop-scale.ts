@@ -1,0 +1,77 @@
+import { spreadsWeb } from '../../extras/cluster/plan/spread.ts';
+import { liveAfterReplacing, liveAfterRestart } from '../../extras/containers/plan/services.ts';
+import { PaasError } from '../../lib/errors.ts';
+import { didYouMean } from '../../lib/text/suggest.ts';
+import { type AppState, readAppState, writeAppState } from '../../state/app.ts';
+import { readInstances } from '../../state/instances.ts';
+import { liveRecord, requireLiveRecord, webType } from '../../state/releases.ts';
+import type { Change } from '../change/change.ts';
+import { type ParsedRelease, parseRelease } from '../plan/environment.ts';
+import { scaleOf } from '../plan/scale.ts';
+import { isAsleep } from '../rollout/asleep.ts';
+import { finishRetiring } from '../rollout/retire.ts';
+import { announce } from '../rollout/traffic/announce.ts';
+import { transition } from '../rollout/transition.ts';
+import { pendingChanges, releaseConfig } from './config.ts';
+
+/** New processes for the live release, with any config that was set since. Also starts a stopped app. */
+export async function restartApp(change: Change): Promise<void> {
+  const state = readAppState(change.app);
+  const live = requireLiveRecord(change.app, state);
+  if (state.staged || pendingChanges(change.app, state, live)) return releaseConfig(change, state, live);
+  const next = { ...state, stopped: false, live: liveAfterRestart(state, live.release) };
+  await announce(change, await transition(change, next, parseRelease(live.release)));
+}
+
+export async function stopApp(change: Change): Promise<void> {
+  const state = readAppState(change.app);
+  const { release } = requireLiveRecord(change.app, state);
+  await transition(change, { ...state, stopped: true }, parseRelease(release));
+  await finishRetiring(change.app, readInstances(change.app));
+}
+
+/** Changes something that needs no new release, and so no new processes. */
+export async function changeState(change: Change, edit: (state: AppState) => AppState): Promise<void> {
+  const state = readAppState(change.app);
+  const live = liveRecord(change.app, state);
+  if (!live) return writeAppState(change.app, edit(state));
+  await transitionAndDrain(change, edit(state), parseRelease(live.release));
+}
+
+async function transitionAndDrain(change: Change, next: AppState, parsed: ParsedRelease): Promise<void> {
+  await finishRetiring(change.app, (await transition(change, next, parsed)).draining);
+}
+
+export async function scaleApp(change: Change, counts: Record<string, number>): Promise<void> {
+  const state = readAppState(change.app);
+  const parsed = parseRelease(requireLiveRecord(change.app, state).release);
+  const types = Object.keys(scaleOf(state, parsed));
+  const unknown = Object.keys(counts).find((type) => !types.includes(type));
+  if (unknown) {
+    const hint = `${didYouMean(unknown, types)}This app has ${types.join(', ') || 'none'}.`;
+    throw new PaasError(`there is no process type ${unknown} to scale`, hint);
+  }
+  const web = webType(parsed.release.build) ?? '';
+  // Swarm would send requests to new processes before the gate has passed them, and end old ones without a drain.
+  const replacesWeb =
+    spreadsWeb(parsed.release) && Object.hasOwn(counts, web) && counts[web] !== scaleOf(state, parsed)[web];
+  const live = replacesWeb ? liveAfterReplacing(state, parsed.release, [web]) : state.live;
+  await transitionAndDrain(change, { ...state, live, scale: { ...state.scale, ...counts } }, parsed);
+}
+
+/** New processes for these types, wherever Swarm now puts them. Returns once the old ones have ended. */
+export async function replaceProcesses(change: Change, types: string[]): Promise<void> {
+  await changeState(change, (state) => {
+    const release = liveRecord(change.app, state)?.release;
+    return release ? { ...state, live: liveAfterReplacing(state, release, types) } : state;
+  });
+}
+
+/** A restart that applies nothing which waits for one. */
+export async function renewProcesses(change: Change): Promise<void> {
+  const state = readAppState(change.app);
+  const release = liveRecord(change.app, state)?.release;
+  if (!release || state.stopped || isAsleep(change.app)) return;
+  const next = { ...state, live: liveAfterRestart(state, release) };
+  await announce(change, await transition(change, next, parseRelease(release)));
+}

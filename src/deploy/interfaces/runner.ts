@@ -1,0 +1,52 @@
+import type { Settings } from '../../env/settings.ts';
+import type { ProcessStatus } from '../../host/supervisor/supervisor.ts';
+import type { HttpProbe } from '../../lib/system/sockets.ts';
+import type { Write } from '../../lib/text/reporter.ts';
+import type { HealthCheck } from '../../state/containers.ts';
+import type { Instance } from '../../state/instances.ts';
+import type { Variables } from '../../state/names.ts';
+
+/** A command that runs once, and the process type that it runs as. */
+export interface OneOff {
+  type: string;
+  command: string;
+}
+
+export type HttpRequest = Pick<HttpProbe, 'path' | 'headers' | 'timeoutMs'>;
+
+/** What is wrong with a process. `cause` follows its name. */
+export interface Mistake {
+  cause: string;
+  hint?: string;
+}
+
+/**
+ * How the processes of one release are started and reached. Only a runner knows in what
+ * and on which machine they run. Once started, an instance is the supervisor's, by its name.
+ */
+export interface Runner {
+  /** Where nginx and the health check find the web processes. */
+  address(settings: Settings): string;
+  /** Returns as soon as the supervisor has them. One that already runs is left alone. */
+  start(instances: Instance[], settings: Settings): Promise<void>;
+  /** Leaves what the supervisor is to start whenever this cron job is due. */
+  prepareCron(job: OneOff): Promise<void>;
+  /** Streams the output, and returns the status. Nothing that the command started outlives it. */
+  runToEnd(job: OneOff, write: Write, signal: AbortSignal): Promise<number>;
+  /** Gives the command this process's stdio, and returns the status. */
+  runAttached(job: OneOff): Promise<number>;
+  /** The ports on which something other than the app listens, where its processes run. */
+  foreignPorts(): number[];
+  /** Undefined once the web process itself takes connections. `headers` are for a request to it. */
+  unreachable(instance: Instance, settings: Settings, headers: Variables): Promise<Mistake | undefined>;
+  /** The status of its answer to a request. Where an instance is several processes, the worst. */
+  answer(instance: Instance, settings: Settings, request: HttpRequest): Promise<number | undefined>;
+  /** For one that is unreachable because it listens somewhere else. */
+  misplaced(instance: Instance, statuses: ProcessStatus[], settings: Settings): Promise<Mistake | undefined>;
+  /** Whether the build says that the process has a port, and it has opened none yet. */
+  isYetToListen(instance: Instance, status: ProcessStatus | undefined): boolean;
+  /** The build's own health check for the process. */
+  checkOf(instance: Instance): HealthCheck | null;
+  /** What that check says against the process, if there is one. */
+  failedCheck(instance: Instance): Promise<string | undefined>;
+}

@@ -1,0 +1,139 @@
+import type { Settings } from '../../env/settings.ts';
+import { planSpreadContainer } from '../../extras/cluster/plan/service.ts';
+import { spreadsWeb } from '../../extras/cluster/plan/spread.ts';
+import { PaasError } from '../../lib/errors.ts';
+import type { Routing } from '../../nginx/routing.ts';
+import type { App, AppState } from '../../state/app.ts';
+import { type Instance, isWeb } from '../../state/instances.ts';
+import type { Slot } from '../../state/names.ts';
+import type { Ports } from '../../state/ports.ts';
+import { type ProcessType, type Release, webType } from '../../state/releases.ts';
+import type { ParsedRelease } from './environment.ts';
+import { planRouting } from './routing.ts';
+import { activeCron, scaleOf } from './scale.ts';
+
+const MAX_PER_APP = 256;
+
+/** The use of the port through which the health gate reaches each process on the cluster. */
+export const PROBE_PORT = 'probes';
+
+/** Everything that follows from an app's state and its release. */
+export interface Formation extends ParsedRelease {
+  slot: Slot;
+  /** Where nginx and the health check find the web processes. */
+  address: string;
+  instances: Instance[];
+  cron: ProcessType[];
+  routing: Routing | null;
+}
+
+/** What a plan cannot work out, because it has to be claimed or looked up. */
+export interface Placement {
+  address: string;
+  /** One for each of `portUses`. */
+  ports: Ports;
+  cloudflareNetworks: string[] | null;
+}
+
+type Place = Pick<Instance, 'type' | 'index' | 'slot' | 'getsTraffic' | 'replicas'>;
+
+export function idleSlot(state: AppState): Slot {
+  return state.live?.slot === 'a' ? 'b' : 'a';
+}
+
+export function portUse(place: Place): string {
+  // The door has the first process's port, where nginx's old workers look for it after a move.
+  return isWeb(place) ? `${place.type}.${place.index || 1}.${place.slot}` : `${place.type}.${place.index}`;
+}
+
+/** The counts of the types that keep running. */
+function runningScale(state: AppState, parsed: ParsedRelease): Record<string, number> {
+  const isCron = (type: string): boolean =>
+    parsed.release.build.processes.some(({ name, kind }) => name === type && kind === 'cron');
+  const scale = Object.fromEntries(Object.entries(scaleOf(state, parsed)).filter(([type]) => !isCron(type)));
+  assertFeasible(scale, parsed.settings);
+  const doubled = parsed.release.services?.find(
+    ({ name, isExclusive }) => isExclusive && (scale[name] ?? 0) > 1,
+  );
+  if (doubled) throw new PaasError(`${doubled.name} has a volume, and so never runs twice`, 'Scale it to 1.');
+  return scale;
+}
+
+const placesIn = (
+  { services, build, cluster }: Release,
+  slot: Slot,
+  scale: Record<string, number>,
+): Place[] =>
+  Object.entries(scale).flatMap(([type, count]): Place[] => {
+    const place = { type, slot, ...(services && { getsTraffic: type === webType(build) }) };
+    if (count > 0 && cluster?.spread.includes(type)) return [{ ...place, index: 0, replicas: count }];
+    return Array.from({ length: count }, (_, index) => ({ ...place, index: index + 1 }));
+  });
+
+/** What the formation needs ports for. nginx knows both slots, so that a switch needs no reload. */
+export function portUses(state: AppState, parsed: ParsedRelease): string[] {
+  const scale = runningScale(state, parsed);
+  return [
+    ...new Set(
+      [...placesIn(parsed.release, 'a', scale), ...placesIn(parsed.release, 'b', scale)].map(portUse),
+    ),
+    ...(parsed.release.cluster ? [PROBE_PORT] : []),
+  ];
+}
+
+/** `state.live` says which slot. */
+export function planFormation(
+  app: App,
+  state: AppState,
+  parsed: ParsedRelease,
+  { address, ports, cloudflareNetworks }: Placement,
+): Formation {
+  const { release, settings } = parsed;
+  const slot = state.live?.slot ?? 'a';
+  const scale = runningScale(state, parsed);
+  const portOf = (place: Place): number =>
+    (isWeb(place) ? settings.PORT : undefined) ?? ports[portUse(place)] ?? 0;
+  const webPorts = (which: Slot): number[] => placesIn(release, which, scale).filter(isWeb).map(portOf);
+  const webCount = scale[webType(release.build) ?? ''];
+
+  const instances = (state.stopped ? [] : placesIn(release, slot, scale)).map((place): Instance => {
+    const started = state.live?.kept?.[place.type] ?? { release: release.number, slot };
+    const isExclusive = release.services?.some(({ name, isExclusive }) => name === place.type && isExclusive);
+    const port = portOf(place);
+    return {
+      ...place,
+      ...started,
+      name: `${place.type}.${place.index}.v${started.release}.${started.slot}`,
+      port,
+      ...(place.replicas &&
+        isWeb(place) && { listensOn: planSpreadContainer(app, release, { ...place, port }).port }),
+      stopTimeout: settings.PAAS_STOP_TIMEOUT,
+      ...((isExclusive || (isWeb(place) && settings.PAAS_STOP_FIRST)) && { stopsFirst: true }),
+    };
+  });
+  const routing = planRouting(app, state, parsed, {
+    available: !state.stopped && webCount !== 0,
+    upstream: webCount
+      ? { address, a: webPorts('a'), b: webPorts('b'), ...(spreadsWeb(release) && { isDoor: true }) }
+      : null,
+    cloudflare: cloudflareNetworks,
+  });
+  return { release, settings, slot, address, instances, cron: activeCron(state, parsed), routing };
+}
+
+export function assertFeasible(scale: Record<string, number>, settings: Settings): void {
+  if (settings.PORT && (scale.web ?? 0) > 1) {
+    throw new PaasError(
+      `${scale.web} web processes cannot share PORT=${settings.PORT}`,
+      'Unset PORT, or scale web to 1.',
+    );
+  }
+  if (Object.values(scale).reduce((sum, count) => sum + count, 0) > MAX_PER_APP) {
+    throw new PaasError(`an app can have at most ${MAX_PER_APP} processes`, 'Scale some types down.');
+  }
+}
+
+export const withoutWeb = (formation: Formation): Formation => ({
+  ...formation,
+  instances: formation.instances.filter((instance) => !isWeb(instance)),
+});

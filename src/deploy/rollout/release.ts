@@ -1,0 +1,119 @@
+import type { Settings } from '../../env/settings.ts';
+import { addonVariables } from '../../extras/addons/records.ts';
+import { ensureAddons } from '../../extras/addons/servers.ts';
+import { mountsPaths } from '../../extras/containers/persist.ts';
+import { liveAfterRelease } from '../../extras/containers/plan/services.ts';
+import { mountText } from '../../nginx/routing.ts';
+import {
+  type App,
+  appExists,
+  appNamed,
+  type AppState,
+  persistedPaths,
+  writeAppState,
+} from '../../state/app.ts';
+import { originOf } from '../../state/containers.ts';
+import { typed } from '../../state/host.ts';
+import type { Variables } from '../../state/names.ts';
+import { type Build, liveRecord, type Release, writeRecord } from '../../state/releases.ts';
+import { gatherNginxInputs } from '../build/source/nginx-inputs.ts';
+import type { Attempt } from '../change/attempt.ts';
+import { checkCronZone } from '../cron/zone-check.ts';
+import { type ParsedRelease, planEnvironment, settingsOf } from '../plan/environment.ts';
+import { mountsOf } from '../plan/routing.ts';
+import { carriedScale } from '../plan/scale.ts';
+import { sleepWarnings } from '../plan/sleep.ts';
+import { persistPaths } from './persist/persist.ts';
+import { warnOfStrays } from './persist/strays.ts';
+import { announce, servedNames, warnOfDroppedNames } from './traffic/announce.ts';
+import { transition } from './transition.ts';
+
+type Resolved = Pick<Release, 'addons' | 'environment'> & { settings: Settings; warnings: string[] };
+
+function resolve(app: App, build: Build, config: Variables): Resolved {
+  const addons = addonVariables(app);
+  const warnings: string[] = [];
+  const environment = planEnvironment(app, { build, addons, config }, (text) => warnings.push(text));
+  return { addons, environment, settings: settingsOf({ build, config, environment }), warnings };
+}
+
+export async function makeRelease(attempt: Attempt, build: Build, config: Variables): Promise<ParsedRelease> {
+  const { app, record, report } = attempt;
+  const first = resolve(app, build, config);
+  // A new add-on brings a variable, to which ENV may refer.
+  const hasNewAddons = await ensureAddons(attempt, first.settings.PAAS_ADDONS);
+  const { addons, environment, settings, warnings } = hasNewAddons ? resolve(app, build, config) : first;
+  if (app.host.supervisor === 'embedded' && (settings.PAAS_MEMORY_MAX || settings.PAAS_CPU_MAX)) {
+    report.warn('paas serve does not enforce PAAS_MEMORY_MAX and PAAS_CPU_MAX.');
+  }
+  for (const name of settings.PAAS_ALLOW_FROM ?? []) {
+    if (attempt.access.allows(name) && !appExists(appNamed(app.host, name)))
+      report.warn(`PAAS_ALLOW_FROM names ${name}, and there is no such app yet.`);
+  }
+  warnings.forEach(report.warn);
+  await checkCronZone(attempt, { build, environment }, settings);
+  const includes = await gatherNginxInputs(app, build, settings, environment, report.warn);
+  const release = { number: record.number, build, config, addons, environment, includes };
+  const parsed: ParsedRelease = { release, settings };
+  sleepWarnings(parsed, mountsOf(app, settings).length > 0).forEach(report.warn);
+  if (build.containers?.kind === 'compose')
+    parsed.release = await (
+      await import('../../extras/containers/build/compose.ts')
+    ).withServices(attempt, release, build.containers, settings);
+  return settings.PAAS_CLUSTER
+    ? (await import('../../extras/cluster/admission.ts')).admitToCluster(attempt, parsed)
+    : parsed;
+}
+
+interface GoLiveOptions {
+  onceHealthy?: () => Promise<void>;
+  /** Whether the config is an earlier one, whose effects the user may not have in mind. */
+  goesBack?: boolean;
+}
+
+/** Starts the release in the idle slot, and moves traffic to it once it is healthy. */
+export async function goLive(
+  attempt: Attempt,
+  current: AppState,
+  parsed: ParsedRelease,
+  { onceHealthy, goesBack }: GoLiveOptions = {},
+): Promise<void> {
+  const { app, record, report } = attempt;
+  const { release, settings } = parsed;
+  const live = liveRecord(app, current)?.release;
+  // Going back to older code is no reason to lose sight of the app's files.
+  const stillKept = goesBack && !app.incoming ? persistedPaths(current, live?.build) : [];
+  const state = await persistPaths(attempt, current, release.build, settings, stillKept);
+  if (release.cluster)
+    await (await import('../../extras/cluster/images/publish.ts')).publishImages(attempt, state, parsed);
+  writeRecord(app, Object.assign(record, { release }));
+  const next: AppState = {
+    ...state,
+    config: release.config,
+    scale: carriedScale(state, live && !app.incoming ? settingsOf(live) : undefined, parsed, report.warn),
+    stopped: false,
+    staged: null,
+    live: liveAfterRelease(app, state, live, parsed),
+    containers: originOf(release.build.containers),
+  };
+  const names = goesBack ? servedNames(app) : [];
+  // A warning is no reason to fail, and the search overlaps the app's boot.
+  const warned =
+    live &&
+    (live.build.id !== release.build.id || mountsPaths(live.build) || (release.cluster && !live.cluster)) &&
+    warnOfStrays(attempt, state, live, release.build).catch(() => {});
+  const done = await transition(attempt, next, parsed, async () => {
+    await warned;
+    await onceHealthy?.();
+  });
+  warnOfDroppedNames(attempt, names, done.formation.routing?.mounts.map(mountText) ?? []);
+  await announce(attempt, done);
+}
+
+export function stage({ app, record, report }: Attempt, state: AppState, release: Release): void {
+  writeRecord(app, Object.assign(record, { release }));
+  writeAppState(app, { ...state, staged: release.number });
+  report.line(
+    `v${release.number} is built. PIKU_AUTO_RESTART is off, so it waits for: ${typed(app.host, `restart ${app.name}`)}`,
+  );
+}

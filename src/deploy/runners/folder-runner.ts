@@ -1,0 +1,122 @@
+import { join } from 'node:path';
+import type { Settings } from '../../env/settings.ts';
+import { takeDataBack } from '../../extras/containers/podman/mounts.ts';
+import { ask } from '../../host/spool/ask.ts';
+import { supervisorOf } from '../../host/supervisor/index.ts';
+import type { ProcessStatus } from '../../host/supervisor/supervisor.ts';
+import { withDescendants } from '../../lib/system/processes.ts';
+import { accepts, httpStatus, listeningPorts, socketInodes } from '../../lib/system/sockets.ts';
+import type { Write } from '../../lib/text/reporter.ts';
+import type { App } from '../../state/app.ts';
+import { cronInstance, type Instance, namesOf, readInstances } from '../../state/instances.ts';
+import { buildGate, workingFolder } from '../../state/paths.ts';
+import type { Build, Release } from '../../state/releases.ts';
+import { runOnOurStdio } from '../as-app/attached.ts';
+import { type Invocation, viaBash, writeLaunchScript } from '../as-app/launch-script.ts';
+import { runJob } from '../as-app/lifeline.ts';
+import { jobPort, portsOfOthers } from '../as-app/ports.ts';
+import type { HttpRequest, Mistake, OneOff, Runner } from '../interfaces/runner.ts';
+import { processEnvironment } from '../plan/environment.ts';
+import { unitSettings } from '../plan/unit-settings.ts';
+
+/** A process is a bash command in the build's folder, on this machine. */
+export class FolderRunner implements Runner {
+  constructor(
+    private readonly app: App,
+    private readonly release: Release,
+  ) {}
+
+  address({ BIND_ADDRESS }: Settings): string {
+    return BIND_ADDRESS === '0.0.0.0' || BIND_ADDRESS === '::' ? '127.0.0.1' : BIND_ADDRESS;
+  }
+
+  async start(instances: Instance[], settings: Settings): Promise<void> {
+    const { app, release } = this;
+    await takeDataBack(app);
+    for (const { name, type, index, port } of instances) {
+      const command = release.build.processes.find((one) => one.name === type)?.command ?? '';
+      writeLaunchScript(app, name, {
+        argv: appCommand(release.build, command, true),
+        folder: workingFolder(app.paths, release.build),
+        environment: processEnvironment(release, type, index, port),
+        pidFile: join(buildGate(app.paths, release.build.id), `${name}.pid`),
+      });
+    }
+    await ask(app, { do: 'start', instances: namesOf(instances), unit: unitSettings(settings) });
+  }
+
+  async prepareCron(job: OneOff): Promise<void> {
+    writeLaunchScript(this.app, cronInstance(job.type), await this.invocation(job, true));
+  }
+
+  async runToEnd(job: OneOff, write: Write, signal: AbortSignal): Promise<number> {
+    await takeDataBack(this.app);
+    return runJob(this.app, 'task', await this.invocation(job, false), write, signal);
+  }
+
+  async runAttached(job: OneOff): Promise<number> {
+    const invocation = await this.invocation(job, false);
+    if (process.env.TERM) invocation.environment.TERM ??= process.env.TERM;
+    return runOnOurStdio(this.app, 'task', invocation);
+  }
+
+  foreignPorts(): number[] {
+    return portsOfOthers(this.app);
+  }
+
+  async misplaced(
+    instance: Instance,
+    statuses: ProcessStatus[],
+    settings: Settings,
+  ): Promise<Mistake | undefined> {
+    const { app } = this;
+    const inodes = socketInodes(withDescendants(statuses.flatMap(({ pid }) => pid ?? [])));
+    const uid = supervisorOf(app.host).uid(app);
+    const othersPorts = readInstances(app).flatMap(({ name, port }) => (name === instance.name ? [] : port));
+    const ports = listeningPorts((socket) =>
+      inodes ? inodes.has(socket.inode) : socket.uid === uid && app.host.supervisor === 'systemd',
+    ).filter((port) => !othersPorts.includes(port));
+    const address = this.address(settings);
+    if (ports.length === 0 || (await accepts(address, instance.port))) return undefined;
+    const cause = ports.includes(instance.port)
+      ? `listens on $PORT, but not at ${address}`
+      : `listens on port ${ports.join(' and ')}, not on $PORT (${instance.port})`;
+    return { cause, hint: `Make it listen on $PORT at $BIND_ADDRESS, which is ${address}.` };
+  }
+
+  async unreachable({ port }: Instance, settings: Settings): Promise<Mistake | undefined> {
+    if (await accepts(this.address(settings), port)) return undefined;
+    return { cause: `did not open port ${port}`, hint: 'It must listen on $PORT.' };
+  }
+
+  answer({ port }: Instance, settings: Settings, request: HttpRequest): Promise<number | undefined> {
+    return httpStatus({ host: this.address(settings), port, ...request });
+  }
+
+  isYetToListen(): boolean {
+    return false;
+  }
+
+  checkOf(): null {
+    return null;
+  }
+
+  async failedCheck(): Promise<undefined> {}
+
+  private async invocation({ type, command }: OneOff, logged: boolean): Promise<Invocation> {
+    const { app, release } = this;
+    return {
+      argv: appCommand(release.build, command, logged),
+      folder: workingFolder(app.paths, release.build),
+      environment: processEnvironment(release, type, 1, await jobPort(app)),
+    };
+  }
+}
+
+/** A Procfile or `run` command, with what must come before it. `logged` is for output that goes to the supervisor. */
+function appCommand({ profile }: Build, command: string, logged: boolean): string[] {
+  // The journal is a socket, which cannot be opened by name, so a command that wants to gets a pipe.
+  const opensOutput = logged && /\/dev\/std(out|err)|\/(dev|proc\/self)\/fd\/[12]/.test(command);
+  const lines = [opensOutput && "exec > >(trap '' TERM; exec cat) 2>&1", profile && '. ./.profile', command];
+  return viaBash(lines.filter(Boolean).join('\n'));
+}

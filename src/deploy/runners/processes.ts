@@ -1,0 +1,65 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { closeDoorsOf } from '../../extras/cluster/run/doors.ts';
+import { collectLogs, mergedLogs } from '../../extras/cluster/run/logs.ts';
+import { describeServices, serviceStatus } from '../../extras/cluster/run/tasks.ts';
+import { ask } from '../../host/spool/ask.ts';
+import { supervisorOf } from '../../host/supervisor/index.ts';
+import type { LogLine, LogQuery, ProcessStatus } from '../../host/supervisor/supervisor.ts';
+import type { App } from '../../state/app.ts';
+import { LOG_CURSORS } from '../../state/cluster.ts';
+import { forgetInstance, type Instance, isSpread, namesOf } from '../../state/instances.ts';
+
+// A started instance is known by its name, whether this server's supervisor has it or the cluster.
+
+const bySide = (names: string[]): [here: string[], spread: string[]] => [
+  names.filter((name) => !isSpread(name)),
+  names.filter(isSpread),
+];
+
+export async function statusOf(app: App, names: string[]): Promise<ProcessStatus[]> {
+  const [here, spread] = bySide(names);
+  const [statuses, services] = await Promise.all([
+    supervisorOf(app.host).status(app, here),
+    spread.length > 0 ? describeServices(app) : [],
+  ]);
+  return names.map(
+    (name) =>
+      statuses[here.indexOf(name)] ??
+      serviceStatus(
+        name,
+        services.find(({ instance }) => instance.name === name),
+      ),
+  );
+}
+
+export async function signalToStop(app: App, names: string[]): Promise<void> {
+  const [here, spread] = bySide(names);
+  if (here.length > 0) await ask(app, { do: 'stop', instances: here });
+  if (spread.length > 0) await ask(app, { do: 'stop-services', instances: spread });
+}
+
+/** On the cluster, Docker does so by itself when the time is up. */
+export async function kill(app: App, names: string[]): Promise<void> {
+  const [here] = bySide(names);
+  if (here.length > 0) await ask(app, { do: 'kill', instances: here });
+}
+
+/** For instances that have ended. A service's logs go with it, so they are fetched first. */
+export async function clearAway(app: App, instances: Instance[]): Promise<void> {
+  const [, spread] = bySide(namesOf(instances));
+  if (spread.length > 0) {
+    await collectLogs(app).catch(() => {});
+    await ask(app, { do: 'remove-services', instances: spread });
+  }
+  for (const instance of instances) forgetInstance(app, instance);
+  await closeDoorsOf(
+    app,
+    instances.filter(({ name }) => isSpread(name)),
+  );
+}
+
+export function logsOf(app: App, query: LogQuery): AsyncIterable<LogLine> {
+  const mayHaveSpread = app.host.cluster || existsSync(join(app.paths.logs, LOG_CURSORS));
+  return mayHaveSpread ? mergedLogs(app, query) : supervisorOf(app.host).logs(app, query);
+}

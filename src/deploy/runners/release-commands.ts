@@ -1,0 +1,22 @@
+import type { Release } from '../../state/releases.ts';
+import type { Change } from '../change/change.ts';
+import { assertSucceeded } from '../change/failure.ts';
+import { runnerOf } from './runners.ts';
+
+/** A Compose file's service may have any name. */
+export const hasTask = ({ build, services }: Release, name: string): boolean =>
+  !services && build.processes.some((type) => type.name === name);
+
+/** Runs the Procfile entry of that name, if there is one. */
+export async function runTask(
+  { app, report, signal }: Change,
+  release: Release,
+  name: string,
+): Promise<void> {
+  const task = release.build.processes.find((type) => type.name === name);
+  if (!task || !hasTask(release, name)) return;
+  report.step(`Running ${name}`);
+  const job = { type: name, command: task.command };
+  const status = await runnerOf(app, release).runToEnd(job, report.write, signal);
+  assertSucceeded(`the ${name} command`, status);
+}

@@ -1,0 +1,167 @@
+import { asApp, ensureProvisioned } from '../../../deploy/as-app/app-user.ts';
+import { type Invocation, writeLaunchScript } from '../../../deploy/as-app/launch-script.ts';
+import { runJob } from '../../../deploy/as-app/lifeline.ts';
+import type { Change } from '../../../deploy/change/change.ts';
+import { PaasError, withHint } from '../../../lib/errors.ts';
+import { diskSpace, keepingFree } from '../../../lib/system/disk.ts';
+import { feed } from '../../../lib/system/exec.ts';
+import { remove } from '../../../lib/system/files.ts';
+import type { Write } from '../../../lib/text/reporter.ts';
+import { coloursOnly } from '../../../lib/text/terminal.ts';
+import type { App } from '../../../state/app.ts';
+import type { AddonName, Variables } from '../../../state/names.ts';
+import { assignPorts } from '../../../state/ports.ts';
+import { betweenBackups, openAddon } from '../reach.ts';
+import type { Addon } from '../records.ts';
+import { addonCall, localeOf, runScript, startAddons, stopAddons } from '../servers.ts';
+import { adviceFor } from './advice.ts';
+import draftScript from './draft.sh?raw';
+import mysql from './mysql.sh?raw';
+import postgres from './postgres.sh?raw';
+import redis from './redis.sh?raw';
+import { dropDraft, noteTrace, onFolders, UNDO_DAYS } from './replaced.ts';
+import unpack from './unpack.sh?raw';
+
+/** Each defines `load_dump` and `copy_rest`, and may replace `admit` and `takes_folder`. */
+const SCRIPTS: Record<AddonName, string> = { postgres, mysql, redis };
+const KEEP_FREE_BYTES = 32 * 1024 * 1024;
+const MAX_SAID = 20_000;
+
+/** The files that are to take the place of an add-on's, in a folder beside them. */
+class Draft {
+  constructor(
+    private readonly change: Change,
+    private readonly addon: Addon,
+    private readonly port: number,
+  ) {}
+
+  private invocation(call: string, oldPort: number, variables: Variables = {}): Invocation {
+    const { name } = this.addon;
+    return addonCall(this.change.app, { ...this.addon, port: this.port }, [call], {
+      folder: `.${name}.draft`,
+      script: [draftScript, unpack, SCRIPTS[name]].join('\n'),
+      environment: { KIND: name, OLD_PORT: String(oldPort), ...variables },
+    });
+  }
+
+  async receive(dump: AsyncIterable<Buffer>): Promise<void> {
+    const { app, signal } = this.change;
+    const file = writeLaunchScript(
+      app,
+      `${this.addon.name}.${process.pid}.job`,
+      this.invocation('receive', 0),
+    );
+    await feed(asApp(app, ['/bin/sh', file]), dump, signal).finally(() => remove(file));
+  }
+
+  /** What the call prints is a warning, or the cause of its failure. */
+  async run(call: string, oldPort: number = this.addon.port, variables?: Variables): Promise<void> {
+    const { app, report, signal } = this.change;
+    let said = '';
+    const hear: Write = (chunk) => (said = (said + chunk.toString()).slice(-MAX_SAID));
+    const status = await runJob(app, 'task', this.invocation(call, oldPort, variables), hear, signal);
+    const text = coloursOnly(said).replaceAll(this.addon.password, '…').trim();
+    if (status !== 0)
+      throw new PaasError(text || `${this.addon.name} failed with status ${status}`, adviceFor(text));
+    text.split('\n').filter(Boolean).forEach(report.warn);
+  }
+}
+
+/**
+ * `fill` works while the add-on serves. The function `lastCopy` then takes over what is left, while the app cannot
+ * write. After a failure, the caller's settling starts the add-on as it was.
+ */
+async function replaceFiles(
+  change: Change,
+  addon: Addon,
+  fill: (draft: Draft) => Promise<void>,
+  lastCopy: string,
+): Promise<void> {
+  const { app, report } = change;
+  const { name } = addon;
+  await openAddon(app, addon, report.warn);
+  const ports = await assignPorts(app, ['addon.draft', 'addon.old']);
+  await dropDraft(app, name);
+  noteTrace(app, name, { hasDraft: true });
+  try {
+    const keepFree = Math.min(KEEP_FREE_BYTES, diskSpace(app.paths.dataGate).size / 20);
+    await keepingFree([app.paths.dataGate], keepFree, change.signal, async (signal) => {
+      const draft = new Draft({ ...change, signal }, addon, ports['addon.draft'] ?? 0);
+      await fill(draft);
+      report.step(`Stopping ${name}, to put the new files in place`);
+      await stopAddons(app, [name]);
+      await draft.run(lastCopy, ports['addon.old']);
+    });
+    change.signal.throwIfAborted();
+    noteTrace(app, name, { replacedAt: Date.now() });
+    await onFolders(app, name, 'put_draft_in_place');
+    await startOrGoBack(app, addon, 'take_draft_back');
+  } catch (error) {
+    throw withHint(error, `Nothing was changed: ${app.name}'s ${name} is as it was.`);
+  } finally {
+    // The chores try again.
+    await dropDraft(app, name).catch(() => {});
+  }
+}
+
+async function startOrGoBack(app: App, addon: Addon, wayBack: string): Promise<void> {
+  try {
+    await runScript(app, addon, 'prepare');
+    await startAddons(app, [addon]);
+  } catch (error) {
+    await stopAddons(app, [addon.name]);
+    await onFolders(app, addon.name, wayBack);
+    throw error;
+  }
+}
+
+/** The major version of the app's PostgreSQL, and the newest that is installed. */
+export async function postgresVersions(app: App, addon: Addon): Promise<{ own: number; newest: number }> {
+  await ensureProvisioned(app);
+  const [own = 0, newest = 0] = (await runScript(app, addon, 'versions')).split(' ').map(Number);
+  return { own, newest };
+}
+
+/** Replaces the database `app`, or all of a Redis. `locale` takes the place of the dump's own. */
+export async function importDump(
+  change: Change,
+  addon: Addon,
+  dump: AsyncIterable<Buffer>,
+  locale = '',
+): Promise<void> {
+  const { app, report } = change;
+  const fill = async (draft: Draft): Promise<void> => {
+    report.step('Reading the dump');
+    await draft.receive(dump);
+    await draft.run('unpack');
+    report.step(`Loading it into a second ${addon.name}`);
+    const present = addon.name === 'postgres' ? await localeOf(app, addon) : undefined;
+    await draft.run('load_dump', addon.port, {
+      ASKED_LOCALE: locale,
+      PRESENT_LOCALE: present ? JSON.stringify(present) : '',
+    });
+  };
+  await betweenBackups(change, () => replaceFiles(change, addon, fill, 'copy_rest'));
+}
+
+export const upgradePostgres = (change: Change, addon: Addon): Promise<void> =>
+  betweenBackups(change, () =>
+    replaceFiles(change, addon, (draft) => draft.run('begin_upgrade'), 'copy_all'),
+  );
+
+/** Trades the add-on's files for those that it had before, so a second call undoes the first. */
+export async function undoReplacement(change: Change, addon: Addon): Promise<void> {
+  const [{ app }, { name }] = [change, addon];
+  await ensureProvisioned(app);
+  await onFolders(app, name, 'has_replaced').catch(() => {
+    throw new PaasError(
+      `no import or upgrade has replaced ${app.name}'s ${name} in the last ${UNDO_DAYS} days`,
+    );
+  });
+  await betweenBackups(change, async () => {
+    noteTrace(app, name, { replacedAt: Date.now() });
+    await stopAddons(app, [name]);
+    await onFolders(app, name, 'trade_with_replaced');
+    await startOrGoBack(app, addon, 'trade_with_replaced');
+  });
+}

@@ -1,0 +1,40 @@
+import { randomBytes } from 'node:crypto';
+import { portsOfOthers } from '../../../deploy/as-app/ports.ts';
+import { PROBE_PORT } from '../../../deploy/plan/formation.ts';
+import { readIfPresent, writeAtomic } from '../../../lib/system/files.ts';
+import type { App } from '../../../state/app.ts';
+import { type Instance, isSpread, readInstances } from '../../../state/instances.ts';
+import { readPorts } from '../../../state/ports.ts';
+import { findRecord } from '../../../state/releases.ts';
+import { type DoorPlan, planDoors } from '../plan/doors.ts';
+
+export const spreadInstances = (app: App): Instance[] =>
+  readInstances(app).filter(({ name }) => isSpread(name));
+
+/** For all that is recorded as being on the cluster. */
+export function currentDoors(app: App, listening: Record<string, number[]> = {}): DoorPlan {
+  const spread = spreadInstances(app).map((instance) => ({
+    instance,
+    release: findRecord(app, instance.release)?.release ?? undefined,
+  }));
+  const foreign = portsOfOthers(app);
+  const ports = Object.entries(readPorts(app)).filter(
+    ([use, port]) => use === PROBE_PORT || !foreign.includes(port),
+  );
+  return planDoors(app, spread, Object.fromEntries(ports), listening);
+}
+
+/** As NAME:ADDRESS, for a command that runs once among the Compose services that stay. */
+export const spreadHosts = (app: App): string[] =>
+  currentDoors(app).addresses.flatMap(({ address, aliases }) =>
+    aliases.map((alias) => `${alias}:${address}`),
+  );
+
+/** The id of the app's network. Writing it marks the app as one that may have something on the cluster. */
+export function claimNetwork({ paths }: App): string {
+  const known = readIfPresent(paths.onCluster)?.trim();
+  if (known) return known;
+  const id = randomBytes(6).toString('hex');
+  writeAtomic(paths.onCluster, `${id}\n`);
+  return id;
+}

@@ -1,0 +1,184 @@
+import type { Source } from '../../../deploy/build/source/source.ts';
+import type { Attempt } from '../../../deploy/change/attempt.ts';
+import type { Settings } from '../../../env/settings.ts';
+import { Tree } from '../../../host/git/tree.ts';
+import { PaasError } from '../../../lib/errors.ts';
+import { digest } from '../../../lib/text/digest.ts';
+import { bare, isWithin } from '../../../lib/text/paths.ts';
+import type { Warn } from '../../../lib/text/user-file.ts';
+import { type App, readAppState } from '../../../state/app.ts';
+import type { Containers, Image, Service } from '../../../state/containers.ts';
+import type { Build, Release } from '../../../state/releases.ts';
+import { addonVariables } from '../../addons/records.ts';
+import { builderOf, completeService, imageKey, processTypes } from '../compose/complete.ts';
+import type { ComposeInputs } from '../compose/files/load.ts';
+import { lastingPathOf } from '../compose/mounts.ts';
+import { type Project, readProject } from '../compose/project.ts';
+import type { Declared } from '../compose/service.ts';
+import { readDockerfile } from '../dockerfile/recipe.ts';
+import { configInContainer } from '../plan/container.ts';
+import { composeVariables, type ContainerChoice } from './choice.ts';
+import { buildImage, namedArguments, type Workshop } from './dockerfile.ts';
+import { noteInUse } from './in-use.ts';
+import { keptImage, pullImage } from './pull.ts';
+import { assertNoLinkOut } from './submodule-links.ts';
+
+type Variant = Pick<ComposeInputs, 'top' | 'files' | 'profiles' | 'folders' | 'warn' | 'note'>;
+
+type Sources = Pick<Release, 'environment' | 'addons' | 'config'> & Pick<Build, 'envFile'>;
+
+function inputsFor(
+  app: App,
+  { environment, envFile, addons, config }: Sources,
+  settings: Settings,
+  variant: Variant,
+): ComposeInputs {
+  const ownNames = [...Object.keys({ ...addons, ...config }), ...envFile.map(({ name }) => name)];
+  const own = Object.entries(environment).filter(([name]) => ownNames.includes(name));
+  return {
+    ...variant,
+    provided: { ...configInContainer(app, environment), ...composeVariables(app.name) },
+    own: Object.fromEntries(own),
+    webService: settings.PAAS_WEB_SERVICE,
+  };
+}
+
+const lastingPaths = ({ services }: Project, before: string[]): string[] => [
+  ...new Set([
+    ...before,
+    ...services.flatMap(({ service }) => service.mounts.flatMap((mount) => lastingPathOf(mount) ?? [])),
+  ]),
+];
+
+/** Builds or pulls the image of each service. */
+export async function buildServices(
+  workshop: Workshop,
+  source: Source,
+  choice: ContainerChoice,
+): Promise<Containers> {
+  const { attempt, top, state, variables } = workshop;
+  const { app, report, record } = attempt;
+  const { tree, settings, envFile } = source;
+  const files = choice.files.map((file) => tree.fullPath(file));
+  const [profiles, folders] = [settings.COMPOSE_PROFILES ?? [], state.containers?.folders ?? []];
+  const sources = { environment: variables, envFile, addons: addonVariables(app), config: state.config };
+  report.step(`Reading ${files.join(' and ')}`);
+  const project = await readProject(
+    inputsFor(app, sources, settings, {
+      top,
+      files,
+      profiles,
+      folders,
+      warn: report.warn,
+      note: report.info,
+    }),
+  );
+  const override = settings.COMPOSE_FILE
+    ? undefined
+    : tree.names().find((name) => /^(docker-)?compose\.override\.ya?ml$/.test(name));
+  if (override)
+    report.info(
+      `${override} is taken to be for development. To use it, set COMPOSE_FILE=${choice.files[0]}:${override}`,
+    );
+  if (tree.has('Procfile')) report.info('The Procfile has no effect beside a Compose file.');
+  // Before anything takes long.
+  for (const { recipe } of project.services) if (recipe) await readDockerfile(top, recipe, () => {});
+  const contexts = project.services.flatMap(({ recipe }) => recipe?.context ?? []);
+  await assertNoLinkOut(app, top, state.nextBuild, contexts);
+
+  const named = namedArguments(settings, variables, report.warn);
+  const images = new Map<string, Image>();
+  const built = new Map<string, Image>();
+  for (const one of project.services) {
+    const key = imageKey(project, one);
+    if (one.recipe) {
+      const recipe = { ...one.recipe, args: { ...named, ...one.recipe.args } };
+      const image =
+        built.get(digest(recipe)) ?? (await buildImage(workshop, recipe, `Building ${one.service.name}`));
+      built.set(digest(recipe), image);
+      images.set(key, image);
+    } else if (!builderOf(project, one) && !images.has(key)) {
+      const isAfresh = one.pullsAlways || state.cacheEpoch === record.number;
+      const image = await (isAfresh ? pullImage(attempt, key) : keptImage(attempt, key, state));
+      noteInUse(attempt, image.id);
+      images.set(key, image);
+    }
+  }
+  return {
+    kind: 'compose',
+    isNamed: choice.isNamed,
+    files,
+    profiles,
+    folders: lastingPaths(project, folders),
+    images: Object.fromEntries(images),
+  };
+}
+
+/** Config may stand anywhere in a Compose file, so each release reads it again. */
+export async function withServices(
+  attempt: Attempt,
+  release: Release,
+  containers: Containers,
+  settings: Settings,
+): Promise<Release> {
+  const { app, report } = attempt;
+  const { build } = release;
+  const { files = [], profiles = [], folders = [] } = containers;
+  const top = await Tree.read(app.paths.repo, build.commit);
+  const sources = { ...release, envFile: build.envFile };
+  const warn = build.readyAt ? report.warn : () => {};
+  const project = await readProject(
+    inputsFor(app, sources, settings, { top, files, profiles, folders, warn, note: () => {} }),
+  );
+  const mounted = project.services.flatMap(({ service }) =>
+    service.mounts.flatMap(({ kind, source }) => (kind === 'repo' ? source : [])),
+  );
+  await assertNoLinkOut(app, top, build.id, mounted, app.paths.persisted);
+
+  const images = new Map<string, Image>();
+  for (const one of project.services) {
+    const key = imageKey(project, one);
+    const known = images.get(key) ?? new Map(Object.entries(containers.images)).get(key);
+    if (!known && builderOf(project, one))
+      throw new PaasError(
+        `with this config, ${one.service.name} has to be built`,
+        'Set it with --no-restart, and then use deploy.',
+      );
+    images.set(key, known ?? (await keptImage(attempt, key, readAppState(app))));
+  }
+  const imageOf = (one: Declared): Image => images.get(imageKey(project, one)) as Image;
+  const services = project.services.map((one) => {
+    const service = completeService(project, one, imageOf);
+    if (service.getsConfig) one.overrides.forEach(report.warn);
+    warnOfDataInCheckout(service, imageOf(one), settings, build.readyAt ? () => {} : report.warn);
+    return service;
+  });
+  const amended = {
+    ...containers,
+    folders: lastingPaths(project, folders),
+    images: Object.fromEntries(images),
+  };
+  return { ...release, services, build: { ...build, containers: amended, processes: processTypes(project) } };
+}
+
+/** With Docker such a folder lasts. Here each build has a checkout of its own. */
+function warnOfDataInCheckout(
+  { name, mounts }: Service,
+  { volumes }: Image,
+  { PAAS_PERSIST = [] }: Settings,
+  warn: Warn,
+): void {
+  for (const { kind, source, target, readOnly } of mounts) {
+    const isKept = PAAS_PERSIST.some((path) => isWithin(bare(path), source));
+    if (
+      kind === 'repo' &&
+      source &&
+      !readOnly &&
+      !isKept &&
+      volumes.some((volume) => isWithin(target, volume))
+    )
+      warn(
+        `${source} has files in the commit, so what ${name} stores in ${target} is lost when it is replaced. Use a named volume, or name ${source} in PAAS_PERSIST.`,
+      );
+  }
+}

@@ -1,0 +1,81 @@
+import {
+  type Call,
+  change,
+  type Command,
+  JSON_OPTION,
+  print,
+  printListing,
+  readStdin,
+} from '../../commands/kit/command.ts';
+import { PaasError } from '../../lib/errors.ts';
+import { table } from '../../lib/text/format.ts';
+import { registryNamed } from '../../lib/text/image-reference.ts';
+import { readLogins, writeLogins } from '../../state/registries.ts';
+
+function registryIn({ args: [text = ''] }: Call): string {
+  const registry = registryNamed(text);
+  if (!registry)
+    throw new PaasError(
+      'that is not the host of a registry',
+      'Name it without a path, such as ghcr.io or docker.io',
+    );
+  return registry;
+}
+
+const auditedHost = ({ args: [text = ''] }: Call): string => registryNamed(text) ?? '';
+
+export const registryCommands: Command[] = [
+  {
+    usage: 'registry <app>',
+    summary: 'List the registries that the app logs in to',
+    options: [JSON_OPTION],
+    on: 'app',
+    audit: false,
+    run(call) {
+      const logins = Object.entries(readLogins(call.app)).map(([host, { username }]) => ({ host, username }));
+      printListing(call, logins, () =>
+        logins.length > 0
+          ? table(
+              ['HOST', 'USERNAME'],
+              logins.map(({ host, username }) => [host, username]),
+            )
+          : `${call.app.name} has no logins.`,
+      );
+    },
+  },
+  {
+    usage: 'registry:login <app> <host> [username]',
+    summary: 'Log in to a registry, with the password on stdin',
+    options: [['-u, --username <name>', 'the user; without one, stdin is USER:PASSWORD']],
+    on: 'app',
+    mayBeNew: true,
+    audit: auditedHost,
+    async run(call) {
+      const registry = registryIn(call);
+      const input = (await readStdin('the password')).toString().replace(/\r?\n$/, '');
+      const named = (call.options.username as string | undefined) ?? call.args[1];
+      const [username, password] = named ? [named, input] : input.split(/:(.*)/s);
+      if (!input) throw new PaasError('the password is empty');
+      if (!username || !password || /[\s:]/.test(username))
+        throw new PaasError('a login needs a user name', 'Add --username NAME, or send USER:PASSWORD.');
+      const { logIn } = await import('./registry-login.ts');
+      await change(call, (held) => logIn(held, registry, { username, password }));
+      print(`${call.app.name} logs in to ${registry} as ${username}.`);
+    },
+  },
+  {
+    usage: 'registry:logout <app> <host>',
+    summary: "Forget a registry's login",
+    on: 'app',
+    audit: auditedHost,
+    async run(call) {
+      const registry = registryIn(call);
+      await change(call, async ({ app }) => {
+        const logins = new Map(Object.entries(readLogins(app)));
+        if (!logins.delete(registry)) throw new PaasError(`${app.name} has no login for ${registry}`);
+        writeLogins(app, Object.fromEntries(logins));
+      });
+      print(`${call.app.name} has forgotten its login for ${registry}.`);
+    },
+  },
+];

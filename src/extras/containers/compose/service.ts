@@ -1,0 +1,152 @@
+import { isIP } from 'node:net';
+import { posix } from 'node:path';
+import { MAX_PER_TYPE } from '../../../env/values.ts';
+import { fullReference, isImageReference } from '../../../lib/text/image-reference.ts';
+import { checkCommand, type HealthCheck, type Service } from '../../../state/containers.ts';
+import { isReservedKey } from '../../../state/names.ts';
+import type { Recipe } from '../dockerfile/recipe.ts';
+import { environmentOf } from './environment.ts';
+import type { ComposeInputs } from './files/load.ts';
+import { asMap, child, entriesOf, isMap, itemsOf, mistake, type Node, textAt, textOf } from './files/node.ts';
+import { shortPath } from './files/paths.ts';
+import type { MountReader } from './mounts.ts';
+import { likeliestPort, type PortPair, portsIn } from './ports.ts';
+import { readBuild } from './recipe.ts';
+import { bytesAt, countAt, flagAt, patternAt, secondsAt, wordsAt } from './values.ts';
+
+const HOST = /^\w[\w.-]{0,252}$/;
+
+/** A service as its file has it. The rest takes its image to know. */
+export interface Declared {
+  node: Node;
+  service: Omit<Service, 'image' | 'isBuilt' | 'getsConfig' | 'isExclusive' | 'check'>;
+  reference?: string;
+  /** The reference with its registry and its tag. */
+  fullName?: string;
+  recipe?: Recipe;
+  pullsAlways: boolean;
+  /** What it changes of the image's check. */
+  check: Partial<HealthCheck> | null;
+  /** The likeliest of its `ports`. */
+  published?: PortPair;
+  count: number;
+  /** Warnings, for a service that gets the app's config. */
+  overrides: string[];
+}
+
+/** In the name of a process, a dot comes before its number. */
+export const typeName = (service: string): string => service.replaceAll('.', '-');
+
+function checkOf(check: Node | undefined): Declared['check'] {
+  const test = child(check, 'test');
+  const words = test && (Array.isArray(test.value) ? itemsOf(test).map(textOf) : ['CMD-SHELL', textOf(test)]);
+  if (flagAt(check, 'disable') || words?.[0] === 'NONE') return null;
+  const argv = words && checkCommand(words);
+  if (test && !argv?.length)
+    throw mistake(
+      test,
+      'test must start with CMD, CMD-SHELL or NONE, and name a command',
+      'Write ["CMD", "PROGRAM", "ARGUMENT"], or one string.',
+    );
+  const given = {
+    argv,
+    interval: secondsAt(check, 'interval'),
+    timeout: secondsAt(check, 'timeout'),
+    startPeriod: secondsAt(check, 'start_period'),
+    retries: countAt(check, 'retries'),
+  };
+  return Object.fromEntries(Object.entries(given).filter(([, value]) => value));
+}
+
+function extraHostsOf(node: Node | undefined): string[] {
+  const pairs = isMap(node)
+    ? [...entriesOf(node)].map(([name, item]) => ({ item, text: `${name}:${textOf(item)}` }))
+    : itemsOf(node).map((item) => ({ item, text: textOf(item) }));
+  return pairs.map(({ item, text }) => {
+    const [, name = '', address = ''] = /^([^:=]*)[:=]\s*\[?(.*?)\]?$/s.exec(text) ?? [];
+    if (!HOST.test(name) || !(isIP(address) || address === 'host-gateway'))
+      throw mistake(item, 'this is not a name and an address', 'Write NAME:ADDRESS.');
+    return `${name}:${address}`;
+  });
+}
+
+function aliasesOf(name: string, node: Node): string[] {
+  const networks = child(node, 'networks');
+  const inNetworks = [...entriesOf(networks && asMap(networks)).values()].flatMap((network) =>
+    itemsOf(child(network, 'aliases')).map(textOf),
+  );
+  const all = [name, textAt(node, 'container_name'), textAt(node, 'hostname'), ...inNetworks];
+  return [...new Set(all.flatMap((alias) => (alias && HOST.test(alias) ? alias : [])))];
+}
+
+function countOf(node: Node): number {
+  const count = countAt(child(node, 'deploy'), 'replicas') ?? countAt(node, 'scale') ?? 1;
+  if (count > MAX_PER_TYPE)
+    throw mistake(node, `a service has at most ${MAX_PER_TYPE} replicas`, 'Lower the number.');
+  return count;
+}
+
+function referenceOf(name: string, node: Node): string | undefined {
+  const reference = textAt(node, 'image');
+  const isBuilt = child(node, 'build') !== undefined;
+  if (reference && isImageReference(reference)) return reference;
+  // The name of an image that is built here is only a label.
+  if (isBuilt) return undefined;
+  if (!reference) throw mistake(node, `${name} has neither image nor build`, 'Give it one of them.');
+  throw mistake(
+    child(node, 'image') ?? node,
+    `${JSON.stringify(reference)} is not the name of an image`,
+    'Write NAME:TAG in lower case, and set any variable in it.',
+  );
+}
+
+/** All but its dependencies, which take the other services to know. */
+export async function readService(
+  name: string,
+  node: Node,
+  mounts: MountReader,
+  inputs: ComposeInputs,
+): Promise<Declared> {
+  if (!/^\w[\w.-]{0,62}$/.test(name) || isReservedKey(name))
+    throw mistake(
+      node,
+      `${JSON.stringify(name)} cannot be the name of a service`,
+      'Use up to 63 letters, digits, hyphens and underscores.',
+    );
+  const [reference, build] = [referenceOf(name, node), child(node, 'build')];
+  const { environment, overrides } = await environmentOf(node, inputs);
+  const list = (key: string): string[] => itemsOf(child(node, key)).map(textOf);
+  const mounted = mounts.mountsOf(node);
+  const published = likeliestPort(portsIn(child(node, 'ports')));
+  const folder = textAt(node, 'working_dir');
+  return {
+    ...{ node, reference, published, overrides, count: countOf(node) },
+    fullName: reference && fullReference(reference),
+    recipe: build && (await readBuild(build, mounts, inputs, reference)),
+    pullsAlways: textAt(node, 'pull_policy') === 'always',
+    check: checkOf(child(node, 'healthcheck')),
+    service: {
+      name: typeName(name),
+      environment,
+      mounts: mounted,
+      aliases: aliasesOf(name, node),
+      dependsOn: {},
+      fingerprint: mounts.fingerprintOf(mounted),
+      entrypoint: wordsAt(node, 'entrypoint')?.filter((word, index) => word || index > 0),
+      command: wordsAt(node, 'command'),
+      // Often ${UID}:${GID}, for a developer's own files.
+      user: textAt(node, 'user')?.replace(/^:.*|:$/, '') || undefined,
+      folder: folder && posix.resolve('/', shortPath(node, folder)),
+      port: (published ?? likeliestPort(portsIn(child(node, 'expose'))))?.target,
+      stopSignal: patternAt(node, 'stop_signal', /^[\w+]+$/, 'a signal such as SIGINT'),
+      init: flagAt(node, 'init'),
+      hostname: patternAt(node, 'hostname', HOST, 'a host name'),
+      extraHosts: extraHostsOf(child(node, 'extra_hosts')),
+      sharedMemoryBytes: bytesAt(node, 'shm_size'),
+      readOnly: flagAt(node, 'read_only'),
+      addedCapabilities: list('cap_add'),
+      droppedCapabilities: list('cap_drop'),
+      noNewPrivileges: list('security_opt').some((option) => /^no-new-privileges([:=]true)?$/.test(option)),
+    },
+  };
+}

@@ -1,0 +1,163 @@
+import { type ParsedRelease, parseRelease } from '../../../deploy/plan/environment.ts';
+import { idleSlot } from '../../../deploy/plan/formation.ts';
+import { EVERY_TYPE } from '../../../env/values.ts';
+import { digest } from '../../../lib/text/digest.ts';
+import type { App, AppState } from '../../../state/app.ts';
+import type { Service } from '../../../state/containers.ts';
+import { type Release, webType } from '../../../state/releases.ts';
+import { isBackend, runningTypes } from '../../cluster/plan/spread.ts';
+import { planContainer } from './container.ts';
+
+type Live = NonNullable<AppState['live']>;
+
+/** They differ in every release, and are no reason to restart a service. */
+const PER_RELEASE = ['PAAS_COMMIT', 'SOURCE_VERSION', 'PAAS_RELEASE'];
+
+/** All that a running container of the service was started with. */
+function identity(app: App, { release, settings }: ParsedRelease, service: Service): string {
+  const { name } = service;
+  const { image, environment, ...container } = planContainer(app, release, { type: name, index: 1, port: 0 });
+  const variables = Object.entries(environment).filter(([key]) => !PER_RELEASE.includes(key));
+  const limits = [settings.PAAS_MEMORY_MAX, settings.PAAS_CPU_MAX].map(
+    (limit) => limit?.[name] ?? limit?.[EVERY_TYPE],
+  );
+  const started = { ...container, service: { ...service, dependsOn: null, check: null }, check: null };
+  // On the cluster, another count of web processes takes another slot.
+  const count = [
+    settings.PAAS_SCALE?.[name],
+    release.build.processes.find((type) => type.name === name)?.count,
+  ];
+  const spread = release.cluster?.spread.includes(name) && [
+    settings.PAAS_CLUSTER_WITHOUT_FILES,
+    name === webType(release.build) && [count, settings.PAAS_HEALTH_PATH],
+  ];
+  return digest([
+    image.id,
+    variables.sort(),
+    limits,
+    spread || null,
+    name === webType(release.build),
+    sortedKeys(started),
+  ]);
+}
+
+/** A record that was read from disk has its keys in another order. */
+function sortedKeys(value: unknown): unknown {
+  if (typeof value !== 'object' || value === null) return value;
+  if (Array.isArray(value)) return value.map(sortedKeys);
+  const entries = Object.entries(value).filter(([, inner]) => inner !== undefined);
+  return entries
+    .sort(([one], [other]) => (one < other ? -1 : 1))
+    .map(([key, inner]) => [key, sortedKeys(inner)]);
+}
+
+function withKept(state: AppState, release: Release, names: string[]): Live {
+  const { live, stopped } = state;
+  const next = { release: release.number, slot: idleSlot(state) };
+  if (!live || stopped || names.length === 0) return next;
+  const kept = names.map(
+    (name) => [name, live.kept?.[name] ?? { release: live.release, slot: live.slot }] as const,
+  );
+  const keepsWeb = names.includes(webType(release.build) ?? '');
+  return { ...next, slot: keepsWeb ? live.slot : next.slot, kept: Object.fromEntries(kept) };
+}
+
+/** On the cluster a new process has a new address, and a caller such as nginx looks a name up only when it starts. */
+function losesAddress(release: Release, name: string, isReplaced: (name: string) => boolean): boolean {
+  const spread = release.cluster?.spread ?? [];
+  const needed = [...needsOf(release.services ?? [], name)];
+  return (
+    spread.includes(name) &&
+    needed.some((other) => spread.includes(other) && isBackend(release, other) && isReplaced(other))
+  );
+}
+
+/** The state's `live` in which these types of the live release get new processes, and the others keep theirs. */
+export function liveAfterReplacing(state: AppState, release: Release, types: string[]): Live {
+  const { live } = state;
+  if (!live || state.stopped) return withKept(state, release, []);
+  const web = webType(release.build) ?? '';
+  const isReplaced = (name: string): boolean =>
+    types.includes(name) || losesAddress(release, name, (other) => types.includes(other));
+  const slot = !web || isReplaced(web) ? idleSlot(state) : live.slot;
+  const kept = runningTypes(release).flatMap((name) => {
+    const now = live.kept?.[name] ?? { release: live.release, slot: live.slot };
+    const next = isReplaced(name)
+      ? { release: live.release, slot: now.slot === 'a' ? ('b' as const) : ('a' as const) }
+      : now;
+    return next.release === live.release && next.slot === slot ? [] : [[name, next] as const];
+  });
+  return { release: live.release, slot, ...(kept.length > 0 && { kept: Object.fromEntries(kept) }) };
+}
+
+/** The state's `live` for a new release. A service that has not changed keeps running. */
+export function liveAfterRelease(
+  app: App,
+  state: AppState,
+  before: Release | undefined,
+  next: ParsedRelease,
+): Live {
+  // A restore gives every service other data.
+  const earlier = before?.services && !app.incoming ? parseRelease(before) : undefined;
+  const isUnchanged = (service: Service): boolean => {
+    const old = earlier?.release.services?.find(({ name }) => name === service.name);
+    return Boolean(earlier && old && identity(app, earlier, old) === identity(app, next, service));
+  };
+  const unchanged = (next.release.services ?? []).filter(isUnchanged).map(({ name }) => name);
+  return withKept(
+    state,
+    next.release,
+    unchanged.filter((name) => !losesAddress(next.release, name, (other) => !unchanged.includes(other))),
+  );
+}
+
+/** The same for `restart`, which would drop requests if it replaced a database too. */
+export function liveAfterRestart(state: AppState, release: Release): Live {
+  const backing = (release.services ?? []).filter(({ getsConfig }) => !getsConfig);
+  return liveAfterReplacing(
+    state,
+    release,
+    runningTypes(release).filter((type) => !backing.some(({ name }) => name === type)),
+  );
+}
+
+/** The services that this one needs, directly or through others. */
+function needsOf(services: Service[], name: string | undefined): Set<string> {
+  const needed = new Set(name === undefined ? [] : [name]);
+  for (const one of needed)
+    for (const other of Object.keys(services.find((service) => service.name === one)?.dependsOn ?? {}))
+      needed.add(other);
+  needed.delete(name ?? '');
+  return needed;
+}
+
+/**
+ * The services that start before the web service, and those that start once it is healthy. The later the better,
+ * since until then a failure has touched nothing. But it may need any that does not run yet, and any that is not the app's own code.
+ */
+export function startOrder(
+  { services = [], build }: Release,
+  running: string[],
+): { early: Service[]; late: Service[] } {
+  const web = webType(build);
+  const others = services.filter(({ name }) => name !== web);
+  const first = others.filter(
+    ({ name, getsConfig }) =>
+      !needsOf(services, name).has(web ?? '') && (!getsConfig || !running.includes(name)),
+  );
+  const needed = [web, ...first.map(({ name }) => name)].flatMap((name) => [...needsOf(services, name)]);
+  const early = others.filter((service) => first.includes(service) || needed.includes(service.name));
+  return { early, late: others.filter((service) => !early.includes(service)) };
+}
+
+/** Groups that can each start at once, when the one before is up. */
+export function inWaves(services: Service[]): Service[][] {
+  const depths = new Map<string, number>();
+  const waves: Service[][] = [];
+  for (const service of services) {
+    const depth = Math.max(-1, ...Object.keys(service.dependsOn).map((name) => depths.get(name) ?? -1)) + 1;
+    depths.set(service.name, depth);
+    (waves[depth] ??= []).push(service);
+  }
+  return waves;
+}

@@ -1,0 +1,94 @@
+import { basename, join } from 'node:path';
+import { ownerScript, shellCall } from '../../../deploy/as-app/app-user.ts';
+import { supervisorOf } from '../../../host/supervisor/index.ts';
+import { PaasError } from '../../../lib/errors.ts';
+import { tryExec } from '../../../lib/system/exec.ts';
+import { bare } from '../../../lib/text/paths.ts';
+import type { App } from '../../../state/app.ts';
+import type { ContainerMount, Service } from '../../../state/containers.ts';
+import { workingFolder } from '../../../state/paths.ts';
+import { type Build, type Release, webType } from '../../../state/releases.ts';
+import type { Container } from '../plan/container.ts';
+import { ensureEngine, podmanCommand } from './engine.ts';
+import script from './mounts.sh?raw';
+
+const ROOT = '0:0';
+
+/** In a restore, each folder of the app's data may lie with the rest of what is being loaded. */
+function dataFolders({ paths, incoming }: App): Record<'data' | 'persisted' | 'volumes', string> {
+  const pick = (usual: string, isHeld: boolean | undefined): string =>
+    incoming && isHeld ? join(incoming.folder, basename(usual)) : usual;
+  return {
+    data: pick(paths.data, true),
+    persisted: pick(paths.persisted, incoming?.holdsPersisted),
+    volumes: pick(paths.volumes, incoming?.holdsVolumes),
+  };
+}
+
+/** Undefined for a mount that has no place on the server. */
+export function mountSource(app: App, build: Build, { kind, source }: ContainerMount): string | undefined {
+  const { data, persisted, volumes } = dataFolders(app);
+  const checkout = workingFolder(app.paths, { id: build.id, appDir: '' });
+  const folders: Partial<Record<typeof kind, string>> = {
+    volume: volumes,
+    folder: volumes,
+    repo: checkout,
+    data,
+    persisted,
+  };
+  const folder = folders[kind];
+  return folder && join(folder, bare(source));
+}
+
+/** As for an app in a folder, a closing slash or the lack of a dot says that a path which is not there yet is a folder. */
+const looksLikeFile = (path: string): boolean => /[^/]\.[^/]*$/.test(path);
+
+/**
+ * Makes the lasting folders that the containers mount, and lets their user write to DATA_ROOT.
+ * A persisted path that is new starts with what the container `running` has there.
+ */
+export async function readyMounts(
+  app: App,
+  release: Release,
+  containers: Container[],
+  running = '',
+): Promise<void> {
+  const steps = containers.flatMap(({ image, mounts, owner, service }) =>
+    mounts.flatMap((mount) => {
+      const { kind, target } = mount;
+      const source = mountSource(app, release.build, mount);
+      if (!source || kind === 'repo') return [];
+      const isFile = kind === 'persisted' && looksLikeFile(mount.source);
+      const isSeeded = kind === 'volume' || (kind === 'persisted' && !release.services);
+      const origin = isSeeded ? [kind === 'persisted' ? running : '', image.id] : ['', ''];
+      const make = ['make_source', isFile ? 'file' : 'folder', source, owner, target, ...origin];
+      const isShared = kind === 'persisted' ? !release.services : kind === 'data' && !mount.source;
+      // Root can write anywhere, and services with different users must not take it from each other.
+      const mayTake = isShared && owner !== ROOT && service.name === dataOwner(release, service);
+      if (kind === 'data' && !mount.source) return mayTake ? [['hand_over', source, owner]] : [];
+      return mayTake ? [make, ['hand_over', source, owner]] : [make];
+    }),
+  );
+  if (steps.length === 0) return;
+  await ensureEngine(app);
+  const unique = [...new Set(steps.map((step) => JSON.stringify(step)))].flatMap(
+    (step) => JSON.parse(step) as string[],
+  );
+  const argv = podmanCommand(app, {
+    script,
+    call: ['in_engine', ...shellCall(script, 'ready_mounts', ...unique)],
+  });
+  const { status, stderr } = await tryExec(argv, { cwd: '/' });
+  if (status !== 0) throw new PaasError(`cannot prepare the volumes: ${stderr}`);
+}
+
+function dataOwner({ services, build }: Release, service: Service): string | undefined {
+  return services ? (webType(build) ?? services.find(({ getsConfig }) => getsConfig)?.name) : service.name;
+}
+
+/** For a release that runs in a folder, after one whose container had a user of its own. */
+export async function takeDataBack(app: App): Promise<void> {
+  if (!supervisorOf(app.host).hasContainerFiles(app)) return;
+  const { data, persisted } = dataFolders(app);
+  await ownerScript(app, script, 'take_back', data, persisted);
+}

@@ -1,0 +1,206 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { runOnOurStdio } from '../../../deploy/as-app/attached.ts';
+import { type Invocation, writeLaunchScript } from '../../../deploy/as-app/launch-script.ts';
+import { runJob } from '../../../deploy/as-app/lifeline.ts';
+import { jobPort, portsOfOthers } from '../../../deploy/as-app/ports.ts';
+import { runningChange } from '../../../deploy/change/change.ts';
+import type { HttpRequest, Mistake, OneOff, Runner } from '../../../deploy/interfaces/runner.ts';
+import { portUse } from '../../../deploy/plan/formation.ts';
+import { unitSettings } from '../../../deploy/plan/unit-settings.ts';
+import type { Settings } from '../../../env/settings.ts';
+import { ask } from '../../../host/spool/ask.ts';
+import { supervisorOf } from '../../../host/supervisor/index.ts';
+import type { ProcessStatus } from '../../../host/supervisor/supervisor.ts';
+import { PaasError } from '../../../lib/errors.ts';
+import { httpStatus } from '../../../lib/system/sockets.ts';
+import { waitUntil } from '../../../lib/system/wait.ts';
+import type { Write } from '../../../lib/text/reporter.ts';
+import { coloursOnly } from '../../../lib/text/terminal.ts';
+import type { App } from '../../../state/app.ts';
+import type { HealthCheck } from '../../../state/containers.ts';
+import { activeInstances, cronInstance, type Instance, isWeb, namesOf } from '../../../state/instances.ts';
+import type { Variables } from '../../../state/names.ts';
+import type { Release } from '../../../state/releases.ts';
+import { spreadHosts } from '../../cluster/run/door-plan.ts';
+import { type Container, planContainer, shellWords } from '../plan/container.ts';
+import { serviceAddress } from '../plan/network.ts';
+import { ensureEngine, type PodmanCall, podmanInvocation } from './engine.ts';
+import { claimEngine } from './idle.ts';
+import { listenersBelow, processInside } from './inside.ts';
+import { readyMounts } from './mounts.ts';
+import { type Placing, runCall } from './run-call.ts';
+
+const LOOPBACK = '127.0.0.1';
+const ANSWER_TIMEOUT_MS = 10_000;
+const START_TIMEOUT_MS = 70_000;
+
+let jobsRun = 0;
+
+/** A process is a container of rootless podman, on this machine. */
+export class ContainerRunner implements Runner {
+  constructor(
+    private readonly app: App,
+    private readonly release: Release,
+  ) {}
+
+  address(): string {
+    return LOOPBACK;
+  }
+
+  async start(instances: Instance[], settings: Settings): Promise<void> {
+    const { app, release } = this;
+    await ensureEngine(app);
+    await readyMounts(
+      app,
+      release,
+      instances.map((instance) => this.containerOf(instance)),
+    );
+    for (const instance of instances) {
+      const call = runCall(app, release, this.containerOf(instance), {
+        name: portUse(instance),
+        published: isWeb(instance) ? instance.port : undefined,
+        address: release.services && serviceAddress(instance.port),
+      });
+      writeLaunchScript(app, instance.name, podmanInvocation(app, call));
+    }
+    await ask(app, { do: 'start', instances: namesOf(instances), unit: unitSettings(settings, true) });
+    // A worker counts as up if it keeps running, and so would a podman that has yet to start it.
+    const workers = namesOf(instances.filter((instance) => !isWeb(instance)));
+    const haveBegun = async (): Promise<boolean> =>
+      (await supervisorOf(app.host).status(app, workers)).every(
+        ({ pid, restarts, state }) => restarts > 0 || state === 'restarting' || processInside(pid),
+      );
+    if (workers.length > 0) await waitUntil(haveBegun, { timeoutMs: START_TIMEOUT_MS, pauseMs: 50 });
+  }
+
+  async prepareCron(job: OneOff): Promise<void> {
+    const name = cronInstance(job.type);
+    writeLaunchScript(this.app, name, await this.invocation(await this.readyFor(job), { name }));
+  }
+
+  async runToEnd(job: OneOff, write: Write, signal: AbortSignal): Promise<number> {
+    const invocation = await this.invocation(await this.readyFor(job), { name: jobName() });
+    return runJob(this.app, 'container', invocation, write, signal);
+  }
+
+  async runAttached(job: OneOff): Promise<number> {
+    const { app } = this;
+    await claimEngine(app);
+    const container = await this.readyFor(job, false);
+    const stdio = process.stdin.isTTY && process.stdout.isTTY ? 'terminal' : 'pipes';
+    if (process.env.TERM) container.environment.TERM ??= process.env.TERM;
+    const running =
+      container.service.isExclusive &&
+      activeInstances(app).find(({ type }) => type === container.service.name);
+    if (!running)
+      return runOnOurStdio(app, 'container', await this.invocation(container, { name: jobName(), stdio }));
+
+    // A second container would have its volume open too.
+    if (!job.command.trim())
+      throw new PaasError(
+        `${running.type} has a volume, and so never runs twice`,
+        'Name a command to run in the one that runs.',
+      );
+    await ensureEngine(app);
+    const options = ['--interactive', ...(stdio === 'terminal' ? ['--tty'] : [])];
+    const argv = shellWords(container.image, job.command);
+    const invocation = podmanInvocation(app, {
+      call: ['call_podman', 'exec', ...options, portUse(running), ...argv],
+    });
+    return runOnOurStdio(app, 'container', invocation);
+  }
+
+  foreignPorts(): number[] {
+    return portsOfOthers(this.app);
+  }
+
+  /** podman's forwarder accepts a connection whether or not anything is behind it, so only an answer counts. */
+  async unreachable(
+    instance: Instance,
+    settings: Settings,
+    headers: Variables,
+  ): Promise<Mistake | undefined> {
+    const path = settings.PAAS_HEALTH_PATH ?? '/';
+    const timeoutMs = Math.min(ANSWER_TIMEOUT_MS, settings.PAAS_HEALTH_TIMEOUT * 1000);
+    if (await httpStatus({ host: LOOPBACK, port: instance.port, path, headers, timeoutMs })) return undefined;
+    await sleep(10);
+    return {
+      cause: `did not answer on the container's port ${this.containerOf(instance).port}`,
+      hint: 'It must speak HTTP there, and PAAS_CONTAINER_PORT names another port.',
+    };
+  }
+
+  answer({ port }: Instance, _: Settings, request: HttpRequest): Promise<number | undefined> {
+    return httpStatus({ host: LOOPBACK, port, ...request });
+  }
+
+  async misplaced(instance: Instance, statuses: ProcessStatus[]): Promise<Mistake | undefined> {
+    const { port } = this.containerOf(instance);
+    const listeners = listenersBelow(statuses.find((status) => status.instance === instance.name)?.pid);
+    const onPort = listeners.filter(({ localPort }) => localPort === port);
+    if (listeners.length === 0 || onPort.some(({ isLoopback }) => !isLoopback)) return undefined;
+    const others = [
+      ...new Set(listeners.flatMap(({ isLoopback, localPort }) => (isLoopback ? [] : localPort))),
+    ];
+    if (onPort.length > 0 || others.length === 0)
+      return {
+        cause: "listens only on the container's own localhost",
+        hint: `Make it listen on port ${port} at 0.0.0.0.`,
+      };
+    return {
+      cause: `listens on port ${others.join(' and ')}, not on ${port}`,
+      hint: `Set PAAS_CONTAINER_PORT=${others.length === 1 ? others[0] : 'PORT'}, or make it listen on $PORT.`,
+    };
+  }
+
+  isYetToListen(instance: Instance, status: ProcessStatus | undefined): boolean {
+    const { image, service } = this.containerOf(instance);
+    const hasPort = image.exposed.length > 0 || service.port !== undefined;
+    return hasPort && listenersBelow(status?.pid).every(({ isLoopback }) => isLoopback);
+  }
+
+  checkOf(instance: Instance): HealthCheck | null {
+    return this.containerOf(instance).check;
+  }
+
+  async failedCheck(instance: Instance): Promise<string | undefined> {
+    const check = this.checkOf(instance);
+    if (!check) return undefined;
+    await ensureEngine(this.app);
+    const call: PodmanCall['call'] = [
+      'check_health',
+      String(check.timeout),
+      portUse(instance),
+      ...check.argv,
+    ];
+    // Not in the arguments of sudo, which logs them: a check often holds a password.
+    const chunks: Buffer[] = [];
+    const collect: Write = (chunk) => void chunks.push(Buffer.from(chunk));
+    const invocation = podmanInvocation(this.app, { call });
+    const status = await runJob(this.app, 'container', invocation, collect, new AbortController().signal);
+    if (status === 0) return undefined;
+    const said = coloursOnly(Buffer.concat(chunks).toString().trim().split('\n').at(-1) ?? '').slice(0, 300);
+    const outcome = status === 124 ? `took more than ${check.timeout} s` : `failed with status ${status}`;
+    return `its health check ${outcome}${said && `: ${said}`}`;
+  }
+
+  private containerOf(instance: Instance): Container {
+    return planContainer(this.app, this.release, instance);
+  }
+
+  /** A `run` may come in the middle of a deploy, and must not take the data from the release that is starting. */
+  private async readyFor({ type, command }: OneOff, takesData = true): Promise<Container> {
+    const { app, release } = this;
+    const container = planContainer(app, release, { type, index: 1, port: await jobPort(app) }, command);
+    if (takesData || !runningChange(app)) await readyMounts(app, release, [container]);
+    return container;
+  }
+
+  private async invocation(container: Container, placing: Placing): Promise<Invocation> {
+    await ensureEngine(this.app);
+    const hosts = this.release.services && this.release.cluster && spreadHosts(this.app);
+    return podmanInvocation(this.app, runCall(this.app, this.release, container, { ...placing, hosts }));
+  }
+}
+
+const jobName = (): string => `job-${process.pid}-${++jobsRun}`;

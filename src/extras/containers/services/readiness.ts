@@ -1,0 +1,61 @@
+import type { Change } from '../../../deploy/change/change.ts';
+import type { Formation } from '../../../deploy/plan/formation.ts';
+import { Unhealthy } from '../../../deploy/rollout/diagnosis.ts';
+import { assertStillUp, secondsToStart } from '../../../deploy/rollout/health.ts';
+import { runnerOf } from '../../../deploy/runners/runners.ts';
+import { waitUntil } from '../../../lib/system/wait.ts';
+import type { Condition, Service } from '../../../state/containers.ts';
+import type { Instance } from '../../../state/instances.ts';
+import { webType } from '../../../state/releases.ts';
+
+const LISTEN_SECONDS = 30;
+const CHECK_PAUSE_MS = 200;
+
+const isWanted = (services: Service[], name: string, condition?: Condition): boolean =>
+  services.some(
+    ({ dependsOn }) => Object.hasOwn(dependsOn, name) && (!condition || dependsOn[name] === condition),
+  );
+
+/**
+ * Returns once others can use a service that has just started. Docker does not wait for its port. But an app that
+ * fails to connect and is restarted works there in the end, and here it would fail the deploy.
+ */
+export async function waitUntilUsable(
+  { app, signal }: Change,
+  formation: Formation,
+  instance: Instance,
+): Promise<void> {
+  const { release } = formation;
+  const { services = [] } = release;
+  const runner = runnerOf(app, release);
+  const check = isWanted(services, instance.type, 'service_healthy') ? runner.checkOf(instance) : null;
+  const service = services.find(({ name }) => name === instance.type);
+  const web = services.find(({ name }) => name === webType(release.build));
+  // A worker has the port of the web service's image, and never opens it.
+  const isWorker = service !== web && service?.image === web?.image && service?.port === undefined;
+
+  if (!isWorker && (isWanted(services, instance.type) || !service?.getsConfig)) {
+    // A database passes its check while it sets itself up, with its port still closed. Docker asks only after an interval.
+    const timeoutMs = Math.min(check?.interval ?? Infinity, LISTEN_SECONDS) * 1000;
+    const listens = async (): Promise<boolean> =>
+      !runner.isYetToListen(instance, (await assertStillUp(app, [instance]))[0]);
+    await waitUntil(listens, { timeoutMs, signal, pauseMs: 50 });
+  }
+  if (!check) return;
+
+  const seconds = Math.max(
+    secondsToStart(app, formation, instance),
+    check.startPeriod + check.retries * check.interval,
+  );
+  let fault: string | undefined;
+  const passes = async (): Promise<boolean> => {
+    await assertStillUp(app, [instance]);
+    return !(fault = await runner.failedCheck(instance));
+  };
+  if (!(await waitUntil(passes, { timeoutMs: seconds * 1000, signal, pauseMs: CHECK_PAUSE_MS })))
+    throw new Unhealthy(
+      instance,
+      `was not healthy within ${seconds} s: ${fault}`,
+      'If it needs longer, give its healthcheck a start_period.',
+    );
+}

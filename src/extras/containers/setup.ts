@@ -1,0 +1,30 @@
+import {
+  assertNamespacesAllowed,
+  assertRecentPodman,
+  missingContainerPackages,
+} from '../../lib/system/container-tools.ts';
+import { tryExec } from '../../lib/system/exec.ts';
+import type { Reporter } from '../../lib/text/reporter.ts';
+import { installPackages } from '../../server/setup/packages.ts';
+
+/** Debian's package enables them. They serve root's own containers, and would keep podman in memory. */
+const UNITS_FOR_ROOT = [
+  'podman.socket',
+  'podman.service',
+  'podman-restart.service',
+  'podman-auto-update.timer',
+  'podman-auto-update.service',
+  'podman-clean-transient.service',
+  'netavark-dhcp-proxy.socket',
+  'netavark-dhcp-proxy.service',
+  'netavark-firewalld-reload.service',
+];
+
+export async function setUpContainers(report: Reporter): Promise<void> {
+  const missing = missingContainerPackages();
+  await installPackages(report, missing, ['--no-install-recommends']);
+  if (missing.includes('podman'))
+    for (const unit of UNITS_FOR_ROOT) await tryExec(['systemctl', 'disable', '--now', unit]);
+  await assertRecentPodman();
+  await assertNamespacesAllowed();
+}

@@ -1,0 +1,175 @@
+import { existsSync } from 'node:fs';
+import { isWalled } from '../../deploy/as-app/ports.ts';
+import { runningChange } from '../../deploy/change/change.ts';
+import { parseRelease } from '../../deploy/plan/environment.ts';
+import { withoutWeb } from '../../deploy/plan/formation.ts';
+import { isAsleep, readLastSleep } from '../../deploy/rollout/asleep.ts';
+import { placeFormation } from '../../deploy/rollout/placement.ts';
+import { processRows } from '../../deploy/rollout/status.ts';
+import { statusOf } from '../../deploy/runners/processes.ts';
+import { addonInstance, readAddons } from '../../extras/addons/records.ts';
+import { nextBackup, readBackupStatus } from '../../extras/backup/schedule.ts';
+import { findDamage, markSuspect } from '../../host/git/damage.ts';
+import { supervisorOf } from '../../host/supervisor/index.ts';
+import { certificateRows } from '../../host/tls/status.ts';
+import { certificateInUse, readCertificate } from '../../host/tls/store.ts';
+import { currentUser } from '../../lib/system/accounts.ts';
+import { linkTarget } from '../../lib/system/files.ts';
+import { tryLock, withLock } from '../../lib/system/lock.ts';
+import { formatTime } from '../../lib/text/format.ts';
+import { installedRouting, readRouted } from '../../nginx/installed.ts';
+import { currentLink, slotLinkTarget } from '../../nginx/routing.ts';
+import { type App, listApps, readAppState } from '../../state/app.ts';
+import { type Host, typed } from '../../state/host.ts';
+import { activeInstances, cronInstance, namesOf, processName, without } from '../../state/instances.ts';
+import { parentOf } from '../../state/names.ts';
+import { liveRecord } from '../../state/releases.ts';
+import { asFault, type Check, type Fault } from './finding.ts';
+import { permissionFaults } from './host.ts';
+
+const NEAR_EXPIRY_MS = 14 * 86_400_000;
+const LOOP_RESTARTS = 3;
+const STABLE_SECONDS = 60;
+const BACKUP_GRACE_MS = 10 * 60_000;
+const LONGEST_BACKUP_MS = 6 * 3_600_000;
+
+function certificateFaults(app: App): Fault[] {
+  const routed = readRouted(app);
+  return (routed ? certificateRows(routed) : []).flatMap(({ name, source, error, expiresAt }) => {
+    const certificate = readCertificate(certificateInUse(app.host, name).file);
+    const [from, to] = [Date.parse(certificate?.validFrom ?? ''), Date.parse(certificate?.validTo ?? '')];
+    // One that paas renews is not late until a good part of its renewal time has passed.
+    const margin = source === 'custom' ? NEAR_EXPIRY_MS : Math.min(NEAR_EXPIRY_MS, (to - from) / 4);
+    const fix = `Run: ${typed(app.host, source === 'custom' ? `certs:add ${app.name} < NEW.pem` : `certs:renew ${app.name}`)}`;
+    if (error)
+      return {
+        problem: `no certificate could be had for ${name}: ${error}`,
+        fix: `Check ${name.startsWith('*') || error.startsWith('*') ? 'the DNS hook' : 'its DNS and port 80'}. ${fix}`,
+      };
+    return to - Date.now() > margin
+      ? []
+      : { problem: `the certificate of ${name} expires on ${expiresAt}`, fix };
+  });
+}
+
+async function crashLoops(app: App): Promise<Fault[]> {
+  const looping = (await processRows(app)).filter(
+    ({ state, restarts, uptimeSeconds }) =>
+      state === 'restarting' || (restarts >= LOOP_RESTARTS && (uptimeSeconds ?? 0) < STABLE_SECONDS),
+  );
+  return looping.map(({ name, type, restarts }) => ({
+    problem: `${app.name} ${name} keeps exiting (${restarts} restarts)`,
+    fix: `See why: ${typed(app.host, `logs ${app.name} ${type}`)}`,
+  }));
+}
+
+async function drift(app: App): Promise<Fault[]> {
+  const state = readAppState(app);
+  const live = liveRecord(app, state);
+  if (!live || runningChange(app)) return [];
+  const formation = await placeFormation(app, state, parseRelease(live.release));
+  const { instances, routing, slot, cron, settings } = formation;
+  const supervisor = supervisorOf(app.host);
+  const wasAsleep = isAsleep(app);
+  const statuses = await statusOf(app, [
+    ...namesOf((wasAsleep ? withoutWeb(formation) : formation).instances),
+    ...readAddons(app).map(addonInstance),
+  ]);
+  // It may have fallen asleep just now.
+  if (wasAsleep !== isAsleep(app)) return [];
+  const unscheduled = await supervisor.unscheduled(
+    app,
+    cron.map(({ name }) => cronInstance(name)),
+  );
+  const misrouted =
+    installedRouting(app)?.id !== routing?.id ||
+    (routing && linkTarget(currentLink(app, routing)) !== slotLinkTarget(slot));
+  const problems = [
+    ...statuses
+      .filter((status) => status.state === 'stopped')
+      .map(({ instance }) => `${processName(instance)} should be running, and is not`),
+    ...without(activeInstances(app), instances).map(
+      ({ name }) => `${processName(name)} should not be running`,
+    ),
+    ...unscheduled.map((instance) => `${processName(instance)} is not scheduled`),
+    ...(isWalled(app, settings) ? [] : ['the firewall does not know its ports']),
+    ...(misrouted ? [`nginx does not route to v${live.number}`] : []),
+  ];
+  const fix = `Run: ${typed(app.host, `${state.stopped ? 'stop' : 'start'} ${app.name}`)}`;
+  return problems.map((problem) => ({ problem: `${app.name}: ${problem}`, fix }));
+}
+
+function wakeFaults(app: App): Fault[] {
+  const failure = readLastSleep(app)?.failure;
+  if (!failure || !isAsleep(app)) return [];
+  const fix = `See why: ${typed(app.host, `logs ${app.name}`)}`;
+  return [{ problem: `${app.name} could not wake: ${failure.message}`, fix }];
+}
+
+function privacyFaults(app: App): Fault[] {
+  const { state, repo, releases, dataGate, home } = app.paths;
+  // Until the app is provisioned, data that it will inherit is still root's.
+  const own = existsSync(app.paths.launch) ? [dataGate, home] : [];
+  return [
+    ...[state, repo, releases].flatMap((path) => permissionFaults(path, currentUser().uid, 0o077)),
+    ...own.flatMap((path) => permissionFaults(path, supervisorOf(app.host).uid(app), 0o027)),
+  ];
+}
+
+/** A preview's objects are its parent's, and a repo that is being written to cannot be judged. */
+async function repoFaults(app: App): Promise<Fault[]> {
+  if (parentOf(app.name) || runningChange(app) || !(await findDamage(app.paths.repo))) return [];
+  const damage = await withLock(app.paths.repoLock, () => findDamage(app.paths.repo));
+  if (!damage || runningChange(app)) return [];
+  markSuspect(app.paths.repo);
+  return [
+    { problem: `the repo of ${app.name} is damaged: ${damage}`, fix: 'The next git push to it mends that.' },
+  ];
+}
+
+async function backupFaults(app: App): Promise<Fault[]> {
+  const now = `Run: ${typed(app.host, `backups:create ${app.name}`)}`;
+  const { failure } = readBackupStatus(app);
+  if (failure)
+    return [
+      {
+        problem: `the last backup of ${app.name} failed: ${failure.message}`,
+        fix: `${failure.hint ?? ''} ${now}`.trim(),
+      },
+    ];
+  const due = await nextBackup(app);
+  if (!due || Date.now() - due < BACKUP_GRACE_MS) return [];
+  const problem = `the backup of ${app.name} is overdue: one was due at ${formatTime(new Date(due).toISOString())}`;
+  const unlock = await tryLock(app.paths.backupLock, 0);
+  unlock?.();
+  if (unlock) return [{ problem, fix: now }];
+  return Date.now() - due < LONGEST_BACKUP_MS
+    ? []
+    : [
+        {
+          problem: `${problem}, and is still being taken`,
+          fix: 'See whether the backup repository answers.',
+        },
+      ];
+}
+
+export function appChecks(host: Host): Check[] {
+  const checks = {
+    'app privacy': privacyFaults,
+    certificates: certificateFaults,
+    'crash loops': async (app: App) => [...(await crashLoops(app)), ...wakeFaults(app)],
+    drift,
+    repos: repoFaults,
+    backups: backupFaults,
+  };
+  return Object.entries(checks).map(([name, check]) => ({
+    name,
+    async find() {
+      const faults: Fault[] = [];
+      for (const app of listApps(host)) {
+        faults.push(...(await (async () => check(app))().catch((error: unknown) => [asFault(error)])));
+      }
+      return faults;
+    },
+  }));
+}

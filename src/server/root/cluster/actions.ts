@@ -1,0 +1,49 @@
+import type { ClusterAction } from '../../../host/spool/cluster.ts';
+import { PaasError } from '../../../lib/errors.ts';
+import type { App } from '../../../state/app.ts';
+import { requireCluster } from '../../../state/cluster.ts';
+import { describeDoors, removeDoorsAndNetwork, setDoors } from './doors.ts';
+import { collectLogs } from './logs.ts';
+import { arePortsClosed, describeNodes, setNode } from './nodes.ts';
+import { collectGarbage } from './registry.ts';
+import {
+  describeServices,
+  removeServices,
+  removeUnusedSecrets,
+  startService,
+  stopServices,
+} from './services.ts';
+
+export async function carryOutOnCluster(app: App, action: ClusterAction): Promise<unknown> {
+  requireCluster(app.host);
+  switch (action.do) {
+    case 'start-service':
+      return startService(app, action.network, action.service);
+    case 'stop-services':
+      return stopServices(app, action.instances);
+    case 'remove-services':
+      return removeServices(app, action.instances);
+    case 'describe-services':
+      return describeServices(app);
+    case 'collect-logs':
+      return collectLogs(app, action);
+    case 'set-doors':
+      return setDoors(app, action.network, action.doors);
+    case 'clear-cluster':
+      await removeUnusedSecrets(app);
+      return removeDoorsAndNetwork(app);
+    case 'describe-doors':
+      return describeDoors(app);
+    case 'describe-nodes':
+      return describeNodes();
+    case 'set-node':
+      return setNode(action.node, action.to);
+    case 'check-cluster-firewall':
+      if (await arePortsClosed()) return;
+      throw new PaasError(
+        "the cluster's nftables table is not loaded, so its traffic is open to the network",
+      );
+    case 'collect-garbage':
+      return collectGarbage(app.host);
+  }
+}

@@ -1,0 +1,59 @@
+import { readFileSync } from 'node:fs';
+import { fromRoot } from '../../host/supervisor/account.ts';
+import { ACCOUNT } from '../../host/supervisor/systemd/names.ts';
+import { PaasError } from '../../lib/errors.ts';
+import { isExecutable, tryExec } from '../../lib/system/exec.ts';
+import type { Host, HostSettings } from '../../state/host.ts';
+
+/** What `setup` and `serve` both take. An option that is left out keeps its earlier value. */
+export interface HostOptions {
+  domain: string | undefined;
+  keyFiles: string[];
+  acmeEmail: string | undefined;
+  acmeDirectory: string | undefined;
+  acmeRootFile: string | undefined;
+  acmeDnsHook: string | undefined;
+  cloudflareIps: string | undefined;
+  notifyUrl: string | undefined;
+  backupRepository: string | undefined;
+  backupPasswordFile: string | undefined;
+  backupEnvFile: string | undefined;
+}
+
+export function outsideServices(
+  options: HostOptions,
+  earlier: HostSettings | undefined,
+): Pick<HostSettings, 'acme' | 'cloudflareIps'> {
+  const email = options.acmeEmail ?? earlier?.acme?.email;
+  if (!email && (options.acmeDirectory || options.acmeRootFile || options.acmeDnsHook))
+    throw new PaasError('ACME needs an address', 'Add --acme-email.');
+  const rootFile = options.acmeRootFile;
+  const rootCertificate = rootFile
+    ? readFileSync(rootFile, 'utf8')
+        .match(/-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g)
+        ?.join('\n')
+    : earlier?.acme?.rootCertificate;
+  if (rootFile && !rootCertificate) throw new PaasError(`${rootFile} holds no PEM certificate`);
+  const hook = options.acmeDnsHook ?? earlier?.acme?.dnsHook;
+  const dnsHook = hook === 'off' ? undefined : hook;
+  if (dnsHook && options.acmeDnsHook && !isExecutable(dnsHook))
+    throw new PaasError(`${dnsHook} is not an executable file`, 'Check the path, and its mode.');
+  return {
+    acme:
+      email && email !== 'off'
+        ? { email, directory: options.acmeDirectory ?? earlier?.acme?.directory, rootCertificate, dnsHook }
+        : undefined,
+    cloudflareIps: options.cloudflareIps ?? earlier?.cloudflareIps,
+  };
+}
+
+/** Root can run it, which says nothing of the account that will. */
+export async function assertAccountRunsHook({ acme }: Host): Promise<void> {
+  if (!acme?.dnsHook) return;
+  const canRun = ['test', '-x', acme.dnsHook, '-a', '-r', acme.dnsHook];
+  if ((await tryExec(fromRoot(canRun), { cwd: '/' })).status === 0) return;
+  throw new PaasError(
+    `the ${ACCOUNT} account cannot run ${acme.dnsHook}`,
+    `Put it in /usr/local/sbin, with the group ${ACCOUNT} and the mode 750, then run this again.`,
+  );
+}

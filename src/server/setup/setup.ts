@@ -1,0 +1,132 @@
+import { existsSync } from 'node:fs';
+import { hostname } from 'node:os';
+import { connectOffsite, wantedOffsite } from '../../extras/backup/setup.ts';
+import { setUpContainers } from '../../extras/containers/setup.ts';
+import { connectNotifyUrl } from '../../extras/monitoring/setup.ts';
+import { readKeyFiles } from '../../host/ssh/public-key.ts';
+import { asAccount } from '../../host/supervisor/account.ts';
+import {
+  ACCOUNT,
+  INSTALL_FOLDER,
+  PAUSED_FILE,
+  RUN_FOLDER,
+  WAITING_UNITS,
+} from '../../host/supervisor/systemd/names.ts';
+import { PaasError } from '../../lib/errors.ts';
+import { isRoot } from '../../lib/system/accounts.ts';
+import { flushDisk } from '../../lib/system/disk.ts';
+import { exec, SYSTEM_PATH, tryExec } from '../../lib/system/exec.ts';
+import { remove, writeAtomic } from '../../lib/system/files.ts';
+import { Reporter } from '../../lib/text/reporter.ts';
+import { assertNoIntruder, findIntruders } from '../../nginx/host/intruders.ts';
+import { DEFAULT_APP_PORTS, findHost, saveHost, toHost } from '../../state/host.ts';
+import { SERVER_ROOT } from '../../state/paths.ts';
+import { allowSudoToApps, createAccount } from './account.ts';
+import { setUpFirewall, wantedFirewall } from './firewall.ts';
+import { createFolders } from './folders.ts';
+import { assertNginxValid, connectNginx, inspectNginx } from './nginx/connect.ts';
+import { assertRecentNode, provideNode } from './node.ts';
+import { assertAccountRunsHook, type HostOptions, outsideServices } from './options.ts';
+import { installMissingPackages } from './packages.ts';
+import { installProgram } from './program.ts';
+import { connectSshd } from './sshd.ts';
+import { assertServerWorks } from './trial.ts';
+import { installUnits } from './units.ts';
+
+export function assertRootWithSystemd(verb: string): void {
+  if (!isRoot())
+    throw new PaasError(
+      `paas ${verb} needs root`,
+      'Run it with sudo. For a server without root, see paas serve.',
+    );
+  if (!existsSync('/run/systemd/system'))
+    throw new PaasError(`paas ${verb} needs systemd`, 'Without it, use paas serve.');
+  // `su` leaves the sbin folders out.
+  process.env.PATH = SYSTEM_PATH;
+}
+
+/** Every step can be repeated, so running it again is also the upgrade. */
+export async function setUp(
+  options: HostOptions,
+  { firewall, containers }: { firewall?: boolean; containers?: boolean },
+): Promise<void> {
+  assertRootWithSystemd('setup');
+  assertRecentNode();
+  const report = new Reporter();
+  const earlier = findHost(SERVER_ROOT);
+  if (options.keyFiles.length === 0 && !(earlier && existsSync(earlier.paths.keys))) {
+    throw new PaasError('nobody could log in without a key', 'Add --key FILE with your SSH public key.');
+  }
+  const services = outsideServices(options, earlier);
+  const offsite = wantedOffsite(options, earlier, report.warn);
+  assertNoIntruder(findIntruders([80, 443]));
+  await installMissingPackages(report, [
+    'git',
+    'sshd',
+    'nginx',
+    'sudo',
+    ...(offsite?.password ? (['restic'] as const) : []),
+  ]);
+  if (containers) await setUpContainers(report);
+  const keys = await readKeyFiles(options.keyFiles);
+  await assertNginxValid(earlier);
+  const nginx = await inspectNginx(SERVER_ROOT);
+
+  report.step('Installing paas');
+  const script = await installProgram();
+  const { node, path } = await provideNode();
+  const domain = options.domain ?? earlier?.domain ?? null;
+  const host = toHost(SERVER_ROOT, {
+    ...services,
+    supervisor: 'systemd',
+    domain,
+    firewall: wantedFirewall(firewall, earlier),
+    containers: containers ?? earlier?.containers,
+    cluster: earlier?.cluster,
+    runFolder: RUN_FOLDER,
+    command: [node, script],
+    path,
+    appPorts: earlier?.appPorts ?? DEFAULT_APP_PORTS,
+    sshTarget: `${ACCOUNT}@${domain ?? hostname()}`,
+    nginx: { ...nginx, requestsPerApp: earlier?.nginx.requestsPerApp },
+  });
+  const account = await createAccount(host);
+  if (options.acmeDnsHook) await assertAccountRunsHook(host);
+  createFolders(host, account);
+  host.firewall = await setUpFirewall(host, account, report);
+  saveHost(host);
+  await allowSudoToApps();
+  await installUnits(host);
+
+  report.step('Connecting nginx and sshd');
+  // `apply` must not write nginx's config at the same time, nor carry on with the old settings.
+  writeAtomic(PAUSED_FILE, String(process.pid), { mode: 0o644, durable: false });
+  await exec([
+    'systemctl',
+    'stop',
+    'paas-nginx.path',
+    'paas-nginx.service',
+    'paas-apply.path',
+    'paas-apply.service',
+  ]);
+  await connectNginx(host).finally(() => exec(['systemctl', 'restart', ...WAITING_UNITS]));
+  remove(PAUSED_FILE);
+  const sshPort = await connectSshd(host);
+
+  const input = keys.map(({ publicKey, comment }) => `${publicKey} ${comment}\n`).join('');
+  if (input) report.info((await exec(asAccount(host, 'setup:ssh'), { input, cwd: '/' })).trim());
+  const resumed = await tryExec(asAccount(host, 'resume'), { cwd: '/' });
+  if (resumed.status !== 0) report.warn(resumed.stderr);
+  await connectNotifyUrl(host, options.notifyUrl);
+  if (offsite?.password) report.step('Opening the backup repository');
+  if (offsite) await connectOffsite(host, account, offsite, options);
+  // systemctl, useradd and apt-get leave some of their work in memory.
+  await flushDisk('/etc', INSTALL_FOLDER, host.root);
+
+  report.step('Trying a login and a request');
+  const state = (await assertServerWorks(host, report)) ? 'ready' : 'installed';
+  report.step(`paas is ${state}. In your app's repo, add this remote, then git push paas main:`);
+  report.line(
+    `git remote add paas ${sshPort === 22 ? `${host.sshTarget}:APP` : `ssh://${host.sshTarget}:${sshPort}/APP`}`,
+  );
+}

@@ -1,0 +1,103 @@
+import { chownSync, existsSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import busPolicy from '../../../systemd/dbus.conf.mustache?raw';
+import applyPath from '../../../systemd/paas-apply.path.mustache?raw';
+import applyService from '../../../systemd/paas-apply.service.mustache?raw';
+import backupService from '../../../systemd/paas-backup.service.mustache?raw';
+import callsPath from '../../../systemd/paas-calls.path.mustache?raw';
+import callsService from '../../../systemd/paas-calls.service.mustache?raw';
+import maintainService from '../../../systemd/paas-maintain.service.mustache?raw';
+import maintainTimer from '../../../systemd/paas-maintain.timer?raw';
+import nginxPath from '../../../systemd/paas-nginx.path.mustache?raw';
+import nginxService from '../../../systemd/paas-nginx.service.mustache?raw';
+import resumeService from '../../../systemd/paas-resume.service.mustache?raw';
+import wakeService from '../../../systemd/paas-wake.service.mustache?raw';
+import wakeSocket from '../../../systemd/paas-wake.socket.mustache?raw';
+import webhookService from '../../../systemd/paas-webhook.service.mustache?raw';
+import webhookSocket from '../../../systemd/paas-webhook.socket.mustache?raw';
+import buildsSlice from '../../../systemd/paasbuilds.slice?raw';
+import tmpfiles from '../../../systemd/tmpfiles.conf.mustache?raw';
+import { WAKE_REQUEST } from '../../host/spool/request.ts';
+import {
+  ACCOUNT,
+  APPS_GROUP,
+  RECEIVER,
+  SOCKET_UNITS,
+  UNIT_FOLDER,
+  WAITING_UNITS,
+  WAKER_SOCKET,
+  WEBHOOK_SOCKET,
+} from '../../host/supervisor/systemd/names.ts';
+import { exec, tryExec } from '../../lib/system/exec.ts';
+import { ensureFolder, writeIfChanged } from '../../lib/system/files.ts';
+import { render } from '../../lib/text/template.ts';
+import { USUAL_CONFIG_FILE } from '../../nginx/host/config.ts';
+import { type Host, paasCommand } from '../../state/host.ts';
+import { wakerSockets } from '../../state/paths.ts';
+import { loadCommand } from '../root/firewall/table.ts';
+import { installDropIn } from './drop-ins.ts';
+
+export const TMPFILES_FILE = '/etc/tmpfiles.d/paas.conf';
+export const NEEDRESTART_FILE = '/etc/needrestart/conf.d/paas.conf';
+export const BUS_POLICY_FILE = '/etc/dbus-1/system.d/paas.conf';
+export const ENABLED_UNITS = [...WAITING_UNITS, ...SOCKET_UNITS, 'paas-resume.service'];
+
+export const UNITS: Record<string, string> = {
+  'paas-apply.path': applyPath,
+  'paas-apply.service': applyService,
+  'paas-backup.service': backupService,
+  'paas-nginx.path': nginxPath,
+  'paas-nginx.service': nginxService,
+  'paas-resume.service': resumeService,
+  'paas-maintain.service': maintainService,
+  'paas-maintain.timer': maintainTimer,
+  [WAKER_SOCKET]: wakeSocket,
+  'paas-wake.service': wakeService,
+  [WEBHOOK_SOCKET]: webhookSocket,
+  'paas-webhook.service': webhookService,
+  'paas-calls.path': callsPath,
+  'paas-calls.service': callsService,
+  'paasbuilds.slice': buildsSlice,
+};
+
+export async function installUnits(host: Host): Promise<void> {
+  const paas = paasCommand(host)
+    .map((word) => JSON.stringify(word).replace(/[%$]/g, '$&$&'))
+    .join(' ');
+  const nginxMainFile = host.nginx.configFile ?? USUAL_CONFIG_FILE;
+  const view = {
+    ...host.paths,
+    nginxMainFile,
+    loadFirewall: host.firewall === 'on' && loadCommand(host).join(' '),
+    nginxFolder: dirname(nginxMainFile),
+    nginxGroup: host.nginx.workerGroup,
+    wakeFile: join(host.paths.spool, WAKE_REQUEST),
+    wakerSockets: wakerSockets(host.paths),
+    runFolder: host.runFolder,
+    account: ACCOUNT,
+    receiver: RECEIVER,
+    paas,
+  };
+  writeIfChanged(TMPFILES_FILE, render(tmpfiles, view), { mode: 0o644 });
+  await exec(['systemd-tmpfiles', '--create', TMPFILES_FILE]);
+  for (const [name, template] of Object.entries(UNITS)) {
+    writeIfChanged(join(UNIT_FOLDER, name), render(template, view), { mode: 0o644 });
+  }
+  // It would restart them in place, which drops requests and runs a cron job again.
+  installDropIn(NEEDRESTART_FILE, '$nrconf{override_rc}{qr(^paas-)} = 0;\n');
+  await installBusPolicy();
+  await exec(['systemctl', 'enable', ...ENABLED_UNITS]);
+  // A restart would drop the requests that wait in them.
+  await exec(['systemctl', 'start', ...SOCKET_UNITS]);
+  // Setup may have found nginx running as another user than before.
+  for (const socket of [...wakerSockets(host.paths), host.paths.webhookSocket].filter(existsSync))
+    chownSync(socket, 0, host.nginx.workerGroup);
+}
+
+async function installBusPolicy(): Promise<void> {
+  const unitTypes = ['Service', 'Scope', 'Slice', 'Socket', 'Mount', 'Swap'];
+  ensureFolder(dirname(BUS_POLICY_FILE), 0o755);
+  writeIfChanged(BUS_POLICY_FILE, render(busPolicy, { appsGroup: APPS_GROUP, unitTypes }), { mode: 0o644 });
+  // A server may have no bus.
+  await tryExec(['systemctl', 'reload', 'dbus.service']);
+}

@@ -19,10 +19,7 @@ export const ENGINE_INSTANCE = 'podman.1.engine';
 export const OUTER_DOOR = 'door.1.engine';
 export const INNER_DOOR = 'door.2.engine';
 
-/** Whether the instance is a service of the cluster. */
-export const isSpread = (name: string): boolean => name.split('.')[1] === '0';
-
-/** The name of one of such an instance's processes. */
+/** The name of one of the processes of an instance on the cluster. */
 export const replicaName = (name: string, index: number): string => name.replace('.0.', `.${index}.`);
 
 export const CronInstanceName = v.pipe(v.string(), v.regex(/^\w[\w-]{0,62}\.1\.cron$/));
@@ -30,10 +27,11 @@ export const CronInstanceName = v.pipe(v.string(), v.regex(/^\w[\w-]{0,62}\.1\.c
 export const cronInstance = (type: string): string => `${type}.1.cron`;
 export const isCronInstance = (name: string): boolean => name.endsWith('.cron');
 
-export const Instance = v.object({
+const RecordedInstance = v.object({
   name: InstanceName,
   type: v.string(),
   index: Count,
+  place: v.optional(v.picklist(['server', 'cluster'])),
   release: Count,
   slot: Slot,
   port: Port,
@@ -50,7 +48,25 @@ export const Instance = v.object({
   retired: v.optional(v.object({ at: v.number(), deadline: v.number() })),
 });
 
+/** The records of earlier versions, in files and in Swarm's labels, tell the place only by the index. */
+export const Instance = v.pipe(
+  RecordedInstance,
+  v.transform((recorded) => ({
+    ...recorded,
+    place: recorded.place ?? (recorded.index === 0 ? 'cluster' : 'server'),
+  })),
+);
+
 export type Instance = v.InferOutput<typeof Instance>;
+
+/** Whose supervisor has the instance: this server's, or the cluster's. */
+export type Place = Instance['place'];
+
+/** Enough to ask after a process. One with no place, such as an add-on, is on the server. */
+export type Started = Pick<Instance, 'name'> & { place?: Place };
+
+export const isOnCluster = ({ place }: { place?: Place }): boolean => place === 'cluster';
+export const isOnServer = (instance: { place?: Place }): boolean => !isOnCluster(instance);
 
 /** Everything that may be running: recorded before it starts, forgotten after it has stopped. */
 export function readInstances(app: App): Instance[] {
@@ -88,12 +104,9 @@ export function isInTheWayOf(old: Instance, next: Instance): boolean {
   return old.port === next.port || (Boolean(next.stopsFirst) && old.type === next.type && isOtherStart);
 }
 
-export const namesOf = (instances: Instance[]): string[] => instances.map(({ name }) => name);
+export const namesOf = (instances: Started[]): string[] => instances.map(({ name }) => name);
 
-/** The name that users see: `web.2`. */
+/** The name that users see: `web.2`, or `web` for all of a type on the cluster. */
 export function processName(instanceName: string): string {
-  return instanceName
-    .split('.')
-    .slice(0, isSpread(instanceName) ? 1 : 2)
-    .join('.');
+  return instanceName.split('.', 2).join('.').replace(/\.0$/, '');
 }

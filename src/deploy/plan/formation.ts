@@ -4,7 +4,7 @@ import { spreadsWeb } from '../../extras/cluster/plan/spread.ts';
 import { PaasError } from '../../lib/errors.ts';
 import type { Routing } from '../../nginx/routing.ts';
 import type { App, AppState } from '../../state/app.ts';
-import { type Instance, isWeb } from '../../state/instances.ts';
+import { type Instance, isOnCluster, isWeb } from '../../state/instances.ts';
 import type { Slot } from '../../state/names.ts';
 import type { Ports } from '../../state/ports.ts';
 import { type ProcessType, type Release, webType } from '../../state/releases.ts';
@@ -35,15 +35,17 @@ export interface Placement {
   cloudflareNetworks: string[] | null;
 }
 
-type Place = Pick<Instance, 'type' | 'index' | 'slot' | 'getsTraffic' | 'replicas'>;
+type Position = Pick<Instance, 'type' | 'index' | 'slot' | 'place' | 'getsTraffic' | 'replicas'>;
 
 export function idleSlot(state: AppState): Slot {
   return state.live?.slot === 'a' ? 'b' : 'a';
 }
 
-export function portUse(place: Place): string {
+export function portUse(position: Position): string {
   // The door has the first process's port, where nginx's old workers look for it after a move.
-  return isWeb(place) ? `${place.type}.${place.index || 1}.${place.slot}` : `${place.type}.${place.index}`;
+  return isWeb(position)
+    ? `${position.type}.${position.index || 1}.${position.slot}`
+    : `${position.type}.${position.index}`;
 }
 
 /** The counts of the types that keep running. */
@@ -59,15 +61,16 @@ function runningScale(state: AppState, parsed: ParsedRelease): Record<string, nu
   return scale;
 }
 
-const placesIn = (
+const positionsIn = (
   { services, build, cluster }: Release,
   slot: Slot,
   scale: Record<string, number>,
-): Place[] =>
-  Object.entries(scale).flatMap(([type, count]): Place[] => {
-    const place = { type, slot, ...(services && { getsTraffic: type === webType(build) }) };
-    if (count > 0 && cluster?.spread.includes(type)) return [{ ...place, index: 0, replicas: count }];
-    return Array.from({ length: count }, (_, index) => ({ ...place, index: index + 1 }));
+): Position[] =>
+  Object.entries(scale).flatMap(([type, count]): Position[] => {
+    const position = { type, slot, ...(services && { getsTraffic: type === webType(build) }) };
+    if (count > 0 && cluster?.spread.includes(type))
+      return [{ ...position, place: 'cluster', index: 0, replicas: count }];
+    return Array.from({ length: count }, (_, index) => ({ ...position, place: 'server', index: index + 1 }));
   });
 
 /** What the formation needs ports for. nginx knows both slots, so that a switch needs no reload. */
@@ -75,7 +78,7 @@ export function portUses(state: AppState, parsed: ParsedRelease): string[] {
   const scale = runningScale(state, parsed);
   return [
     ...new Set(
-      [...placesIn(parsed.release, 'a', scale), ...placesIn(parsed.release, 'b', scale)].map(portUse),
+      [...positionsIn(parsed.release, 'a', scale), ...positionsIn(parsed.release, 'b', scale)].map(portUse),
     ),
     ...(parsed.release.cluster ? [PROBE_PORT] : []),
   ];
@@ -91,24 +94,26 @@ export function planFormation(
   const { release, settings } = parsed;
   const slot = state.live?.slot ?? 'a';
   const scale = runningScale(state, parsed);
-  const portOf = (place: Place): number =>
-    (isWeb(place) ? settings.PORT : undefined) ?? ports[portUse(place)] ?? 0;
-  const webPorts = (which: Slot): number[] => placesIn(release, which, scale).filter(isWeb).map(portOf);
+  const portOf = (position: Position): number =>
+    (isWeb(position) ? settings.PORT : undefined) ?? ports[portUse(position)] ?? 0;
+  const webPorts = (which: Slot): number[] => positionsIn(release, which, scale).filter(isWeb).map(portOf);
   const webCount = scale[webType(release.build) ?? ''];
 
-  const instances = (state.stopped ? [] : placesIn(release, slot, scale)).map((place): Instance => {
-    const started = state.live?.kept?.[place.type] ?? { release: release.number, slot };
-    const isExclusive = release.services?.some(({ name, isExclusive }) => name === place.type && isExclusive);
-    const port = portOf(place);
+  const instances = (state.stopped ? [] : positionsIn(release, slot, scale)).map((position): Instance => {
+    const started = state.live?.kept?.[position.type] ?? { release: release.number, slot };
+    const isExclusive = release.services?.some(
+      ({ name, isExclusive }) => name === position.type && isExclusive,
+    );
+    const port = portOf(position);
     return {
-      ...place,
+      ...position,
       ...started,
-      name: `${place.type}.${place.index}.v${started.release}.${started.slot}`,
+      name: `${position.type}.${position.index}.v${started.release}.${started.slot}`,
       port,
-      ...(place.replicas &&
-        isWeb(place) && { listensOn: planSpreadContainer(app, release, { ...place, port }).port }),
+      ...(isOnCluster(position) &&
+        isWeb(position) && { listensOn: planSpreadContainer(app, release, { ...position, port }).port }),
       stopTimeout: settings.PAAS_STOP_TIMEOUT,
-      ...((isExclusive || (isWeb(place) && settings.PAAS_STOP_FIRST)) && { stopsFirst: true }),
+      ...((isExclusive || (isWeb(position) && settings.PAAS_STOP_FIRST)) && { stopsFirst: true }),
     };
   });
   const routing = planRouting(app, state, parsed, {

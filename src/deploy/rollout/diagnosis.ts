@@ -2,7 +2,7 @@ import type { ProcessStatus } from '../../host/supervisor/supervisor.ts';
 import { sleep } from '../../lib/system/wait.ts';
 import { coloursOnly } from '../../lib/text/terminal.ts';
 import type { App } from '../../state/app.ts';
-import { type Instance, isSpread, processName } from '../../state/instances.ts';
+import { type Instance, isOnCluster, processName } from '../../state/instances.ts';
 import type { Change } from '../change/change.ts';
 import { CommandFailed } from '../change/failure.ts';
 import type { Formation } from '../plan/formation.ts';
@@ -33,7 +33,7 @@ export async function showLastLogLines(
     count: LOG_LINES,
     since,
     matches: (line: { instance: string }) =>
-      (isSpread(instance.name) ? line.instance.replace(/\.\d+\./, '.0.') : line.instance) === instance.name,
+      (isOnCluster(instance) ? line.instance.replace(/\.\d+\./, '.0.') : line.instance) === instance.name,
   };
   const lines: string[] = [];
   for await (const { text } of logsOf(app, query)) lines.push(coloursOnly(text));

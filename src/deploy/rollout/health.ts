@@ -1,7 +1,7 @@
 import type { ProcessStatus } from '../../host/supervisor/supervisor.ts';
 import { sleep, waitUntil } from '../../lib/system/wait.ts';
 import type { App } from '../../state/app.ts';
-import { type Instance, isWeb, namesOf } from '../../state/instances.ts';
+import { type Instance, isWeb } from '../../state/instances.ts';
 import type { Change } from '../change/change.ts';
 import { KILLED_CAUSE } from '../change/failure.ts';
 import type { Formation } from '../plan/formation.ts';
@@ -105,13 +105,12 @@ export async function probe(
 }
 
 export async function assertStillUp(app: App, instances: Instance[]): Promise<ProcessStatus[]> {
-  const statuses = await statusOf(app, namesOf(instances));
+  const statuses = await statusOf(app, instances);
   for (const [index, instance] of instances.entries()) {
     const status = statuses[index];
     if (status?.state === 'running' && status.restarts === 0) continue;
     // The supervisor may learn how it ended a moment after it is gone.
-    const ending =
-      status?.lastExit ?? (await sleep(200).then(() => statusOf(app, [instance.name])))[0]?.lastExit;
+    const ending = status?.lastExit ?? (await sleep(200).then(() => statusOf(app, [instance])))[0]?.lastExit;
     throw new Unhealthy(
       instance,
       `exited at start${ending ? ` with ${ending}` : ''}`,

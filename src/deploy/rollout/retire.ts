@@ -5,9 +5,8 @@ import type { App } from '../../state/app.ts';
 import {
   type Instance,
   isInTheWayOf,
-  isSpread,
+  isOnCluster,
   isWeb,
-  namesOf,
   readInstances,
   recordInstance,
 } from '../../state/instances.ts';
@@ -68,22 +67,22 @@ export async function finishRetiring(
   const locked = (act: (left: Instance[]) => unknown): Promise<unknown> =>
     withLock(app.paths.retireLock, () => remaining().length > 0 && act(remaining()));
   const gone = async (among = remaining()): Promise<boolean> =>
-    (await statusOf(app, namesOf(among))).every(({ state }) => state === 'stopped');
+    (await statusOf(app, among)).every(({ state }) => state === 'stopped');
 
   await waitUntil(() => areDrained(remaining()), { signal: options.signal, pauseMs: 50 });
-  await locked((left) => signalToStop(app, namesOf(left)));
+  await locked((left) => signalToStop(app, left));
   const grace = Math.max(...instances.map((instance) => stopSeconds(instance, options)));
   const patience = Math.min(options.patience ?? grace, grace);
   if (
     !(await waitUntil(gone, {
       timeoutMs: patience * 1000,
-      pauseMs: instances.some(({ name }) => isSpread(name)) ? 100 : 15,
+      pauseMs: instances.some(isOnCluster) ? 100 : 15,
     }))
   ) {
     if (patience < grace && remaining().some(hasTimeToStop)) return;
-    await locked((left) => kill(app, namesOf(left)));
+    await locked((left) => kill(app, left));
     // A web process on the cluster holds nothing that its successor needs.
-    await waitUntil(() => gone(remaining().filter((one) => !(isSpread(one.name) && isWeb(one)))), {
+    await waitUntil(() => gone(remaining().filter((one) => !(isOnCluster(one) && isWeb(one)))), {
       timeoutMs: 10_000,
     });
   }

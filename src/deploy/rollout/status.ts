@@ -1,12 +1,12 @@
 import { hostname } from 'node:os';
-import { addonInstance, readAddons } from '../../extras/addons/records.ts';
+import { addonProcesses } from '../../extras/addons/records.ts';
 import { spreadInstances } from '../../extras/cluster/run/door-plan.ts';
 import { describeServices, replicasOf } from '../../extras/cluster/run/tasks.ts';
 import { supervisorOf } from '../../host/supervisor/index.ts';
 import type { ProcessStatus } from '../../host/supervisor/supervisor.ts';
 import { allProcesses, withDescendants } from '../../lib/system/processes.ts';
 import { type App, readAppState } from '../../state/app.ts';
-import { type Instance, isSpread, processName, readInstances } from '../../state/instances.ts';
+import { type Instance, isOnServer, processName, readInstances } from '../../state/instances.ts';
 import { liveRecord, webType } from '../../state/releases.ts';
 import { scheduledJobs } from '../cron/listing.ts';
 import { isAsleep } from './asleep.ts';
@@ -97,15 +97,10 @@ async function startedRows(app: App): Promise<ProcessRow[]> {
 
 /** What is really running, from the supervisor and the kernel. CPU is the average since the start. */
 async function rowsHere(app: App): Promise<ProcessRow[]> {
-  const addons = readAddons(app).map((addon) => ({
-    name: addonInstance(addon),
-    type: addon.name,
-    port: addon.port,
-  }));
   const instances: Listed[] = [
-    ...readInstances(app).filter(({ name }) => !isSpread(name)),
+    ...readInstances(app).filter(isOnServer),
     ...(await scheduledJobs(app)),
-    ...addons,
+    ...addonProcesses(app),
   ];
   const asked = supervisorOf(app.host).status(
     app,

@@ -9,7 +9,7 @@ import {
   activeInstances,
   type Instance,
   isInTheWayOf,
-  isSpread,
+  isOnCluster,
   isWeb,
   without,
 } from '../../state/instances.ts';
@@ -146,7 +146,7 @@ async function prepare(
   const taken: Instance[] = [];
   for (const instance of newWeb) {
     // The door may still listen for the slot's last release.
-    const isOurs = isSpread(instance.name) && !portsOfOthers(app).includes(instance.port);
+    const isOurs = isOnCluster(instance) && !portsOfOthers(app).includes(instance.port);
     if (!isOurs && (await accepts(formation.address, instance.port))) taken.push(instance);
   }
   if (taken.length === 0) return formation;

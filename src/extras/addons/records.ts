@@ -58,3 +58,6 @@ export function addonVariables(app: App): Variables {
     readAddons(app).map((addon) => [variableOf(addon), ADDONS[addon.name].url(addon.port, addon.password)]),
   );
 }
+
+export const addonProcesses = (app: App): { name: string; type: string; port: number }[] =>
+  readAddons(app).map((addon) => ({ name: addonInstance(addon), type: addon.name, port: addon.port }));

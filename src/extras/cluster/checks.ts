@@ -6,7 +6,7 @@ import { unitFaults } from '../../server/doctor/units.ts';
 import { type App, listApps } from '../../state/app.ts';
 import { SWARM_PORT } from '../../state/cluster.ts';
 import { type Host, typed } from '../../state/host.ts';
-import { activeInstances, isSpread, OUTER_DOOR } from '../../state/instances.ts';
+import { activeInstances, isOnCluster, OUTER_DOOR } from '../../state/instances.ts';
 import { callRegistry, registryAccess } from './images/registry-client.ts';
 import { listNodes, stateOf } from './nodes.ts';
 import { describeDoors } from './run/doors.ts';
@@ -40,12 +40,12 @@ async function registryFaults(host: Host): Promise<Fault[]> {
 }
 
 async function appFaults(app: App): Promise<Fault[]> {
-  const instances = activeInstances(app).filter(({ name }) => isSpread(name));
+  const instances = activeInstances(app).filter(isOnCluster);
   if (instances.length === 0 || runningChange(app)) return [];
   const [services, doors, [outer]] = await Promise.all([
     describeServices(app),
     describeDoors(app),
-    statusOf(app, [OUTER_DOOR]),
+    statusOf(app, [{ name: OUTER_DOOR }]),
   ]);
   const faults = services.flatMap((service): Fault[] => {
     const { instance, tasks, isStopping } = service;

@@ -11,7 +11,7 @@ import { registryOf, requireCluster } from '../../state/cluster.ts';
 import { typed } from '../../state/host.ts';
 import {
   type Instance,
-  isSpread,
+  isOnCluster,
   isWeb,
   namesOf,
   readInstances,
@@ -41,7 +41,7 @@ export async function waitUntilPlaced(
   instances: Instance[],
 ): Promise<void> {
   const { app, report, signal } = change;
-  const spread = instances.filter(({ name }) => isSpread(name));
+  const spread = instances.filter(isOnCluster);
   if (spread.length === 0) return;
   const began = Date.now();
   let slow: string[] = [];

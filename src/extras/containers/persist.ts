@@ -6,7 +6,7 @@ import { listed } from '../../lib/text/format.ts';
 import { bare, isWithin } from '../../lib/text/paths.ts';
 import type { App } from '../../state/app.ts';
 import { APP_IMAGE } from '../../state/containers.ts';
-import { activeInstances, isSpread, isWeb, namesOf, processName } from '../../state/instances.ts';
+import { activeInstances, isOnServer, isWeb, namesOf, processName } from '../../state/instances.ts';
 import type { Build, Release } from '../../state/releases.ts';
 import { planContainer } from './plan/container.ts';
 import { topLayerBelow } from './podman/inside.ts';
@@ -43,7 +43,7 @@ export async function copyFromContainer(
     (path) => !live.build.containers?.persisted?.some((known) => isWithin(bare(known), path)),
   );
   const [running] = activeInstances(app)
-    .filter(({ name }) => !isSpread(name))
+    .filter(isOnServer)
     .sort((one, other) => Number(isWeb(other)) - Number(isWeb(one)));
   if (fresh.length === 0 || !running || !live.build.containers) return;
   const release = {
@@ -60,9 +60,6 @@ export async function copyFromContainer(
 export async function writtenLayers(app: App, { build }: Release): Promise<string[]> {
   const folder = build.containers?.images[APP_IMAGE]?.folder;
   if (!mountsPaths(build) || !folder || folder === '/') return [];
-  const statuses = await supervisorOf(app.host).status(
-    app,
-    namesOf(activeInstances(app)).filter((name) => !isSpread(name)),
-  );
+  const statuses = await supervisorOf(app.host).status(app, namesOf(activeInstances(app).filter(isOnServer)));
   return statuses.flatMap(({ pid }) => topLayerBelow(pid)?.concat(folder) ?? []);
 }

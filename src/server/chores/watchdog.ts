@@ -11,7 +11,7 @@ import { supervisorOf } from '../../host/supervisor/index.ts';
 import { sleep } from '../../lib/system/wait.ts';
 import { type App, readAppState } from '../../state/app.ts';
 import { audit } from '../../state/audit.ts';
-import { activeInstances, type Instance, isSpread, isWeb, processName } from '../../state/instances.ts';
+import { activeInstances, type Instance, isOnServer, isWeb, processName } from '../../state/instances.ts';
 import { liveRecord, type Release, webType } from '../../state/releases.ts';
 
 const TRIES = 3;
@@ -28,7 +28,7 @@ export async function restartUnhealthy(app: App): Promise<void> {
   // On the cluster, Docker runs the check and replaces the process.
   await Promise.all(
     formation.instances
-      .filter((one) => isWeb(one) && !isSpread(one.name))
+      .filter((one) => isWeb(one) && isOnServer(one))
       .map((instance) => watch(app, formation, instance)),
   );
 }

@@ -7,7 +7,7 @@ import { isAsleep, readLastSleep } from '../../deploy/rollout/asleep.ts';
 import { placeFormation } from '../../deploy/rollout/placement.ts';
 import { processRows } from '../../deploy/rollout/status.ts';
 import { statusOf } from '../../deploy/runners/processes.ts';
-import { addonInstance, readAddons } from '../../extras/addons/records.ts';
+import { addonProcesses } from '../../extras/addons/records.ts';
 import { nextBackup, readBackupStatus } from '../../extras/backup/schedule.ts';
 import { findDamage, markSuspect } from '../../host/git/damage.ts';
 import { supervisorOf } from '../../host/supervisor/index.ts';
@@ -21,7 +21,7 @@ import { installedRouting, readRouted } from '../../nginx/installed.ts';
 import { currentLink, slotLinkTarget } from '../../nginx/routing.ts';
 import { type App, listApps, readAppState } from '../../state/app.ts';
 import { type Host, typed } from '../../state/host.ts';
-import { activeInstances, cronInstance, namesOf, processName, without } from '../../state/instances.ts';
+import { activeInstances, cronInstance, processName, without } from '../../state/instances.ts';
 import { parentOf } from '../../state/names.ts';
 import { liveRecord } from '../../state/releases.ts';
 import { asFault, type Check, type Fault } from './finding.ts';
@@ -72,8 +72,8 @@ async function drift(app: App): Promise<Fault[]> {
   const supervisor = supervisorOf(app.host);
   const wasAsleep = isAsleep(app);
   const statuses = await statusOf(app, [
-    ...namesOf((wasAsleep ? withoutWeb(formation) : formation).instances),
-    ...readAddons(app).map(addonInstance),
+    ...(wasAsleep ? withoutWeb(formation) : formation).instances,
+    ...addonProcesses(app),
   ]);
   // It may have fallen asleep just now.
   if (wasAsleep !== isAsleep(app)) return [];

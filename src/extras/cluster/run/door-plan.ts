@@ -3,13 +3,12 @@ import { portsOfOthers } from '../../../deploy/as-app/ports.ts';
 import { PROBE_PORT } from '../../../deploy/plan/formation.ts';
 import { readIfPresent, writeAtomic } from '../../../lib/system/files.ts';
 import type { App } from '../../../state/app.ts';
-import { type Instance, isSpread, readInstances } from '../../../state/instances.ts';
+import { type Instance, isOnCluster, readInstances } from '../../../state/instances.ts';
 import { readPorts } from '../../../state/ports.ts';
 import { findRecord } from '../../../state/releases.ts';
 import { type DoorPlan, planDoors } from '../plan/doors.ts';
 
-export const spreadInstances = (app: App): Instance[] =>
-  readInstances(app).filter(({ name }) => isSpread(name));
+export const spreadInstances = (app: App): Instance[] => readInstances(app).filter(isOnCluster);
 
 /** For all that is recorded as being on the cluster. */
 export function currentDoors(app: App, listening: Record<string, number[]> = {}): DoorPlan {

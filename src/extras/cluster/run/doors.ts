@@ -22,7 +22,7 @@ import {
   activeInstances,
   INNER_DOOR,
   type Instance,
-  isSpread,
+  isOnServer,
   isWeb,
   namesOf,
   OUTER_DOOR,
@@ -65,7 +65,7 @@ function doorConfig({ paths }: App, name: string, passages: Passage[]): string {
 /** By type, what the Compose services on this server listen on, which their files may not say. */
 async function openPorts(app: App): Promise<Record<string, number[]>> {
   const staying = activeInstances(app).filter(
-    ({ name, getsTraffic }) => !isSpread(name) && getsTraffic !== undefined,
+    (instance) => isOnServer(instance) && instance.getsTraffic !== undefined,
   );
   const statuses = await supervisorOf(app.host).status(app, namesOf(staying));
   const portsOf = (index: number): number[] =>

@@ -14,7 +14,7 @@ import { listed } from '../../../lib/text/format.ts';
 import type { Write } from '../../../lib/text/reporter.ts';
 import type { App } from '../../../state/app.ts';
 import type { HealthCheck } from '../../../state/containers.ts';
-import { type Instance, isSpread, isWeb, without } from '../../../state/instances.ts';
+import { type Instance, isOnCluster, isOnServer, isWeb, without } from '../../../state/instances.ts';
 import type { Variables } from '../../../state/names.ts';
 import { readPorts } from '../../../state/ports.ts';
 import type { Release } from '../../../state/releases.ts';
@@ -47,7 +47,7 @@ export class ClusterRunner implements Runner {
 
   async start(instances: Instance[], settings: Settings): Promise<void> {
     const { app, release } = this;
-    const spread = instances.filter(({ name }) => isSpread(name));
+    const spread = instances.filter(isOnCluster);
     if (spread.length < instances.length) await this.here.start(without(instances, spread), settings);
     // A door that is open takes its new config long before a container has started. A Compose service may need a new one.
     const canFollow = !release.services && hasDoors(app);
@@ -84,7 +84,7 @@ export class ClusterRunner implements Runner {
     settings: Settings,
     headers: Variables,
   ): Promise<Mistake | undefined> {
-    if (!isSpread(instance.name)) return this.here.unreachable(instance, settings, headers);
+    if (isOnServer(instance)) return this.here.unreachable(instance, settings, headers);
     const timeoutMs = Math.min(ANSWER_TIMEOUT_MS, settings.PAAS_HEALTH_TIMEOUT * 1000);
     const answers = await this.askEach(instance, {
       path: settings.PAAS_HEALTH_PATH ?? '/',
@@ -108,7 +108,7 @@ export class ClusterRunner implements Runner {
   }
 
   async answer(instance: Instance, settings: Settings, request: HttpRequest): Promise<number | undefined> {
-    if (!isSpread(instance.name)) return this.here.answer(instance, settings, request);
+    if (isOnServer(instance)) return this.here.answer(instance, settings, request);
     const worst = Math.max(
       ...(await this.askEach(instance, request)).map(({ status }) => status ?? Infinity),
     );
@@ -123,11 +123,11 @@ export class ClusterRunner implements Runner {
     statuses: ProcessStatus[],
     settings: Settings,
   ): Promise<Mistake | undefined> {
-    return isSpread(instance.name) ? undefined : this.here.misplaced(instance, statuses, settings);
+    return isOnCluster(instance) ? undefined : this.here.misplaced(instance, statuses, settings);
   }
 
   isYetToListen(instance: Instance, status: ProcessStatus | undefined): boolean {
-    return !isSpread(instance.name) && this.here.isYetToListen(instance, status);
+    return isOnServer(instance) && this.here.isYetToListen(instance, status);
   }
 
   checkOf(instance: Instance): HealthCheck | null {
@@ -136,7 +136,7 @@ export class ClusterRunner implements Runner {
 
   /** Docker runs the check on each node. The last word has the way that requests will take. */
   async failedCheck(instance: Instance): Promise<string | undefined> {
-    if (!isSpread(instance.name)) return this.here.failedCheck(instance);
+    if (isOnServer(instance)) return this.here.failedCheck(instance);
     if (!(await this.hasPassedChecks(instance))) return 'its health check has not passed';
     if (!isWeb(instance)) return undefined;
     const request = {

@@ -6,14 +6,7 @@ import { statusOf } from '../../../deploy/runners/processes.ts';
 import { runnerOf } from '../../../deploy/runners/runners.ts';
 import { readAppState } from '../../../state/app.ts';
 import type { Service } from '../../../state/containers.ts';
-import {
-  activeInstances,
-  type Instance,
-  isSpread,
-  isWeb,
-  namesOf,
-  without,
-} from '../../../state/instances.ts';
+import { activeInstances, type Instance, isOnCluster, isWeb, without } from '../../../state/instances.ts';
 import { liveRecord, type Release } from '../../../state/releases.ts';
 import { isBackend } from '../../cluster/plan/spread.ts';
 import { inWaves, startOrder } from '../plan/services.ts';
@@ -39,7 +32,7 @@ export class ServiceRollout {
     const { release } = formation;
     const canOverlap = (old: Instance, next: Instance): boolean =>
       old.type === next.type &&
-      (isSpread(old.name) || isSpread(next.name)) &&
+      (isOnCluster(old) || isOnCluster(next)) &&
       !old.stopsFirst &&
       !next.stopsFirst;
     this.lingering = removed.filter(
@@ -123,7 +116,7 @@ export class ServiceRollout {
 export async function resumeServices(change: Change, formation: Formation): Promise<void> {
   const { app } = change;
   const { instances, release } = formation;
-  const statuses = await statusOf(app, namesOf(instances));
+  const statuses = await statusOf(app, instances);
   const stopped = instances.filter((_, index) => statuses[index]?.state === 'stopped');
   const { early } = startOrder(release, []);
   for (const wave of stopped.length > 0 ? inWaves(early) : []) {

@@ -4,9 +4,9 @@ import { runningChange } from '../../../deploy/change/change.ts';
 import { supervisorOf } from '../../../host/supervisor/index.ts';
 import type { App } from '../../../state/app.ts';
 import { typed } from '../../../state/host.ts';
-import { activeInstances, isSpread, namesOf } from '../../../state/instances.ts';
+import { activeInstances, isOnCluster, isOnServer, namesOf, type Started } from '../../../state/instances.ts';
 import { Count } from '../../../state/names.ts';
-import { addonInstance, readAddons } from '../../addons/records.ts';
+import { addonProcesses } from '../../addons/records.ts';
 import { areAll, crashesOf, describeServices } from '../../cluster/run/tasks.ts';
 
 const CRASHES_OF_A_LOOP = 3;
@@ -32,19 +32,14 @@ export async function watchForCrashLoops(
   before: Restarts,
   isHeard: () => boolean,
 ): Promise<Restarts> {
-  const names = [...namesOf(activeInstances(app)), ...readAddons(app).map(addonInstance)];
+  const processes: Started[] = [...activeInstances(app), ...addonProcesses(app)];
   const told = troublesOf(app).flatMap((trouble) => /^crash-loop@(.*)/.exec(trouble)?.[1] ?? []);
-  if ((names.length === 0 && told.length === 0) || !isHeard()) return {};
+  if ((processes.length === 0 && told.length === 0) || !isHeard()) return {};
   if (runningChange(app)) return before;
   const counts: Restarts = {};
   const verdicts = [
-    ...(await judgeHere(
-      app,
-      names.filter((name) => !isSpread(name)),
-      before,
-      counts,
-    )),
-    ...(await judgeSpread(app, names.filter(isSpread))),
+    ...(await judgeHere(app, namesOf(processes.filter(isOnServer)), before, counts)),
+    ...(await judgeSpread(app, namesOf(processes.filter(isOnCluster)))),
   ];
   for (const type of new Set([...told, ...verdicts.map((verdict) => verdict.type)])) {
     const ofType = verdicts.filter((verdict) => verdict.type === type);

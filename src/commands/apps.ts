@@ -121,7 +121,7 @@ export const appCommands: Command[] = [
       if (call.options.purge) assertConfirmed(call, `this would delete the data of ${name} for good`);
       await change(call, (held) => destroyApp(held, Boolean(call.options.purge || parentOf(name))));
       print(`Destroyed ${name}.`);
-      if (existsSync(paths.dataGate))
+      if (existsSync(paths.dataFolder))
         print(`Its data is kept in ${paths.data}; a new app named ${name} gets it back.`);
     },
   },

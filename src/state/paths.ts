@@ -128,7 +128,7 @@ export type AppPaths = Paths<
   | 'home'
   | 'builds'
   | 'dependencies'
-  | 'dataGate'
+  | 'dataFolder'
   | 'data'
   | 'appLogs'
   | 'logs'
@@ -220,7 +220,7 @@ export function appPaths(host: HostPaths, name: string): AppPaths {
     get doors(): string {
       return below(this.engine, 'doors');
     },
-    dataGate: below(host.data, name),
+    dataFolder: below(host.data, name),
     data: below(host.data, name, 'files'),
     persisted: below(host.data, name, 'persisted'),
     volumes: below(host.data, name, 'volumes'),
@@ -241,12 +241,12 @@ export function appPaths(host: HostPaths, name: string): AppPaths {
 }
 
 /** The folder that holds a build. Its mode keeps other apps out, whatever the app does inside. */
-export function buildGate(paths: AppPaths, build: number): string {
+export function buildFolder(paths: AppPaths, build: number): string {
   return join(paths.builds, String(build));
 }
 
 export const CHECKOUT = 'app';
 
 export function workingFolder(paths: AppPaths, build: { id: number; appDir: string }): string {
-  return join(buildGate(paths, build.id), CHECKOUT, build.appDir);
+  return join(buildFolder(paths, build.id), CHECKOUT, build.appDir);
 }

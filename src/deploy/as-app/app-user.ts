@@ -61,5 +61,5 @@ export async function wipeAsApp(app: App, path: string): Promise<void> {
 
 /** Only the app's user can open its data folder, which may be on a disk of its own. */
 export async function flushData(app: App): Promise<void> {
-  await exec(asApp(app, ['sync', '--file-system', app.paths.dataGate, app.paths.builds]), { cwd: '/' });
+  await exec(asApp(app, ['sync', '--file-system', app.paths.dataFolder, app.paths.builds]), { cwd: '/' });
 }

@@ -7,7 +7,7 @@ import { gitCommand } from '../../host/git/repo.ts';
 import { ask } from '../../host/spool/ask.ts';
 import { PaasError } from '../../lib/errors.ts';
 import { exitStatus, start, tryExec } from '../../lib/system/exec.ts';
-import { buildGate, CHECKOUT, workingFolder } from '../../state/paths.ts';
+import { buildFolder, CHECKOUT, workingFolder } from '../../state/paths.ts';
 import { appScript, asApp, ensureProvisioned, shellCall, wipeAsApp } from '../as-app/app-user.ts';
 import { runJob } from '../as-app/lifeline.ts';
 import type { Change } from '../change/change.ts';
@@ -20,13 +20,13 @@ export const CHECKOUT_STAMP = 'checked-out';
 /** Unpacks the commit as the app's user, into a folder that has never served. */
 export async function checkOut(change: Change, commit: string, build: number): Promise<void> {
   const { app } = change;
-  const gate = buildGate(app.paths, build);
+  const target = buildFolder(app.paths, build);
   await ensureProvisioned(app);
-  if (!existsSync(gate)) await ask(app, { do: 'add-build', build });
+  if (!existsSync(target)) await ask(app, { do: 'add-build', build });
   const folders = [app.paths.data, `${app.paths.appLogs}/${app.name}`];
   await feedToApp(change, {
     argv: gitCommand(app.paths.repo, 'archive', commit),
-    receiver: shellCall(script, 'unpack_commit', gate, CHECKOUT, CHECKOUT_STAMP, ...folders),
+    receiver: shellCall(script, 'unpack_commit', target, CHECKOUT, CHECKOUT_STAMP, ...folders),
   });
 }
 

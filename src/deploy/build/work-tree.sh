@@ -1,9 +1,9 @@
 # shellcheck shell=sh
 # Unpacks stdin into the folder $2 in $1, and then writes the stamp $3 beside it. The rest are folders to make.
 unpack_commit() {
-  gate=$1 checkout=$2 stamp=$3
+  build=$1 checkout=$2 stamp=$3
   shift 3
-  cd "$gate" || exit
+  cd "$build" || exit
   # What a failed build left here must go first.
   [ ! -e "$checkout" ] || wipe "$checkout"
   mkdir -p "$checkout" "$@" && tar -x -m -C "$checkout" && echo >"$stamp"

@@ -42,7 +42,7 @@ export async function createIfMissing(app: App): Promise<boolean> {
 }
 
 /** Whether there is an app of this name, or data that one left. */
-export const isOccupied = (app: App): boolean => appExists(app) || existsSync(app.paths.dataGate);
+export const isOccupied = (app: App): boolean => appExists(app) || existsSync(app.paths.dataFolder);
 
 /** Needs none of the app's state to be readable, so a corrupt app can be destroyed too. */
 export async function destroyApp(
@@ -69,7 +69,7 @@ export async function destroyApp(
   }
   await takeDown(app);
   // The bulk goes first, which makes room on a full disk, and as the app's user, so that `apply` is not held up.
-  const { builds, dependencies, home, containers, dataGate } = app.paths;
+  const { builds, dependencies, home, containers, dataFolder } = app.paths;
   await ownerScript(
     app,
     script,
@@ -78,7 +78,7 @@ export async function destroyApp(
     dependencies,
     home,
     containers,
-    ...(purge ? [dataGate] : []),
+    ...(purge ? [dataFolder] : []),
   );
   remove(app.paths.releases);
   const names = hostNames([readRouted(app) ?? []].flat());

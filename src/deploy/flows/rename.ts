@@ -100,7 +100,7 @@ async function assertCanMove(change: Change, app: App): Promise<void> {
   if (state.restore) throw unfinishedRestore(old);
   if (unfinishedRename(old))
     throw new PaasError(`the last rename to ${old.name} is not finished`, 'doctor says what is wrong.');
-  for (const folder of [old.paths.dataGate, old.paths.homeRoot].filter((path) => existsSync(path))) {
+  for (const folder of [old.paths.dataFolder, old.paths.homeRoot].filter((path) => existsSync(path))) {
     if ((await tryExec(['mountpoint', '-q', folder])).status === 0)
       throw new PaasError(
         `${folder} is a mount point, which cannot be renamed`,

@@ -52,7 +52,7 @@ export async function scaleApp(change: Change, counts: Record<string, number>): 
     throw new PaasError(`there is no process type ${unknown} to scale`, hint);
   }
   const web = webType(parsed.release.build) ?? '';
-  // Swarm would send requests to new processes before the gate has passed them, and end old ones without a drain.
+  // Swarm would send requests to new processes before their health check has passed, and end old ones without a drain.
   const replacesWeb =
     spreadsWeb(parsed.release) && Object.hasOwn(counts, web) && counts[web] !== scaleOf(state, parsed)[web];
   const live = replacesWeb ? liveAfterReplacing(state, parsed.release, [web]) : state.live;

@@ -14,7 +14,7 @@ import { activeCron, scaleOf } from './scale.ts';
 
 const MAX_PER_APP = 256;
 
-/** The use of the port through which the health gate reaches each process on the cluster. */
+/** The use of the port through which the health check reaches each process on the cluster. */
 export const PROBE_PORT = 'probes';
 
 /** Everything that follows from an app's state and its release. */

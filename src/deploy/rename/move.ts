@@ -56,7 +56,7 @@ export async function follow(change: Change, renaming: Renaming): Promise<void> 
   const parent = parentOf(app.name);
   if (parent) borrowObjects(app.paths.repo, appNamed(app.host, parent).paths.repo);
   await ask(app, { do: 'take-over', from: old.name }, { do: 'provision' });
-  const folders = [old.paths.homeRoot, app.paths.homeRoot, old.paths.dataGate, app.paths.dataGate];
+  const folders = [old.paths.homeRoot, app.paths.homeRoot, old.paths.dataFolder, app.paths.dataFolder];
   await ownerScript(app, script, 'relocate', ...folders);
   await flushData(app);
   await rewriteRecords(change, old, renaming);

@@ -8,7 +8,7 @@ import { parseRelease, planEnvironment } from '../plan/environment.ts';
 /** The same value, with every text in it naming the app's folders where they are now. */
 function relocated<T>(old: App, app: App, value: T): T {
   const move = (text: string): string =>
-    (['homeRoot', 'dataGate'] as const).reduce(
+    (['homeRoot', 'dataFolder'] as const).reduce(
       (done, name) => replacePath(done, old.paths[name], app.paths[name]),
       text,
     );

@@ -126,7 +126,7 @@ async function prepare(
 ): Promise<Formation> {
   const { app, report } = change;
   const planned = await placeFormation(app, next, parsed);
-  // Without new web processes there is nothing for the health gate to see.
+  // Without new web processes there is nothing for the health check to see.
   const staysAsleep =
     isAsleep(app) && planned.routing?.sleeps && isDeepStrictEqual(next.live, readAppState(app).live);
   const formation = staysAsleep ? withoutWeb(planned) : planned;

@@ -9,7 +9,7 @@ import { accepts, httpStatus, listeningPorts, socketInodes } from '../../lib/sys
 import type { Write } from '../../lib/text/reporter.ts';
 import type { App } from '../../state/app.ts';
 import { cronInstance, type Instance, namesOf, readInstances } from '../../state/instances.ts';
-import { buildGate, workingFolder } from '../../state/paths.ts';
+import { buildFolder, workingFolder } from '../../state/paths.ts';
 import type { Build, Release } from '../../state/releases.ts';
 import { runOnOurStdio } from '../as-app/attached.ts';
 import { type Invocation, viaBash, writeLaunchScript } from '../as-app/launch-script.ts';
@@ -39,7 +39,7 @@ export class FolderRunner implements Runner {
         argv: appCommand(release.build, command, true),
         folder: workingFolder(app.paths, release.build),
         environment: processEnvironment(release, type, index, port),
-        pidFile: join(buildGate(app.paths, release.build.id), `${name}.pid`),
+        pidFile: join(buildFolder(app.paths, release.build.id), `${name}.pid`),
       });
     }
     await ask(app, { do: 'start', instances: namesOf(instances), unit: unitSettings(settings) });

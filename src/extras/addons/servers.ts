@@ -40,7 +40,7 @@ export function addonCall(app: App, addon: Addon, call: string[], options: CallO
   const script = [filter, servers, ADDONS[addon.name].script, options.script ?? ''].join('\n');
   return {
     argv: shellCall(script, 'in_folder', options.folder ?? addon.name, ...call),
-    folder: app.incoming?.folder ?? app.paths.dataGate,
+    folder: app.incoming?.folder ?? app.paths.dataFolder,
     environment: {
       PATH: app.host.path,
       LANG: 'C.UTF-8',
@@ -197,5 +197,5 @@ export async function stopAddons(app: App, names: readonly AddonName[], spared: 
 
 export async function deleteAddonData(app: App, name: AddonName): Promise<void> {
   await stopAddons(app, [name]);
-  await appScript(app, servers, 'delete_data', app.paths.dataGate, name);
+  await appScript(app, servers, 'delete_data', app.paths.dataFolder, name);
 }

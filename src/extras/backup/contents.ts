@@ -73,11 +73,11 @@ async function gatherParts(
   };
   await ensureProvisioned(app);
   const { manifest, repoPart } = await describeApp(app);
-  const { dataGate } = app.paths;
+  const { dataFolder } = app.paths;
   const folders = FOLDER_PARTS.map(([name, folder]) => {
     if (folder === 'volumes' && manifest.keepsOwners)
       return { ...volumesPart(app, name, keepFree), onNote: warn };
-    const part = folderPart(name, { folder: `${dataGate}/${folder}`, scratch: dataGate, keepFree });
+    const part = folderPart(name, { folder: `${dataFolder}/${folder}`, scratch: dataFolder, keepFree });
     return { ...part, argv: asOwner(app, part.argv), onNote: warn };
   });
   const dumps = (manifest.places?.addons ?? []).flatMap((addon) =>

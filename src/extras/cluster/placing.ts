@@ -74,7 +74,7 @@ export async function waitUntilPlaced(
       noticed = true;
       report.info(`Waiting for ${listed(slow)} to pull the image`);
     }
-    // A web process is in `starting` until its check passes, which the gate waits for.
+    // A web process is in `starting` until its check passes, which the deploy waits for.
     return (
       services.length === spread.length &&
       services.every((service) =>

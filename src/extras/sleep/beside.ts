@@ -6,7 +6,7 @@ import { type Instance, isInTheWayOf, isWeb } from '../../state/instances.ts';
 import { liveRecord } from '../../state/releases.ts';
 import { planContainer } from '../containers/plan/container.ts';
 
-/** Whether a request may wake the live release while `next` starts, instead of waiting for its health gate. */
+/** Whether a request may wake the live release while `next` starts, instead of waiting for its health check. */
 export async function mayWakeBeside(app: App, next: Formation): Promise<boolean> {
   const state = readAppState(app);
   const release = liveRecord(app, state)?.release;

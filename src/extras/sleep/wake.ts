@@ -17,7 +17,7 @@ import type { Slot } from '../../state/names.ts';
 import { liveRecord } from '../../state/releases.ts';
 import { waitUntilPlaced } from '../cluster/placing.ts';
 
-/** Returns the slot that serves, once its web processes have passed the health gate. The app's log says why not. */
+/** Returns the slot that serves, once its web processes have passed the health check. The app's log says why not. */
 export async function wake(app: App): Promise<Slot> {
   const isSettled = (): boolean => isMarkedAwake(app) || readLastSleep(app) !== undefined;
   try {

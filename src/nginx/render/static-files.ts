@@ -35,8 +35,8 @@ export function filesAt(
   { base, folder }: Place,
 ): { path: string; noLinks: Directive } {
   // Links are followed up to this folder, which the app cannot replace, and never below it.
-  const gate = base === 'data' ? app.paths.dataGate : `${currentLink(app, routing)}/build`;
-  return { path: join(gate, folder), noLinks: directive('disable_symlinks', 'on', `from=${gate}`) };
+  const top = base === 'data' ? app.paths.dataFolder : `${currentLink(app, routing)}/build`;
+  return { path: join(top, folder), noLinks: directive('disable_symlinks', 'on', `from=${top}`) };
 }
 
 /**

@@ -7,7 +7,7 @@ import { installedRouting } from '../../nginx/installed.ts';
 import { hasOldWorkers } from '../../nginx/running.ts';
 import { type App, readAppState } from '../../state/app.ts';
 import { readInstances } from '../../state/instances.ts';
-import { buildGate, CHECKOUT } from '../../state/paths.ts';
+import { buildFolder, CHECKOUT } from '../../state/paths.ts';
 import { readPorts, releasePorts } from '../../state/ports.ts';
 import { liveRecord, readHistory, releaseNumbers, removeRecord } from '../../state/releases.ts';
 import script from './prune.sh?raw';
@@ -41,7 +41,7 @@ export async function prune(app: App): Promise<void> {
     (key) => !kept.some((record) => record.caches.includes(key)),
   );
   const unused = [
-    ...builds.map((build) => join(buildGate(app.paths, build), CHECKOUT)),
+    ...builds.map((build) => join(buildFolder(app.paths, build), CHECKOUT)),
     ...caches.map((key) => join(app.paths.dependencies, key)),
   ];
   if (unused.length > 0) await ownerScript(app, script, 'move_to_trash', trashFolder(app), ...unused);
@@ -66,5 +66,5 @@ export async function emptyTrash(app: App): Promise<void> {
 }
 
 export async function discardUnfinishedBuild(app: App): Promise<void> {
-  await wipeAsApp(app, join(buildGate(app.paths, readAppState(app).nextBuild), CHECKOUT));
+  await wipeAsApp(app, join(buildFolder(app.paths, readAppState(app).nextBuild), CHECKOUT));
 }

@@ -107,9 +107,9 @@ function wakeFaults(app: App): Fault[] {
 }
 
 function privacyFaults(app: App): Fault[] {
-  const { state, repo, releases, dataGate, home } = app.paths;
+  const { state, repo, releases, dataFolder, home } = app.paths;
   // Until the app is provisioned, data that it will inherit is still root's.
-  const own = existsSync(app.paths.launch) ? [dataGate, home] : [];
+  const own = existsSync(app.paths.launch) ? [dataFolder, home] : [];
   return [
     ...[state, repo, releases].flatMap((path) => permissionFaults(path, currentUser().uid, 0o077)),
     ...own.flatMap((path) => permissionFaults(path, supervisorOf(app.host).uid(app), 0o027)),

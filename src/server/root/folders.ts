@@ -4,7 +4,7 @@ import { currentUser } from '../../lib/system/accounts.ts';
 import { exec } from '../../lib/system/exec.ts';
 import { ensureFolder, listFolder, type Ownership } from '../../lib/system/files.ts';
 import type { App } from '../../state/app.ts';
-import { buildGate } from '../../state/paths.ts';
+import { buildFolder } from '../../state/paths.ts';
 import type { Owners } from './controller.ts';
 import { readIdRange } from './id-range.ts';
 import { provisionLogs } from './logs.ts';
@@ -16,8 +16,8 @@ const SEALED = 0o700;
 export async function provisionFolders(app: App, owners: Owners): Promise<void> {
   const { paths, host } = app;
   const { uid, gid } = owners.app;
-  await adoptIfSealed(app, paths.dataGate, owners.app);
-  ensureFolder(paths.dataGate, 0o750, { uid, gid: host.nginx.workerGroup });
+  await adoptIfSealed(app, paths.dataFolder, owners.app);
+  ensureFolder(paths.dataFolder, 0o750, { uid, gid: host.nginx.workerGroup });
 
   await adoptIfSealed(app, paths.homeRoot, owners.app);
   ensureFolder(paths.builds, 0o755, currentUser());
@@ -40,7 +40,7 @@ export function provisionEngine({ paths, host }: App, owners: Owners): void {
 
 /** Call before the app's user is deleted: the next user with that uid must inherit nothing. */
 export function sealFolders({ paths }: App): void {
-  for (const folder of [paths.dataGate, paths.homeRoot]) {
+  for (const folder of [paths.dataFolder, paths.homeRoot]) {
     if (existsSync(folder)) ensureFolder(folder, SEALED, currentUser());
   }
 }
@@ -71,11 +71,14 @@ async function adoptIfSealed(app: App, folder: string, { uid, gid }: Ownership):
 }
 
 export function addBuildFolder(app: App, build: number, owners: Owners): void {
-  ensureFolder(buildGate(app.paths, build), 0o750, { uid: owners.app.uid, gid: app.host.nginx.workerGroup });
+  ensureFolder(buildFolder(app.paths, build), 0o750, {
+    uid: owners.app.uid,
+    gid: app.host.nginx.workerGroup,
+  });
 }
 
 export function dropBuildFolders(app: App, builds: number[]): Promise<void> {
-  return removeTrees(builds.map((build) => buildGate(app.paths, build)));
+  return removeTrees(builds.map((build) => buildFolder(app.paths, build)));
 }
 
 /** nginx takes a file that is gone for an answer that it has not cached. */
@@ -93,7 +96,7 @@ export function removeFolders({ paths }: App, purge: boolean): Promise<void> {
     paths.cache,
     paths.trust,
     paths.mirror,
-    ...(purge ? [paths.dataGate, paths.idRange] : []),
+    ...(purge ? [paths.dataFolder, paths.idRange] : []),
   ]);
 }
 

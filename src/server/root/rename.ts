@@ -16,7 +16,7 @@ import { removeTrees, sealFolders } from './folders.ts';
 export async function takeOver(app: App, old: App, controller: Controller): Promise<void> {
   if (app.name === old.name || existsSync(old.paths.routing))
     throw new PaasError(`${old.name} is still served`);
-  const moves = (['dataGate', 'homeRoot', 'logs', 'idRange', 'trust', 'mirror'] as const)
+  const moves = (['dataFolder', 'homeRoot', 'logs', 'idRange', 'trust', 'mirror'] as const)
     .map((name) => ({ from: old.paths[name], to: app.paths[name] }))
     .filter(({ from }) => existsSync(from));
   const taken = moves.find(({ to }) => existsSync(to));

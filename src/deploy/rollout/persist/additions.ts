@@ -10,7 +10,7 @@ import { bare, isWithin } from '../../../lib/text/paths.ts';
 import { plainLine } from '../../../lib/text/terminal.ts';
 import type { App } from '../../../state/app.ts';
 import { APP_IMAGE, type Image } from '../../../state/containers.ts';
-import { buildGate } from '../../../state/paths.ts';
+import { buildFolder } from '../../../state/paths.ts';
 import type { Build } from '../../../state/releases.ts';
 import moveLeavingLink from '../../as-app/move-leaving-link.sh?raw';
 import type { Change } from '../../change/change.ts';
@@ -23,7 +23,7 @@ export const withAdditions = (more: string): string[] => [
 
 /** What a build had at the path, before that became a link. */
 export const listingFile = (app: App, build: Build, path: string): string =>
-  join(buildGate(app.paths, build.id), `listing-${digest(bare(path))}`);
+  join(buildFolder(app.paths, build.id), `listing-${digest(bare(path))}`);
 
 const imageOf = (build: Build | undefined): Image | undefined =>
   build && mountsPaths(build) ? build.containers?.images[APP_IMAGE] : undefined;

@@ -6,7 +6,7 @@ import { tryExec } from '../../../lib/system/exec.ts';
 import { bare, isWithin } from '../../../lib/text/paths.ts';
 import { type App, type AppState, persistedPaths, readAppState, writeAppState } from '../../../state/app.ts';
 import { activeInstances } from '../../../state/instances.ts';
-import { buildGate, workingFolder } from '../../../state/paths.ts';
+import { buildFolder, workingFolder } from '../../../state/paths.ts';
 import { type Build, liveRecord, readHistory, type Release } from '../../../state/releases.ts';
 import { asOwner, flushData } from '../../as-app/app-user.ts';
 import type { Change } from '../../change/change.ts';
@@ -31,7 +31,7 @@ const storeOf = ({ incoming, paths }: App): string =>
   incoming?.holdsPersisted ? join(incoming.folder, 'persisted') : paths.persisted;
 
 const asideFolder = (app: App, build: Build): string =>
-  join(buildGate(app.paths, build.id), 'before-persist');
+  join(buildFolder(app.paths, build.id), 'before-persist');
 
 const verbCommand = (app: App, verb: string, build: Build, path: string, ...args: string[]): string[] =>
   asOwner(app, [

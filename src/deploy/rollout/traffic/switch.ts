@@ -5,7 +5,7 @@ import { ensureFolder, listFolder, pointLink } from '../../../lib/system/files.t
 import { installedRouting } from '../../../nginx/installed.ts';
 import { claimedBy, currentLink, type Routing, SLOT_ROOT, slotLinkTarget } from '../../../nginx/routing.ts';
 import type { App, AppState } from '../../../state/app.ts';
-import { buildGate } from '../../../state/paths.ts';
+import { buildFolder } from '../../../state/paths.ts';
 import type { Change } from '../../change/change.ts';
 import type { Formation } from '../../plan/formation.ts';
 import { assertClaimsHold } from './claims.ts';
@@ -44,7 +44,7 @@ export function pointAtSlot(app: App, { routing, slot, release }: Formation): vo
   for (const path of [app.paths.slots, folder, join(folder, SLOT_ROOT), app.paths.routes, dirname(link)])
     ensureFolder(path, 0o711);
   closeSync(openSync(join(folder, `slot-${slot}`), 'a'));
-  pointLink(join(folder, 'build'), buildGate(app.paths, release.build.id));
+  pointLink(join(folder, 'build'), buildFolder(app.paths, release.build.id));
   // Relative, because nginx walks it for every request.
   pointLink(link, slotLinkTarget(slot));
 }

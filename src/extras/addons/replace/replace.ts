@@ -84,8 +84,8 @@ async function replaceFiles(
   await dropDraft(app, name);
   noteTrace(app, name, { hasDraft: true });
   try {
-    const keepFree = Math.min(KEEP_FREE_BYTES, diskSpace(app.paths.dataGate).size / 20);
-    await keepingFree([app.paths.dataGate], keepFree, change.signal, async (signal) => {
+    const keepFree = Math.min(KEEP_FREE_BYTES, diskSpace(app.paths.dataFolder).size / 20);
+    await keepingFree([app.paths.dataFolder], keepFree, change.signal, async (signal) => {
       const draft = new Draft({ ...change, signal }, addon, ports['addon.draft'] ?? 0);
       await fill(draft);
       report.step(`Stopping ${name}, to put the new files in place`);

@@ -31,7 +31,7 @@ export function noteTrace(app: App, name: AddonName, trace: Traces[AddonName]): 
 
 /** Calls a function of folders.sh. */
 export async function onFolders(app: App, name: AddonName, call: string): Promise<void> {
-  await appScript(app, `${moveLeavingLink}\n${folders}`, call, app.paths.dataGate, name);
+  await appScript(app, `${moveLeavingLink}\n${folders}`, call, app.paths.dataFolder, name);
 }
 
 const isExpired = (replacedAt = Infinity): boolean => replacedAt + UNDO_DAYS * 86_400_000 < Date.now();

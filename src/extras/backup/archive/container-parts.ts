@@ -10,12 +10,12 @@ import type { Part } from './write.ts';
 
 /** The volumes as they were at one moment. Their containers pause while the last changes are copied. */
 export function volumesPart(app: App, name: string, keepFree: number): Part {
-  const { volumes, dataGate } = app.paths;
-  const { argv } = folderPart(name, { folder: '.', scratch: dataGate, keepFree });
+  const { volumes, dataFolder } = app.paths;
+  const { argv } = folderPart(name, { folder: '.', scratch: dataFolder, keepFree });
   const call: PodmanCall['call'] = [
     'in_still_volumes',
     volumes,
-    dataGate,
+    dataFolder,
     String(Math.ceil(keepFree)),
     VOLUMES_LABEL,
     ...argv,

@@ -35,7 +35,7 @@ export async function loadBeside(
   const keepsOwners = set.manifest.keepsOwners && app.host.containers;
   if (keepsOwners) await allowContainers(app);
   const present = (
-    await ownerScript(app, sets, 'prepare_set', app.paths.dataGate, folder, ...DATA_FOLDERS)
+    await ownerScript(app, sets, 'prepare_set', app.paths.dataFolder, folder, ...DATA_FOLDERS)
   ).split('\n');
   for (const [name, target] of FOLDER_PARTS) {
     if (!parts?.has(name)) continue;

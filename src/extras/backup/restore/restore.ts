@@ -83,7 +83,7 @@ async function restore(asked: Change, fetch: Fetch): Promise<void> {
   const keepFree = Math.min(KEEP_FREE_BYTES, diskSpace(app.host.root).size / 20);
   const disks = [
     app.host.paths.account,
-    existsSync(app.paths.dataGate) ? app.paths.dataGate : app.host.paths.data,
+    existsSync(app.paths.dataFolder) ? app.paths.dataFolder : app.host.paths.data,
   ];
   let plan: Plan | undefined;
   try {

@@ -50,12 +50,12 @@ export async function finishRestore(change: Change, endOldProcesses: () => Promi
   await endOldProcesses();
   await stopAddons(app, ADDON_NAMES, addons);
   const folders = [plan.incoming, plan.replaced].map((set) => folderOf(app, set));
-  await appScript(app, sets, 'end_old_users', app.paths.dataGate, folderOf(app, plan.incoming));
+  await appScript(app, sets, 'end_old_users', app.paths.dataFolder, folderOf(app, plan.incoming));
   await ownerScript(
     app,
     `${moveLeavingLink}\n${sets}`,
     'swap_in',
-    app.paths.dataGate,
+    app.paths.dataFolder,
     ...folders,
     ...DATA_FOLDERS,
   );

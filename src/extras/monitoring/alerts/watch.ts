@@ -68,7 +68,7 @@ function watchDisks(host: Host, apps: App[]): void {
   look(host, host.root, 'the disk', apps);
   const { dev } = statSync(host.root);
   for (const app of apps) {
-    if ((statSync(app.paths.dataGate, { throwIfNoEntry: false })?.dev ?? dev) !== dev)
-      look(app, app.paths.dataGate, 'the disk of its data');
+    if ((statSync(app.paths.dataFolder, { throwIfNoEntry: false })?.dev ?? dev) !== dev)
+      look(app, app.paths.dataFolder, 'the disk of its data');
   }
 }

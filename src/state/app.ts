@@ -6,16 +6,37 @@ import { Origin } from './containers.ts';
 import type { Host } from './host.ts';
 import { AppName, assertAppName, Count, parentOf, Slot, Variables } from './names.ts';
 import { type AppPaths, appPaths } from './paths.ts';
-import type { Logins } from './registries.ts';
 import { readState, writeState } from './store.ts';
 
 export interface App {
   host: Host;
   name: string;
   paths: AppPaths;
-  /** Set for the work of a restore, whose data lies in this folder until the old release has ended. */
-  incoming?: { folder: string; holdsPersisted: boolean; holdsVolumes: boolean; logins?: Logins };
 }
+
+/** Where the app's processes find what lasts. */
+export interface DataLocation {
+  /** It has DATA_ROOT, and a folder for each add-on. */
+  folder: string;
+  root: string;
+  persisted: string;
+  volumes: string;
+  /** The file that lists the add-ons. */
+  addons: string;
+}
+
+/** An app with the data that it is to run on. A restore tries a release on data that is not yet the app's own. */
+export interface AppWithData {
+  app: App;
+  data: DataLocation;
+}
+
+export function withOwnData(app: App): AppWithData {
+  const { dataFolder: folder, data: root, persisted, volumes, addons } = app.paths;
+  return { app, data: { folder, root, persisted, volumes, addons } };
+}
+
+export const isOnOtherData = ({ app, data }: AppWithData): boolean => data.folder !== app.paths.dataFolder;
 
 const Started = v.object({ release: Count, slot: Slot });
 

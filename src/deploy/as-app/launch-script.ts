@@ -1,8 +1,8 @@
-import { basename, dirname, join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { writeAtomic } from '../../lib/system/files.ts';
 import { replacePath } from '../../lib/text/paths.ts';
 import { shellJoin, shellQuote } from '../../lib/text/shell.ts';
-import type { App } from '../../state/app.ts';
+import type { App, AppWithData } from '../../state/app.ts';
 import type { Variables } from '../../state/names.ts';
 
 export interface Invocation {
@@ -31,11 +31,10 @@ export function invocationScript({ argv, folder, environment, pidFile, files = {
   return `cd ${shellQuote(folder)} || exit\n${writes.join('')}${exports.join('')}exec ${shellJoin(argv)}\n`;
 }
 
-/** In a restore, whatever names DATA_ROOT is sent to the data that is to take its place. */
-export function withIncomingData({ incoming, paths }: App, invocation: Invocation): Invocation {
-  if (!incoming) return invocation;
-  const move = (text: string): string =>
-    replacePath(text, paths.data, join(incoming.folder, basename(paths.data)));
+/** Sends whatever names DATA_ROOT to where the data lies. */
+export function onData({ app, data }: AppWithData, invocation: Invocation): Invocation {
+  if (data.root === app.paths.data) return invocation;
+  const move = (text: string): string => replacePath(text, app.paths.data, data.root);
   const moveIn = (texts: Variables = {}): Variables =>
     Object.fromEntries(Object.entries(texts).map(([name, text]) => [name, move(text)]));
   return {
@@ -49,6 +48,6 @@ export function withIncomingData({ incoming, paths }: App, invocation: Invocatio
 /** Only the paas account and the app itself can read it. */
 export function writeLaunchScript(app: App, name: string, invocation: Invocation): string {
   const file = join(app.paths.launch, name);
-  writeAtomic(file, invocationScript(withIncomingData(app, invocation)), { mode: 0o640, durable: false });
+  writeAtomic(file, invocationScript(invocation), { mode: 0o640, durable: false });
   return file;
 }

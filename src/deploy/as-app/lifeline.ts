@@ -5,7 +5,7 @@ import { openPipe } from '../../lib/system/pipe.ts';
 import type { Write } from '../../lib/text/reporter.ts';
 import type { App } from '../../state/app.ts';
 import { asApp, asFetcher, asJob } from './app-user.ts';
-import { type Invocation, invocationScript, withIncomingData } from './launch-script.ts';
+import { type Invocation, invocationScript } from './launch-script.ts';
 import lifeline from './lifeline.sh?raw';
 
 const STRAGGLER_GRACE_MS = 1000;
@@ -41,7 +41,7 @@ export async function runJob(
   closeSync(writeFd);
   const drained = new Promise((resolve) => output.on('data', write).on('close', resolve));
   const cutLifeline = (): void => void child.stdin?.end();
-  child.stdin?.write(jobScript(withIncomingData(app, invocation), kind === 'build' || kind === 'image'));
+  child.stdin?.write(jobScript(invocation, kind === 'build' || kind === 'image'));
   signal.addEventListener('abort', cutLifeline);
   try {
     const status = await exitStatus(child);

@@ -14,6 +14,7 @@ import type { Variables } from '../../state/names.ts';
 import { workingFolder } from '../../state/paths.ts';
 import type { Build } from '../../state/releases.ts';
 import { shellCall } from '../as-app/app-user.ts';
+import { onData } from '../as-app/launch-script.ts';
 import { runJob } from '../as-app/lifeline.ts';
 import type { Attempt } from '../change/attempt.ts';
 import { assertSucceeded } from '../change/failure.ts';
@@ -66,7 +67,7 @@ export class AppBuilder implements Builder {
   environment(variables = this.build.made.variables): Variables {
     const { attempt, source, state, port } = this.build;
     return {
-      ...appEnvironment(attempt.app, { ...source, variables }, state.config),
+      ...appEnvironment(attempt, { ...source, variables }, state.config),
       PORT: String(port),
       PROC_TYPE: 'build',
     };
@@ -177,7 +178,8 @@ export class AppBuilder implements Builder {
   }
 
   private job(argv: string[], environment: Variables, write: Write, kind?: 'ours'): Promise<number> {
-    const { app, signal } = this.build.attempt;
-    return runJob(app, kind ?? 'build', { argv, folder: this.folder, environment }, write, signal);
+    const { attempt } = this.build;
+    const invocation = onData(attempt, { argv, folder: this.folder, environment });
+    return runJob(attempt.app, kind ?? 'build', invocation, write, attempt.signal);
   }
 }

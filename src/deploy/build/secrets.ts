@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { type AppState, readAppState, writeAppState } from '../../state/app.ts';
+import { type AppState, isOnOtherData, readAppState, writeAppState } from '../../state/app.ts';
 import type { Change } from '../change/change.ts';
 import { appEnvironment } from './environment.ts';
 import type { Source } from './source/source.ts';
@@ -10,20 +10,17 @@ const SECRET_BYTES = 64;
  * The state with the secrets that the app's framework cannot start without. They are config, so backups hold them,
  * and are saved at once: `release` may encrypt data with one even if the deploy then fails.
  */
-export async function withSecrets(
-  { app, report }: Change,
-  source: Source,
-  state: AppState,
-): Promise<AppState> {
+export async function withSecrets(change: Change, source: Source, state: AppState): Promise<AppState> {
+  const { app, report } = change;
   const config = { ...state.config };
   for (const { missingSecrets } of source.runtimes) {
     if (!missingSecrets) continue;
-    const environment = appEnvironment(app, { ...source, variables: {} }, config);
+    const environment = appEnvironment(change, { ...source, variables: {} }, config);
     for (const name of await missingSecrets(source.tree, environment)) {
       config[name] = randomBytes(SECRET_BYTES).toString('hex');
       const written = readAppState(app);
       // In a restore, the written config belongs to the data that is being replaced.
-      if (!app.incoming)
+      if (!isOnOtherData(change))
         writeAppState(app, { ...written, config: { ...written.config, [name]: config[name] } });
       report.info(`${name} was not set, so the app's config now has a random one.`);
     }

@@ -4,7 +4,7 @@ import { SETTINGS } from '../../env/settings-table.ts';
 import { readSettings } from '../../env/settings.ts';
 import { addonVariables } from '../../extras/addons/records.ts';
 import type { Mount } from '../../nginx/routing.ts';
-import { type App, type AppState, readAppState, writeAppState } from '../../state/app.ts';
+import { type App, type AppState, type AppWithData, readAppState, writeAppState } from '../../state/app.ts';
 import type { AddonName, Variables } from '../../state/names.ts';
 import { findRecord, liveRecord, type LiveRecord } from '../../state/releases.ts';
 import { appEnvironment, settingsWithConfig } from '../build/environment.ts';
@@ -71,10 +71,10 @@ export function changePreviewConfig({ app, report }: Change, edit: (config: Vari
 }
 
 /** What a new release would change, config and add-ons together. */
-export function pendingChanges(app: App, state: AppState, { release }: LiveRecord): string {
+export function pendingChanges(target: AppWithData, state: AppState, { release }: LiveRecord): string {
   return describeDifference(
     { ...release.addons, ...release.config },
-    { ...addonVariables(app), ...state.config },
+    { ...addonVariables(target), ...state.config },
   );
 }
 
@@ -86,8 +86,8 @@ export function declaredAddons(app: App): AddonName[] {
 export async function releaseIfOutdated(change: Change, state: AppState): Promise<boolean> {
   const { app } = change;
   const live = liveRecord(app, state);
-  if (!live || state.stopped || !pendingChanges(app, state, live)) return false;
-  if (!readSettings(appEnvironment(app, live.release.build, state.config)).PIKU_AUTO_RESTART) return false;
+  if (!live || state.stopped || !pendingChanges(change, state, live)) return false;
+  if (!readSettings(appEnvironment(change, live.release.build, state.config)).PIKU_AUTO_RESTART) return false;
   await releaseConfig(change, state, live);
   return true;
 }
@@ -96,7 +96,7 @@ export async function releaseIfOutdated(change: Change, state: AppState): Promis
 export function releaseConfig(change: Change, state: AppState, live: LiveRecord): Promise<void> {
   const staged = state.staged === null ? undefined : findRecord(change.app, state.staged);
   const { commit, caches, release } = staged?.release ? { ...staged, release: staged.release } : live;
-  const changes = [staged && `Start the build of v${staged.number}`, pendingChanges(change.app, state, live)];
+  const changes = [staged && `Start the build of v${staged.number}`, pendingChanges(change, state, live)];
   const summary = changes.filter(Boolean).join('; ');
   return attemptRelease(change, { summary, commit, previous: live.number, caches }, async (attempt) => {
     attempt.report.step(summary);

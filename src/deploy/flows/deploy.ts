@@ -4,7 +4,7 @@ import { pusherOf } from '../../host/ssh/pushers.ts';
 import { PaasError } from '../../lib/errors.ts';
 import { both } from '../../lib/system/wait.ts';
 import { shortCommit } from '../../lib/text/format.ts';
-import { type AppState, readAppState } from '../../state/app.ts';
+import { type AppState, isOnOtherData, readAppState } from '../../state/app.ts';
 import { warnOfBrokenScripts } from '../build/broken-scripts.ts';
 import { buildSource, flushBuild } from '../build/build.ts';
 import { checkOut } from '../build/checkout.ts';
@@ -56,7 +56,7 @@ export function deployCommit(
 
     const [, source] = await both(
       checkOut(attempt, commit, state.nextBuild),
-      readSource(app, commit, state, attempt.report.warn),
+      readSource(attempt, commit, state, attempt.report.warn),
     );
     attempt.notifyUrl = source.settings.PAAS_NOTIFY_URL;
     const work = async (chosen: Source = source): Promise<void> =>
@@ -104,10 +104,10 @@ async function buildAndRelease(
   build.readyAt = Date.now();
   const flushed = flushBuild(app, build);
   const built = { ...state, nextBuild: build.id + 1 };
-  if (state.live && !app.incoming && !source.settings.PIKU_AUTO_RESTART)
+  if (state.live && !isOnOtherData(attempt) && !source.settings.PIKU_AUTO_RESTART)
     return flushed.then(() => stage(attempt, built, release));
   await goLive(attempt, built, parsed, {
-    goesBack: Boolean(app.incoming),
+    goesBack: isOnOtherData(attempt),
     onceHealthy: () => flushed.then(() => runTask(building, release, 'postdeploy')),
   });
 }

@@ -14,6 +14,7 @@ import {
   previewsOf,
   readAppState,
   unfinishedRename,
+  withOwnData,
 } from '../../state/app.ts';
 import { isWeb } from '../../state/instances.ts';
 import { isAppName, parentOf } from '../../state/names.ts';
@@ -118,7 +119,7 @@ async function assertCanMove(change: Change, app: App): Promise<void> {
   const taken = takenMount(old, fresh);
   if (taken) throw new PaasError(`${mountText(taken)} belongs to another app`, 'Choose another name.');
   await assertClaimsHold(
-    { ...change, app },
+    { ...change, ...withOwnData(app) },
     state,
     { ...release, build: { ...release.build, pushedBy: change.access.key } },
     fresh,

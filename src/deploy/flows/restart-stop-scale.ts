@@ -18,7 +18,7 @@ import { pendingChanges, releaseConfig } from './config.ts';
 export async function restartApp(change: Change): Promise<void> {
   const state = readAppState(change.app);
   const live = requireLiveRecord(change.app, state);
-  if (state.staged || pendingChanges(change.app, state, live)) return releaseConfig(change, state, live);
+  if (state.staged || pendingChanges(change, state, live)) return releaseConfig(change, state, live);
   const next = { ...state, stopped: false, live: liveAfterRestart(state, live.release) };
   await announce(change, await transition(change, next, parseRelease(live.release)));
 }

@@ -1,10 +1,11 @@
 import type { Settings } from '../../env/settings.ts';
 import type { ProcessStatus } from '../../host/supervisor/supervisor.ts';
 import type { HttpProbe } from '../../lib/system/sockets.ts';
-import type { Write } from '../../lib/text/reporter.ts';
+import type { DataLocation } from '../../state/app.ts';
 import type { HealthCheck } from '../../state/containers.ts';
 import type { Instance } from '../../state/instances.ts';
 import type { Variables } from '../../state/names.ts';
+import type { Change } from '../change/change.ts';
 
 /** A command that runs once, and the process type that it runs as. */
 export interface OneOff {
@@ -28,11 +29,11 @@ export interface Runner {
   /** Where nginx and the health check find the web processes. */
   address(settings: Settings): string;
   /** Returns as soon as the supervisor has them. One that already runs is left alone. */
-  start(instances: Instance[], settings: Settings): Promise<void>;
+  start(instances: Instance[], settings: Settings, data: DataLocation): Promise<void>;
   /** Leaves what the supervisor is to start whenever this cron job is due. */
-  prepareCron(job: OneOff): Promise<void>;
-  /** Streams the output, and returns the status. Nothing that the command started outlives it. */
-  runToEnd(job: OneOff, write: Write, signal: AbortSignal): Promise<number>;
+  prepareCron(job: OneOff, data: DataLocation): Promise<void>;
+  /** Reports the output, and returns the status. Nothing that the command started outlives it. */
+  runToEnd(job: OneOff, change: Change): Promise<number>;
   /** Gives the command this process's stdio, and returns the status. */
   runAttached(job: OneOff): Promise<number>;
   /** The ports on which something other than the app listens, where its processes run. */
@@ -48,5 +49,5 @@ export interface Runner {
   /** The build's own health check for the process. */
   checkOf(instance: Instance): HealthCheck | null;
   /** What that check says against the process, if there is one. */
-  failedCheck(instance: Instance): Promise<string | undefined>;
+  failedCheck(instance: Instance, data: DataLocation): Promise<string | undefined>;
 }

@@ -5,7 +5,7 @@ import { CancelledError, explain } from '../../lib/errors.ts';
 import { start } from '../../lib/system/exec.ts';
 import { remove } from '../../lib/system/files.ts';
 import { withLock } from '../../lib/system/lock.ts';
-import { type App, appExists } from '../../state/app.ts';
+import { type App, appExists, withOwnData } from '../../state/app.ts';
 import { paasCommand } from '../../state/host.ts';
 import { type Change, markAsRunning, runningChange, unattended } from '../change/change.ts';
 import { settleUnderItsName } from '../rename/move.ts';
@@ -13,7 +13,7 @@ import script from './after-exit.sh?raw';
 
 /** Runs `work` alone on the app, and leaves the app settled however that ends. */
 export function changeApp<T>(
-  request: Omit<Change, 'signal'> & { what: string },
+  request: Pick<Change, 'app' | 'access' | 'report'> & { what: string },
   work: (change: Change) => Promise<T>,
 ): Promise<T> {
   const { app, access, what, report } = request;
@@ -28,7 +28,7 @@ export function changeApp<T>(
     // Whoever pressed Ctrl-C while waiting for the lock does not expect the change to happen later.
     if (process.ppid !== parent && process.env.SSH_CONNECTION)
       throw new CancelledError('the client has left');
-    const change = { app, access, report, signal: cancellation() };
+    const change = { ...withOwnData(app), access, report, signal: cancellation() };
     startJanitor(app);
     // An app that cannot be settled must still be open to a fix, or to destroy.
     const recovered = await recover(app).then(

@@ -1,6 +1,6 @@
 import type { ProcessStatus } from '../../host/supervisor/supervisor.ts';
 import { sleep, waitUntil } from '../../lib/system/wait.ts';
-import type { App } from '../../state/app.ts';
+import type { App, AppWithData } from '../../state/app.ts';
 import { type Instance, isWeb } from '../../state/instances.ts';
 import type { Change } from '../change/change.ts';
 import { KILLED_CAUSE } from '../change/failure.ts';
@@ -30,7 +30,7 @@ export async function waitUntilHealthy(
 
   const healthy = async (): Promise<boolean> => {
     const timeLeft = Math.max(began + timeoutMs - Date.now(), 100);
-    failure = (await Promise.all(web.map((instance) => probe(app, formation, instance, timeLeft)))).find(
+    failure = (await Promise.all(web.map((instance) => probe(change, formation, instance, timeLeft)))).find(
       Boolean,
     );
     if (failure && Date.now() - watchedAt < STATUS_EVERY_MS) return false;
@@ -67,7 +67,7 @@ export function secondsToStart(app: App, { release, settings }: Formation, insta
 
 /** Undefined if the instance is healthy. */
 export async function probe(
-  app: App,
+  { app, data }: AppWithData,
   formation: Formation,
   instance: Instance,
   timeLeft: number,
@@ -94,7 +94,7 @@ export async function probe(
   };
   // The setting is also the way past an image's check that cannot work here.
   const path = settings.PAAS_HEALTH_PATH;
-  const fault = await (path ? wrongAnswer(path) : runner.failedCheck(instance));
+  const fault = await (path ? wrongAnswer(path) : runner.failedCheck(instance, data));
   if (!fault) return undefined;
   await sleep(50);
   return new Unhealthy(

@@ -5,10 +5,10 @@ import { mountsPaths } from '../../extras/containers/persist.ts';
 import { liveAfterRelease } from '../../extras/containers/plan/services.ts';
 import { mountText } from '../../nginx/routing.ts';
 import {
-  type App,
   appExists,
   appNamed,
   type AppState,
+  isOnOtherData,
   persistedPaths,
   writeAppState,
 } from '../../state/app.ts';
@@ -18,6 +18,7 @@ import type { Variables } from '../../state/names.ts';
 import { type Build, liveRecord, type Release, writeRecord } from '../../state/releases.ts';
 import { gatherNginxInputs } from '../build/source/nginx-inputs.ts';
 import type { Attempt } from '../change/attempt.ts';
+import type { Change } from '../change/change.ts';
 import { checkCronZone } from '../cron/zone-check.ts';
 import { type ParsedRelease, planEnvironment, settingsOf } from '../plan/environment.ts';
 import { mountsOf } from '../plan/routing.ts';
@@ -30,19 +31,19 @@ import { transition } from './transition.ts';
 
 type Resolved = Pick<Release, 'addons' | 'environment'> & { settings: Settings; warnings: string[] };
 
-function resolve(app: App, build: Build, config: Variables): Resolved {
-  const addons = addonVariables(app);
+function resolve(change: Change, build: Build, config: Variables): Resolved {
+  const addons = addonVariables(change);
   const warnings: string[] = [];
-  const environment = planEnvironment(app, { build, addons, config }, (text) => warnings.push(text));
+  const environment = planEnvironment(change.app, { build, addons, config }, (text) => warnings.push(text));
   return { addons, environment, settings: settingsOf({ build, config, environment }), warnings };
 }
 
 export async function makeRelease(attempt: Attempt, build: Build, config: Variables): Promise<ParsedRelease> {
   const { app, record, report } = attempt;
-  const first = resolve(app, build, config);
+  const first = resolve(attempt, build, config);
   // A new add-on brings a variable, to which ENV may refer.
   const hasNewAddons = await ensureAddons(attempt, first.settings.PAAS_ADDONS);
-  const { addons, environment, settings, warnings } = hasNewAddons ? resolve(app, build, config) : first;
+  const { addons, environment, settings, warnings } = hasNewAddons ? resolve(attempt, build, config) : first;
   if (app.host.supervisor === 'embedded' && (settings.PAAS_MEMORY_MAX || settings.PAAS_CPU_MAX)) {
     report.warn('paas serve does not enforce PAAS_MEMORY_MAX and PAAS_CPU_MAX.');
   }
@@ -81,8 +82,10 @@ export async function goLive(
   const { app, record, report } = attempt;
   const { release, settings } = parsed;
   const live = liveRecord(app, current)?.release;
+  // A restore gives every process other data, and brings its own scale and paths.
+  const predecessor = isOnOtherData(attempt) ? undefined : live;
   // Going back to older code is no reason to lose sight of the app's files.
-  const stillKept = goesBack && !app.incoming ? persistedPaths(current, live?.build) : [];
+  const stillKept = goesBack ? persistedPaths(current, predecessor?.build) : [];
   const state = await persistPaths(attempt, current, release.build, settings, stillKept);
   if (release.cluster)
     await (await import('../../extras/cluster/images/publish.ts')).publishImages(attempt, state, parsed);
@@ -90,10 +93,10 @@ export async function goLive(
   const next: AppState = {
     ...state,
     config: release.config,
-    scale: carriedScale(state, live && !app.incoming ? settingsOf(live) : undefined, parsed, report.warn),
+    scale: carriedScale(state, predecessor && settingsOf(predecessor), parsed, report.warn),
     stopped: false,
     staged: null,
-    live: liveAfterRelease(app, state, live, parsed),
+    live: liveAfterRelease(app, state, predecessor, parsed),
     containers: originOf(release.build.containers),
   };
   const names = goesBack ? servedNames(app) : [];

@@ -37,7 +37,7 @@ export async function settle(change: Change): Promise<void> {
   const live = liveRecord(app, state);
   closeOpenRecords(app, state);
   // First, since the app may need them to boot; but it starts even if they do not.
-  const addonFailure = await startAddons(app).catch(explain);
+  const addonFailure = await startAddons(change).catch(explain);
   try {
     await whileNoneWakes(app, () => settleProcesses(change, state, live));
   } finally {
@@ -75,19 +75,19 @@ async function settleProcesses(change: Change, state: AppState, live: LiveRecord
   );
   await stopNow(app, blocking);
   if (formation) {
-    await relink(app, state, formation.release.build).catch((error) =>
+    await relink(change, state, formation.release.build).catch((error) =>
       change.report.warn(explain(error).message),
     );
     await guardPorts(app, formation.settings, change.report.warn);
     await makeRoom(change, wanted);
     await (formation.release.services
       ? resumeServices(change, formation)
-      : startInstances(app, formation, wanted));
+      : startInstances(change, formation, wanted));
     // With a pinned port the old release was down, and the user should find it back.
     if (blocking.some(isWeb)) await waitUntilListening(app, formation);
     pointAtSlot(app, formation);
   }
-  await scheduleCron(app, formation);
+  await scheduleCron(change, formation);
   // Asked even if it looks right: a request of the interrupted change may still be in the spool.
   await ask(app, { do: 'route', routing: formation?.routing ?? null });
   if (formation) pointEarlierRoutings(app, formation);

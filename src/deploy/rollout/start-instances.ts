@@ -1,5 +1,5 @@
 import { waitUntilPlaced } from '../../extras/cluster/placing.ts';
-import type { App } from '../../state/app.ts';
+import type { AppWithData } from '../../state/app.ts';
 import {
   activeInstances,
   type Instance,
@@ -17,7 +17,7 @@ import { stopNow } from './retire.ts';
 
 /** Records each before it starts, so that settling finds it whatever happens. */
 export async function startInstances(
-  app: App,
+  { app, data }: AppWithData,
   { release, settings }: Formation,
   instances: Instance[],
 ): Promise<void> {
@@ -28,7 +28,7 @@ export async function startInstances(
     // A service that has not changed stays with the release that started it, and with that one's checkout.
     const earlier = number === release.number ? undefined : findRecord(app, number)?.release;
     const those = instances.filter((instance) => instance.release === number);
-    await runnerOf(app, earlier ?? release).start(those, earlier ? settingsOf(earlier) : settings);
+    await runnerOf(app, earlier ?? release).start(those, earlier ? settingsOf(earlier) : settings, data);
   }
 }
 
@@ -41,7 +41,7 @@ const listedInstances = (instances: Instance[]): string =>
 
 export async function startAloud(change: Change, formation: Formation, instances: Instance[]): Promise<void> {
   if (instances.length > 0) change.report.step(`Starting ${listedInstances(instances)}`);
-  await startInstances(change.app, formation, instances);
+  await startInstances(change, formation, instances);
   await waitUntilPlaced(change, formation, instances);
 }
 

@@ -3,7 +3,7 @@ import { recordServices } from '../../extras/cluster/placing.ts';
 import { closeIdleDoors } from '../../extras/cluster/run/doors.ts';
 import { endContainers } from '../../extras/containers/podman/engine.ts';
 import { removeForGood } from '../../lib/system/files.ts';
-import type { App } from '../../state/app.ts';
+import { type App, withOwnData } from '../../state/app.ts';
 import { readInstances } from '../../state/instances.ts';
 import { ADDON_NAMES } from '../../state/names.ts';
 import { scheduleCron } from '../cron/jobs.ts';
@@ -12,7 +12,7 @@ import { stopNow } from './retire.ts';
 
 /** Ends all that runs for the app, and leaves its state as it is. */
 export async function takeDown(app: App): Promise<void> {
-  await scheduleCron(app, undefined);
+  await scheduleCron(withOwnData(app), undefined);
   await recordServices(app);
   await whileNoneWakes(app, () => stopNow(app, readInstances(app)));
   await closeIdleDoors(app);

@@ -4,7 +4,7 @@ import { mayWakeBeside } from '../../extras/sleep/beside.ts';
 import { PaasError } from '../../lib/errors.ts';
 import { accepts } from '../../lib/system/sockets.ts';
 import { assertNginxAnswers } from '../../nginx/running.ts';
-import { type App, type AppState, readAppState, writeAppState } from '../../state/app.ts';
+import { type AppState, isOnOtherData, readAppState, writeAppState } from '../../state/app.ts';
 import {
   activeInstances,
   type Instance,
@@ -46,13 +46,14 @@ export async function transition(
   onceHealthy?: () => Promise<void>,
 ): Promise<Transition> {
   const { app } = change;
-  if (next.restore?.phase === 'committed' && !app.incoming) throw unfinishedRestore(app);
+  if (next.restore?.phase === 'committed' && !isOnOtherData(change)) throw unfinishedRestore(app);
   const begin = (): Promise<Formation> => bringUp(change, next, parsed, onceHealthy);
-  const whole = async (): Promise<Transition> => commit(app, next, await begin());
+  const whole = async (): Promise<Transition> => commit(change, next, await begin());
   if (!isAsleep(app)) return whole();
-  if (!(await mayWakeBeside(app, await placeFormation(app, next, parsed)))) return whileNoneWakes(app, whole);
+  if (isOnOtherData(change) || !(await mayWakeBeside(app, await placeFormation(app, next, parsed))))
+    return whileNoneWakes(app, whole);
   const formation = await begin();
-  return whileNoneWakes(app, () => commit(app, next, formation));
+  return whileNoneWakes(app, () => commit(change, next, formation));
 }
 
 /** Starts what is new, and sees that it is healthy. No request reaches it yet. */
@@ -96,8 +97,9 @@ async function bringUp(
   return formation;
 }
 
-async function commit(app: App, next: AppState, formation: Formation): Promise<Transition> {
-  await scheduleCron(app, formation);
+async function commit(change: Change, next: AppState, formation: Formation): Promise<Transition> {
+  const { app } = change;
+  await scheduleCron(change, formation);
   const [wasAsleep, hasWeb] = [isAsleep(app), formation.instances.some(isWeb)];
   if (hasWeb && !wasAsleep && formation.routing?.sleeps) markAwake(app);
   const isRerouted = await switchTraffic(app, formation);

@@ -1,23 +1,24 @@
 import { join } from 'node:path';
 import type { Settings } from '../../env/settings.ts';
-import { takeDataBack } from '../../extras/containers/podman/mounts.ts';
 import { ask } from '../../host/spool/ask.ts';
 import { supervisorOf } from '../../host/supervisor/index.ts';
 import type { ProcessStatus } from '../../host/supervisor/supervisor.ts';
 import { withDescendants } from '../../lib/system/processes.ts';
 import { accepts, httpStatus, listeningPorts, socketInodes } from '../../lib/system/sockets.ts';
-import type { Write } from '../../lib/text/reporter.ts';
-import type { App } from '../../state/app.ts';
+import type { App, AppWithData, DataLocation } from '../../state/app.ts';
 import { cronInstance, type Instance, namesOf, readInstances } from '../../state/instances.ts';
 import { buildFolder, workingFolder } from '../../state/paths.ts';
 import type { Build, Release } from '../../state/releases.ts';
+import { ownerScript } from '../as-app/app-user.ts';
 import { runOnOurStdio } from '../as-app/attached.ts';
-import { type Invocation, viaBash, writeLaunchScript } from '../as-app/launch-script.ts';
+import { type Invocation, onData, viaBash, writeLaunchScript } from '../as-app/launch-script.ts';
 import { runJob } from '../as-app/lifeline.ts';
 import { jobPort, portsOfOthers } from '../as-app/ports.ts';
+import type { Change } from '../change/change.ts';
 import type { HttpRequest, Mistake, OneOff, Runner } from '../interfaces/runner.ts';
 import { processEnvironment } from '../plan/environment.ts';
 import { unitSettings } from '../plan/unit-settings.ts';
+import takeBack from './take-back.sh?raw';
 
 /** A process is a bash command in the build's folder, on this machine. */
 export class FolderRunner implements Runner {
@@ -30,28 +31,31 @@ export class FolderRunner implements Runner {
     return BIND_ADDRESS === '0.0.0.0' || BIND_ADDRESS === '::' ? '127.0.0.1' : BIND_ADDRESS;
   }
 
-  async start(instances: Instance[], settings: Settings): Promise<void> {
+  async start(instances: Instance[], settings: Settings, data: DataLocation): Promise<void> {
     const { app, release } = this;
-    await takeDataBack(app);
+    await takeDataBack({ app, data });
     for (const { name, type, index, port } of instances) {
       const command = release.build.processes.find((one) => one.name === type)?.command ?? '';
-      writeLaunchScript(app, name, {
+      const invocation = {
         argv: appCommand(release.build, command, true),
         folder: workingFolder(app.paths, release.build),
         environment: processEnvironment(release, type, index, port),
         pidFile: join(buildFolder(app.paths, release.build.id), `${name}.pid`),
-      });
+      };
+      writeLaunchScript(app, name, onData({ app, data }, invocation));
     }
     await ask(app, { do: 'start', instances: namesOf(instances), unit: unitSettings(settings) });
   }
 
-  async prepareCron(job: OneOff): Promise<void> {
-    writeLaunchScript(this.app, cronInstance(job.type), await this.invocation(job, true));
+  async prepareCron(job: OneOff, data: DataLocation): Promise<void> {
+    const { app } = this;
+    writeLaunchScript(app, cronInstance(job.type), onData({ app, data }, await this.invocation(job, true)));
   }
 
-  async runToEnd(job: OneOff, write: Write, signal: AbortSignal): Promise<number> {
-    await takeDataBack(this.app);
-    return runJob(this.app, 'task', await this.invocation(job, false), write, signal);
+  async runToEnd(job: OneOff, change: Change): Promise<number> {
+    await takeDataBack(change);
+    const invocation = onData(change, await this.invocation(job, false));
+    return runJob(this.app, 'task', invocation, change.report.write, change.signal);
   }
 
   async runAttached(job: OneOff): Promise<number> {
@@ -119,4 +123,10 @@ function appCommand({ profile }: Build, command: string, logged: boolean): strin
   const opensOutput = logged && /\/dev\/std(out|err)|\/(dev|proc\/self)\/fd\/[12]/.test(command);
   const lines = [opensOutput && "exec > >(trap '' TERM; exec cat) 2>&1", profile && '. ./.profile', command];
   return viaBash(lines.filter(Boolean).join('\n'));
+}
+
+/** An earlier release may have run in a container, as a user of its own. */
+async function takeDataBack({ app, data }: AppWithData): Promise<void> {
+  if (supervisorOf(app.host).hasContainerFiles(app))
+    await ownerScript(app, takeBack, 'take_back', data.root, data.persisted);
 }

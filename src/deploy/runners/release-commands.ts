@@ -8,15 +8,11 @@ export const hasTask = ({ build, services }: Release, name: string): boolean =>
   !services && build.processes.some((type) => type.name === name);
 
 /** Runs the Procfile entry of that name, if there is one. */
-export async function runTask(
-  { app, report, signal }: Change,
-  release: Release,
-  name: string,
-): Promise<void> {
+export async function runTask(change: Change, release: Release, name: string): Promise<void> {
   const task = release.build.processes.find((type) => type.name === name);
   if (!task || !hasTask(release, name)) return;
-  report.step(`Running ${name}`);
+  change.report.step(`Running ${name}`);
   const job = { type: name, command: task.command };
-  const status = await runnerOf(app, release).runToEnd(job, report.write, signal);
+  const status = await runnerOf(change.app, release).runToEnd(job, change);
   assertSucceeded(`the ${name} command`, status);
 }

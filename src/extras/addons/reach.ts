@@ -4,7 +4,7 @@ import type { Change } from '../../deploy/change/change.ts';
 import { ifUnlocked, tryLock, withLock, withSharedLock } from '../../lib/system/lock.ts';
 import { accepts } from '../../lib/system/sockets.ts';
 import type { Warn } from '../../lib/text/user-file.ts';
-import type { App } from '../../state/app.ts';
+import { type App, withOwnData } from '../../state/app.ts';
 import { ADDON_NAMES, type AddonName } from '../../state/names.ts';
 import { type Addon, readAddons, variableOf } from './records.ts';
 import { holds, startAddons, stopAddons } from './servers.ts';
@@ -17,19 +17,19 @@ const filesLock = (app: App): string => join(app.host.paths.activity, `${app.nam
 
 /** Starts the add-on, and sees that paas can log in. The caller holds the app's lock. */
 export async function openAddon(app: App, addon: Addon, warn: Warn): Promise<void> {
-  await startAddons(app, [addon]);
-  if (!(await holds(app, addon, 'is_locked_out'))) return;
+  await startAddons(withOwnData(app), [addon]);
+  if (!(await holds(withOwnData(app), addon, 'is_locked_out'))) return;
   const effect = addon.name === 'redis' ? ` It then has the password in ${variableOf(addon)} again.` : '';
   warn(`${addon.name} does not let paas in, and is restarted with a login of paas's own.${effect}`);
   await stopAddons(app, [addon.name]);
-  await startAddons(app, [addon]);
+  await startAddons(withOwnData(app), [addon]);
 }
 
 /** The same without that lock, which it takes only if it must: after a boot, or while a change has an add-on stopped. */
 export async function reachAddons(app: App, names: readonly AddonName[], warn: Warn): Promise<void> {
   const wanted = (): Addon[] => readAddons(app).filter(({ name }) => names.includes(name));
   const isOpen = async (addon: Addon): Promise<boolean> =>
-    (await accepts('127.0.0.1', addon.port)) && !(await holds(app, addon, 'is_locked_out'));
+    (await accepts('127.0.0.1', addon.port)) && !(await holds(withOwnData(app), addon, 'is_locked_out'));
   if (wanted().length > 0) await ensureProvisioned(app);
   if ((await Promise.all(wanted().map(isOpen))).every(Boolean)) return;
   await ifUnlocked(app.paths.lock, PATIENCE_SECONDS, async () => {

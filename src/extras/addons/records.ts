@@ -1,6 +1,7 @@
 import * as v from 'valibot';
+import type { Change } from '../../deploy/change/change.ts';
 import { PaasError } from '../../lib/errors.ts';
-import type { App } from '../../state/app.ts';
+import type { App, AppWithData } from '../../state/app.ts';
 import { typed } from '../../state/host.ts';
 import { ADDON_NAMES, type AddonName, Port, type Variables } from '../../state/names.ts';
 import { readState, writeState } from '../../state/store.ts';
@@ -26,18 +27,22 @@ export const bothInstances = (name: AddonName): string[] => [
   addonInstance({ name, slot: 'b' }),
 ];
 
-export function readAddons(app: App): Addon[] {
-  return readState(app.paths.addons, v.object({ addons: v.array(Addon) }))?.addons ?? [];
+const readList = (file: string): Addon[] =>
+  readState(file, v.object({ addons: v.array(Addon) }))?.addons ?? [];
+
+export const readAddons = (app: App): Addon[] => readList(app.paths.addons);
+
+/** Those that go with this data. */
+export const addonsOf = ({ data }: AppWithData): Addon[] => readList(data.addons);
+
+export function writeAddons({ data }: AppWithData, addons: Addon[]): void {
+  writeState(data.addons, { addons });
 }
 
-export function writeAddons(app: App, addons: Addon[]): void {
-  writeState(app.paths.addons, { addons });
-}
-
-/** The app as a change sees it that has yet to take effect. `addons` starts the draft afresh. */
-export function withDraftAddons(app: App, addons?: Addon[]): App {
-  const drafting = { ...app, paths: { ...app.paths, addons: app.paths.draftAddons } };
-  if (addons) writeAddons(drafting, addons);
+/** The same change with a list of add-ons that is not yet the app's own. */
+export function withDraftAddons(change: Change, addons: Addon[]): Change {
+  const drafting = { ...change, data: { ...change.data, addons: change.app.paths.draftAddons } };
+  writeAddons(drafting, addons);
   return drafting;
 }
 
@@ -53,9 +58,9 @@ export function requireAddon(app: App, name: AddonName): Addon {
   );
 }
 
-export function addonVariables(app: App): Variables {
+export function addonVariables(target: AppWithData): Variables {
   return Object.fromEntries(
-    readAddons(app).map((addon) => [variableOf(addon), ADDONS[addon.name].url(addon.port, addon.password)]),
+    addonsOf(target).map((addon) => [variableOf(addon), ADDONS[addon.name].url(addon.port, addon.password)]),
   );
 }
 

@@ -14,14 +14,14 @@ import { remove } from '../../lib/system/files.ts';
 import { accepts } from '../../lib/system/sockets.ts';
 import { waitUntil } from '../../lib/system/wait.ts';
 import { shellJoin } from '../../lib/text/shell.ts';
-import { type App, readAppState } from '../../state/app.ts';
+import { type App, type AppWithData, readAppState } from '../../state/app.ts';
 import type { AddonName, Variables } from '../../state/names.ts';
 import { assignPorts } from '../../state/ports.ts';
 import { liveRecord } from '../../state/releases.ts';
 import type { Locale } from './dumps/postgres-locale.ts';
 import { ADDONS, assertInstalled } from './kinds/index.ts';
 import type { Dumps } from './kinds/kind.ts';
-import { type Addon, addonInstance, bothInstances, readAddons, variableOf, writeAddons } from './records.ts';
+import { type Addon, addonInstance, addonsOf, bothInstances, variableOf, writeAddons } from './records.ts';
 import servers from './servers.sh?raw';
 
 const READY_TIMEOUT_MS = 60_000;
@@ -35,12 +35,17 @@ interface CallOptions {
 }
 
 /** Calls one of the add-on's functions in its folder. */
-export function addonCall(app: App, addon: Addon, call: string[], options: CallOptions = {}): Invocation {
+export function addonCall(
+  { app, data }: AppWithData,
+  addon: Addon,
+  call: string[],
+  options: CallOptions = {},
+): Invocation {
   const filter = `filter() { ${shellJoin(app.host.command)} filter-dump "$@"; }`;
   const script = [filter, servers, ADDONS[addon.name].script, options.script ?? ''].join('\n');
   return {
     argv: shellCall(script, 'in_folder', options.folder ?? addon.name, ...call),
-    folder: app.incoming?.folder ?? app.paths.dataFolder,
+    folder: data.folder,
     environment: {
       PATH: app.host.path,
       LANG: 'C.UTF-8',
@@ -53,31 +58,31 @@ export function addonCall(app: App, addon: Addon, call: string[], options: CallO
 }
 
 /** Returns the file, which holds the password. */
-const writeScript = (app: App, addon: Addon, file: string, call: string[]): string =>
-  writeLaunchScript(app, file, addonCall(app, addon, call));
+const writeScript = (target: AppWithData, addon: Addon, file: string, call: string[]): string =>
+  writeLaunchScript(target.app, file, addonCall(target, addon, call));
 
 let scriptCount = 0;
 
 /** Gives `use` a command line that makes the call as the app's user. */
 export async function withAddonScript<T>(
-  app: App,
+  target: AppWithData,
   addon: Addon,
   call: string[],
   use: (argv: string[]) => Promise<T>,
 ): Promise<T> {
-  const file = writeScript(app, addon, `${addon.name}.${process.pid}-${++scriptCount}.job`, call);
-  return use(asApp(app, ['/bin/sh', file])).finally(() => remove(file));
+  const file = writeScript(target, addon, `${addon.name}.${process.pid}-${++scriptCount}.job`, call);
+  return use(asApp(target.app, ['/bin/sh', file])).finally(() => remove(file));
 }
 
 export async function runScript(
-  app: App,
+  target: AppWithData,
   addon: Addon,
   call: string | string[],
   input: AsyncIterable<Buffer> = Readable.from([]),
   signal?: AbortSignal,
 ): Promise<string> {
   try {
-    return await withAddonScript(app, addon, [call].flat(), (argv) => feed(argv, input, signal));
+    return await withAddonScript(target, addon, [call].flat(), (argv) => feed(argv, input, signal));
   } catch (error) {
     signal?.throwIfAborted();
     throw new PaasError(
@@ -87,23 +92,24 @@ export async function runScript(
 }
 
 /** Whether one of the add-on's functions succeeds. */
-export const holds = (app: App, addon: Addon, call: string): Promise<boolean> =>
-  runScript(app, addon, call).then(
+export const holds = (target: AppWithData, addon: Addon, call: string): Promise<boolean> =>
+  runScript(target, addon, call).then(
     () => true,
     () => false,
   );
 
 /** Of the database `app`, if the app has not dropped that. */
-export async function localeOf(app: App, postgres: Addon): Promise<Locale | undefined> {
-  const json = await runScript(app, postgres, 'locale_of_app');
+export async function localeOf(target: AppWithData, postgres: Addon): Promise<Locale | undefined> {
+  const json = await runScript(target, postgres, 'locale_of_app');
   return json.trim() ? (JSON.parse(json) as Locale) : undefined;
 }
 
 /** Those that run already are left alone. They keep running while the app is stopped. */
-export async function startAddons(app: App, addons: Addon[] = readAddons(app)): Promise<void> {
+export async function startAddons(target: AppWithData, addons: Addon[] = addonsOf(target)): Promise<void> {
+  const { app } = target;
   if (addons.length === 0) return;
   await ensureProvisioned(app);
-  for (const addon of addons) writeScript(app, addon, addonInstance(addon), ['serve']);
+  for (const addon of addons) writeScript(target, addon, addonInstance(addon), ['serve']);
   const release = liveRecord(app, readAppState(app))?.release;
   await ask(app, {
     do: 'start',
@@ -114,7 +120,7 @@ export async function startAddons(app: App, addons: Addon[] = readAddons(app)): 
     const ready = async (): Promise<boolean> => {
       const [status] = await supervisorOf(app.host).status(app, [addonInstance(addon)]);
       if (status?.state === 'restarting') throw notUp(app, addon);
-      return (await accepts('127.0.0.1', addon.port)) && holds(app, addon, 'is_ready');
+      return (await accepts('127.0.0.1', addon.port)) && holds(target, addon, 'is_ready');
     };
     if (!(await waitUntil(ready, { timeoutMs: READY_TIMEOUT_MS, pauseMs: 50 }))) throw notUp(app, addon);
   }
@@ -130,7 +136,7 @@ export async function ensureAddons(
   locale?: string,
 ): Promise<boolean> {
   const lacking = [...new Set(names)].filter(
-    (name) => !readAddons(change.app).some((addon) => addon.name === name),
+    (name) => !addonsOf(change).some((addon) => addon.name === name),
   );
   for (const name of lacking) {
     change.report.step(`Creating ${name}`);
@@ -141,7 +147,7 @@ export async function ensureAddons(
 
 /** Takes over files that are there. `beside` is a server of this kind that goes on running, and `parts` has dumps to load. */
 export async function createAddon(
-  { app, report, signal }: Change,
+  change: Change,
   name: AddonName,
   {
     beside,
@@ -150,13 +156,14 @@ export async function createAddon(
     locale = '',
   }: { beside?: Addon; parts?: Dumps; isSecond?: boolean; locale?: string } = {},
 ): Promise<void> {
+  const { app, report, signal } = change;
   assertInstalled(app.host, name);
   await ensureProvisioned(app);
   const slot = beside && !beside.slot ? 'b' : undefined;
   const use = `addon.${name}${slot ? '.b' : ''}`;
   const port = (await assignPorts(app, [use]))[use] ?? 0;
   const password = beside?.password ?? randomBytes(18).toString('hex');
-  const isTaken = readAddons(app).some((other) => variableOf(other) === ADDONS[name].variable);
+  const isTaken = addonsOf(change).some((other) => variableOf(other) === ADDONS[name].variable);
   const addon: Addon = { name, port, password, slot, isSecond: isSecond || isTaken || undefined };
   const steps = ADDONS[name].loads.filter(
     ({ part, unless }) => parts?.has(part) && !(unless && parts.has(unless)),
@@ -165,7 +172,7 @@ export async function createAddon(
     for (const step of steps.filter((one) => one.when === when)) {
       const forTheLastTime = step === steps.findLast(({ part }) => part === step.part);
       const notes = await runScript(
-        app,
+        change,
         addon,
         step.call,
         parts?.read(step.part, { forTheLastTime }),
@@ -174,11 +181,11 @@ export async function createAddon(
       notes.split('\n').filter(Boolean).forEach(report.warn);
     }
   };
-  await runScript(app, addon, ['prepare', locale]);
+  await runScript(change, addon, ['prepare', locale]);
   await load('stopped');
-  writeAddons(app, [...readAddons(app), addon]);
-  await startAddons(app, [addon]);
-  await runScript(app, addon, 'furnish');
+  writeAddons(change, [...addonsOf(change), addon]);
+  await startAddons(change, [addon]);
+  await runScript(change, addon, 'furnish');
   await load('running');
 }
 

@@ -4,7 +4,7 @@ import { markSuspect } from '../../host/git/damage.ts';
 import { supervisorOf } from '../../host/supervisor/index.ts';
 import { PaasError } from '../../lib/errors.ts';
 import type { Warn } from '../../lib/text/user-file.ts';
-import { type App, persistedPaths, readAppState } from '../../state/app.ts';
+import { type App, persistedPaths, readAppState, withOwnData } from '../../state/app.ts';
 import { readLogins } from '../../state/registries.ts';
 import { liveRecord } from '../../state/releases.ts';
 import { ADDONS } from '../addons/kinds/index.ts';
@@ -85,8 +85,11 @@ async function gatherParts(
   );
   const addDumps = ([dump, ...rest]: typeof dumps, parts: Part[]): Promise<void> => {
     if (!dump) return write({ manifest, parts, confirm });
-    return withAddonScript(app, dump.addon, [dump.call, ...(uncompressed ? ['uncompressed'] : [])], (argv) =>
-      addDumps(rest, [...parts, { name: dump.name, argv, onNote: warn }]),
+    return withAddonScript(
+      withOwnData(app),
+      dump.addon,
+      [dump.call, ...(uncompressed ? ['uncompressed'] : [])],
+      (argv) => addDumps(rest, [...parts, { name: dump.name, argv, onNote: warn }]),
     );
   };
   await addDumps(dumps, [repoPart, ...(await imageParts(app, manifest)), ...folders]);

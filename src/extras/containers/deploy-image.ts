@@ -8,7 +8,7 @@ import { persistPaths } from '../../deploy/rollout/persist/persist.ts';
 import { goLive, makeRelease, stage } from '../../deploy/rollout/release.ts';
 import { readSettings } from '../../env/settings.ts';
 import { listed } from '../../lib/text/format.ts';
-import { type AppState, readAppState } from '../../state/app.ts';
+import { type AppState, isOnOtherData, readAppState } from '../../state/app.ts';
 import { APP_IMAGE, type Image, type Origin } from '../../state/containers.ts';
 import { type Build, liveRecord } from '../../state/releases.ts';
 import { IMAGE_COMMAND, imageBuild } from './build/build.ts';
@@ -70,9 +70,9 @@ export function deployImage(
       const parsed = await makeRelease(attempt, build, before.config);
       const state = await persistPaths(attempt, before, build, parsed.settings, restoring?.persisted);
       const built = { ...state, nextBuild: build.id + 1 };
-      if (state.live && !app.incoming && !parsed.settings.PIKU_AUTO_RESTART)
+      if (state.live && !isOnOtherData(attempt) && !parsed.settings.PIKU_AUTO_RESTART)
         return stage(attempt, built, parsed.release);
-      await goLive(attempt, built, parsed, { goesBack: Boolean(app.incoming) });
+      await goLive(attempt, built, parsed, { goesBack: isOnOtherData(attempt) });
     },
   );
 }
@@ -87,8 +87,9 @@ async function obtain(attempt: Attempt, source: ImageSource): Promise<Image> {
     : pullImage(attempt, source.reference);
 }
 
-function warnOfLostFiles({ app, report }: Attempt, state: AppState): void {
-  const build = app.incoming ? undefined : liveRecord(app, state)?.release.build;
+function warnOfLostFiles(attempt: Attempt, state: AppState): void {
+  const { app, report } = attempt;
+  const build = isOnOtherData(attempt) ? undefined : liveRecord(app, state)?.release.build;
   const others = (build?.processes ?? []).flatMap(({ name, kind }) => (kind === 'web' ? [] : name));
   const unset = (build?.envFile ?? []).flatMap(({ name }) => (Object.hasOwn(state.config, name) ? [] : name));
   if (others.length > 0) report.warn(`an image has no Procfile, so this release has no ${listed(others)}.`);

@@ -35,7 +35,7 @@ export function mountPaths(build: Build, paths: string[]): void {
 
 /** A path that is new to the list starts with what the running container has written there. */
 export async function copyFromContainer(
-  { app, report }: Change,
+  { app, data, report }: Change,
   live: Release,
   paths: string[],
 ): Promise<void> {
@@ -50,7 +50,7 @@ export async function copyFromContainer(
     ...live,
     build: { ...live.build, containers: { ...live.build.containers, persisted: fresh } },
   };
-  await readyMounts(app, release, [planContainer(app, release, running)], portUse(running));
+  await readyMounts({ app, data }, release, [planContainer(app, release, running)], portUse(running));
   report.info(
     `${listed(fresh)} starts with what ${processName(running.name)} has there now, unless it was kept before.`,
   );

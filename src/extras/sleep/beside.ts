@@ -10,7 +10,7 @@ import { planContainer } from '../containers/plan/container.ts';
 export async function mayWakeBeside(app: App, next: Formation): Promise<boolean> {
   const state = readAppState(app);
   const release = liveRecord(app, state)?.release;
-  if (!release || app.incoming || state.live?.slot === next.slot) return false;
+  if (!release || state.live?.slot === next.slot) return false;
   if ([release, next.release].some(({ services, cluster }) => services ?? cluster)) return false;
   const live = await placeFormation(app, state, parseRelease(release));
   const [old, fresh] = [live, next].map(({ instances }) => instances.find(isWeb));

@@ -46,7 +46,7 @@ async function startWeb(app: App, formation: Formation): Promise<void> {
   const web = formation.instances.filter(isWeb);
   try {
     await makeRoom(change, web);
-    await startInstances(app, formation, web);
+    await startInstances(change, formation, web);
     await waitUntilPlaced(change, formation, web);
     await waitUntilHealthy(change, formation, web);
     markAwake(app);

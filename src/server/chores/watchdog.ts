@@ -9,7 +9,7 @@ import { planContainer } from '../../extras/containers/plan/container.ts';
 import { ask } from '../../host/spool/ask.ts';
 import { supervisorOf } from '../../host/supervisor/index.ts';
 import { sleep } from '../../lib/system/wait.ts';
-import { type App, readAppState } from '../../state/app.ts';
+import { type App, readAppState, withOwnData } from '../../state/app.ts';
 import { audit } from '../../state/audit.ts';
 import { activeInstances, type Instance, isOnServer, isWeb, processName } from '../../state/instances.ts';
 import { liveRecord, type Release, webType } from '../../state/releases.ts';
@@ -44,7 +44,7 @@ function hasCheck(app: App, release: Release): boolean {
 async function watch(app: App, formation: Formation, instance: Instance): Promise<void> {
   const about = { event: 'watchdog', part: processName(instance.name) } as const;
   for (let tried = 1; ; tried++) {
-    if (!(await probe(app, formation, instance, PROBE_TIMEOUT_MS)))
+    if (!(await probe(withOwnData(app), formation, instance, PROBE_TIMEOUT_MS)))
       return reportState(app, { ...about, ok: true, text: `${about.part} passes its health check again.` });
     if (tried === TRIES) break;
     await sleep(PAUSE_MS);

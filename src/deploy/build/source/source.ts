@@ -4,7 +4,7 @@ import { assertNoLfsPointers } from '../../../host/git/lfs.ts';
 import { fetchableSubmodules } from '../../../host/git/submodules.ts';
 import { Tree, type TreeEntry } from '../../../host/git/tree.ts';
 import type { Warn } from '../../../lib/text/user-file.ts';
-import type { App, AppState } from '../../../state/app.ts';
+import type { AppState, AppWithData } from '../../../state/app.ts';
 import type { EnvEntry } from '../../../state/releases.ts';
 import { settingsOf } from '../../plan/environment.ts';
 import { appEnvironment } from '../environment.ts';
@@ -16,11 +16,16 @@ export interface Source extends AppFiles<Tree>, HowToBuild {
   submodules: TreeEntry[];
 }
 
-export async function readSource(app: App, commit: string, state: AppState, warn: Warn): Promise<Source> {
-  const { config } = state;
+export async function readSource(
+  target: AppWithData,
+  commit: string,
+  state: AppState,
+  warn: Warn,
+): Promise<Source> {
+  const [{ app }, { config }] = [target, state];
   const settingsWith = (envFile: EnvEntry[]): Settings => {
     const build = { commit, envFile, variables: {} };
-    return settingsOf({ build, config, environment: appEnvironment(app, build, config) });
+    return settingsOf({ build, config, environment: appEnvironment(target, build, config) });
   };
   const top = await Tree.read(app.paths.repo, commit);
   const files = await readAppFiles(top, settingsWith, warn);

@@ -4,7 +4,15 @@ import { copyFromContainer, mountPaths, mountsPaths } from '../../../extras/cont
 import { PaasError } from '../../../lib/errors.ts';
 import { tryExec } from '../../../lib/system/exec.ts';
 import { bare, isWithin } from '../../../lib/text/paths.ts';
-import { type App, type AppState, persistedPaths, readAppState, writeAppState } from '../../../state/app.ts';
+import {
+  type App,
+  type AppState,
+  type AppWithData,
+  isOnOtherData,
+  persistedPaths,
+  readAppState,
+  writeAppState,
+} from '../../../state/app.ts';
 import { activeInstances } from '../../../state/instances.ts';
 import { buildFolder, workingFolder } from '../../../state/paths.ts';
 import { type Build, liveRecord, readHistory, type Release } from '../../../state/releases.ts';
@@ -27,17 +35,20 @@ const outermost = (paths: string[]): string[] =>
     ),
   );
 
-const storeOf = ({ incoming, paths }: App): string =>
-  incoming?.holdsPersisted ? join(incoming.folder, 'persisted') : paths.persisted;
-
 const asideFolder = (app: App, build: Build): string =>
   join(buildFolder(app.paths, build.id), 'before-persist');
 
-const verbCommand = (app: App, verb: string, build: Build, path: string, ...args: string[]): string[] =>
+const verbCommand = (
+  { app, data }: AppWithData,
+  verb: string,
+  build: Build,
+  path: string,
+  ...args: string[]
+): string[] =>
   asOwner(app, [
     ...withAdditions(persistScript),
     verb,
-    storeOf(app),
+    data.persisted,
     workingFolder(app.paths, build),
     path,
     ...args,
@@ -54,13 +65,13 @@ async function runFor(path: string, argv: string[], input?: Buffer): Promise<str
 }
 
 async function runVerb(
-  app: App,
+  target: AppWithData,
   verb: string,
   build: Build,
   path: string,
   ...args: string[]
 ): Promise<string[]> {
-  return (await runFor(path, verbCommand(app, verb, build, path, ...args))).split('\n').filter(Boolean);
+  return (await runFor(path, verbCommand(target, verb, build, path, ...args))).split('\n').filter(Boolean);
 }
 
 /**
@@ -81,15 +92,15 @@ export async function persistPaths(
   if (build.containers) mountPaths(build, wanted);
   if (isLinked) return state;
 
-  const live = app.incoming ? undefined : liveRecord(app, state)?.release;
+  const live = isOnOtherData(change) ? undefined : liveRecord(app, state)?.release;
   const fresh: string[] = [];
   for (const path of wanted) {
     const isKept = persistedPaths(state, live?.build).includes(bare(path));
-    if (!isKept && (await runVerb(app, 'has', build, path)).length === 0) fresh.push(path);
+    if (!isKept && (await runVerb(change, 'has', build, path)).length === 0) fresh.push(path);
   }
   if (live && mountsPaths(live.build)) await copyFromContainer(change, live, wanted);
   const persisted = live && !mountsPaths(live.build) ? await adopt(change, live, wanted) : state.persisted;
-  if (!app.incoming) await rescue(app, fresh);
+  if (!isOnOtherData(change)) await rescue(change, fresh);
   if (build.id !== live?.build.id)
     for (const path of wanted) await joinStore(change, state, build, live?.build, path, fresh.includes(path));
   await flushData(app);
@@ -111,9 +122,9 @@ async function joinStore(
   // Restored data has met this commit already, but not what is built from it now, unless that is a ready image.
   const earlier = isRestore ? (build.commit ? { ...build, containers: undefined } : build) : live;
   const argv = mountsPaths(build)
-    ? await imageAdder(app, { build, earlier }, path, storeOf(app))
+    ? await imageAdder(app, { build, earlier }, path, change.data.persisted)
     : verbCommand(
-        ...([app, 'link', build, path, asideFolder(app, build), isFresh ? 'yes' : ''] as const),
+        ...([change, 'link', build, path, asideFolder(app, build), isFresh ? 'yes' : ''] as const),
         listingFile(app, build, path),
         live && !isRestore ? listingFile(app, live, path) : '',
         build.id === state.nextBuild ? '' : String(readyTime(app, build) / 1000),
@@ -141,7 +152,7 @@ async function adopt(change: Change, live: Release, paths: string[]): Promise<Ap
       const aside = asideFolder(app, live.build);
       const move = (): Promise<string[]> =>
         runVerb(
-          app,
+          change,
           'adopt',
           live.build,
           path,
@@ -160,17 +171,19 @@ async function adopt(change: Change, live: Release, paths: string[]): Promise<Ap
 }
 
 /** For settling. */
-export async function relink(app: App, state: AppState, build: Build): Promise<void> {
+export async function relink(change: Change, state: AppState, build: Build): Promise<void> {
   for (const path of mountsPaths(build) ? [] : persistedPaths(state, build))
-    await runVerb(app, 'adopt', build, path, asideFolder(app, build), 'yes');
+    await runVerb(change, 'adopt', build, path, asideFolder(change.app, build), 'yes');
 }
 
 /** The push that named the files has already left them behind. */
-async function rescue(app: App, paths: string[]): Promise<void> {
+async function rescue(change: Change, paths: string[]): Promise<void> {
+  const { app } = change;
   if (paths.length === 0) return;
   const builds = new Map(
     readHistory(app).flatMap(({ release }) => (release ? [[release.build.id, release.build]] : [])),
   );
   for (const build of [...builds.values()].sort((one, other) => other.id - one.id))
-    for (const path of paths) await runVerb(app, 'rescue', build, path, String(readyTime(app, build) / 1000));
+    for (const path of paths)
+      await runVerb(change, 'rescue', build, path, String(readyTime(app, build) / 1000));
 }

@@ -30,7 +30,7 @@ export function remedyFor(file: string, buildFolders: string[]): string {
 
 /** Names what the running release has in its folder and the next build will not. */
 export async function warnOfStrays(
-  { app, report }: Change,
+  { app, data, report }: Change,
   state: AppState,
   live: Release,
   next: Build,
@@ -38,7 +38,7 @@ export async function warnOfStrays(
   const kept = persistedPaths(state, next);
   const isLeft = (path: string): boolean => !kept.some((other) => isWithin(other, path));
   const dropped = persistedPaths(state, live.build).filter(isLeft);
-  if (dropped.length > 0 && !app.incoming?.holdsPersisted) {
+  if (dropped.length > 0 && data.persisted === app.paths.persisted) {
     report.warn(
       `PAAS_PERSIST does not name ${listed(dropped)} any more. The files stay in ${app.paths.persisted}, and return with the setting.`,
     );

@@ -97,14 +97,10 @@ export async function assertClaimsHold(
 }
 
 /** `next`, with a note of who asks for each name that its config adds. They may go live much later. */
-export function withClaims(
-  { app, access }: Change,
-  before: AppState,
-  next: AppState,
-  named: Mount[] = [],
-): AppState {
-  const wanted = wantedMounts(app, next);
-  const added = [...addedMounts(app, before, wanted), ...(access.isAdmin ? named : [])];
+export function withClaims(change: Change, before: AppState, next: AppState, named: Mount[] = []): AppState {
+  const { access } = change;
+  const wanted = wantedMounts(change, next);
+  const added = [...addedMounts(change, before, wanted), ...(access.isAdmin ? named : [])];
   const standing = wanted.map(mountText).filter((mount) => !added.map(mountText).includes(mount));
   const claims = Object.entries(next.claims ?? {}).filter(([mount]) => standing.includes(mount));
   if (!access.isAdmin) claims.push(...added.map((mount): [string, string] => [mountText(mount), access.key]));
@@ -115,23 +111,24 @@ export function withClaims(
 export async function assertMayClaim(change: Change, before: AppState, next: AppState): Promise<void> {
   const { app, access } = change;
   if (access.isAdmin) return;
-  const added = unheld(app, addedMounts(app, before, wantedMounts(app, next)));
+  const added = unheld(app, addedMounts(change, before, wantedMounts(change, next)));
   const claims = added.map(({ host }): Claim => [access, host]);
   assertMayServe(app, claims);
   await assertFreeOfSites(change, claims);
 }
 
-function addedMounts(app: App, before: AppState, wanted: Mount[]): Mount[] {
-  const had = wantedMounts(app, before).map(mountText);
+function addedMounts(change: Change, before: AppState, wanted: Mount[]): Mount[] {
+  const had = wantedMounts(change, before).map(mountText);
   return wanted.filter((mount) => !had.includes(mountText(mount)));
 }
 
 /** By the build that the next release would have. */
-function wantedMounts(app: App, { config, staged, live }: AppState): Mount[] {
+function wantedMounts(change: Change, { config, staged, live }: AppState): Mount[] {
+  const { app } = change;
   const number = staged ?? live?.release;
   try {
     const build = number === undefined ? undefined : findRecord(app, number)?.release?.build;
-    return namesClaimed(app, readSettings(build ? appEnvironment(app, build, config) : config));
+    return namesClaimed(app, readSettings(build ? appEnvironment(change, build, config) : config));
   } catch {
     // Settings that cannot be read may be what this change is mending.
     return mountsOf(app, readSettings({ NGINX_SERVER_NAME: config.NGINX_SERVER_NAME ?? '' }));

@@ -11,6 +11,7 @@ import type { Change } from '../../../deploy/change/change.ts';
 import { ExitStatus, PaasError, withHint } from '../../../lib/errors.ts';
 import { runAttached } from '../../../lib/system/exec.ts';
 import { syncOutput } from '../../../lib/system/output.ts';
+import { withOwnData } from '../../../state/app.ts';
 import { typed } from '../../../state/host.ts';
 import { type Addon, requireAddon } from '../records.ts';
 import { kindOf, LOCALE_OPTION, localeAskedFor, tellLocale } from './servers.ts';
@@ -62,7 +63,9 @@ export const addonDataCommands: Command[] = [
       ]);
       if (call.args.length === 1) await explainSilence();
       const environment = { TERM: process.env.TERM ?? 'dumb' };
-      const shell = addonCall(call.app, addon, ['connect', ...call.args.slice(1)], { environment });
+      const shell = addonCall(withOwnData(call.app), addon, ['connect', ...call.args.slice(1)], {
+        environment,
+      });
       throw new ExitStatus(await runOnOurStdio(call.app, 'task', shell));
     },
   },
@@ -79,7 +82,7 @@ export const addonDataCommands: Command[] = [
         );
       const addon = await whenUp(call);
       const { withAddonScript } = await import('../servers.ts');
-      const status = await withAddonScript(call.app, addon, ['export_dump'], (argv) =>
+      const status = await withAddonScript(withOwnData(call.app), addon, ['export_dump'], (argv) =>
         runAttached(argv, { cwd: '/', input: '' }),
       );
       if (status !== 0)

@@ -39,12 +39,13 @@ export async function localeAskedFor(call: AppCall): Promise<string | undefined>
 }
 
 /** Returns whether it is the one that was asked for. */
-export async function tellLocale({ app, report }: Change, asked?: string): Promise<boolean> {
+export async function tellLocale(change: Change, asked?: string): Promise<boolean> {
+  const { app, report } = change;
   const [{ localeOf }, { describeLocale, isSameOrder, localeNamed }] = await Promise.all([
     import('../servers.ts'),
     import('../dumps/postgres-locale.ts'),
   ]);
-  const [locale, wanted] = [await localeOf(app, requireAddon(app, 'postgres')), localeNamed(asked ?? '')];
+  const [locale, wanted] = [await localeOf(change, requireAddon(app, 'postgres')), localeNamed(asked ?? '')];
   if (locale) report.info(`Its locale is ${plainLine(describeLocale(locale))}.`);
   return !wanted || (locale !== undefined && isSameOrder(locale, wanted));
 }
@@ -121,8 +122,8 @@ export const addonCommands: Command[] = [
         assertConfirmed(call, `this would delete all that is in ${app.name}'s ${name}`);
         // The add-on goes only once the app has shown that it runs without it.
         const others = before.filter((addon) => addon.name !== name);
-        await releaseIfOutdated({ ...held, app: withDraftAddons(app, others) }, readAppState(app));
-        writeAddons(app, others);
+        await releaseIfOutdated(withDraftAddons(held, others), readAppState(app));
+        writeAddons(held, others);
         remove(app.paths.draftAddons);
         await deleteAddonData(app, name);
         await (await import('../replace/replaced.ts')).dropReplaced(app, name);

@@ -8,7 +8,7 @@ import { feed } from '../../../lib/system/exec.ts';
 import { remove } from '../../../lib/system/files.ts';
 import type { Write } from '../../../lib/text/reporter.ts';
 import { coloursOnly } from '../../../lib/text/terminal.ts';
-import type { App } from '../../../state/app.ts';
+import { type App, withOwnData } from '../../../state/app.ts';
 import type { AddonName, Variables } from '../../../state/names.ts';
 import { assignPorts } from '../../../state/ports.ts';
 import { betweenBackups, openAddon } from '../reach.ts';
@@ -37,7 +37,7 @@ class Draft {
 
   private invocation(call: string, oldPort: number, variables: Variables = {}): Invocation {
     const { name } = this.addon;
-    return addonCall(this.change.app, { ...this.addon, port: this.port }, [call], {
+    return addonCall(this.change, { ...this.addon, port: this.port }, [call], {
       folder: `.${name}.draft`,
       script: [draftScript, unpack, SCRIPTS[name]].join('\n'),
       environment: { KIND: name, OLD_PORT: String(oldPort), ...variables },
@@ -95,7 +95,7 @@ async function replaceFiles(
     change.signal.throwIfAborted();
     noteTrace(app, name, { replacedAt: Date.now() });
     await onFolders(app, name, 'put_draft_in_place');
-    await startOrGoBack(app, addon, 'take_draft_back');
+    await startOrGoBack(change, addon, 'take_draft_back');
   } catch (error) {
     throw withHint(error, `Nothing was changed: ${app.name}'s ${name} is as it was.`);
   } finally {
@@ -104,10 +104,11 @@ async function replaceFiles(
   }
 }
 
-async function startOrGoBack(app: App, addon: Addon, wayBack: string): Promise<void> {
+async function startOrGoBack(change: Change, addon: Addon, wayBack: string): Promise<void> {
+  const { app } = change;
   try {
-    await runScript(app, addon, 'prepare');
-    await startAddons(app, [addon]);
+    await runScript(change, addon, 'prepare');
+    await startAddons(change, [addon]);
   } catch (error) {
     await stopAddons(app, [addon.name]);
     await onFolders(app, addon.name, wayBack);
@@ -118,7 +119,7 @@ async function startOrGoBack(app: App, addon: Addon, wayBack: string): Promise<v
 /** The major version of the app's PostgreSQL, and the newest that is installed. */
 export async function postgresVersions(app: App, addon: Addon): Promise<{ own: number; newest: number }> {
   await ensureProvisioned(app);
-  const [own = 0, newest = 0] = (await runScript(app, addon, 'versions')).split(' ').map(Number);
+  const [own = 0, newest = 0] = (await runScript(withOwnData(app), addon, 'versions')).split(' ').map(Number);
   return { own, newest };
 }
 
@@ -129,13 +130,13 @@ export async function importDump(
   dump: AsyncIterable<Buffer>,
   locale = '',
 ): Promise<void> {
-  const { app, report } = change;
+  const { report } = change;
   const fill = async (draft: Draft): Promise<void> => {
     report.step('Reading the dump');
     await draft.receive(dump);
     await draft.run('unpack');
     report.step(`Loading it into a second ${addon.name}`);
-    const present = addon.name === 'postgres' ? await localeOf(app, addon) : undefined;
+    const present = addon.name === 'postgres' ? await localeOf(change, addon) : undefined;
     await draft.run('load_dump', addon.port, {
       ASKED_LOCALE: locale,
       PRESENT_LOCALE: present ? JSON.stringify(present) : '',
@@ -162,6 +163,6 @@ export async function undoReplacement(change: Change, addon: Addon): Promise<voi
     noteTrace(app, name, { replacedAt: Date.now() });
     await stopAddons(app, [name]);
     await onFolders(app, name, 'trade_with_replaced');
-    await startOrGoBack(app, addon, 'trade_with_replaced');
+    await startOrGoBack(change, addon, 'trade_with_replaced');
   });
 }

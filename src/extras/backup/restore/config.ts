@@ -9,7 +9,7 @@ import { type App, appNamed, type AppState, listApps, readAppState } from '../..
 import { isAppName, type Variables } from '../../../state/names.ts';
 import { portHolder } from '../../../state/ports.ts';
 import { liveRecord } from '../../../state/releases.ts';
-import { type Addon, readAddons } from '../../addons/records.ts';
+import { type Addon, addonsOf, readAddons } from '../../addons/records.ts';
 import type { Manifest } from '../archive/manifest.ts';
 
 type Places = NonNullable<Manifest['places']>;
@@ -43,10 +43,10 @@ export function followData(config: Variables, from: Places, to: Places): Variabl
   return Object.fromEntries(Object.entries(config).map(follow));
 }
 
-/** The archive's part of the state, on top of the app's own. `change.app` has the add-ons that were loaded. */
+/** The archive's part of the state, on top of the app's own. `change.data` has the add-ons that were loaded. */
 export function restoredState(change: Change, current: AppState, manifest: Manifest): AppState {
   const { app, report } = change;
-  const [from, to] = [placesOf(change, manifest), { dataRoot: app.paths.data, addons: readAddons(app) }];
+  const [from, to] = [placesOf(change, manifest), { dataRoot: app.paths.data, addons: addonsOf(change) }];
   const config = followData(manifest.config, from, to);
   const followed = Object.keys(config).filter((name) => config[name] !== manifest.config[name]);
   if (followed.length > 0)
@@ -66,12 +66,13 @@ export function restoredState(change: Change, current: AppState, manifest: Manif
 
 /** An empty value overrides ENV, and so brings back the default. */
 export async function withoutTakenNames(
-  { app, report }: Change,
+  change: Change,
   state: AppState,
   commit: string | null,
 ): Promise<AppState> {
+  const { app, report } = change;
   const settings = commit
-    ? (await readSource(app, commit, state, () => {})).settings
+    ? (await readSource(change, commit, state, () => {})).settings
     : readSettings(state.config);
   const config = { ...state.config };
   const taken = settings.NGINX_SERVER_NAME && takenMount(app, mountsOf(app, settings));

@@ -1,5 +1,5 @@
 import { existsSync, renameSync } from 'node:fs';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { asApp, asOwner, ownerScript, shellCall } from '../../../deploy/as-app/app-user.ts';
 import type { Change } from '../../../deploy/change/change.ts';
 import { explain, PaasError } from '../../../lib/errors.ts';
@@ -60,15 +60,11 @@ export async function loadBeside(
   const kept = current
     .filter(({ name }) => !names.includes(name))
     .map((addon) => (restoredVariables.includes(variableOf(addon)) ? { ...addon, isSecond: true } : addon));
-  const holdsPersisted = parts?.has('persisted.tar') ?? present.includes('persisted');
-  const holdsVolumes = parts?.has('volumes.tar') ?? present.includes('volumes');
-  const incoming = {
-    ...change,
-    app: {
-      ...withDraftAddons(app, kept),
-      incoming: { folder, holdsPersisted, holdsVolumes, logins: set.manifest.logins },
-    },
-  };
+  const placeOf = (name: 'persisted' | 'volumes'): string =>
+    (parts?.has(`${name}.tar`) ?? present.includes(name)) ? join(folder, name) : app.paths[name];
+  const root = join(folder, basename(app.paths.data));
+  const data = { ...change.data, folder, root, persisted: placeOf('persisted'), volumes: placeOf('volumes') };
+  const incoming = withDraftAddons({ ...change, data, logins: set.manifest.logins }, kept);
   for (const name of names) {
     report.step(`Loading ${name}`);
     const beside = current.find((addon) => addon.name === name);

@@ -15,7 +15,14 @@ import { explain, PaasError, withHint } from '../../../lib/errors.ts';
 import { diskSpace, keepingFree } from '../../../lib/system/disk.ts';
 import { ensureFolder, remove } from '../../../lib/system/files.ts';
 import { formatTime } from '../../../lib/text/format.ts';
-import { appExists, type AppState, persistedPaths, readAppState, writeAppState } from '../../../state/app.ts';
+import {
+  appExists,
+  type AppState,
+  isOnOtherData,
+  persistedPaths,
+  readAppState,
+  writeAppState,
+} from '../../../state/app.ts';
 import { typed } from '../../../state/host.ts';
 import { parentOf } from '../../../state/names.ts';
 import { liveRecord } from '../../../state/releases.ts';
@@ -160,9 +167,10 @@ async function loadAndCommit(
   };
   change.signal.throwIfAborted();
   if (!current.live || !hadRelease(set.manifest)) return writeAppState(app, { ...next, live: null });
-  const alsoKept = incoming.app.incoming?.holdsPersisted
-    ? []
-    : persistedPaths(current, liveRecord(app, current)?.release.build);
+  const alsoKept =
+    incoming.data.persisted !== app.paths.persisted
+      ? []
+      : persistedPaths(current, liveRecord(app, current)?.release.build);
   await deploy(incoming, next, set.manifest, alsoKept);
 }
 
@@ -181,7 +189,7 @@ async function deploy(
   };
   const { commit, branch } = manifest;
   const from = await withoutTakenNames(change, state, commit);
-  if (!change.app.incoming) writeAppState(change.app, from);
+  if (!isOnOtherData(change)) writeAppState(change.app, from);
   await (commit
     ? deployCommit(change, commit, { branch, from, restoring })
     : deployImage(change, keptSource(from.containers), { from, restoring }));

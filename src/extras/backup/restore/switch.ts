@@ -10,7 +10,7 @@ import { ask } from '../../../host/spool/ask.ts';
 import { PaasError } from '../../../lib/errors.ts';
 import { flushDisk } from '../../../lib/system/disk.ts';
 import { remove, removeForGood } from '../../../lib/system/files.ts';
-import { type App, readAppState, writeAppState } from '../../../state/app.ts';
+import { type App, readAppState, withOwnData, writeAppState } from '../../../state/app.ts';
 import { ADDON_NAMES } from '../../../state/names.ts';
 import { readLogins, writeLogins } from '../../../state/registries.ts';
 import { readState, writeState } from '../../../state/store.ts';
@@ -59,7 +59,7 @@ export async function finishRestore(change: Change, endOldProcesses: () => Promi
     ...folders,
     ...DATA_FOLDERS,
   );
-  writeAddons(app, addons);
+  writeAddons(withOwnData(app), addons);
   const { logins } = plan.incoming.manifest;
   if (logins) writeLogins(app, { ...logins, ...readLogins(app) });
   if (plan.hadData) writeReplaced(app, plan.replaced);

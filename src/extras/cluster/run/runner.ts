@@ -1,5 +1,6 @@
 import { hostname } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Change } from '../../../deploy/change/change.ts';
 import type { HttpRequest, Mistake, OneOff, Runner } from '../../../deploy/interfaces/runner.ts';
 import { settingsOf } from '../../../deploy/plan/environment.ts';
 import { PROBE_PORT } from '../../../deploy/plan/formation.ts';
@@ -11,8 +12,7 @@ import type { ProcessStatus } from '../../../host/supervisor/supervisor.ts';
 import { canLimitCpu } from '../../../lib/system/container-tools.ts';
 import { httpStatus } from '../../../lib/system/sockets.ts';
 import { listed } from '../../../lib/text/format.ts';
-import type { Write } from '../../../lib/text/reporter.ts';
-import type { App } from '../../../state/app.ts';
+import type { App, DataLocation } from '../../../state/app.ts';
 import type { HealthCheck } from '../../../state/containers.ts';
 import { type Instance, isOnCluster, isOnServer, isWeb, without } from '../../../state/instances.ts';
 import type { Variables } from '../../../state/names.ts';
@@ -45,10 +45,10 @@ export class ClusterRunner implements Runner {
     return spreadsWeb(this.release) ? LOOPBACK : this.here.address(settings);
   }
 
-  async start(instances: Instance[], settings: Settings): Promise<void> {
+  async start(instances: Instance[], settings: Settings, data: DataLocation): Promise<void> {
     const { app, release } = this;
     const spread = instances.filter(isOnCluster);
-    if (spread.length < instances.length) await this.here.start(without(instances, spread), settings);
+    if (spread.length < instances.length) await this.here.start(without(instances, spread), settings, data);
     // A door that is open takes its new config long before a container has started. A Compose service may need a new one.
     const canFollow = !release.services && hasDoors(app);
     if (spreadInstances(app).length > 0 && !canFollow) await openDoors(app, settings);
@@ -62,12 +62,12 @@ export class ClusterRunner implements Runner {
     if (canFollow) await openDoors(app, settings);
   }
 
-  prepareCron(job: OneOff): Promise<void> {
-    return this.here.prepareCron(job);
+  prepareCron(job: OneOff, data: DataLocation): Promise<void> {
+    return this.here.prepareCron(job, data);
   }
 
-  runToEnd(job: OneOff, write: Write, signal: AbortSignal): Promise<number> {
-    return this.here.runToEnd(job, write, signal);
+  runToEnd(job: OneOff, change: Change): Promise<number> {
+    return this.here.runToEnd(job, change);
   }
 
   runAttached(job: OneOff): Promise<number> {
@@ -135,8 +135,8 @@ export class ClusterRunner implements Runner {
   }
 
   /** Docker runs the check on each node. The last word has the way that requests will take. */
-  async failedCheck(instance: Instance): Promise<string | undefined> {
-    if (isOnServer(instance)) return this.here.failedCheck(instance);
+  async failedCheck(instance: Instance, data: DataLocation): Promise<string | undefined> {
+    if (isOnServer(instance)) return this.here.failedCheck(instance, data);
     if (!(await this.hasPassedChecks(instance))) return 'its health check has not passed';
     if (!isWeb(instance)) return undefined;
     const request = {

@@ -67,7 +67,7 @@ export async function buildImages(
   const { app, report } = attempt;
   const { tree, commit, envFile, procfile, settings } = source;
   assertContainersAllowed(app);
-  const variables = appEnvironment(app, { ...source, variables: {} }, state.config);
+  const variables = appEnvironment(attempt, { ...source, variables: {} }, state.config);
   const workshop = { attempt, commit, top: tree.within(''), state, variables };
   const fromCommit = { commit, envFile, appDir: tree.folder };
   if (choice.kind === 'compose') {

@@ -61,7 +61,7 @@ export async function buildServices(
   const { tree, settings, envFile } = source;
   const files = choice.files.map((file) => tree.fullPath(file));
   const [profiles, folders] = [settings.COMPOSE_PROFILES ?? [], state.containers?.folders ?? []];
-  const sources = { environment: variables, envFile, addons: addonVariables(app), config: state.config };
+  const sources = { environment: variables, envFile, addons: addonVariables(attempt), config: state.config };
   report.step(`Reading ${files.join(' and ')}`);
   const project = await readProject(
     inputsFor(app, sources, settings, {

@@ -97,8 +97,7 @@ export function liveAfterRelease(
   before: Release | undefined,
   next: ParsedRelease,
 ): Live {
-  // A restore gives every service other data.
-  const earlier = before?.services && !app.incoming ? parseRelease(before) : undefined;
+  const earlier = before?.services ? parseRelease(before) : undefined;
   const isUnchanged = (service: Service): boolean => {
     const old = earlier?.release.services?.find(({ name }) => name === service.name);
     return Boolean(earlier && old && identity(app, earlier, old) === identity(app, next, service));

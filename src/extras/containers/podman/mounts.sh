@@ -13,12 +13,6 @@ hand_over() {
   [ "$had" = "${2%:*}" ] || find -H "$1" -depth -uid "$had" -exec chown -h "$2" {} +
 }
 
-take_back() {
-  for folder; do
-    [ ! -d "$folder" ] || find -H "$folder" -ignore_readdir_race ! -uid 0 -exec chown -h 0:0 {} + || exit
-  done
-}
-
 # The path $2 within the root folder $1, with its links followed as a container would.
 within() {
   perl -MCwd=abs_path -e 'chroot $ARGV[0] and chdir "/" and -e $ARGV[1] and print $ARGV[0], abs_path($ARGV[1])' "$1" "$2"

@@ -1,10 +1,9 @@
-import { basename, join } from 'node:path';
-import { ownerScript, shellCall } from '../../../deploy/as-app/app-user.ts';
-import { supervisorOf } from '../../../host/supervisor/index.ts';
+import { join } from 'node:path';
+import { shellCall } from '../../../deploy/as-app/app-user.ts';
 import { PaasError } from '../../../lib/errors.ts';
 import { tryExec } from '../../../lib/system/exec.ts';
 import { bare } from '../../../lib/text/paths.ts';
-import type { App } from '../../../state/app.ts';
+import type { AppWithData } from '../../../state/app.ts';
 import type { ContainerMount, Service } from '../../../state/containers.ts';
 import { workingFolder } from '../../../state/paths.ts';
 import { type Build, type Release, webType } from '../../../state/releases.ts';
@@ -14,26 +13,19 @@ import script from './mounts.sh?raw';
 
 const ROOT = '0:0';
 
-/** In a restore, each folder of the app's data may lie with the rest of what is being loaded. */
-function dataFolders({ paths, incoming }: App): Record<'data' | 'persisted' | 'volumes', string> {
-  const pick = (usual: string, isHeld: boolean | undefined): string =>
-    incoming && isHeld ? join(incoming.folder, basename(usual)) : usual;
-  return {
-    data: pick(paths.data, true),
-    persisted: pick(paths.persisted, incoming?.holdsPersisted),
-    volumes: pick(paths.volumes, incoming?.holdsVolumes),
-  };
-}
-
 /** Undefined for a mount that has no place on the server. */
-export function mountSource(app: App, build: Build, { kind, source }: ContainerMount): string | undefined {
-  const { data, persisted, volumes } = dataFolders(app);
+export function mountSource(
+  { app, data }: AppWithData,
+  build: Build,
+  { kind, source }: ContainerMount,
+): string | undefined {
+  const { root, persisted, volumes } = data;
   const checkout = workingFolder(app.paths, { id: build.id, appDir: '' });
   const folders: Partial<Record<typeof kind, string>> = {
     volume: volumes,
     folder: volumes,
     repo: checkout,
-    data,
+    data: root,
     persisted,
   };
   const folder = folders[kind];
@@ -48,15 +40,16 @@ const looksLikeFile = (path: string): boolean => /[^/]\.[^/]*$/.test(path);
  * A persisted path that is new starts with what the container `running` has there.
  */
 export async function readyMounts(
-  app: App,
+  on: AppWithData,
   release: Release,
   containers: Container[],
   running = '',
 ): Promise<void> {
+  const { app } = on;
   const steps = containers.flatMap(({ image, mounts, owner, service }) =>
     mounts.flatMap((mount) => {
       const { kind, target } = mount;
-      const source = mountSource(app, release.build, mount);
+      const source = mountSource(on, release.build, mount);
       if (!source || kind === 'repo') return [];
       const isFile = kind === 'persisted' && looksLikeFile(mount.source);
       const isSeeded = kind === 'volume' || (kind === 'persisted' && !release.services);
@@ -84,11 +77,4 @@ export async function readyMounts(
 
 function dataOwner({ services, build }: Release, service: Service): string | undefined {
   return services ? (webType(build) ?? services.find(({ getsConfig }) => getsConfig)?.name) : service.name;
-}
-
-/** For a release that runs in a folder, after one whose container had a user of its own. */
-export async function takeDataBack(app: App): Promise<void> {
-  if (!supervisorOf(app.host).hasContainerFiles(app)) return;
-  const { data, persisted } = dataFolders(app);
-  await ownerScript(app, script, 'take_back', data, persisted);
 }

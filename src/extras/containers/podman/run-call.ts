@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { nameProblem } from '../../../env/limits.ts';
 import { PaasError } from '../../../lib/errors.ts';
-import type { App } from '../../../state/app.ts';
+import type { AppWithData } from '../../../state/app.ts';
 import { isVolume } from '../../../state/containers.ts';
 import type { Variables } from '../../../state/names.ts';
 import type { Release } from '../../../state/releases.ts';
@@ -65,14 +65,20 @@ function sandboxFlags({ service, init }: Container): string[] {
 }
 
 /** The call that runs one container to its end. No value of a variable is in its arguments. */
-export function runCall(app: App, release: Release, container: Container, placing: Placing): PodmanCall {
+export function runCall(
+  on: AppWithData,
+  release: Release,
+  container: Container,
+  placing: Placing,
+): PodmanCall {
   const { image, service, argv, environment, mounts } = container;
+  const { app } = on;
   const own = privateFolder(app, placing.name);
   const files: Variables = {};
   const mountFlags = mounts.map((mount, index) => {
     if (mount.kind === 'tmpfs') return `--tmpfs=${mount.target}:rw,exec,mode=1777`;
     if (mount.kind === 'scratch') return `--volume=${mount.target}`;
-    const source = mountSource(app, release.build, mount) ?? join(own, `text-${index}`);
+    const source = mountSource(on, release.build, mount) ?? join(own, `text-${index}`);
     if (mount.kind === 'text') files[source] = mount.source;
     return `--volume=${source}:${mount.target}${mount.readOnly ? ':ro' : ''}`;
   });

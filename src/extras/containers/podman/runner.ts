@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { runOnOurStdio } from '../../../deploy/as-app/attached.ts';
-import { type Invocation, writeLaunchScript } from '../../../deploy/as-app/launch-script.ts';
+import { type Invocation, onData, writeLaunchScript } from '../../../deploy/as-app/launch-script.ts';
 import { runJob } from '../../../deploy/as-app/lifeline.ts';
 import { jobPort, portsOfOthers } from '../../../deploy/as-app/ports.ts';
-import { runningChange } from '../../../deploy/change/change.ts';
+import { type Change, runningChange } from '../../../deploy/change/change.ts';
 import type { HttpRequest, Mistake, OneOff, Runner } from '../../../deploy/interfaces/runner.ts';
 import { portUse } from '../../../deploy/plan/formation.ts';
 import { unitSettings } from '../../../deploy/plan/unit-settings.ts';
@@ -16,7 +16,7 @@ import { httpStatus } from '../../../lib/system/sockets.ts';
 import { waitUntil } from '../../../lib/system/wait.ts';
 import type { Write } from '../../../lib/text/reporter.ts';
 import { coloursOnly } from '../../../lib/text/terminal.ts';
-import type { App } from '../../../state/app.ts';
+import { type App, type DataLocation, withOwnData } from '../../../state/app.ts';
 import type { HealthCheck } from '../../../state/containers.ts';
 import { activeInstances, cronInstance, type Instance, isWeb, namesOf } from '../../../state/instances.ts';
 import type { Variables } from '../../../state/names.ts';
@@ -47,21 +47,22 @@ export class ContainerRunner implements Runner {
     return LOOPBACK;
   }
 
-  async start(instances: Instance[], settings: Settings): Promise<void> {
+  async start(instances: Instance[], settings: Settings, data: DataLocation): Promise<void> {
     const { app, release } = this;
     await ensureEngine(app);
+    const on = { app, data };
     await readyMounts(
-      app,
+      on,
       release,
       instances.map((instance) => this.containerOf(instance)),
     );
     for (const instance of instances) {
-      const call = runCall(app, release, this.containerOf(instance), {
+      const call = runCall(on, release, this.containerOf(instance), {
         name: portUse(instance),
         published: isWeb(instance) ? instance.port : undefined,
         address: release.services && serviceAddress(instance.port),
       });
-      writeLaunchScript(app, instance.name, podmanInvocation(app, call));
+      writeLaunchScript(app, instance.name, onData(on, podmanInvocation(app, call)));
     }
     await ask(app, { do: 'start', instances: namesOf(instances), unit: unitSettings(settings, true) });
     // A worker counts as up if it keeps running, and so would a podman that has yet to start it.
@@ -73,27 +74,33 @@ export class ContainerRunner implements Runner {
     if (workers.length > 0) await waitUntil(haveBegun, { timeoutMs: START_TIMEOUT_MS, pauseMs: 50 });
   }
 
-  async prepareCron(job: OneOff): Promise<void> {
+  async prepareCron(job: OneOff, data: DataLocation): Promise<void> {
     const name = cronInstance(job.type);
-    writeLaunchScript(this.app, name, await this.invocation(await this.readyFor(job), { name }));
+    writeLaunchScript(this.app, name, await this.invocation(await this.readyFor(job, data), data, { name }));
   }
 
-  async runToEnd(job: OneOff, write: Write, signal: AbortSignal): Promise<number> {
-    const invocation = await this.invocation(await this.readyFor(job), { name: jobName() });
-    return runJob(this.app, 'container', invocation, write, signal);
+  async runToEnd(job: OneOff, change: Change): Promise<number> {
+    const invocation = await this.invocation(await this.readyFor(job, change.data), change.data, {
+      name: jobName(),
+    });
+    return runJob(this.app, 'container', invocation, change.report.write, change.signal);
   }
 
   async runAttached(job: OneOff): Promise<number> {
-    const { app } = this;
+    const { app, data } = withOwnData(this.app);
     await claimEngine(app);
-    const container = await this.readyFor(job, false);
+    const container = await this.readyFor(job, data, false);
     const stdio = process.stdin.isTTY && process.stdout.isTTY ? 'terminal' : 'pipes';
     if (process.env.TERM) container.environment.TERM ??= process.env.TERM;
     const running =
       container.service.isExclusive &&
       activeInstances(app).find(({ type }) => type === container.service.name);
     if (!running)
-      return runOnOurStdio(app, 'container', await this.invocation(container, { name: jobName(), stdio }));
+      return runOnOurStdio(
+        app,
+        'container',
+        await this.invocation(container, data, { name: jobName(), stdio }),
+      );
 
     // A second container would have its volume open too.
     if (!job.command.trim())
@@ -163,7 +170,7 @@ export class ContainerRunner implements Runner {
     return this.containerOf(instance).check;
   }
 
-  async failedCheck(instance: Instance): Promise<string | undefined> {
+  async failedCheck(instance: Instance, data: DataLocation): Promise<string | undefined> {
     const check = this.checkOf(instance);
     if (!check) return undefined;
     await ensureEngine(this.app);
@@ -176,7 +183,7 @@ export class ContainerRunner implements Runner {
     // Not in the arguments of sudo, which logs them: a check often holds a password.
     const chunks: Buffer[] = [];
     const collect: Write = (chunk) => void chunks.push(Buffer.from(chunk));
-    const invocation = podmanInvocation(this.app, { call });
+    const invocation = onData({ app: this.app, data }, podmanInvocation(this.app, { call }));
     const status = await runJob(this.app, 'container', invocation, collect, new AbortController().signal);
     if (status === 0) return undefined;
     const said = coloursOnly(Buffer.concat(chunks).toString().trim().split('\n').at(-1) ?? '').slice(0, 300);
@@ -189,17 +196,25 @@ export class ContainerRunner implements Runner {
   }
 
   /** A `run` may come in the middle of a deploy, and must not take the data from the release that is starting. */
-  private async readyFor({ type, command }: OneOff, takesData = true): Promise<Container> {
+  private async readyFor(
+    { type, command }: OneOff,
+    data: DataLocation,
+    takesData = true,
+  ): Promise<Container> {
     const { app, release } = this;
     const container = planContainer(app, release, { type, index: 1, port: await jobPort(app) }, command);
-    if (takesData || !runningChange(app)) await readyMounts(app, release, [container]);
+    if (takesData || !runningChange(app)) await readyMounts({ app, data }, release, [container]);
     return container;
   }
 
-  private async invocation(container: Container, placing: Placing): Promise<Invocation> {
+  private async invocation(container: Container, data: DataLocation, placing: Placing): Promise<Invocation> {
     await ensureEngine(this.app);
     const hosts = this.release.services && this.release.cluster && spreadHosts(this.app);
-    return podmanInvocation(this.app, runCall(this.app, this.release, container, { ...placing, hosts }));
+    const on = { app: this.app, data };
+    return onData(
+      on,
+      podmanInvocation(this.app, runCall(on, this.release, container, { ...placing, hosts })),
+    );
   }
 }
 

@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { onData } from '../../../deploy/as-app/launch-script.ts';
 import { runJob } from '../../../deploy/as-app/lifeline.ts';
 import type { Change } from '../../../deploy/change/change.ts';
 import { DISK_FULL, explain, PaasError } from '../../../lib/errors.ts';
@@ -27,10 +28,10 @@ export async function syncImages(app: App): Promise<void> {
 }
 
 /** A preview pulls as its parent does. */
-function authFile(app: App): string {
+function authFile({ app, logins: brought }: Change): string {
   const parent = parentOf(app.name);
   const logins = {
-    ...app.incoming?.logins,
+    ...brought,
     ...(parent && readLogins(appNamed(app.host, parent))),
     ...readLogins(app),
   };
@@ -53,12 +54,13 @@ let jobsRun = 0;
 
 /** Runs a `podman build` or `pull` with the app's logins, and returns its status. Call `syncImages` before a release relies on it. */
 export async function addImages(
-  { app, signal }: Change,
+  change: Change,
   { args, files, variables, write }: ImageJob,
 ): Promise<number> {
+  const { app, signal } = change;
   await ensureEngine(app);
   const own = privateFolder(app, `build-${process.pid}-${++jobsRun}`);
-  const named = Object.entries({ ...files, 'auth.json': authFile(app) }).map(([name, text]) => [
+  const named = Object.entries({ ...files, 'auth.json': authFile(change) }).map(([name, text]) => [
     join(own, name),
     text,
   ]);
@@ -69,7 +71,7 @@ export async function addImages(
     files: Object.fromEntries(named) as Variables,
     variables,
   });
-  return runJob(app, 'image', invocation, write, signal);
+  return runJob(app, 'image', onData(change, invocation), write, signal);
 }
 
 /** Undefined if the registry accepts the login, and else what podman says. */

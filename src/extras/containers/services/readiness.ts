@@ -21,7 +21,7 @@ const isWanted = (services: Service[], name: string, condition?: Condition): boo
  * fails to connect and is restarted works there in the end, and here it would fail the deploy.
  */
 export async function waitUntilUsable(
-  { app, signal }: Change,
+  { app, data, signal }: Change,
   formation: Formation,
   instance: Instance,
 ): Promise<void> {
@@ -50,7 +50,7 @@ export async function waitUntilUsable(
   let fault: string | undefined;
   const passes = async (): Promise<boolean> => {
     await assertStillUp(app, [instance]);
-    return !(fault = await runner.failedCheck(instance));
+    return !(fault = await runner.failedCheck(instance, data));
   };
   if (!(await waitUntil(passes, { timeoutMs: seconds * 1000, signal, pauseMs: CHECK_PAUSE_MS })))
     throw new Unhealthy(

@@ -4,7 +4,7 @@ import type { Formation } from '../../../deploy/plan/formation.ts';
 import { startAloud, startInstances, stopAloud } from '../../../deploy/rollout/start-instances.ts';
 import { statusOf } from '../../../deploy/runners/processes.ts';
 import { runnerOf } from '../../../deploy/runners/runners.ts';
-import { readAppState } from '../../../state/app.ts';
+import { isOnOtherData, readAppState } from '../../../state/app.ts';
 import type { Service } from '../../../state/containers.ts';
 import { activeInstances, type Instance, isOnCluster, isWeb, without } from '../../../state/instances.ts';
 import { liveRecord, type Release } from '../../../state/releases.ts';
@@ -48,7 +48,7 @@ export class ServiceRollout {
 
   async startBeforeWeb(): Promise<void> {
     const { change, formation, added, removed } = this;
-    if (change.app.incoming && removed.length > 0 && added.some(({ stopsFirst }) => stopsFirst)) {
+    if (isOnOtherData(change) && removed.length > 0 && added.some(({ stopsFirst }) => stopsFirst)) {
       // The old web service would find the restored database under the same name, and write to it.
       change.report.warn(
         'the services have volumes, so all stop first. There is a gap, in which requests fail.',
@@ -89,13 +89,13 @@ export class ServiceRollout {
   private async runIfOneShot(name: string): Promise<void> {
     const {
       live,
-      change: { app, report, signal },
+      change: { app, report },
       formation: { release },
     } = this;
     const isOneShot = release.build.processes.some((type) => type.name === name && type.kind === 'task');
     if (!isOneShot || release.number === live?.number) return;
     report.step(`Running ${name}`);
-    const status = await runnerOf(app, release).runToEnd({ type: name, command: '' }, report.write, signal);
+    const status = await runnerOf(app, release).runToEnd({ type: name, command: '' }, this.change);
     // An old migration may not know the newer database, which must not bar the way back.
     if (status !== 0 && live && release.build.id < live.build.id)
       return report.warn(`${name} failed with status ${status}. The rollback goes on.`);
@@ -121,8 +121,8 @@ export async function resumeServices(change: Change, formation: Formation): Prom
   const { early } = startOrder(release, []);
   for (const wave of stopped.length > 0 ? inWaves(early) : []) {
     const fresh = ofServices(stopped, wave);
-    await startInstances(app, formation, fresh);
+    await startInstances(change, formation, fresh);
     await Promise.allSettled(fresh.map((instance) => waitUntilUsable(change, formation, instance)));
   }
-  await startInstances(app, formation, instances);
+  await startInstances(change, formation, instances);
 }

@@ -157,3 +157,10 @@ export function requireLiveRecord(app: App, state: AppState): LiveRecord {
 /** The type that gets the traffic. Only a Compose file can give it another name than `web`. */
 export const webType = ({ processes }: Pick<Build, 'processes'>): string | undefined =>
   processes.find(({ kind }) => kind === 'web')?.name;
+
+/** The types that keep running. */
+export const runningTypes = ({ build }: Release): string[] =>
+  build.processes.flatMap(({ name, kind }) => (kind === 'web' || kind === 'worker' ? name : []));
+
+export const spreadsWeb = ({ cluster, build }: Release): boolean =>
+  Boolean(cluster?.spread.includes(webType(build) ?? ''));

@@ -4,7 +4,7 @@ import * as v from 'valibot';
 import { defaultBase } from '../../src/extras/cluster/images/folder-image.ts';
 import { containerScript } from '../../src/extras/cluster/plan/script.ts';
 import { reasonsToStay } from '../../src/extras/cluster/plan/spread.ts';
-import { liveAfterReplacing } from '../../src/extras/containers/plan/services.ts';
+import { liveAfterReplacing } from '../../src/deploy/plan/live.ts';
 import { parseFrames } from '../../src/server/root/cluster/logs.ts';
 import { secretFiles, serviceSpec } from '../../src/server/root/cluster/service-spec.ts';
 import { freePool } from '../../src/extras/cluster/setup/network.ts';

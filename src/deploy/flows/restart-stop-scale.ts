@@ -1,12 +1,12 @@
-import { spreadsWeb } from '../../extras/cluster/plan/spread.ts';
-import { liveAfterReplacing, liveAfterRestart } from '../../extras/containers/plan/services.ts';
+import { dependenciesOf } from '../../extras/containers/plan/services.ts';
 import { PaasError } from '../../lib/errors.ts';
 import { didYouMean } from '../../lib/text/suggest.ts';
 import { type AppState, readAppState, writeAppState } from '../../state/app.ts';
 import { readInstances } from '../../state/instances.ts';
-import { liveRecord, requireLiveRecord, webType } from '../../state/releases.ts';
+import { liveRecord, type Release, requireLiveRecord, spreadsWeb, webType } from '../../state/releases.ts';
 import type { Change } from '../change/change.ts';
 import { type ParsedRelease, parseRelease } from '../plan/environment.ts';
+import { liveAfterReplacing, liveAfterRestart } from '../plan/live.ts';
 import { scaleOf } from '../plan/scale.ts';
 import { isAsleep } from '../rollout/asleep.ts';
 import { finishRetiring } from '../rollout/retire.ts';
@@ -19,8 +19,13 @@ export async function restartApp(change: Change): Promise<void> {
   const state = readAppState(change.app);
   const live = requireLiveRecord(change.app, state);
   if (state.staged || pendingChanges(change, state, live)) return releaseConfig(change, state, live);
-  const next = { ...state, stopped: false, live: liveAfterRestart(state, live.release) };
-  await announce(change, await transition(change, next, parseRelease(live.release)));
+  await restartRelease(change, state, live.release);
+}
+
+async function restartRelease(change: Change, state: AppState, release: Release): Promise<void> {
+  const parsed = parseRelease(release);
+  const live = liveAfterRestart(state, release, dependenciesOf(change.app, parsed));
+  await announce(change, await transition(change, { ...state, stopped: false, live }, parsed));
 }
 
 export async function stopApp(change: Change): Promise<void> {
@@ -55,7 +60,9 @@ export async function scaleApp(change: Change, counts: Record<string, number>): 
   // Swarm would send requests to new processes before their health check has passed, and end old ones without a drain.
   const replacesWeb =
     spreadsWeb(parsed.release) && Object.hasOwn(counts, web) && counts[web] !== scaleOf(state, parsed)[web];
-  const live = replacesWeb ? liveAfterReplacing(state, parsed.release, [web]) : state.live;
+  const live = replacesWeb
+    ? liveAfterReplacing(state, parsed.release, [web], dependenciesOf(change.app, parsed))
+    : state.live;
   await transitionAndDrain(change, { ...state, live, scale: { ...state.scale, ...counts } }, parsed);
 }
 
@@ -63,7 +70,9 @@ export async function scaleApp(change: Change, counts: Record<string, number>): 
 export async function replaceProcesses(change: Change, types: string[]): Promise<void> {
   await changeState(change, (state) => {
     const release = liveRecord(change.app, state)?.release;
-    return release ? { ...state, live: liveAfterReplacing(state, release, types) } : state;
+    if (!release) return state;
+    const dependencies = dependenciesOf(change.app, parseRelease(release));
+    return { ...state, live: liveAfterReplacing(state, release, types, dependencies) };
   });
 }
 
@@ -72,6 +81,5 @@ export async function renewProcesses(change: Change): Promise<void> {
   const state = readAppState(change.app);
   const release = liveRecord(change.app, state)?.release;
   if (!release || state.stopped || isAsleep(change.app)) return;
-  const next = { ...state, live: liveAfterRestart(state, release) };
-  await announce(change, await transition(change, next, parseRelease(release)));
+  await restartRelease(change, state, release);
 }

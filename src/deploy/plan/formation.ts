@@ -1,13 +1,12 @@
 import type { Settings } from '../../env/settings.ts';
 import { planSpreadContainer } from '../../extras/cluster/plan/service.ts';
-import { spreadsWeb } from '../../extras/cluster/plan/spread.ts';
 import { PaasError } from '../../lib/errors.ts';
 import type { Routing } from '../../nginx/routing.ts';
 import type { App, AppState } from '../../state/app.ts';
 import { type Instance, isOnCluster, isWeb } from '../../state/instances.ts';
 import type { Slot } from '../../state/names.ts';
 import type { Ports } from '../../state/ports.ts';
-import { type ProcessType, type Release, webType } from '../../state/releases.ts';
+import { type ProcessType, type Release, spreadsWeb, webType } from '../../state/releases.ts';
 import type { ParsedRelease } from './environment.ts';
 import { planRouting } from './routing.ts';
 import { activeCron, scaleOf } from './scale.ts';
@@ -36,10 +35,6 @@ export interface Placement {
 }
 
 type Position = Pick<Instance, 'type' | 'index' | 'slot' | 'place' | 'getsTraffic' | 'replicas'>;
-
-export function idleSlot(state: AppState): Slot {
-  return state.live?.slot === 'a' ? 'b' : 'a';
-}
 
 export function portUse(position: Position): string {
   // The door has the first process's port, where nginx's old workers look for it after a move.

@@ -12,6 +12,7 @@ import { foreignListener, Unhealthy, wrongPort } from './diagnosis.ts';
 
 const STATUS_EVERY_MS = 150;
 const DIAGNOSE_AFTER_MS = 2000;
+const LISTEN_TIMEOUT_MS = 10_000;
 
 /** Only those that are `fresh` must also never have exited. */
 export async function waitUntilHealthy(
@@ -130,11 +131,11 @@ function exitHint(instance: Instance, ending: string | null | undefined): string
     : `If it is not meant to keep running, set PAAS_SCALE=${instance.type}=0.`;
 }
 
-export async function waitUntilListening(app: App, formation: Formation, timeoutMs = 10_000): Promise<void> {
+export async function waitUntilListening(app: App, formation: Formation, web: Instance[]): Promise<void> {
   const runner = runnerOf(app, formation.release);
-  for (const instance of formation.instances.filter(isWeb)) {
+  for (const instance of web) {
     const isUp = async (): Promise<boolean> =>
       !(await runner.unreachable(instance, formation.settings, probeHeaders(formation.routing)));
-    await waitUntil(isUp, { timeoutMs });
+    await waitUntil(isUp, { timeoutMs: LISTEN_TIMEOUT_MS });
   }
 }

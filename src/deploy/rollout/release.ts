@@ -2,7 +2,7 @@ import type { Settings } from '../../env/settings.ts';
 import { addonVariables } from '../../extras/addons/records.ts';
 import { ensureAddons } from '../../extras/addons/servers.ts';
 import { mountsPaths } from '../../extras/containers/persist.ts';
-import { liveAfterRelease } from '../../extras/containers/plan/services.ts';
+import { dependenciesOf } from '../../extras/containers/plan/services.ts';
 import { mountText } from '../../nginx/routing.ts';
 import {
   appExists,
@@ -21,6 +21,7 @@ import type { Attempt } from '../change/attempt.ts';
 import type { Change } from '../change/change.ts';
 import { checkCronZone } from '../cron/zone-check.ts';
 import { type ParsedRelease, planEnvironment, settingsOf } from '../plan/environment.ts';
+import { liveAfterRelease } from '../plan/live.ts';
 import { mountsOf } from '../plan/routing.ts';
 import { carriedScale } from '../plan/scale.ts';
 import { sleepWarnings } from '../plan/sleep.ts';
@@ -96,7 +97,7 @@ export async function goLive(
     scale: carriedScale(state, predecessor && settingsOf(predecessor), parsed, report.warn),
     stopped: false,
     staged: null,
-    live: liveAfterRelease(app, state, predecessor, parsed),
+    live: liveAfterRelease(state, predecessor, release, dependenciesOf(app, parsed)),
     containers: originOf(release.build.containers),
   };
   const names = goesBack ? servedNames(app) : [];

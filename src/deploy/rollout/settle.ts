@@ -1,12 +1,11 @@
 import { existsSync } from 'node:fs';
 import { startAddons } from '../../extras/addons/servers.ts';
 import { recordServices } from '../../extras/cluster/placing.ts';
-import { resumeServices } from '../../extras/containers/services/rollout.ts';
 import { pendingPushFile, undoPendingPush } from '../../host/git/transport.ts';
 import { ask } from '../../host/spool/ask.ts';
 import { explain } from '../../lib/errors.ts';
 import { type App, type AppState, readAppState } from '../../state/app.ts';
-import { activeInstances, isInTheWayOf, isWeb, readInstances, without } from '../../state/instances.ts';
+import { activeInstances, type Instance, isWeb, readInstances, without } from '../../state/instances.ts';
 import { liveRecord, type LiveRecord } from '../../state/releases.ts';
 import { ensureProvisioned } from '../as-app/app-user.ts';
 import { guardPorts } from '../as-app/ports.ts';
@@ -15,13 +14,13 @@ import type { Change } from '../change/change.ts';
 import { ensureSoundRepo } from '../change/sound-repo.ts';
 import { scheduleCron } from '../cron/jobs.ts';
 import { parseRelease, settingsOf } from '../plan/environment.ts';
-import { withoutWeb } from '../plan/formation.ts';
+import { type Formation, withoutWeb } from '../plan/formation.ts';
+import { statusOf } from '../runners/processes.ts';
 import { isAsleepWith, markAsleep, readLastSleep, whileNoneWakes } from './asleep.ts';
-import { waitUntilListening } from './health.ts';
 import { relink } from './persist/persist.ts';
 import { placeFormation } from './placement.ts';
 import { finishRetiring, makeRoom, retire, stopNow } from './retire.ts';
-import { startInstances } from './start-instances.ts';
+import { rollOut } from './steps.ts';
 import { pointAtSlot, pointEarlierRoutings } from './traffic/switch.ts';
 
 /** Makes everything match the written state, after a failure, a crash or a boot. */
@@ -68,30 +67,37 @@ async function settleProcesses(change: Change, state: AppState, live: LiveRecord
   const planned = live && (await placeFormation(app, state, parseRelease(live.release)));
   const sleeps = isAsleepWith(app, planned?.routing);
   const formation = planned && sleeps ? withoutWeb(planned) : planned;
-  const wanted = formation?.instances ?? [];
-  const extra = without(activeInstances(app), wanted);
-  const blocking = extra.filter(
-    (instance) => !isWeb(instance) || wanted.some((next) => isInTheWayOf(instance, next)),
-  );
-  await stopNow(app, blocking);
   if (formation) {
     await relink(change, state, formation.release.build).catch((error) =>
       change.report.warn(explain(error).message),
     );
     await guardPorts(app, formation.settings, change.report.warn);
-    await makeRoom(change, wanted);
-    await (formation.release.services
-      ? resumeServices(change, formation)
-      : startInstances(change, formation, wanted));
-    // With a pinned port the old release was down, and the user should find it back.
-    if (blocking.some(isWeb)) await waitUntilListening(app, formation);
+    await makeRoom(change, formation.instances);
+    await rollOut({ change, formation, purpose: 'recovery' }, await withoutEnded(app, formation));
     pointAtSlot(app, formation);
-  }
+  } else
+    await stopNow(
+      app,
+      activeInstances(app).filter((instance) => !isWeb(instance)),
+    );
   await scheduleCron(change, formation);
   // Asked even if it looks right: a request of the interrupted change may still be in the spool.
   await ask(app, { do: 'route', routing: formation?.routing ?? null });
   if (formation) pointEarlierRoutings(app, formation);
-  const draining = retire(app, without(extra, blocking), formation?.settings.PAAS_DRAIN_TIMEOUT ?? 0);
+  const draining = retire(
+    app,
+    without(activeInstances(app), formation?.instances ?? []),
+    formation?.settings.PAAS_DRAIN_TIMEOUT ?? 0,
+  );
   await finishRetiring(app, draining, { hurry: true });
   if (sleeps) markAsleep(app, readLastSleep(app));
+}
+
+/** What is recorded as running. Only where the order of starts matters is the supervisor asked whether it does. */
+async function withoutEnded(app: App, { release, instances }: Formation): Promise<Instance[]> {
+  const statuses = release.services ? await statusOf(app, instances) : [];
+  return without(
+    activeInstances(app),
+    instances.filter((_, index) => statuses[index]?.state === 'stopped'),
+  );
 }

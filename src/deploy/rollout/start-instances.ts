@@ -1,19 +1,10 @@
-import { waitUntilPlaced } from '../../extras/cluster/placing.ts';
 import type { AppWithData } from '../../state/app.ts';
-import {
-  activeInstances,
-  type Instance,
-  processName,
-  recordInstance,
-  without,
-} from '../../state/instances.ts';
+import { type Instance, recordInstance } from '../../state/instances.ts';
 import { findRecord } from '../../state/releases.ts';
 import { ensureProvisioned } from '../as-app/app-user.ts';
-import type { Change } from '../change/change.ts';
 import { settingsOf } from '../plan/environment.ts';
 import type { Formation } from '../plan/formation.ts';
 import { runnerOf } from '../runners/runners.ts';
-import { stopNow } from './retire.ts';
 
 /** Records each before it starts, so that settling finds it whatever happens. */
 export async function startInstances(
@@ -30,23 +21,4 @@ export async function startInstances(
     const those = instances.filter((instance) => instance.release === number);
     await runnerOf(app, earlier ?? release).start(those, earlier ? settingsOf(earlier) : settings, data);
   }
-}
-
-const listedInstances = (instances: Instance[]): string =>
-  instances
-    .map(({ name, replicas }) =>
-      replicas ? `${processName(name)} (${replicas} on the cluster)` : processName(name),
-    )
-    .join(', ');
-
-export async function startAloud(change: Change, formation: Formation, instances: Instance[]): Promise<void> {
-  if (instances.length > 0) change.report.step(`Starting ${listedInstances(instances)}`);
-  await startInstances(change, formation, instances);
-  await waitUntilPlaced(change, formation, instances);
-}
-
-export async function stopAloud({ app, report }: Change, instances: Instance[]): Promise<void> {
-  const running = without(instances, without(instances, activeInstances(app)));
-  if (running.length > 0) report.step(`Stopping ${listedInstances(running)}`);
-  await stopNow(app, running);
 }

@@ -1,18 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
-import { ServiceRollout } from '../../extras/containers/services/rollout.ts';
 import { mayWakeBeside } from '../../extras/sleep/beside.ts';
-import { PaasError } from '../../lib/errors.ts';
 import { accepts } from '../../lib/system/sockets.ts';
 import { assertNginxAnswers } from '../../nginx/running.ts';
 import { type AppState, isOnOtherData, readAppState, writeAppState } from '../../state/app.ts';
-import {
-  activeInstances,
-  type Instance,
-  isInTheWayOf,
-  isOnCluster,
-  isWeb,
-  without,
-} from '../../state/instances.ts';
+import { activeInstances, type Instance, isOnCluster, isWeb, without } from '../../state/instances.ts';
 import { guardPorts, portsOfOthers } from '../as-app/ports.ts';
 import type { Change } from '../change/change.ts';
 import { unfinishedRestore } from '../change/unfinished-restore.ts';
@@ -21,10 +12,9 @@ import type { ParsedRelease } from '../plan/environment.ts';
 import { type Formation, portUse, withoutWeb } from '../plan/formation.ts';
 import { isAsleep, markAwake, whileNoneWakes } from './asleep.ts';
 import { showLastLogLines, Unhealthy } from './diagnosis.ts';
-import { waitUntilHealthy, watchWorkers } from './health.ts';
 import { placeFormation } from './placement.ts';
-import { makeRoom, retire, stopNow } from './retire.ts';
-import { startAloud, stopAloud } from './start-instances.ts';
+import { makeRoom, retire } from './retire.ts';
+import { assertPinnedPortFree, rollOut } from './steps.ts';
 import { checkNewRouting, switchTraffic } from './traffic/switch.ts';
 
 export interface Transition {
@@ -67,28 +57,10 @@ async function bringUp(
   const before = activeInstances(app);
   const formation = await prepare(change, next, parsed, before);
   await guardPorts(app, formation.settings, report.warn);
-  const isRunning = ({ name, replicas }: Instance): boolean =>
-    before.some((old) => old.name === name && old.replicas === replicas);
-  const [added, removed] = [
-    formation.instances.filter((one) => !isRunning(one)),
-    without(before, formation.instances),
-  ];
-  const isWorker = (instance: Instance): boolean => !isWeb(instance);
+  const purpose = isOnOtherData(change) ? 'restore' : 'deploy';
   const began = Date.now();
   try {
-    const services = formation.release.services && new ServiceRollout(change, formation, added, removed);
-    await services?.startBeforeWeb();
-    await clearTheWay(change, added.filter(isWeb));
-    await startAloud(change, formation, added.filter(isWeb));
-    // A web service that has not changed may have lost what is behind it.
-    const checked = services && added.length > 0 ? formation.instances : added;
-    await waitUntilHealthy(change, formation, checked.filter(isWeb), added.filter(isWeb));
-    await onceHealthy?.();
-
-    // Two releases of a worker must never run together, so here the old ones go first.
-    await stopAloud(change, without(removed.filter(isWorker), services?.lingering ?? []));
-    await (services ? services.startAfterWeb() : startAloud(change, formation, added.filter(isWorker)));
-    await watchWorkers(change, formation, added.some(isWorker) ? added : []);
+    await rollOut({ change, formation, purpose, postdeploy: onceHealthy }, before);
   } catch (error) {
     if (error instanceof Unhealthy) await showLastLogLines(change, error.instance, began);
     throw error;
@@ -110,15 +82,6 @@ async function commit(change: Change, next: AppState, formation: Formation): Pro
   return { formation, isRerouted, draining: retire(app, stillUp, formation.settings.PAAS_DRAIN_TIMEOUT) };
 }
 
-async function clearTheWay(change: Change, web: Instance[]): Promise<void> {
-  const old = activeInstances(change.app).filter((one) => web.some((next) => isInTheWayOf(one, next)));
-  if (old.length === 0) return;
-  change.report.warn(
-    `${old[0]?.type} has a volume or PAAS_STOP_FIRST, and so never runs twice. There is a gap, in which requests fail, until the new one is up.`,
-  );
-  await stopAloud(change, old);
-}
-
 /** Plans the formation, and makes sure that its names and web ports can be had. */
 async function prepare(
   change: Change,
@@ -126,7 +89,7 @@ async function prepare(
   parsed: ParsedRelease,
   before: Instance[],
 ): Promise<Formation> {
-  const { app, report } = change;
+  const { app } = change;
   const planned = await placeFormation(app, next, parsed);
   // Without new web processes there is nothing for the health check to see.
   const staysAsleep =
@@ -137,14 +100,8 @@ async function prepare(
   const added = without(formation.instances, before);
   await makeRoom(change, added);
 
-  const newWeb = added.filter(isWeb);
-  const holders = before.filter((old) => newWeb.some(({ port }) => port === old.port));
-  if (holders.length > 0) {
-    report.warn(
-      'PORT is pinned, so the old process stops before the new one starts. Unset PORT to avoid the gap.',
-    );
-    await stopNow(app, holders);
-  }
+  // A port that the app itself holds is freed by a step.
+  const newWeb = added.filter((one) => isWeb(one) && !before.some(({ port }) => port === one.port));
   const taken: Instance[] = [];
   for (const instance of newWeb) {
     // The door may still listen for the slot's last release.
@@ -152,11 +109,6 @@ async function prepare(
     if (!isOurs && (await accepts(formation.address, instance.port))) taken.push(instance);
   }
   if (taken.length === 0) return formation;
-  if (formation.settings.PORT) {
-    throw new PaasError(
-      `another program listens on PORT=${formation.settings.PORT}`,
-      'Choose another, or unset PORT.',
-    );
-  }
+  await assertPinnedPortFree(formation);
   return placeFormation(app, next, parsed, taken.map(portUse));
 }

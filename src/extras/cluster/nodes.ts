@@ -13,7 +13,7 @@ import { requireCluster } from '../../state/cluster.ts';
 import { type Host, typed } from '../../state/host.ts';
 import { activeInstances, isWeb, readInstances } from '../../state/instances.ts';
 import { liveRecord } from '../../state/releases.ts';
-import { isBackend } from './plan/spread.ts';
+import { isBackend } from '../containers/plan/calls.ts';
 
 const DRAIN_TIMEOUT_MS = 10 * 60_000;
 

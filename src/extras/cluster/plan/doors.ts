@@ -8,11 +8,11 @@ import { swarmName } from '../../../state/cluster.ts';
 import type { Service } from '../../../state/containers.ts';
 import { type Instance, isWeb } from '../../../state/instances.ts';
 import type { Ports } from '../../../state/ports.ts';
-import type { Release } from '../../../state/releases.ts';
+import { type Release, runningTypes } from '../../../state/releases.ts';
+import { mentionOf, wordsOf } from '../../containers/plan/calls.ts';
 import { imageOf } from '../../containers/plan/container.ts';
 import { DOOR_NAME, HOST_NAMES, serviceAddress } from '../../containers/plan/network.ts';
 import { planSpreadContainer } from './service.ts';
-import { mentionOf, runningTypes, wordsOf } from './spread.ts';
 
 /**
  * Docker's overlay networks cannot be reached from the server itself. So each way in or out is a pair of

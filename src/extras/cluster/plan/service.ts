@@ -6,10 +6,10 @@ import type { ClusterService } from '../../../host/spool/cluster.ts';
 import type { App } from '../../../state/app.ts';
 import { type Instance, isWeb } from '../../../state/instances.ts';
 import type { Release } from '../../../state/releases.ts';
+import { isBackend } from '../../containers/plan/calls.ts';
 import { type Container, planContainer, type Process } from '../../containers/plan/container.ts';
 import { planFolderContainer } from './folder.ts';
 import { type Check, containerScript } from './script.ts';
-import { isBackend } from './spread.ts';
 
 /** For PAAS_HEALTH_PATH, in seconds. */
 const PATH_CHECK = { holdsFor: 10, later: 30, timeout: 10 };

@@ -1,14 +1,12 @@
+import type { Dependencies, StartOrder } from '../../../deploy/plan/dependencies.ts';
 import { type ParsedRelease, parseRelease } from '../../../deploy/plan/environment.ts';
-import { idleSlot } from '../../../deploy/plan/formation.ts';
 import { EVERY_TYPE } from '../../../env/values.ts';
 import { digest } from '../../../lib/text/digest.ts';
-import type { App, AppState } from '../../../state/app.ts';
+import type { App } from '../../../state/app.ts';
 import type { Service } from '../../../state/containers.ts';
 import { type Release, webType } from '../../../state/releases.ts';
-import { isBackend, runningTypes } from '../../cluster/plan/spread.ts';
+import { isBackend } from './calls.ts';
 import { planContainer } from './container.ts';
-
-type Live = NonNullable<AppState['live']>;
 
 /** They differ in every release, and are no reason to restart a service. */
 const PER_RELEASE = ['PAAS_COMMIT', 'SOURCE_VERSION', 'PAAS_RELEASE'];
@@ -51,17 +49,6 @@ function sortedKeys(value: unknown): unknown {
     .map(([key, inner]) => [key, sortedKeys(inner)]);
 }
 
-function withKept(state: AppState, release: Release, names: string[]): Live {
-  const { live, stopped } = state;
-  const next = { release: release.number, slot: idleSlot(state) };
-  if (!live || stopped || names.length === 0) return next;
-  const kept = names.map(
-    (name) => [name, live.kept?.[name] ?? { release: live.release, slot: live.slot }] as const,
-  );
-  const keepsWeb = names.includes(webType(release.build) ?? '');
-  return { ...next, slot: keepsWeb ? live.slot : next.slot, kept: Object.fromEntries(kept) };
-}
-
 /** On the cluster a new process has a new address, and a caller such as nginx looks a name up only when it starts. */
 function losesAddress(release: Release, name: string, isReplaced: (name: string) => boolean): boolean {
   const spread = release.cluster?.spread ?? [];
@@ -69,54 +56,6 @@ function losesAddress(release: Release, name: string, isReplaced: (name: string)
   return (
     spread.includes(name) &&
     needed.some((other) => spread.includes(other) && isBackend(release, other) && isReplaced(other))
-  );
-}
-
-/** The state's `live` in which these types of the live release get new processes, and the others keep theirs. */
-export function liveAfterReplacing(state: AppState, release: Release, types: string[]): Live {
-  const { live } = state;
-  if (!live || state.stopped) return withKept(state, release, []);
-  const web = webType(release.build) ?? '';
-  const isReplaced = (name: string): boolean =>
-    types.includes(name) || losesAddress(release, name, (other) => types.includes(other));
-  const slot = !web || isReplaced(web) ? idleSlot(state) : live.slot;
-  const kept = runningTypes(release).flatMap((name) => {
-    const now = live.kept?.[name] ?? { release: live.release, slot: live.slot };
-    const next = isReplaced(name)
-      ? { release: live.release, slot: now.slot === 'a' ? ('b' as const) : ('a' as const) }
-      : now;
-    return next.release === live.release && next.slot === slot ? [] : [[name, next] as const];
-  });
-  return { release: live.release, slot, ...(kept.length > 0 && { kept: Object.fromEntries(kept) }) };
-}
-
-/** The state's `live` for a new release. A service that has not changed keeps running. */
-export function liveAfterRelease(
-  app: App,
-  state: AppState,
-  before: Release | undefined,
-  next: ParsedRelease,
-): Live {
-  const earlier = before?.services ? parseRelease(before) : undefined;
-  const isUnchanged = (service: Service): boolean => {
-    const old = earlier?.release.services?.find(({ name }) => name === service.name);
-    return Boolean(earlier && old && identity(app, earlier, old) === identity(app, next, service));
-  };
-  const unchanged = (next.release.services ?? []).filter(isUnchanged).map(({ name }) => name);
-  return withKept(
-    state,
-    next.release,
-    unchanged.filter((name) => !losesAddress(next.release, name, (other) => !unchanged.includes(other))),
-  );
-}
-
-/** The same for `restart`, which would drop requests if it replaced a database too. */
-export function liveAfterRestart(state: AppState, release: Release): Live {
-  const backing = (release.services ?? []).filter(({ getsConfig }) => !getsConfig);
-  return liveAfterReplacing(
-    state,
-    release,
-    runningTypes(release).filter((type) => !backing.some(({ name }) => name === type)),
   );
 }
 
@@ -134,10 +73,7 @@ function needsOf(services: Service[], name: string | undefined): Set<string> {
  * The services that start before the web service, and those that start once it is healthy. The later the better,
  * since until then a failure has touched nothing. But it may need any that does not run yet, and any that is not the app's own code.
  */
-export function startOrder(
-  { services = [], build }: Release,
-  running: string[],
-): { early: Service[]; late: Service[] } {
+function startOrder({ services = [], build }: Release, running: string[]): StartOrder {
   const web = webType(build);
   const others = services.filter(({ name }) => name !== web);
   const first = others.filter(
@@ -146,17 +82,40 @@ export function startOrder(
   );
   const needed = [web, ...first.map(({ name }) => name)].flatMap((name) => [...needsOf(services, name)]);
   const early = others.filter((service) => first.includes(service) || needed.includes(service.name));
-  return { early, late: others.filter((service) => !early.includes(service)) };
+  return {
+    beforeWeb: inWaves(early),
+    afterWeb: inWaves(others.filter((service) => !early.includes(service))),
+  };
 }
 
 /** Groups that can each start at once, when the one before is up. */
-export function inWaves(services: Service[]): Service[][] {
+function inWaves(services: Service[]): string[][] {
   const depths = new Map<string, number>();
-  const waves: Service[][] = [];
+  const waves: string[][] = [];
   for (const service of services) {
     const depth = Math.max(-1, ...Object.keys(service.dependsOn).map((name) => depths.get(name) ?? -1)) + 1;
     depths.set(service.name, depth);
-    (waves[depth] ??= []).push(service);
+    (waves[depth] ??= []).push(service.name);
   }
   return waves;
+}
+
+export function dependenciesOf(app: App, parsed: ParsedRelease): Dependencies | undefined {
+  const { release } = parsed;
+  const { services } = release;
+  if (!services) return undefined;
+  return {
+    startOrder: (running) => startOrder(release, running),
+    isBackend: (type) => isBackend(release, type),
+    isOwnCode: (type) => services.find(({ name }) => name === type)?.getsConfig ?? true,
+    mustFollow: (type, isReplaced) => losesAddress(release, type, isReplaced),
+    unchangedSince(before) {
+      const earlier = before.services && parseRelease(before);
+      const isUnchanged = (service: Service): boolean => {
+        const old = before.services?.find(({ name }) => name === service.name);
+        return Boolean(earlier && old && identity(app, earlier, old) === identity(app, parsed, service));
+      };
+      return services.filter(isUnchanged).map(({ name }) => name);
+    },
+  };
 }

@@ -1,12 +1,12 @@
-import type { Change } from '../../../deploy/change/change.ts';
-import type { Formation } from '../../../deploy/plan/formation.ts';
-import { Unhealthy } from '../../../deploy/rollout/diagnosis.ts';
-import { assertStillUp, secondsToStart } from '../../../deploy/rollout/health.ts';
-import { runnerOf } from '../../../deploy/runners/runners.ts';
-import { waitUntil } from '../../../lib/system/wait.ts';
-import type { Condition, Service } from '../../../state/containers.ts';
-import type { Instance } from '../../../state/instances.ts';
-import { webType } from '../../../state/releases.ts';
+import type { Change } from '../../deploy/change/change.ts';
+import type { Formation } from '../../deploy/plan/formation.ts';
+import { Unhealthy } from '../../deploy/rollout/diagnosis.ts';
+import { assertStillUp, secondsToStart } from '../../deploy/rollout/health.ts';
+import { runnerOf } from '../../deploy/runners/runners.ts';
+import { waitUntil } from '../../lib/system/wait.ts';
+import type { Condition, Service } from '../../state/containers.ts';
+import type { Instance } from '../../state/instances.ts';
+import { webType } from '../../state/releases.ts';
 
 const LISTEN_SECONDS = 30;
 const CHECK_PAUSE_MS = 200;

@@ -1,0 +1,100 @@
+import { waitUntilPlaced } from '../../extras/cluster/placing.ts';
+import { dependenciesOf } from '../../extras/containers/plan/services.ts';
+import { waitUntilUsable } from '../../extras/containers/readiness.ts';
+import { PaasError } from '../../lib/errors.ts';
+import { accepts } from '../../lib/system/sockets.ts';
+import { readAppState } from '../../state/app.ts';
+import { type Instance, processName } from '../../state/instances.ts';
+import { liveRecord, type Release } from '../../state/releases.ts';
+import type { Change } from '../change/change.ts';
+import { assertSucceeded } from '../change/failure.ts';
+import type { Formation } from '../plan/formation.ts';
+import { type Gap, planSteps, type Purpose, type Step } from '../plan/steps.ts';
+import { runnerOf } from '../runners/runners.ts';
+import { waitUntilHealthy, waitUntilListening, watchWorkers } from './health.ts';
+import { stopNow } from './retire.ts';
+import { startInstances } from './start-instances.ts';
+
+export interface Rollout {
+  change: Change;
+  formation: Formation;
+  purpose: Purpose;
+  postdeploy?: () => Promise<void>;
+}
+
+const GAPS: Record<Gap, (types: string[]) => string> = {
+  'pinned-port': () =>
+    'PORT is pinned, so the old process stops before the new one starts. Unset PORT to avoid the gap.',
+  'never-twice': ([type]) =>
+    `${type} has a volume or PAAS_STOP_FIRST, and so never runs twice. There is a gap, in which requests fail, until the new one is up.`,
+  backend: (types) =>
+    `only the web service is replaced without a gap. Requests that need ${types.join(' or ')} fail until it is back.`,
+  'other-data': () => 'the services have volumes, so all stop first. There is a gap, in which requests fail.',
+};
+
+/** Plans the way from `running` to the formation, and goes it. No request reaches what it starts yet. */
+export async function rollOut(rollout: Rollout, running: Instance[]): Promise<void> {
+  const { change, formation, purpose } = rollout;
+  const { release, instances: wanted } = formation;
+  const isNew = release.number !== readAppState(change.app).live?.release;
+  const jobs = release.build.processes.flatMap(({ name, kind }) => (isNew && kind === 'task' ? name : []));
+  const dependencies = dependenciesOf(change.app, formation);
+  for (const step of planSteps({ purpose, running, wanted, dependencies, jobs }))
+    await carryOut(rollout, step);
+}
+
+/** A recovery says nothing of its steps, and leaves a process that is not up in time to its supervisor. */
+async function carryOut({ change, formation, purpose, postdeploy }: Rollout, step: Step): Promise<unknown> {
+  const { app, report } = change;
+  const isRecovery = purpose === 'recovery';
+  switch (step.do) {
+    case 'stop':
+      if (step.gap) report.warn(GAPS[step.gap]([...new Set(step.instances.map(({ type }) => type))]));
+      if (!isRecovery && step.gap !== 'pinned-port') report.step(`Stopping ${shown(step.instances)}`);
+      await stopNow(app, step.instances);
+      return step.gap === 'pinned-port' && assertPinnedPortFree(formation);
+    case 'start':
+      if (isRecovery) return startInstances(change, formation, step.instances);
+      report.step(`Starting ${shown(step.instances)}`);
+      await startInstances(change, formation, step.instances);
+      return waitUntilPlaced(change, formation, step.instances);
+    case 'await-usable':
+      if (isRecovery)
+        return Promise.allSettled(step.instances.map((one) => waitUntilUsable(change, formation, one)));
+      for (const instance of step.instances) await waitUntilUsable(change, formation, instance);
+      return;
+    case 'run-job':
+      return runJobOfRelease(change, formation.release, step.type);
+    case 'check-health':
+      return waitUntilHealthy(change, formation, step.instances, step.fresh);
+    case 'postdeploy':
+      return postdeploy?.();
+    case 'watch':
+      return watchWorkers(change, formation, step.instances);
+    case 'await-listening':
+      return waitUntilListening(app, formation, step.instances);
+  }
+}
+
+const shown = (instances: Instance[]): string =>
+  instances
+    .map(({ name, replicas }) =>
+      replicas ? `${processName(name)} (${replicas} on the cluster)` : processName(name),
+    )
+    .join(', ');
+
+export async function assertPinnedPortFree({ address, settings: { PORT } }: Formation): Promise<void> {
+  if (PORT && (await accepts(address, PORT)))
+    throw new PaasError(`another program listens on PORT=${PORT}`, 'Choose another, or unset PORT.');
+}
+
+async function runJobOfRelease(change: Change, release: Release, type: string): Promise<void> {
+  const { app, report } = change;
+  report.step(`Running ${type}`);
+  const status = await runnerOf(app, release).runToEnd({ type, command: '' }, change);
+  const live = liveRecord(app, readAppState(app))?.release;
+  // An old migration may not know the newer database, which must not bar the way back.
+  if (status !== 0 && live && release.build.id < live.build.id)
+    return report.warn(`${type} failed with status ${status}. The rollback goes on.`);
+  assertSucceeded(`the service ${type}`, status);
+}

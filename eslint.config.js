@@ -41,6 +41,20 @@ export default tseslint.config(
     plugins: { imports },
     rules: { 'imports/layers': 'error', 'imports/no-circles': 'error', 'imports/run-by-root': 'error' },
   },
+  {
+    files: ['src/**/*.ts'],
+    ignores: ['src/deploy/recovery/take-app.ts'],
+    rules: {
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector:
+            'MemberExpression[property.name="lock"], MemberExpression[property.value="lock"], ObjectPattern > Property[key.name="lock"]',
+          message: "Only takeApp takes an app's lock, since whoever holds it must first recover the app.",
+        },
+      ],
+    },
+  },
   { files: ['src/**/plan/*.ts'], rules: PURE },
   {
     files: ['src/{deploy/{cron,rollout,recovery,flows},server/{chores,doctor}}/**'],

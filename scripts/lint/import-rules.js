@@ -64,7 +64,8 @@ export default {
       const [own, other] = [layerOf(file), layerOf(imported)];
       const unknown = [own, other].find((layer) => !LAYERS.includes(layer));
       if (unknown) return `${unknown} has no place in scripts/lint/layers.js.`;
-      if (other.startsWith('extras/')) return undefined;
+      if (other.startsWith('extras/') && !own.startsWith('extras/') && own !== 'wiring.ts')
+        return 'The core knows an extra only through wiring.ts.';
       return (
         LAYERS.indexOf(other) > LAYERS.indexOf(own) && `${own} lies below ${other}, and may not import it.`
       );

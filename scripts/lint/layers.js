@@ -31,10 +31,11 @@ export const LAYERS = [
   ].map((name) => `deploy/${name}`),
   ...['chores', 'doctor', 'root', 'setup', 'serve'].map((name) => `server/${name}`),
   ...['client', 'commands/kit'],
-  // No folder above imports these.
-  ...['addons', 'containers', 'cluster', 'sleep', 'backup', 'forge', 'files', 'monitoring', 'piku'].map(
+  // Only wiring.ts imports these.
+  ...['addons', 'containers', 'cluster', 'sleep', 'monitoring', 'backup', 'forge', 'files', 'piku'].map(
     (name) => `extras/${name}`,
   ),
+  'wiring.ts',
   'commands',
 ];
 

@@ -1,15 +1,8 @@
+import { chooseHowToBuild } from '../deploy/build/source/how-to-build.ts';
 import { missingFolder, uncommittedFolders } from '../deploy/build/static-folders.ts';
 import { assertFeasible } from '../deploy/plan/formation.ts';
 import { defaultCount } from '../deploy/plan/scale.ts';
 import { placeStaticPaths } from '../deploy/plan/static-folders.ts';
-import { assertProcfileFits, recipeOf } from '../extras/containers/build/build.ts';
-import {
-  chooseHowToBuild,
-  composeVariables,
-  type ContainerChoice,
-} from '../extras/containers/build/choice.ts';
-import { DependsOnConfig } from '../extras/containers/compose/files/interpolate.ts';
-import { readDockerfile } from '../extras/containers/dockerfile/recipe.ts';
 import { assertNoLfsPointers } from '../host/git/lfs.ts';
 import { fetchableSubmodules } from '../host/git/submodules.ts';
 import { Tree } from '../host/git/tree.ts';
@@ -35,15 +28,7 @@ export async function assertPushable(
 
   const source = { tree, procfile, settings };
   const { runtimes, chosen } = await chooseHowToBuild(source, undefined);
-  const checked =
-    chosen &&
-    (await assertContainersBuildable(checkout, source, chosen, warn).then(
-      () => chosen.files,
-      (error: unknown) => {
-        if (!(error instanceof DependsOnConfig)) throw error;
-        warn(`${error.message}. That depends on the app's config, so the rest of the file is not checked.`);
-      },
-    ));
+  const checked = await chosen?.check(source, checkout, warn);
   const app = { paths: { data: environment.DATA_ROOT ?? '' } };
   placeStaticPaths(app, { appDir: tree.folder, staticPaths: procfile.staticPaths }, settings);
   assertIncludesAllowed(app, { appDir: tree.folder, includes }, trusted);
@@ -56,36 +41,6 @@ export async function assertPushable(
   const [missing] = mayMakeFolders ? [] : uncommittedFolders(tree, procfile.staticPaths);
   if (missing) throw missingFolder(tree, missing);
   return checked ?? [];
-}
-
-async function assertContainersBuildable(
-  { environment, variables }: Checkout,
-  source: AppSource,
-  choice: ContainerChoice,
-  warn: Warn,
-): Promise<void> {
-  const { tree, procfile, settings } = source;
-  const top = tree.within('');
-  if (choice.kind === 'dockerfile') {
-    assertProcfileFits(procfile);
-    return void (await readDockerfile(top, recipeOf(source, choice), warn));
-  }
-  const { readProject } = await import('../extras/containers/compose/project.ts');
-  const { services } = await readProject({
-    ...{
-      top,
-      files: choice.files.map((file) => tree.fullPath(file)),
-      profiles: settings.COMPOSE_PROFILES ?? [],
-      folders: [],
-    },
-    ...{
-      provided: { ...environment, ...composeVariables(environment.APP ?? '') },
-      own: variables,
-      webService: settings.PAAS_WEB_SERVICE,
-    },
-    ...{ warn, note: warn },
-  });
-  for (const { recipe } of services) if (recipe) await readDockerfile(top, recipe, warn);
 }
 
 /** A file can be on disk, and yet be ignored by git or be a link to one that is. */

@@ -1,6 +1,7 @@
 import { ExitStatus } from '../lib/errors.ts';
 import { paint } from '../lib/text/format.ts';
 import type { Fault } from '../server/doctor/finding.ts';
+import { extraChecks } from '../wiring.ts';
 import { type Command, JSON_OPTION, printListing } from './kit/command.ts';
 
 const describe = (mark: string, check: string, { problem, fix }: Fault): string =>
@@ -19,10 +20,11 @@ export const doctorCommands: Command[] = [
         import('../server/doctor/host.ts'),
         import('../server/doctor/apps.ts'),
       ]);
-      const ofCluster = call.host.cluster
-        ? (await import('../extras/cluster/checks.ts')).clusterChecks(call.host)
-        : [];
-      const results = await runChecks([...hostChecks(call.host), ...ofCluster, ...appChecks(call.host)]);
+      const results = await runChecks([
+        ...hostChecks(call.host),
+        ...appChecks(call.host),
+        ...(await extraChecks(call.host)),
+      ]);
       const lines = results.flatMap(({ check, faults, notes }) => [
         ...(faults.length + notes.length === 0 ? [`${paint('green', 'ok   ')} ${check}`] : []),
         ...faults.map((fault) => describe(paint('red', 'FAULT'), check, fault)),

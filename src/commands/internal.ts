@@ -1,41 +1,19 @@
-import { RUN_FOLDER } from '../host/supervisor/systemd/names.ts';
 import { errorText, ExitStatus } from '../lib/errors.ts';
 import { appNamed } from '../state/app.ts';
 import { loadHost } from '../state/host.ts';
-import { hostPaths, SERVER_ROOT } from '../state/paths.ts';
-import { type LocalCommand, print, readStdin } from './kit/command.ts';
+import { SERVER_ROOT } from '../state/paths.ts';
+import { extraChores } from '../wiring.ts';
+import { type LocalCommand, print } from './kit/command.ts';
 
 /** What units, `paas serve` and other commands start. No help lists them. */
 export const INTERNAL_COMMANDS: LocalCommand[] = [
   {
     usage: 'maintain',
     summary: '',
-    run: async ({ root = SERVER_ROOT }) =>
-      (await import('../server/chores/every-minute.ts')).maintain(loadHost(root)),
-  },
-  {
-    usage: 'wake',
-    summary: '',
-    run: async ({ root = SERVER_ROOT }) =>
-      (await import('../extras/sleep/waker.ts')).wakeUntilIdle(loadHost(root)),
-  },
-  {
-    usage: 'receive-calls',
-    summary: '',
-    run: async ({ root = SERVER_ROOT }) =>
-      (await import('../extras/forge/receiver.ts')).receiveUntilIdle(hostPaths(root, RUN_FOLDER)),
-  },
-  {
-    usage: 'sort-calls',
-    summary: '',
-    run: async ({ root = SERVER_ROOT }) =>
-      (await import('../extras/forge/answer-calls.ts')).startWorkers(loadHost(root)),
-  },
-  {
-    usage: 'answer-calls <app>',
-    summary: '',
-    run: async ({ root = SERVER_ROOT, args: [name = ''] }) =>
-      (await import('../extras/forge/answer-calls.ts')).answerCalls(appNamed(loadHost(root), name)),
+    async run({ root = SERVER_ROOT }) {
+      const { runChores } = await import('../server/chores/every-minute.ts');
+      await runChores(loadHost(root), await extraChores());
+    },
   },
   {
     usage: 'try-server',
@@ -48,40 +26,6 @@ export const INTERNAL_COMMANDS: LocalCommand[] = [
     summary: '',
     run: async ({ root = SERVER_ROOT }) =>
       (await import('../host/spool/ask.ts')).askForHost(loadHost(root), { do: 'rewrite-nginx' }),
-  },
-  {
-    usage: 'take-backups',
-    summary: '',
-    async run({ root = SERVER_ROOT }) {
-      await (await import('../extras/backup/take.ts')).takeDueBackups(loadHost(root));
-      await (await import('../extras/monitoring/alerts/deliver.ts')).deliverAlerts(loadHost(root));
-    },
-  },
-  {
-    usage: 'post-alert',
-    summary: '',
-    async run() {
-      const { postAlert } = await import('../extras/monitoring/alerts/post.ts');
-      await postAlert(
-        ...(JSON.parse((await readStdin('the alert')).toString()) as Parameters<typeof postAlert>),
-      );
-    },
-  },
-  {
-    usage: 'save-notify-url',
-    summary: '',
-    async run({ root = SERVER_ROOT }) {
-      const { saveNotifyUrl } = await import('../extras/monitoring/setup.ts');
-      await saveNotifyUrl(loadHost(root), (await readStdin('the URL')).toString());
-    },
-  },
-  {
-    usage: 'open-repository',
-    summary: '',
-    async run({ root = SERVER_ROOT }) {
-      const { openRepository } = await import('../extras/backup/setup.ts');
-      await openRepository(loadHost(root), (await readStdin('the settings')).toString());
-    },
   },
   {
     usage: 'apply',
@@ -105,19 +49,17 @@ export const INTERNAL_COMMANDS: LocalCommand[] = [
       )
         .updateKeys(host, (keys) => keys)
         .catch((error) => console.error(errorText(error)));
-      const failed = await (await import('../server/chores/after-change.ts')).resumeApps(host);
+      const failed = await (await import('../server/chores/after-boot.ts')).resumeApps(host);
       if (failed.length > 0) throw new ExitStatus(1);
     },
   },
   {
-    usage: 'filter-dump <words...>',
-    summary: '',
-    run: async ({ args }) => (await import('../extras/addons/dumps/filter.ts')).filterDump(args),
-  },
-  {
     usage: 'tidy <app>',
     summary: '',
-    run: async ({ root = SERVER_ROOT, args: [name = ''] }) =>
-      (await import('../server/chores/after-change.ts')).tidy(appNamed(loadHost(root), name)),
+    async run({ root = SERVER_ROOT, args: [name = ''] }) {
+      const { runChoresAfterChange } = await import('../server/chores/after-change.ts');
+      if (!(await runChoresAfterChange(appNamed(loadHost(root), name), await extraChores())))
+        throw new ExitStatus(1);
+    },
   },
 ];

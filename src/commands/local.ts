@@ -1,13 +1,13 @@
 import { readFileSync } from 'node:fs';
 import manifest from '../../package.json';
 import { findRemote } from '../client/remote.ts';
-import { CLUSTER_COMMANDS } from '../extras/cluster/setup/commands.ts';
 import { Access } from '../host/ssh/access.ts';
 import { isAccount, runForRoot } from '../host/supervisor/account.ts';
 import { ExitStatus, PaasError } from '../lib/errors.ts';
 import { didYouMean } from '../lib/text/suggest.ts';
 import { findHost, type Host, loadHost } from '../state/host.ts';
 import { SERVER_ROOT } from '../state/paths.ts';
+import { EXTRA_COMMANDS } from '../wiring.ts';
 import { CHECKOUT_COMMANDS, forward, hideValues, SHELL } from './client.ts';
 import { completionCommands } from './completion.ts';
 import { dispatch } from './dispatch.ts';
@@ -22,14 +22,15 @@ const COMPLETION_COMMANDS = completionCommands(() => ALL);
 const LOCAL_COMMANDS = [
   ...SERVER_COMMANDS,
   ...INTERNAL_COMMANDS,
-  ...CLUSTER_COMMANDS,
+  ...EXTRA_COMMANDS.local,
+  ...EXTRA_COMMANDS.internal,
   ...CHECKOUT_COMMANDS,
   ...COMPLETION_COMMANDS,
 ];
 const ALL_SECTIONS: Section[] = [
   ...SECTIONS,
   { title: 'On your own machine', commands: [...CHECKOUT_COMMANDS, SHELL, ...COMPLETION_COMMANDS] },
-  { title: 'On the server itself', commands: [...SERVER_COMMANDS, ...CLUSTER_COMMANDS] },
+  { title: 'On the server itself', commands: [...SERVER_COMMANDS, ...EXTRA_COMMANDS.local] },
 ];
 const ALL: Syntax[] = ALL_SECTIONS.flatMap(({ commands }) => commands);
 const CLIENT_HELP =

@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { readAddons } from '../extras/addons/records.ts';
+import { extras } from '../deploy/interfaces/extras.ts';
 import { whenClientLeaves } from '../host/ssh/client-gone.ts';
 import type { LogLine } from '../host/supervisor/supervisor.ts';
 import { PaasError } from '../lib/errors.ts';
@@ -33,7 +33,7 @@ function processFilter({ app, args: [asked] }: AppCall): (line: LogLine) => bool
   if (!asked || asked === '*') return () => true;
   const releases = readHistory(app).flatMap(({ release }) => release ?? []);
   const types = new Set(releases.flatMap(({ build }) => build.processes.map(({ name }) => name)));
-  for (const { name } of readAddons(app)) types.add(name);
+  for (const { type } of extras().addons.processes(app)) types.add(type);
   if (releases.some(({ build }) => build.containers)) types.add('podman');
   if (types.size > 0 && !types.has(asked.replace(/\.\d+$/, ''))) {
     throw new PaasError(

@@ -1,12 +1,15 @@
 import { resolve } from 'node:path';
+import { provideExtras } from '../deploy/interfaces/extras.ts';
 import { Access } from '../host/ssh/access.ts';
 import { originalCommand } from '../host/ssh/request.ts';
 import { splitWords } from '../lib/text/shell.ts';
 import { loadHost } from '../state/host.ts';
 import { SERVER_ROOT } from '../state/paths.ts';
+import { EXTRAS } from '../wiring.ts';
 import { dispatch } from './dispatch.ts';
 
 export async function main(argv: string[]): Promise<void> {
+  provideExtras(EXTRAS);
   const explicit = argv[0] === '--root';
   const root = explicit ? resolve(argv[1] ?? '.') : process.env.PAAS_ROOT && resolve(process.env.PAAS_ROOT);
   const words = explicit ? argv.slice(2) : argv;

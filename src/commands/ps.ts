@@ -1,5 +1,7 @@
+import { extras } from '../deploy/interfaces/extras.ts';
+import type { ProcessRow } from '../deploy/interfaces/process-row.ts';
 import { isAsleep } from '../deploy/rollout/asleep.ts';
-import { type ProcessRow, processRows } from '../deploy/rollout/status.ts';
+import { processRows } from '../deploy/rollout/status.ts';
 import { formatBytes, formatDuration, formatTime, table } from '../lib/text/format.ts';
 import { Reporter, silent } from '../lib/text/reporter.ts';
 import { readAppState } from '../state/app.ts';
@@ -103,16 +105,16 @@ export const processCommands: Command[] = [
     summary: 'Start a stopped app',
     on: 'app',
     async run(call) {
-      const [{ restartApp }, { settle }] = await Promise.all([
+      const [{ restartApp }, { reconcile }] = await Promise.all([
         import('../deploy/flows/restart-stop-scale.ts'),
-        import('../deploy/rollout/settle.ts'),
+        import('../deploy/recovery/take-app.ts'),
       ]);
       await change(call, async (held) => {
         const { live, stopped } = readAppState(call.app);
         if (stopped || !live) return restartApp(held);
         // Brings back anything that was stopped behind our back.
-        await settle(held);
-        if (isAsleep(call.app)) await (await import('../extras/sleep/wake.ts')).wake(call.app);
+        await reconcile(held);
+        if (isAsleep(call.app)) await extras().sleep.wake(call.app);
         print(`${call.app.name} is running.`);
       });
     },

@@ -3,7 +3,6 @@ import { readIfPresent } from '../lib/system/files.ts';
 import { isAlive, sendSignal } from '../lib/system/processes.ts';
 import { waitUntil } from '../lib/system/wait.ts';
 import { formatTime, shortCommit, table } from '../lib/text/format.ts';
-import { isImageReference } from '../lib/text/image-reference.ts';
 import { coloursOnly } from '../lib/text/terminal.ts';
 import { readAppState } from '../state/app.ts';
 import { liveRecord, readHistory, releaseLogFile, releaseNumbers } from '../state/releases.ts';
@@ -24,31 +23,6 @@ export const releaseCommands: Command[] = [
     async run(call) {
       const { redeploy } = await import('../deploy/flows/push.ts');
       await change(call, (held) => redeploy(held, call.options.cache === false));
-    },
-  },
-  {
-    usage: 'deploy:image <app> <image>',
-    summary: 'Release an image from a registry; - reads docker save from stdin',
-    on: 'app',
-    mayBeNew: true,
-    audit: ({ args: [reference = ''] }) =>
-      reference === '-' || isImageReference(reference) ? reference : '',
-    async run(call) {
-      const [reference = ''] = call.args;
-      if (reference === '-' && process.stdin.isTTY)
-        throw new PaasError(
-          'the image is read from stdin',
-          'Start the command with docker save IMAGE |, and use ssh without -t.',
-        );
-      if (reference !== '-' && !isImageReference(reference))
-        throw new PaasError(
-          'that is not the name of an image',
-          'Write it in lower case and without https://, such as ghcr.io/owner/app:1.2',
-        );
-      const { createAndDeployImage } = await import('../extras/containers/deploy-image.ts');
-      await change(call, (held) =>
-        createAndDeployImage(held, reference === '-' ? { archive: process.stdin } : { reference }),
-      );
     },
   },
   {

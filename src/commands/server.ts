@@ -8,6 +8,7 @@ import type { HostOptions } from '../server/setup/options.ts';
 import { appExists, appNamed } from '../state/app.ts';
 import { loadHost } from '../state/host.ts';
 import { SERVER_ROOT } from '../state/paths.ts';
+import { extraListeners, extraSetup } from '../wiring.ts';
 import { type LocalCommand, type Options, parseArgument, print } from './kit/command.ts';
 
 function option<T>(options: Options, name: string, parse: Parser<T>): T | undefined {
@@ -71,8 +72,9 @@ export const SERVER_COMMANDS: LocalCommand[] = [
       ['--containers', 'install podman, and let apps run containers'],
     ],
     async run({ options }) {
+      const { firewall, containers } = options as Pick<HostOptions, 'firewall' | 'containers'>;
       const { setUp } = await import('../server/setup/setup.ts');
-      await setUp(hostOptions(options), options);
+      await setUp({ ...hostOptions(options), firewall, containers }, await extraSetup());
     },
   },
   {
@@ -95,23 +97,15 @@ export const SERVER_COMMANDS: LocalCommand[] = [
     ],
     async run({ root, options }) {
       const { serve } = await import('../server/serve/serve.ts');
-      await serve({
+      const chosen = {
         root: option(options, 'root', resolve) ?? root ?? join(homedir(), '.local/share/paas'),
         ...hostOptions(options),
         sshPort: option(options, 'sshPort', port) ?? 2222,
         httpPort: option(options, 'httpPort', port) ?? 8080,
         httpsPort: option(options, 'httpsPort', port) ?? 8443,
         appPorts: option(options, 'appPorts', portRange),
-      });
-    },
-  },
-  {
-    usage: 'import-piku <folder>',
-    summary: 'Bring over the apps of a piku root, changing nothing in it (as root)',
-    options: [['--app <name...>', 'only this app; OLD=NEW also renames it']],
-    async run({ root = SERVER_ROOT, args: [folder = ''], options }) {
-      const { importPiku } = await import('../extras/piku/import.ts');
-      await importPiku(loadHost(root), resolve(folder), (options.app as string[] | undefined) ?? []);
+      };
+      await serve(chosen, await extraSetup(), extraListeners);
     },
   },
   {

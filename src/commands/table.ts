@@ -1,12 +1,5 @@
-import { addonDataCommands } from '../extras/addons/commands/data.ts';
-import { addonCommands } from '../extras/addons/commands/servers.ts';
-import { backupCommands } from '../extras/backup/commands.ts';
-import { nodeCommands } from '../extras/cluster/commands.ts';
-import { registryCommands } from '../extras/containers/commands.ts';
-import { fileCommands } from '../extras/files/commands.ts';
-import { webhookCommands } from '../extras/forge/commands.ts';
-import { metricsCommands } from '../extras/monitoring/commands.ts';
 import { PaasError } from '../lib/errors.ts';
+import { EXTRA_COMMANDS } from '../wiring.ts';
 import { appCommands } from './apps.ts';
 import { authCommands } from './auth.ts';
 import { certificateCommands } from './certs.ts';
@@ -41,19 +34,19 @@ const help: Command = {
 
 /** Everything that SSH can reach, as `help` lists it. */
 export const SECTIONS: Section<Command>[] = [
-  { title: 'Apps', commands: [...appCommands, ...gitCommands, ...fileCommands] },
+  { title: 'Apps', commands: [...appCommands, ...gitCommands, ...EXTRA_COMMANDS.apps] },
   { title: 'Config', commands: configCommands },
   {
     title: 'Processes and logs',
-    commands: [...processCommands, ...runCommands, ...logCommands, ...metricsCommands],
+    commands: [...processCommands, ...runCommands, ...logCommands, ...EXTRA_COMMANDS.processes],
   },
-  { title: 'Releases', commands: [...releaseCommands, ...webhookCommands, ...registryCommands] },
+  { title: 'Releases', commands: [...releaseCommands, ...EXTRA_COMMANDS.releases] },
   {
     title: 'Domains, HTTPS and passwords',
     commands: [...domainCommands, ...certificateCommands, ...authCommands, ...maintenanceCommands],
   },
-  { title: 'Databases and backups', commands: [...addonCommands, ...addonDataCommands, ...backupCommands] },
-  { title: 'Keys and the server', commands: [...keyCommands, ...doctorCommands, ...nodeCommands] },
+  { title: 'Databases and backups', commands: EXTRA_COMMANDS.data },
+  { title: 'Keys and the server', commands: [...keyCommands, ...doctorCommands, ...EXTRA_COMMANDS.server] },
   { title: 'Help', commands: [help] },
 ];
 

@@ -110,3 +110,6 @@ export const namesOf = (instances: Started[]): string[] => instances.map(({ name
 export function processName(instanceName: string): string {
   return instanceName.split('.', 2).join('.').replace(/\.0$/, '');
 }
+
+/** What is known of a process before it is started. */
+export type Process = Pick<Instance, 'type' | 'index' | 'port' | 'replicas'>;

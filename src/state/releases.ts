@@ -162,5 +162,9 @@ export const webType = ({ processes }: Pick<Build, 'processes'>): string | undef
 export const runningTypes = ({ build }: Release): string[] =>
   build.processes.flatMap(({ name, kind }) => (kind === 'web' || kind === 'worker' ? name : []));
 
-export const spreadsWeb = ({ cluster, build }: Release): boolean =>
+export const isWebOnCluster = ({ cluster, build }: Release): boolean =>
   Boolean(cluster?.spread.includes(webType(build) ?? ''));
+
+/** Whether the build's lasting paths are mounts in its image. Otherwise they are links in its checkout. */
+export const mountsPaths = ({ containers }: Build): boolean =>
+  containers !== undefined && containers.kind !== 'compose';

@@ -31,6 +31,12 @@ test.each([
   ['deploy/plan/scale.ts', "import { readAppState } from '../../state/app.ts';", 'from its arguments alone'],
   ['deploy/plan/scale.ts', "import { existsSync } from 'node:fs';", 'from its arguments alone'],
   ['deploy/flows/run.ts', "import { viaBash } from '../as-app/launch-script.ts';", 'Only a runner'],
+  ['deploy/flows/run.ts', "await import('../../extras/sleep/wake.ts');", 'only through wiring.ts'],
+  ['commands/ps.ts', "import type { X } from '../extras/addons/records.ts';", 'only through wiring.ts'],
+  ['deploy/flows/run.ts', "import { x } from '../../wiring.ts';", 'deploy/flows lies below wiring.ts'],
+  ['extras/containers/setup.ts', "import { x } from '../cluster/nodes.ts';", 'lies below extras/cluster'],
+  ['server/chores/prune.ts', 'export const x = (app: App): string => app.paths.lock;', 'Only takeApp'],
+  ['extras/sleep/wake.ts', 'export const x = ({ lock }: AppPaths): string => lock;', 'Only takeApp'],
 ])('the linter refuses in %s: %s', async (file, text, message) => {
   expect((await complaints(file, text)).join('\n')).toMatch(message);
 });

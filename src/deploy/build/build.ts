@@ -1,9 +1,6 @@
-import { offerText } from '../../extras/containers/build/choice.ts';
-import { syncImages } from '../../extras/containers/podman/store.ts';
-import { flushDisk } from '../../lib/system/disk.ts';
 import { passedOver, SERVED_BY } from '../../runtimes/index.ts';
 import type { Served } from '../../runtimes/runtime.ts';
-import type { App, AppState } from '../../state/app.ts';
+import type { AppState } from '../../state/app.ts';
 import type { Build } from '../../state/releases.ts';
 import { viaBash } from '../as-app/launch-script.ts';
 import { jobPort } from '../as-app/ports.ts';
@@ -24,14 +21,8 @@ export async function buildSource(
   const { tree, procfile, commit, envFile, settings, runtimes } = source;
   await fetchSubmodules(attempt, source, state.nextBuild);
 
-  if (source.chosen)
-    return (await import('../../extras/containers/build/build.ts')).buildImages(
-      attempt,
-      source,
-      source.chosen,
-      state,
-    );
-  if (source.offer) attempt.report.info(offerText(source.offer));
+  if (source.chosen) return source.chosen.build(attempt, source, state);
+  if (source.offer) attempt.report.info(source.offer.advice);
 
   const made: BuildInProgress['made'] = { variables: {}, nodeModules: null };
   const builder = new AppBuilder({
@@ -70,11 +61,4 @@ export async function buildSource(
     profile: tree.has('.profile'),
     ...served,
   };
-}
-
-/** Without this, a power cut could leave the state naming a build whose files are empty. It overlaps the app's boot. */
-export function flushBuild(app: App, build: Build): Promise<unknown> {
-  const flushed = build.containers ? syncImages(app) : flushDisk(app.paths.builds);
-  flushed.catch(() => {});
-  return flushed;
 }

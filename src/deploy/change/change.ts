@@ -18,18 +18,34 @@ export interface Change extends AppWithData {
   logins?: Logins;
 }
 
-/** Present while a change runs, and after one that was cut short. */
-const Marker = v.object({ pid: v.number(), startTicks: v.number(), what: v.string(), key: v.string() });
+/** Present while a change runs, and after one that was cut short. `failure` says why the last recovery did not succeed. */
+const Marker = v.object({
+  pid: v.number(),
+  startTicks: v.number(),
+  what: v.string(),
+  key: v.string(),
+  failure: v.optional(v.string()),
+});
 
 export type ChangeMarker = v.InferOutput<typeof Marker>;
 
+export const readMarker = (app: App): ChangeMarker | undefined => readState(app.paths.change, Marker);
+
+const writeMarker = (app: App, marker: Partial<ChangeMarker>): void =>
+  writeState(app.paths.change, marker, { durable: false });
+
 export function runningChange(app: App): ChangeMarker | undefined {
-  const marker = readState(app.paths.change, Marker);
+  const marker = readMarker(app);
   return marker && isAlive(marker) ? marker : undefined;
 }
 
 export function markAsRunning({ app, access: { key } }: Change, what: string): void {
-  writeState(app.paths.change, { ...inspect(process.pid), what, key }, { durable: false });
+  writeMarker(app, { ...inspect(process.pid), what, key });
+}
+
+/** Whoever takes the app next recovers it. */
+export function markAsUnfinished(app: App, failure?: string): void {
+  writeMarker(app, { pid: 0, startTicks: 0, what: 'recovery', key: 'paas', failure });
 }
 
 export const unattended = (app: App): Change => ({

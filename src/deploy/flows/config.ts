@@ -2,7 +2,6 @@ import { adviceOn } from '../../env/advice.ts';
 import { assertWithinLimits } from '../../env/limits.ts';
 import { SETTINGS } from '../../env/settings-table.ts';
 import { readSettings } from '../../env/settings.ts';
-import { addonVariables } from '../../extras/addons/records.ts';
 import type { Mount } from '../../nginx/routing.ts';
 import { type App, type AppState, type AppWithData, readAppState, writeAppState } from '../../state/app.ts';
 import type { AddonName, Variables } from '../../state/names.ts';
@@ -10,6 +9,7 @@ import { findRecord, liveRecord, type LiveRecord } from '../../state/releases.ts
 import { appEnvironment, settingsWithConfig } from '../build/environment.ts';
 import { attemptRelease } from '../change/attempt.ts';
 import type { Change } from '../change/change.ts';
+import { extras } from '../interfaces/extras.ts';
 import { goLive, makeRelease } from '../rollout/release.ts';
 import { assertMayClaim, withClaims } from '../rollout/traffic/claims.ts';
 
@@ -74,7 +74,7 @@ export function changePreviewConfig({ app, report }: Change, edit: (config: Vari
 export function pendingChanges(target: AppWithData, state: AppState, { release }: LiveRecord): string {
   return describeDifference(
     { ...release.addons, ...release.config },
-    { ...addonVariables(target), ...state.config },
+    { ...extras().addons.variables(target), ...state.config },
   );
 }
 

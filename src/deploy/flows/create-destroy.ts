@@ -1,5 +1,4 @@
 import { existsSync, renameSync } from 'node:fs';
-import { rememberLineage } from '../../extras/backup/lineage.ts';
 import { anyObjectId } from '../../host/git/damage.ts';
 import { initRepo, previewBranch, setRef } from '../../host/git/repo.ts';
 import { ask } from '../../host/spool/ask.ts';
@@ -19,9 +18,9 @@ import {
 } from '../../state/app.ts';
 import { parentOf } from '../../state/names.ts';
 import { releasePorts } from '../../state/ports.ts';
-import { deleteWebhook } from '../../state/webhooks.ts';
 import { ownerScript } from '../as-app/app-user.ts';
 import type { Change } from '../change/change.ts';
+import { extras } from '../interfaces/extras.ts';
 import { changeApp } from '../recovery/change-app.ts';
 import { forgetRunState, takeDown } from '../rollout/take-down.ts';
 import script from './destroy.sh?raw';
@@ -55,10 +54,7 @@ export async function destroyApp(
   if (existsSync(app.paths.routing)) await assertNginxAnswers(app.host);
   // Fails before anything is lost if `apply` cannot be reached.
   await ask(app, { do: 'provision' });
-  if (existsSync(app.paths.webhook)) {
-    deleteWebhook(app);
-    await ask(app, { do: 'follow-webhooks' });
-  }
+  for (const step of extras().teardown.beforeDestroy) await step(app);
   for (const preview of previewsOf(app))
     await changeApp({ ...change, app: preview, what: 'destroy' }, (held) => destroyApp(held, true));
   try {
@@ -83,8 +79,6 @@ export async function destroyApp(
   remove(app.paths.releases);
   const names = hostNames([readRouted(app) ?? []].flat());
   await ask(app, { do: 'route', routing: null }, { do: 'remove', purge });
-  if (app.host.cluster)
-    (await import('../../extras/cluster/images/registry-client.ts')).markGarbage(app.host);
   if (!keepBackups) removeForGood(app.paths.backups);
   for (const name of names) forgetOrder(app.host, name);
   releasePorts(app);
@@ -93,7 +87,7 @@ export async function destroyApp(
   const parent = appNamed(app.host, parentOf(app.name) ?? app.name);
   if (parentOf(app.name) && appExists(parent))
     await setRef(parent.paths.repo, `refs/heads/${previewBranch(app.name)}`, '0');
-  rememberLineage(app);
+  for (const step of extras().teardown.afterDestroy) await step(app);
   removeState(app);
 }
 

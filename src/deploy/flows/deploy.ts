@@ -1,15 +1,14 @@
-import { ensureAddons } from '../../extras/addons/servers.ts';
-import { earlierBuild, withOffer } from '../../extras/containers/build/choice.ts';
 import { pusherOf } from '../../host/ssh/pushers.ts';
 import { PaasError } from '../../lib/errors.ts';
 import { both } from '../../lib/system/wait.ts';
 import { shortCommit } from '../../lib/text/format.ts';
 import { type AppState, isOnOtherData, readAppState } from '../../state/app.ts';
 import { warnOfBrokenScripts } from '../build/broken-scripts.ts';
-import { buildSource, flushBuild } from '../build/build.ts';
+import { buildSource } from '../build/build.ts';
 import { checkOut } from '../build/checkout.ts';
 import { withoutDownloads } from '../build/downloads.ts';
 import { withSecrets } from '../build/secrets.ts';
+import { runsInFolder, withOffer } from '../build/source/how-to-build.ts';
 import { NothingToRun } from '../build/source/serving.ts';
 import { readSource, type Source } from '../build/source/source.ts';
 import { checkStaticFolders } from '../build/static-folders.ts';
@@ -17,11 +16,13 @@ import { WorkTree } from '../build/work-tree.ts';
 import { type Attempt, attemptRelease } from '../change/attempt.ts';
 import type { Change } from '../change/change.ts';
 import { CommandFailed } from '../change/failure.ts';
+import { extras } from '../interfaces/extras.ts';
 import { persistPaths } from '../rollout/persist/persist.ts';
 import { placeFormation } from '../rollout/placement.ts';
 import { goLive, makeRelease, stage } from '../rollout/release.ts';
 import { checkNewRouting } from '../rollout/traffic/switch.ts';
 import { hasTask, runTask } from '../runners/release-commands.ts';
+import { runnerOf } from '../runners/runners.ts';
 
 interface DeployOptions {
   branch: string | null;
@@ -65,7 +66,7 @@ export function deployCommit(
       await (noCache && !source.chosen ? withoutDownloads(app, work) : work());
     } catch (error) {
       // Some runtimes know only after their build that there is nothing to serve.
-      if (error instanceof NothingToRun && source.offer && earlierBuild(state) !== 'folder') {
+      if (error instanceof NothingToRun && source.offer && !runsInFolder(state)) {
         await checkOut(attempt, commit, state.nextBuild);
         return work({ ...source, runtimes: [], chosen: source.offer });
       }
@@ -83,7 +84,7 @@ async function buildAndRelease(
   persisted?: string[],
 ): Promise<void> {
   const { app } = attempt;
-  await ensureAddons(attempt, source.settings.PAAS_ADDONS);
+  await extras().addons.ensure(attempt, source.settings.PAAS_ADDONS);
   const building = withTimeLimit(attempt, source.settings.PAAS_BUILD_TIMEOUT);
   const workTree = new WorkTree(building, source.commit, before.branch ?? 'main', before.nextBuild);
   const made = await buildSource(building, source, before, workTree);
@@ -102,7 +103,9 @@ async function buildAndRelease(
   await checkStaticFolders(attempt, source, build);
 
   build.readyAt = Date.now();
-  const flushed = flushBuild(app, build);
+  // It overlaps the app's boot.
+  const flushed = runnerOf(app, release).flushBuild();
+  flushed.catch(() => {});
   const built = { ...state, nextBuild: build.id + 1 };
   if (state.live && !isOnOtherData(attempt) && !source.settings.PIKU_AUTO_RESTART)
     return flushed.then(() => stage(attempt, built, release));

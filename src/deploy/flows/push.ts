@@ -11,6 +11,7 @@ import { typed } from '../../state/host.ts';
 import { liveRecord } from '../../state/releases.ts';
 import type { Change } from '../change/change.ts';
 import { ensureSoundRepo } from '../change/sound-repo.ts';
+import { extras } from '../interfaces/extras.ts';
 import { createIfMissing } from './create-destroy.ts';
 import { deployCommit } from './deploy.ts';
 import { deployPreview, removePreviewOf } from './previews.ts';
@@ -126,12 +127,8 @@ export async function redeploy(change: Change, noCache: boolean): Promise<void> 
   const { app } = change;
   await ensureSoundRepo(change);
   const state = readAppState(app);
-  if (state.containers?.kind === 'image')
-    return (await import('../../extras/containers/deploy-image.ts')).redeployImage(
-      change,
-      state,
-      state.containers,
-    );
+  const [withoutCommit] = extras().builders.flatMap((method) => method.redeployOf(state) ?? []);
+  if (withoutCommit) return withoutCommit(change);
   const branch = deployBranch(app, state);
   const commit =
     (branch && (await commitOf(app.paths.repo, HEADS + branch))) ?? liveRecord(app, state)?.commit;

@@ -26,7 +26,8 @@ import { parseRelease, settingsOf } from '../plan/environment.ts';
 import type { Formation } from '../plan/formation.ts';
 import { namesClaimed, servesHttp } from '../plan/routing.ts';
 import { changeApp } from '../recovery/change-app.ts';
-import { commitRename, conclude, follow } from '../rename/move.ts';
+import { reconcile, takeApp } from '../recovery/take-app.ts';
+import { commitRename, concludeRename } from '../rename/move.ts';
 import { renamedRelease } from '../rename/records.ts';
 import { showLastLogLines, Unhealthy } from '../rollout/diagnosis.ts';
 import { waitUntilHealthy, watchWorkers } from '../rollout/health.ts';
@@ -52,21 +53,20 @@ async function moveOrGoBack(before: Change, after: Change): Promise<void> {
   assertNameIsFree(old, app);
   await assertCanMove(before, app);
   report.step(`Stopping ${old.name}`);
-  const renaming = await commitRename(old, app);
+  await commitRename(old, app);
   let formation: Formation | undefined;
   try {
     report.step(`Moving it to ${app.name}`);
-    await follow(after, renaming);
+    await reconcile(after, { onTrial: true });
     formation = await awaitHealth(after);
   } catch (error) {
     report.step(`Going back to ${old.name}`);
-    const back = await commitRename(app, old, true);
-    await follow(before, back);
-    await conclude(before, back);
+    await commitRename(app, old, true);
+    await reconcile(before);
     const advice = `To rename it all the same, stop it first, and build it anew with: deploy ${app.name} --no-cache`;
     throw withHint(error, `${old.name} keeps its name. ${advice}`);
   }
-  (await conclude(after, renaming)).forEach(report.warn);
+  await concludeRename(after, takeApp);
   warnOfCallers(after, old);
   report.line(
     `${old.name} is now ${app.name}. In each checkout, change the end of the git remote to ${app.name}.`,

@@ -1,10 +1,16 @@
-import { dependenciesOf } from '../../extras/containers/plan/services.ts';
 import { PaasError } from '../../lib/errors.ts';
 import { didYouMean } from '../../lib/text/suggest.ts';
 import { type AppState, readAppState, writeAppState } from '../../state/app.ts';
 import { readInstances } from '../../state/instances.ts';
-import { liveRecord, type Release, requireLiveRecord, spreadsWeb, webType } from '../../state/releases.ts';
+import {
+  isWebOnCluster,
+  liveRecord,
+  type Release,
+  requireLiveRecord,
+  webType,
+} from '../../state/releases.ts';
 import type { Change } from '../change/change.ts';
+import { extras } from '../interfaces/extras.ts';
 import { type ParsedRelease, parseRelease } from '../plan/environment.ts';
 import { liveAfterReplacing, liveAfterRestart } from '../plan/live.ts';
 import { scaleOf } from '../plan/scale.ts';
@@ -24,7 +30,7 @@ export async function restartApp(change: Change): Promise<void> {
 
 async function restartRelease(change: Change, state: AppState, release: Release): Promise<void> {
   const parsed = parseRelease(release);
-  const live = liveAfterRestart(state, release, dependenciesOf(change.app, parsed));
+  const live = liveAfterRestart(state, release, extras().services.dependenciesOf(change.app, parsed));
   await announce(change, await transition(change, { ...state, stopped: false, live }, parsed));
 }
 
@@ -59,9 +65,11 @@ export async function scaleApp(change: Change, counts: Record<string, number>): 
   const web = webType(parsed.release.build) ?? '';
   // Swarm would send requests to new processes before their health check has passed, and end old ones without a drain.
   const replacesWeb =
-    spreadsWeb(parsed.release) && Object.hasOwn(counts, web) && counts[web] !== scaleOf(state, parsed)[web];
+    isWebOnCluster(parsed.release) &&
+    Object.hasOwn(counts, web) &&
+    counts[web] !== scaleOf(state, parsed)[web];
   const live = replacesWeb
-    ? liveAfterReplacing(state, parsed.release, [web], dependenciesOf(change.app, parsed))
+    ? liveAfterReplacing(state, parsed.release, [web], extras().services.dependenciesOf(change.app, parsed))
     : state.live;
   await transitionAndDrain(change, { ...state, live, scale: { ...state.scale, ...counts } }, parsed);
 }
@@ -71,7 +79,7 @@ export async function replaceProcesses(change: Change, types: string[]): Promise
   await changeState(change, (state) => {
     const release = liveRecord(change.app, state)?.release;
     if (!release) return state;
-    const dependencies = dependenciesOf(change.app, parseRelease(release));
+    const dependencies = extras().services.dependenciesOf(change.app, parseRelease(release));
     return { ...state, live: liveAfterReplacing(state, release, types, dependencies) };
   });
 }

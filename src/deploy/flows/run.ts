@@ -2,6 +2,7 @@ import { type App, readAppState } from '../../state/app.ts';
 import { requireLiveRecord, webType } from '../../state/releases.ts';
 import { ensureProvisioned } from '../as-app/app-user.ts';
 import { waitForRestoredData } from '../change/unfinished-restore.ts';
+import { extras } from '../interfaces/extras.ts';
 import { isAsleep } from '../rollout/asleep.ts';
 import { runnerOf } from '../runners/runners.ts';
 
@@ -20,7 +21,7 @@ export async function runInApp(app: App, command: string, verbatim: boolean): Pr
   const hasVolume = release.services?.some(
     ({ name, isExclusive }) => isExclusive && name === webType(release.build),
   );
-  if (hasVolume && isAsleep(app)) await (await import('../../extras/sleep/wake.ts')).wake(app);
+  if (hasVolume && isAsleep(app)) await extras().sleep.wake(app);
   const [, first, rest] = /^(\S*)(.*)$/s.exec(command) ?? [];
   const type = verbatim ? undefined : release.build.processes.find(({ name }) => name === first);
   const plain = verbatim ? command : command.replace(PIKU_SEPARATOR, '$1');

@@ -1,16 +1,20 @@
 import type { Settings } from '../../env/settings.ts';
 import type { ProcessStatus } from '../../host/supervisor/supervisor.ts';
 import type { HttpProbe } from '../../lib/system/sockets.ts';
-import type { DataLocation } from '../../state/app.ts';
+import type { AppState, DataLocation } from '../../state/app.ts';
 import type { HealthCheck } from '../../state/containers.ts';
-import type { Instance } from '../../state/instances.ts';
+import type { Instance, Process } from '../../state/instances.ts';
 import type { Variables } from '../../state/names.ts';
+import type { Attempt } from '../change/attempt.ts';
 import type { Change } from '../change/change.ts';
+import type { ParsedRelease } from '../plan/environment.ts';
 
 /** A command that runs once, and the process type that it runs as. */
 export interface OneOff {
   type: string;
   command: string;
+  /** More names that it can look up, as NAME:ADDRESS. */
+  hosts?: string[];
 }
 
 export type HttpRequest = Pick<HttpProbe, 'path' | 'headers' | 'timeoutMs'>;
@@ -28,8 +32,16 @@ export interface Mistake {
 export interface Runner {
   /** Where nginx and the health check find the web processes. */
   address(settings: Settings): string;
+  /** Puts the build on the disk. Without this, a power cut could leave the state naming one whose files are empty. */
+  flushBuild(): Promise<unknown>;
+  /** Makes the build available on the other machines that are to run it. */
+  publish?(attempt: Attempt, state: AppState, parsed: ParsedRelease): Promise<void>;
+  /** The port that a web process on another machine listens on. */
+  listensOn?(instance: Process): number;
   /** Returns as soon as the supervisor has them. One that already runs is left alone. */
   start(instances: Instance[], settings: Settings, data: DataLocation): Promise<void>;
+  /** Returns once each has begun on its machine, which may first have to fetch the build. */
+  waitUntilPlaced?(change: Change, instances: Instance[], settings: Settings): Promise<void>;
   /** Leaves what the supervisor is to start whenever this cron job is due. */
   prepareCron(job: OneOff, data: DataLocation): Promise<void>;
   /** Reports the output, and returns the status. Nothing that the command started outlives it. */
@@ -47,7 +59,7 @@ export interface Runner {
   /** Whether the build says that the process has a port, and it has opened none yet. */
   isYetToListen(instance: Instance, status: ProcessStatus | undefined): boolean;
   /** The build's own health check for the process. */
-  checkOf(instance: Instance): HealthCheck | null;
+  checkOf(instance: Process): HealthCheck | null;
   /** What that check says against the process, if there is one. */
   failedCheck(instance: Instance, data: DataLocation): Promise<string | undefined>;
 }

@@ -1,12 +1,11 @@
 import type { Settings } from '../../env/settings.ts';
-import { planSpreadContainer } from '../../extras/cluster/plan/service.ts';
 import { PaasError } from '../../lib/errors.ts';
 import type { Routing } from '../../nginx/routing.ts';
 import type { App, AppState } from '../../state/app.ts';
-import { type Instance, isOnCluster, isWeb } from '../../state/instances.ts';
+import { type Instance, isOnCluster, isWeb, type Process } from '../../state/instances.ts';
 import type { Slot } from '../../state/names.ts';
 import type { Ports } from '../../state/ports.ts';
-import { type ProcessType, type Release, spreadsWeb, webType } from '../../state/releases.ts';
+import { isWebOnCluster, type ProcessType, type Release, webType } from '../../state/releases.ts';
 import type { ParsedRelease } from './environment.ts';
 import { planRouting } from './routing.ts';
 import { activeCron, scaleOf } from './scale.ts';
@@ -32,6 +31,8 @@ export interface Placement {
   /** One for each of `portUses`. */
   ports: Ports;
   cloudflareNetworks: string[] | null;
+  /** For a web process on the cluster. */
+  listensOn?(instance: Process): number | undefined;
 }
 
 type Position = Pick<Instance, 'type' | 'index' | 'slot' | 'place' | 'getsTraffic' | 'replicas'>;
@@ -84,7 +85,7 @@ export function planFormation(
   app: App,
   state: AppState,
   parsed: ParsedRelease,
-  { address, ports, cloudflareNetworks }: Placement,
+  { address, ports, cloudflareNetworks, listensOn }: Placement,
 ): Formation {
   const { release, settings } = parsed;
   const slot = state.live?.slot ?? 'a';
@@ -105,8 +106,7 @@ export function planFormation(
       ...started,
       name: `${position.type}.${position.index}.v${started.release}.${started.slot}`,
       port,
-      ...(isOnCluster(position) &&
-        isWeb(position) && { listensOn: planSpreadContainer(app, release, { ...position, port }).port }),
+      ...(isOnCluster(position) && isWeb(position) && { listensOn: listensOn?.({ ...position, port }) }),
       stopTimeout: settings.PAAS_STOP_TIMEOUT,
       ...((isExclusive || (isWeb(position) && settings.PAAS_STOP_FIRST)) && { stopsFirst: true }),
     };
@@ -114,7 +114,7 @@ export function planFormation(
   const routing = planRouting(app, state, parsed, {
     available: !state.stopped && webCount !== 0,
     upstream: webCount
-      ? { address, a: webPorts('a'), b: webPorts('b'), ...(spreadsWeb(release) && { isDoor: true }) }
+      ? { address, a: webPorts('a'), b: webPorts('b'), ...(isWebOnCluster(release) && { isDoor: true }) }
       : null,
     cloudflare: cloudflareNetworks,
   });

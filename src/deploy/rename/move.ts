@@ -12,22 +12,20 @@ import {
   appNamed,
   previewsOf,
   readAppState,
-  type Renaming,
   unfinishedRename,
 } from '../../state/app.ts';
 import { parentOf, PREVIEW_SEPARATOR } from '../../state/names.ts';
 import { passOnPorts } from '../../state/ports.ts';
 import { writeState } from '../../state/store.ts';
 import { ensureProvisioned, flushData, ownerScript } from '../as-app/app-user.ts';
-import { type Change, markAsRunning, unattended } from '../change/change.ts';
+import { type Change, markAsUnfinished } from '../change/change.ts';
 import { markAwake } from '../rollout/asleep.ts';
-import { settle } from '../rollout/settle.ts';
 import { forgetRunState, takeDown } from '../rollout/take-down.ts';
 import { rewriteRecords } from './records.ts';
 import script from './relocate.sh?raw';
 
-/** Stops the app, and gives its folder the new name. From then on it has that name, and `follow` must come. */
-export async function commitRename(old: App, app: App, isUndo?: boolean): Promise<Renaming> {
+/** Stops the app, and gives its folder the new name. From then on it has that name, and a recovery does the rest. */
+export async function commitRename(old: App, app: App, isUndo?: boolean): Promise<void> {
   await ensureProvisioned(old);
   await takeDown(old);
   await ask(old, { do: 'route', routing: null });
@@ -39,12 +37,13 @@ export async function commitRename(old: App, app: App, isUndo?: boolean): Promis
   remove(app.paths.folder);
   await withLock(old.paths.repoLock, () => renameSync(old.paths.folder, app.paths.folder));
   syncFolder(app.host.paths.apps);
-  return renaming;
 }
 
-/** Brings all that is outside the app's folder after it, and starts what ran before. It can be repeated. */
-export async function follow(change: Change, renaming: Renaming): Promise<void> {
+/** Brings all that is outside the app's folder after it. */
+export async function followRename(change: Change): Promise<void> {
   const { app } = change;
+  const renaming = unfinishedRename(app);
+  if (!renaming) return;
   const old = appNamed(app.host, renaming.from);
   forgetRunState(old);
   passOnPorts(old, app);
@@ -62,14 +61,20 @@ export async function follow(change: Change, renaming: Renaming): Promise<void> 
   await rewriteRecords(change, old, renaming);
   // One that may sleep is started too, which shows whether it still can be.
   if (!parent && !readAppState(app).stopped) markAwake(app);
-  await settle(change);
 }
 
-/** The rest, once the app is to keep the name. Returns the previews that could not be started under theirs. */
-export async function conclude(change: Change, { from, isUndo }: Renaming): Promise<string[]> {
-  const { app } = change;
+type Take = (
+  app: App,
+  work: () => Promise<unknown> | void,
+  options?: { evenIfBroken: boolean },
+) => Promise<unknown>;
+
+/** The rest, once the app is to keep the name. */
+export async function concludeRename({ app, report }: Change, take: Take): Promise<void> {
+  const renaming = unfinishedRename(app);
+  if (!renaming) return;
+  const { from, isUndo } = renaming;
   const old = appNamed(app.host, from);
-  const failures: string[] = [];
   if (!isUndo && !parentOf(app.name)) {
     await renameInKeys(app.host, from, app.name);
     const labels = new Set(
@@ -77,29 +82,20 @@ export async function conclude(change: Change, { from, isUndo }: Renaming): Prom
     );
     for (const label of labels) {
       const [before, after] = [appNamed(app.host, from + label), appNamed(app.host, app.name + label)];
-      await withLock(before.paths.lock, () =>
-        withLock(after.paths.lock, () => renamePreview(before, after)),
-      ).catch((error: unknown) => failures.push(`${after.name}: ${explain(error).message}`));
+      await renamePreview(before, after, take).catch((error: unknown) =>
+        report.warn(`${after.name}: ${explain(error).message}`),
+      );
     }
   }
   for (const path of [app.paths.renaming, old.paths.renamedTo, app.paths.renamedTo]) removeForGood(path);
-  return failures;
 }
 
-async function renamePreview(old: App, app: App): Promise<void> {
-  const change = unattended(app);
-  if (appExists(old)) {
-    markAsRunning(change, 'rename');
-    await commitRename(old, app);
-  }
-  if (appExists(app)) await settleUnderItsName(change);
-  remove(app.paths.change);
-}
-
-/** Settles an app, after finishing a rename that was cut short. */
-export async function settleUnderItsName(change: Change): Promise<void> {
-  const renaming = unfinishedRename(change.app);
-  if (!renaming) return settle(change);
-  await follow(change, renaming);
-  await conclude(change, renaming);
+async function renamePreview(old: App, app: App, take: Take): Promise<void> {
+  const commit = async (): Promise<void> => {
+    markAsUnfinished(app);
+    if (appExists(old)) await commitRename(old, app);
+  };
+  await take(old, () => take(app, commit, { evenIfBroken: true }), { evenIfBroken: true });
+  // Taking it is what recovers it.
+  await take(app, () => {});
 }

@@ -4,6 +4,7 @@ import { liveRecord, readHistory, type Release, writeRecord } from '../../state/
 import { gatherNginxInputs } from '../build/source/nginx-inputs.ts';
 import type { Change } from '../change/change.ts';
 import { parseRelease, planEnvironment } from '../plan/environment.ts';
+import { runnerOf } from '../runners/runners.ts';
 
 /** The same value, with every text in it naming the app's folders where they are now. */
 function relocated<T>(old: App, app: App, value: T): T {
@@ -48,8 +49,6 @@ export async function rewriteRecords(change: Change, old: App, { at }: Renaming)
   release.includes = await gatherNginxInputs(app, release.build, settings, release.environment, () => {});
   const record = { ...live, release };
   if (release.cluster?.folder && app.host.cluster)
-    await (
-      await import('../../extras/cluster/images/publish.ts')
-    ).publishImages({ ...change, record }, state, parsed);
+    await runnerOf(app, release).publish?.({ ...change, record }, state, parsed);
   writeRecord(app, record);
 }

@@ -15,8 +15,10 @@ export async function placeFormation(
   const { release, settings } = parsed;
   const ports = await assignPorts(app, portUses(state, parsed), renew);
   if (settings.PORT) claimPinnedPort(app, settings.PORT);
+  const runner = runnerOf(app, release);
   return planFormation(app, state, parsed, {
-    address: runnerOf(app, release).address(settings),
+    address: runner.address(settings),
+    listensOn: (instance) => runner.listensOn?.(instance),
     ports,
     cloudflareNetworks: settings.NGINX_CLOUDFLARE_ACL ? cloudflareNetworks(app.host) : null,
   });

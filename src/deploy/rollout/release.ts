@@ -1,8 +1,4 @@
 import type { Settings } from '../../env/settings.ts';
-import { addonVariables } from '../../extras/addons/records.ts';
-import { ensureAddons } from '../../extras/addons/servers.ts';
-import { mountsPaths } from '../../extras/containers/persist.ts';
-import { dependenciesOf } from '../../extras/containers/plan/services.ts';
 import { mountText } from '../../nginx/routing.ts';
 import {
   appExists,
@@ -15,16 +11,18 @@ import {
 import { originOf } from '../../state/containers.ts';
 import { typed } from '../../state/host.ts';
 import type { Variables } from '../../state/names.ts';
-import { type Build, liveRecord, type Release, writeRecord } from '../../state/releases.ts';
+import { type Build, liveRecord, mountsPaths, type Release, writeRecord } from '../../state/releases.ts';
 import { gatherNginxInputs } from '../build/source/nginx-inputs.ts';
 import type { Attempt } from '../change/attempt.ts';
 import type { Change } from '../change/change.ts';
 import { checkCronZone } from '../cron/zone-check.ts';
+import { extras } from '../interfaces/extras.ts';
 import { type ParsedRelease, planEnvironment, settingsOf } from '../plan/environment.ts';
 import { liveAfterRelease } from '../plan/live.ts';
 import { mountsOf } from '../plan/routing.ts';
 import { carriedScale } from '../plan/scale.ts';
 import { sleepWarnings } from '../plan/sleep.ts';
+import { runnerOf } from '../runners/runners.ts';
 import { persistPaths } from './persist/persist.ts';
 import { warnOfStrays } from './persist/strays.ts';
 import { announce, servedNames, warnOfDroppedNames } from './traffic/announce.ts';
@@ -33,7 +31,7 @@ import { transition } from './transition.ts';
 type Resolved = Pick<Release, 'addons' | 'environment'> & { settings: Settings; warnings: string[] };
 
 function resolve(change: Change, build: Build, config: Variables): Resolved {
-  const addons = addonVariables(change);
+  const addons = extras().addons.variables(change);
   const warnings: string[] = [];
   const environment = planEnvironment(change.app, { build, addons, config }, (text) => warnings.push(text));
   return { addons, environment, settings: settingsOf({ build, config, environment }), warnings };
@@ -43,7 +41,7 @@ export async function makeRelease(attempt: Attempt, build: Build, config: Variab
   const { app, record, report } = attempt;
   const first = resolve(attempt, build, config);
   // A new add-on brings a variable, to which ENV may refer.
-  const hasNewAddons = await ensureAddons(attempt, first.settings.PAAS_ADDONS);
+  const hasNewAddons = await extras().addons.ensure(attempt, first.settings.PAAS_ADDONS);
   const { addons, environment, settings, warnings } = hasNewAddons ? resolve(attempt, build, config) : first;
   if (app.host.supervisor === 'embedded' && (settings.PAAS_MEMORY_MAX || settings.PAAS_CPU_MAX)) {
     report.warn('paas serve does not enforce PAAS_MEMORY_MAX and PAAS_CPU_MAX.');
@@ -56,15 +54,10 @@ export async function makeRelease(attempt: Attempt, build: Build, config: Variab
   await checkCronZone(attempt, { build, environment }, settings);
   const includes = await gatherNginxInputs(app, build, settings, environment, report.warn);
   const release = { number: record.number, build, config, addons, environment, includes };
-  const parsed: ParsedRelease = { release, settings };
+  let parsed: ParsedRelease = { release, settings };
   sleepWarnings(parsed, mountsOf(app, settings).length > 0).forEach(report.warn);
-  if (build.containers?.kind === 'compose')
-    parsed.release = await (
-      await import('../../extras/containers/build/compose.ts')
-    ).withServices(attempt, release, build.containers, settings);
-  return settings.PAAS_CLUSTER
-    ? (await import('../../extras/cluster/admission.ts')).admitToCluster(attempt, parsed)
-    : parsed;
+  for (const step of extras().releaseSteps) parsed = await step(attempt, parsed);
+  return parsed;
 }
 
 interface GoLiveOptions {
@@ -88,8 +81,7 @@ export async function goLive(
   // Going back to older code is no reason to lose sight of the app's files.
   const stillKept = goesBack ? persistedPaths(current, predecessor?.build) : [];
   const state = await persistPaths(attempt, current, release.build, settings, stillKept);
-  if (release.cluster)
-    await (await import('../../extras/cluster/images/publish.ts')).publishImages(attempt, state, parsed);
+  await runnerOf(app, release).publish?.(attempt, state, parsed);
   writeRecord(app, Object.assign(record, { release }));
   const next: AppState = {
     ...state,
@@ -97,7 +89,7 @@ export async function goLive(
     scale: carriedScale(state, predecessor && settingsOf(predecessor), parsed, report.warn),
     stopped: false,
     staged: null,
-    live: liveAfterRelease(state, predecessor, release, dependenciesOf(app, parsed)),
+    live: liveAfterRelease(state, predecessor, release, extras().services.dependenciesOf(app, parsed)),
     containers: originOf(release.build.containers),
   };
   const names = goesBack ? servedNames(app) : [];

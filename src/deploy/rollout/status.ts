@@ -1,62 +1,19 @@
 import { hostname } from 'node:os';
-import { addonProcesses } from '../../extras/addons/records.ts';
-import { spreadInstances } from '../../extras/cluster/run/door-plan.ts';
-import { describeServices, replicasOf } from '../../extras/cluster/run/tasks.ts';
 import { supervisorOf } from '../../host/supervisor/index.ts';
-import type { ProcessStatus } from '../../host/supervisor/supervisor.ts';
 import { allProcesses, withDescendants } from '../../lib/system/processes.ts';
 import { type App, readAppState } from '../../state/app.ts';
-import { type Instance, isOnServer, processName, readInstances } from '../../state/instances.ts';
+import { type Instance, isOnCluster, isOnServer, processName, readInstances } from '../../state/instances.ts';
 import { liveRecord, webType } from '../../state/releases.ts';
 import { scheduledJobs } from '../cron/listing.ts';
+import { extras } from '../interfaces/extras.ts';
+import { NO_PROCESS, type ProcessRow } from '../interfaces/process-row.ts';
 import { isAsleep } from './asleep.ts';
-
-export interface ProcessRow {
-  name: string;
-  type: string;
-  /** Null for an add-on. */
-  release: number | null;
-  state: ProcessStatus['state'] | 'draining' | 'scheduled' | 'starting' | 'asleep';
-  /** Only on a server that has a cluster. Null while no node has taken it. */
-  node?: string | null;
-  pid: number | null;
-  port: number | null;
-  nextRun: string | null;
-  uptimeSeconds: number | null;
-  restarts: number;
-  /** Of the whole process tree, as is memory. */
-  cpuSeconds: number;
-  cpuPercent: number;
-  memoryBytes: number;
-}
 
 type Listed = Pick<Instance, 'name' | 'type' | 'retired'> & {
   release?: number;
   port?: number;
   nextRun?: string;
 };
-
-const NO_PROCESS = { nextRun: null, pid: null, port: null, cpuSeconds: 0, cpuPercent: 0, memoryBytes: 0 };
-
-/** Swarm knows no process's pid, CPU or memory. */
-async function spreadRows(app: App, instances: Instance[]): Promise<ProcessRow[]> {
-  const services = instances.length > 0 ? await describeServices(app) : [];
-  return instances.flatMap(({ name, type, release, retired }) => {
-    const service = services.find(({ instance }) => instance.name === name);
-    return (service ? replicasOf(service) : []).map(({ instance, state, node, startedAt, restarts }) => ({
-      ...{
-        name: processName(instance),
-        type,
-        release,
-        state: retired && state === 'running' ? 'draining' : state,
-        node,
-      },
-      ...NO_PROCESS,
-      restarts,
-      uptimeSeconds: startedAt && Math.max(Math.floor((Date.now() - startedAt) / 1000), 0),
-    }));
-  });
-}
 
 /** One for each web process that a request would start. */
 async function sleepingRows(app: App): Promise<ProcessRow[]> {
@@ -91,8 +48,12 @@ export async function processRows(app: App): Promise<ProcessRow[]> {
 
 async function startedRows(app: App): Promise<ProcessRow[]> {
   if (!app.host.cluster) return rowsHere(app);
-  const [spread, here] = await Promise.all([spreadRows(app, spreadInstances(app)), rowsHere(app)]);
-  return [...spread, ...here.map((row) => ({ ...row, node: hostname() }))];
+  const instances = readInstances(app).filter(isOnCluster);
+  const [elsewhere, here] = await Promise.all([
+    instances.length > 0 ? extras().cluster.rows(app, instances) : [],
+    rowsHere(app),
+  ]);
+  return [...elsewhere, ...here.map((row) => ({ ...row, node: hostname() }))];
 }
 
 /** What is really running, from the supervisor and the kernel. CPU is the average since the start. */
@@ -100,7 +61,7 @@ async function rowsHere(app: App): Promise<ProcessRow[]> {
   const instances: Listed[] = [
     ...readInstances(app).filter(isOnServer),
     ...(await scheduledJobs(app)),
-    ...addonProcesses(app),
+    ...extras().addons.processes(app),
   ];
   const asked = supervisorOf(app.host).status(
     app,

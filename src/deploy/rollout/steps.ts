@@ -1,6 +1,3 @@
-import { waitUntilPlaced } from '../../extras/cluster/placing.ts';
-import { dependenciesOf } from '../../extras/containers/plan/services.ts';
-import { waitUntilUsable } from '../../extras/containers/readiness.ts';
 import { PaasError } from '../../lib/errors.ts';
 import { accepts } from '../../lib/system/sockets.ts';
 import { readAppState } from '../../state/app.ts';
@@ -8,6 +5,7 @@ import { type Instance, processName } from '../../state/instances.ts';
 import { liveRecord, type Release } from '../../state/releases.ts';
 import type { Change } from '../change/change.ts';
 import { assertSucceeded } from '../change/failure.ts';
+import { extras } from '../interfaces/extras.ts';
 import type { Formation } from '../plan/formation.ts';
 import { type Gap, planSteps, type Purpose, type Step } from '../plan/steps.ts';
 import { runnerOf } from '../runners/runners.ts';
@@ -38,7 +36,7 @@ export async function rollOut(rollout: Rollout, running: Instance[]): Promise<vo
   const { release, instances: wanted } = formation;
   const isNew = release.number !== readAppState(change.app).live?.release;
   const jobs = release.build.processes.flatMap(({ name, kind }) => (isNew && kind === 'task' ? name : []));
-  const dependencies = dependenciesOf(change.app, formation);
+  const dependencies = extras().services.dependenciesOf(change.app, formation);
   for (const step of planSteps({ purpose, running, wanted, dependencies, jobs }))
     await carryOut(rollout, step);
 }
@@ -57,11 +55,14 @@ async function carryOut({ change, formation, purpose, postdeploy }: Rollout, ste
       if (isRecovery) return startInstances(change, formation, step.instances);
       report.step(`Starting ${shown(step.instances)}`);
       await startInstances(change, formation, step.instances);
-      return waitUntilPlaced(change, formation, step.instances);
+      return runnerOf(app, formation.release).waitUntilPlaced?.(change, step.instances, formation.settings);
     case 'await-usable':
       if (isRecovery)
-        return Promise.allSettled(step.instances.map((one) => waitUntilUsable(change, formation, one)));
-      for (const instance of step.instances) await waitUntilUsable(change, formation, instance);
+        return Promise.allSettled(
+          step.instances.map((one) => extras().services.waitUntilUsable(change, formation, one)),
+        );
+      for (const instance of step.instances)
+        await extras().services.waitUntilUsable(change, formation, instance);
       return;
     case 'run-job':
       return runJobOfRelease(change, formation.release, step.type);

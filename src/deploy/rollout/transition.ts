@@ -1,5 +1,4 @@
 import { isDeepStrictEqual } from 'node:util';
-import { mayWakeBeside } from '../../extras/sleep/beside.ts';
 import { accepts } from '../../lib/system/sockets.ts';
 import { assertNginxAnswers } from '../../nginx/running.ts';
 import { type AppState, isOnOtherData, readAppState, writeAppState } from '../../state/app.ts';
@@ -8,6 +7,7 @@ import { guardPorts, portsOfOthers } from '../as-app/ports.ts';
 import type { Change } from '../change/change.ts';
 import { unfinishedRestore } from '../change/unfinished-restore.ts';
 import { scheduleCron } from '../cron/jobs.ts';
+import { extras } from '../interfaces/extras.ts';
 import type { ParsedRelease } from '../plan/environment.ts';
 import { type Formation, portUse, withoutWeb } from '../plan/formation.ts';
 import { isAsleep, markAwake, whileNoneWakes } from './asleep.ts';
@@ -40,7 +40,10 @@ export async function transition(
   const begin = (): Promise<Formation> => bringUp(change, next, parsed, onceHealthy);
   const whole = async (): Promise<Transition> => commit(change, next, await begin());
   if (!isAsleep(app)) return whole();
-  if (isOnOtherData(change) || !(await mayWakeBeside(app, await placeFormation(app, next, parsed))))
+  if (
+    isOnOtherData(change) ||
+    !(await extras().sleep.mayWakeBeside(app, await placeFormation(app, next, parsed)))
+  )
     return whileNoneWakes(app, whole);
   const formation = await begin();
   return whileNoneWakes(app, () => commit(change, next, formation));

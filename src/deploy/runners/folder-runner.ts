@@ -3,6 +3,7 @@ import type { Settings } from '../../env/settings.ts';
 import { ask } from '../../host/spool/ask.ts';
 import { supervisorOf } from '../../host/supervisor/index.ts';
 import type { ProcessStatus } from '../../host/supervisor/supervisor.ts';
+import { flushDisk } from '../../lib/system/disk.ts';
 import { withDescendants } from '../../lib/system/processes.ts';
 import { accepts, httpStatus, listeningPorts, socketInodes } from '../../lib/system/sockets.ts';
 import type { App, AppWithData, DataLocation } from '../../state/app.ts';
@@ -29,6 +30,10 @@ export class FolderRunner implements Runner {
 
   address({ BIND_ADDRESS }: Settings): string {
     return BIND_ADDRESS === '0.0.0.0' || BIND_ADDRESS === '::' ? '127.0.0.1' : BIND_ADDRESS;
+  }
+
+  flushBuild(): Promise<unknown> {
+    return flushDisk(this.app.paths.builds);
   }
 
   async start(instances: Instance[], settings: Settings, data: DataLocation): Promise<void> {

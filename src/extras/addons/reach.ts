@@ -1,7 +1,8 @@
 import { join } from 'node:path';
 import { ensureProvisioned } from '../../deploy/as-app/app-user.ts';
 import type { Change } from '../../deploy/change/change.ts';
-import { ifUnlocked, tryLock, withLock, withSharedLock } from '../../lib/system/lock.ts';
+import { takeApp } from '../../deploy/recovery/take-app.ts';
+import { tryLock, withLock, withSharedLock } from '../../lib/system/lock.ts';
 import { accepts } from '../../lib/system/sockets.ts';
 import type { Warn } from '../../lib/text/user-file.ts';
 import { type App, withOwnData } from '../../state/app.ts';
@@ -32,9 +33,10 @@ export async function reachAddons(app: App, names: readonly AddonName[], warn: W
     (await accepts('127.0.0.1', addon.port)) && !(await holds(withOwnData(app), addon, 'is_locked_out'));
   if (wanted().length > 0) await ensureProvisioned(app);
   if ((await Promise.all(wanted().map(isOpen))).every(Boolean)) return;
-  await ifUnlocked(app.paths.lock, PATIENCE_SECONDS, async () => {
+  const openAll = async (): Promise<void> => {
     for (const addon of wanted()) await openAddon(app, addon, warn);
-  });
+  };
+  await takeApp(app, openAll, { seconds: PATIENCE_SECONDS, evenIfBroken: true });
 }
 
 export async function isBeingReplaced(app: App): Promise<boolean> {

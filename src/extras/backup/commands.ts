@@ -5,8 +5,10 @@ import {
   type Command,
   CONFIRM_OPTION,
   JSON_OPTION,
+  type LocalCommand,
   print,
   printListing,
+  readStdin,
   warn,
 } from '../../commands/kit/command.ts';
 import type { Change } from '../../deploy/change/change.ts';
@@ -16,6 +18,8 @@ import { sleep } from '../../lib/system/wait.ts';
 import { formatBytes, formatTime, table } from '../../lib/text/format.ts';
 import { progressMeter } from '../../lib/text/progress.ts';
 import { appNamed } from '../../state/app.ts';
+import { loadHost } from '../../state/host.ts';
+import { SERVER_ROOT } from '../../state/paths.ts';
 
 const PROGRESS_OPTION: [string, string] = ['--progress', 'show a live count, as on a terminal'];
 const KEEP_FREE_BYTES = 8 * 1024 * 1024;
@@ -126,6 +130,25 @@ export const backupCommands: Command[] = [
           'End the command with < FILE, and use ssh without -t.',
         );
       await change(call, (held) => restore(call, held));
+    },
+  },
+];
+
+export const BACKUP_INTERNALS: LocalCommand[] = [
+  {
+    usage: 'take-backups',
+    summary: '',
+    async run({ root = SERVER_ROOT }) {
+      await (await import('./take.ts')).takeDueBackups(loadHost(root));
+      await (await import('../monitoring/alerts/deliver.ts')).deliverAlerts(loadHost(root));
+    },
+  },
+  {
+    usage: 'open-repository',
+    summary: '',
+    async run({ root = SERVER_ROOT }) {
+      const { openRepository } = await import('./setup.ts');
+      await openRepository(loadHost(root), (await readStdin('the settings')).toString());
     },
   },
 ];

@@ -7,15 +7,27 @@ import { exec, runAttached } from '../../lib/system/exec.ts';
 import { ensureFolder, type Ownership, removeForGood, writeIfChanged } from '../../lib/system/files.ts';
 import { shellQuote } from '../../lib/text/shell.ts';
 import { decodeUserFile, type Warn } from '../../lib/text/user-file.ts';
-import type { HostOptions } from '../../server/setup/options.ts';
+import type { HostOptions, SetupStep } from '../../server/setup/options.ts';
 import type { Host } from '../../state/host.ts';
 import { FORMAT, parseState, writeState } from '../../state/store.ts';
 import { failedBy, Offsite, readOffsite, restic } from './offsite.ts';
 
 const OFF = 'off';
 
+export const setUpOffsite: SetupStep = (options, earlier, report) => {
+  const offsite = wantedOffsite(options, earlier, report.warn);
+  if (!offsite) return {};
+  return {
+    programs: offsite.password ? ['restic'] : [],
+    connect(host, account) {
+      if (offsite.password) report.step('Opening the backup repository');
+      return connectOffsite(host, account, offsite, options);
+    },
+  };
+};
+
 /** What the options change: null for nothing, else the settings, of which `repository` may be `off`. */
-export function wantedOffsite(options: HostOptions, earlier: Host | undefined, warn: Warn): Offsite | null {
+function wantedOffsite(options: HostOptions, earlier: Host | undefined, warn: Warn): Offsite | null {
   const { backupRepository, backupPasswordFile, backupEnvFile } = options;
   if (!backupRepository && !backupPasswordFile && !backupEnvFile) return null;
   if (backupRepository === OFF) return { repository: OFF, password: '', variables: {} };
@@ -50,7 +62,7 @@ export function wantedOffsite(options: HostOptions, earlier: Host | undefined, w
 }
 
 /** The paas account does the work, since it is the one that must get through later. */
-export async function connectOffsite(
+async function connectOffsite(
   host: Host,
   account: Ownership,
   offsite: Offsite,

@@ -72,7 +72,8 @@ async function appFaults(app: App): Promise<Fault[]> {
 }
 
 export function clusterChecks(host: Host): Check[] {
-  const mend = `As root, run: paas cluster:init --address ${host.cluster?.address}`;
+  if (!host.cluster) return [];
+  const mend = `As root, run: paas cluster:init --address ${host.cluster.address}`;
   return [
     { name: 'nodes', find: () => nodeFaults(host) },
     { name: 'registry', find: () => registryFaults(host) },

@@ -1,10 +1,12 @@
 import { existsSync } from 'node:fs';
-import { unattended } from '../../deploy/change/change.ts';
+import type { Change } from '../../deploy/change/change.ts';
+import { recoverNow, takeApp } from '../../deploy/recovery/take-app.ts';
 import { isAsleep, whileNoneWakes } from '../../deploy/rollout/asleep.ts';
-import { settle } from '../../deploy/rollout/settle.ts';
 import { askForHost } from '../../host/spool/ask.ts';
+import { supervisorOf } from '../../host/supervisor/index.ts';
 import { remove } from '../../lib/system/files.ts';
 import { ifUnlocked } from '../../lib/system/lock.ts';
+import { ifFree } from '../../server/chores/chore.ts';
 import type { App } from '../../state/app.ts';
 import type { Host } from '../../state/host.ts';
 import { readHistory } from '../../state/releases.ts';
@@ -27,30 +29,38 @@ async function pruneRegistry(app: App): Promise<void> {
   }
 }
 
-/** After the old processes have ended. The caller holds the app's lock. */
-export async function tidyCluster(app: App): Promise<void> {
-  await whileNoneWakes(app, () => closeIdleDoors(app));
-  if (app.host.cluster) await pruneRegistry(app);
+/** After the old processes have ended. */
+export async function clearUpCluster(app: App): Promise<void> {
+  if (!app.host.cluster || !supervisorOf(app.host).hasContainerFiles(app)) return;
+  await ifFree(app, async () => {
+    await whileNoneWakes(app, () => closeIdleDoors(app));
+    await pruneRegistry(app);
+  });
 }
 
 /** Frees the layers of removed images, at a moment when no app is sending one. */
 export async function collectRegistryGarbage(host: Host): Promise<void> {
-  if (!existsSync(host.paths.registryGarbage)) return;
+  if (!host.cluster || !existsSync(host.paths.registryGarbage)) return;
   await ifUnlocked(host.paths.registryLock, 0, () => {
     remove(host.paths.registryGarbage);
     return askForHost(host, { do: 'collect-garbage' });
   });
 }
 
-/** Saves the nodes' logs. Also settles an app that could not be, after a boot or a failed change, because Docker was away. */
+/** Saves the nodes' logs. Also opens or closes the doors, if they do not fit what runs. */
 export async function keepOnCluster(app: App): Promise<void> {
-  if (!existsSync(app.paths.onCluster)) return;
+  if (!app.host.cluster || !existsSync(app.paths.onCluster)) return;
   await collectLogs(app);
   const hasFallenAsleep = isAsleep(app) && spreadInstances(app).length === 0;
-  if (hasDoors(app) && !existsSync(app.paths.change) && !hasFallenAsleep) return;
-  await ifUnlocked(app.paths.lock, 0, async () => {
-    await settle(unattended(app));
-    remove(app.paths.change);
+  if (hasDoors(app) && !hasFallenAsleep) return;
+  const putRight = async (change: Change): Promise<void> => {
+    await recoverNow(change);
     await whileNoneWakes(app, () => closeIdleDoors(app));
-  });
+  };
+  await takeApp(app, putRight, { seconds: 0 });
+}
+
+/** For an app that is gone. */
+export function abandonImages({ host }: App): void {
+  if (host.cluster) markGarbage(host);
 }

@@ -1,23 +1,12 @@
-import { existsSync } from 'node:fs';
 import type { Change } from '../../deploy/change/change.ts';
-import type { Formation } from '../../deploy/plan/formation.ts';
+import type { Settings } from '../../env/settings.ts';
 import type { Task } from '../../host/spool/cluster.ts';
 import { PaasError } from '../../lib/errors.ts';
-import { withLock } from '../../lib/system/lock.ts';
 import { waitUntil } from '../../lib/system/wait.ts';
 import { listed } from '../../lib/text/format.ts';
-import type { App } from '../../state/app.ts';
 import { registryOf, requireCluster } from '../../state/cluster.ts';
 import { typed } from '../../state/host.ts';
-import {
-  type Instance,
-  isOnCluster,
-  isWeb,
-  namesOf,
-  readInstances,
-  recordInstance,
-  without,
-} from '../../state/instances.ts';
+import { type Instance, isOnCluster, isWeb, namesOf } from '../../state/instances.ts';
 import { areAll, crashesOf, describeServices, wantedTasks } from './run/tasks.ts';
 
 const NOTICE_AFTER_MS = 5000;
@@ -37,7 +26,7 @@ function refusal({ app }: Change, instance: Instance, { node, error }: Task): Pa
 /** Returns once each process has begun on its node. The time that a node takes to pull is not the app's time to boot. */
 export async function waitUntilPlaced(
   change: Change,
-  { settings }: Formation,
+  settings: Settings,
   instances: Instance[],
 ): Promise<void> {
   const { app, report, signal } = change;
@@ -87,22 +76,4 @@ export async function waitUntilPlaced(
       `${slow.length > 0 ? `${listed(slow)} did not pull the image` : 'the processes did not start'} within ${settings.PAAS_BUILD_TIMEOUT} s`,
       'If that needs longer, raise PAAS_BUILD_TIMEOUT.',
     );
-}
-
-const DOCKER_BOOT_MS = 90_000;
-
-/** Swarm's services outlast a boot of this server, and its record of what runs does not. */
-export async function recordServices(app: App): Promise<void> {
-  if (!existsSync(app.paths.onCluster) || !app.host.cluster) return;
-  const isBooting = !existsSync(app.paths.instances);
-  if (isBooting)
-    await waitUntil(() => describeServices(app).then(Boolean, () => false), {
-      timeoutMs: DOCKER_BOOT_MS,
-      pauseMs: 250,
-    });
-  // Under the lock, or one that is just being removed would be recorded again.
-  await withLock(app.paths.retireLock, async () => {
-    const found = (await describeServices(app)).map(({ instance }) => instance);
-    for (const instance of without(found, readInstances(app))) recordInstance(app, instance);
-  });
 }

@@ -9,7 +9,7 @@ import {
 } from '../../commands/kit/command.ts';
 import { PaasError } from '../../lib/errors.ts';
 import { table } from '../../lib/text/format.ts';
-import { registryNamed } from '../../lib/text/image-reference.ts';
+import { isImageReference, registryNamed } from '../../lib/text/image-reference.ts';
 import { readLogins, writeLogins } from '../../state/registries.ts';
 
 function registryIn({ args: [text = ''] }: Call): string {
@@ -24,7 +24,32 @@ function registryIn({ args: [text = ''] }: Call): string {
 
 const auditedHost = ({ args: [text = ''] }: Call): string => registryNamed(text) ?? '';
 
-export const registryCommands: Command[] = [
+export const containerCommands: Command[] = [
+  {
+    usage: 'deploy:image <app> <image>',
+    summary: 'Release an image from a registry; - reads docker save from stdin',
+    on: 'app',
+    mayBeNew: true,
+    audit: ({ args: [reference = ''] }) =>
+      reference === '-' || isImageReference(reference) ? reference : '',
+    async run(call) {
+      const [reference = ''] = call.args;
+      if (reference === '-' && process.stdin.isTTY)
+        throw new PaasError(
+          'the image is read from stdin',
+          'Start the command with docker save IMAGE |, and use ssh without -t.',
+        );
+      if (reference !== '-' && !isImageReference(reference))
+        throw new PaasError(
+          'that is not the name of an image',
+          'Write it in lower case and without https://, such as ghcr.io/owner/app:1.2',
+        );
+      const { createAndDeployImage } = await import('./deploy-image.ts');
+      await change(call, (held) =>
+        createAndDeployImage(held, reference === '-' ? { archive: process.stdin } : { reference }),
+      );
+    },
+  },
   {
     usage: 'registry <app>',
     summary: 'List the registries that the app logs in to',

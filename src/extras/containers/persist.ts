@@ -1,25 +1,24 @@
+import { join, posix } from 'node:path';
 import type { Change } from '../../deploy/change/change.ts';
+import type { Mounts } from '../../deploy/interfaces/providers.ts';
 import { portUse } from '../../deploy/plan/formation.ts';
+import { withAdditions } from '../../deploy/rollout/persist/additions.ts';
+import { DATABASE } from '../../deploy/rollout/persist/strays.ts';
 import { supervisorOf } from '../../host/supervisor/index.ts';
 import { PaasError } from '../../lib/errors.ts';
 import { listed } from '../../lib/text/format.ts';
 import { bare, isWithin } from '../../lib/text/paths.ts';
-import type { App } from '../../state/app.ts';
-import { APP_IMAGE } from '../../state/containers.ts';
+import type { App, AppWithData } from '../../state/app.ts';
+import { APP_IMAGE, type Image } from '../../state/containers.ts';
 import { activeInstances, isOnServer, isWeb, namesOf, processName } from '../../state/instances.ts';
-import type { Build, Release } from '../../state/releases.ts';
+import { type Build, mountsPaths, type Release } from '../../state/releases.ts';
 import { planContainer } from './plan/container.ts';
+import { ensureEngine, podmanCommand } from './podman/engine.ts';
 import { topLayerBelow } from './podman/inside.ts';
+import mountsScript from './podman/mounts.sh?raw';
 import { readyMounts } from './podman/mounts.ts';
 
-/** Such a file often lies among code, as Rails' does in db/. */
-export const DATABASE = /\.(db|sqlite)\d?$/i;
-
-/** Whether the build's lasting paths are mounts in its image. Otherwise they are links in its checkout. */
-export const mountsPaths = ({ containers }: Build): boolean =>
-  containers !== undefined && containers.kind !== 'compose';
-
-export function mountPaths(build: Build, paths: string[]): void {
+async function declare(build: Build, paths: string[]): Promise<void> {
   const database = mountsPaths(build) && paths.find((path) => DATABASE.test(path));
   if (database)
     throw new PaasError(
@@ -33,12 +32,7 @@ export function mountPaths(build: Build, paths: string[]): void {
   build.containers &&= { ...build.containers, persisted: spelled };
 }
 
-/** A path that is new to the list starts with what the running container has written there. */
-export async function copyFromContainer(
-  { app, data, report }: Change,
-  live: Release,
-  paths: string[],
-): Promise<void> {
+async function copyFromRunning({ app, data, report }: Change, live: Release, paths: string[]): Promise<void> {
   const fresh = paths.filter(
     (path) => !live.build.containers?.persisted?.some((known) => isWithin(bare(known), path)),
   );
@@ -56,10 +50,36 @@ export async function copyFromContainer(
   );
 }
 
-/** Where the running containers have what they wrote in their working folder. It ends with them. */
-export async function writtenLayers(app: App, { build }: Release): Promise<string[]> {
+async function writtenFolders(app: App, { build }: Release): Promise<string[]> {
   const folder = build.containers?.images[APP_IMAGE]?.folder;
   if (!mountsPaths(build) || !folder || folder === '/') return [];
   const statuses = await supervisorOf(app.host).status(app, namesOf(activeInstances(app).filter(isOnServer)));
   return statuses.flatMap(({ pid }) => topLayerBelow(pid)?.concat(folder) ?? []);
 }
+
+const imageOf = (build: Build | undefined): Image | undefined =>
+  build && mountsPaths(build) ? build.containers?.images[APP_IMAGE] : undefined;
+
+async function adder(
+  { app, data }: AppWithData,
+  { build, earlier }: { build: Build; earlier: Build | undefined },
+  path: string,
+): Promise<string[] | undefined> {
+  const [image, before] = [imageOf(build), imageOf(earlier)];
+  if (!image || image.id === before?.id) return undefined;
+  await ensureEngine(app);
+  const pathIn = (one: Image): string => posix.resolve(one.folder, path);
+  const args = [
+    pathIn(image),
+    join(data.persisted, bare(path)),
+    image.id,
+    before ? pathIn(before) : '',
+    before?.id ?? '',
+  ];
+  return podmanCommand(app, {
+    script: mountsScript,
+    call: ['in_engine', ...withAdditions(`${mountsScript}\nadd_from_image "$@"`), ...args],
+  });
+}
+
+export const mounts: Mounts = { declare, copyFromRunning, adder, writtenFolders };

@@ -1,10 +1,10 @@
 import { join } from 'node:path';
 import { wipeAsApp } from '../../deploy/as-app/app-user.ts';
+import { extras } from '../../deploy/interfaces/extras.ts';
 import { supervisorOf } from '../../host/supervisor/index.ts';
 import { tryExec } from '../../lib/system/exec.ts';
 import { type App, type AppState, readAppState } from '../../state/app.ts';
 import { readHistory } from '../../state/releases.ts';
-import { readReplaced } from '../backup/restore/replaced.ts';
 import { notedIn } from './build/in-use.ts';
 import { ensureEngine, hasEngine, tryPodman } from './podman/engine.ts';
 import { stopIdleEngine } from './podman/idle.ts';
@@ -29,18 +29,17 @@ export function unusedImages(images: Listed[], ids: string[], names: string[]): 
 }
 
 /** Every kept release keeps its images. The live build and the newest one also keep their steps, for the next. */
-function wantedImages(app: App, state: AppState): { ids: string[]; names: string[] } {
+function wantedImages(app: App, state: AppState, retained: string[]): { ids: string[]; names: string[] } {
   const history = readHistory(app);
   const newestBuild = history.findLast((record) => notedIn([record], 'step').length > 0);
   const recent = history.filter(
     (record) => [newestBuild, history.at(-1)].includes(record) || record.number === state.live?.release,
   );
-  const pulled = [state.containers, readReplaced(app)?.manifest.containers].flatMap((origin) =>
-    Object.values(origin?.pulled ?? {}),
-  );
+  const pulled = Object.values(state.containers?.pulled ?? {});
   const released = history.flatMap(({ release }) => Object.values(release?.build.containers?.images ?? {}));
   return {
     ids: [
+      ...retained,
       ...[...pulled, ...released].map(({ id }) => id),
       ...notedIn(recent, 'image'),
       ...notedIn(recent, 'step'),
@@ -52,7 +51,7 @@ function wantedImages(app: App, state: AppState): { ids: string[]; names: string
 /** Also stops podman where no container needs it. The caller holds the app's lock, so no build is under way. */
 export async function pruneImages(app: App): Promise<void> {
   const state = readAppState(app);
-  const { ids, names } = wantedImages(app, state);
+  const { ids, names } = wantedImages(app, state, (await extras().retained(app)).images);
   const storage = join(app.paths.containers, 'storage');
   if (hasEngine(app)) {
     await ensureEngine(app);

@@ -5,6 +5,7 @@ import {
 } from '../../lib/system/container-tools.ts';
 import { tryExec } from '../../lib/system/exec.ts';
 import type { Reporter } from '../../lib/text/reporter.ts';
+import type { SetupStep } from '../../server/setup/options.ts';
 import { installPackages } from '../../server/setup/packages.ts';
 
 /** Debian's package enables them. They serve root's own containers, and would keep podman in memory. */
@@ -20,7 +21,7 @@ const UNITS_FOR_ROOT = [
   'netavark-firewalld-reload.service',
 ];
 
-export async function setUpContainers(report: Reporter): Promise<void> {
+export async function installPodman(report: Reporter): Promise<void> {
   const missing = missingContainerPackages();
   await installPackages(report, missing, ['--no-install-recommends']);
   if (missing.includes('podman'))
@@ -28,3 +29,6 @@ export async function setUpContainers(report: Reporter): Promise<void> {
   await assertRecentPodman();
   await assertNamespacesAllowed();
 }
+
+export const setUpContainers: SetupStep = ({ containers }, _earlier, report) =>
+  containers ? { install: () => installPodman(report) } : {};

@@ -4,13 +4,18 @@ import {
   change,
   type Command,
   JSON_OPTION,
+  type LocalCommand,
   print,
   printListing,
   warn,
 } from '../../commands/kit/command.ts';
+import { RUN_FOLDER } from '../../host/supervisor/systemd/names.ts';
 import { PaasError } from '../../lib/errors.ts';
 import { formatTime } from '../../lib/text/format.ts';
 import { Reporter } from '../../lib/text/reporter.ts';
+import { appNamed } from '../../state/app.ts';
+import { loadHost } from '../../state/host.ts';
+import { hostPaths, SERVER_ROOT } from '../../state/paths.ts';
 import { readWebhook, readWebhookSource, type Webhook } from '../../state/webhooks.ts';
 import { parseAddress } from './address.ts';
 
@@ -152,5 +157,25 @@ export const webhookCommands: Command[] = [
       await change(call, ({ app }) => removeWebhook(app));
       print(`Removed the webhook of ${call.app.name}. Delete it at the forge too.`);
     },
+  },
+];
+
+export const FORGE_INTERNALS: LocalCommand[] = [
+  {
+    usage: 'receive-calls',
+    summary: '',
+    run: async ({ root = SERVER_ROOT }) =>
+      (await import('./receiver.ts')).receiveUntilIdle(hostPaths(root, RUN_FOLDER)),
+  },
+  {
+    usage: 'sort-calls',
+    summary: '',
+    run: async ({ root = SERVER_ROOT }) => (await import('./answer-calls.ts')).startWorkers(loadHost(root)),
+  },
+  {
+    usage: 'answer-calls <app>',
+    summary: '',
+    run: async ({ root = SERVER_ROOT, args: [name = ''] }) =>
+      (await import('./answer-calls.ts')).answerCalls(appNamed(loadHost(root), name)),
   },
 ];

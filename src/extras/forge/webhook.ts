@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { existsSync } from 'node:fs';
 import type { Change } from '../../deploy/change/change.ts';
 import { createIfMissing } from '../../deploy/flows/create-destroy.ts';
 import { urlOf } from '../../deploy/rollout/traffic/announce.ts';
@@ -73,6 +74,7 @@ async function assertAnswers(host: Host, { id }: Webhook): Promise<void> {
 }
 
 export async function removeWebhook(app: App): Promise<void> {
+  if (!existsSync(app.paths.webhook)) return;
   deleteWebhook(app);
   await ask(app, { do: 'follow-webhooks' });
 }

@@ -2,8 +2,10 @@ import {
   type Call,
   type Command,
   JSON_OPTION,
+  type LocalCommand,
   print,
   printListing,
+  readStdin,
   startTime,
 } from '../../commands/kit/command.ts';
 import { processRows } from '../../deploy/rollout/status.ts';
@@ -12,6 +14,8 @@ import { PaasError } from '../../lib/errors.ts';
 import { sleep } from '../../lib/system/wait.ts';
 import { formatBytes, table } from '../../lib/text/format.ts';
 import type { App } from '../../state/app.ts';
+import { loadHost } from '../../state/host.ts';
+import { SERVER_ROOT } from '../../state/paths.ts';
 
 const SAMPLE_MS = 1000;
 const BAR_WIDTH = 16;
@@ -111,6 +115,27 @@ export const metricsCommands: Command[] = [
         printListing(call, metrics, () => (left ? CLEAR_SCREEN : '') + asTable(metrics, Boolean(left)));
         before = after;
       } while (left && !left.aborted);
+    },
+  },
+];
+
+export const MONITORING_INTERNALS: LocalCommand[] = [
+  {
+    usage: 'post-alert',
+    summary: '',
+    async run() {
+      const { postAlert } = await import('./alerts/post.ts');
+      await postAlert(
+        ...(JSON.parse((await readStdin('the alert')).toString()) as Parameters<typeof postAlert>),
+      );
+    },
+  },
+  {
+    usage: 'save-notify-url',
+    summary: '',
+    async run({ root = SERVER_ROOT }) {
+      const { saveNotifyUrl } = await import('./setup.ts');
+      await saveNotifyUrl(loadHost(root), (await readStdin('the URL')).toString());
     },
   },
 ];

@@ -5,15 +5,18 @@ import { ExitStatus, explain } from '../../lib/errors.ts';
 import { runAttached } from '../../lib/system/exec.ts';
 import { removeForGood } from '../../lib/system/files.ts';
 import { Reporter } from '../../lib/text/reporter.ts';
+import type { SetupStep } from '../../server/setup/options.ts';
 import type { Host } from '../../state/host.ts';
 import { writeState } from '../../state/store.ts';
 import { postAlert } from './alerts/post.ts';
 
 /** The paas account does the work, since it is the one that must get through later. */
-export async function connectNotifyUrl(host: Host, url: string | undefined): Promise<void> {
-  if (url && (await runAttached(asAccount(host, 'save-notify-url'), { cwd: '/', input: url })) !== 0)
-    throw new ExitStatus(1);
-}
+export const setUpAlerts: SetupStep = ({ notifyUrl: input }) => ({
+  async connect(host) {
+    if (input && (await runAttached(asAccount(host, 'save-notify-url'), { cwd: '/', input })) !== 0)
+      throw new ExitStatus(1);
+  },
+});
 
 /** A receiver that is down for the moment is no reason to refuse it. */
 export async function saveNotifyUrl(host: Host, url: string): Promise<void> {

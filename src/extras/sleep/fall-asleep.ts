@@ -1,6 +1,7 @@
 import { runningChange } from '../../deploy/change/change.ts';
 import { settingsOf } from '../../deploy/plan/environment.ts';
 import { idleSeconds } from '../../deploy/plan/sleep.ts';
+import { takeApp } from '../../deploy/recovery/take-app.ts';
 import { isMarkedAwake, keepAwake, lastUseOf, markAsleep, markAwake } from '../../deploy/rollout/asleep.ts';
 import { finishRetiring, hasConnections, retire, SETTLE_MS } from '../../deploy/rollout/retire.ts';
 import { supervisorOf } from '../../host/supervisor/index.ts';
@@ -55,7 +56,7 @@ export async function sleepIfIdle(app: App): Promise<void> {
     if (await isInUse(app)) return keepAwake(app);
     if (Date.now() - lastUseOf(app) < idle * 1000) return;
   }
-  await ifUnlocked(app.paths.lock, 0, () => ifUnlocked(app.paths.wakeLock, 0, () => retireWeb(app, idle)));
+  await takeApp(app, () => ifUnlocked(app.paths.wakeLock, 0, () => retireWeb(app, idle)), { seconds: 0 });
   if (isMarkedAwake(app)) return;
   // Without the locks, so that a request or a push can hurry a process that is slow to stop.
   const drained = readInstances(app).filter(({ retired }) => retired && retired.deadline <= Date.now());

@@ -1,13 +1,14 @@
 import { unattended } from '../../deploy/change/change.ts';
 import { parseRelease } from '../../deploy/plan/environment.ts';
 import type { Formation } from '../../deploy/plan/formation.ts';
+import { recoverNow, takeApp } from '../../deploy/recovery/take-app.ts';
 import { isMarkedAwake, markAsleep, markAwake, readLastSleep } from '../../deploy/rollout/asleep.ts';
 import { Unhealthy } from '../../deploy/rollout/diagnosis.ts';
 import { waitUntilHealthy } from '../../deploy/rollout/health.ts';
 import { placeFormation } from '../../deploy/rollout/placement.ts';
 import { finishRetiring, makeRoom, retire } from '../../deploy/rollout/retire.ts';
-import { settle } from '../../deploy/rollout/settle.ts';
 import { startInstances } from '../../deploy/rollout/start-instances.ts';
+import { runnerOf } from '../../deploy/runners/runners.ts';
 import { supervisorOf } from '../../host/supervisor/index.ts';
 import { explain, PaasError } from '../../lib/errors.ts';
 import { withLock } from '../../lib/system/lock.ts';
@@ -15,14 +16,13 @@ import { type App, readAppState } from '../../state/app.ts';
 import { isWeb } from '../../state/instances.ts';
 import type { Slot } from '../../state/names.ts';
 import { liveRecord } from '../../state/releases.ts';
-import { waitUntilPlaced } from '../cluster/placing.ts';
 
 /** Returns the slot that serves, once its web processes have passed the health check. The app's log says why not. */
 export async function wake(app: App): Promise<Slot> {
-  const isSettled = (): boolean => isMarkedAwake(app) || readLastSleep(app) !== undefined;
+  const isReconciled = (): boolean => isMarkedAwake(app) || readLastSleep(app) !== undefined;
   try {
     // After a boot, a request may come before the app has had its turn.
-    if (!isSettled()) await withLock(app.paths.lock, async () => isSettled() || settle(unattended(app)));
+    if (!isReconciled()) await takeApp(app, async (change) => isReconciled() || recoverNow(change));
     return await withLock(app.paths.wakeLock, () => wakeLiveRelease(app));
   } catch (error) {
     const { message, hint = '' } = explain(error);
@@ -47,7 +47,7 @@ async function startWeb(app: App, formation: Formation): Promise<void> {
   try {
     await makeRoom(change, web);
     await startInstances(change, formation, web);
-    await waitUntilPlaced(change, formation, web);
+    await runnerOf(app, formation.release).waitUntilPlaced?.(change, web, formation.settings);
     await waitUntilHealthy(change, formation, web);
     markAwake(app);
   } catch (error) {

@@ -32,15 +32,20 @@ export async function tryLock(
 export const withSharedLock = <T>(file: string, work: () => Promise<T>): Promise<T> =>
   withLock(file, work, undefined, 'shared');
 
+export async function awaitLock(file: string, onWait?: () => void, kind?: 'shared'): Promise<Unlock> {
+  let unlock = await tryLock(file, 0.25, kind);
+  if (!unlock) onWait?.();
+  while (!unlock) unlock = await tryLock(file, 60, kind);
+  return unlock;
+}
+
 export async function withLock<T>(
   file: string,
   work: () => T | Promise<T>,
   onWait?: () => void,
   kind?: 'shared',
 ): Promise<T> {
-  let unlock = await tryLock(file, 0.25, kind);
-  if (!unlock) onWait?.();
-  while (!unlock) unlock = await tryLock(file, 60, kind);
+  const unlock = await awaitLock(file, onWait, kind);
   try {
     return await work();
   } finally {

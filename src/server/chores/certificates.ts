@@ -13,7 +13,7 @@ import {
 } from '../../host/tls/store.ts';
 import { explain } from '../../lib/errors.ts';
 import { withLock } from '../../lib/system/lock.ts';
-import { hostNames } from '../../nginx/installed.ts';
+import { hostNames, readRouted } from '../../nginx/installed.ts';
 import type { RoutedApp } from '../../nginx/routing.ts';
 import type { App } from '../../state/app.ts';
 import { type Host, typed } from '../../state/host.ts';
@@ -115,4 +115,14 @@ async function order({ host, name, app }: Wanted, directory: string): Promise<st
     reportState(app ?? host, { ...about, ok: false, text });
     return message;
   }
+}
+
+export async function keepCertificates(app: App): Promise<void> {
+  const routed = readRouted(app);
+  for (const [name, failure] of routed ? await renewCertificates(routed) : [])
+    console.error(`${name}: ${failure}`);
+}
+
+export async function keepServerCertificates(host: Host): Promise<void> {
+  for (const [name, failure] of await renewServerCertificates(host)) console.error(`${name}: ${failure}`);
 }

@@ -1,6 +1,6 @@
 import { readdirSync } from 'node:fs';
+import { takeApp } from '../../deploy/recovery/take-app.ts';
 import { remove } from '../../lib/system/files.ts';
-import { tryLock } from '../../lib/system/lock.ts';
 import { appNamed } from '../../state/app.ts';
 import type { Host } from '../../state/host.ts';
 
@@ -11,10 +11,10 @@ export async function dropLeftovers(host: Host): Promise<void> {
     ...readdirSync(host.paths.apps).filter((name) => name.startsWith('.')),
   ];
   for (const name of entries.flatMap((entry) => /^(?:restoring|\.destroyed)-(.+)/.exec(entry)?.[1] ?? [])) {
-    const { paths } = appNamed(host, name);
-    const unlock = await tryLock(paths.lock, 0);
-    if (!unlock) continue;
-    for (const path of [paths.staging, paths.destroyed]) remove(path);
-    unlock();
+    const app = appNamed(host, name);
+    await takeApp(app, () => [app.paths.staging, app.paths.destroyed].forEach(remove), {
+      seconds: 0,
+      evenIfBroken: true,
+    });
   }
 }

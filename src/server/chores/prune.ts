@@ -64,7 +64,3 @@ export async function prune(app: App): Promise<void> {
 export async function emptyTrash(app: App): Promise<void> {
   await wipeAsApp(app, trashFolder(app));
 }
-
-export async function discardUnfinishedBuild(app: App): Promise<void> {
-  await wipeAsApp(app, join(buildFolder(app.paths, readAppState(app).nextBuild), CHECKOUT));
-}

@@ -1,4 +1,4 @@
-import { readReplaced } from '../../extras/backup/restore/replaced.ts';
+import { extras } from '../../deploy/interfaces/extras.ts';
 import { isConnected, looksSound, markSound } from '../../host/git/damage.ts';
 import { gitCommand, listRefs, RELEASE_REFS } from '../../host/git/repo.ts';
 import { exec, tryExec } from '../../lib/system/exec.ts';
@@ -6,8 +6,8 @@ import { withLock } from '../../lib/system/lock.ts';
 import type { App } from '../../state/app.ts';
 import { readHistory } from '../../state/releases.ts';
 
-/** git's own, and before it the refs that keep from it what paas still needs. */
-export function keepHouse(app: App): Promise<void> {
+/** Runs `git gc`, and before it sets the refs that keep from it what paas still needs. */
+export function keepRepo(app: App): Promise<void> {
   const { repo, repoLock } = app.paths;
   return withLock(repoLock, async () => {
     await keepReleasedCommits(app);
@@ -22,11 +22,9 @@ export function keepHouse(app: App): Promise<void> {
 /** After a force push or a restore no branch may have a commit that a backup, or a way back, still needs. */
 async function keepReleasedCommits(app: App): Promise<void> {
   const { repo } = app.paths;
-  const replaced = readReplaced(app)?.manifest;
   const wanted = new Set([
     ...readHistory(app).flatMap(({ release }) => release?.build.commit || []),
-    ...Object.values(replaced?.refs ?? {}),
-    ...(replaced?.commit ? [replaced.commit] : []),
+    ...(await extras().retained(app)).commits,
   ]);
   const held = Object.values(await listRefs(repo, RELEASE_REFS));
   const changes = held.filter((id) => !wanted.has(id)).map((id) => `delete ${RELEASE_REFS}/${id}\n`);

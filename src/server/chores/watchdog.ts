@@ -5,7 +5,7 @@ import type { Formation } from '../../deploy/plan/formation.ts';
 import { isAsleep } from '../../deploy/rollout/asleep.ts';
 import { probe, secondsToStart } from '../../deploy/rollout/health.ts';
 import { placeFormation } from '../../deploy/rollout/placement.ts';
-import { planContainer } from '../../extras/containers/plan/container.ts';
+import { runnerOf } from '../../deploy/runners/runners.ts';
 import { ask } from '../../host/spool/ask.ts';
 import { supervisorOf } from '../../host/supervisor/index.ts';
 import { sleep } from '../../lib/system/wait.ts';
@@ -34,10 +34,10 @@ export async function restartUnhealthy(app: App): Promise<void> {
 }
 
 function hasCheck(app: App, release: Release): boolean {
-  const type = release.build.containers && webType(release.build);
+  const type = webType(release.build);
   return Boolean(
     release.environment.PAAS_HEALTH_PATH ||
-    (type && planContainer(app, release, { type, index: 1, port: 0 }).check),
+    (type && runnerOf(app, release).checkOf({ type, index: 1, port: 0 })),
   );
 }
 

@@ -1,37 +1,33 @@
 import { existsSync } from 'node:fs';
 import { isWalled } from '../../deploy/as-app/ports.ts';
 import { runningChange } from '../../deploy/change/change.ts';
+import { extras } from '../../deploy/interfaces/extras.ts';
 import { parseRelease } from '../../deploy/plan/environment.ts';
 import { withoutWeb } from '../../deploy/plan/formation.ts';
 import { isAsleep, readLastSleep } from '../../deploy/rollout/asleep.ts';
 import { placeFormation } from '../../deploy/rollout/placement.ts';
 import { processRows } from '../../deploy/rollout/status.ts';
 import { statusOf } from '../../deploy/runners/processes.ts';
-import { addonProcesses } from '../../extras/addons/records.ts';
-import { nextBackup, readBackupStatus } from '../../extras/backup/schedule.ts';
 import { findDamage, markSuspect } from '../../host/git/damage.ts';
 import { supervisorOf } from '../../host/supervisor/index.ts';
 import { certificateRows } from '../../host/tls/status.ts';
 import { certificateInUse, readCertificate } from '../../host/tls/store.ts';
 import { currentUser } from '../../lib/system/accounts.ts';
 import { linkTarget } from '../../lib/system/files.ts';
-import { tryLock, withLock } from '../../lib/system/lock.ts';
-import { formatTime } from '../../lib/text/format.ts';
+import { withLock } from '../../lib/system/lock.ts';
 import { installedRouting, readRouted } from '../../nginx/installed.ts';
 import { currentLink, slotLinkTarget } from '../../nginx/routing.ts';
-import { type App, listApps, readAppState } from '../../state/app.ts';
+import { type App, readAppState } from '../../state/app.ts';
 import { type Host, typed } from '../../state/host.ts';
 import { activeInstances, cronInstance, processName, without } from '../../state/instances.ts';
 import { parentOf } from '../../state/names.ts';
 import { liveRecord } from '../../state/releases.ts';
-import { asFault, type Check, type Fault } from './finding.ts';
+import { type Check, checkEachApp, type Fault } from './finding.ts';
 import { permissionFaults } from './host.ts';
 
 const NEAR_EXPIRY_MS = 14 * 86_400_000;
 const LOOP_RESTARTS = 3;
 const STABLE_SECONDS = 60;
-const BACKUP_GRACE_MS = 10 * 60_000;
-const LONGEST_BACKUP_MS = 6 * 3_600_000;
 
 function certificateFaults(app: App): Fault[] {
   const routed = readRouted(app);
@@ -73,7 +69,7 @@ async function drift(app: App): Promise<Fault[]> {
   const wasAsleep = isAsleep(app);
   const statuses = await statusOf(app, [
     ...(wasAsleep ? withoutWeb(formation) : formation).instances,
-    ...addonProcesses(app),
+    ...extras().addons.processes(app),
   ]);
   // It may have fallen asleep just now.
   if (wasAsleep !== isAsleep(app)) return [];
@@ -127,32 +123,6 @@ async function repoFaults(app: App): Promise<Fault[]> {
   ];
 }
 
-async function backupFaults(app: App): Promise<Fault[]> {
-  const now = `Run: ${typed(app.host, `backups:create ${app.name}`)}`;
-  const { failure } = readBackupStatus(app);
-  if (failure)
-    return [
-      {
-        problem: `the last backup of ${app.name} failed: ${failure.message}`,
-        fix: `${failure.hint ?? ''} ${now}`.trim(),
-      },
-    ];
-  const due = await nextBackup(app);
-  if (!due || Date.now() - due < BACKUP_GRACE_MS) return [];
-  const problem = `the backup of ${app.name} is overdue: one was due at ${formatTime(new Date(due).toISOString())}`;
-  const unlock = await tryLock(app.paths.backupLock, 0);
-  unlock?.();
-  if (unlock) return [{ problem, fix: now }];
-  return Date.now() - due < LONGEST_BACKUP_MS
-    ? []
-    : [
-        {
-          problem: `${problem}, and is still being taken`,
-          fix: 'See whether the backup repository answers.',
-        },
-      ];
-}
-
 export function appChecks(host: Host): Check[] {
   const checks = {
     'app privacy': privacyFaults,
@@ -160,16 +130,6 @@ export function appChecks(host: Host): Check[] {
     'crash loops': async (app: App) => [...(await crashLoops(app)), ...wakeFaults(app)],
     drift,
     repos: repoFaults,
-    backups: backupFaults,
   };
-  return Object.entries(checks).map(([name, check]) => ({
-    name,
-    async find() {
-      const faults: Fault[] = [];
-      for (const app of listApps(host)) {
-        faults.push(...(await (async () => check(app))().catch((error: unknown) => [asFault(error)])));
-      }
-      return faults;
-    },
-  }));
+  return Object.entries(checks).map(([name, check]) => checkEachApp(host, name, check));
 }

@@ -1,4 +1,6 @@
 import { explain } from '../../lib/errors.ts';
+import { type App, listApps } from '../../state/app.ts';
+import type { Host } from '../../state/host.ts';
 
 export interface Fault {
   problem: string;
@@ -35,3 +37,18 @@ export async function runChecks(checks: Check[]): Promise<Result[]> {
   }
   return results;
 }
+
+/** An app that cannot be checked is a fault of its own, and the others are checked all the same. */
+export const checkEachApp = (
+  host: Host,
+  name: string,
+  check: (app: App) => Fault[] | Promise<Fault[]>,
+): Check => ({
+  name,
+  async find() {
+    const faults: Fault[] = [];
+    for (const app of listApps(host))
+      faults.push(...(await (async () => check(app))().catch((error: unknown) => [asFault(error)])));
+    return faults;
+  },
+});

@@ -6,7 +6,6 @@ import { ACCOUNT, JOB_STARTER } from '../../host/supervisor/systemd/names.ts';
 import { directoryFor, lastOrder } from '../../host/tls/orders.ts';
 import { serverWildcard } from '../../host/tls/store.ts';
 import { currentUser } from '../../lib/system/accounts.ts';
-import { assertNamespacesAllowed, missingContainerPackages } from '../../lib/system/container-tools.ts';
 import { diskSpace, filesLeftIfFew, lowWater } from '../../lib/system/disk.ts';
 import { tryExec } from '../../lib/system/exec.ts';
 import { formatBytes } from '../../lib/text/format.ts';
@@ -47,20 +46,6 @@ async function firewallFaults(host: Host): Promise<Fault[]> {
   return [{ problem, fix: `${RUN_SETUP} --firewall`, isNote: true }];
 }
 
-async function containerFaults(host: Host): Promise<Fault[]> {
-  const isServe = host.supervisor === 'embedded';
-  const missing = missingContainerPackages(isServe ? host.path : undefined).join(' ');
-  if (missing)
-    return [
-      {
-        problem: `containers need ${missing}`,
-        fix: `As root, run: ${isServe ? `apt-get install ${missing}` : 'paas setup --containers'}`,
-      },
-    ];
-  await assertNamespacesAllowed();
-  return [];
-}
-
 function ownCertificateFaults(host: Host): Fault[] {
   return [serverWildcard(host), ...webhookNames(host)].flatMap((name) => {
     const failure = directoryFor(host, name) && lastOrder(host, name)?.failure;
@@ -93,7 +78,6 @@ export function hostChecks(host: Host): Check[] {
     ...(host.supervisor === 'systemd' && host.firewall !== 'off'
       ? [{ name: 'firewall', find: () => firewallFaults(host) }]
       : []),
-    ...(host.containers ? [{ name: 'containers', find: () => containerFaults(host) }] : []),
     ...(host.acme ? [{ name: 'certificates', find: () => ownCertificateFaults(host) }] : []),
     ...(alertFaults(host).length > 0 ? [{ name: 'alerts', find: () => alertFaults(host) }] : []),
     {

@@ -1,14 +1,10 @@
 import type { ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdirSync } from 'node:fs';
+import type { Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
-import { connectOffsite, wantedOffsite } from '../../extras/backup/setup.ts';
-import { startWorkers } from '../../extras/forge/answer-calls.ts';
-import { createReceiver } from '../../extras/forge/receiver.ts';
-import { connectNotifyUrl } from '../../extras/monitoring/setup.ts';
-import { createWaker, WAKER_BACKLOG } from '../../extras/sleep/waker.ts';
 import { childrenFolder, serveLock } from '../../host/supervisor/embedded/records.ts';
 import { errorText, PaasError } from '../../lib/errors.ts';
 import { currentUser } from '../../lib/system/accounts.ts';
@@ -22,12 +18,13 @@ import { routedApps } from '../../nginx/installed.ts';
 import { masterPid } from '../../nginx/running.ts';
 import { standaloneNginx } from '../../nginx/standalone.ts';
 import { type Host, paasCommand, saveHost, typed } from '../../state/host.ts';
-import { resumeApps } from '../chores/after-change.ts';
+import { resumeApps } from '../chores/after-boot.ts';
 import { emptySpool } from '../root/apply.ts';
 import type { Controller } from '../root/controller.ts';
 import { assertValid } from '../root/nginx.ts';
 import { configFor } from '../root/routes.ts';
 import { createFolders } from '../setup/folders.ts';
+import type { SetupStep } from '../setup/options.ts';
 import { Child, endOrphans } from './child.ts';
 import { EmbeddedController } from './controller.ts';
 import { admitKeys, assertPortsFree, describeHost, type ServeOptions } from './prepare.ts';
@@ -35,19 +32,33 @@ import { prepareSshd } from './sshd.ts';
 
 const STOP_SECONDS = 5;
 const RESCAN_MS = 500;
-const MAINTAIN_EVERY_MS = 60_000;
+const CHORES_EVERY_MS = 60_000;
+
+/** What a socket unit would start on a server with systemd. */
+export interface Listener {
+  server: Server;
+  /** Where nginx is told its port. */
+  port: 'wakerPort' | 'webhookPort';
+  backlog?: number;
+  /** What a path unit would start. It is called twice a second. */
+  poll?(): void;
+}
 
 /** The embedded server: sshd, nginx and the apps, as children of this process. */
-export async function serve(options: ServeOptions): Promise<void> {
+export async function serve(
+  options: ServeOptions,
+  steps: SetupStep[],
+  listenersOf: (host: Host) => Promise<Listener[]>,
+): Promise<void> {
   const report = new Reporter();
   const host = await describeHost(options);
-  const waker = createWaker(host).listen({ host: '127.0.0.1', port: 0, backlog: WAKER_BACKLOG }).unref();
-  const receiver = createReceiver(host.paths).listen({ host: '127.0.0.1', port: 0 }).unref();
-  await Promise.all([waker, receiver].map((server) => once(server, 'listening')));
-  [host.wakerPort, host.webhookPort] = [waker, receiver].map(
-    (server) => (server.address() as AddressInfo).port,
-  );
+  const listeners = await listenersOf(host);
+  for (const { server, port, backlog } of listeners) {
+    await once(server.listen({ host: '127.0.0.1', port: 0, backlog }).unref(), 'listening');
+    host[port] = (server.address() as AddressInfo).port;
+  }
   await takeOver(host, options);
+  for (const step of steps) await step(options, host, report).connect?.(host, currentUser());
 
   const controller = new EmbeddedController();
   const daemons: Child[] = [];
@@ -66,29 +77,29 @@ export async function serve(options: ServeOptions): Promise<void> {
     report.step(`paas is serving from ${host.root}`);
     report.info(`git remote add paas ssh://${userInfo().username}@127.0.0.1:${options.sshPort}/APP`);
     report.info(typed(host, 'help'));
-    const chores = setInterval(maintainOnce(host), MAINTAIN_EVERY_MS);
-    const calls = setInterval(() => startWorkersOrSay(host), RESCAN_MS);
+    const chores = setInterval(startChores(host), CHORES_EVERY_MS);
+    const polls = setInterval(() => listeners.forEach(pollOrSay), RESCAN_MS);
     await asked;
-    [chores, calls].forEach(clearInterval);
+    [chores, polls].forEach(clearInterval);
   } finally {
     report.step('Stopping');
     process.on('SIGINT', () => controller.killAll());
-    for (const server of [waker, receiver]) server.close().closeAllConnections();
+    for (const { server } of listeners) server.close().closeAllConnections();
     await stopWatching();
     await Promise.all([controller.stopAll(), ...daemons.map((daemon) => daemon.stop())]);
   }
 }
 
-function startWorkersOrSay(host: Host): void {
+function pollOrSay(listener: Listener): void {
   try {
-    startWorkers(host);
+    listener.poll?.();
   } catch (error) {
     console.error(errorText(error));
   }
 }
 
 /** What the timer does on a server: a process of its own, and never two at once. */
-function maintainOnce(host: Host): () => void {
+function startChores(host: Host): () => void {
   let running: ChildProcess | undefined;
   process.on('exit', () => running?.kill());
   return () => {
@@ -115,9 +126,6 @@ async function takeOver(host: Host, options: ServeOptions): Promise<void> {
     ensureFolder(folder, 0o700);
   createFolders(host, currentUser());
   await admitKeys(host, options.keyFiles);
-  await connectNotifyUrl(host, options.notifyUrl);
-  const offsite = wantedOffsite(options, host, new Reporter().warn);
-  if (offsite) await connectOffsite(host, currentUser(), offsite, options);
 }
 
 async function startDaemon(

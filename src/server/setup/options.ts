@@ -3,7 +3,10 @@ import { fromRoot } from '../../host/supervisor/account.ts';
 import { ACCOUNT } from '../../host/supervisor/systemd/names.ts';
 import { PaasError } from '../../lib/errors.ts';
 import { isExecutable, tryExec } from '../../lib/system/exec.ts';
+import type { Ownership } from '../../lib/system/files.ts';
+import type { Reporter } from '../../lib/text/reporter.ts';
 import type { Host, HostSettings } from '../../state/host.ts';
+import type { Needed } from './packages.ts';
 
 /** What `setup` and `serve` both take. An option that is left out keeps its earlier value. */
 export interface HostOptions {
@@ -18,6 +21,9 @@ export interface HostOptions {
   backupRepository: string | undefined;
   backupPasswordFile: string | undefined;
   backupEnvFile: string | undefined;
+  /** Only for `setup`. */
+  firewall?: boolean;
+  containers?: boolean;
 }
 
 export function outsideServices(
@@ -57,3 +63,15 @@ export async function assertAccountRunsHook({ acme }: Host): Promise<void> {
     `Put it in /usr/local/sbin, with the group ${ACCOUNT} and the mode 750, then run this again.`,
   );
 }
+
+/** What an extra does for `setup` and `serve`. */
+export interface SetupWork {
+  programs?: Needed[];
+  /** Once those are installed. */
+  install?(): Promise<void>;
+  /** Once the server runs. */
+  connect?(host: Host, account: Ownership): Promise<void>;
+}
+
+/** It checks its options at once, before anything is changed. */
+export type SetupStep = (options: HostOptions, earlier: Host | undefined, report: Reporter) => SetupWork;

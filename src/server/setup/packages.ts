@@ -11,7 +11,7 @@ const PACKAGES = {
   nft: 'nftables',
 };
 
-type Needed = keyof typeof PACKAGES;
+export type Needed = keyof typeof PACKAGES;
 
 export function missingPackages(commands: Needed[], path: string = SYSTEM_PATH): string[] {
   return commands.filter((command) => !findExecutable(command, path)).map((command) => PACKAGES[command]);

@@ -1,8 +1,5 @@
 import { existsSync } from 'node:fs';
 import { hostname } from 'node:os';
-import { connectOffsite, wantedOffsite } from '../../extras/backup/setup.ts';
-import { setUpContainers } from '../../extras/containers/setup.ts';
-import { connectNotifyUrl } from '../../extras/monitoring/setup.ts';
 import { readKeyFiles } from '../../host/ssh/public-key.ts';
 import { asAccount } from '../../host/supervisor/account.ts';
 import {
@@ -26,7 +23,7 @@ import { setUpFirewall, wantedFirewall } from './firewall.ts';
 import { createFolders } from './folders.ts';
 import { assertNginxValid, connectNginx, inspectNginx } from './nginx/connect.ts';
 import { assertRecentNode, provideNode } from './node.ts';
-import { assertAccountRunsHook, type HostOptions, outsideServices } from './options.ts';
+import { assertAccountRunsHook, type HostOptions, outsideServices, type SetupStep } from './options.ts';
 import { installMissingPackages } from './packages.ts';
 import { installProgram } from './program.ts';
 import { connectSshd } from './sshd.ts';
@@ -46,10 +43,8 @@ export function assertRootWithSystemd(verb: string): void {
 }
 
 /** Every step can be repeated, so running it again is also the upgrade. */
-export async function setUp(
-  options: HostOptions,
-  { firewall, containers }: { firewall?: boolean; containers?: boolean },
-): Promise<void> {
+export async function setUp(options: HostOptions, steps: SetupStep[]): Promise<void> {
+  const { firewall, containers } = options;
   assertRootWithSystemd('setup');
   assertRecentNode();
   const report = new Reporter();
@@ -58,16 +53,16 @@ export async function setUp(
     throw new PaasError('nobody could log in without a key', 'Add --key FILE with your SSH public key.');
   }
   const services = outsideServices(options, earlier);
-  const offsite = wantedOffsite(options, earlier, report.warn);
+  const works = steps.map((step) => step(options, earlier, report));
   assertNoIntruder(findIntruders([80, 443]));
   await installMissingPackages(report, [
     'git',
     'sshd',
     'nginx',
     'sudo',
-    ...(offsite?.password ? (['restic'] as const) : []),
+    ...works.flatMap(({ programs = [] }) => programs),
   ]);
-  if (containers) await setUpContainers(report);
+  for (const work of works) await work.install?.();
   const keys = await readKeyFiles(options.keyFiles);
   await assertNginxValid(earlier);
   const nginx = await inspectNginx(SERVER_ROOT);
@@ -117,9 +112,7 @@ export async function setUp(
   if (input) report.info((await exec(asAccount(host, 'setup:ssh'), { input, cwd: '/' })).trim());
   const resumed = await tryExec(asAccount(host, 'resume'), { cwd: '/' });
   if (resumed.status !== 0) report.warn(resumed.stderr);
-  await connectNotifyUrl(host, options.notifyUrl);
-  if (offsite?.password) report.step('Opening the backup repository');
-  if (offsite) await connectOffsite(host, account, offsite, options);
+  for (const work of works) await work.connect?.(host, account);
   // systemctl, useradd and apt-get leave some of their work in memory.
   await flushDisk('/etc', INSTALL_FOLDER, host.root);
 

@@ -1,5 +1,4 @@
 import type { Settings } from '../../../env/settings.ts';
-import { chooseHowToBuild, earlierBuild, type HowToBuild } from '../../../extras/containers/build/choice.ts';
 import { assertNoLfsPointers } from '../../../host/git/lfs.ts';
 import { fetchableSubmodules } from '../../../host/git/submodules.ts';
 import { Tree, type TreeEntry } from '../../../host/git/tree.ts';
@@ -9,6 +8,7 @@ import type { EnvEntry } from '../../../state/releases.ts';
 import { settingsOf } from '../../plan/environment.ts';
 import { appEnvironment } from '../environment.ts';
 import { type AppFiles, readAppFiles } from './app-files.ts';
+import { chooseHowToBuild, type HowToBuild } from './how-to-build.ts';
 
 /** What a commit says about the app, read and checked before anything is built. */
 export interface Source extends AppFiles<Tree>, HowToBuild {
@@ -31,5 +31,5 @@ export async function readSource(
   const files = await readAppFiles(top, settingsWith, warn);
   await assertNoLfsPointers(app.paths.repo, commit, top);
   const submodules = await fetchableSubmodules(app.paths.repo, commit, top);
-  return { ...files, commit, submodules, ...(await chooseHowToBuild(files, earlierBuild(state))) };
+  return { ...files, commit, submodules, ...(await chooseHowToBuild(files, state)) };
 }

@@ -1,7 +1,4 @@
-import { join, posix } from 'node:path';
-import { mountsPaths } from '../../../extras/containers/persist.ts';
-import { ensureEngine, podmanCommand } from '../../../extras/containers/podman/engine.ts';
-import mountsScript from '../../../extras/containers/podman/mounts.sh?raw';
+import { join } from 'node:path';
 import { gitCommand } from '../../../host/git/repo.ts';
 import { tryExec } from '../../../lib/system/exec.ts';
 import { digest } from '../../../lib/text/digest.ts';
@@ -9,7 +6,6 @@ import { listed } from '../../../lib/text/format.ts';
 import { bare, isWithin } from '../../../lib/text/paths.ts';
 import { plainLine } from '../../../lib/text/terminal.ts';
 import type { App } from '../../../state/app.ts';
-import { APP_IMAGE, type Image } from '../../../state/containers.ts';
 import { buildFolder } from '../../../state/paths.ts';
 import type { Build } from '../../../state/releases.ts';
 import moveLeavingLink from '../../as-app/move-leaving-link.sh?raw';
@@ -24,9 +20,6 @@ export const withAdditions = (more: string): string[] => [
 /** What a build had at the path, before that became a link. */
 export const listingFile = (app: App, build: Build, path: string): string =>
   join(buildFolder(app.paths, build.id), `listing-${digest(bare(path))}`);
-
-const imageOf = (build: Build | undefined): Image | undefined =>
-  build && mountsPaths(build) ? build.containers?.images[APP_IMAGE] : undefined;
 
 /** Git's objects by their names below the path. Those are Latin-1, so that any name keeps its bytes. */
 async function committed(app: App, build: Build | undefined, path: string): Promise<Map<string, string>> {
@@ -63,28 +56,4 @@ export async function addToStore(
   report.warn(
     `PAAS_PERSIST keeps ${bare(path)} as it is, so the ${maker}'s change to ${files} is not applied.`,
   );
-}
-
-/** The command line for `add`, where the build is an image. Undefined if it is the same as before. */
-export async function imageAdder(
-  app: App,
-  { build, earlier }: { build: Build; earlier: Build | undefined },
-  path: string,
-  store: string,
-): Promise<string[] | undefined> {
-  const [image, before] = [imageOf(build), imageOf(earlier)];
-  if (!image || image.id === before?.id) return undefined;
-  await ensureEngine(app);
-  const pathIn = (one: Image): string => posix.resolve(one.folder, path);
-  const args = [
-    pathIn(image),
-    join(store, bare(path)),
-    image.id,
-    before ? pathIn(before) : '',
-    before?.id ?? '',
-  ];
-  return podmanCommand(app, {
-    script: mountsScript,
-    call: ['in_engine', ...withAdditions(`${mountsScript}\nadd_from_image "$@"`), ...args],
-  });
 }

@@ -1,6 +1,5 @@
 import { join } from 'node:path';
 import type { Settings } from '../../../env/settings.ts';
-import { copyFromContainer, mountPaths, mountsPaths } from '../../../extras/containers/persist.ts';
 import { PaasError } from '../../../lib/errors.ts';
 import { tryExec } from '../../../lib/system/exec.ts';
 import { bare, isWithin } from '../../../lib/text/paths.ts';
@@ -15,15 +14,16 @@ import {
 } from '../../../state/app.ts';
 import { activeInstances } from '../../../state/instances.ts';
 import { buildFolder, workingFolder } from '../../../state/paths.ts';
-import { type Build, liveRecord, readHistory, type Release } from '../../../state/releases.ts';
+import { type Build, liveRecord, mountsPaths, readHistory, type Release } from '../../../state/releases.ts';
 import { asOwner, flushData } from '../../as-app/app-user.ts';
 import type { Change } from '../../change/change.ts';
+import { extras } from '../../interfaces/extras.ts';
 import { parseRelease } from '../../plan/environment.ts';
 import type { Formation } from '../../plan/formation.ts';
 import { whileNoneWakes } from '../asleep.ts';
 import { placeFormation } from '../placement.ts';
 import { checkNewRouting, switchTraffic } from '../traffic/switch.ts';
-import { addToStore, imageAdder, listingFile, withAdditions } from './additions.ts';
+import { addToStore, listingFile, withAdditions } from './additions.ts';
 import persistScript from './persist.sh?raw';
 import { readyTime } from './strays.ts';
 
@@ -89,7 +89,7 @@ export async function persistPaths(
   const linked = build.id === state.nextBuild ? [] : persistedPaths(state, build);
   const wanted = outermost([...PAAS_PERSIST, ...also, ...linked]);
   const isLinked = wanted.every((path) => linked.includes(bare(path)));
-  if (build.containers) mountPaths(build, wanted);
+  if (build.containers) await extras().mounts.declare(build, wanted);
   if (isLinked) return state;
 
   const live = isOnOtherData(change) ? undefined : liveRecord(app, state)?.release;
@@ -98,7 +98,7 @@ export async function persistPaths(
     const isKept = persistedPaths(state, live?.build).includes(bare(path));
     if (!isKept && (await runVerb(change, 'has', build, path)).length === 0) fresh.push(path);
   }
-  if (live && mountsPaths(live.build)) await copyFromContainer(change, live, wanted);
+  if (live && mountsPaths(live.build)) await extras().mounts.copyFromRunning(change, live, wanted);
   const persisted = live && !mountsPaths(live.build) ? await adopt(change, live, wanted) : state.persisted;
   if (!isOnOtherData(change)) await rescue(change, fresh);
   if (build.id !== live?.build.id)
@@ -122,7 +122,7 @@ async function joinStore(
   // Restored data has met this commit already, but not what is built from it now, unless that is a ready image.
   const earlier = isRestore ? (build.commit ? { ...build, containers: undefined } : build) : live;
   const argv = mountsPaths(build)
-    ? await imageAdder(app, { build, earlier }, path, change.data.persisted)
+    ? await extras().mounts.adder(change, { build, earlier }, path)
     : verbCommand(
         ...([change, 'link', build, path, asideFolder(app, build), isFresh ? 'yes' : ''] as const),
         listingFile(app, build, path),

@@ -1,17 +1,20 @@
 import { statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { PERSISTED_PATH } from '../../../env/values.ts';
-import { DATABASE, mountsPaths, writtenLayers } from '../../../extras/containers/persist.ts';
 import { listed } from '../../../lib/text/format.ts';
 import { isWithin } from '../../../lib/text/paths.ts';
 import { plainLine } from '../../../lib/text/terminal.ts';
 import { type App, type AppState, persistedPaths } from '../../../state/app.ts';
 import { typed } from '../../../state/host.ts';
 import { workingFolder } from '../../../state/paths.ts';
-import { type Build, readHistory, recordFile, type Release } from '../../../state/releases.ts';
+import { type Build, mountsPaths, readHistory, recordFile, type Release } from '../../../state/releases.ts';
 import { ownerScript } from '../../as-app/app-user.ts';
 import type { Change } from '../../change/change.ts';
+import { extras } from '../../interfaces/extras.ts';
 import script from './strays.sh?raw';
+
+/** Such a file often lies among code, as Rails' does in db/. */
+export const DATABASE = /\.(db|sqlite)\d?$/i;
 
 /** A build from before that was recorded was ready when its first release was. */
 export function readyTime(app: App, build: Build): number {
@@ -46,7 +49,7 @@ export async function warnOfStrays(
   if (live.build.processes.length === 0) return;
   const folder = workingFolder(app.paths, live.build);
   let saved = '';
-  for (const layer of await writtenLayers(app, live))
+  for (const layer of mountsPaths(live.build) ? await extras().mounts.writtenFolders(app, live) : [])
     saved += await ownerScript(app, script, 'save_written', layer, folder);
   if (mountsPaths(live.build) && !saved) return;
   const since = String(readyTime(app, live.build) / 1000);

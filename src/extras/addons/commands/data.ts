@@ -3,6 +3,7 @@ import {
   type AppCall,
   change,
   type Command,
+  type LocalCommand,
   print,
   warn,
   withArguments,
@@ -147,5 +148,13 @@ export const addonDataCommands: Command[] = [
         await reconnect(held, addon, `${call.app.name}'s ${addon.name} has its earlier data`);
       });
     },
+  },
+];
+
+export const ADDON_INTERNALS: LocalCommand[] = [
+  {
+    usage: 'filter-dump <words...>',
+    summary: '',
+    run: async ({ args }) => (await import('../dumps/filter.ts')).filterDump(args),
   },
 ];

@@ -27,3 +27,12 @@ export function writeReplaced(app: App, replaced: DataSet): void {
 
 export const expiryOf = ({ manifest }: DataSet): number =>
   Date.parse(manifest.createdAt) + REPLACED_DAYS * 86_400_000;
+
+/** What `restore --from replaced` needs beside the data. */
+export function retainedByRestore(app: App): { commits: string[]; images: string[] } {
+  const { refs = {}, commit, containers } = readReplaced(app)?.manifest ?? {};
+  return {
+    commits: [...Object.values(refs), ...(commit ? [commit] : [])],
+    images: Object.values(containers?.pulled ?? {}).map(({ id }) => id),
+  };
+}

@@ -4,6 +4,8 @@ import { appScript, ensureProvisioned, ownerScript } from '../../../deploy/as-ap
 import moveLeavingLink from '../../../deploy/as-app/move-leaving-link.sh?raw';
 import type { Change } from '../../../deploy/change/change.ts';
 import { ensureSoundRepo } from '../../../deploy/change/sound-repo.ts';
+import { settingsOf } from '../../../deploy/plan/environment.ts';
+import { finishRetiring, retire } from '../../../deploy/rollout/retire.ts';
 import { markSound } from '../../../host/git/damage.ts';
 import { setDefaultBranch } from '../../../host/git/repo.ts';
 import { ask } from '../../../host/spool/ask.ts';
@@ -11,8 +13,10 @@ import { PaasError } from '../../../lib/errors.ts';
 import { flushDisk } from '../../../lib/system/disk.ts';
 import { remove, removeForGood } from '../../../lib/system/files.ts';
 import { type App, readAppState, withOwnData, writeAppState } from '../../../state/app.ts';
+import { readInstances } from '../../../state/instances.ts';
 import { ADDON_NAMES } from '../../../state/names.ts';
 import { readLogins, writeLogins } from '../../../state/registries.ts';
+import { liveRecord } from '../../../state/releases.ts';
 import { readState, writeState } from '../../../state/store.ts';
 import { Addon, readAddons, writeAddons } from '../../addons/records.ts';
 import { stopAddons } from '../../addons/servers.ts';
@@ -39,15 +43,16 @@ const sweep = (app: App): Promise<string> =>
  * The restored release already serves, from the folder that its data was loaded into. Once nothing uses the old data,
  * the new takes over its paths. Sooner would not do: SQLite, for one, finds a database's journal by path.
  */
-export async function finishRestore(change: Change, endOldProcesses: () => Promise<void>): Promise<void> {
+export async function finishRestore(change: Change): Promise<void> {
   const { app } = change;
+  if (readAppState(app).restore?.phase !== 'committed') return;
   const plan = readState(app.paths.restorePlan, Plan);
   const addons = readState(app.paths.draftAddons, v.object({ addons: v.array(Addon) }))?.addons;
   if (!plan || !addons)
     throw new PaasError(`${app.paths.restorePlan} or ${app.paths.draftAddons} is missing`);
   await ensureProvisioned(app);
 
-  await endOldProcesses();
+  await endEarlierReleases(app);
   await stopAddons(app, ADDON_NAMES, addons);
   const folders = [plan.incoming, plan.replaced].map((set) => folderOf(app, set));
   await appScript(app, sets, 'end_old_users', app.paths.dataFolder, folderOf(app, plan.incoming));
@@ -72,6 +77,22 @@ export async function finishRestore(change: Change, endOldProcesses: () => Promi
   markSound(app.paths.repo);
   await ask(app, { do: 'empty-cache' });
   await end(app);
+}
+
+async function endEarlierReleases(app: App): Promise<void> {
+  const live = liveRecord(app, readAppState(app))?.release;
+  const old = readInstances(app).filter(({ release }) => release !== live?.number);
+  const active = retire(
+    app,
+    old.filter(({ retired }) => !retired),
+    live ? settingsOf(live).PAAS_DRAIN_TIMEOUT : 0,
+  );
+  await finishRetiring(app, [...old.filter(({ retired }) => retired), ...active], { hurry: true });
+}
+
+/** For a restore that has not taken effect, once its processes have ended. */
+export async function undoRestore({ app }: Change): Promise<void> {
+  if (readAppState(app).restore?.phase === 'loading') await abandonRestore(app);
 }
 
 /** The app has not seen any of it. */

@@ -1,9 +1,10 @@
 import type { App } from '../../../state/app.ts';
 import { APP_IMAGE, type Image } from '../../../state/containers.ts';
+import type { Process } from '../../../state/instances.ts';
 import type { Variables } from '../../../state/names.ts';
 import { workingFolder } from '../../../state/paths.ts';
 import type { Release } from '../../../state/releases.ts';
-import { type Container, planContainer, type Process } from '../../containers/plan/container.ts';
+import { type Container, planContainer } from '../../containers/plan/container.ts';
 
 /** Owns the build in the image that paas makes of a folder. Every base has this user. */
 export const FOLDER_USER = '65534:65534';

@@ -4,7 +4,7 @@ import type { Container } from '../../containers/plan/container.ts';
 import functions from './start.sh?raw';
 
 /** A function of start.sh or a program of the image, and for how many seconds a success holds. */
-export interface Check {
+export interface CheckCall {
   call: string[];
   isOurs: boolean;
   holdsFor: number;
@@ -19,7 +19,7 @@ const located = ([program = '', ...args]: string[]): string =>
 export function containerScript(
   { environment, argv, service }: Container,
   type: string,
-  check: Check | undefined,
+  check: CheckCall | undefined,
 ): string {
   const variables = Object.entries(environment);
   const exports = variables.flatMap(([name, value]) =>

@@ -4,12 +4,12 @@ import type { Settings } from '../../../env/settings.ts';
 import { limitFor } from '../../../env/values.ts';
 import type { ClusterService } from '../../../host/spool/cluster.ts';
 import type { App } from '../../../state/app.ts';
-import { type Instance, isWeb } from '../../../state/instances.ts';
+import { type Instance, isWeb, type Process } from '../../../state/instances.ts';
 import type { Release } from '../../../state/releases.ts';
 import { isBackend } from '../../containers/plan/calls.ts';
-import { type Container, planContainer, type Process } from '../../containers/plan/container.ts';
+import { type Container, planContainer } from '../../containers/plan/container.ts';
 import { planFolderContainer } from './folder.ts';
-import { type Check, containerScript } from './script.ts';
+import { type CheckCall, containerScript } from './script.ts';
 
 /** For PAAS_HEALTH_PATH, in seconds. */
 const PATH_CHECK = { holdsFor: 10, later: 30, timeout: 10 };
@@ -25,7 +25,7 @@ function planCheck(
   { release, settings }: ParsedRelease,
   instance: Instance,
   { check, port }: Container,
-): (Check & NonNullable<ClusterService['check']>) | undefined {
+): (CheckCall & NonNullable<ClusterService['check']>) | undefined {
   const atStart = settings.PAAS_HEALTH_TIMEOUT + (check?.startPeriod ?? 0);
   if (isWeb(instance) && settings.PAAS_HEALTH_PATH) {
     const headers = Object.entries(

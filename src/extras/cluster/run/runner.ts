@@ -1,8 +1,9 @@
 import { hostname } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Attempt } from '../../../deploy/change/attempt.ts';
 import type { Change } from '../../../deploy/change/change.ts';
 import type { HttpRequest, Mistake, OneOff, Runner } from '../../../deploy/interfaces/runner.ts';
-import { settingsOf } from '../../../deploy/plan/environment.ts';
+import { type ParsedRelease, settingsOf } from '../../../deploy/plan/environment.ts';
 import { PROBE_PORT } from '../../../deploy/plan/formation.ts';
 import { mountsOf, probeHeaders } from '../../../deploy/plan/routing.ts';
 import type { Settings } from '../../../env/settings.ts';
@@ -12,14 +13,22 @@ import type { ProcessStatus } from '../../../host/supervisor/supervisor.ts';
 import { canLimitCpu } from '../../../lib/system/container-tools.ts';
 import { httpStatus } from '../../../lib/system/sockets.ts';
 import { listed } from '../../../lib/text/format.ts';
-import type { App, DataLocation } from '../../../state/app.ts';
+import type { App, AppState, DataLocation } from '../../../state/app.ts';
 import type { HealthCheck } from '../../../state/containers.ts';
-import { type Instance, isOnCluster, isOnServer, isWeb, without } from '../../../state/instances.ts';
+import {
+  type Instance,
+  isOnCluster,
+  isOnServer,
+  isWeb,
+  type Process,
+  without,
+} from '../../../state/instances.ts';
 import type { Variables } from '../../../state/names.ts';
 import { readPorts } from '../../../state/ports.ts';
-import { type Release, spreadsWeb } from '../../../state/releases.ts';
-import { planService } from '../plan/service.ts';
-import { claimNetwork, spreadInstances } from './door-plan.ts';
+import { isWebOnCluster, type Release } from '../../../state/releases.ts';
+import { waitUntilPlaced } from '../placing.ts';
+import { planService, planSpreadContainer } from '../plan/service.ts';
+import { claimNetwork, spreadHosts, spreadInstances } from './door-plan.ts';
 import { hasDoors, openDoors } from './doors.ts';
 import { areAll, findService, wantedTasks } from './tasks.ts';
 
@@ -33,7 +42,7 @@ const isWorthAsking = ({ state, changedAt }: Task): boolean =>
   state === 'running' || (state === 'starting' && Math.abs(Date.now() - changedAt) > STARTING_MS);
 
 /** A process type is a service of Swarm. What runs once, and what has volumes, is left to the runner of this server. */
-export class ClusterRunner implements Runner {
+class ClusterRunner implements Runner {
   constructor(
     private readonly app: App,
     private readonly release: Release,
@@ -41,7 +50,23 @@ export class ClusterRunner implements Runner {
   ) {}
 
   address(settings: Settings): string {
-    return spreadsWeb(this.release) ? LOOPBACK : this.here.address(settings);
+    return isWebOnCluster(this.release) ? LOOPBACK : this.here.address(settings);
+  }
+
+  flushBuild(): Promise<unknown> {
+    return this.here.flushBuild();
+  }
+
+  async publish(attempt: Attempt, state: AppState, parsed: ParsedRelease): Promise<void> {
+    await (await import('../images/publish.ts')).publishImages(attempt, state, parsed);
+  }
+
+  listensOn(instance: Process): number {
+    return planSpreadContainer(this.app, this.release, instance).port;
+  }
+
+  waitUntilPlaced(change: Change, instances: Instance[], settings: Settings): Promise<void> {
+    return waitUntilPlaced(change, settings, instances);
   }
 
   async start(instances: Instance[], settings: Settings, data: DataLocation): Promise<void> {
@@ -62,15 +87,15 @@ export class ClusterRunner implements Runner {
   }
 
   prepareCron(job: OneOff, data: DataLocation): Promise<void> {
-    return this.here.prepareCron(job, data);
+    return this.here.prepareCron(this.withHosts(job), data);
   }
 
   runToEnd(job: OneOff, change: Change): Promise<number> {
-    return this.here.runToEnd(job, change);
+    return this.here.runToEnd(this.withHosts(job), change);
   }
 
   runAttached(job: OneOff): Promise<number> {
-    return this.here.runAttached(job);
+    return this.here.runAttached(this.withHosts(job));
   }
 
   foreignPorts(): number[] {
@@ -129,7 +154,7 @@ export class ClusterRunner implements Runner {
     return isOnServer(instance) && this.here.isYetToListen(instance, status);
   }
 
-  checkOf(instance: Instance): HealthCheck | null {
+  checkOf(instance: Process): HealthCheck | null {
     return this.here.checkOf(instance);
   }
 
@@ -146,6 +171,10 @@ export class ClusterRunner implements Runner {
     return (await httpStatus({ host: LOOPBACK, port: instance.port, ...request }))
       ? undefined
       : "Docker's DNS does not know it";
+  }
+
+  private withHosts(job: OneOff): OneOff {
+    return this.release.services ? { ...job, hosts: spreadHosts(this.app) } : job;
   }
 
   private async hasPassedChecks({ name }: Instance): Promise<boolean> {
@@ -171,3 +200,6 @@ export class ClusterRunner implements Runner {
     );
   }
 }
+
+export const onCluster = (app: App, release: Release, chosen: Runner): Runner =>
+  release.cluster ? new ClusterRunner(app, release, chosen) : chosen;

@@ -10,7 +10,7 @@ import { appNamed } from '../../../state/app.ts';
 import { SWARM_PORT } from '../../../state/cluster.ts';
 import { type Host, loadHost, saveHost } from '../../../state/host.ts';
 import { SERVER_ROOT } from '../../../state/paths.ts';
-import { setUpContainers } from '../../containers/setup.ts';
+import { installPodman } from '../../containers/setup.ts';
 import { registryAccess, Repository } from '../images/registry-client.ts';
 import { APP_NETWORK_BITS, freePool, interfaceOf, mtuOf } from './network.ts';
 import { assertInNoOtherSwarm, prepareNode, readMembership } from './node.ts';
@@ -54,7 +54,7 @@ export async function initCluster(address: string): Promise<void> {
     );
   await assertInNoOtherSwarm();
 
-  await setUpContainers(report);
+  await installPodman(report);
   await installRegistryPackages(host, report);
   report.step('Starting the registry and Docker');
   const certificate = await setUpRegistry(host, address);

@@ -1,6 +1,6 @@
 import { appEnvironment } from '../../../deploy/build/environment.ts';
-import type { Source } from '../../../deploy/build/source/source.ts';
 import type { Attempt } from '../../../deploy/change/attempt.ts';
+import type { CommitSource } from '../../../deploy/interfaces/build-method.ts';
 import { PaasError } from '../../../lib/errors.ts';
 import { isWithin } from '../../../lib/text/paths.ts';
 import type { Procfile } from '../../../procfile/interpret.ts';
@@ -42,7 +42,7 @@ const ownCommand = ({ command, entrypoint }: Image): string =>
   (command.length > 0 ? command : entrypoint).join(' ').replace(/^\/bin\/sh -c /, '');
 
 /** A Procfile with other entries may be all there is to run, or may leave `web` to the image. */
-function servesByItself({ procfile, settings }: Source, image: Image): boolean {
+function servesByItself({ procfile, settings }: CommitSource, image: Image): boolean {
   if (procfile.processes.some(({ kind }) => kind === 'web')) return false;
   if (leavesWebToRuntime(procfile) || settings.PAAS_CONTAINER_PORT) return true;
   const own = ownCommand(image);
@@ -60,7 +60,7 @@ export const recipeOf = ({ tree, settings }: AppSource, { files: [file = ''] }: 
 /** Builds what has been checked out. */
 export async function buildImages(
   attempt: Attempt,
-  source: Source,
+  source: CommitSource,
   choice: ContainerChoice,
   state: AppState,
 ): Promise<Build> {

@@ -1,9 +1,7 @@
-import { checkedRuntimes, NothingToRun } from '../../../deploy/build/source/serving.ts';
 import { PathIndex } from '../../../host/git/path-index.ts';
-import { CancelledError, PaasError, withHint } from '../../../lib/errors.ts';
+import { PaasError } from '../../../lib/errors.ts';
 import { listed } from '../../../lib/text/format.ts';
-import type { AppSource, Runtime } from '../../../runtimes/runtime.ts';
-import type { AppState } from '../../../state/app.ts';
+import type { AppSource } from '../../../runtimes/runtime.ts';
 import type { Origin } from '../../../state/containers.ts';
 import type { Variables } from '../../../state/names.ts';
 import { DOCKERFILES } from '../dockerfile/parse.ts';
@@ -16,12 +14,6 @@ export interface ContainerChoice {
   files: string[];
   isNamed?: boolean;
 }
-
-/** How the app has been built until now: in a folder, as containers, or not at all. */
-export type Earlier = 'folder' | Origin | undefined;
-
-export const earlierBuild = (state: AppState): Earlier =>
-  state.containers ?? (state.live ? 'folder' : undefined);
 
 function find(
   { tree, settings }: AppSource,
@@ -63,7 +55,7 @@ async function demand(source: AppSource, kind: ContainerChoice['kind']): Promise
 }
 
 /** What the commit's files offer. A Compose file that builds nothing is there for a developer's database. */
-async function containersOnOffer(source: AppSource): Promise<ContainerChoice | undefined> {
+export async function containersOnOffer(source: AppSource): Promise<ContainerChoice | undefined> {
   const [dockerfile, compose] = [find(source, 'dockerfile'), find(source, 'compose')];
   if (!dockerfile || !compose) return dockerfile ?? compose;
   const texts = await source.tree.texts((path) => compose.files.includes(path));
@@ -73,7 +65,10 @@ async function containersOnOffer(source: AppSource): Promise<ContainerChoice | u
 }
 
 /** The containers that a setting asks for, or that the app already consists of. */
-async function settledChoice(source: AppSource, earlier: Earlier): Promise<ContainerChoice | undefined> {
+export async function demandedContainers(
+  source: AppSource,
+  earlier: Origin | undefined,
+): Promise<ContainerChoice | undefined> {
   const { PAAS_RUNTIME, PAAS_DOCKERFILE } = source.settings;
   const kind = PAAS_RUNTIME?.find((name) => name === 'dockerfile' || name === 'compose');
   if (kind && PAAS_RUNTIME?.length !== 1)
@@ -83,38 +78,8 @@ async function settledChoice(source: AppSource, earlier: Earlier): Promise<Conta
     );
   if (PAAS_RUNTIME) return kind && demand(source, kind);
   if (PAAS_DOCKERFILE) return demand(source, 'dockerfile');
-  if (typeof earlier !== 'object' || earlier.isNamed) return undefined;
+  if (!earlier || earlier.isNamed) return undefined;
   return find(source, earlier.kind === 'compose' ? 'compose' : 'dockerfile');
-}
-
-export const offerText = ({ kind, files }: ContainerChoice): string =>
-  `There is also ${files.join(' and ')}. To deploy that instead, set PAAS_RUNTIME=${kind}`;
-
-/** Adds the way out to the failure of a build in a folder. */
-export function withOffer(error: unknown, offer: ContainerChoice | undefined): unknown {
-  if (!offer || !(error instanceof PaasError) || error instanceof CancelledError) return error;
-  return withHint(error, offerText(offer));
-}
-
-/** One of `chosen` and `runtimes` builds the app. `offer` is the containers that were passed over. */
-export interface HowToBuild {
-  runtimes: Runtime[];
-  chosen?: ContainerChoice;
-  offer?: ContainerChoice;
-}
-
-/** An app that runs in a folder never turns into containers by itself. */
-export async function chooseHowToBuild(source: AppSource, earlier: Earlier): Promise<HowToBuild> {
-  const chosen = await settledChoice(source, earlier);
-  if (chosen) return { runtimes: [], chosen };
-  const offer = source.settings.PAAS_RUNTIME ? undefined : await containersOnOffer(source);
-  try {
-    return { runtimes: await checkedRuntimes(source), offer };
-  } catch (error) {
-    if (offer && error instanceof NothingToRun && earlier !== 'folder')
-      return { runtimes: [], chosen: offer };
-    throw withOffer(error, offer);
-  }
 }
 
 /** What a shell and Compose itself would provide. A path from HOME is thus refused, and one from PWD is in the repo. */

@@ -1,5 +1,7 @@
-import type { Source } from '../../../deploy/build/source/source.ts';
 import type { Attempt } from '../../../deploy/change/attempt.ts';
+import type { CommitSource } from '../../../deploy/interfaces/build-method.ts';
+import { extras } from '../../../deploy/interfaces/extras.ts';
+import type { ParsedRelease } from '../../../deploy/plan/environment.ts';
 import type { Settings } from '../../../env/settings.ts';
 import { Tree } from '../../../host/git/tree.ts';
 import { PaasError } from '../../../lib/errors.ts';
@@ -9,7 +11,6 @@ import type { Warn } from '../../../lib/text/user-file.ts';
 import { type App, readAppState } from '../../../state/app.ts';
 import type { Containers, Image, Service } from '../../../state/containers.ts';
 import type { Build, Release } from '../../../state/releases.ts';
-import { addonVariables } from '../../addons/records.ts';
 import { builderOf, completeService, imageKey, processTypes } from '../compose/complete.ts';
 import type { ComposeInputs } from '../compose/files/load.ts';
 import { lastingPathOf } from '../compose/mounts.ts';
@@ -53,7 +54,7 @@ const lastingPaths = ({ services }: Project, before: string[]): string[] => [
 /** Builds or pulls the image of each service. */
 export async function buildServices(
   workshop: Workshop,
-  source: Source,
+  source: CommitSource,
   choice: ContainerChoice,
 ): Promise<Containers> {
   const { attempt, top, state, variables } = workshop;
@@ -61,7 +62,12 @@ export async function buildServices(
   const { tree, settings, envFile } = source;
   const files = choice.files.map((file) => tree.fullPath(file));
   const [profiles, folders] = [settings.COMPOSE_PROFILES ?? [], state.containers?.folders ?? []];
-  const sources = { environment: variables, envFile, addons: addonVariables(attempt), config: state.config };
+  const sources = {
+    environment: variables,
+    envFile,
+    addons: extras().addons.variables(attempt),
+    config: state.config,
+  };
   report.step(`Reading ${files.join(' and ')}`);
   const project = await readProject(
     inputsFor(app, sources, settings, {
@@ -117,9 +123,8 @@ export async function buildServices(
 /** Config may stand anywhere in a Compose file, so each release reads it again. */
 export async function withServices(
   attempt: Attempt,
-  release: Release,
+  { release, settings }: ParsedRelease,
   containers: Containers,
-  settings: Settings,
 ): Promise<Release> {
   const { app, report } = attempt;
   const { build } = release;

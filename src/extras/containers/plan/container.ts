@@ -13,7 +13,7 @@ import {
   unmountedVolumes,
   unnamedVolume,
 } from '../../../state/containers.ts';
-import type { Instance } from '../../../state/instances.ts';
+import type { Process } from '../../../state/instances.ts';
 import type { Variables } from '../../../state/names.ts';
 import { type Release, webType } from '../../../state/releases.ts';
 import { DOOR_NAME, seenFromContainer } from './network.ts';
@@ -141,8 +141,6 @@ function portOf(
     candidates.map(Number).find((port) => Number.isInteger(port) && port > 0 && port < 65536) ?? assigned
   );
 }
-
-export type Process = Pick<Instance, 'type' | 'index' | 'port' | 'replicas'>;
 
 /** `command` stands in for the type's own. */
 export function planContainer(

@@ -18,10 +18,16 @@ import type { Write } from '../../../lib/text/reporter.ts';
 import { coloursOnly } from '../../../lib/text/terminal.ts';
 import { type App, type DataLocation, withOwnData } from '../../../state/app.ts';
 import type { HealthCheck } from '../../../state/containers.ts';
-import { activeInstances, cronInstance, type Instance, isWeb, namesOf } from '../../../state/instances.ts';
+import {
+  activeInstances,
+  cronInstance,
+  type Instance,
+  isWeb,
+  namesOf,
+  type Process,
+} from '../../../state/instances.ts';
 import type { Variables } from '../../../state/names.ts';
 import type { Release } from '../../../state/releases.ts';
-import { spreadHosts } from '../../cluster/run/door-plan.ts';
 import { type Container, planContainer, shellWords } from '../plan/container.ts';
 import { serviceAddress } from '../plan/network.ts';
 import { ensureEngine, type PodmanCall, podmanInvocation } from './engine.ts';
@@ -29,6 +35,7 @@ import { claimEngine } from './idle.ts';
 import { listenersBelow, processInside } from './inside.ts';
 import { readyMounts } from './mounts.ts';
 import { type Placing, runCall } from './run-call.ts';
+import { syncImages } from './store.ts';
 
 const LOOPBACK = '127.0.0.1';
 const ANSWER_TIMEOUT_MS = 10_000;
@@ -37,7 +44,7 @@ const START_TIMEOUT_MS = 70_000;
 let jobsRun = 0;
 
 /** A process is a container of rootless podman, on this machine. */
-export class ContainerRunner implements Runner {
+class ContainerRunner implements Runner {
   constructor(
     private readonly app: App,
     private readonly release: Release,
@@ -45,6 +52,10 @@ export class ContainerRunner implements Runner {
 
   address(): string {
     return LOOPBACK;
+  }
+
+  flushBuild(): Promise<unknown> {
+    return syncImages(this.app);
   }
 
   async start(instances: Instance[], settings: Settings, data: DataLocation): Promise<void> {
@@ -76,12 +87,17 @@ export class ContainerRunner implements Runner {
 
   async prepareCron(job: OneOff, data: DataLocation): Promise<void> {
     const name = cronInstance(job.type);
-    writeLaunchScript(this.app, name, await this.invocation(await this.readyFor(job, data), data, { name }));
+    writeLaunchScript(
+      this.app,
+      name,
+      await this.invocation(await this.readyFor(job, data), data, { name, hosts: job.hosts }),
+    );
   }
 
   async runToEnd(job: OneOff, change: Change): Promise<number> {
     const invocation = await this.invocation(await this.readyFor(job, change.data), change.data, {
       name: jobName(),
+      hosts: job.hosts,
     });
     return runJob(this.app, 'container', invocation, change.report.write, change.signal);
   }
@@ -99,7 +115,7 @@ export class ContainerRunner implements Runner {
       return runOnOurStdio(
         app,
         'container',
-        await this.invocation(container, data, { name: jobName(), stdio }),
+        await this.invocation(container, data, { name: jobName(), hosts: job.hosts, stdio }),
       );
 
     // A second container would have its volume open too.
@@ -166,7 +182,7 @@ export class ContainerRunner implements Runner {
     return hasPort && listenersBelow(status?.pid).every(({ isLoopback }) => isLoopback);
   }
 
-  checkOf(instance: Instance): HealthCheck | null {
+  checkOf(instance: Process): HealthCheck | null {
     return this.containerOf(instance).check;
   }
 
@@ -191,7 +207,7 @@ export class ContainerRunner implements Runner {
     return `its health check ${outcome}${said && `: ${said}`}`;
   }
 
-  private containerOf(instance: Instance): Container {
+  private containerOf(instance: Process): Container {
     return planContainer(this.app, this.release, instance);
   }
 
@@ -209,13 +225,12 @@ export class ContainerRunner implements Runner {
 
   private async invocation(container: Container, data: DataLocation, placing: Placing): Promise<Invocation> {
     await ensureEngine(this.app);
-    const hosts = this.release.services && this.release.cluster && spreadHosts(this.app);
     const on = { app: this.app, data };
-    return onData(
-      on,
-      podmanInvocation(this.app, runCall(on, this.release, container, { ...placing, hosts })),
-    );
+    return onData(on, podmanInvocation(this.app, runCall(on, this.release, container, placing)));
   }
 }
 
 const jobName = (): string => `job-${process.pid}-${++jobsRun}`;
+
+export const inContainers = (app: App, release: Release, chosen: Runner): Runner =>
+  release.build.containers ? new ContainerRunner(app, release) : chosen;

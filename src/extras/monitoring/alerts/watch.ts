@@ -24,7 +24,6 @@ export async function watchForTrouble(host: Host, apps: App[]): Promise<void> {
   const file = join(host.paths.activity, '.watch.json');
   const last = readState(file, LastLook);
   const hasServerUrl = Boolean(serverUrl(host));
-  watchDisks(host, apps);
   const results = cronResults(host).filter(
     ({ at }) => at > Math.max(last?.cronUntil ?? 0, Date.now() - CRON_NEWS_MS),
   );
@@ -52,7 +51,7 @@ function reportCron(app: App, { instance, hasFailed, status }: CronResult): void
 }
 
 /** The server's disk is every app's concern, and an app's data may have another. */
-function watchDisks(host: Host, apps: App[]): void {
+export function watchDisks(host: Host, apps: App[]): void {
   const look = (subject: App | Host, path: string, disk: string, audience?: App[]): void => {
     const wasLow = troublesOf(subject).includes(troubleName('disk'));
     const { free } = diskSpace(path);

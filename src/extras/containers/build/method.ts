@@ -1,0 +1,33 @@
+import type { Attempt } from '../../../deploy/change/attempt.ts';
+import type { BuildChoice, BuildMethod } from '../../../deploy/interfaces/build-method.ts';
+import type { ParsedRelease } from '../../../deploy/plan/environment.ts';
+import type { ContainerChoice } from './choice.ts';
+
+const asBuildChoice = (choice: ContainerChoice | undefined): BuildChoice | undefined =>
+  choice && {
+    advice: `There is also ${choice.files.join(' and ')}. To deploy that instead, set PAAS_RUNTIME=${choice.kind}`,
+    build: async (attempt, source, state) =>
+      (await import('./build.ts')).buildImages(attempt, source, choice, state),
+    check: async (source, env, warn) =>
+      (await import('./check.ts')).checkContainers(source, choice, env, warn),
+  };
+
+export const asImages: BuildMethod = {
+  demanded: async (source, state) =>
+    asBuildChoice(await (await import('./choice.ts')).demandedContainers(source, state?.containers)),
+  offered: async (source) => asBuildChoice(await (await import('./choice.ts')).containersOnOffer(source)),
+  redeployOf(state) {
+    const { containers } = state;
+    if (containers?.kind !== 'image') return undefined;
+    return async (change) => (await import('../deploy-image.ts')).redeployImage(change, state, containers);
+  },
+};
+
+export async function addServices(attempt: Attempt, parsed: ParsedRelease): Promise<ParsedRelease> {
+  const { containers } = parsed.release.build;
+  if (containers?.kind !== 'compose') return parsed;
+  return {
+    ...parsed,
+    release: await (await import('./compose.ts')).withServices(attempt, parsed, containers),
+  };
+}

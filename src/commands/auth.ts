@@ -1,5 +1,6 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { PaasError } from '../lib/errors.ts';
+import { Reporter } from '../lib/text/reporter.ts';
 import { AUTH_USER } from '../nginx/routing.ts';
 import { readAppState } from '../state/app.ts';
 import { isReservedKey, type Variables } from '../state/names.ts';
@@ -25,11 +26,13 @@ async function editUsers(call: AppCall, edit: (users: Variables) => Variables): 
     import('../deploy/flows/restart-stop-scale.ts'),
     import('../deploy/flows/previews.ts'),
   ]);
-  await change(call, async (held) => {
-    const before = readAppState(call.app).users;
+  const before = await change(call, async (held) => {
+    const { users } = readAppState(call.app);
     await changeState(held, (state) => ({ ...state, users: edit(state.users) }));
-    await shareUsers(held, before);
+    return users;
   });
+  // Without the app's lock, since a preview may be in the middle of a build.
+  await shareUsers({ ...call, report: new Reporter() }, before);
 }
 
 export const authCommands: Command[] = [

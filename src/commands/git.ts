@@ -1,6 +1,6 @@
 import { ExitStatus } from '../lib/errors.ts';
 import { Reporter } from '../lib/text/reporter.ts';
-import { change, type Command } from './kit/command.ts';
+import type { Command } from './kit/command.ts';
 
 export const gitCommands: Command[] = [
   {
@@ -12,7 +12,7 @@ export const gitCommands: Command[] = [
       const { receivePush } = await import('../deploy/flows/push.ts');
       // stdout carries git's protocol.
       const report = new Reporter((chunk) => void process.stderr.write(chunk));
-      await change({ ...call, verb: 'git push' }, receivePush, report);
+      await receivePush({ app: call.app, access: call.access, what: 'git push', report });
     },
   },
   {

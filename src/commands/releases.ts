@@ -1,10 +1,11 @@
+import type { ChangeMarker } from '../deploy/change/change.ts';
 import { PaasError } from '../lib/errors.ts';
 import { readIfPresent } from '../lib/system/files.ts';
 import { isAlive, sendSignal } from '../lib/system/processes.ts';
 import { waitUntil } from '../lib/system/wait.ts';
 import { formatTime, shortCommit, table } from '../lib/text/format.ts';
 import { coloursOnly } from '../lib/text/terminal.ts';
-import { readAppState } from '../state/app.ts';
+import { type App, appExists, previewsOf, readAppState } from '../state/app.ts';
 import { liveRecord, readHistory, releaseLogFile, releaseNumbers } from '../state/releases.ts';
 import { change, type Command, JSON_OPTION, print, printListing, withArguments } from './kit/command.ts';
 
@@ -12,6 +13,22 @@ function parseVersion(word: string | undefined): number | undefined {
   if (word === undefined) return undefined;
   if (/^v?\d{1,9}$/.test(word)) return Number(word.replace('v', ''));
   throw new PaasError(`${word} is not a release`, 'Name one as v3, for example.');
+}
+
+/** The app's own, or else the one of its only busy preview, whose branch was pushed to the app. */
+async function changeToCancel(app: App): Promise<ChangeMarker> {
+  const { runningChange } = await import('../deploy/change/change.ts');
+  const busy = runningChange(app) ? [app] : previewsOf(app).filter(runningChange);
+  if (busy.length > 1)
+    throw new PaasError(
+      `several previews of ${app.name} are being changed`,
+      `Name one of them: ${busy.map(({ name }) => name).join(', ')}`,
+    );
+  const running = busy[0] && runningChange(busy[0]);
+  if (running) return running;
+  throw new PaasError(
+    appExists(app) ? `no change to ${app.name} is under way` : `there is no app named ${app.name}`,
+  );
 }
 
 export const releaseCommands: Command[] = [
@@ -29,9 +46,10 @@ export const releaseCommands: Command[] = [
     usage: 'deploy:cancel <app>',
     summary: 'Cancel the change that is under way',
     on: 'app',
+    // A restore makes the app only once it has read the archive.
+    mayBeNew: true,
     async run({ app }) {
-      const running = (await import('../deploy/change/change.ts')).runningChange(app);
-      if (!running) throw new PaasError(`no change to ${app.name} is under way`);
+      const running = await changeToCancel(app);
       sendSignal(running.pid, 'SIGTERM');
       if (!(await waitUntil(() => !isAlive(running), { timeoutMs: 120_000 }))) {
         throw new PaasError(`the ${running.what} was told to stop, but has not ended yet`);

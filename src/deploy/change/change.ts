@@ -24,6 +24,7 @@ const Marker = v.object({
   startTicks: v.number(),
   what: v.string(),
   key: v.string(),
+  isBuilding: v.optional(v.boolean()),
   failure: v.optional(v.string()),
 });
 
@@ -41,6 +42,19 @@ export function runningChange(app: App): ChangeMarker | undefined {
 
 export function markAsRunning({ app, access: { key } }: Change, what: string): void {
   writeMarker(app, { ...inspect(process.pid), what, key });
+}
+
+/** A build can take minutes, and leaves what runs alone. */
+export async function whileBuilding<T>(app: App, build: () => Promise<T>): Promise<T> {
+  const marker = runningChange(app);
+  if (marker) writeMarker(app, { ...marker, isBuilding: true });
+  return build().finally(() => marker && writeMarker(app, marker));
+}
+
+/** Whether a process that is down, or unhealthy, may be the work of a change. */
+export function isInFlux(app: App): boolean {
+  const running = runningChange(app);
+  return running !== undefined && !running.isBuilding;
 }
 
 /** Whoever takes the app next recovers it. */

@@ -14,7 +14,7 @@ import { readSource, type Source } from '../build/source/source.ts';
 import { checkStaticFolders } from '../build/static-folders.ts';
 import { WorkTree } from '../build/work-tree.ts';
 import { type Attempt, attemptRelease } from '../change/attempt.ts';
-import type { Change } from '../change/change.ts';
+import { type Change, whileBuilding } from '../change/change.ts';
 import { CommandFailed } from '../change/failure.ts';
 import { extras } from '../interfaces/extras.ts';
 import { persistPaths } from '../rollout/persist/persist.ts';
@@ -87,7 +87,7 @@ async function buildAndRelease(
   await extras().addons.ensure(attempt, source.settings.PAAS_ADDONS);
   const building = withTimeLimit(attempt, source.settings.PAAS_BUILD_TIMEOUT);
   const workTree = new WorkTree(building, source.commit, before.branch ?? 'main', before.nextBuild);
-  const made = await buildSource(building, source, before, workTree);
+  const made = await whileBuilding(app, () => buildSource(building, source, before, workTree));
   const parsed = await makeRelease(attempt, { ...made, pushedBy: attempt.record.pushedBy }, before.config);
   const { release } = parsed;
   const { build } = release;

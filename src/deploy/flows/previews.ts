@@ -2,16 +2,19 @@ import { join } from 'node:path';
 import { SETTINGS } from '../../env/settings-table.ts';
 import { readSettings } from '../../env/settings.ts';
 import { formatOfId, setObjectFormat } from '../../host/git/object-format.ts';
-import { borrowObjects, PREVIEW_REFS, setRef } from '../../host/git/repo.ts';
+import { borrowObjects, NO_COMMIT, PREVIEW_REFS, setRef } from '../../host/git/repo.ts';
+import type { RefUpdate } from '../../host/git/transport.ts';
 import { explain, PaasError } from '../../lib/errors.ts';
+import { flushDisk } from '../../lib/system/disk.ts';
 import { readIfPresent, writeAtomic } from '../../lib/system/files.ts';
 import { type App, appExists, appNamed, type AppState, previewsOf, readAppState } from '../../state/app.ts';
 import { isAppName, parentOf, PREVIEW_SEPARATOR, type Variables } from '../../state/names.ts';
-import { liveRecord } from '../../state/releases.ts';
+import { liveRecord, releaseNumbers } from '../../state/releases.ts';
 import { readWebhook } from '../../state/webhooks.ts';
 import type { Change } from '../change/change.ts';
 import { ensureSoundRepo } from '../change/sound-repo.ts';
-import { changeApp } from '../recovery/change-app.ts';
+import { changeApp, type ChangeRequest } from '../recovery/change-app.ts';
+import { takeApp } from '../recovery/take-app.ts';
 import { createIfMissing, destroyApp } from './create-destroy.ts';
 import { deployCommit } from './deploy.ts';
 import { changeState } from './restart-stop-scale.ts';
@@ -24,37 +27,88 @@ function previewFor(parent: App, ref: string): App | undefined {
   return isAppName(label) && isAppName(name) ? appNamed(parent.host, name) : undefined;
 }
 
-/** A preview is an app of its own. It borrows its parent's git objects, and nothing else. */
-export async function deployPreview(change: Change, ref: string, commit: string): Promise<void> {
-  const { app: parent } = change;
+/** A preview's branch that is to move, or to be deleted. */
+export interface PreviewUpdate extends RefUpdate {
+  /** Undefined for the deletion of a branch that has none. */
+  preview: App | undefined;
+}
+
+/**
+ * The part that needs the parent's lock. A branch stays where it was until its preview is live, so a push that
+ * fails, or is cut short, leaves nothing for the parent to undo.
+ */
+export async function preparePreviews(
+  { app: parent }: Change,
+  updates: RefUpdate[],
+): Promise<PreviewUpdate[]> {
+  const prepared = updates.map((update) => ({
+    ...update,
+    preview: NO_COMMIT.test(update.new) ? previewFor(parent, update.ref) : requirePreview(parent, update.ref),
+  }));
+  for (const { ref, old, new: commit, preview } of prepared) {
+    await setRef(parent.paths.repo, ref, old);
+    // From here on, a destroy or a rename of the parent finds it.
+    if (preview && !NO_COMMIT.test(commit) && !appExists(preview))
+      await takeApp(preview, () => createIfMissing(preview));
+  }
+  return prepared;
+}
+
+function requirePreview(parent: App, ref: string): App {
   if (parentOf(parent.name)) throw new PaasError('a preview cannot have previews');
   if (!parent.host.domain)
     throw new PaasError('previews need a domain for the server', 'As root, run: paas setup --domain NAME');
   const app = previewFor(parent, ref);
-  if (!app) {
-    throw new PaasError(
-      `${ref.slice(PREVIEW_REFS.length)} cannot name a preview`,
-      `With "${parent.name}--" it becomes part of a domain: use lower-case letters, digits and hyphens, 63 in all.`,
+  if (app) return app;
+  throw new PaasError(
+    `${ref.slice(PREVIEW_REFS.length)} cannot name a preview`,
+    `With "${parent.name}--" it becomes part of a domain: use lower-case letters, digits and hyphens, 63 in all.`,
+  );
+}
+
+/** `request` is for the parent, whose lock must not be held: its watchdog and its `rollback` would wait for the build. */
+export async function updatePreview(
+  request: ChangeRequest,
+  { preview, ref, new: commit }: PreviewUpdate,
+): Promise<void> {
+  const { app: parent, report } = request;
+  const moveBranch = async (): Promise<void> => {
+    await setRef(parent.paths.repo, ref, commit);
+    await flushDisk(parent.paths.repo);
+  };
+  if (preview && !NO_COMMIT.test(commit))
+    return changeApp({ ...request, app: preview }, (held) =>
+      deployPreview(held, parent, commit).then(moveBranch),
     );
+  const hadPreview = preview && appExists(preview);
+  if (hadPreview) await changeApp({ ...request, app: preview }, (held) => destroyApp(held, true));
+  await moveBranch();
+  report.line(
+    hadPreview ? `Removed the preview ${preview.name} and its data.` : 'That branch had no preview.',
+  );
+}
+
+/** A preview is an app of its own. It borrows its parent's git objects, and nothing else. */
+async function deployPreview(change: Change, parent: App, commit: string): Promise<void> {
+  const { app } = change;
+  if (!appExists(app))
+    throw new PaasError(`${app.name} was removed or renamed while this push waited`, 'Push again.');
+  const isNew = releaseNumbers(app).length === 0;
+  try {
+    await setObjectFormat(app.paths.repo, formatOfId(commit));
+    borrowObjects(app.paths.repo, parent.paths.repo);
+    const shallow = readIfPresent(join(parent.paths.repo, 'shallow'));
+    if (shallow) writeAtomic(join(app.paths.repo, 'shallow'), shallow);
+    await ensureSoundRepo(change);
+    await deployCommit(change, commit, {
+      branch: BRANCH,
+      from: inherit(readAppState(app), readAppState(parent)),
+    });
+    await setRef(app.paths.repo, `refs/heads/${BRANCH}`, commit);
+  } catch (error) {
+    if (isNew) await destroyApp(change, true);
+    throw error;
   }
-  await changeApp({ ...change, app, what: 'git push' }, async (held) => {
-    const isNew = await createIfMissing(app);
-    try {
-      await setObjectFormat(app.paths.repo, formatOfId(commit));
-      borrowObjects(app.paths.repo, parent.paths.repo);
-      const shallow = readIfPresent(join(parent.paths.repo, 'shallow'));
-      if (shallow) writeAtomic(join(app.paths.repo, 'shallow'), shallow);
-      await ensureSoundRepo(held);
-      await deployCommit(held, commit, {
-        branch: BRANCH,
-        from: inherit(readAppState(app), readAppState(parent)),
-      });
-      await setRef(app.paths.repo, `refs/heads/${BRANCH}`, commit);
-    } catch (error) {
-      if (isNew) await destroyApp(held, true);
-      throw error;
-    }
-  });
 }
 
 /** How to build is no secret, and a preview could not be built without it. */
@@ -76,31 +130,24 @@ function inherit(own: AppState, parent: AppState): AppState {
 }
 
 /** Passes a change of the app's basic auth on to its previews. A user that only a preview has stays. */
-export async function shareUsers(change: Change, before: Variables): Promise<void> {
-  const { users } = readAppState(change.app);
+export async function shareUsers(parent: Omit<ChangeRequest, 'what'>, before: Variables): Promise<void> {
   const follow = (state: AppState): AppState => {
+    const { users } = readAppState(parent.app);
     const own = Object.entries(state.users).filter(([name]) => !Object.hasOwn(before, name));
     return { ...state, users: { ...Object.fromEntries(own), ...users } };
   };
   const failures: string[] = [];
-  for (const app of previewsOf(change.app)) {
+  for (const app of previewsOf(parent.app)) {
     await changeApp(
-      { ...change, app, what: 'auth' },
+      { ...parent, app, what: 'auth' },
       async (held) => appExists(app) && changeState(held, follow),
     ).catch((error: unknown) => failures.push(`${app.name}: ${explain(error).message}`));
   }
   if (failures.length > 0)
     throw new PaasError(
       `basic auth is changed, but not for ${failures.join('; ')}`,
-      'Mend or destroy that preview, then try again.',
+      'Repair or destroy that preview, then try again.',
     );
-}
-
-export async function removePreviewOf(change: Change, ref: string): Promise<void> {
-  const app = previewFor(change.app, ref);
-  if (!app || !appExists(app)) return change.report.line('That branch had no preview.');
-  await changeApp({ ...change, app, what: 'git push' }, (held) => destroyApp(held, true));
-  change.report.line(`Removed the preview ${app.name} and its data.`);
 }
 
 /** In milliseconds since 1970, or undefined for never. The parent's setting wins over the branch's own. */

@@ -1,49 +1,91 @@
 import { markSound } from '../../host/git/damage.ts';
 import { commitOf, HEADS, NO_COMMIT, PREVIEW_REFS, setDefaultBranch, setRef } from '../../host/git/repo.ts';
-import { pendingPushFile, receivePack, type RefUpdate } from '../../host/git/transport.ts';
+import { pendingPushFile, type ReceivedPush, receivePack, type RefUpdate } from '../../host/git/transport.ts';
 import { notePusher, pusherOfBranch } from '../../host/ssh/pushers.ts';
 import { errorText, ExitStatus, PaasError } from '../../lib/errors.ts';
 import { flushDisk } from '../../lib/system/disk.ts';
 import { removeForGood, writeAtomic } from '../../lib/system/files.ts';
 import { Reporter } from '../../lib/text/reporter.ts';
-import { type App, type AppState, listApps, readAppState, stateIfRenamed } from '../../state/app.ts';
+import {
+  type App,
+  appExists,
+  type AppState,
+  listApps,
+  readAppState,
+  stateIfRenamed,
+} from '../../state/app.ts';
 import { typed } from '../../state/host.ts';
 import { liveRecord } from '../../state/releases.ts';
 import type { Change } from '../change/change.ts';
 import { ensureSoundRepo } from '../change/sound-repo.ts';
 import { extras } from '../interfaces/extras.ts';
+import { changeApp, type ChangeRequest } from '../recovery/change-app.ts';
 import { createIfMissing } from './create-destroy.ts';
 import { deployCommit } from './deploy.ts';
-import { deployPreview, removePreviewOf } from './previews.ts';
+import { preparePreviews, type PreviewUpdate, updatePreview } from './previews.ts';
 
 const USUAL_BRANCHES = ['main', 'master'];
 
-/** post-receive cannot fail a push, but this process can: git then fails too, and settling sets the refs back. */
-export async function receivePush(change: Change): Promise<void> {
+/** post-receive cannot fail a push, but this process can: git then fails too, and the recovery sets the refs back. */
+export async function receivePush(request: ChangeRequest): Promise<void> {
+  const { push, previews } = await changeApp(request, receiveAndDeploy);
+  if (previews.length === 0) return;
+  const failures: unknown[] = [];
+  for (const update of previews)
+    await updatePreview({ ...request, report: new Reporter(push.write) }, update).catch((error) =>
+      failures.push(error),
+    );
+  await finish(request.app, push, failures);
+}
+
+/** The part that needs the app's lock. A push that has previews is left waiting for them. */
+async function receiveAndDeploy(change: Change): Promise<{ push: ReceivedPush; previews: PreviewUpdate[] }> {
   const { app, signal } = change;
+  const { repo } = app.paths;
   const isNew = await createIfMissing(app);
   await ensureSoundRepo(change);
   const { live, staged } = readAppState(app);
-  let failed = false;
-  const status = await receivePack(
-    { repo: app.paths.repo, hooks: app.host.paths.hooks, signal, isUnused: !live && staged === null },
-    async (updates, write) => {
-      try {
-        markSound(app.paths.repo);
-        const pushing = { ...change, report: new Reporter(write) };
-        if (isNew) warnOfOldRemote(pushing);
-        await handleUpdates(pushing, updates);
-        removeForGood(pendingPushFile(app.paths.repo));
-      } catch (error) {
-        failed = true;
-        write(errorText(error));
-        const stays = readAppState(app).live;
-        write(`The push was not deployed${stays ? `; ${app.name} stays on v${stays.release}` : ''}.\n`);
-      }
-    },
-  );
-  if (failed || status !== 0) throw new ExitStatus(status || 1);
-  removeForGood(pendingPushFile(app.paths.repo));
+  const push = await receivePack({
+    repo,
+    hooks: app.host.paths.hooks,
+    signal,
+    isUnused: !live && staged === null,
+  });
+  let previews: PreviewUpdate[] = [];
+  const failures: unknown[] = [];
+  try {
+    if (push.updates) {
+      markSound(repo);
+      const pushing = { ...change, report: new Reporter(push.write) };
+      if (isNew) warnOfOldRemote(pushing);
+      const ofPreviews = push.updates.filter(({ ref }) => ref.startsWith(PREVIEW_REFS));
+      await handleBranches(
+        pushing,
+        push.updates.filter((update) => !ofPreviews.includes(update)),
+      );
+      previews = await preparePreviews(pushing, ofPreviews);
+      removeForGood(pendingPushFile(repo));
+    }
+  } catch (error) {
+    failures.push(error);
+  }
+  if (previews.length > 0 && failures.length === 0) return { push, previews };
+  await finish(app, push, failures);
+  removeForGood(pendingPushFile(repo));
+  return { push, previews: [] };
+}
+
+async function finish(app: App, push: ReceivedPush, failures: unknown[]): Promise<void> {
+  let status: number;
+  try {
+    for (const error of failures) push.write(errorText(error));
+    const stays = failures.length > 0 && appExists(app) && readAppState(app).live;
+    if (failures.length > 0)
+      push.write(`The push was not deployed${stays ? `; ${app.name} stays on v${stays.release}` : ''}.\n`);
+  } finally {
+    status = await push.finish();
+  }
+  if (failures.length > 0 || status !== 0) throw new ExitStatus(status || 1);
 }
 
 /** A checkout or a CI job that has not heard of a rename would seem to deploy the renamed app. */
@@ -56,14 +98,14 @@ function warnOfOldRemote({ app, access, report }: Change): void {
   }
 }
 
-/** Moves a branch to a commit that the repo has, or deletes it, and does what a push of that does. */
+/** Moves a branch to a commit that the repo has, and does what a push of that does. */
 export async function pushOwn(change: Change, ref: string, commit: string): Promise<void> {
   const { repo } = change.app.paths;
   const update = { old: (await commitOf(repo, ref)) ?? '0', new: commit, ref };
   writeAtomic(pendingPushFile(repo), `${update.old} ${update.new} ${ref}\n`);
   await setRef(repo, ref, commit);
   markSound(repo);
-  await handleUpdates(change, [update]);
+  await handleBranches(change, [update]);
   removeForGood(pendingPushFile(repo));
 }
 
@@ -76,17 +118,6 @@ export function chosenBranch(app: App, state: AppState): string | undefined {
 
 export function deployBranch(app: App, state: AppState): string | undefined {
   return chosenBranch(app, state) ?? state.branch ?? undefined;
-}
-
-async function handleUpdates(change: Change, updates: RefUpdate[]): Promise<void> {
-  const previews = updates.filter(({ ref }) => ref.startsWith(PREVIEW_REFS));
-  await handleBranches(
-    change,
-    updates.filter((update) => !previews.includes(update)),
-  );
-  for (const { ref, new: commit } of previews) {
-    await (NO_COMMIT.test(commit) ? removePreviewOf(change, ref) : deployPreview(change, ref, commit));
-  }
 }
 
 async function handleBranches(change: Change, updates: RefUpdate[]): Promise<void> {

@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream';
 import { checkOutNothing } from '../../deploy/build/checkout.ts';
 import { type Attempt, attemptRelease } from '../../deploy/change/attempt.ts';
-import type { Change } from '../../deploy/change/change.ts';
+import { type Change, whileBuilding } from '../../deploy/change/change.ts';
 import { createIfMissing } from '../../deploy/flows/create-destroy.ts';
 import { withTimeLimit } from '../../deploy/flows/deploy.ts';
 import { persistPaths } from '../../deploy/rollout/persist/persist.ts';
@@ -58,7 +58,7 @@ export function deployImage(
     async (attempt) => {
       attempt.report.step(`Deploying ${reference ?? 'an image'} as ${app.name} v${attempt.record.number}`);
       const limited = withTimeLimit(attempt, readSettings(before.config).PAAS_BUILD_TIMEOUT);
-      const image = await obtain(limited, source);
+      const image = await whileBuilding(app, () => obtain(limited, source));
       noteInUse(attempt, image.id);
       warnOfLostFiles(attempt, before);
       await checkOutNothing(attempt, before.nextBuild);

@@ -3,8 +3,10 @@ import * as v from 'valibot';
 import { attemptRelease } from '../../deploy/change/attempt.ts';
 import type { Change } from '../../deploy/change/change.ts';
 import { ensureSoundRepo } from '../../deploy/change/sound-repo.ts';
+import { preparePreviews, type PreviewUpdate, updatePreview } from '../../deploy/flows/previews.ts';
 import { pushOwn, redeploy } from '../../deploy/flows/push.ts';
 import { changeApp } from '../../deploy/recovery/change-app.ts';
+import { markSound } from '../../host/git/damage.ts';
 import { commitOf, HEADS, PREVIEW_REFS } from '../../host/git/repo.ts';
 import { Access, Denied } from '../../host/ssh/access.ts';
 import { explain } from '../../lib/errors.ts';
@@ -18,10 +20,10 @@ import { audit } from '../../state/audit.ts';
 import { type Host, paasCommand } from '../../state/host.ts';
 import { readState, writeState } from '../../state/store.ts';
 import { readWebhook, readWebhookSource, type WebhookSource } from '../../state/webhooks.ts';
-import { parseAddress, type RepoAddress } from './address.ts';
+import { parseAddress } from './address.ts';
 import type { ForgeCall } from './calls.ts';
 import { followedBranch, ownRef, requireRef } from './deploy-from.ts';
-import { fetchCommit, listRemote, type RemoteRefs } from './fetch.ts';
+import { fetchCommit, listRemote } from './fetch.ts';
 import { hasCalls, lastCalledAt, nudge, sortQueue, withCalls } from './queue.ts';
 
 /** A burst is over after so long without a call, or at the latest after the second time. */
@@ -65,12 +67,18 @@ export async function answerCalls(app: App): Promise<void> {
   });
 }
 
-/** Returns what came of it, in words. */
-type Work = (change: Change) => Promise<string>;
+/** What came of it, in words, and what is left to do for a preview once the app is free again. */
+interface Outcome {
+  said: string;
+  previews?: PreviewUpdate[];
+}
+
+type Work = (change: Change) => Promise<Outcome>;
 
 async function answerAll(app: App, source: WebhookSource, calls: ForgeCall[]): Promise<void> {
   const ofApp = calls.filter((call) => call.kind !== 'pull-request');
-  if (ofApp.length > 0) await carryOut(app, source, '', (change) => followRepo(change, source, ofApp));
+  if (ofApp.length > 0)
+    await carryOut(app, source, '', async (change) => ({ said: await followRepo(change, source, ofApp) }));
   for (const call of calls) {
     if (call.kind === 'pull-request')
       await carryOut(app, source, `pr-${call.number}`, (change) => followPullRequest(change, source, call));
@@ -81,11 +89,17 @@ async function carryOut(app: App, source: WebhookSource, detail: string, work: W
   const access = Access.ofWebhook(app, source.key);
   const finish = audit(app.host, { key: access.key, command: 'webhook:call', app: app.name, detail });
   const allowed: Work = async (change) => {
-    if (!readWebhook(app)) return 'nothing: the webhook is gone';
+    if (!readWebhook(app)) return { said: 'nothing: the webhook is gone' };
     await orRecordFailure(change, async () => assertMakerHasAccess(app, source));
     return work(change);
   };
-  const outcome = await changeApp({ app, access, report: silent, what: 'webhook' }, allowed).then(
+  const request = { app, access, report: silent, what: 'webhook' };
+  const whole = async (): Promise<string> => {
+    const { said, previews = [] } = await changeApp(request, allowed);
+    for (const update of previews) await updatePreview(request, update);
+    return said;
+  };
+  const outcome = await whole().then(
     (said) => (finish('ok'), said),
     (error: unknown) => (
       finish(error instanceof Denied ? 'denied' : 'failed'),
@@ -144,37 +158,30 @@ async function followRepo(change: Change, { repo }: WebhookSource, calls: ForgeC
   const ref = ownRef(app, remote);
   if (readAppState(app).live && remote.refs[wanted] === (await commitOf(app.paths.repo, ref)))
     return `nothing: ${branch} has not changed`;
-  return fetchAndPush(change, address, remote, wanted, ref);
+  const commit = await patiently(change, () => fetchCommit(change, address, remote, wanted));
+  await pushOwn(change, ref, commit);
+  return `deployed ${shortCommit(commit)} of ${branch}`;
 }
 
 async function followPullRequest(
   change: Change,
   { repo }: WebhookSource,
   { number, branch }: Extract<ForgeCall, { kind: 'pull-request' }>,
-): Promise<string> {
+): Promise<Outcome> {
   const ref = `${PREVIEW_REFS}pr-${number}`;
   await ensureSoundRepo(change);
   const deployed = await commitOf(change.app.paths.repo, ref);
-  if (!repo || (!branch && !deployed)) return `nothing: pr-${number} has no preview`;
-  if (!branch) return pushOwn(change, ref, '0').then(() => `removed the preview of pr-${number}`);
+  const moveTo = (commit: string): Promise<PreviewUpdate[]> =>
+    preparePreviews(change, [{ ref, old: deployed ?? '0', new: commit }]);
+  if (!repo || (!branch && !deployed)) return { said: `nothing: pr-${number} has no preview` };
+  if (!branch) return { said: `removed the preview of pr-${number}`, previews: await moveTo('0') };
   const address = parseAddress(repo);
   const remote = await patiently(change, () => listRemote(change, address));
   // Only a branch of the repo itself, whatever the payload says: the forge also keeps the commits of forks there.
   const head = remote.refs[HEADS + branch];
-  if (!head) return `nothing: the repo has no branch for pr-${number}`;
-  return head === deployed
-    ? `nothing: pr-${number} has not changed`
-    : fetchAndPush(change, address, remote, HEADS + branch, ref);
-}
-
-async function fetchAndPush(
-  change: Change,
-  address: RepoAddress,
-  remote: RemoteRefs,
-  wanted: string,
-  ref: string,
-): Promise<string> {
-  const commit = await patiently(change, () => fetchCommit(change, address, remote, wanted));
-  await pushOwn(change, ref, commit);
-  return `deployed ${shortCommit(commit)} of ${wanted.slice(HEADS.length)}`;
+  if (!head) return { said: `nothing: the repo has no branch for pr-${number}` };
+  if (head === deployed) return { said: `nothing: pr-${number} has not changed` };
+  const commit = await patiently(change, () => fetchCommit(change, address, remote, HEADS + branch));
+  markSound(change.app.paths.repo);
+  return { said: `deployed ${shortCommit(commit)} of ${branch}`, previews: await moveTo(commit) };
 }

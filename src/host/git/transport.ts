@@ -34,11 +34,18 @@ interface Push {
   isUnused: boolean;
 }
 
-/** Takes a push on this process's stdio. `onUpdates` runs while git waits in post-receive. */
-export async function receivePack(
-  { repo, hooks, signal, isUnused }: Push,
-  onUpdates: (updates: RefUpdate[], write: Write) => Promise<void>,
-): Promise<number> {
+/** A push that git has stored. git waits in post-receive until `finish`. */
+export interface ReceivedPush {
+  /** Undefined if git ended before that. */
+  updates: RefUpdate[] | undefined;
+  /** To the pusher. */
+  write: Write;
+  /** Returns git's status. */
+  finish(): Promise<number>;
+}
+
+/** Takes a push on this process's stdio. */
+export async function receivePack({ repo, hooks, signal, isUnused }: Push): Promise<ReceivedPush> {
   const settings = [`core.hooksPath=${hooks}`, ...RECEIVE_SETTINGS].flatMap((setting) => ['-c', setting]);
   const command = gitCommand(repo, ...settings, 'receive-pack');
   const greeted = isUnused && (await agreeOnFormat(repo, command, signal));
@@ -56,15 +63,16 @@ export async function receivePack(
   signal.onabort = (): void => void git.kill();
   const updates = await readUpdates(hook);
   signal.onabort = null;
-  try {
-    if (updates)
-      await onUpdates(updates, (chunk) => void (hook.writableLength < MAX_BACKLOG && hook.write(chunk)));
-  } finally {
-    hook.end();
-    // With its client gone, git stops reading the hook's output, yet waits for the hook.
-    setTimeout(() => (git.kill('SIGKILL'), hook.destroy()), LAST_OUTPUT_MS).unref();
-  }
-  return exited;
+  return {
+    updates,
+    write: (chunk) => void (hook.writableLength < MAX_BACKLOG && hook.write(chunk)),
+    finish() {
+      hook.end();
+      // With its client gone, git stops reading the hook's output, yet waits for the hook.
+      setTimeout(() => (git.kill('SIGKILL'), hook.destroy()), LAST_OUTPUT_MS).unref();
+      return exited;
+    },
+  };
 }
 
 function readUpdates(hook: Socket): Promise<RefUpdate[] | undefined> {

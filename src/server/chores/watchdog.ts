@@ -1,5 +1,5 @@
 import { reportState } from '../../deploy/alerts/troubles.ts';
-import { runningChange } from '../../deploy/change/change.ts';
+import { isInFlux } from '../../deploy/change/change.ts';
 import { parseRelease } from '../../deploy/plan/environment.ts';
 import type { Formation } from '../../deploy/plan/formation.ts';
 import { isAsleep } from '../../deploy/rollout/asleep.ts';
@@ -23,7 +23,7 @@ export async function restartUnhealthy(app: App): Promise<void> {
   if (activeInstances(app).length === 0) return;
   const state = readAppState(app);
   const release = liveRecord(app, state)?.release;
-  if (!release || !hasCheck(app, release) || state.stopped || runningChange(app) || isAsleep(app)) return;
+  if (!release || !hasCheck(app, release) || state.stopped || isInFlux(app) || isAsleep(app)) return;
   const formation = await placeFormation(app, state, parseRelease(release));
   // On the cluster, Docker runs the check and replaces the process.
   await Promise.all(
@@ -53,7 +53,7 @@ async function watch(app: App, formation: Formation, instance: Instance): Promis
   const [status] = await supervisorOf(app.host).status(app, [instance.name]);
   const hadItsTime =
     status?.startedAt && Date.now() - status.startedAt > secondsToStart(app, formation, instance) * 1000;
-  if (!hadItsTime || runningChange(app) || !activeInstances(app).some(({ name }) => name === instance.name))
+  if (!hadItsTime || isInFlux(app) || !activeInstances(app).some(({ name }) => name === instance.name))
     return;
   const path = formation.settings.PAAS_HEALTH_PATH;
   const detail = `${processName(instance.name)} ${path ? `stopped answering ${path}` : 'failed its health check'}`;

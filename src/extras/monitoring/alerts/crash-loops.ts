@@ -1,6 +1,6 @@
 import * as v from 'valibot';
 import { forgetTrouble, reportState, troubleName, troublesOf } from '../../../deploy/alerts/troubles.ts';
-import { runningChange } from '../../../deploy/change/change.ts';
+import { isInFlux } from '../../../deploy/change/change.ts';
 import { supervisorOf } from '../../../host/supervisor/index.ts';
 import type { App } from '../../../state/app.ts';
 import { typed } from '../../../state/host.ts';
@@ -35,7 +35,7 @@ export async function watchForCrashLoops(
   const processes: Started[] = [...activeInstances(app), ...addonProcesses(app)];
   const told = troublesOf(app).flatMap((trouble) => /^crash-loop@(.*)/.exec(trouble)?.[1] ?? []);
   if ((processes.length === 0 && told.length === 0) || !isHeard()) return {};
-  if (runningChange(app)) return before;
+  if (isInFlux(app)) return before;
   const counts: Restarts = {};
   const verdicts = [
     ...(await judgeHere(app, namesOf(processes.filter(isOnServer)), before, counts)),

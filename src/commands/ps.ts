@@ -1,9 +1,11 @@
+import { existsSync } from 'node:fs';
 import { extras } from '../deploy/interfaces/extras.ts';
 import type { ProcessRow } from '../deploy/interfaces/process-row.ts';
 import { isAsleep } from '../deploy/rollout/asleep.ts';
 import { processRows } from '../deploy/rollout/status.ts';
 import { formatBytes, formatDuration, formatTime, table } from '../lib/text/format.ts';
 import { Reporter, silent } from '../lib/text/reporter.ts';
+import { nginxAnswers } from '../nginx/running.ts';
 import { readAppState } from '../state/app.ts';
 import { requireLiveRecord } from '../state/releases.ts';
 import {
@@ -14,6 +16,7 @@ import {
   parseCounts,
   print,
   printListing,
+  warn,
   withArguments,
 } from './kit/command.ts';
 
@@ -49,6 +52,8 @@ export const processCommands: Command[] = [
     audit: false,
     async run(call) {
       const rows = await processRows(call.app);
+      if (existsSync(call.app.paths.routing) && !(await nginxAnswers(call.host)))
+        warn(`nginx is not running, so no request reaches ${call.app.name}.`);
       printListing(call, rows, () =>
         rows.length > 0
           ? table(
@@ -87,7 +92,7 @@ export const processCommands: Command[] = [
   },
   {
     usage: 'restart <app>',
-    summary: 'Replace the processes, dropping no request',
+    summary: 'Replace the processes, as a deploy does',
     on: 'app',
     run: async (call) => change(call, (await import('../deploy/flows/restart-stop-scale.ts')).restartApp),
   },

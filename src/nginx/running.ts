@@ -10,8 +10,10 @@ export function notRunning(host: Host): PaasError {
   return new PaasError('nginx is not running', fix);
 }
 
+export const nginxAnswers = (host: Host): Promise<boolean> => accepts('127.0.0.1', host.nginx.httpPort);
+
 export async function assertNginxAnswers(host: Host): Promise<void> {
-  if (!(await accepts('127.0.0.1', host.nginx.httpPort))) throw notRunning(host);
+  if (!(await nginxAnswers(host))) throw notRunning(host);
 }
 
 export function masterPid(host: Host): number | undefined {

@@ -9,7 +9,18 @@ import { readState, writeState } from '../../state/store.ts';
 import { appUrl, serverUrl } from './targets.ts';
 
 const Alert = v.object({
-  event: v.picklist(['deploy', 'crash-loop', 'watchdog', 'cron', 'backup', 'certificate', 'disk', 'test']),
+  event: v.picklist([
+    'deploy',
+    'crash-loop',
+    'watchdog',
+    'recovery',
+    'nginx',
+    'cron',
+    'backup',
+    'certificate',
+    'disk',
+    'test',
+  ]),
   /** Null for the server itself. */
   app: v.nullable(v.string()),
   ok: v.boolean(),

@@ -15,15 +15,20 @@ import { type ParsedRelease, parseRelease } from '../plan/environment.ts';
 import { liveAfterReplacing, liveAfterRestart } from '../plan/live.ts';
 import { scaleOf } from '../plan/scale.ts';
 import { isAsleep } from '../rollout/asleep.ts';
+import { reconcileProcesses } from '../rollout/reconcile.ts';
 import { finishRetiring } from '../rollout/retire.ts';
 import { announce } from '../rollout/traffic/announce.ts';
 import { transition } from '../rollout/transition.ts';
+import { brokenInstances } from '../runners/runners.ts';
 import { pendingChanges, releaseConfig } from './config.ts';
 
 /** New processes for the live release, with any config that was set since. Also starts a stopped app. */
 export async function restartApp(change: Change): Promise<void> {
   const state = readAppState(change.app);
   const live = requireLiveRecord(change.app, state);
+  // A restart leaves a database running, and with it the network that the services share.
+  if (live.release.services && (await brokenInstances(change.app, state, live.release)).length > 0)
+    await reconcileProcesses(change);
   if (state.staged || pendingChanges(change, state, live)) return releaseConfig(change, state, live);
   await restartRelease(change, state, live.release);
 }

@@ -25,6 +25,12 @@ export interface Mistake {
   hint?: string;
 }
 
+export interface Broken {
+  instance: Instance;
+  /** The program that has ended. */
+  lost: string;
+}
+
 /**
  * How the processes of one release are started and reached. Only a runner knows in what
  * and on which machine they run. Once started, an instance is the supervisor's, by its name.
@@ -48,6 +54,10 @@ export interface Runner {
   runToEnd(job: OneOff, change: Change): Promise<number>;
   /** Gives the command this process's stdio, and returns the status. */
   runAttached(job: OneOff): Promise<number>;
+  /** Those of these running instances that cannot work, because a program which the runner started for them has ended. */
+  findBroken?(instances: Instance[]): Promise<Broken[]>;
+  /** Call once those have stopped, so that they get what they lacked at their next start. */
+  repair?(): Promise<void>;
   /** The ports on which something other than the app listens, where its processes run. */
   foreignPorts(): number[];
   /** Undefined once the web process itself takes connections. `headers` are for a request to it. */

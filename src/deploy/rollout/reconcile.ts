@@ -1,8 +1,8 @@
 import { ask } from '../../host/spool/ask.ts';
 import { explain } from '../../lib/errors.ts';
-import { type App, readAppState } from '../../state/app.ts';
+import { type App, type AppState, readAppState } from '../../state/app.ts';
 import { activeInstances, type Instance, isWeb, without } from '../../state/instances.ts';
-import { liveRecord } from '../../state/releases.ts';
+import { liveRecord, type Release } from '../../state/releases.ts';
 import { ensureProvisioned } from '../as-app/app-user.ts';
 import { guardPorts } from '../as-app/ports.ts';
 import type { Change } from '../change/change.ts';
@@ -10,6 +10,7 @@ import { scheduleCron } from '../cron/jobs.ts';
 import { parseRelease } from '../plan/environment.ts';
 import { type Formation, withoutWeb } from '../plan/formation.ts';
 import { recordRunning, statusOf } from '../runners/processes.ts';
+import { brokenInstances, runnerOf } from '../runners/runners.ts';
 import { isAsleepWith, markAsleep, readLastSleep, whileNoneWakes } from './asleep.ts';
 import { relink } from './persist/persist.ts';
 import { placeFormation } from './placement.ts';
@@ -36,6 +37,7 @@ async function matchState(change: Change): Promise<void> {
       change.report.warn(explain(error).message),
     );
     await guardPorts(app, formation.settings, change.report.warn);
+    await stopBroken(app, state, formation.release);
     await makeRoom(change, formation.instances);
     await rollOut({ change, formation, purpose: 'recovery' }, await withoutEnded(app, formation));
     pointAtSlot(app, formation);
@@ -64,4 +66,13 @@ async function withoutEnded(app: App, { release, instances }: Formation): Promis
     activeInstances(app),
     instances.filter((_, index) => statuses[index]?.state === 'stopped'),
   );
+}
+
+async function stopBroken(app: App, state: AppState, release: Release): Promise<void> {
+  const broken = await brokenInstances(app, state, release);
+  await stopNow(
+    app,
+    broken.map(({ instance }) => instance),
+  );
+  if (broken.length > 0) await runnerOf(app, release).repair?.();
 }

@@ -3,7 +3,8 @@ import { supervisorOf } from '../../host/supervisor/index.ts';
 import { allProcesses, withDescendants } from '../../lib/system/processes.ts';
 import { type App, readAppState } from '../../state/app.ts';
 import { type Instance, isOnCluster, isOnServer, processName, readInstances } from '../../state/instances.ts';
-import { liveRecord, webType } from '../../state/releases.ts';
+import { liveRecord, runningTypes, webType } from '../../state/releases.ts';
+import { runningChange } from '../change/change.ts';
 import { scheduledJobs } from '../cron/listing.ts';
 import { extras } from '../interfaces/extras.ts';
 import { NO_PROCESS, type ProcessRow } from '../interfaces/process-row.ts';
@@ -15,35 +16,61 @@ type Listed = Pick<Instance, 'name' | 'type' | 'retired'> & {
   nextRun?: string;
 };
 
-/** One for each web process that a request would start. */
-async function sleepingRows(app: App): Promise<ProcessRow[]> {
-  const state = readAppState(app);
-  const release = liveRecord(app, state)?.release;
-  const type = release && webType(release.build);
-  if (!type) return [];
-  const { scaleOf } = await import('../plan/scale.ts');
-  const { parseRelease } = await import('../plan/environment.ts');
-  return Array.from({ length: scaleOf(state, parseRelease(release))[type] ?? 0 }, (_, index) => ({
-    ...{
-      name: `${type}.${index + 1}`,
-      type,
-      release: release.number,
-      state: 'asleep',
-      uptimeSeconds: null,
-      restarts: 0,
-    },
-    ...NO_PROCESS,
-    ...(app.host.cluster && { node: null }),
-  }));
+/** What runs, and what should and does not. */
+export async function processRows(app: App): Promise<ProcessRow[]> {
+  const started = await startedRows(app);
+  // What runs can be listed even if the state is corrupt.
+  return comparedWithState(app, started).catch(() => started);
 }
 
-export async function processRows(app: App): Promise<ProcessRow[]> {
-  const rows = await startedRows(app);
-  if (!isAsleep(app)) return rows;
-  const sleeping = (await sleepingRows(app)).filter(
-    (one) => !rows.some(({ name, release }) => name === one.name && release === one.release),
-  );
-  return [...sleeping, ...rows];
+async function comparedWithState(app: App, started: ProcessRow[]): Promise<ProcessRow[]> {
+  const state = readAppState(app);
+  const release = liveRecord(app, state)?.release;
+  if (!release || state.stopped) return started;
+  const [{ scaleOf }, { parseRelease }, { brokenInstances }] = await Promise.all([
+    import('../plan/scale.ts'),
+    import('../plan/environment.ts'),
+    import('../runners/runners.ts'),
+  ]);
+  const scale = scaleOf(state, parseRelease(release));
+  const absent = runningTypes(release).flatMap((type): ProcessRow[] => {
+    const number = state.live?.kept?.[type]?.release ?? release.number;
+    const sleeps = type === webType(release.build) && isAsleep(app);
+    // While a change runs, those of the next release stand in.
+    const there = started.filter(
+      (row) =>
+        row.type === type &&
+        row.release !== null &&
+        (row.release === number || (!sleeps && runningChange(app))),
+    );
+    const names = Array.from({ length: scale[type] ?? 0 }, (_, index) => `${type}.${index + 1}`);
+    return names
+      .filter((name) => !there.some((row) => row.name === name))
+      .slice(0, Math.max(names.length - there.length, 0))
+      .map((name) => ({
+        ...{
+          name,
+          type,
+          release: number,
+          state: sleeps ? 'asleep' : 'stopped',
+          uptimeSeconds: null,
+          restarts: 0,
+        },
+        ...NO_PROCESS,
+        ...(app.host.cluster && { node: null }),
+      }));
+  });
+  const broken = await brokenInstances(app, state, release);
+  const isBroken = (row: ProcessRow): boolean =>
+    broken.some(
+      ({ instance }) => processName(instance.name) === row.name && instance.release === row.release,
+    );
+  return [
+    ...absent,
+    ...started.map((row): ProcessRow =>
+      row.state === 'running' && isBroken(row) ? { ...row, state: 'broken' } : row,
+    ),
+  ];
 }
 
 async function startedRows(app: App): Promise<ProcessRow[]> {

@@ -1,6 +1,7 @@
-import { closeSync, openSync } from 'node:fs';
+import { closeSync, fstatSync, openSync, statSync } from 'node:fs';
 import { PaasError } from '../errors.ts';
 import { tryExec } from './exec.ts';
+import { remove } from './files.ts';
 
 export type Unlock = () => void;
 
@@ -22,8 +23,11 @@ export async function tryLock(
       stdio: ['ignore', 'ignore', 'pipe', fd],
     },
   );
-  if (status === 0) return () => closeSync(fd);
+  const isCurrent = fstatSync(fd).ino === statSync(file, { throwIfNoEntry: false })?.ino;
+  if (status === 0 && isCurrent) return () => closeSync(fd);
   closeSync(fd);
+  // The holder removed the file, and the next to come locks a new one.
+  if (status === 0) return tryLock(file, seconds, kind);
   if (status !== BUSY) throw new PaasError(`cannot lock ${file}: ${stderr}`);
   return undefined;
 }
@@ -58,3 +62,6 @@ export async function ifUnlocked(file: string, seconds: number, work: () => Prom
   const unlock = await tryLock(file, seconds);
   if (unlock) await work().finally(unlock);
 }
+
+/** Unless it is held. */
+export const removeLock = (file: string): Promise<void> => ifUnlocked(file, 0, async () => remove(file));

@@ -4,8 +4,7 @@ import { explain } from '../../lib/errors.ts';
 import { forEachAtMost } from '../../lib/system/wait.ts';
 import { listApps } from '../../state/app.ts';
 import type { Host } from '../../state/host.ts';
-
-const RESUME_AT_ONCE = 4;
+import { RECOVERIES_AT_ONCE } from './chore.ts';
 
 /** Starts what was running before a boot. Returns the apps that could not be started. */
 export async function resumeApps(host: Host): Promise<string[]> {
@@ -14,7 +13,7 @@ export async function resumeApps(host: Host): Promise<string[]> {
   // A request recovers the one that it is for, so these can wait.
   const sleeping = new Set(apps.filter(isAsleep));
   await forEachAtMost(
-    RESUME_AT_ONCE,
+    RECOVERIES_AT_ONCE,
     [...apps.filter((app) => !sleeping.has(app)), ...sleeping],
     async (app) => {
       try {

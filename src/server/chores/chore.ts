@@ -4,6 +4,8 @@ import { forEachAtMost } from '../../lib/system/wait.ts';
 import { type App, appExists } from '../../state/app.ts';
 import type { Host } from '../../state/host.ts';
 
+export const RECOVERIES_AT_ONCE = 4;
+
 export type AppChore = (app: App) => Promise<unknown> | void;
 
 /** `apps` are all that the server has. */

@@ -1,27 +1,18 @@
 import { existsSync } from 'node:fs';
-import { isWalled } from '../../deploy/as-app/ports.ts';
-import { runningChange } from '../../deploy/change/change.ts';
-import { extras } from '../../deploy/interfaces/extras.ts';
-import { parseRelease } from '../../deploy/plan/environment.ts';
-import { withoutWeb } from '../../deploy/plan/formation.ts';
+import { readMarker, runningChange } from '../../deploy/change/change.ts';
+import { findDrift } from '../../deploy/recovery/drift.ts';
 import { isAsleep, readLastSleep } from '../../deploy/rollout/asleep.ts';
-import { placeFormation } from '../../deploy/rollout/placement.ts';
 import { processRows } from '../../deploy/rollout/status.ts';
-import { statusOf } from '../../deploy/runners/processes.ts';
 import { findDamage, markSuspect } from '../../host/git/damage.ts';
 import { supervisorOf } from '../../host/supervisor/index.ts';
 import { certificateRows } from '../../host/tls/status.ts';
 import { certificateInUse, readCertificate } from '../../host/tls/store.ts';
 import { currentUser } from '../../lib/system/accounts.ts';
-import { linkTarget } from '../../lib/system/files.ts';
 import { withLock } from '../../lib/system/lock.ts';
-import { installedRouting, readRouted } from '../../nginx/installed.ts';
-import { currentLink, slotLinkTarget } from '../../nginx/routing.ts';
+import { readRouted } from '../../nginx/installed.ts';
 import { type App, readAppState } from '../../state/app.ts';
 import { type Host, typed } from '../../state/host.ts';
-import { activeInstances, cronInstance, processName, without } from '../../state/instances.ts';
 import { parentOf } from '../../state/names.ts';
-import { liveRecord } from '../../state/releases.ts';
 import { type Check, checkEachApp, type Fault } from './finding.ts';
 import { permissionFaults } from './host.ts';
 
@@ -60,38 +51,10 @@ async function crashLoops(app: App): Promise<Fault[]> {
 }
 
 async function drift(app: App): Promise<Fault[]> {
-  const state = readAppState(app);
-  const live = liveRecord(app, state);
-  if (!live || runningChange(app)) return [];
-  const formation = await placeFormation(app, state, parseRelease(live.release));
-  const { instances, routing, slot, cron, settings } = formation;
-  const supervisor = supervisorOf(app.host);
-  const wasAsleep = isAsleep(app);
-  const statuses = await statusOf(app, [
-    ...(wasAsleep ? withoutWeb(formation) : formation).instances,
-    ...extras().addons.processes(app),
-  ]);
-  // It may have fallen asleep just now.
-  if (wasAsleep !== isAsleep(app)) return [];
-  const unscheduled = await supervisor.unscheduled(
-    app,
-    cron.map(({ name }) => cronInstance(name)),
-  );
-  const misrouted =
-    installedRouting(app)?.id !== routing?.id ||
-    (routing && linkTarget(currentLink(app, routing)) !== slotLinkTarget(slot));
-  const problems = [
-    ...statuses
-      .filter((status) => status.state === 'stopped')
-      .map(({ instance }) => `${processName(instance)} should be running, and is not`),
-    ...without(activeInstances(app), instances).map(
-      ({ name }) => `${processName(name)} should not be running`,
-    ),
-    ...unscheduled.map((instance) => `${processName(instance)} is not scheduled`),
-    ...(isWalled(app, settings) ? [] : ['the firewall does not know its ports']),
-    ...(misrouted ? [`nginx does not route to v${live.number}`] : []),
-  ];
-  const fix = `Run: ${typed(app.host, `${state.stopped ? 'stop' : 'start'} ${app.name}`)}`;
+  if (runningChange(app)) return [];
+  const failure = readMarker(app)?.failure;
+  const problems = [...(failure ? [`its recovery failed: ${failure}`] : []), ...(await findDrift(app))];
+  const fix = `Run: ${typed(app.host, `${readAppState(app).stopped ? 'stop' : 'start'} ${app.name}`)}`;
   return problems.map((problem) => ({ problem: `${app.name}: ${problem}`, fix }));
 }
 

@@ -22,6 +22,7 @@ import { allowSudoToApps, createAccount } from './account.ts';
 import { setUpFirewall, wantedFirewall } from './firewall.ts';
 import { createFolders } from './folders.ts';
 import { assertNginxValid, connectNginx, inspectNginx } from './nginx/connect.ts';
+import { restartNginxAfterCrashes } from './nginx/restart.ts';
 import { assertRecentNode, provideNode } from './node.ts';
 import { assertAccountRunsHook, type HostOptions, outsideServices, type SetupStep } from './options.ts';
 import { installMissingPackages } from './packages.ts';
@@ -106,6 +107,7 @@ export async function setUp(options: HostOptions, steps: SetupStep[]): Promise<v
   ]);
   await connectNginx(host).finally(() => exec(['systemctl', 'restart', ...WAITING_UNITS]));
   remove(PAUSED_FILE);
+  await restartNginxAfterCrashes();
   const sshPort = await connectSshd(host);
 
   const input = keys.map(({ publicKey, comment }) => `${publicKey} ${comment}\n`).join('');

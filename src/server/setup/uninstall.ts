@@ -25,6 +25,7 @@ import { SUDOERS_FILE } from './account.ts';
 import { removeFirewall } from './firewall.ts';
 import { INCLUDE_FILES } from './nginx/connect.ts';
 import { restoreNginxLimits } from './nginx/limits.ts';
+import { restoreNginxRestart } from './nginx/restart.ts';
 import { assertRootWithSystemd } from './setup.ts';
 import { disconnectSshd } from './sshd.ts';
 import { BUS_POLICY_FILE, ENABLED_UNITS, NEEDRESTART_FILE, TMPFILES_FILE, UNITS } from './units.ts';
@@ -48,6 +49,7 @@ export async function uninstall(purge: boolean): Promise<void> {
   await tryExec(['systemctl', 'stop', 'paas-app-*', 'paas-cron-*']);
   INCLUDE_FILES.forEach(remove);
   restoreNginxLimits(host);
+  restoreNginxRestart();
   // A reload leaves a marker there, and an uninstall that was cut short may have kept the folder from being made.
   if (!existsSync(RUN_FOLDER)) ensureFolder(RUN_FOLDER, 0o755);
   if (masterPid(host)) await reloadNginx(host);

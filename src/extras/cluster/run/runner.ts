@@ -2,7 +2,7 @@ import { hostname } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Attempt } from '../../../deploy/change/attempt.ts';
 import type { Change } from '../../../deploy/change/change.ts';
-import type { HttpRequest, Mistake, OneOff, Runner } from '../../../deploy/interfaces/runner.ts';
+import type { Broken, HttpRequest, Mistake, OneOff, Runner } from '../../../deploy/interfaces/runner.ts';
 import { type ParsedRelease, settingsOf } from '../../../deploy/plan/environment.ts';
 import { PROBE_PORT } from '../../../deploy/plan/formation.ts';
 import { mountsOf, probeHeaders } from '../../../deploy/plan/routing.ts';
@@ -96,6 +96,14 @@ class ClusterRunner implements Runner {
 
   runAttached(job: OneOff): Promise<number> {
     return this.here.runAttached(this.withHosts(job));
+  }
+
+  async findBroken(instances: Instance[]): Promise<Broken[]> {
+    return (await this.here.findBroken?.(instances.filter(isOnServer))) ?? [];
+  }
+
+  async repair(): Promise<void> {
+    await this.here.repair?.();
   }
 
   foreignPorts(): number[] {

@@ -4,7 +4,7 @@ import { type Invocation, onData, writeLaunchScript } from '../../../deploy/as-a
 import { runJob } from '../../../deploy/as-app/lifeline.ts';
 import { jobPort, portsOfOthers } from '../../../deploy/as-app/ports.ts';
 import { type Change, runningChange } from '../../../deploy/change/change.ts';
-import type { HttpRequest, Mistake, OneOff, Runner } from '../../../deploy/interfaces/runner.ts';
+import type { Broken, HttpRequest, Mistake, OneOff, Runner } from '../../../deploy/interfaces/runner.ts';
 import { portUse } from '../../../deploy/plan/formation.ts';
 import { unitSettings } from '../../../deploy/plan/unit-settings.ts';
 import type { Settings } from '../../../env/settings.ts';
@@ -30,7 +30,8 @@ import type { Variables } from '../../../state/names.ts';
 import type { Release } from '../../../state/releases.ts';
 import { type Container, planContainer, shellWords } from '../plan/container.ts';
 import { serviceAddress } from '../plan/network.ts';
-import { ensureEngine, type PodmanCall, podmanInvocation } from './engine.ts';
+import { ensureEngine, type PodmanCall, podmanInvocation, stopEngine } from './engine.ts';
+import { findBroken, lostByNetwork } from './helpers.ts';
 import { claimEngine } from './idle.ts';
 import { listenersBelow, processInside } from './inside.ts';
 import { readyMounts } from './mounts.ts';
@@ -131,6 +132,14 @@ class ContainerRunner implements Runner {
       call: ['call_podman', 'exec', ...options, portUse(running), ...argv],
     });
     return runOnOurStdio(app, 'container', invocation);
+  }
+
+  findBroken(instances: Instance[]): Promise<Broken[]> {
+    return findBroken(this.app, this.release, instances);
+  }
+
+  async repair(): Promise<void> {
+    if (await lostByNetwork(this.app)) await stopEngine(this.app);
   }
 
   foreignPorts(): number[] {

@@ -37,3 +37,7 @@ export function unitName(app: App, instance = ''): string {
 export function cronUnit(app: App, instance = '', suffix = '.service'): string {
   return `paas-cron-${app.name}@${instance}${suffix}`;
 }
+
+/** systemd makes one for each template, and keeps it after the last instance has gone. */
+export const slicesOf = ({ name }: App): string[] =>
+  ['app', 'cron'].map((kind) => `system-${`paas-${kind}-${name}`.replaceAll('-', String.raw`\x2d`)}.slice`);

@@ -9,6 +9,7 @@ import {
   cronUnit,
   LAUNCHER,
   RUN_FOLDER,
+  slicesOf,
   UNIT_FOLDER,
   unitName,
 } from '../../../host/supervisor/systemd/names.ts';
@@ -71,7 +72,7 @@ export const systemdController: Controller = {
 
   async remove(app) {
     await installTimers(app, []);
-    await tryExec(['systemctl', 'stop', '--no-block', unitName(app, '*')]);
+    await tryExec(['systemctl', 'stop', '--no-block', unitName(app, '*'), ...slicesOf(app)]);
     await removeUser(appUser(app), app.paths.home);
     for (const template of [unitName(app), cronUnit(app)]) remove(join(UNIT_FOLDER, template));
     await tryExec(['rmdir', join(RUN_FOLDER, 'processes', app.name)]);

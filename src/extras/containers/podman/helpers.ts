@@ -1,0 +1,51 @@
+import { basename } from 'node:path';
+import type { Broken } from '../../../deploy/interfaces/runner.ts';
+import { supervisorOf } from '../../../host/supervisor/index.ts';
+import type { ProcessStatus } from '../../../host/supervisor/supervisor.ts';
+import { readProcFile, withDescendants } from '../../../lib/system/processes.ts';
+import { sleep } from '../../../lib/system/wait.ts';
+import type { App } from '../../../state/app.ts';
+import { ENGINE_INSTANCE, type Instance, isWeb, namesOf } from '../../../state/instances.ts';
+import type { Release } from '../../../state/releases.ts';
+import { processInside } from './inside.ts';
+
+// podman starts these beside a container and never looks at them again. Each stays below the process that its unit began with.
+
+const NETWORK_HELPERS = ['slirp4netns', 'aardvark-dns'];
+const PORT_HELPERS = ['rootlessport', 'rootlessport-child'];
+/** A container exists a moment before its helpers do. */
+const SECOND_LOOK_MS = 1500;
+
+/** The first of `helpers` that the instance lacks, although its container runs. */
+async function lostHelper(status: ProcessStatus | undefined, helpers: string[]): Promise<string | undefined> {
+  const pid = status?.state === 'running' && status.pid;
+  const inside = pid && helpers.length > 0 && processInside(pid);
+  if (!inside) return undefined;
+  const look = (): string | undefined => {
+    const programs = withDescendants([pid]).map((one) =>
+      basename(readProcFile(one, 'cmdline').split('\0')[0] ?? ''),
+    );
+    return processInside(pid) === inside ? helpers.find((name) => !programs.includes(name)) : undefined;
+  };
+  return look() && sleep(SECOND_LOOK_MS).then(look);
+}
+
+/** What the network that an app's services share has lost. */
+export async function lostByNetwork(app: App): Promise<string | undefined> {
+  const [engine] = await supervisorOf(app.host).status(app, [ENGINE_INSTANCE]);
+  return lostHelper(engine, NETWORK_HELPERS);
+}
+
+export async function findBroken(app: App, { services }: Release, instances: Instance[]): Promise<Broken[]> {
+  const shared = services && instances.length > 0 && (await lostByNetwork(app));
+  if (shared) return instances.map((instance) => ({ instance, lost: shared }));
+  const statuses = await supervisorOf(app.host).status(app, namesOf(instances));
+  const judge = async (instance: Instance, index: number): Promise<Broken[]> => {
+    const lost = await lostHelper(statuses[index], [
+      ...(services ? [] : ['slirp4netns']),
+      ...(isWeb(instance) ? PORT_HELPERS : []),
+    ]);
+    return lost ? [{ instance, lost }] : [];
+  };
+  return (await Promise.all(instances.map(judge))).flat();
+}

@@ -42,6 +42,7 @@ function late<Loaded extends object>(
 }
 
 const addonServers = late(() => import('./extras/addons/servers.ts'));
+const addonSwap = late(() => import('./extras/addons/replace/swap.ts'));
 const restore = late(() => import('./extras/backup/restore/switch.ts'));
 const clusterChores = late(() => import('./extras/cluster/chores.ts'));
 
@@ -58,10 +59,11 @@ export const EXTRAS: Extras = {
   recoveries: {
     beforeProcesses: [
       { run: restore.finishRestore, isPrerequisite: true },
+      { run: addonSwap.finishSwap, isPrerequisite: true },
       // The app may need them to boot, but is started even if they are not.
       { run: addonServers.startAddons },
     ],
-    afterProcesses: [{ run: restore.undoRestore }],
+    afterProcesses: [{ run: restore.undoRestore }, { run: addonSwap.dropDrafts }],
   },
   teardown: {
     stop: [
@@ -108,7 +110,6 @@ export const EXTRA_COMMANDS = {
 
 export async function extraChores(): Promise<ExtraChores> {
   const { forEachApp } = await import('./server/chores/chore.ts');
-  const backups = late(() => import('./extras/backup/chores.ts'));
   const engine = late(() => import('./extras/containers/chores.ts'));
   const watch = late(() => import('./extras/monitoring/alerts/watch.ts'));
   return {
@@ -120,8 +121,9 @@ export async function extraChores(): Promise<ExtraChores> {
     ],
     everyMinute: [
       forEachApp(late(() => import('./extras/forge/answer-calls.ts')).resumeCalls),
-      forEachApp(backups.startDueBackup),
-      forEachApp(backups.dropReplacedData),
+      forEachApp(late(() => import('./extras/backup/chores.ts')).startDueBackup),
+      forEachApp(late(() => import('./extras/addons/replace/migrate.ts')).migrateIfNeeded),
+      forEachApp(late(() => import('./extras/data-sets/sets.ts')).dropExpiredSets),
       forEachApp(engine.stopLeftEngine),
       forEachApp(clusterChores.keepOnCluster),
       clusterChores.collectRegistryGarbage,

@@ -32,9 +32,18 @@ export const LAYERS = [
   ...['chores', 'doctor', 'root', 'setup', 'serve'].map((name) => `server/${name}`),
   ...['client', 'commands/kit'],
   // Only wiring.ts imports these.
-  ...['addons', 'containers', 'cluster', 'sleep', 'monitoring', 'backup', 'forge', 'files', 'piku'].map(
-    (name) => `extras/${name}`,
-  ),
+  ...[
+    'data-sets',
+    'addons',
+    'containers',
+    'cluster',
+    'sleep',
+    'monitoring',
+    'backup',
+    'forge',
+    'files',
+    'piku',
+  ].map((name) => `extras/${name}`),
   'wiring.ts',
   'commands',
 ];

@@ -115,6 +115,7 @@ export type AppPaths = Paths<
   | 'addons'
   | 'draftAddons'
   | 'restorePlan'
+  | 'replacing'
   | 'backups'
   | 'backupLock'
   | 'persisted'
@@ -181,6 +182,7 @@ export function appPaths(host: HostPaths, name: string): AppPaths {
     registries: below(host.apps, name, 'registries.json'),
     onCluster: below(host.apps, name, 'on-cluster'),
     restorePlan: below(host.apps, name, 'restoring.json'),
+    replacing: below(host.apps, name, 'replacing.json'),
     backups: below(host.backups, name),
     backupLock: below(host.activity, `${name}.backup.lock`),
     repo: below(host.apps, name, 'repo.git'),

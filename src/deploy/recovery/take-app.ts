@@ -60,9 +60,11 @@ export async function takeApp(
   }
 }
 
-/** True as well while a change is still running. */
-export const isUnfinished = (app: App): boolean =>
-  existsSync(app.paths.change) || existsSync(pendingPushFile(app.paths.repo));
+/** True as well while a change is still running. The marker is on /run, so what outlasts a boot counts by itself. */
+export function isUnfinished(app: App): boolean {
+  const { change, repo, renaming, replacing, restorePlan } = app.paths;
+  return [change, pendingPushFile(repo), renaming, replacing, restorePlan].some((note) => existsSync(note));
+}
 
 /** For a holder of the app. */
 export async function recoverIfCutShort(app: App): Promise<void> {

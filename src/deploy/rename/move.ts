@@ -72,7 +72,8 @@ type Take = (
 /** The rest, once the app is to keep the name. */
 export async function concludeRename({ app, report }: Change, take: Take): Promise<void> {
   const renaming = unfinishedRename(app);
-  if (!renaming) return;
+  // One that was cut short before it took effect has left only its note.
+  if (!renaming) return removeForGood(app.paths.renaming);
   const { from, isUndo } = renaming;
   const old = appNamed(app.host, from);
   if (!isUndo && !parentOf(app.name)) {

@@ -28,14 +28,14 @@ async function whenUp(call: AppCall): Promise<Addon> {
 /** The app's connections were cut, and it may hold on to them, or to what it read. */
 async function reconnect(held: Change, { name }: Addon, done: string): Promise<void> {
   const { app, report } = held;
-  const [{ renewProcesses }, { UNDO_DAYS }] = await Promise.all([
+  const [{ renewProcesses }, { KEPT_DAYS }] = await Promise.all([
     import('../../../deploy/flows/restart-stop-scale.ts'),
-    import('../replace/replaced.ts'),
+    import('../../data-sets/sets.ts'),
   ]);
   report.step(done);
   if (name === 'postgres') await tellLocale(held);
   report.info(
-    `What it had before is kept for ${UNDO_DAYS} days: ${typed(app.host, `addons:undo ${app.name} ${name}`)}`,
+    `What it had before is kept for ${KEPT_DAYS} days: ${typed(app.host, `addons:undo ${app.name} ${name}`)}`,
   );
   await renewProcesses(held).catch((error: unknown) => {
     throw withHint(error, `${done}, but ${app.name} could not be restarted with it.`);

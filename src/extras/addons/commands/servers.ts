@@ -126,7 +126,7 @@ export const addonCommands: Command[] = [
         writeAddons(held, others);
         remove(app.paths.draftAddons);
         await deleteAddonData(app, name);
-        await (await import('../replace/replaced.ts')).dropReplaced(app, name);
+        await (await import('../replace/swap.ts')).dropKeptFiles(app, name);
       });
       print(`Deleted ${app.name}'s ${name}.`);
     },

@@ -1,5 +1,5 @@
 # shellcheck shell=sh
-# These run in the folder of a draft, which gets a server of its own on PORT. The add-on is KIND, and answers on OLD_PORT.
+# These run in the folder of a draft, which gets a server of its own on PORT. The add-on is KIND, lies in OLD_FOLDER, and answers on OLD_PORT.
 
 # Calls a function while a server runs on the files of this folder.
 while_serving() (
@@ -21,7 +21,7 @@ while_serving() (
 from_old() {
   printer=$1
   shift
-  { (cd "../$KIND" && PORT=$OLD_PORT && log_in && "$printer") || touch failed; } | "$@"
+  { (cd "$OLD_FOLDER" && PORT=$OLD_PORT && log_in && "$printer") || touch failed; } | "$@"
   [ ! -e failed ]
 }
 
@@ -31,8 +31,10 @@ with_both() {
   draft=$PWD draft_port=$PORT
   while_serving beside_old "$1"
 }
-beside_old() (cd "../$KIND" && PORT=$OLD_PORT && enter && while_serving back_in_draft "$1")
+beside_old() (cd "$OLD_FOLDER" && PORT=$OLD_PORT && enter && while_serving back_in_draft "$1")
 back_in_draft() (cd "$draft" && PORT=$draft_port && enter && log_in && "$1")
+
+seal() { rm -f dump server.log && sync -f .; }
 
 refuse() {
   echo "$1" >&2

@@ -3,7 +3,7 @@ load_dump() {
   assert_own_kind
   assert_whole '^-- (MySQL|MariaDB) dump ' '^-- Dump completed'
   survey=$(filter mysql-survey <dump)
-  cp ../mysql/my.cnf .
+  cp "$OLD_FOLDER/my.cnf" .
   prepare
   while_serving fill
 }

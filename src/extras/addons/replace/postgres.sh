@@ -2,11 +2,11 @@
 # Of the version that the PATH has, with the old one's settings.
 make_cluster() {
   prepare
-  cp ../postgres/cluster/pg_hba.conf cluster
+  cp "$OLD_FOLDER/cluster/pg_hba.conf" cluster
   from_old dump_settings load_settings
 }
 
-old_version() { cat ../postgres/cluster/PG_VERSION; }
+old_version() { cat "$OLD_FOLDER/cluster/PG_VERSION"; }
 admit() { filter postgres-archive "$(old_version)"; }
 
 load_dump() {

@@ -1,3 +1,4 @@
+import { join } from 'node:path';
 import { asApp, ensureProvisioned } from '../../../deploy/as-app/app-user.ts';
 import { type Invocation, writeLaunchScript } from '../../../deploy/as-app/launch-script.ts';
 import { runJob } from '../../../deploy/as-app/lifeline.ts';
@@ -9,17 +10,20 @@ import { remove } from '../../../lib/system/files.ts';
 import type { Write } from '../../../lib/text/reporter.ts';
 import { coloursOnly } from '../../../lib/text/terminal.ts';
 import { type App, withOwnData } from '../../../state/app.ts';
+import { typed } from '../../../state/host.ts';
 import type { AddonName, Variables } from '../../../state/names.ts';
 import { assignPorts } from '../../../state/ports.ts';
+import { folderOfSet, KEPT_DAYS, newSetName, openSet, readKept } from '../../data-sets/sets.ts';
 import { betweenBackups, openAddon } from '../reach.ts';
 import type { Addon } from '../records.ts';
 import { addonCall, localeOf, runScript, startAddons, stopAddons } from '../servers.ts';
 import { adviceFor } from './advice.ts';
 import draftScript from './draft.sh?raw';
+import { migrateKeptFiles } from './migrate.ts';
 import mysql from './mysql.sh?raw';
 import postgres from './postgres.sh?raw';
 import redis from './redis.sh?raw';
-import { dropDraft, noteTrace, onFolders, UNDO_DAYS } from './replaced.ts';
+import { dropDrafts, isSwapping, noteReplacing, swapAddon } from './swap.ts';
 import unpack from './unpack.sh?raw';
 
 /** Each defines `load_dump` and `copy_rest`, and may replace `admit` and `takes_folder`. */
@@ -27,20 +31,26 @@ const SCRIPTS: Record<AddonName, string> = { postgres, mysql, redis };
 const KEEP_FREE_BYTES = 32 * 1024 * 1024;
 const MAX_SAID = 20_000;
 
-/** The files that are to take the place of an add-on's, in a folder beside them. */
+/** The files that are to take the place of an add-on's, in a set beside them. */
 class Draft {
   constructor(
     private readonly change: Change,
     private readonly addon: Addon,
     private readonly port: number,
+    private readonly set: string,
   ) {}
 
   private invocation(call: string, oldPort: number, variables: Variables = {}): Invocation {
-    const { name } = this.addon;
+    const [{ app }, { name }] = [this.change, this.addon];
     return addonCall(this.change, { ...this.addon, port: this.port }, [call], {
-      folder: `.${name}.draft`,
+      folder: join(folderOfSet(app, this.set), name),
       script: [draftScript, unpack, SCRIPTS[name]].join('\n'),
-      environment: { KIND: name, OLD_PORT: String(oldPort), ...variables },
+      environment: {
+        KIND: name,
+        OLD_FOLDER: join(app.paths.dataFolder, name),
+        OLD_PORT: String(oldPort),
+        ...variables,
+      },
     });
   }
 
@@ -69,7 +79,7 @@ class Draft {
 
 /**
  * `fill` works while the add-on serves. The function `lastCopy` then takes over what is left, while the app cannot
- * write. After a failure, the caller's settling starts the add-on as it was.
+ * write. After a failure, the recovery starts the add-on as it was.
  */
 async function replaceFiles(
   change: Change,
@@ -81,37 +91,42 @@ async function replaceFiles(
   const { name } = addon;
   await openAddon(app, addon, report.warn);
   const ports = await assignPorts(app, ['addon.draft', 'addon.old']);
-  await dropDraft(app, name);
-  noteTrace(app, name, { hasDraft: true });
+  await migrateKeptFiles(app);
+  const set = newSetName();
+  noteReplacing(app);
   try {
+    await openSet(app, set, [name]);
     const keepFree = Math.min(KEEP_FREE_BYTES, diskSpace(app.paths.dataFolder).size / 20);
     await keepingFree([app.paths.dataFolder], keepFree, change.signal, async (signal) => {
-      const draft = new Draft({ ...change, signal }, addon, ports['addon.draft'] ?? 0);
+      const draft = new Draft({ ...change, signal }, addon, ports['addon.draft'] ?? 0, set);
       await fill(draft);
       report.step(`Stopping ${name}, to put the new files in place`);
       await stopAddons(app, [name]);
       await draft.run(lastCopy, ports['addon.old']);
+      await draft.run('seal');
     });
     change.signal.throwIfAborted();
-    noteTrace(app, name, { replacedAt: Date.now() });
-    await onFolders(app, name, 'put_draft_in_place');
-    await startOrGoBack(change, addon, 'take_draft_back');
+    await swapAndStart(change, addon, set);
   } catch (error) {
+    if (isSwapping(app)) throw withHint(error, `To finish it: ${typed(app.host, `start ${app.name}`)}`);
     throw withHint(error, `Nothing was changed: ${app.name}'s ${name} is as it was.`);
   } finally {
-    // The chores try again.
-    await dropDraft(app, name).catch(() => {});
+    // The recovery tries again.
+    await dropDrafts(change).catch(() => {});
   }
 }
 
-async function startOrGoBack(change: Change, addon: Addon, wayBack: string): Promise<void> {
-  const { app } = change;
+/** For a stopped add-on. If it does not start on the set's files, it gets its own back. */
+async function swapAndStart(change: Change, addon: Addon, incoming: string): Promise<void> {
+  const [{ app }, { name }] = [change, addon];
+  const [replaced, keptBefore] = [newSetName('-replaced'), readKept(app, name)];
+  await swapAddon(app, { name, incoming, replaced, kept: { folder: replaced, replacedAt: Date.now() } });
   try {
     await runScript(change, addon, 'prepare');
     await startAddons(change, [addon]);
   } catch (error) {
-    await stopAddons(app, [addon.name]);
-    await onFolders(app, addon.name, wayBack);
+    await stopAddons(app, [name]);
+    await swapAddon(app, { name, incoming: replaced, replaced: incoming, kept: keptBefore });
     throw error;
   }
 }
@@ -154,15 +169,15 @@ export const upgradePostgres = (change: Change, addon: Addon): Promise<void> =>
 export async function undoReplacement(change: Change, addon: Addon): Promise<void> {
   const [{ app }, { name }] = [change, addon];
   await ensureProvisioned(app);
-  await onFolders(app, name, 'has_replaced').catch(() => {
+  await migrateKeptFiles(app);
+  const set = readKept(app, name)?.folder;
+  if (!set || !(await openSet(app, set, [name])).includes(name))
     throw new PaasError(
-      `no import or upgrade has replaced ${app.name}'s ${name} in the last ${UNDO_DAYS} days`,
+      `no import or upgrade has replaced ${app.name}'s ${name} in the last ${KEPT_DAYS} days`,
     );
-  });
   await betweenBackups(change, async () => {
-    noteTrace(app, name, { replacedAt: Date.now() });
     await stopAddons(app, [name]);
-    await onFolders(app, name, 'trade_with_replaced');
-    await startOrGoBack(change, addon, 'trade_with_replaced');
+    await swapAndStart(change, addon, set);
+    await dropDrafts(change);
   });
 }

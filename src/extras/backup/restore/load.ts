@@ -15,11 +15,11 @@ import { createAddon, stopAddons } from '../../addons/servers.ts';
 import { describeImage } from '../../containers/build/describe.ts';
 import { allowContainers } from '../../containers/podman/engine.ts';
 import { loadImage } from '../../containers/podman/store.ts';
+import { folderOfSet, openSet } from '../../data-sets/sets.ts';
 import { DATA_FOLDERS, FOLDER_PARTS, IMAGE_PART, type Manifest } from '../archive/manifest.ts';
 import type { StagedParts } from '../archive/staged-parts.ts';
 import type { DataSet } from './replaced.ts';
-import sets from './sets.sh?raw';
-import { folderOf } from './switch.ts';
+import script from './restore.sh?raw';
 
 /**
  * Readies a set of data beside the app's own, with add-ons of its own, and returns the change that works on it.
@@ -31,16 +31,16 @@ export async function loadBeside(
   parts: StagedParts | undefined,
 ): Promise<Change> {
   const { app, report, signal } = change;
-  const folder = folderOf(app, set);
+  const folder = folderOfSet(app, set.folder);
   const keepsOwners = set.manifest.keepsOwners && app.host.containers;
   if (keepsOwners) await allowContainers(app);
-  const present = (
-    await ownerScript(app, sets, 'prepare_set', app.paths.dataFolder, folder, ...DATA_FOLDERS)
-  ).split('\n');
+  const present = await openSet(app, set.folder, DATA_FOLDERS);
+  const root = join(folder, basename(app.paths.data));
+  await ownerScript(app, '', 'mkdir', '-p', root);
   for (const [name, target] of FOLDER_PARTS) {
     if (!parts?.has(name)) continue;
     const call = shellCall(
-      sets,
+      script,
       'unpack_folder',
       join(folder, target),
       keepsOwners ? '--same-owner' : '--no-same-owner',
@@ -62,7 +62,6 @@ export async function loadBeside(
     .map((addon) => (restoredVariables.includes(variableOf(addon)) ? { ...addon, isSecond: true } : addon));
   const placeOf = (name: 'persisted' | 'volumes'): string =>
     (parts?.has(`${name}.tar`) ?? present.includes(name)) ? join(folder, name) : app.paths[name];
-  const root = join(folder, basename(app.paths.data));
   const data = { ...change.data, folder, root, persisted: placeOf('persisted'), volumes: placeOf('volumes') };
   const incoming = withDraftAddons({ ...change, data, logins: set.manifest.logins }, kept);
   for (const name of names) {

@@ -29,6 +29,7 @@ import { liveRecord } from '../../../state/releases.ts';
 import { assertInstalled } from '../../addons/kinds/index.ts';
 import { deployImage, keptSource } from '../../containers/deploy-image.ts';
 import { assertContainersAllowed } from '../../containers/podman/engine.ts';
+import { folderOfSet, KEPT_DAYS, newSetName } from '../../data-sets/sets.ts';
 import type { Manifest } from '../archive/manifest.ts';
 import { readArchive } from '../archive/read.ts';
 import { addObjects, assertSettable } from '../archive/repo-part.ts';
@@ -36,16 +37,14 @@ import { StagedParts } from '../archive/staged-parts.ts';
 import { describeApp } from '../contents.ts';
 import { restoredState, warnOfSharers, withoutTakenNames } from './config.ts';
 import { loadBeside, loadedOrigin, setAsideCorruptState } from './load.ts';
-import { type DataSet, readReplaced, REPLACED_DAYS, REPLACED_ID } from './replaced.ts';
-import { abandonRestore, folderOf, type Plan, writePlan } from './switch.ts';
+import { type DataSet, readReplaced, REPLACED_ID } from './replaced.ts';
+import { abandonRestore, type Plan, writePlan } from './switch.ts';
 
 /** What a restore leaves free for the apps that run. */
 const KEEP_FREE_BYTES = 16 * 1024 * 1024;
 
 /** Gives the set to restore, and the parts to load into it if it is not there yet. */
 type Fetch = (change: Change, check: () => void) => Promise<{ set: DataSet; parts?: StagedParts }>;
-
-const newFolder = (): string => new Date().toISOString().replace(/\W/g, '');
 
 export function restoreArchive(
   change: Change,
@@ -57,7 +56,7 @@ export function restoreArchive(
     ensureFolder(app.paths.staging, 0o700);
     const parts = new StagedParts(app.paths.staging);
     const manifest = await readArchive(input, parts, (count) => (check(), onBytes(count)), signal);
-    return { set: { folder: newFolder(), manifest }, parts };
+    return { set: { folder: newSetName(), manifest }, parts };
   });
 }
 
@@ -66,9 +65,7 @@ export function restoreReplaced(change: Change): Promise<void> {
   return restore(change, async ({ app }) => {
     const set = readReplaced(app);
     if (!set)
-      throw new PaasError(
-        `${app.name} has no data that a restore replaced in the last ${REPLACED_DAYS} days`,
-      );
+      throw new PaasError(`${app.name} has no data that a restore replaced in the last ${KEPT_DAYS} days`);
     // After a `destroy`, only the data is left.
     const { commit, refs } = set.manifest;
     const tips = [...Object.values(refs), ...(commit ? [commit] : [])];
@@ -131,7 +128,7 @@ async function begin(
   await createIfMissing(app);
   if (readAppState(app).restore) throw unfinishedRestore(app);
   await ensureSoundRepo(change);
-  const replaced = { folder: `${newFolder()}-replaced`, manifest: (await describeApp(app)).manifest };
+  const replaced = { folder: newSetName('-replaced'), manifest: (await describeApp(app)).manifest };
   if (parts)
     await addObjects(
       app.paths.repo,
@@ -210,7 +207,7 @@ async function complete(change: Change, { incoming: { manifest }, replaced, hadD
   warnOfSharers(change, replaced.manifest.places?.addons ?? []);
   if (hadData) {
     report.info(
-      `The data that this replaced is kept for ${REPLACED_DAYS} days, or until the next restore, in ${folderOf(app, replaced)}`,
+      `The data that this replaced is kept for ${KEPT_DAYS} days, or until the next restore, in ${folderOfSet(app, replaced.folder)}`,
     );
     report.info(
       `To go back to it: ${typed(app.host, `restore ${app.name} --from ${REPLACED_ID} --confirm ${app.name}`)}`,

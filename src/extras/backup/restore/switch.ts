@@ -1,7 +1,5 @@
-import { join } from 'node:path';
 import * as v from 'valibot';
-import { appScript, ensureProvisioned, ownerScript } from '../../../deploy/as-app/app-user.ts';
-import moveLeavingLink from '../../../deploy/as-app/move-leaving-link.sh?raw';
+import { appScript, ensureProvisioned } from '../../../deploy/as-app/app-user.ts';
 import type { Change } from '../../../deploy/change/change.ts';
 import { ensureSoundRepo } from '../../../deploy/change/sound-repo.ts';
 import { settingsOf } from '../../../deploy/plan/environment.ts';
@@ -11,7 +9,7 @@ import { setDefaultBranch } from '../../../host/git/repo.ts';
 import { ask } from '../../../host/spool/ask.ts';
 import { PaasError } from '../../../lib/errors.ts';
 import { flushDisk } from '../../../lib/system/disk.ts';
-import { remove, removeForGood } from '../../../lib/system/files.ts';
+import { remove } from '../../../lib/system/files.ts';
 import { type App, readAppState, withOwnData, writeAppState } from '../../../state/app.ts';
 import { readInstances } from '../../../state/instances.ts';
 import { ADDON_NAMES } from '../../../state/names.ts';
@@ -20,10 +18,11 @@ import { liveRecord } from '../../../state/releases.ts';
 import { readState, writeState } from '../../../state/store.ts';
 import { Addon, readAddons, writeAddons } from '../../addons/records.ts';
 import { stopAddons } from '../../addons/servers.ts';
+import { folderOfSet, keep, swapIn, sweepSets } from '../../data-sets/sets.ts';
 import { DATA_FOLDERS } from '../archive/manifest.ts';
 import { setRefs } from '../archive/repo-part.ts';
-import { DataSet, expiryOf, readReplaced, replacedFile, writeReplaced } from './replaced.ts';
-import sets from './sets.sh?raw';
+import { DataSet } from './replaced.ts';
+import script from './restore.sh?raw';
 
 /** All that it takes to finish a restore, written before the state says that it has taken effect. */
 const Plan = v.object({ incoming: DataSet, replaced: DataSet, hadData: v.boolean() });
@@ -31,13 +30,6 @@ const Plan = v.object({ incoming: DataSet, replaced: DataSet, hadData: v.boolean
 export type Plan = v.InferOutput<typeof Plan>;
 
 export const writePlan = (app: App, plan: Plan): void => writeState(app.paths.restorePlan, plan);
-
-export const folderOf = (app: App, { folder }: Pick<DataSet, 'folder'>): string =>
-  join(app.paths.restores, folder);
-
-/** Deletes every set of data but the one that the last restore replaced. */
-const sweep = (app: App): Promise<string> =>
-  ownerScript(app, sets, 'sweep_sets', app.paths.restores, readReplaced(app)?.folder ?? '');
 
 /**
  * The restored release already serves, from the folder that its data was loaded into. Once nothing uses the old data,
@@ -54,20 +46,13 @@ export async function finishRestore(change: Change): Promise<void> {
 
   await endEarlierReleases(app);
   await stopAddons(app, ADDON_NAMES, addons);
-  const folders = [plan.incoming, plan.replaced].map((set) => folderOf(app, set));
-  await appScript(app, sets, 'end_old_users', app.paths.dataFolder, folderOf(app, plan.incoming));
-  await ownerScript(
-    app,
-    `${moveLeavingLink}\n${sets}`,
-    'swap_in',
-    app.paths.dataFolder,
-    ...folders,
-    ...DATA_FOLDERS,
-  );
+  const [incoming, replaced] = [plan.incoming.folder, plan.replaced.folder];
+  await appScript(app, script, 'end_old_users', app.paths.dataFolder, folderOfSet(app, incoming));
+  await swapIn(app, { incoming, replaced, names: DATA_FOLDERS, leavesLinks: true });
   writeAddons(withOwnData(app), addons);
   const { logins } = plan.incoming.manifest;
   if (logins) writeLogins(app, { ...logins, ...readLogins(app) });
-  if (plan.hadData) writeReplaced(app, plan.replaced);
+  if (plan.hadData) keep(app, 'app', plan.replaced);
 
   const { refs, branch } = plan.incoming.manifest;
   await ensureSoundRepo(change);
@@ -92,7 +77,10 @@ async function endEarlierReleases(app: App): Promise<void> {
 
 /** For a restore that has not taken effect, once its processes have ended. */
 export async function undoRestore({ app }: Change): Promise<void> {
-  if (readAppState(app).restore?.phase === 'loading') await abandonRestore(app);
+  const phase = readAppState(app).restore?.phase;
+  // Its plan is written just before it begins, and removed just after it has ended.
+  if (!phase) remove(app.paths.restorePlan);
+  if (phase === 'loading') await abandonRestore(app);
 }
 
 /** The app has not seen any of it. */
@@ -104,20 +92,7 @@ export async function abandonRestore(app: App): Promise<void> {
 
 async function end(app: App): Promise<void> {
   // First, since on a full disk the state could not be written.
-  await sweep(app);
+  await sweepSets(app);
   writeAppState(app, { ...readAppState(app), restore: undefined });
   for (const file of [app.paths.restorePlan, app.paths.draftAddons, app.paths.staging]) remove(file);
-}
-
-export const hasExpiredData = (app: App): boolean => {
-  const replaced = readReplaced(app);
-  return replaced !== undefined && expiryOf(replaced) < Date.now();
-};
-
-/** The caller holds the app's lock. */
-export async function dropExpiredData(app: App): Promise<void> {
-  if (!hasExpiredData(app) || readAppState(app).restore) return;
-  await ensureProvisioned(app);
-  removeForGood(replacedFile(app));
-  await sweep(app);
 }

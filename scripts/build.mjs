@@ -6,6 +6,7 @@ import { build } from 'esbuild';
 
 const LOADED_LATE = [
   'chokidar',
+  'simple-git',
   'semver',
   '@renovatebot/pep440',
   'yaml',

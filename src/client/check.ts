@@ -12,7 +12,8 @@ import { assertIncludesAllowed } from '../nginx/include/resolve.ts';
 import { type AppSource, leavesWebToRuntime } from '../runtimes/runtime.ts';
 import type { Release } from '../state/releases.ts';
 import type { Checkout } from './checkout.ts';
-import { askGit, treeOnDisk } from './disk-tree.ts';
+import { treeOnDisk } from './disk-tree.ts';
+import { askGit } from './git.ts';
 
 /** Refuses, by the same rules, whatever a push would refuse on any server. Returns the files that describe its containers. */
 export async function assertPushable(

@@ -1,13 +1,7 @@
 import { lstatSync, readdirSync, readFileSync, readlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { Tree, type TreeEntry } from '../host/git/tree.ts';
-import { tryExec } from '../lib/system/exec.ts';
-
-/** git's answer, or undefined without git or outside a repo. */
-export async function askGit(folder: string, ...args: string[]): Promise<string | undefined> {
-  const result = await tryExec(['git', '-C', folder, ...args]).catch(() => undefined);
-  return result?.status === 0 ? result.stdout.toString() : undefined;
-}
+import { askGit } from './git.ts';
 
 /** The files that a commit of everything in the folder would have. */
 export async function treeOnDisk(folder: string): Promise<Tree> {

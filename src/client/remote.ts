@@ -1,8 +1,9 @@
 import { appNameFromRepoPath } from '../host/ssh/request.ts';
 import { PaasError } from '../lib/errors.ts';
-import { exitStatus, runAttached, start, tryExec } from '../lib/system/exec.ts';
+import { exitStatus, runAttached, start } from '../lib/system/exec.ts';
 import { outputIsFile, syncOutput } from '../lib/system/output.ts';
 import { shellJoin } from '../lib/text/shell.ts';
+import { askGit } from './git.ts';
 
 export interface Remote {
   /** `user@host`, or an alias from the user's ssh config. */
@@ -19,10 +20,7 @@ export function parseRemote(url: string): Remote | undefined {
   return path ? { target: user + host, port: port || undefined, app: appNameFromRepoPath(path) } : undefined;
 }
 
-async function gitSays(...args: string[]): Promise<string> {
-  const result = await tryExec(['git', ...args]).catch(() => undefined);
-  return result?.status === 0 ? result.stdout.toString().trim() : '';
-}
+const gitSays = async (...args: string[]): Promise<string> => (await askGit('.', ...args))?.trim() ?? '';
 
 export const remoteNames = async (): Promise<string[]> =>
   (await gitSays('remote')).split('\n').filter(Boolean);
@@ -46,7 +44,8 @@ export async function runOverSsh(
   input?: string,
 ): Promise<number> {
   const { GIT_SSH_COMMAND, GIT_SSH } = process.env;
-  const configured = GIT_SSH_COMMAND || (await gitSays('config', 'core.sshCommand'));
+  // With a default git prints a line, and simple-git waits 50 ms for a git that prints nothing.
+  const configured = GIT_SSH_COMMAND || (await gitSays('config', '--default=', 'core.sshCommand'));
   const args = [...(port ? ['-p', port] : []), terminal ? '-t' : '-T', '--', target, shellJoin(words)];
   const argv = configured ? ['sh', '-c', `${configured} "$@"`, 'ssh', ...args] : [GIT_SSH || 'ssh', ...args];
   if (!outputIsFile()) return runAttached(argv, { input });

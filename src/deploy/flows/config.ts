@@ -12,6 +12,8 @@ import type { Change } from '../change/change.ts';
 import { extras } from '../interfaces/extras.ts';
 import { goLive, makeRelease } from '../rollout/release.ts';
 import { assertMayClaim, withClaims } from '../rollout/traffic/claims.ts';
+import { runTask } from '../runners/release-commands.ts';
+import { withTimeLimit } from './deploy.ts';
 
 /** Names only, never values: "Set A, B; unset C". Empty when nothing differs. */
 export function describeDifference(before: Variables, after: Variables): string {
@@ -100,6 +102,10 @@ export function releaseConfig(change: Change, state: AppState, live: LiveRecord)
   const summary = changes.filter(Boolean).join('; ');
   return attemptRelease(change, { summary, commit, previous: live.number, caches }, async (attempt) => {
     attempt.report.step(summary);
-    return goLive(attempt, state, await makeRelease(attempt, release.build, state.config));
+    const parsed = await makeRelease(attempt, release.build, state.config);
+    // A staged build goes live for the first time.
+    const postdeploy = (): Promise<void> =>
+      runTask(withTimeLimit(attempt, parsed.settings.PAAS_BUILD_TIMEOUT), parsed.release, 'postdeploy');
+    return goLive(attempt, state, parsed, { onceHealthy: staged?.release ? postdeploy : undefined });
   });
 }

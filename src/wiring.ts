@@ -67,7 +67,7 @@ export const EXTRAS: Extras = {
   },
   teardown: {
     stop: [
-      late(() => import('./extras/cluster/run/doors.ts')).closeIdleDoors,
+      late(() => import('./extras/cluster/run/relays.ts')).closeIdleDoors,
       late(() => import('./extras/containers/podman/engine.ts')).endContainers,
       (app) => addonServers.stopAddons(app, ADDON_NAMES),
     ],

@@ -62,7 +62,7 @@ export const RUN_BY_ROOT = [
     'lib/schedule/calendar.ts',
     'lib/schedule/zone.ts',
   ],
-  ...['state/includes.ts', 'state/instances.ts', 'state/names.ts', 'state/wall.ts'],
+  ...['state/includes.ts', 'state/instances.ts', 'state/names.ts', 'state/port-rules.ts'],
   // What turns it into nginx's config.
   ...['nginx/render/', 'nginx/include/resolve.ts', 'nginx/include/rules.ts', 'nginx/directives.ts'],
   ...['nginx/mime-types.ts', 'nginx/probe.ts', 'nginx/standalone.ts', 'nginx/webhook-server.ts'],

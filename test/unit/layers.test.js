@@ -16,11 +16,11 @@ async function complaints(file, text) {
 }
 
 test.each([
-  ['state/wall.ts', "import { x } from '../host/git/lfs.ts';", 'state lies below host/git'],
-  ['state/wall.ts', "import type { X } from '../host/git/lfs.ts';", 'state lies below host/git'],
-  ['state/wall.ts', "await import('../host/git/lfs.ts');", 'state lies below host/git'],
-  ['state/wall.ts', "export * from '../host/git/lfs.ts';", 'state lies below host/git'],
-  ['state/wall.ts', "export type X = import('../host/git/lfs.ts').X;", 'state lies below host/git'],
+  ['state/port-rules.ts', "import { x } from '../host/git/lfs.ts';", 'state lies below host/git'],
+  ['state/port-rules.ts', "import type { X } from '../host/git/lfs.ts';", 'state lies below host/git'],
+  ['state/port-rules.ts', "await import('../host/git/lfs.ts');", 'state lies below host/git'],
+  ['state/port-rules.ts', "export * from '../host/git/lfs.ts';", 'state lies below host/git'],
+  ['state/port-rules.ts', "export type X = import('../host/git/lfs.ts').X;", 'state lies below host/git'],
   ['novel/file.ts', "import { x } from '../lib/errors.ts';", 'novel has no place'],
   ['nginx/render/proxy.ts', "import type { X } from './server.ts';", /proxy.ts → .*server.ts → .*proxy.ts/],
   ['extras/addons/kinds/kind.ts', "import type { X } from './index.ts';", /kind.ts → .*index.ts → .*kind.ts/],
@@ -42,7 +42,7 @@ test.each([
 });
 
 test('the linter lets a higher folder import a lower one', async () => {
-  expect(await complaints('host/git/lfs.ts', "import { x } from '../../state/wall.ts';")).toEqual([]);
+  expect(await complaints('host/git/lfs.ts', "import { x } from '../../state/port-rules.ts';")).toEqual([]);
 });
 
 const entries = readdirSync(join(PROJECT, 'src'), { recursive: true, withFileTypes: true });

@@ -7,7 +7,7 @@ import { listeningPorts } from '../../lib/system/sockets.ts';
 import type { Warn } from '../../lib/text/user-file.ts';
 import type { App } from '../../state/app.ts';
 import { assignPorts, readPorts } from '../../state/ports.ts';
-import { installedWall, type Wall } from '../../state/wall.ts';
+import { installedWall, type Wall } from '../../state/port-rules.ts';
 
 /** An add-on listens on loopback alone, and other apps may have been given its URL. */
 function planWall(app: App, { pinned, allowFrom }: Omit<Wall, 'ports'>): Wall {

@@ -3,7 +3,7 @@ import { Access } from '../../host/ssh/access.ts';
 import { inspect, isAlive } from '../../lib/system/processes.ts';
 import { type Reporter, silent } from '../../lib/text/reporter.ts';
 import { type App, type AppWithData, withOwnData } from '../../state/app.ts';
-import type { Logins } from '../../state/registries.ts';
+import type { Logins } from '../../state/registry-logins.ts';
 import { readState, writeState } from '../../state/store.ts';
 
 /** The right to change one app, held by one process at a time. */

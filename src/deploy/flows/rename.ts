@@ -19,7 +19,7 @@ import {
 import { isWeb } from '../../state/instances.ts';
 import { isAppName, parentOf } from '../../state/names.ts';
 import { liveRecord } from '../../state/releases.ts';
-import { installedWall } from '../../state/wall.ts';
+import { installedWall } from '../../state/port-rules.ts';
 import type { Change } from '../change/change.ts';
 import { unfinishedRestore } from '../change/unfinished-restore.ts';
 import { parseRelease, settingsOf } from '../plan/environment.ts';

@@ -5,7 +5,7 @@ import { supervisorOf } from '../../host/supervisor/index.ts';
 import { PaasError } from '../../lib/errors.ts';
 import type { Warn } from '../../lib/text/user-file.ts';
 import { type App, persistedPaths, readAppState, withOwnData } from '../../state/app.ts';
-import { readLogins } from '../../state/registries.ts';
+import { readLogins } from '../../state/registry-logins.ts';
 import { liveRecord } from '../../state/releases.ts';
 import { ADDONS } from '../addons/kinds/index.ts';
 import { whileAddonsStay } from '../addons/reach.ts';

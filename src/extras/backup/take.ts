@@ -1,6 +1,6 @@
 import { closeSync, openSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
-import { reportState } from '../../deploy/alerts/troubles.ts';
+import { reportState } from '../../deploy/alerts/firing.ts';
 import { settingsWithConfig } from '../../deploy/build/environment.ts';
 import { DISK_FULL, explain, PaasError } from '../../lib/errors.ts';
 import { diskSpace, lowWater } from '../../lib/system/disk.ts';

@@ -10,7 +10,7 @@ import type { App } from '../../state/app.ts';
 import { requireCluster } from '../../state/cluster.ts';
 import { APP_IMAGE, unmountedVolumes } from '../../state/containers.ts';
 import { runningTypes } from '../../state/releases.ts';
-import { reasonsToStay } from './plan/spread.ts';
+import { reasonsToStay } from './plan/staying.ts';
 
 const SETTING = 'If the processes on the cluster do not need them, set PAAS_CLUSTER_WITHOUT_FILES=true.';
 

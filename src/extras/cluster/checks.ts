@@ -9,7 +9,7 @@ import { type Host, typed } from '../../state/host.ts';
 import { activeInstances, isOnCluster, OUTER_DOOR } from '../../state/instances.ts';
 import { callRegistry, registryAccess } from './images/registry-client.ts';
 import { listNodes, stateOf } from './nodes.ts';
-import { describeDoors } from './run/doors.ts';
+import { describeDoors } from './run/relays.ts';
 import { describeServices, wantedTasks } from './run/tasks.ts';
 
 async function nodeFaults(host: Host): Promise<Fault[]> {

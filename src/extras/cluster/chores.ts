@@ -11,8 +11,8 @@ import type { App } from '../../state/app.ts';
 import type { Host } from '../../state/host.ts';
 import { readHistory } from '../../state/releases.ts';
 import { markGarbage, Repository } from './images/registry-client.ts';
-import { spreadInstances } from './run/door-plan.ts';
-import { closeIdleDoors, hasDoors } from './run/doors.ts';
+import { spreadInstances } from './run/relay-plan.ts';
+import { closeIdleDoors, hasDoors } from './run/relays.ts';
 import { collectLogs } from './run/logs.ts';
 
 /** Removes the images that no kept release has. The caller holds the app's lock, so none is being sent. */

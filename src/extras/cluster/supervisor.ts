@@ -17,7 +17,7 @@ import {
   recordInstance,
   without,
 } from '../../state/instances.ts';
-import { closeDoorsOf } from './run/doors.ts';
+import { closeDoorsOf } from './run/relays.ts';
 import { collectLogs, mergedLogs } from './run/logs.ts';
 import { describeServices, replicasOf, serviceStatus } from './run/tasks.ts';
 

@@ -10,7 +10,7 @@ import {
 import { PaasError } from '../../lib/errors.ts';
 import { table } from '../../lib/text/format.ts';
 import { isImageReference, registryNamed } from '../../lib/text/image-reference.ts';
-import { readLogins, writeLogins } from '../../state/registries.ts';
+import { readLogins, writeLogins } from '../../state/registry-logins.ts';
 
 function registryIn({ args: [text = ''] }: Call): string {
   const registry = registryNamed(text);

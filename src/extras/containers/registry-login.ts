@@ -1,7 +1,7 @@
 import type { Change } from '../../deploy/change/change.ts';
 import { createIfMissing } from '../../deploy/flows/create-destroy.ts';
 import { PaasError } from '../../lib/errors.ts';
-import { type Logins, readLogins, writeLogins } from '../../state/registries.ts';
+import { type Logins, readLogins, writeLogins } from '../../state/registry-logins.ts';
 import { registryHint } from './build/pull.ts';
 import { assertContainersAllowed } from './podman/engine.ts';
 import { tryLogin } from './podman/store.ts';

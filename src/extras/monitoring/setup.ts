@@ -1,5 +1,5 @@
 import { serverUrl } from '../../deploy/alerts/targets.ts';
-import { serverName } from '../../deploy/alerts/troubles.ts';
+import { serverName } from '../../deploy/alerts/firing.ts';
 import { asAccount } from '../../host/supervisor/account.ts';
 import { ExitStatus, explain } from '../../lib/errors.ts';
 import { runAttached } from '../../lib/system/exec.ts';

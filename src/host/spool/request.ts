@@ -4,7 +4,7 @@ import { Zone } from '../../lib/schedule/zone.ts';
 import { HostName, Routing } from '../../nginx/routing.ts';
 import { CronInstanceName, InstanceName } from '../../state/instances.ts';
 import { AppName, Count } from '../../state/names.ts';
-import { Wall } from '../../state/wall.ts';
+import { Wall } from '../../state/port-rules.ts';
 import { CLUSTER_ACTIONS } from './cluster.ts';
 
 /** The name of an empty request, whose only effect is that `apply` starts. */

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { reportState } from '../../deploy/alerts/troubles.ts';
+import { reportState } from '../../deploy/alerts/firing.ts';
 import { askForHost } from '../../host/spool/ask.ts';
 import { orderCertificate, RateLimited } from '../../host/tls/acme.ts';
 import { directoryFor, forgetOrder, lastOrder, recordOrder } from '../../host/tls/orders.ts';

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { enqueue } from '../../deploy/alerts/outbox.ts';
-import { reportState, troubleName, troublesOf } from '../../deploy/alerts/troubles.ts';
+import { reportState, troubleName, troublesOf } from '../../deploy/alerts/firing.ts';
 import { type Change, runningChange } from '../../deploy/change/change.ts';
 import { findDrift } from '../../deploy/recovery/drift.ts';
 import { isUnfinished, recoverNow, takeApp } from '../../deploy/recovery/take-app.ts';

@@ -1,4 +1,4 @@
-import { reportState } from '../../deploy/alerts/troubles.ts';
+import { reportState } from '../../deploy/alerts/firing.ts';
 import { isInFlux } from '../../deploy/change/change.ts';
 import { parseRelease } from '../../deploy/plan/environment.ts';
 import type { Formation } from '../../deploy/plan/formation.ts';

@@ -9,7 +9,7 @@ import { removeRepository } from './cluster/registry.ts';
 import type { Controller } from './controller.ts';
 import { assertTableLoaded } from './firewall/table.ts';
 import { closedByUfw } from './firewall/ufw.ts';
-import { followUsers, installWall, removeWall } from './firewall/walls.ts';
+import { followUsers, installWall, removeWall } from './firewall/port-rules.ts';
 import {
   addBuildFolder,
   dropBuildFolders,

@@ -9,7 +9,7 @@ import type { App } from '../../state/app.ts';
 import { passOnCertificates } from './certificates.ts';
 import { renameRepository } from './cluster/registry.ts';
 import type { Controller } from './controller.ts';
-import { removeWall } from './firewall/walls.ts';
+import { removeWall } from './firewall/port-rules.ts';
 import { removeTrees, sealFolders } from './folders.ts';
 
 /** Gives all that root keeps for `old` to the app, and removes the old user. Provisioning then hands the files to the new one. */

@@ -5,7 +5,7 @@ import { isImageReference } from '../../../lib/text/image-reference.ts';
 import { AuthUsers } from '../../../nginx/routing.ts';
 import { Origin } from '../../../state/containers.ts';
 import { ADDON_NAMES, AppName, Count } from '../../../state/names.ts';
-import { Logins } from '../../../state/registries.ts';
+import { Logins } from '../../../state/registry-logins.ts';
 import { ADDONS } from '../../addons/kinds/index.ts';
 import { Addon } from '../../addons/records.ts';
 

@@ -13,7 +13,7 @@ import { remove } from '../../../lib/system/files.ts';
 import { type App, readAppState, withOwnData, writeAppState } from '../../../state/app.ts';
 import { readInstances } from '../../../state/instances.ts';
 import { ADDON_NAMES } from '../../../state/names.ts';
-import { readLogins, writeLogins } from '../../../state/registries.ts';
+import { readLogins, writeLogins } from '../../../state/registry-logins.ts';
 import { liveRecord } from '../../../state/releases.ts';
 import { readState, writeState } from '../../../state/store.ts';
 import { Addon, readAddons, writeAddons } from '../../addons/records.ts';

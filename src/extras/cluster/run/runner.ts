@@ -27,9 +27,9 @@ import type { Variables } from '../../../state/names.ts';
 import { readPorts } from '../../../state/ports.ts';
 import { isWebOnCluster, type Release } from '../../../state/releases.ts';
 import { waitUntilPlaced } from '../placing.ts';
-import { planService, planSpreadContainer } from '../plan/service.ts';
-import { claimNetwork, spreadHosts, spreadInstances } from './door-plan.ts';
-import { hasDoors, openDoors } from './doors.ts';
+import { planService, planSpreadContainer } from '../plan/swarm-service.ts';
+import { claimNetwork, spreadHosts, spreadInstances } from './relay-plan.ts';
+import { hasDoors, openDoors } from './relays.ts';
 import { areAll, findService, wantedTasks } from './tasks.ts';
 
 const LOOPBACK = '127.0.0.1';

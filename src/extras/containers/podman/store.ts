@@ -7,7 +7,7 @@ import { exec, feed } from '../../../lib/system/exec.ts';
 import type { Write } from '../../../lib/text/reporter.ts';
 import { type App, appNamed } from '../../../state/app.ts';
 import { parentOf, type Variables } from '../../../state/names.ts';
-import { type Logins, readLogins } from '../../../state/registries.ts';
+import { type Logins, readLogins } from '../../../state/registry-logins.ts';
 import {
   ensureEngine,
   type PodmanCall,

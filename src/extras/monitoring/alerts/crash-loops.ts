@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import { forgetTrouble, reportState, troubleName, troublesOf } from '../../../deploy/alerts/troubles.ts';
+import { forgetTrouble, reportState, troubleName, troublesOf } from '../../../deploy/alerts/firing.ts';
 import { isInFlux } from '../../../deploy/change/change.ts';
 import { supervisorOf } from '../../../host/supervisor/index.ts';
 import type { App } from '../../../state/app.ts';

@@ -2,7 +2,7 @@ import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import * as v from 'valibot';
 import { appUrl, serverUrl } from '../../../deploy/alerts/targets.ts';
-import { reportState, troubleName, troublesOf } from '../../../deploy/alerts/troubles.ts';
+import { reportState, troubleName, troublesOf } from '../../../deploy/alerts/firing.ts';
 import { type CronResult, cronResults } from '../../../deploy/cron/results.ts';
 import { diskSpace, filesLeftIfFew, lowWater } from '../../../lib/system/disk.ts';
 import { formatBytes } from '../../../lib/text/format.ts';

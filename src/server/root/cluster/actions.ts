@@ -2,7 +2,7 @@ import type { ClusterAction } from '../../../host/spool/cluster.ts';
 import { PaasError } from '../../../lib/errors.ts';
 import type { App } from '../../../state/app.ts';
 import { requireCluster } from '../../../state/cluster.ts';
-import { describeDoors, removeDoorsAndNetwork, setDoors } from './doors.ts';
+import { describeDoors, removeDoorsAndNetwork, setDoors } from './relays.ts';
 import { collectLogs } from './logs.ts';
 import { arePortsClosed, describeNodes, setNode } from './nodes.ts';
 import { collectGarbage } from './registry.ts';
@@ -12,7 +12,7 @@ import {
   removeUnusedSecrets,
   startService,
   stopServices,
-} from './services.ts';
+} from './swarm-services.ts';
 
 export async function carryOutOnCluster(app: App, action: ClusterAction): Promise<unknown> {
   requireCluster(app.host);

@@ -7,7 +7,7 @@ import { readIfPresent, remove, writeIfChanged } from '../../../lib/system/files
 import { render } from '../../../lib/text/template.ts';
 import { appNamed, appsRecordedIn } from '../../../state/app.ts';
 import type { Host } from '../../../state/host.ts';
-import { installedWall } from '../../../state/wall.ts';
+import { installedWall } from '../../../state/port-rules.ts';
 import template from './table.nft.mustache?raw';
 
 const nft = (): string => findExecutable('nft') ?? 'nft';

@@ -12,7 +12,7 @@ import { type Release, runningTypes } from '../../../state/releases.ts';
 import { mentionOf, wordsOf } from '../../containers/plan/calls.ts';
 import { imageOf } from '../../containers/plan/container.ts';
 import { DOOR_NAME, HOST_NAMES, serviceAddress } from '../../containers/plan/network.ts';
-import { planSpreadContainer } from './service.ts';
+import { planSpreadContainer } from './swarm-service.ts';
 
 /**
  * Docker's overlay networks cannot be reached from the server itself. So each way in or out is a pair of

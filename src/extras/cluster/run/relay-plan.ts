@@ -6,7 +6,7 @@ import type { App } from '../../../state/app.ts';
 import { type Instance, isOnCluster, readInstances } from '../../../state/instances.ts';
 import { readPorts } from '../../../state/ports.ts';
 import { findRecord } from '../../../state/releases.ts';
-import { type DoorPlan, planDoors } from '../plan/doors.ts';
+import { type DoorPlan, planDoors } from '../plan/relays.ts';
 
 export const spreadInstances = (app: App): Instance[] => readInstances(app).filter(isOnCluster);
 

@@ -35,10 +35,10 @@ import {
   podmanInvocation,
 } from '../../containers/podman/engine.ts';
 import { listenersBelow } from '../../containers/podman/inside.ts';
-import { type DoorPlan, INNER, OUTER, type Passage } from '../plan/doors.ts';
-import { claimNetwork, currentDoors, spreadInstances } from './door-plan.ts';
-import template from './door.conf.mustache?raw';
-import script from './doors.sh?raw';
+import { type DoorPlan, INNER, OUTER, type Passage } from '../plan/relays.ts';
+import { claimNetwork, currentDoors, spreadInstances } from './relay-plan.ts';
+import template from './relay.conf.mustache?raw';
+import script from './relays.sh?raw';
 import { describeServices } from './tasks.ts';
 
 const OPEN_TIMEOUT_MS = 60_000;

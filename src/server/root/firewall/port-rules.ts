@@ -1,7 +1,7 @@
 import { removeForGood } from '../../../lib/system/files.ts';
 import type { App } from '../../../state/app.ts';
 import { writeState } from '../../../state/store.ts';
-import type { Wall } from '../../../state/wall.ts';
+import type { Wall } from '../../../state/port-rules.ts';
 import { readableByAccount } from '../certificates.ts';
 import { loadTable } from './table.ts';
 

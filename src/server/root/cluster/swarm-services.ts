@@ -5,7 +5,7 @@ import { RegistryLogin, registryOf, requireCluster, swarmName } from '../../../s
 import { Instance } from '../../../state/instances.ts';
 import { readState } from '../../../state/store.ts';
 import { docker, unlessGone, updateSpec, type Versioned } from './docker.ts';
-import { MAY_RUN, secretFiles, serviceLabels, serviceSpec } from './service-spec.ts';
+import { MAY_RUN, secretFiles, serviceLabels, serviceSpec } from './swarm-spec.ts';
 import {
   APP_LABEL,
   CHANGED_LABEL,

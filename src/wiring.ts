@@ -67,7 +67,7 @@ export const EXTRAS: Extras = {
   },
   teardown: {
     stop: [
-      late(() => import('./extras/cluster/run/relays.ts')).closeIdleDoors,
+      late(() => import('./extras/cluster/run/relays.ts')).closeIdleRelays,
       late(() => import('./extras/containers/podman/engine.ts')).endContainers,
       (app) => addonServers.stopAddons(app, ADDON_NAMES),
     ],
@@ -116,7 +116,7 @@ export async function extraChores(): Promise<ExtraChores> {
     first: [
       late(() => import('./extras/monitoring/metrics/take.ts')).takeSamples,
       watch.watchDisks,
-      watch.watchForTrouble,
+      watch.watchProcesses,
       forEachApp(late(() => import('./extras/sleep/fall-asleep.ts')).sleepIfIdle, 16),
     ],
     everyMinute: [
@@ -128,7 +128,7 @@ export async function extraChores(): Promise<ExtraChores> {
       forEachApp(clusterChores.keepOnCluster),
       clusterChores.collectRegistryGarbage,
     ],
-    // Closing the doors ends a process that podman would be kept for.
+    // Closing the relays ends a process that podman would be kept for.
     afterChange: [clusterChores.clearUpCluster, engine.clearUpImages],
     sendAlerts: late(() => import('./extras/monitoring/alerts/deliver.ts')).deliverAlerts,
   };

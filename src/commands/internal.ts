@@ -43,7 +43,7 @@ export const INTERNAL_COMMANDS: LocalCommand[] = [
     summary: '',
     async run({ root = SERVER_ROOT }) {
       const host = loadHost(root);
-      // Also mends an authorized_keys that was edited by hand.
+      // Also repairs an authorized_keys that was edited by hand.
       await (
         await import('../host/ssh/keys.ts')
       )

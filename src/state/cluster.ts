@@ -15,11 +15,11 @@ export const ClusterSettings = v.object({
 
 export type ClusterSettings = v.InferOutput<typeof ClusterSettings>;
 
-export const RegistryLogin = v.object({ username: v.string(), password: v.string() });
+export const ClusterRegistryLogin = v.object({ username: v.string(), password: v.string() });
 
 export const Digest = v.pipe(v.string(), v.regex(/^sha256:[0-9a-f]{64}$/));
 
-export const registryOf = ({ address }: Pick<ClusterSettings, 'address'>): string =>
+export const clusterRegistryOf = ({ address }: Pick<ClusterSettings, 'address'>): string =>
   `${address}:${REGISTRY_PORT}`;
 
 export function requireCluster({ cluster }: { cluster?: ClusterSettings }): ClusterSettings {

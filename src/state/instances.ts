@@ -15,9 +15,9 @@ export const InstanceName = v.pipe(
 /** Holds the namespaces that all of an app's containers share. */
 export const ENGINE_INSTANCE = 'podman.1.engine';
 
-/** The half of the cluster's door that listens on the server's own ports, and the half among Compose services. */
-export const OUTER_DOOR = 'door.1.engine';
-export const INNER_DOOR = 'door.2.engine';
+/** The half of the cluster's relay that listens on the server's own ports, and the half among Compose services. */
+export const OUTER_RELAY = 'door.1.engine';
+export const INNER_RELAY = 'door.2.engine';
 
 /** The name of one of the processes of an instance on the cluster. */
 export const replicaName = (name: string, index: number): string => name.replace('.0.', `.${index}.`);

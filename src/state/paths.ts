@@ -34,7 +34,7 @@ export type HostPaths = Paths<
   | 'routings'
   | 'certificates'
   | 'challenges'
-  | 'walls'
+  | 'portRules'
   | 'firewall'
   | 'acme'
   | 'spool'
@@ -45,12 +45,12 @@ export type HostPaths = Paths<
   | 'launch'
   | 'engines'
   | 'idRanges'
-  | 'registry'
-  | 'registryLogin'
-  | 'registryCertificate'
-  | 'registryImages'
-  | 'registryLock'
-  | 'registryGarbage'
+  | 'clusterRegistry'
+  | 'clusterRegistryLogin'
+  | 'clusterRegistryCertificate'
+  | 'clusterRegistryImages'
+  | 'clusterRegistryLock'
+  | 'clusterRegistryGarbage'
 >;
 
 /** The kernel queues 4,096 connections for each and refuses more, so together they hold all that one app may have open. */
@@ -88,7 +88,7 @@ export function hostPaths(root: string, run: string, engines: string = join(run,
     routings: join(root, 'nginx/apps'),
     certificates: join(root, 'nginx/certificates'),
     challenges: join(root, 'challenges'),
-    walls: join(root, 'firewall'),
+    portRules: join(root, 'firewall'),
     firewall: join(root, 'firewall/table.nft'),
     acme: join(root, 'account/acme'),
     spool: join(run, 'spool'),
@@ -99,12 +99,12 @@ export function hostPaths(root: string, run: string, engines: string = join(run,
     launch: join(run, 'launch'),
     engines,
     idRanges: join(root, 'id-ranges'),
-    registry: join(root, 'registry'),
-    registryLogin: join(root, 'registry/login.json'),
-    registryCertificate: join(root, 'registry/registry.crt'),
-    registryImages: join(root, 'registry/images'),
-    registryLock: join(run, 'activity/.registry.lock'),
-    registryGarbage: join(root, 'account/registry-has-garbage'),
+    clusterRegistry: join(root, 'registry'),
+    clusterRegistryLogin: join(root, 'registry/login.json'),
+    clusterRegistryCertificate: join(root, 'registry/registry.crt'),
+    clusterRegistryImages: join(root, 'registry/images'),
+    clusterRegistryLock: join(run, 'activity/.registry.lock'),
+    clusterRegistryGarbage: join(root, 'account/registry-has-garbage'),
   };
 }
 
@@ -136,7 +136,7 @@ export type AppPaths = Paths<
   | 'routing'
   | 'passwords'
   | 'trust'
-  | 'wall'
+  | 'portRules'
   | 'cache'
   | 'lock'
   | 'change'
@@ -150,7 +150,7 @@ export type AppPaths = Paths<
   | 'wakeLock'
   | 'awake'
   | 'lastSleep'
-  | 'troubles'
+  | 'firing'
   | 'samples'
   | 'webhook'
   | 'calls'
@@ -158,13 +158,13 @@ export type AppPaths = Paths<
   | 'deployKey'
   | 'mirror'
   | 'visits'
-  | 'registries'
+  | 'registryLogins'
   | 'containers'
   | 'engine'
   | 'volumes'
   | 'idRange'
   | 'onCluster'
-  | 'doors'
+  | 'relays'
   | 'launch'
 >;
 
@@ -179,7 +179,7 @@ export function appPaths(host: HostPaths, name: string): AppPaths {
     ports: below(host.apps, name, 'ports.json'),
     addons: below(host.apps, name, 'addons.json'),
     draftAddons: below(host.apps, name, 'addons.draft.json'),
-    registries: below(host.apps, name, 'registries.json'),
+    registryLogins: below(host.apps, name, 'registries.json'),
     onCluster: below(host.apps, name, 'on-cluster'),
     restorePlan: below(host.apps, name, 'restoring.json'),
     replacing: below(host.apps, name, 'replacing.json'),
@@ -202,7 +202,7 @@ export function appPaths(host: HostPaths, name: string): AppPaths {
     wakeLock: below(host.activity, `${name}.wake.lock`),
     awake: below(host.awake, name),
     lastSleep: below(host.activity, `${name}.sleep.json`),
-    troubles: below(host.activity, `${name}.troubles`),
+    firing: below(host.activity, `${name}.troubles`),
     samples: below(host.apps, name, 'samples'),
     webhook: below(host.webhooks, `${name}.json`),
     calls: below(host.apps, name, 'calls'),
@@ -219,7 +219,7 @@ export function appPaths(host: HostPaths, name: string): AppPaths {
     get engine(): string {
       return below(host.engines, digest(name));
     },
-    get doors(): string {
+    get relays(): string {
       return below(this.engine, 'doors');
     },
     dataFolder: below(host.data, name),
@@ -236,7 +236,7 @@ export function appPaths(host: HostPaths, name: string): AppPaths {
     routing: below(host.routings, `${name}.json`),
     passwords: below(host.routings, `${name}.htpasswd`),
     trust: below(host.routings, `${name}.trusted`),
-    wall: below(host.walls, `${name}.json`),
+    portRules: below(host.portRules, `${name}.json`),
     idRange: below(host.idRanges, `${name}.json`),
     cache: below(host.nginx, 'cache', name),
   };

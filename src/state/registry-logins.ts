@@ -8,9 +8,9 @@ export const Logins = v.record(v.string(), v.object({ username: v.string(), pass
 export type Logins = v.InferOutput<typeof Logins>;
 
 export function readLogins(app: { paths: AppPaths }): Logins {
-  return readState(app.paths.registries, v.object({ logins: Logins }))?.logins ?? {};
+  return readState(app.paths.registryLogins, v.object({ logins: Logins }))?.logins ?? {};
 }
 
 export function writeLogins(app: { paths: AppPaths }, logins: Logins): void {
-  writeState(app.paths.registries, { logins });
+  writeState(app.paths.registryLogins, { logins });
 }

@@ -9,7 +9,7 @@ import { parseFrames } from '../../src/server/root/cluster/logs.ts';
 import { secretFiles, serviceSpec } from '../../src/server/root/cluster/swarm-spec.ts';
 import { freePool } from '../../src/extras/cluster/setup/network.ts';
 import { readToken, writeToken } from '../../src/extras/cluster/setup/token.ts';
-import { ClusterService } from '../../src/host/spool/cluster.ts';
+import { SwarmServicePlan } from '../../src/host/spool/cluster.ts';
 import { swarmName } from '../../src/state/cluster.ts';
 import { awkwardText, forAll, forAllAsync } from '../support/properties.js';
 import { must } from '../support/shell.js';
@@ -127,7 +127,7 @@ test("a service has the app's limits and its own image, and no secret, right or 
     folders: [{ target: '/{{.Node.ID}}', inMemory: false, Source: '/' }],
     Privileged: true,
   };
-  const service = v.parse(ClusterService, asked);
+  const service = v.parse(SwarmServicePlan, asked);
   const spec = serviceSpec(
     { name: 'shop', host: { cluster: { address: '192.0.2.1' } } },
     'f'.repeat(12),
@@ -143,7 +143,7 @@ test("a service has the app's limits and its own image, and no secret, right or 
   ]);
   expect(JSON.stringify(spec)).not.toMatch(/é|Privileged/);
   expect(Buffer.concat(secretFiles(service).map(({ content }) => content)).toString()).toBe(asked.script);
-  expect(v.is(ClusterService, { ...asked, image: 'other/image' })).toBe(false);
+  expect(v.is(SwarmServicePlan, { ...asked, image: 'other/image' })).toBe(false);
 });
 
 function composed(services) {

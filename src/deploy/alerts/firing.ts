@@ -11,23 +11,23 @@ type Subject = App | Host;
 
 const isApp = (subject: Subject): subject is App => 'host' in subject;
 
-/** A file for each trouble that has been told, and has not ended. The second is on /run, for when the disk is full. */
-const foldersOfTroubles = (subject: Subject): string[] =>
+/** A file for each alert that has been sent, and whose cause has not ended. The second is on /run, for when the disk is full. */
+const foldersOfFiring = (subject: Subject): string[] =>
   isApp(subject)
-    ? [join(subject.paths.folder, 'troubles'), subject.paths.troubles]
+    ? [join(subject.paths.folder, 'troubles'), subject.paths.firing]
     : [join(subject.paths.account, 'troubles'), join(subject.paths.activity, '.troubles')];
 
-export const troublesOf = (subject: Subject): string[] =>
-  foldersOfTroubles(subject).flatMap((folder) => (existsSync(folder) ? listFolder(folder) : []));
+export const firingAlerts = (subject: Subject): string[] =>
+  foldersOfFiring(subject).flatMap((folder) => (existsSync(folder) ? listFolder(folder) : []));
 
-export function forgetTrouble(subject: Subject, trouble: string): void {
-  for (const folder of foldersOfTroubles(subject)) remove(join(folder, trouble));
+export function forgetFiring(subject: Subject, key: string): void {
+  for (const folder of foldersOfFiring(subject)) remove(join(folder, key));
 }
 
-export const troubleName = (event: Alert['event'], part = ''): string => `${event}@${part}`;
+export const alertKey = (event: Alert['event'], part = ''): string => `${event}@${part}`;
 
 /**
- * Alerts only if this differs from what was last told. `part` tells apart troubles of one kind, such as two jobs.
+ * Alerts only if this differs from what was last told. `part` tells apart alerts of one kind, such as two jobs.
  * `audience` are the apps that hear of it beside the server.
  */
 export function reportState(
@@ -35,12 +35,12 @@ export function reportState(
   { event, part, ok, text }: Omit<Alert, 'app'> & { part?: string },
   audience: App[] = isApp(subject) ? [subject] : [],
 ): void {
-  const trouble = troubleName(event, part);
-  if (ok !== troublesOf(subject).includes(trouble)) return;
+  const key = alertKey(event, part);
+  if (ok !== firingAlerts(subject).includes(key)) return;
   const [host, app] = isApp(subject) ? [subject.host, subject.name] : [subject, null];
   const isTold = enqueue(host, { event, app, ok, text: `${app ?? serverName(host)}: ${text}` }, audience);
-  if (ok) forgetTrouble(subject, trouble);
-  else if (isTold) writeWhereThereIsRoom(foldersOfTroubles(subject), trouble, {});
+  if (ok) forgetFiring(subject, key);
+  else if (isTold) writeWhereThereIsRoom(foldersOfFiring(subject), key, {});
 }
 
 export const serverName = (host: Host): string => host.domain ?? hostname();

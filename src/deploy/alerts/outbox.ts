@@ -29,7 +29,7 @@ const Alert = v.object({
 });
 export type Alert = v.InferOutput<typeof Alert>;
 
-const Letter = v.object({
+const QueuedAlert = v.object({
   alert: Alert,
   time: v.string(),
   /** The app whose URL it is for. Null for the server's. */
@@ -37,7 +37,7 @@ const Letter = v.object({
   ofFirstRelease: v.optional(v.string()),
   failure: v.optional(v.object({ message: v.string(), count: Count, at: v.number() })),
 });
-export type Letter = v.InferOutput<typeof Letter>;
+export type QueuedAlert = v.InferOutput<typeof QueuedAlert>;
 
 /** The second is on /run, for when the disk is full. */
 const outboxes = ({ paths }: Host): string[] =>
@@ -79,14 +79,14 @@ export function enqueue(host: Host, alert: Alert, apps: App[], ofFirstRelease?: 
 }
 
 /** Oldest first. */
-export function waitingLetters(host: Host): (Letter & { file: string })[] {
+export function queuedAlerts(host: Host): (QueuedAlert & { file: string })[] {
   const files = outboxes(host).flatMap((folder) => listFolder(folder).map((name) => join(folder, name)));
   return files
     .sort((one, other) => (basename(one) < basename(other) ? -1 : 1))
     .flatMap((file) => {
       try {
-        const letter = readState(file, Letter);
-        return letter ? { ...letter, file } : [];
+        const queued = readState(file, QueuedAlert);
+        return queued ? { ...queued, file } : [];
       } catch {
         remove(file);
         return [];

@@ -65,7 +65,7 @@ export async function attemptRelease<T>(
     try {
       closeRecord(app, readAppState(app), record, attempt.notifyUrl);
     } catch {
-      // On a full disk the record stays open until the next settling; the change's own result stands.
+      // On a full disk the record stays open until the next recovery; the change's own result stands.
     }
   }
 }

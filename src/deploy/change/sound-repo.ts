@@ -14,15 +14,15 @@ const untoldFile = (app: App): string => join(app.paths.repo, 'mended');
 /** Call before a change uses the repo. It starts no program unless something there is in doubt. */
 export async function ensureSoundRepo(change: Change): Promise<void> {
   const { app, report } = change;
-  if (!looksSound(app.paths.repo)) await mend(change);
+  if (!looksSound(app.paths.repo)) await repair(change);
   const untold = readIfPresent(untoldFile(app));
   if (untold === undefined || report === silent) return;
-  report.warn(`the repo of ${app.name} was damaged, as by a power cut, and has been mended.`);
+  report.warn(`the repo of ${app.name} was damaged, as by a power cut, and has been repaired.`);
   for (const line of untold.split('\n').filter(Boolean)) report.info(line);
   remove(untoldFile(app));
 }
 
-async function mend({ app, report }: Change): Promise<void> {
+async function repair({ app, report }: Change): Promise<void> {
   const { healRepo } = await import('../../host/git/heal.ts');
   const state = readAppState(app);
   const commit = liveRecord(app, state)?.commit;
@@ -30,7 +30,7 @@ async function mend({ app, report }: Change): Promise<void> {
   const { wasDamaged, moved } = await withLock(
     app.paths.repoLock,
     () => healRepo(app.paths.repo, live),
-    () => report.step("Waiting for git's housekeeping"),
+    () => report.step('Waiting for git gc'),
   );
   if (!wasDamaged) return;
   const lines = moved.map(([ref, now]) => {

@@ -18,8 +18,8 @@ import {
 } from '../../state/app.ts';
 import { isWeb } from '../../state/instances.ts';
 import { isAppName, parentOf } from '../../state/names.ts';
+import { installedPortRules } from '../../state/port-rules.ts';
 import { liveRecord } from '../../state/releases.ts';
-import { installedWall } from '../../state/port-rules.ts';
 import type { Change } from '../change/change.ts';
 import { unfinishedRestore } from '../change/unfinished-restore.ts';
 import { parseRelease, settingsOf } from '../plan/environment.ts';
@@ -145,8 +145,8 @@ async function awaitHealth(change: Change): Promise<Formation | undefined> {
 }
 
 function warnOfCallers({ app, access, report }: Change, old: App): void {
-  for (const other of appsRecordedIn(app.host, app.host.paths.walls)) {
-    if (installedWall(other)?.allowFrom.includes(old.name))
+  for (const other of appsRecordedIn(app.host, app.host.paths.portRules)) {
+    if (installedPortRules(other)?.allowFrom.includes(old.name))
       report.warn(
         `the PAAS_ALLOW_FROM of ${access.allows(other.name) ? other.name : 'another app'} names ${old.name}, and must now name ${app.name}.`,
       );

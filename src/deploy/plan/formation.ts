@@ -38,7 +38,7 @@ export interface Placement {
 type Position = Pick<Instance, 'type' | 'index' | 'slot' | 'place' | 'getsTraffic' | 'replicas'>;
 
 export function portUse(position: Position): string {
-  // The door has the first process's port, where nginx's old workers look for it after a move.
+  // The relay has the first process's port, where nginx's old workers look for it after a move.
   return isWeb(position)
     ? `${position.type}.${position.index || 1}.${position.slot}`
     : `${position.type}.${position.index}`;

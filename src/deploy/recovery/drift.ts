@@ -12,7 +12,7 @@ import {
   without,
 } from '../../state/instances.ts';
 import { liveRecord } from '../../state/releases.ts';
-import { isWalled } from '../as-app/ports.ts';
+import { hasPortRules } from '../as-app/ports.ts';
 import { extras } from '../interfaces/extras.ts';
 import { parseRelease } from '../plan/environment.ts';
 import { withoutWeb } from '../plan/formation.ts';
@@ -52,7 +52,7 @@ export async function findDrift(app: App): Promise<string[]> {
       ({ name }) => `${processName(name)} should not be running`,
     ),
     ...unscheduled.map((instance) => `${processName(instance)} is not scheduled`),
-    ...(isWalled(app, settings) ? [] : ['the firewall does not know its ports']),
+    ...(hasPortRules(app, settings) ? [] : ['the firewall does not know its ports']),
     ...(misrouted ? [`nginx does not route to v${release.number}`] : []),
   ];
 }

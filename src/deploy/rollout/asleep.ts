@@ -40,7 +40,7 @@ export const lastUseOf = ({ paths }: App): number =>
     ...[paths.awake, paths.visits].map((file) => statSync(file, { throwIfNoEntry: false })?.mtimeMs ?? 0),
   );
 
-/** A corrupt routing must not keep anybody from mending it. */
+/** A corrupt routing must not keep anybody from repairing it. */
 function maySleep(app: App): boolean {
   try {
     return Boolean(installedRouting(app)?.sleeps);

@@ -14,7 +14,7 @@ import type { Change } from '../change/change.ts';
 import { clearAway, kill, signalToStop, statusOf } from '../runners/processes.ts';
 
 /** A request can have chosen its slot just before the switch and not yet be connected. */
-export const SETTLE_MS = 250;
+export const ARRIVAL_MS = 250;
 /** A drained web process has no work left, so a deploy that needs its port waits only this long. */
 const HURRIED_STOP_SECONDS = 3;
 
@@ -102,7 +102,7 @@ function areDrained(instances: Instance[]): boolean {
   const now = Date.now();
   const draining = instances.filter(({ retired }) => retired && now < retired.deadline);
   if (draining.length === 0) return true;
-  if (draining.some(({ retired }) => retired && now < retired.at + SETTLE_MS)) return false;
+  if (draining.some(({ retired }) => retired && now < retired.at + ARRIVAL_MS)) return false;
   return !hasConnections(draining);
 }
 

@@ -6,7 +6,7 @@ import { settingsOf } from '../plan/environment.ts';
 import type { Formation } from '../plan/formation.ts';
 import { runnerOf } from '../runners/runners.ts';
 
-/** Records each before it starts, so that settling finds it whatever happens. */
+/** Records each before it starts, so that a recovery finds it whatever happens. */
 export async function startInstances(
   { app, data }: AppWithData,
   { release, settings }: Formation,

@@ -17,5 +17,5 @@ export async function takeDown(app: App): Promise<void> {
 
 /** What /run holds under a name that no app has any more. */
 export function forgetRunState({ paths }: App): void {
-  for (const path of [paths.instances, paths.awake, paths.lastSleep, paths.troubles]) removeForGood(path);
+  for (const path of [paths.instances, paths.awake, paths.lastSleep, paths.firing]) removeForGood(path);
 }

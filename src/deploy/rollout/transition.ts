@@ -27,7 +27,7 @@ export interface Transition {
 
 /**
  * The one way to change what runs. Until the state is written, a failure or a crash is undone
- * by settling back to the old state; after that, by settling on to the new one.
+ * by a recovery, which goes back to the old state; after that, it goes on to the new one.
  */
 export async function transition(
   change: Change,
@@ -107,7 +107,7 @@ async function prepare(
   const newWeb = added.filter((one) => isWeb(one) && !before.some(({ port }) => port === one.port));
   const taken: Instance[] = [];
   for (const instance of newWeb) {
-    // The door may still listen for the slot's last release.
+    // The relay may still listen for the slot's last release.
     const isOurs = isOnCluster(instance) && !portsOfOthers(app).includes(instance.port);
     if (!isOurs && (await accepts(formation.address, instance.port))) taken.push(instance);
   }

@@ -6,11 +6,11 @@ import { unitFaults } from '../../server/doctor/units.ts';
 import { type App, listApps } from '../../state/app.ts';
 import { SWARM_PORT } from '../../state/cluster.ts';
 import { type Host, typed } from '../../state/host.ts';
-import { activeInstances, isOnCluster, OUTER_DOOR } from '../../state/instances.ts';
+import { activeInstances, isOnCluster, OUTER_RELAY } from '../../state/instances.ts';
 import { callRegistry, registryAccess } from './images/registry-client.ts';
 import { listNodes, stateOf } from './nodes.ts';
-import { describeDoors } from './run/relays.ts';
-import { describeServices, wantedTasks } from './run/tasks.ts';
+import { describeRelays } from './run/relays.ts';
+import { describeSwarmServices, wantedTasks } from './run/tasks.ts';
 
 async function nodeFaults(host: Host): Promise<Fault[]> {
   const nodes = await listNodes(host);
@@ -42,10 +42,10 @@ async function registryFaults(host: Host): Promise<Fault[]> {
 async function appFaults(app: App): Promise<Fault[]> {
   const instances = activeInstances(app).filter(isOnCluster);
   if (instances.length === 0 || runningChange(app)) return [];
-  const [services, doors, [outer]] = await Promise.all([
-    describeServices(app),
-    describeDoors(app),
-    statusOf(app, [{ name: OUTER_DOOR }]),
+  const [services, relays, [outer]] = await Promise.all([
+    describeSwarmServices(app),
+    describeRelays(app),
+    statusOf(app, [{ name: OUTER_RELAY }]),
   ]);
   const faults = services.flatMap((service): Fault[] => {
     const { instance, tasks, isStopping } = service;
@@ -57,7 +57,7 @@ async function appFaults(app: App): Promise<Fault[]> {
     const problem = `${app.name} has ${running} of ${instance.replicas} ${instance.type} processes${error ? `; ${node ?? 'Swarm'} says: ${error}` : ''}`;
     return [{ problem, fix: `See: ${typed(app.host, `ps ${app.name}`)}` }];
   });
-  const isOpen = outer?.state === 'running' && doors.length > 0 && doors.every(({ isUp }) => isUp);
+  const isOpen = outer?.state === 'running' && relays.length > 0 && relays.every(({ isUp }) => isUp);
   return [
     ...faults,
     ...(isOpen
@@ -73,7 +73,7 @@ async function appFaults(app: App): Promise<Fault[]> {
 
 export function clusterChecks(host: Host): Check[] {
   if (!host.cluster) return [];
-  const mend = `As root, run: paas cluster:init --address ${host.cluster.address}`;
+  const repair = `As root, run: paas cluster:init --address ${host.cluster.address}`;
   return [
     { name: 'nodes', find: () => nodeFaults(host) },
     { name: 'registry', find: () => registryFaults(host) },
@@ -82,7 +82,7 @@ export function clusterChecks(host: Host): Check[] {
       find: () =>
         askForHost(host, { do: 'check-cluster-firewall' }).then(
           () => [],
-          (error) => [asFault(error, mend)],
+          (error) => [asFault(error, repair)],
         ),
     },
     { name: 'cluster apps', find: async () => (await Promise.all(listApps(host).map(appFaults))).flat() },

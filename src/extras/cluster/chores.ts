@@ -11,9 +11,9 @@ import type { App } from '../../state/app.ts';
 import type { Host } from '../../state/host.ts';
 import { readHistory } from '../../state/releases.ts';
 import { markGarbage, Repository } from './images/registry-client.ts';
-import { spreadInstances } from './run/relay-plan.ts';
-import { closeIdleDoors, hasDoors } from './run/relays.ts';
 import { collectLogs } from './run/logs.ts';
+import { clusterInstances } from './run/relay-plan.ts';
+import { closeIdleRelays, hasRelays } from './run/relays.ts';
 
 /** Removes the images that no kept release has. The caller holds the app's lock, so none is being sent. */
 async function pruneRegistry(app: App): Promise<void> {
@@ -33,29 +33,29 @@ async function pruneRegistry(app: App): Promise<void> {
 export async function clearUpCluster(app: App): Promise<void> {
   if (!app.host.cluster || !supervisorOf(app.host).hasContainerFiles(app)) return;
   await ifFree(app, async () => {
-    await whileNoneWakes(app, () => closeIdleDoors(app));
+    await whileNoneWakes(app, () => closeIdleRelays(app));
     await pruneRegistry(app);
   });
 }
 
 /** Frees the layers of removed images, at a moment when no app is sending one. */
 export async function collectRegistryGarbage(host: Host): Promise<void> {
-  if (!host.cluster || !existsSync(host.paths.registryGarbage)) return;
-  await ifUnlocked(host.paths.registryLock, 0, () => {
-    remove(host.paths.registryGarbage);
+  if (!host.cluster || !existsSync(host.paths.clusterRegistryGarbage)) return;
+  await ifUnlocked(host.paths.clusterRegistryLock, 0, () => {
+    remove(host.paths.clusterRegistryGarbage);
     return askForHost(host, { do: 'collect-garbage' });
   });
 }
 
-/** Saves the nodes' logs. Also opens or closes the doors, if they do not fit what runs. */
+/** Saves the nodes' logs. Also opens or closes the relays, if they do not fit what runs. */
 export async function keepOnCluster(app: App): Promise<void> {
   if (!app.host.cluster || !existsSync(app.paths.onCluster)) return;
   await collectLogs(app);
-  const hasFallenAsleep = isAsleep(app) && spreadInstances(app).length === 0;
-  if (hasDoors(app) && !hasFallenAsleep) return;
+  const hasFallenAsleep = isAsleep(app) && clusterInstances(app).length === 0;
+  if (hasRelays(app) && !hasFallenAsleep) return;
   const putRight = async (change: Change): Promise<void> => {
     await recoverNow(change);
-    await whileNoneWakes(app, () => closeIdleDoors(app));
+    await whileNoneWakes(app, () => closeIdleRelays(app));
   };
   await takeApp(app, putRight, { seconds: 0 });
 }

@@ -122,7 +122,7 @@ export async function resumeNode({ host, report }: Asker, name: string): Promise
   const node = await findNode(host, name);
   await setNode(host, node, 'active');
   report.line(
-    `${node.name} takes processes again${node.isUp ? '' : ' once it is up'}. An app spreads to it at its next deploy or restart.`,
+    `${node.name} takes processes again${node.isUp ? '' : ' once it is up'}. An app starts to use it at its next deploy or restart.`,
   );
 }
 

@@ -4,10 +4,10 @@ import type { Task } from '../../host/spool/cluster.ts';
 import { PaasError } from '../../lib/errors.ts';
 import { waitUntil } from '../../lib/system/wait.ts';
 import { listed } from '../../lib/text/format.ts';
-import { registryOf, requireCluster } from '../../state/cluster.ts';
+import { clusterRegistryOf, requireCluster } from '../../state/cluster.ts';
 import { typed } from '../../state/host.ts';
 import { type Instance, isOnCluster, isWeb, namesOf } from '../../state/instances.ts';
-import { areAll, crashesOf, describeServices, wantedTasks } from './run/tasks.ts';
+import { areAll, crashesOf, describeSwarmServices, wantedTasks } from './run/tasks.ts';
 
 const NOTICE_AFTER_MS = 5000;
 const NO_NODE_MS = 20_000;
@@ -17,7 +17,7 @@ function refusal({ app }: Change, instance: Instance, { node, error }: Task): Pa
   // That is all that Docker says after a pull has failed.
   if (/no such image/i.test(error))
     return new PaasError(
-      `${node} cannot pull the image of ${instance.type} from ${registryOf(requireCluster(app.host))}`,
+      `${node} cannot pull the image of ${instance.type} from ${clusterRegistryOf(requireCluster(app.host))}`,
       `It may not reach that port, or its disk may be full. As root there, see: journalctl -u docker\n${drain}`,
     );
   return new PaasError(`${node} cannot start ${instance.type}: ${error}`, drain);
@@ -30,15 +30,15 @@ export async function waitUntilPlaced(
   instances: Instance[],
 ): Promise<void> {
   const { app, report, signal } = change;
-  const spread = instances.filter(isOnCluster);
-  if (spread.length === 0) return;
+  const placed = instances.filter(isOnCluster);
+  if (placed.length === 0) return;
   const began = Date.now();
   let slow: string[] = [];
   let noticed = false;
 
   const haveBegun = async (): Promise<boolean> => {
-    const services = (await describeServices(app)).filter(({ instance }) =>
-      namesOf(spread).includes(instance.name),
+    const services = (await describeSwarmServices(app)).filter(({ instance }) =>
+      namesOf(placed).includes(instance.name),
     );
     for (const service of services) {
       const rejected = crashesOf(service).find(({ state }) => state === 'rejected');
@@ -65,7 +65,7 @@ export async function waitUntilPlaced(
     }
     // A web process is in `starting` until its check passes, which the deploy waits for.
     return (
-      services.length === spread.length &&
+      services.length === placed.length &&
       services.every((service) =>
         areAll(service, 'running', ...(isWeb(service.instance) ? ['starting'] : [])),
       )

@@ -17,9 +17,9 @@ import {
   recordInstance,
   without,
 } from '../../state/instances.ts';
-import { closeDoorsOf } from './run/relays.ts';
 import { collectLogs, mergedLogs } from './run/logs.ts';
-import { describeServices, replicasOf, serviceStatus } from './run/tasks.ts';
+import { closeRelaysOf } from './run/relays.ts';
+import { describeSwarmServices, replicasOf, swarmServiceStatus } from './run/tasks.ts';
 
 const DOCKER_BOOT_MS = 90_000;
 
@@ -28,20 +28,20 @@ async function recordRunning(app: App): Promise<void> {
   if (!existsSync(app.paths.onCluster)) return;
   const isBooting = !existsSync(app.paths.instances);
   if (isBooting)
-    await waitUntil(() => describeServices(app).then(Boolean, () => false), {
+    await waitUntil(() => describeSwarmServices(app).then(Boolean, () => false), {
       timeoutMs: DOCKER_BOOT_MS,
       pauseMs: 250,
     });
   // Under the lock, or one that is just being removed would be recorded again.
   await withLock(app.paths.retireLock, async () => {
-    const found = (await describeServices(app)).map(({ instance }) => instance);
+    const found = (await describeSwarmServices(app)).map(({ instance }) => instance);
     for (const instance of without(found, readInstances(app))) recordInstance(app, instance);
   });
 }
 
 /** Swarm knows no process's pid, CPU or memory. */
 async function rows(app: App, instances: Instance[]): Promise<ProcessRow[]> {
-  const services = await describeServices(app);
+  const services = await describeSwarmServices(app);
   return instances.flatMap(({ name, type, release, retired }) => {
     const service = services.find(({ instance }) => instance.name === name);
     return (service ? replicasOf(service) : []).map(({ instance, state, node, startedAt, restarts }) => ({
@@ -64,9 +64,9 @@ export const swarm: Cluster = {
   rows,
 
   async status(app, names) {
-    const services = await describeServices(app);
+    const services = await describeSwarmServices(app);
     return names.map((name) =>
-      serviceStatus(
+      swarmServiceStatus(
         name,
         services.find(({ instance }) => instance.name === name),
       ),
@@ -80,7 +80,7 @@ export const swarm: Cluster = {
     await collectLogs(app).catch(() => {});
     await ask(app, { do: 'remove-services', instances: namesOf(instances) });
     for (const instance of instances) forgetInstance(app, instance);
-    await closeDoorsOf(app, instances);
+    await closeRelaysOf(app, instances);
   },
 
   async logs(app, query) {

@@ -3,7 +3,7 @@ import { settingsOf } from '../../deploy/plan/environment.ts';
 import { idleSeconds } from '../../deploy/plan/sleep.ts';
 import { takeApp } from '../../deploy/recovery/take-app.ts';
 import { isMarkedAwake, keepAwake, lastUseOf, markAsleep, markAwake } from '../../deploy/rollout/asleep.ts';
-import { finishRetiring, hasConnections, retire, SETTLE_MS } from '../../deploy/rollout/retire.ts';
+import { ARRIVAL_MS, finishRetiring, hasConnections, retire } from '../../deploy/rollout/retire.ts';
 import { supervisorOf } from '../../host/supervisor/index.ts';
 import { ifUnlocked } from '../../lib/system/lock.ts';
 import { httpStatus } from '../../lib/system/sockets.ts';
@@ -40,7 +40,7 @@ async function retireWeb(app: App, idle: number): Promise<void> {
   const lastUse = lastUseOf(app);
   if (Date.now() - lastUse < idle * 1000 || !installedRouting(app)?.sleeps) return;
   markAsleep(app);
-  await sleep(SETTLE_MS);
+  await sleep(ARRIVAL_MS);
   if (lastUseOf(app) > lastUse || (await isInUse(app))) return markAwake(app);
   const [first] = retire(app, activeWeb(app), 0);
   const text = `paas: asleep after ${formatDuration(idle)} without a request`;

@@ -42,7 +42,7 @@ function itemsUnder(repo: string, folder: string): Item[] {
       return [{ path, stats }, ...(stats.isDirectory() ? itemsUnder(repo, path) : [])];
     });
   } catch (error) {
-    // Housekeeping removes empty folders.
+    // git gc removes empty folders.
     if (errorCode(error) === 'ENOENT') return [];
     throw error;
   }
@@ -82,7 +82,7 @@ export function unreadable(repo: string, what: string): PaasError {
   markSuspect(lender ? dirname(lender) : repo);
   return new PaasError(
     `git cannot read ${what}`,
-    'The repo may be damaged. The next git push to it mends that.',
+    'The repo may be damaged. The next git push to it repairs that.',
   );
 }
 

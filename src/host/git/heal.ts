@@ -35,7 +35,7 @@ export interface Healed {
 export async function healRepo(repo: string, live?: { branch: string; commit: string }): Promise<Healed> {
   for (const path of leftovers(repo)) remove(join(repo, path));
   const essentials = brokenEssentials(repo);
-  if (essentials.length > 0) await mendEssentials(repo, essentials, live?.branch);
+  if (essentials.length > 0) await repairEssentials(repo, essentials, live?.branch);
 
   const moved: Healed['moved'] = [];
   const isWhole = (await brokenFiles(repo)).length === 0 && (await isConnected(repo, '--all'));
@@ -61,7 +61,7 @@ export async function healRepo(repo: string, live?: { branch: string; commit: st
   return { wasDamaged, moved };
 }
 
-async function mendEssentials(repo: string, broken: string[], branch: string | undefined): Promise<void> {
+async function repairEssentials(repo: string, broken: string[], branch: string | undefined): Promise<void> {
   for (const path of broken) remove(join(repo, path));
   await initRepo(repo);
   if (branch) setDefaultBranch(repo, branch);

@@ -18,7 +18,7 @@ const LAST_OUTPUT_MS = 10_000;
 const RECEIVE_SETTINGS = [
   'receive.shallowUpdate=true',
   'receive.denyDeleteCurrent=ignore',
-  // Housekeeping runs after the deploy instead, where nobody waits for it.
+  // git gc runs after the deploy instead, where nobody waits for it.
   'receive.autogc=false',
 ];
 

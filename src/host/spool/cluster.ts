@@ -7,7 +7,7 @@ const HostLabel = v.pipe(v.string(), v.regex(/^\w[\w.-]{0,252}$/));
 const Path = v.pipe(v.string(), v.startsWith('/'));
 
 /** One process type of one release. It can name nothing of a node: no file, port, device or right. */
-export const ClusterService = v.object({
+export const SwarmServicePlan = v.object({
   instance: Instance,
   /** In the app's own repository. */
   image: Digest,
@@ -39,7 +39,7 @@ export const ClusterService = v.object({
 });
 
 /** An nginx on the first server, inside the app's network. Its config is the app's own file. */
-export const Door = v.object({
+export const Relay = v.object({
   name: v.pipe(v.string(), v.regex(/^[a-z0-9]{1,16}$/)),
   aliases: v.array(HostLabel),
 });
@@ -61,7 +61,7 @@ const Task = v.object({
 });
 
 /** Each task is one try to run one process. */
-export const Services = v.array(
+export const SwarmServices = v.array(
   v.object({ instance: Instance, isStopping: v.boolean(), changedAt: v.number(), tasks: v.array(Task) }),
 );
 
@@ -78,7 +78,7 @@ export const Nodes = v.array(
   }),
 );
 
-export const Doors = v.array(v.object({ name: v.string(), isUp: v.boolean(), error: v.string() }));
+export const Relays = v.array(v.object({ name: v.string(), isUp: v.boolean(), error: v.string() }));
 
 const NodeId = v.pipe(v.string(), v.regex(/^[a-z0-9]{25}$/));
 
@@ -86,14 +86,14 @@ const NodeId = v.pipe(v.string(), v.regex(/^[a-z0-9]{25}$/));
 const NetworkId = v.pipe(v.string(), v.regex(/^[0-9a-f]{12}$/));
 
 export const CLUSTER_ACTIONS = [
-  v.object({ do: v.literal('start-service'), network: NetworkId, service: ClusterService }),
+  v.object({ do: v.literal('start-service'), network: NetworkId, service: SwarmServicePlan }),
   v.object({ do: v.literal('stop-services'), instances: v.array(InstanceName) }),
   v.object({ do: v.literal('remove-services'), instances: v.array(InstanceName) }),
   v.object({ do: v.literal('describe-services') }),
   v.object({ do: v.literal('collect-logs'), logBytes: Count, logFiles: Count }),
-  v.object({ do: v.literal('set-doors'), network: NetworkId, doors: v.array(Door) }),
+  v.object({ do: v.literal('set-relays'), network: NetworkId, relays: v.array(Relay) }),
   v.object({ do: v.literal('clear-cluster') }),
-  v.object({ do: v.literal('describe-doors') }),
+  v.object({ do: v.literal('describe-relays') }),
   v.object({ do: v.literal('describe-nodes') }),
   v.object({
     do: v.literal('set-node'),
@@ -105,10 +105,10 @@ export const CLUSTER_ACTIONS = [
 ] as const;
 
 export type ClusterAction = v.InferOutput<(typeof CLUSTER_ACTIONS)[number]>;
-export type ClusterService = v.InferOutput<typeof ClusterService>;
-export type Door = v.InferOutput<typeof Door>;
-export type DoorFacts = v.InferOutput<typeof Doors>[number];
-export type ServiceFacts = v.InferOutput<typeof Services>[number];
+export type SwarmServicePlan = v.InferOutput<typeof SwarmServicePlan>;
+export type Relay = v.InferOutput<typeof Relay>;
+export type RelayFacts = v.InferOutput<typeof Relays>[number];
+export type SwarmService = v.InferOutput<typeof SwarmServices>[number];
 export type Task = v.InferOutput<typeof Task>;
 export type ClusterNode = v.InferOutput<typeof Nodes>[number];
 

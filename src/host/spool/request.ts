@@ -4,7 +4,7 @@ import { Zone } from '../../lib/schedule/zone.ts';
 import { HostName, Routing } from '../../nginx/routing.ts';
 import { CronInstanceName, InstanceName } from '../../state/instances.ts';
 import { AppName, Count } from '../../state/names.ts';
-import { Wall } from '../../state/port-rules.ts';
+import { PortRules } from '../../state/port-rules.ts';
 import { CLUSTER_ACTIONS } from './cluster.ts';
 
 /** The name of an empty request, whose only effect is that `apply` starts. */
@@ -46,7 +46,7 @@ const Action = v.variant('do', [
   }),
   v.object({ do: v.literal('renew-local'), name: HostName }),
   v.object({ do: v.literal('describe-closed-ports') }),
-  v.object({ do: v.literal('wall'), wall: Wall }),
+  v.object({ do: v.literal('guard-ports'), rules: PortRules }),
   v.object({ do: v.literal('check-firewall') }),
   v.object({ do: v.literal('rotate-logs') }),
   v.object({ do: v.literal('empty-cache') }),
@@ -67,7 +67,7 @@ export const ASIDE_SUFFIX = '.aside.json';
 /** These may wait for Docker or for a node, and change nothing that another action reads. */
 const ASIDE: Action['do'][] = [
   'describe-services',
-  'describe-doors',
+  'describe-relays',
   'describe-nodes',
   'collect-logs',
   'collect-garbage',

@@ -45,7 +45,7 @@ export function upstreams(routed: RoutedApp): Directive[] {
         ),
         directive('keepalive', 64),
         // Below any app's own idle time-out, so nginx closes first, and a drained port is quiet before the next push needs it.
-        // Through a door, one that has been idle for longer could lead to a node that has died since.
+        // Through a relay, one that has been idle for longer could lead to a node that has died since.
         directive('keepalive_timeout', upstream.isDoor ? '10ms' : '200ms'),
       ],
     ),
@@ -55,7 +55,7 @@ export function upstreams(routed: RoutedApp): Directive[] {
 function processes(addresses: string[], isDoor = false): Directive[] {
   const servers = (...flags: string[]): Directive[] =>
     addresses.map((address) => directive('server', address, ...flags));
-  // Twice, for a second try. The door picks a process for each connection, so none lasts long.
+  // Twice, for a second try. The relay picks a process for each connection, so none lasts long.
   if (isDoor)
     return [...servers('max_fails=0'), ...servers('max_fails=0'), directive('keepalive_requests', 100)];
   // A port that was closed a moment ago may be a healthy new process now.

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
+import { alertKey, firingAlerts, reportState } from '../../deploy/alerts/firing.ts';
 import { enqueue } from '../../deploy/alerts/outbox.ts';
-import { reportState, troubleName, troublesOf } from '../../deploy/alerts/firing.ts';
 import { type Change, runningChange } from '../../deploy/change/change.ts';
 import { findDrift } from '../../deploy/recovery/drift.ts';
 import { isUnfinished, recoverNow, takeApp } from '../../deploy/recovery/take-app.ts';
@@ -53,8 +53,8 @@ async function repair(change: Change): Promise<void> {
     throw error;
   }
   finish('ok');
-  // Else the end of that trouble is told.
-  if (!troublesOf(app).includes(troubleName('recovery')))
+  // Else the end of the alert that is firing tells it.
+  if (!firingAlerts(app).includes(alertKey('recovery')))
     enqueue(
       app.host,
       {

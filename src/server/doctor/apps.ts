@@ -82,7 +82,10 @@ async function repoFaults(app: App): Promise<Fault[]> {
   if (!damage || runningChange(app)) return [];
   markSuspect(app.paths.repo);
   return [
-    { problem: `the repo of ${app.name} is damaged: ${damage}`, fix: 'The next git push to it mends that.' },
+    {
+      problem: `the repo of ${app.name} is damaged: ${damage}`,
+      fix: 'The next git push to it repairs that.',
+    },
   ];
 }
 

@@ -1,6 +1,6 @@
 import { statSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { waitingLetters } from '../../deploy/alerts/outbox.ts';
+import { queuedAlerts } from '../../deploy/alerts/outbox.ts';
 import { askForHost } from '../../host/spool/ask.ts';
 import { ACCOUNT, JOB_STARTER } from '../../host/supervisor/systemd/names.ts';
 import { directoryFor, lastOrder } from '../../host/tls/orders.ts';
@@ -55,7 +55,7 @@ function ownCertificateFaults(host: Host): Fault[] {
 }
 
 function alertFaults(host: Host): Fault[] {
-  return waitingLetters(host).flatMap(({ to, failure }) =>
+  return queuedAlerts(host).flatMap(({ to, failure }) =>
     failure
       ? {
           problem: `alerts wait for ${to ? `the PAAS_NOTIFY_URL of ${to}` : "the server's URL"}: ${failure.message}`,

@@ -7,9 +7,9 @@ import { type App, appNamed } from '../../state/app.ts';
 import { ensureLocalCertificate, removeUnusedCertificates } from './certificates.ts';
 import { removeRepository } from './cluster/registry.ts';
 import type { Controller } from './controller.ts';
+import { followUsers, installPortRules, removePortRules } from './firewall/port-rules.ts';
 import { assertTableLoaded } from './firewall/table.ts';
 import { closedByUfw } from './firewall/ufw.ts';
-import { followUsers, installWall, removeWall } from './firewall/port-rules.ts';
 import {
   addBuildFolder,
   dropBuildFolders,
@@ -80,8 +80,8 @@ export async function carryOut(app: App, controller: Controller, action: Action)
       return findIntruders([app.host.nginx.httpPort, app.host.nginx.httpsPort]);
     case 'describe-closed-ports':
       return closedByUfw([app.host.nginx.httpPort, app.host.nginx.httpsPort]);
-    case 'wall':
-      return installWall(app, action.wall);
+    case 'guard-ports':
+      return installPortRules(app, action.rules);
     case 'check-firewall':
       return assertTableLoaded();
     case 'rotate-logs':
@@ -94,7 +94,7 @@ export async function carryOut(app: App, controller: Controller, action: Action)
       removeUnusedCertificates(app);
       sealFolders(app);
       await controller.remove(app);
-      await removeWall(app);
+      await removePortRules(app);
       await removeRepository(app);
       return removeFolders(app, action.purge);
   }

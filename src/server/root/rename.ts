@@ -9,7 +9,7 @@ import type { App } from '../../state/app.ts';
 import { passOnCertificates } from './certificates.ts';
 import { renameRepository } from './cluster/registry.ts';
 import type { Controller } from './controller.ts';
-import { removeWall } from './firewall/port-rules.ts';
+import { removePortRules } from './firewall/port-rules.ts';
 import { removeTrees, sealFolders } from './folders.ts';
 
 /** Gives all that root keeps for `old` to the app, and removes the old user. Provisioning then hands the files to the new one. */
@@ -32,7 +32,7 @@ export async function takeOver(app: App, old: App, controller: Controller): Prom
     writeUids(old, { earlier, since: Date.now() });
   }
   await controller.remove(old);
-  await removeWall(old);
+  await removePortRules(old);
   await removeTrees([old.paths.launch, old.paths.engine, old.paths.cache]);
   passOnCertificates(old, app);
   await renameRepository(old, app);

@@ -37,7 +37,7 @@ async function adoptState(paths: HostPaths, oldGroup: number, { uid, gid }: Owne
     'find',
     paths.nginx,
     paths.logs,
-    ...(existsSync(paths.walls) ? [paths.walls] : []),
+    ...(existsSync(paths.portRules) ? [paths.portRules] : []),
     '-gid',
     String(oldGroup),
     '-exec',

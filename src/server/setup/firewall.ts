@@ -23,7 +23,7 @@ export async function setUpFirewall(
   report: Reporter,
 ): Promise<Host['firewall']> {
   if (host.firewall !== 'on') return removeFirewall(host).then(() => host.firewall);
-  ensureFolder(host.paths.walls, 0o750, { uid: 0, gid: account.gid });
+  ensureFolder(host.paths.portRules, 0o750, { uid: 0, gid: account.gid });
   try {
     await installMissingPackages(report, ['nft']);
     await loadTable(host, { evenIfUnchanged: true });

@@ -132,7 +132,7 @@ async function joinStore(
   if (argv) await addToStore(change, { build, earlier }, path, (listing) => runFor(path, argv, listing));
 }
 
-/** The state says so first, so that settling finishes a move that was cut short. */
+/** The state says so first, so that a recovery finishes a move that was cut short. */
 async function adopt(change: Change, live: Release, paths: string[]): Promise<AppState['persisted']> {
   const { app, report } = change;
   let state = readAppState(app);
@@ -170,7 +170,7 @@ async function adopt(change: Change, live: Release, paths: string[]): Promise<Ap
   return state.persisted;
 }
 
-/** For settling. */
+/** For a recovery. */
 export async function relink(change: Change, state: AppState, build: Build): Promise<void> {
   for (const path of mountsPaths(build) ? [] : persistedPaths(state, build))
     await runVerb(change, 'adopt', build, path, asideFolder(change.app, build), 'yes');

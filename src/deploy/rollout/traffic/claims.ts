@@ -130,7 +130,7 @@ function wantedMounts(change: Change, { config, staged, live }: AppState): Mount
     const build = number === undefined ? undefined : findRecord(app, number)?.release?.build;
     return namesClaimed(app, readSettings(build ? appEnvironment(change, build, config) : config));
   } catch {
-    // Settings that cannot be read may be what this change is mending.
+    // Settings that cannot be read may be what this change is repairing.
     return mountsOf(app, readSettings({ NGINX_SERVER_NAME: config.NGINX_SERVER_NAME ?? '' }));
   }
 }

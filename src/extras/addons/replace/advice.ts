@@ -37,7 +37,7 @@ const ADVICE: [RegExp, string][] = [
   ],
   [
     /ERROR: {2}(syntax error|unrecognized)/,
-    'If a newer PostgreSQL wrote this, have root install that version and run addons:upgrade. Otherwise mend the dump there.',
+    'If a newer PostgreSQL wrote this, have root install that version and run addons:upgrade. Otherwise repair the dump there.',
   ],
 ];
 

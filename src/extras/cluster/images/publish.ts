@@ -13,7 +13,7 @@ export async function publishImages(attempt: Attempt, state: AppState, parsed: P
   const { cluster, build, services } = release;
   if (!cluster) return;
   report.step('Sending the image to the cluster');
-  await withSharedLock(app.host.paths.registryLock, async () => {
+  await withSharedLock(app.host.paths.clusterRegistryLock, async () => {
     if (!build.containers) return Object.assign(cluster, await makeFolderImage(attempt, state, parsed));
     const keys = services?.flatMap(({ name, image }) => (cluster.spread.includes(name) ? image : [])) ?? [
       APP_IMAGE,

@@ -7,7 +7,12 @@ import { pipeline } from 'node:stream/promises';
 import { DISK_FULL, PaasError } from '../../../lib/errors.ts';
 import { writeAtomic } from '../../../lib/system/files.ts';
 import type { App } from '../../../state/app.ts';
-import { REGISTRY_PORT, RegistryLogin, registryOf, requireCluster } from '../../../state/cluster.ts';
+import {
+  ClusterRegistryLogin,
+  clusterRegistryOf,
+  REGISTRY_PORT,
+  requireCluster,
+} from '../../../state/cluster.ts';
 import type { Host } from '../../../state/host.ts';
 import { readState } from '../../../state/store.ts';
 
@@ -35,8 +40,8 @@ export interface RegistryAccess {
 export function registryAccess(host: Host): RegistryAccess {
   return {
     address: requireCluster(host).address,
-    certificate: readFileSync(host.paths.registryCertificate, 'utf8'),
-    login: readState(host.paths.registryLogin, RegistryLogin),
+    certificate: readFileSync(host.paths.clusterRegistryCertificate, 'utf8'),
+    login: readState(host.paths.clusterRegistryLogin, ClusterRegistryLogin),
   };
 }
 
@@ -78,7 +83,7 @@ export function callRegistry(
         error instanceof PaasError
           ? error
           : new PaasError(
-              `the cluster's registry at ${registryOf(access)} does not answer: ${error.message}`,
+              `the cluster's registry at ${clusterRegistryOf(access)} does not answer: ${error.message}`,
               'As root on the first server, see: systemctl status paas-registry',
             ),
       );
@@ -182,4 +187,4 @@ export class Repository {
 
 /** Has the chores of every minute free the layers that no image has any more. */
 export const markGarbage = ({ paths }: Host): void =>
-  writeAtomic(paths.registryGarbage, '', { durable: false });
+  writeAtomic(paths.clusterRegistryGarbage, '', { durable: false });

@@ -34,7 +34,7 @@ export function planFolderContainer(app: App, release: Release, instance: Proces
     build.profile ? `. ./.profile\n${command}` : command,
   );
   const { PATH = '', HOME = '', LOG_ROOT = '', FORWARDED_ALLOW_IPS: trusted } = environment;
-  // Requests come from the door's address, and nothing else is in the app's network.
+  // Requests come from the relay's address, and nothing else is in the app's network.
   const forwarded: Variables =
     trusted && trusted === build.variables.FORWARDED_ALLOW_IPS ? { FORWARDED_ALLOW_IPS: '*' } : {};
   return {

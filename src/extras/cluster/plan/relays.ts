@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { PROBE_PORT } from '../../../deploy/plan/formation.ts';
-import type { Door } from '../../../host/spool/cluster.ts';
+import type { Relay } from '../../../host/spool/cluster.ts';
 import { digest } from '../../../lib/text/digest.ts';
 import { escapeRegex } from '../../../nginx/directives.ts';
 import type { App } from '../../../state/app.ts';
@@ -11,16 +11,16 @@ import type { Ports } from '../../../state/ports.ts';
 import { type Release, runningTypes } from '../../../state/releases.ts';
 import { mentionOf, wordsOf } from '../../containers/plan/calls.ts';
 import { imageOf } from '../../containers/plan/container.ts';
-import { DOOR_NAME, HOST_NAMES, serviceAddress } from '../../containers/plan/network.ts';
-import { planSpreadContainer } from './swarm-service.ts';
+import { HOST_NAMES, RELAY_NAME, serviceAddress } from '../../containers/plan/network.ts';
+import { planClusterContainer } from './swarm-service.ts';
 
 /**
  * Docker's overlay networks cannot be reached from the server itself. So each way in or out is a pair of
  * nginx stream servers with a socket file between them: one in the app's overlay, and one outside.
  */
-export interface DoorPlan {
+export interface RelayPlan {
   /** Those in the overlay. */
-  doors: Door[];
+  relays: Relay[];
   /** By name, of those and of OUTER and INNER. */
   passages: Record<string, Passage[]>;
   /** Where one-off commands of a Compose app find its services on the cluster. */
@@ -71,28 +71,28 @@ function portsOf(release: Release, service: Service): number[] {
 /** Those of the server's loopback that the process has been given, such as an add-on's. */
 function serverPorts(environment: Record<string, string>): number[] {
   const named = new RegExp(
-    String.raw`(?:${[DOOR_NAME, ...HOST_NAMES].map(escapeRegex).join('|')}):(\d+)`,
+    String.raw`(?:${[RELAY_NAME, ...HOST_NAMES].map(escapeRegex).join('|')}):(\d+)`,
     'g',
   );
   const ports = Object.entries(environment).flatMap(([name, value]) =>
-    [DOOR_NAME, ...HOST_NAMES].includes(value)
+    [RELAY_NAME, ...HOST_NAMES].includes(value)
       ? [environment[name.replace(/HOST$/, 'PORT')]]
       : Array.from(value.matchAll(named), ([, port]) => port),
   );
   return ports.map(Number).filter((port) => port > 0 && port < 65536);
 }
 
-/** `spread` is all that runs on the cluster, of any release. `listening` has the open ports of the services that stay. */
-export function planDoors(
+/** `placed` is all that runs on the cluster, of any release. `listening` has the open ports of the services that stay. */
+export function planRelays(
   app: App,
-  spread: Placed[],
+  placed: Placed[],
   ports: Ports,
   listening: Record<string, number[]>,
-): DoorPlan {
-  const passages: DoorPlan['passages'] = {};
+): RelayPlan {
+  const passages: RelayPlan['passages'] = {};
   const connect = (start: string, from: string, end: string, to: string, kind?: Passage['kind']): void => {
-    // A door removes the sockets that begin with its name when it starts.
-    const socket = `unix:${join(app.paths.doors, `${end}-${digest([start, from])}.sock`)}`;
+    // A relay removes the sockets that begin with its name when it starts.
+    const socket = `unix:${join(app.paths.relays, `${end}-${digest([start, from])}.sock`)}`;
     if (passages[start]?.some((passage) => passage.from === from)) return;
     (passages[start] ??= []).push({ from, to: socket });
     (passages[end] ??= []).push({ from: socket, to, kind });
@@ -100,9 +100,9 @@ export function planDoors(
   connect(OUTER, `127.0.0.1:${ports[PROBE_PORT]}`, MAIN, '', 'asked');
 
   const standIns = new Map<string, string[]>();
-  const addresses: DoorPlan['addresses'] = [];
+  const addresses: RelayPlan['addresses'] = [];
   const gatewayNames: string[] = [];
-  for (const { release, instance } of spread) {
+  for (const { release, instance } of placed) {
     for (const own of isWeb(instance) ? slotPorts(instance, ports) : [])
       connect(
         OUTER,
@@ -112,7 +112,7 @@ export function planDoors(
         'byName',
       );
     if (!release) continue;
-    const { port, service, environment } = planSpreadContainer(app, release, instance);
+    const { port, service, environment } = planClusterContainer(app, release, instance);
     for (const own of serverPorts(environment)) connect(MAIN, String(own), OUTER, `127.0.0.1:${own}`);
     gatewayNames.push(
       ...(service.extraHosts ?? []).flatMap((host) => /^(.*):host-gateway$/.exec(host)?.[1] ?? []),
@@ -135,9 +135,9 @@ export function planDoors(
       }
     }
   }
-  const doors = [
-    { name: MAIN, aliases: unique([DOOR_NAME, ...HOST_NAMES, ...gatewayNames]) },
+  const relays = [
+    { name: MAIN, aliases: unique([RELAY_NAME, ...HOST_NAMES, ...gatewayNames]) },
     ...Array.from(standIns, ([name, aliases]) => ({ name, aliases })),
   ];
-  return { doors, passages, addresses };
+  return { relays, passages, addresses };
 }

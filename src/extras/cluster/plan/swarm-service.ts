@@ -2,7 +2,7 @@ import type { ParsedRelease } from '../../../deploy/plan/environment.ts';
 import { mountsOf, probeHeaders } from '../../../deploy/plan/routing.ts';
 import type { Settings } from '../../../env/settings.ts';
 import { limitFor } from '../../../env/values.ts';
-import type { ClusterService } from '../../../host/spool/cluster.ts';
+import type { SwarmServicePlan } from '../../../host/spool/cluster.ts';
 import type { App } from '../../../state/app.ts';
 import { type Instance, isWeb, type Process } from '../../../state/instances.ts';
 import type { Release } from '../../../state/releases.ts';
@@ -14,7 +14,7 @@ import { type CheckCall, containerScript } from './script.ts';
 /** For PAAS_HEALTH_PATH, in seconds. */
 const PATH_CHECK = { holdsFor: 10, later: 30, timeout: 10 };
 
-export const planSpreadContainer = (app: App, release: Release, instance: Process): Container =>
+export const planClusterContainer = (app: App, release: Release, instance: Process): Container =>
   release.build.containers
     ? planContainer(app, release, instance)
     : planFolderContainer(app, release, instance);
@@ -25,7 +25,7 @@ function planCheck(
   { release, settings }: ParsedRelease,
   instance: Instance,
   { check, port }: Container,
-): (CheckCall & NonNullable<ClusterService['check']>) | undefined {
+): (CheckCall & NonNullable<SwarmServicePlan['check']>) | undefined {
   const atStart = settings.PAAS_HEALTH_TIMEOUT + (check?.startPeriod ?? 0);
   if (isWeb(instance) && settings.PAAS_HEALTH_PATH) {
     const headers = Object.entries(
@@ -59,8 +59,8 @@ function planCheck(
 function planFolders(
   { mounts, service }: Container,
   { PAAS_CLUSTER_WITHOUT_FILES }: Settings,
-): ClusterService['folders'] {
-  const folders = mounts.flatMap(({ kind, target }): ClusterService['folders'] => {
+): SwarmServicePlan['folders'] {
+  const folders = mounts.flatMap(({ kind, target }): SwarmServicePlan['folders'] => {
     if (kind === 'text' || kind === 'persisted') return [];
     return [
       {
@@ -83,9 +83,9 @@ function planFolders(
   ];
 }
 
-export function planService(app: App, parsed: ParsedRelease, instance: Instance): ClusterService {
+export function planSwarmService(app: App, parsed: ParsedRelease, instance: Instance): SwarmServicePlan {
   const { release, settings } = parsed;
-  const container = planSpreadContainer(app, release, instance);
+  const container = planClusterContainer(app, release, instance);
   const { service, image, mounts, init } = container;
   const check = planCheck(app, parsed, instance, container);
   const hosts = (service.extraHosts ?? []).map((host): [string, string] => [

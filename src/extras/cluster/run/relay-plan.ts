@@ -6,13 +6,13 @@ import type { App } from '../../../state/app.ts';
 import { type Instance, isOnCluster, readInstances } from '../../../state/instances.ts';
 import { readPorts } from '../../../state/ports.ts';
 import { findRecord } from '../../../state/releases.ts';
-import { type DoorPlan, planDoors } from '../plan/relays.ts';
+import { planRelays, type RelayPlan } from '../plan/relays.ts';
 
-export const spreadInstances = (app: App): Instance[] => readInstances(app).filter(isOnCluster);
+export const clusterInstances = (app: App): Instance[] => readInstances(app).filter(isOnCluster);
 
 /** For all that is recorded as being on the cluster. */
-export function currentDoors(app: App, listening: Record<string, number[]> = {}): DoorPlan {
-  const spread = spreadInstances(app).map((instance) => ({
+export function currentRelays(app: App, listening: Record<string, number[]> = {}): RelayPlan {
+  const placed = clusterInstances(app).map((instance) => ({
     instance,
     release: findRecord(app, instance.release)?.release ?? undefined,
   }));
@@ -20,12 +20,12 @@ export function currentDoors(app: App, listening: Record<string, number[]> = {})
   const ports = Object.entries(readPorts(app)).filter(
     ([use, port]) => use === PROBE_PORT || !foreign.includes(port),
   );
-  return planDoors(app, spread, Object.fromEntries(ports), listening);
+  return planRelays(app, placed, Object.fromEntries(ports), listening);
 }
 
 /** As NAME:ADDRESS, for a command that runs once among the Compose services that stay. */
-export const spreadHosts = (app: App): string[] =>
-  currentDoors(app).addresses.flatMap(({ address, aliases }) =>
+export const clusterHosts = (app: App): string[] =>
+  currentRelays(app).addresses.flatMap(({ address, aliases }) =>
     aliases.map((alias) => `${alias}:${address}`),
   );
 

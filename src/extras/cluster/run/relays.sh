@@ -1,9 +1,9 @@
 # shellcheck shell=sh
-# Each runs in the folder of the app's doors.
+# Each runs in the folder of the app's relays.
 
 network_holder() { readlink "$XDG_RUNTIME_DIR/network-ready"; }
 
-# The door $1 takes the addresses that its config listens on.
+# The relay $1 takes the addresses that its config listens on.
 add_addresses() {
   sed -n 's/^ *listen \(10\.[0-9.]*\):.*/\1/p' "$1.conf" | sort -u | while read -r address; do
     nsenter --target "$(network_holder)" --user --net --preserve-credentials /bin/busybox ip address add "$address/32" dev eth0 2>/dev/null
@@ -11,8 +11,8 @@ add_addresses() {
   true
 }
 
-# Puts the new config of each door in place, for those that run to take without ending a connection.
-renew_doors() {
+# Puts the new config of each relay in place, for those that run to take without ending a connection.
+renew_relays() {
   for name; do
     ! cmp -s "$name.new" "$name.conf" || continue
     mv "$name.new" "$name.conf" || exit
@@ -23,7 +23,7 @@ renew_doors() {
 }
 
 # In the network of the Compose services. A new engine ends this shell, by a variable that nginx would overwrite.
-run_inner_door() {
+run_inner_relay() {
   await_engine
   await_network
   add_addresses inner

@@ -5,7 +5,7 @@ import { runJob } from '../../../deploy/as-app/lifeline.ts';
 import { unitSettings } from '../../../deploy/plan/unit-settings.ts';
 import type { Settings } from '../../../env/settings.ts';
 import { ask, inquire } from '../../../host/spool/ask.ts';
-import { type DoorFacts, Doors } from '../../../host/spool/cluster.ts';
+import { type RelayFacts, Relays } from '../../../host/spool/cluster.ts';
 import { haveStopped, supervisorOf } from '../../../host/supervisor/index.ts';
 import { PaasError } from '../../../lib/errors.ts';
 import { SYSTEM_PATH } from '../../../lib/system/exec.ts';
@@ -20,12 +20,12 @@ import { STREAM_MODULE } from '../../../state/cluster.ts';
 import { typed } from '../../../state/host.ts';
 import {
   activeInstances,
-  INNER_DOOR,
+  INNER_RELAY,
   type Instance,
   isOnServer,
   isWeb,
   namesOf,
-  OUTER_DOOR,
+  OUTER_RELAY,
 } from '../../../state/instances.ts';
 import type { Variables } from '../../../state/names.ts';
 import {
@@ -35,22 +35,22 @@ import {
   podmanInvocation,
 } from '../../containers/podman/engine.ts';
 import { listenersBelow } from '../../containers/podman/inside.ts';
-import { type DoorPlan, INNER, OUTER, type Passage } from '../plan/relays.ts';
-import { claimNetwork, currentDoors, spreadInstances } from './relay-plan.ts';
+import { INNER, OUTER, type Passage, type RelayPlan } from '../plan/relays.ts';
+import { claimNetwork, clusterInstances, currentRelays } from './relay-plan.ts';
 import template from './relay.conf.mustache?raw';
 import script from './relays.sh?raw';
-import { describeServices } from './tasks.ts';
+import { describeSwarmServices } from './tasks.ts';
 
 const OPEN_TIMEOUT_MS = 60_000;
 const DOCKER_DNS = '127.0.0.11';
 const PODMAN_DNS = '10.89.0.1';
 
-function doorConfig({ paths }: App, name: string, passages: Passage[]): string {
+function relayConfig({ paths }: App, name: string, passages: Passage[]): string {
   return render(template, {
     module: existsSync(STREAM_MODULE) && STREAM_MODULE,
     // Of podman's user namespace.
     isRoot: name === INNER,
-    pidFile: join(paths.doors, `${name}.pid`),
+    pidFile: join(paths.relays, `${name}.pid`),
     resolver: name === INNER ? PODMAN_DNS : DOCKER_DNS,
     passages: passages.map(({ from, to, kind }) => ({
       from,
@@ -75,19 +75,19 @@ async function openPorts(app: App): Promise<Record<string, number[]>> {
   return Object.fromEntries(staying.map(({ type }, index) => [type, portsOf(index).sort()]));
 }
 
-async function writeConfigs(app: App, { passages }: DoorPlan): Promise<void> {
-  const { doors } = app.paths;
-  const own = `${shellQuote(doors)}/"$1"`;
+async function writeConfigs(app: App, { passages }: RelayPlan): Promise<void> {
+  const { relays } = app.paths;
+  const own = `${shellQuote(relays)}/"$1"`;
   // One that is still ending would take its successor's sockets with it.
   const starter = `exec 9>${own}.lock && flock 9 && rm -f ${own}-*.sock && exec ${shellQuote(app.host.nginx.binary)} -e stderr -c ${own}.conf\n`;
   const files = Object.entries(passages).map(([name, ways]) => [
-    join(doors, `${name}.new`),
-    doorConfig(app, name, ways),
+    join(relays, `${name}.new`),
+    relayConfig(app, name, ways),
   ]);
-  files.push([join(doors, 'run.new'), starter]);
+  files.push([join(relays, 'run.new'), starter]);
   const invocation = podmanInvocation(app, {
-    script: `${script}\ncd ${shellQuote(doors)} || exit`,
-    call: ['renew_doors', ...Object.keys(passages)],
+    script: `${script}\ncd ${shellQuote(relays)} || exit`,
+    call: ['renew_relays', ...Object.keys(passages)],
     files: Object.fromEntries(files) as Variables,
   });
   let said = '';
@@ -104,21 +104,21 @@ async function writeConfigs(app: App, { passages }: DoorPlan): Promise<void> {
 }
 
 /** Whether they have been opened since the last boot, and not closed. */
-export const hasDoors = (app: App): boolean => existsSync(join(app.paths.launch, OUTER_DOOR));
+export const hasRelays = (app: App): boolean => existsSync(join(app.paths.launch, OUTER_RELAY));
 
 /** Under a lock, since an old release may be cleared away while a new one starts. */
-function renewConfigs(app: App): Promise<DoorPlan> {
+function renewConfigs(app: App): Promise<RelayPlan> {
   return withLock(join(app.paths.launch, 'doors.lock'), async () => {
-    const plan = currentDoors(app, await openPorts(app));
+    const plan = currentRelays(app, await openPorts(app));
     await writeConfigs(app, plan);
     return plan;
   });
 }
 
 /** Frees the ports of instances that have just been forgotten. */
-export async function closeDoorsOf(app: App, instances: Instance[]): Promise<void> {
+export async function closeRelaysOf(app: App, instances: Instance[]): Promise<void> {
   const web = instances.filter(isWeb);
-  if (web.length === 0 || !hasDoors(app)) return;
+  if (web.length === 0 || !hasRelays(app)) return;
   await renewConfigs(app);
   await waitUntil(
     () => !listeningPorts(({ localPort }) => web.some(({ port }) => port === localPort)).length,
@@ -126,36 +126,39 @@ export async function closeDoorsOf(app: App, instances: Instance[]): Promise<voi
   );
 }
 
-async function startOwnDoors(app: App, { passages }: DoorPlan, settings: Settings): Promise<void> {
-  const { doors, engine } = app.paths;
-  writeLaunchScript(app, OUTER_DOOR, {
+async function startOwnRelays(app: App, { passages }: RelayPlan, settings: Settings): Promise<void> {
+  const { relays, engine } = app.paths;
+  writeLaunchScript(app, OUTER_RELAY, {
     argv: ['/bin/sh', 'run.sh', OUTER],
-    folder: doors,
+    folder: relays,
     environment: { PATH: SYSTEM_PATH },
   });
   if (passages[INNER]) {
     await ensureEngine(app);
-    const call: PodmanCall = { script, call: ['run_inner_door'], variables: { PAAS_CONTAINER_OF: engine } };
-    writeLaunchScript(app, INNER_DOOR, { ...podmanInvocation(app, call), folder: doors });
+    const call: PodmanCall = { script, call: ['run_inner_relay'], variables: { PAAS_CONTAINER_OF: engine } };
+    writeLaunchScript(app, INNER_RELAY, { ...podmanInvocation(app, call), folder: relays });
   }
   await ask(app, {
     do: 'start',
-    instances: [OUTER_DOOR, ...(passages[INNER] ? [INNER_DOOR] : [])],
+    instances: [OUTER_RELAY, ...(passages[INNER] ? [INNER_RELAY] : [])],
     unit: unitSettings(settings, true),
   });
 }
 
-export const describeDoors = (app: App): Promise<DoorFacts[]> => inquire(app, 'describe-doors', Doors);
+export const describeRelays = (app: App): Promise<RelayFacts[]> => inquire(app, 'describe-relays', Relays);
 
 /** Makes the ways between this server and the app's network fit what is recorded. Returns once a process could use them. */
-export async function openDoors(app: App, settings: Settings): Promise<void> {
+export async function openRelays(app: App, settings: Settings): Promise<void> {
   const network = claimNetwork(app);
   if (!existsSync(app.paths.engine)) await allowContainers(app);
   const plan = await renewConfigs(app);
-  await both(startOwnDoors(app, plan, settings), ask(app, { do: 'set-doors', network, doors: plan.doors }));
-  let closed: DoorFacts | undefined;
+  await both(
+    startOwnRelays(app, plan, settings),
+    ask(app, { do: 'set-relays', network, relays: plan.relays }),
+  );
+  let closed: RelayFacts | undefined;
   const areOpen = async (): Promise<boolean> =>
-    !(closed = (await describeDoors(app)).find(({ isUp }) => !isUp));
+    !(closed = (await describeRelays(app)).find(({ isUp }) => !isUp));
   if (!(await waitUntil(areOpen, { timeoutMs: OPEN_TIMEOUT_MS, pauseMs: 50 })))
     throw new PaasError(
       `the way to the cluster does not open: ${closed?.error || 'Swarm has not started it'}`,
@@ -164,15 +167,15 @@ export async function openDoors(app: App, settings: Settings): Promise<void> {
 }
 
 /** Once nothing of the app is on the cluster, nothing is left there. The caller holds the app's lock. */
-export async function closeIdleDoors(app: App): Promise<void> {
-  if (!existsSync(app.paths.onCluster) || spreadInstances(app).length > 0) return;
-  const own = [OUTER_DOOR, INNER_DOOR];
+export async function closeIdleRelays(app: App): Promise<void> {
+  if (!existsSync(app.paths.onCluster) || clusterInstances(app).length > 0) return;
+  const own = [OUTER_RELAY, INNER_RELAY];
   await ask(app, { do: 'stop', instances: own });
   await waitUntil(() => haveStopped(app, own), { timeoutMs: OPEN_TIMEOUT_MS });
   for (const name of own) remove(join(app.paths.launch, name));
   if (app.host.cluster) {
     // A boot has emptied the record, and nothing has filled it since.
-    if ((await describeServices(app)).length > 0) return;
+    if ((await describeSwarmServices(app)).length > 0) return;
     await ask(app, { do: 'clear-cluster' });
   }
   removeForGood(app.paths.onCluster);

@@ -27,10 +27,10 @@ import type { Variables } from '../../../state/names.ts';
 import { readPorts } from '../../../state/ports.ts';
 import { isWebOnCluster, type Release } from '../../../state/releases.ts';
 import { waitUntilPlaced } from '../placing.ts';
-import { planService, planSpreadContainer } from '../plan/swarm-service.ts';
-import { claimNetwork, spreadHosts, spreadInstances } from './relay-plan.ts';
-import { hasDoors, openDoors } from './relays.ts';
-import { areAll, findService, wantedTasks } from './tasks.ts';
+import { planClusterContainer, planSwarmService } from '../plan/swarm-service.ts';
+import { claimNetwork, clusterHosts, clusterInstances } from './relay-plan.ts';
+import { hasRelays, openRelays } from './relays.ts';
+import { areAll, findSwarmService, wantedTasks } from './tasks.ts';
 
 const LOOPBACK = '127.0.0.1';
 const ANSWER_TIMEOUT_MS = 10_000;
@@ -62,7 +62,7 @@ class ClusterRunner implements Runner {
   }
 
   listensOn(instance: Process): number {
-    return planSpreadContainer(this.app, this.release, instance).port;
+    return planClusterContainer(this.app, this.release, instance).port;
   }
 
   waitUntilPlaced(change: Change, instances: Instance[], settings: Settings): Promise<void> {
@@ -71,19 +71,19 @@ class ClusterRunner implements Runner {
 
   async start(instances: Instance[], settings: Settings, data: DataLocation): Promise<void> {
     const { app, release } = this;
-    const spread = instances.filter(isOnCluster);
-    if (spread.length < instances.length) await this.here.start(without(instances, spread), settings, data);
-    // A door that is open takes its new config long before a container has started. A Compose service may need a new one.
-    const canFollow = !release.services && hasDoors(app);
-    if (spreadInstances(app).length > 0 && !canFollow) await openDoors(app, settings);
+    const placed = instances.filter(isOnCluster);
+    if (placed.length < instances.length) await this.here.start(without(instances, placed), settings, data);
+    // A relay that is open takes its new config long before a container has started. A Compose service may need a new one.
+    const canFollow = !release.services && hasRelays(app);
+    if (clusterInstances(app).length > 0 && !canFollow) await openRelays(app, settings);
     const parsed = { release, settings: canLimitCpu() ? settings : { ...settings, PAAS_CPU_MAX: undefined } };
-    for (const instance of spread)
+    for (const instance of placed)
       await ask(app, {
         do: 'start-service',
         network: claimNetwork(app),
-        service: planService(app, parsed, instance),
+        service: planSwarmService(app, parsed, instance),
       });
-    if (canFollow) await openDoors(app, settings);
+    if (canFollow) await openRelays(app, settings);
   }
 
   prepareCron(job: OneOff, data: DataLocation): Promise<void> {
@@ -110,7 +110,7 @@ class ClusterRunner implements Runner {
     return this.here.foreignPorts();
   }
 
-  /** A door accepts a connection whether or not anything is behind it, so only an answer counts. */
+  /** A relay accepts a connection whether or not anything is behind it, so only an answer counts. */
   async unreachable(
     instance: Instance,
     settings: Settings,
@@ -182,11 +182,11 @@ class ClusterRunner implements Runner {
   }
 
   private withHosts(job: OneOff): OneOff {
-    return this.release.services ? { ...job, hosts: spreadHosts(this.app) } : job;
+    return this.release.services ? { ...job, hosts: clusterHosts(this.app) } : job;
   }
 
   private async hasPassedChecks({ name }: Instance): Promise<boolean> {
-    const service = await findService(this.app, name);
+    const service = await findSwarmService(this.app, name);
     return Boolean(service && areAll(service, 'running'));
   }
 
@@ -195,15 +195,15 @@ class ClusterRunner implements Runner {
     instance: Instance,
     request: HttpRequest,
   ): Promise<{ task?: Task; status?: number }[]> {
-    const service = await findService(this.app, instance.name);
+    const service = await findSwarmService(this.app, instance.name);
     const tasks = service ? wantedTasks(service) : [];
-    const [door, port] = [readPorts(this.app)[PROBE_PORT] ?? 0, instance.listensOn];
+    const [relay, port] = [readPorts(this.app)[PROBE_PORT] ?? 0, instance.listensOn];
     return Promise.all(
       Array.from({ length: instance.replicas ?? 0 }, async (_, index) => {
         const task = tasks[index];
         if (!task?.address || !isWorthAsking(task)) return { task };
         const preface = `PROXY TCP4 ${LOOPBACK} ${task.address} 1 ${port}\r\n`;
-        return { task, status: await httpStatus({ host: LOOPBACK, port: door, preface, ...request }) };
+        return { task, status: await httpStatus({ host: LOOPBACK, port: relay, preface, ...request }) };
       }),
     );
   }

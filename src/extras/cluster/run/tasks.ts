@@ -1,29 +1,29 @@
 import { inquire } from '../../../host/spool/ask.ts';
-import { type ServiceFacts, Services, type Task } from '../../../host/spool/cluster.ts';
+import { type SwarmService, SwarmServices, type Task } from '../../../host/spool/cluster.ts';
 import type { ProcessStatus } from '../../../host/supervisor/supervisor.ts';
 import type { App } from '../../../state/app.ts';
 import { replicaName } from '../../../state/instances.ts';
 
 const CRASHES = ['failed', 'complete', 'rejected'];
 
-export const describeServices = (app: App): Promise<ServiceFacts[]> =>
-  inquire(app, 'describe-services', Services);
+export const describeSwarmServices = (app: App): Promise<SwarmService[]> =>
+  inquire(app, 'describe-services', SwarmServices);
 
-export async function findService(app: App, name: string): Promise<ServiceFacts | undefined> {
-  return (await describeServices(app)).find(({ instance }) => instance.name === name);
+export async function findSwarmService(app: App, name: string): Promise<SwarmService | undefined> {
+  return (await describeSwarmServices(app)).find(({ instance }) => instance.name === name);
 }
 
 /** A task that ended with its node is no crash. */
 export const isCrash = ({ state }: Task): boolean => CRASHES.includes(state);
 
 /** Those since the service was started or scaled. Only a task's creation has the time of this server's clock. */
-export const crashesOf = ({ tasks, changedAt }: ServiceFacts): Task[] =>
+export const crashesOf = ({ tasks, changedAt }: SwarmService): Task[] =>
   tasks.filter((task) => isCrash(task) && task.createdAt >= changedAt);
 
 /** One for each process that should run. */
-export const wantedTasks = ({ tasks }: ServiceFacts): Task[] => tasks.filter(({ isWanted }) => isWanted);
+export const wantedTasks = ({ tasks }: SwarmService): Task[] => tasks.filter(({ isWanted }) => isWanted);
 
-export function areAll(service: ServiceFacts, ...states: string[]): boolean {
+export function areAll(service: SwarmService, ...states: string[]): boolean {
   const there = wantedTasks(service).filter(({ state, isAlive }) => isAlive && states.includes(state));
   return there.length >= (service.instance.replicas ?? 0);
 }
@@ -36,7 +36,7 @@ function endingOf({ exitCode, error, node }: Task): string {
 }
 
 /** All of a service's processes as one. */
-export function serviceStatus(instance: string, service: ServiceFacts | undefined): ProcessStatus {
+export function swarmServiceStatus(instance: string, service: SwarmService | undefined): ProcessStatus {
   const crashes = service ? crashesOf(service) : [];
   const last = crashes.at(-1);
   const ending = service?.tasks.some(({ isAlive }) => isAlive) ? 'stopping' : 'stopped';
@@ -57,7 +57,7 @@ export interface Replica extends Omit<ProcessStatus, 'state'> {
 }
 
 /** Each of its processes. Swarm remembers the last few tries of each, and so the restarts stop at that. */
-export function replicasOf(service: ServiceFacts): Replica[] {
+export function replicasOf(service: SwarmService): Replica[] {
   const { instance, tasks, isStopping } = service;
   const current = tasks.filter(({ isAlive, isWanted }) => (isStopping ? isAlive : isWanted));
   return current.map(({ index, state, node, changedAt }) => {

@@ -73,6 +73,6 @@ export async function joinCluster(token: string): Promise<void> {
   });
   await flushDisk('/var/lib/docker');
   report.step(
-    `${hostname()} is a node of the cluster, at ${address}. An app spreads to it at its next deploy or restart.`,
+    `${hostname()} is a node of the cluster, at ${address}. An app starts to use it at its next deploy or restart.`,
   );
 }

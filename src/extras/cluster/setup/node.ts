@@ -14,7 +14,7 @@ import { docker, swarmInfo } from '../../../server/root/cluster/docker.ts';
 import { arePortsClosed } from '../../../server/root/cluster/nodes.ts';
 import { installDropIn, removeDropIn } from '../../../server/setup/drop-ins.ts';
 import { installPackages, missingPackages } from '../../../server/setup/packages.ts';
-import { BUSYBOX, REGISTRY_PORT, registryOf, SWARM_PORT } from '../../../state/cluster.ts';
+import { BUSYBOX, clusterRegistryOf, REGISTRY_PORT, SWARM_PORT } from '../../../state/cluster.ts';
 import { readState, writeState } from '../../../state/store.ts';
 import table from './node.nft.mustache?raw';
 
@@ -43,7 +43,7 @@ export type Membership = v.InferOutput<typeof Membership>;
 export const readMembership = (): Membership | undefined => readState(RECORD, Membership);
 
 const trustFile = ({ first }: Membership): string =>
-  `/etc/docker/certs.d/${registryOf({ address: first })}/ca.crt`;
+  `/etc/docker/certs.d/${clusterRegistryOf({ address: first })}/ca.crt`;
 
 const ufwRules = ({ address }: Membership): string[][] =>
   [
@@ -114,9 +114,13 @@ export async function prepareNode(place: Omit<Membership, 'hadDocker'>, report: 
   await closePorts(membership, report);
   ensureFolder(dirname(trustFile(membership)), 0o755);
   writeIfChanged(trustFile(membership), membership.certificate, { mode: 0o644 });
-  writeIfChanged(IMAGES_SERVICE, render(imagesService, { registry: registryOf({ address: place.first }) }), {
-    mode: 0o644,
-  });
+  writeIfChanged(
+    IMAGES_SERVICE,
+    render(imagesService, { registry: clusterRegistryOf({ address: place.first }) }),
+    {
+      mode: 0o644,
+    },
+  );
   writeIfChanged(join(UNIT_FOLDER, IMAGES_TIMER), imagesTimer, { mode: 0o644 });
   await exec(['systemctl', 'daemon-reload']);
   if ((await tryExec(['systemctl', 'enable', '--now', 'docker.service', IMAGES_TIMER])).status !== 0)

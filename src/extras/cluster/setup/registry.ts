@@ -19,7 +19,7 @@ import { readableByAccount } from '../../../server/root/certificates.ts';
 import { REGISTRY_USER, registryConfig } from '../../../server/root/cluster/registry.ts';
 import { removeTrees } from '../../../server/root/folders.ts';
 import { installPackages } from '../../../server/setup/packages.ts';
-import { REGISTRY_PORT, RegistryLogin, STREAM_MODULE } from '../../../state/cluster.ts';
+import { ClusterRegistryLogin, REGISTRY_PORT, STREAM_MODULE } from '../../../state/cluster.ts';
 import type { Host } from '../../../state/host.ts';
 import { readState, writeState } from '../../../state/store.ts';
 
@@ -52,7 +52,7 @@ async function ensureCertificate(
   keyFile: string,
   owner: Ownership,
 ): Promise<string> {
-  const present = readIfPresent(paths.registryCertificate);
+  const present = readIfPresent(paths.clusterRegistryCertificate);
   if (present && new X509Certificate(present).checkIP(address)) return present;
   const both = await exec([
     ...'openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout -'.split(' '),
@@ -67,7 +67,7 @@ async function ensureCertificate(
   ]);
   const split = both.indexOf('-----BEGIN CERTIFICATE');
   writeAtomic(keyFile, both.slice(0, split), { owner });
-  writeAtomic(paths.registryCertificate, both.slice(split), { mode: 0o644 });
+  writeAtomic(paths.clusterRegistryCertificate, both.slice(split), { mode: 0o644 });
   return both.slice(split);
 }
 
@@ -81,29 +81,32 @@ function hashPassword(password: string): Promise<string> {
 export async function setUpRegistry(host: Host, address: string): Promise<string> {
   const { paths } = host;
   const owner = requireUser(REGISTRY_USER);
-  const [keyFile, users] = [join(paths.registry, 'registry.key'), join(paths.registry, 'users')];
-  ensureFolder(paths.registry, 0o755);
-  ensureFolder(paths.registryImages, 0o700, owner);
+  const [keyFile, users] = [
+    join(paths.clusterRegistry, 'registry.key'),
+    join(paths.clusterRegistry, 'users'),
+  ];
+  ensureFolder(paths.clusterRegistry, 0o755);
+  ensureFolder(paths.clusterRegistryImages, 0o700, owner);
   const certificate = await ensureCertificate(host, address, keyFile, owner);
-  const login = readState(paths.registryLogin, RegistryLogin) ?? {
+  const login = readState(paths.clusterRegistryLogin, ClusterRegistryLogin) ?? {
     username: 'paas',
     password: randomBytes(32).toString('hex'),
   };
-  writeState(paths.registryLogin, login, readableByAccount(host));
+  writeState(paths.clusterRegistryLogin, login, readableByAccount(host));
   writeAtomic(users, `${login.username}:${await hashPassword(login.password)}\n`, { owner });
   const config = {
     version: 0.1,
     log: { level: 'error', accesslog: { disabled: true } },
-    storage: { filesystem: { rootdirectory: paths.registryImages }, delete: { enabled: true } },
+    storage: { filesystem: { rootdirectory: paths.clusterRegistryImages }, delete: { enabled: true } },
     auth: { htpasswd: { realm: 'paas', path: users } },
     http: {
       addr: `:${REGISTRY_PORT}`,
       relativeurls: true,
-      tls: { certificate: paths.registryCertificate, key: keyFile, minimumtls: 'tls1.2' },
+      tls: { certificate: paths.clusterRegistryCertificate, key: keyFile, minimumtls: 'tls1.2' },
     },
   };
   writeAtomic(registryConfig(host), JSON.stringify(config, null, 2), { mode: 0o644 });
-  const view = { user: REGISTRY_USER, config: registryConfig(host), images: paths.registryImages };
+  const view = { user: REGISTRY_USER, config: registryConfig(host), images: paths.clusterRegistryImages };
   writeIfChanged(join(UNIT_FOLDER, UNIT), render(unit, view), { mode: 0o644 });
   await exec(['systemctl', 'daemon-reload']);
   await exec(['systemctl', 'enable', UNIT]);
@@ -115,5 +118,5 @@ export async function setUpRegistry(host: Host, address: string): Promise<string
 export async function removeRegistry({ paths }: Host): Promise<void> {
   await tryExec(['systemctl', 'disable', '--now', UNIT]);
   remove(join(UNIT_FOLDER, UNIT));
-  await removeTrees([paths.registry]);
+  await removeTrees([paths.clusterRegistry]);
 }

@@ -16,7 +16,7 @@ import {
 import type { Process } from '../../../state/instances.ts';
 import type { Variables } from '../../../state/names.ts';
 import { type Release, webType } from '../../../state/releases.ts';
-import { DOOR_NAME, seenFromContainer } from './network.ts';
+import { RELAY_NAME, seenFromContainer } from './network.ts';
 
 /** An entrypoint that prepares something and then runs its arguments. Any other is the app itself. */
 const WRAPPER = /entry-?point|(^|\/)(tini(-static)?|dumb-init|catatonit|init)$/i;
@@ -178,7 +178,7 @@ export function planContainer(
     environment: seenFromContainer(
       { ...config, ...service.environment },
       app.host.appPorts,
-      replicas ? DOOR_NAME : undefined,
+      replicas ? RELAY_NAME : undefined,
     ),
     mounts: mountsFor(app, release, service, image),
     port,

@@ -7,7 +7,7 @@ export const HOST_ADDRESS = '10.88.254.2';
 export const HOST_NAMES = ['host.containers.internal', 'host.docker.internal'];
 
 /** Where a container on the cluster finds the same. */
-export const DOOR_NAME = 'first-server.paas.internal';
+export const RELAY_NAME = 'first-server.paas.internal';
 
 /** Between the services of one Compose file. */
 export const SERVICE_NETWORK = '10.89.0.0/16';

@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import { forgetTrouble, reportState, troubleName, troublesOf } from '../../../deploy/alerts/firing.ts';
+import { alertKey, firingAlerts, forgetFiring, reportState } from '../../../deploy/alerts/firing.ts';
 import { isInFlux } from '../../../deploy/change/change.ts';
 import { supervisorOf } from '../../../host/supervisor/index.ts';
 import type { App } from '../../../state/app.ts';
@@ -7,7 +7,7 @@ import { typed } from '../../../state/host.ts';
 import { activeInstances, isOnCluster, isOnServer, namesOf, type Started } from '../../../state/instances.ts';
 import { Count } from '../../../state/names.ts';
 import { addonProcesses } from '../../addons/records.ts';
-import { areAll, crashesOf, describeServices } from '../../cluster/run/tasks.ts';
+import { areAll, crashesOf, describeSwarmServices } from '../../cluster/run/tasks.ts';
 
 const CRASHES_OF_A_LOOP = 3;
 /** Longer than a quick crash and the longest pause after it. */
@@ -33,13 +33,13 @@ export async function watchForCrashLoops(
   isHeard: () => boolean,
 ): Promise<Restarts> {
   const processes: Started[] = [...activeInstances(app), ...addonProcesses(app)];
-  const told = troublesOf(app).flatMap((trouble) => /^crash-loop@(.*)/.exec(trouble)?.[1] ?? []);
+  const told = firingAlerts(app).flatMap((key) => /^crash-loop@(.*)/.exec(key)?.[1] ?? []);
   if ((processes.length === 0 && told.length === 0) || !isHeard()) return {};
   if (isInFlux(app)) return before;
   const counts: Restarts = {};
   const verdicts = [
     ...(await judgeHere(app, namesOf(processes.filter(isOnServer)), before, counts)),
-    ...(await judgeSpread(app, namesOf(processes.filter(isOnCluster)))),
+    ...(await judgeOnCluster(app, namesOf(processes.filter(isOnCluster)))),
   ];
   for (const type of new Set([...told, ...verdicts.map((verdict) => verdict.type)])) {
     const ofType = verdicts.filter((verdict) => verdict.type === type);
@@ -55,7 +55,7 @@ export async function watchForCrashLoops(
         ok: false,
         text: `${type} keeps crashing${ending}. See: ${typed(app.host, `logs ${app.name} ${type}`)}`,
       });
-    } else if (ofType.length === 0) forgetTrouble(app, troubleName('crash-loop', type));
+    } else if (ofType.length === 0) forgetFiring(app, alertKey('crash-loop', type));
     else if (ofType.every(({ isWell }) => isWell))
       reportState(app, { ...about, ok: true, text: `${type} has stopped crashing.` });
   }
@@ -90,8 +90,8 @@ async function judgeHere(app: App, names: string[], before: Restarts, counts: Re
   });
 }
 
-async function judgeSpread(app: App, names: string[]): Promise<Verdict[]> {
-  const services = names.length > 0 ? await describeServices(app) : [];
+async function judgeOnCluster(app: App, names: string[]): Promise<Verdict[]> {
+  const services = names.length > 0 ? await describeSwarmServices(app) : [];
   return services
     .filter(({ instance }) => names.includes(instance.name))
     .map((service) => {

@@ -1,5 +1,5 @@
 import { basename, dirname, join } from 'node:path';
-import { type Letter, waitingLetters, writeWhereThereIsRoom } from '../../../deploy/alerts/outbox.ts';
+import { type QueuedAlert, queuedAlerts, writeWhereThereIsRoom } from '../../../deploy/alerts/outbox.ts';
 import { appUrl, serverUrl } from '../../../deploy/alerts/targets.ts';
 import { asApp, ensureProvisioned } from '../../../deploy/as-app/app-user.ts';
 import { explain, PaasError } from '../../../lib/errors.ts';
@@ -21,7 +21,7 @@ const AT_ONCE = 4;
 
 /** Sends what waits for these URLs, or for all. Null is the server's. */
 export async function deliverAlerts(host: Host, only?: (string | null)[]): Promise<void> {
-  const waiting = [...new Set(waitingLetters(host).map(({ to }) => to))].filter(
+  const waiting = [...new Set(queuedAlerts(host).map(({ to }) => to))].filter(
     (to) => only?.includes(to) ?? true,
   );
   await forEachAtMost(AT_ONCE, waiting, (to) =>
@@ -33,21 +33,21 @@ export async function deliverAlerts(host: Host, only?: (string | null)[]): Promi
 
 async function deliverInOrder(host: Host, to: string | null): Promise<void> {
   const app = to === null ? undefined : appNamed(host, to);
-  const letters = waitingLetters(host).filter((letter) => letter.to === to);
-  for (const [index, { file, ...letter }] of letters.entries()) {
-    const url = app ? appUrl(app, letter.ofFirstRelease) : serverUrl(host);
+  const queue = queuedAlerts(host).filter((queued) => queued.to === to);
+  for (const [index, { file, ...queued }] of queue.entries()) {
+    const url = app ? appUrl(app, queued.ofFirstRelease) : serverUrl(host);
     const isStale =
-      Date.now() - Date.parse(letter.time) > GIVE_UP_AFTER_MS || letters.length - index > MAX_WAITING;
+      Date.now() - Date.parse(queued.time) > GIVE_UP_AFTER_MS || queue.length - index > MAX_WAITING;
     // A new message is a reason to try again, since it may tell of a corrected URL.
-    const { count = 0, at = 0 } = letter.failure ?? {};
-    const hasNews = Date.parse(letters.at(-1)?.time ?? '') > at;
+    const { count = 0, at = 0 } = queued.failure ?? {};
+    const hasNews = Date.parse(queue.at(-1)?.time ?? '') > at;
     if (url && !isStale) {
       if (count >= QUICK_TRIES && Date.now() - at < SLOW_PAUSE_MS && !hasNews) return;
       try {
-        await (app ? postAsApp(app, url, letter) : postAlert(url, letter.alert, letter.time));
+        await (app ? postAsApp(app, url, queued) : postAlert(url, queued.alert, queued.time));
       } catch (error) {
         const failure = { message: explain(error).message, count: count + 1, at: Date.now() };
-        return void writeWhereThereIsRoom([dirname(file)], basename(file), { ...letter, failure });
+        return void writeWhereThereIsRoom([dirname(file)], basename(file), { ...queued, failure });
       }
     }
     removeForGood(file);
@@ -55,7 +55,7 @@ async function deliverInOrder(host: Host, to: string | null): Promise<void> {
 }
 
 /** So that the URL reaches nothing that the app itself could not. */
-async function postAsApp(app: App, url: string, { alert, time }: Letter): Promise<void> {
+async function postAsApp(app: App, url: string, { alert, time }: QueuedAlert): Promise<void> {
   await ensureProvisioned(app);
   const input = JSON.stringify([url, alert, time]);
   const { status, stderr } = await tryExec(asApp(app, paasCommand(app.host, 'post-alert')), {

@@ -1,8 +1,8 @@
 import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import * as v from 'valibot';
+import { alertKey, firingAlerts, reportState } from '../../../deploy/alerts/firing.ts';
 import { appUrl, serverUrl } from '../../../deploy/alerts/targets.ts';
-import { reportState, troubleName, troublesOf } from '../../../deploy/alerts/firing.ts';
 import { type CronResult, cronResults } from '../../../deploy/cron/results.ts';
 import { diskSpace, filesLeftIfFew, lowWater } from '../../../lib/system/disk.ts';
 import { formatBytes } from '../../../lib/text/format.ts';
@@ -20,7 +20,7 @@ const RECOVERY_MARGIN = 1.25;
 const LastLook = v.object({ cronUntil: v.number(), restarts: v.record(v.string(), Restarts) });
 
 /** Alerts for what happens with none of our code at hand. */
-export async function watchForTrouble(host: Host, apps: App[]): Promise<void> {
+export async function watchProcesses(host: Host, apps: App[]): Promise<void> {
   const file = join(host.paths.activity, '.watch.json');
   const last = readState(file, LastLook);
   const hasServerUrl = Boolean(serverUrl(host));
@@ -53,7 +53,7 @@ function reportCron(app: App, { instance, hasFailed, status }: CronResult): void
 /** The server's disk is every app's concern, and an app's data may have another. */
 export function watchDisks(host: Host, apps: App[]): void {
   const look = (subject: App | Host, path: string, disk: string, audience?: App[]): void => {
-    const wasLow = troublesOf(subject).includes(troubleName('disk'));
+    const wasLow = firingAlerts(subject).includes(alertKey('disk'));
     const { free } = diskSpace(path);
     const isOutOfFiles = filesLeftIfFew(path) !== undefined;
     const ok = free >= lowWater(path) * (wasLow ? RECOVERY_MARGIN : 1) && !isOutOfFiles;

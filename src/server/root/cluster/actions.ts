@@ -2,38 +2,38 @@ import type { ClusterAction } from '../../../host/spool/cluster.ts';
 import { PaasError } from '../../../lib/errors.ts';
 import type { App } from '../../../state/app.ts';
 import { requireCluster } from '../../../state/cluster.ts';
-import { describeDoors, removeDoorsAndNetwork, setDoors } from './relays.ts';
 import { collectLogs } from './logs.ts';
 import { arePortsClosed, describeNodes, setNode } from './nodes.ts';
 import { collectGarbage } from './registry.ts';
+import { describeRelays, removeRelaysAndNetwork, setRelays } from './relays.ts';
 import {
-  describeServices,
-  removeServices,
+  describeSwarmServices,
+  removeSwarmServices,
   removeUnusedSecrets,
-  startService,
-  stopServices,
+  startSwarmService,
+  stopSwarmServices,
 } from './swarm-services.ts';
 
 export async function carryOutOnCluster(app: App, action: ClusterAction): Promise<unknown> {
   requireCluster(app.host);
   switch (action.do) {
     case 'start-service':
-      return startService(app, action.network, action.service);
+      return startSwarmService(app, action.network, action.service);
     case 'stop-services':
-      return stopServices(app, action.instances);
+      return stopSwarmServices(app, action.instances);
     case 'remove-services':
-      return removeServices(app, action.instances);
+      return removeSwarmServices(app, action.instances);
     case 'describe-services':
-      return describeServices(app);
+      return describeSwarmServices(app);
     case 'collect-logs':
       return collectLogs(app, action);
-    case 'set-doors':
-      return setDoors(app, action.network, action.doors);
+    case 'set-relays':
+      return setRelays(app, action.network, action.relays);
     case 'clear-cluster':
       await removeUnusedSecrets(app);
-      return removeDoorsAndNetwork(app);
-    case 'describe-doors':
-      return describeDoors(app);
+      return removeRelaysAndNetwork(app);
+    case 'describe-relays':
+      return describeRelays(app);
     case 'describe-nodes':
       return describeNodes();
     case 'set-node':

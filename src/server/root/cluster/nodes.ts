@@ -38,11 +38,11 @@ export async function describeNodes(): Promise<ClusterNode[]> {
 export async function setNode(id: string, to: ClusterNode['availability'] | 'removed'): Promise<void> {
   const path = `/nodes/${id}`;
   if (to === 'removed') return void (await docker('DELETE', path, { query: { force: 1 } }).catch(unlessGone));
-  const keepsDoors = to === 'drain' && (await docker<SwarmNode>('GET', path)).ManagerStatus;
+  const keepsRelays = to === 'drain' && (await docker<SwarmNode>('GET', path)).ManagerStatus;
   await updateSpec<SwarmNode['Spec']>(path, (spec) => ({
     ...spec,
-    Availability: keepsDoors ? 'active' : to,
-    Labels: { ...spec.Labels, [DRAINED_LABEL]: keepsDoors ? 'true' : undefined },
+    Availability: keepsRelays ? 'active' : to,
+    Labels: { ...spec.Labels, [DRAINED_LABEL]: keepsRelays ? 'true' : undefined },
   }));
 }
 

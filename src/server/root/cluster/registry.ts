@@ -7,10 +7,10 @@ import type { Host } from '../../../state/host.ts';
 
 export const REGISTRY_USER = 'docker-registry';
 
-export const registryConfig = ({ paths }: Host): string => join(paths.registry, 'config.yml');
+export const registryConfig = ({ paths }: Host): string => join(paths.clusterRegistry, 'config.yml');
 
 const repositories = ({ paths }: Host): string =>
-  join(paths.registryImages, 'docker/registry/v2/repositories');
+  join(paths.clusterRegistryImages, 'docker/registry/v2/repositories');
 
 const asRegistry = (argv: string[]): Promise<string> =>
   exec(argv, { ...requireUser(REGISTRY_USER), cwd: '/' });

@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import type { Door, DoorFacts } from '../../../host/spool/cluster.ts';
+import type { Relay, RelayFacts } from '../../../host/spool/cluster.ts';
 import { appUser } from '../../../host/supervisor/systemd/names.ts';
 import { requireUser } from '../../../lib/system/accounts.ts';
 import { digest } from '../../../lib/text/digest.ts';
@@ -9,11 +9,11 @@ import { callDocker, docker, unlessGone, updateSpec, type Versioned } from './do
 import {
   APP_LABEL,
   commonSpec,
-  DOOR_LABEL,
   listOf,
-  listServices,
+  listSwarmServices,
   listTasks,
   networkName,
+  RELAY_LABEL,
   type ServiceSpec,
 } from './swarm.ts';
 
@@ -40,7 +40,7 @@ async function ensureNetwork(app: App, Name: string): Promise<void> {
   });
 }
 
-/** A door's files are the server's own. By its id, an image is looked for in no registry. */
+/** A relay's files are the server's own. By its id, an image is looked for in no registry. */
 async function emptyImage(): Promise<string> {
   const look = (): Promise<{ Id: string }> => docker('GET', `/images/${EMPTY_IMAGE}/json`);
   if (!(await look().catch(unlessGone)))
@@ -51,13 +51,13 @@ async function emptyImage(): Promise<string> {
   return (await look()).Id;
 }
 
-function doorSpec(app: App, network: string, { name, aliases }: Door, image: string): ServiceSpec {
+function relaySpec(app: App, network: string, { name, aliases }: Relay, image: string): ServiceSpec {
   const { uid, gid } = requireUser(appUser(app));
-  const Labels = { [APP_LABEL]: app.name, [DOOR_LABEL]: name };
+  const Labels = { [APP_LABEL]: app.name, [RELAY_LABEL]: name };
   const container = {
     Image: image,
     Labels,
-    Command: ['/usr/bin/env', 'sh', `${app.paths.doors}/run.sh`, name],
+    Command: ['/usr/bin/env', 'sh', `${app.paths.relays}/run.sh`, name],
     User: `${uid}:${gid}`,
     ReadOnly: true,
     CapabilityDrop: ['ALL'],
@@ -79,31 +79,31 @@ function doorSpec(app: App, network: string, { name, aliases }: Door, image: str
   return { ...spec, Labels: { ...Labels, [SPEC_LABEL]: digest(spec) } } as unknown as ServiceSpec;
 }
 
-async function removeDoorsBut(app: App, kept: Door[]): Promise<Versioned<ServiceSpec>[]> {
-  const existing = (await listServices(app)).filter(({ Spec }) => Spec.Labels[DOOR_LABEL]);
+async function removeRelaysBut(app: App, kept: Relay[]): Promise<Versioned<ServiceSpec>[]> {
+  const existing = (await listSwarmServices(app)).filter(({ Spec }) => Spec.Labels[RELAY_LABEL]);
   for (const { ID, Spec } of existing)
-    if (!kept.some(({ name }) => name === Spec.Labels[DOOR_LABEL]))
+    if (!kept.some(({ name }) => name === Spec.Labels[RELAY_LABEL]))
       await docker('DELETE', `/services/${ID}`).catch(unlessGone);
   return existing;
 }
 
-export async function removeDoorsAndNetwork(app: App): Promise<void> {
-  await removeDoorsBut(app, []);
+export async function removeRelaysAndNetwork(app: App): Promise<void> {
+  await removeRelaysBut(app, []);
   const networks = await listOf<{ Id: string }>('networks', app);
   // One that was removed a moment ago is still listed, and refuses.
   await Promise.allSettled(networks.map(({ Id }) => docker('DELETE', `/networks/${Id}`)));
 }
 
-/** Leaves the app with its network, and exactly these doors. */
-export async function setDoors(app: App, network: string, doors: Door[]): Promise<void> {
+/** Leaves the app with its network, and exactly these relays. */
+export async function setRelays(app: App, network: string, relays: Relay[]): Promise<void> {
   const name = networkName(app, network);
   const [existing, image] = await Promise.all([
-    removeDoorsBut(app, doors),
+    removeRelaysBut(app, relays),
     emptyImage(),
     ensureNetwork(app, name),
   ]);
-  for (const door of doors) {
-    const spec = doorSpec(app, name, door, image);
+  for (const relay of relays) {
+    const spec = relaySpec(app, name, relay, image);
     const present = existing.find(({ Spec }) => Spec.Name === spec.Name);
     if (!present) await docker('POST', '/services/create', { body: spec });
     else if (present.Spec.Labels[SPEC_LABEL] !== spec.Labels[SPEC_LABEL])
@@ -111,10 +111,10 @@ export async function setDoors(app: App, network: string, doors: Door[]): Promis
   }
 }
 
-export async function describeDoors(app: App): Promise<DoorFacts[]> {
-  const [services, tasks] = await Promise.all([listServices(app), listTasks(app)]);
+export async function describeRelays(app: App): Promise<RelayFacts[]> {
+  const [services, tasks] = await Promise.all([listSwarmServices(app), listTasks(app)]);
   return services.flatMap(({ ID, Spec }) => {
-    const name = Spec.Labels[DOOR_LABEL];
+    const name = Spec.Labels[RELAY_LABEL];
     const own = tasks
       .filter(({ ServiceID }) => ServiceID === ID)
       .sort((one, other) => Date.parse(one.CreatedAt) - Date.parse(other.CreatedAt));

@@ -1,7 +1,12 @@
 import * as v from 'valibot';
-import type { ClusterService, ServiceFacts, Task } from '../../../host/spool/cluster.ts';
+import type { SwarmService, SwarmServicePlan, Task } from '../../../host/spool/cluster.ts';
 import type { App } from '../../../state/app.ts';
-import { RegistryLogin, registryOf, requireCluster, swarmName } from '../../../state/cluster.ts';
+import {
+  ClusterRegistryLogin,
+  clusterRegistryOf,
+  requireCluster,
+  swarmName,
+} from '../../../state/cluster.ts';
 import { Instance } from '../../../state/instances.ts';
 import { readState } from '../../../state/store.ts';
 import { docker, unlessGone, updateSpec, type Versioned } from './docker.ts';
@@ -13,7 +18,7 @@ import {
   INSTANCE_LABEL,
   listNodes,
   listOf,
-  listServices,
+  listSwarmServices,
   listTasks,
   nameOf,
   type ServiceSpec,
@@ -26,8 +31,8 @@ const NOWHERE = 'node.id==stopped';
 
 function registryHeader({ host }: App): Record<string, string> {
   const login = {
-    ...readState(host.paths.registryLogin, RegistryLogin),
-    serveraddress: registryOf(requireCluster(host)),
+    ...readState(host.paths.clusterRegistryLogin, ClusterRegistryLogin),
+    serveraddress: clusterRegistryOf(requireCluster(host)),
   };
   const encoded = Buffer.from(JSON.stringify(login)).toString('base64');
   return { 'X-Registry-Auth': encoded.replaceAll('+', '-').replaceAll('/', '_') };
@@ -47,14 +52,14 @@ const pathOf = (app: App, instance: string): string => `/services/${swarmName(ap
 export async function removeUnusedSecrets(app: App): Promise<void> {
   const [secrets, services] = await Promise.all([
     listOf<Versioned<{ Name: string }>>('secrets', app),
-    listServices(app),
+    listSwarmServices(app),
   ]);
   for (const { ID, Spec } of secrets)
     if (!services.some((service) => Spec.Name.startsWith(service.Spec.Name)))
       await docker('DELETE', `/secrets/${ID}`).catch(unlessGone);
 }
 
-async function create(app: App, network: string, service: ClusterService): Promise<void> {
+async function create(app: App, network: string, service: SwarmServicePlan): Promise<void> {
   const secrets = [];
   for (const [index, { target, content }] of secretFiles(service).entries()) {
     const name = `${swarmName(app, service.instance.name)}${index}`;
@@ -72,8 +77,8 @@ async function create(app: App, network: string, service: ClusterService): Promi
 }
 
 /** An instance never changes but for its count, so one that exists is only brought to that. */
-export async function startService(app: App, network: string, service: ClusterService): Promise<void> {
-  const [existing] = await Promise.all([listServices(app), removeUnusedSecrets(app)]);
+export async function startSwarmService(app: App, network: string, service: SwarmServicePlan): Promise<void> {
+  const [existing] = await Promise.all([listSwarmServices(app), removeUnusedSecrets(app)]);
   const { instance } = service;
   const { Spec } = existing.find((one) => one.Spec.Name === swarmName(app, instance.name)) ?? {};
   const Mode = { Replicated: { Replicas: instance.replicas ?? 1 } };
@@ -86,12 +91,12 @@ export async function startService(app: App, network: string, service: ClusterSe
     }));
 }
 
-export async function stopServices(app: App, instances: string[]): Promise<void> {
+export async function stopSwarmServices(app: App, instances: string[]): Promise<void> {
   for (const instance of instances)
     await updateSpec<ServiceSpec>(pathOf(app, instance), (spec) => placed(spec, [NOWHERE])).catch(unlessGone);
 }
 
-export async function removeServices(app: App, instances: string[]): Promise<void> {
+export async function removeSwarmServices(app: App, instances: string[]): Promise<void> {
   for (const instance of instances) await docker('DELETE', pathOf(app, instance)).catch(unlessGone);
   await removeUnusedSecrets(app);
 }
@@ -113,8 +118,8 @@ function describeTask(task: SwarmTask, node: SwarmNode | undefined): Task {
   };
 }
 
-export async function describeServices(app: App): Promise<ServiceFacts[]> {
-  const [services, tasks, nodes] = await Promise.all([listServices(app), listTasks(app), listNodes()]);
+export async function describeSwarmServices(app: App): Promise<SwarmService[]> {
+  const [services, tasks, nodes] = await Promise.all([listSwarmServices(app), listTasks(app), listNodes()]);
   return services.flatMap(({ ID, Spec }) => {
     const record = Spec.Labels[INSTANCE_LABEL];
     if (!record) return [];

@@ -1,6 +1,6 @@
-import type { ClusterService } from '../../../host/spool/cluster.ts';
+import type { SwarmServicePlan } from '../../../host/spool/cluster.ts';
 import type { App } from '../../../state/app.ts';
-import { BUSYBOX, registryOf, requireCluster, swarmName } from '../../../state/cluster.ts';
+import { BUSYBOX, clusterRegistryOf, requireCluster, swarmName } from '../../../state/cluster.ts';
 import type { Instance } from '../../../state/instances.ts';
 import {
   APP_LABEL,
@@ -31,7 +31,7 @@ export interface SecretFile {
   content: Buffer;
 }
 
-export function secretFiles({ script, files }: ClusterService): SecretFile[] {
+export function secretFiles({ script, files }: SwarmServicePlan): SecretFile[] {
   const bytes = Buffer.from(script);
   const pieces = Array.from({ length: Math.ceil(bytes.length / SECRET_BYTES) }, (_, index) => ({
     target: `${SCRIPT_FOLDER}/${index}`,
@@ -43,7 +43,7 @@ export function secretFiles({ script, files }: ClusterService): SecretFile[] {
   ];
 }
 
-function mountsOf({ files, folders }: ClusterService): object[] {
+function mountsOf({ files, folders }: SwarmServicePlan): object[] {
   const bound = (Source: string, target: string): object => ({
     Type: 'bind',
     Source,
@@ -69,7 +69,7 @@ const scriptCall = (verb: string): string[] => [
 ];
 
 /** Docker's first check comes one interval after the start, and until it passes the process is not in the DNS. */
-function healthCheck({ check }: ClusterService): object {
+function healthCheck({ check }: SwarmServicePlan): object {
   if (!check) return { Test: ['NONE'] };
   return {
     Test: ['CMD', ...scriptCall('check')],
@@ -91,12 +91,12 @@ export function serviceLabels(app: App, instance: Instance): Labels {
 export function serviceSpec(
   app: App,
   network: string,
-  service: ClusterService,
+  service: SwarmServicePlan,
   secrets: { id: string; name: string; target: string }[],
 ): object {
   const { instance, memoryBytes, cpuPercent } = service;
   const container = {
-    Image: `${registryOf(requireCluster(app.host))}/${app.name}@${service.image}`,
+    Image: `${clusterRegistryOf(requireCluster(app.host))}/${app.name}@${service.image}`,
     Labels: { [APP_LABEL]: app.name, [INSTANCE_LABEL]: instance.name },
     Command: scriptCall('start'),
     Env: [

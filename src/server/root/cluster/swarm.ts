@@ -6,9 +6,9 @@ import { docker, type Versioned } from './docker.ts';
 export const APP_LABEL = 'paas.app';
 export const INSTANCE_LABEL = 'paas.instance';
 export const CHANGED_LABEL = 'paas.changed';
-export const DOOR_LABEL = 'paas.door';
+export const RELAY_LABEL = 'paas.door';
 
-/** Takes the place of Swarm's drain on the first server, whose doors must stay. */
+/** Takes the place of Swarm's drain on the first server, whose relays must stay. */
 export const DRAINED_LABEL = 'paas.drained';
 
 export type Labels = Record<string, string | undefined>;
@@ -67,7 +67,7 @@ export function listOf<Kind>(
   });
 }
 
-export const listServices = (app: App): Promise<Versioned<ServiceSpec>[]> => listOf('services', app);
+export const listSwarmServices = (app: App): Promise<Versioned<ServiceSpec>[]> => listOf('services', app);
 export const listTasks = (app?: App): Promise<SwarmTask[]> => listOf('tasks', app);
 
 const NANOSECONDS = 1e9;
@@ -76,7 +76,7 @@ export const nanoseconds = (seconds: number): number => Math.round(seconds * NAN
 
 export const networkName = (app: App, id: string): string => swarmName(app, id);
 
-/** What apps' processes and doors have in common. */
+/** What apps' processes and relays have in common. */
 export function commonSpec(network: string, aliases: string[], task: object, constraints: string[]): object {
   return {
     // A virtual address needs IPVS, which some kernels lack.

@@ -1,13 +1,13 @@
 import { removeForGood } from '../../../lib/system/files.ts';
 import type { App } from '../../../state/app.ts';
+import type { PortRules } from '../../../state/port-rules.ts';
 import { writeState } from '../../../state/store.ts';
-import type { Wall } from '../../../state/port-rules.ts';
 import { readableByAccount } from '../certificates.ts';
 import { loadTable } from './table.ts';
 
-export async function installWall(app: App, wall: Wall): Promise<void> {
+export async function installPortRules(app: App, rules: PortRules): Promise<void> {
   if (app.host.firewall !== 'on') return;
-  writeState(app.paths.wall, wall, readableByAccount(app.host));
+  writeState(app.paths.portRules, rules, readableByAccount(app.host));
   await loadTable(app.host, { evenIfUnchanged: true });
 }
 
@@ -16,7 +16,7 @@ export async function followUsers({ host }: App): Promise<void> {
   if (host.firewall === 'on') await loadTable(host).catch(() => {});
 }
 
-export async function removeWall(app: App): Promise<void> {
-  removeForGood(app.paths.wall);
+export async function removePortRules(app: App): Promise<void> {
+  removeForGood(app.paths.portRules);
   await followUsers(app);
 }

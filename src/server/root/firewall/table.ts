@@ -7,7 +7,7 @@ import { readIfPresent, remove, writeIfChanged } from '../../../lib/system/files
 import { render } from '../../../lib/text/template.ts';
 import { appNamed, appsRecordedIn } from '../../../state/app.ts';
 import type { Host } from '../../../state/host.ts';
-import { installedWall } from '../../../state/port-rules.ts';
+import { installedPortRules } from '../../../state/port-rules.ts';
 import template from './table.nft.mustache?raw';
 
 const nft = (): string => findExecutable('nft') ?? 'nft';
@@ -15,7 +15,7 @@ const nft = (): string => findExecutable('nft') ?? 'nft';
 /** Under a lock, or a unit that has read the old file could load it after `apply` has loaded the new one. */
 const locked = ({ paths }: Host, ...argv: string[]): string[] => [
   findExecutable('flock') ?? 'flock',
-  paths.walls,
+  paths.portRules,
   ...argv,
 ];
 
@@ -43,13 +43,13 @@ function renderTable(host: Host): string {
   const uids = uidsByName();
   const [first, last] = host.appPorts;
   const [ports, admitted] = [new Set<number>(), new Set<string>()];
-  for (const app of appsRecordedIn(host, host.paths.walls)) {
-    const wall = installedWall(app);
-    const users = [app.name, ...(wall?.allowFrom ?? [])].flatMap(
+  for (const app of appsRecordedIn(host, host.paths.portRules)) {
+    const rules = installedPortRules(app);
+    const users = [app.name, ...(rules?.allowFrom ?? [])].flatMap(
       (one) => uids.get(appUser(appNamed(host, one))) ?? [],
     );
     // The paas account must not be able to close sshd's port.
-    for (const port of wall?.ports.filter((one) => one >= first && one <= last) ?? []) {
+    for (const port of rules?.ports.filter((one) => one >= first && one <= last) ?? []) {
       ports.add(port);
       for (const uid of users) admitted.add(`${uid} . ${port}`);
     }
@@ -76,7 +76,7 @@ async function tryToAdd(host: Host, commands: string): Promise<boolean> {
   }
 }
 
-/** Makes the kernel's table that of the recorded walls and the present users. */
+/** Makes the kernel's table that of the recorded rules and the present users. */
 export async function loadTable(host: Host, { evenIfUnchanged = false } = {}): Promise<void> {
   const [before = '', table] = [readIfPresent(host.paths.firewall), renderTable(host)];
   if (!writeIfChanged(host.paths.firewall, table) && !evenIfUnchanged) return;

@@ -16,7 +16,7 @@ export const SETTINGS = {
     group: 'Build',
     parse: is.listOf((name) => name.toLowerCase()),
     about:
-      'The [runtimes](runtimes.md) to build with, in order, such as `node,python`; or `none`; or `dockerfile` or `compose` for [containers](containers.md).',
+      'The [runtimes](runtimes.md) to build with, in order, such as `node,python`. Can also be `none`, or `dockerfile` or `compose` for [containers](containers.md).',
   },
   NODE_VERSION: {
     group: 'Build',
@@ -31,8 +31,7 @@ export const SETTINGS = {
   PYTHON_VERSION: {
     group: 'Build',
     parse: is.matching(/^\d(\.\d+){0,2}$/, 'a version such as 3 or 3.12'),
-    about:
-      'The Python to use. Overrides .python-version, and unlike that file, fails the build if there is no such Python.',
+    about: 'The Python to use. Overrides .python-version. The build fails if there is no such Python.',
   },
   DISABLE_COLLECTSTATIC: {
     group: 'Build',
@@ -50,13 +49,14 @@ export const SETTINGS = {
     group: 'Build',
     parse: is.seconds,
     default: '30m',
-    about: 'The time for install, build, `release` and `postdeploy` together.',
+    about: 'How long the install, the build, `release` and `postdeploy` may take together.',
   },
   PAAS_SHARE_DEPENDENCIES: {
     group: 'Build',
     parse: is.flag,
     default: 'true',
-    about: 'Builds that run no script share the files of node_modules, read-only. `false` gives each a copy.',
+    about:
+      'Lets builds that run no script [share the files of node_modules](runtimes.md#read-only-files-in-node_modules), read-only. `false` gives each build a copy.',
   },
   PAAS_DOCKERFILE: {
     group: 'Build',
@@ -66,7 +66,7 @@ export const SETTINGS = {
   PAAS_BUILD_TARGET: {
     group: 'Build',
     parse: is.matching(/^\w[\w.-]*$/, 'the name of a stage'),
-    about: "The Dockerfile's stage to run. Without it, the last.",
+    about: "The Dockerfile's stage to run. By default, the last stage.",
   },
   PAAS_BUILD_ARGS: {
     group: 'Build',
@@ -82,24 +82,24 @@ export const SETTINGS = {
   COMPOSE_PROFILES: {
     group: 'Build',
     parse: is.listOf(is.text),
-    about: "The Compose file's profiles whose services run too.",
+    about: 'The Compose profiles to turn on.',
   },
   PAAS_DEPLOY_BRANCH: {
     group: 'Deploy',
     parse: is.matching(/^[^\s~^:?*[\\]+$/, 'a branch name'),
-    about: 'The branch that deploys. Without it, the first one pushed.',
+    about: 'The [branch that deploys](deploys.md#the-deploy-branch). By default, the first one pushed.',
   },
   PIKU_AUTO_RESTART: {
     group: 'Deploy',
     parse: is.flag,
     default: 'true',
-    about: 'With `false`, a push builds and a config change is saved, but both wait for `restart`.',
+    about: 'With `false`, a new build or a change of config goes live only at the next `restart`.',
   },
   PAAS_ADDONS: {
     group: 'Deploy',
     parse: is.listOf(is.oneOf(ADDON_NAMES)),
     about:
-      'Any of `postgres`, `mysql` and `redis`: [add-ons](databases.md) to create before the build if the app lacks them.',
+      'The [add-ons](databases.md) to create before the build, if they are missing: any of `postgres`, `mysql` and `redis`.',
   },
   PAAS_NOTIFY_URL: {
     group: 'Deploy',
@@ -117,7 +117,7 @@ export const SETTINGS = {
     group: 'Deploy',
     parse: is.matching(/^\/[!-~]*$/, 'a URL path such as /health'),
     about:
-      'A path that must answer 2xx or 3xx, at a deploy and every minute after. Without it, an open port counts as healthy.',
+      'The path for [the health check](deploys.md#the-health-check). It must answer 2xx or 3xx, at a deploy and every minute after.',
   },
   PAAS_HEALTH_TIMEOUT: {
     group: 'Deploy',
@@ -142,19 +142,19 @@ export const SETTINGS = {
     parse: is.flag,
     default: 'false',
     about:
-      'Stops the old web processes before the new ones start, for an app that locks its files. Requests fail in between.',
+      'Stops the old web processes before the new ones start, for an app that locks its files. Requests fail in [the gap](deploys.md#the-old-process-must-stop-first).',
   },
   PAAS_SCALE: {
     group: 'Processes',
     parse: is.counts,
     about:
-      'How many of each type run, such as `web=2,worker=0`. `ps:scale` overrides a count until it changes here.',
+      'How many processes of each type run, such as `web=2,worker=0`. `ps:scale` overrides a count until you change that count here.',
   },
   CRON_TZ: {
     group: 'Processes',
     parse: is.text,
     about:
-      "The time zone of [cron](procfile.md#cron) and backup schedules, such as `Europe/Berlin`. Without it, the server's.",
+      "The time zone of [cron](procfile.md#cron) and backup schedules, such as `Europe/Berlin`. By default, the server's.",
   },
   PAAS_STOP_TIMEOUT: {
     group: 'Processes',
@@ -165,23 +165,23 @@ export const SETTINGS = {
   PAAS_MEMORY_MAX: {
     group: 'Processes',
     parse: is.perType(is.memorySize),
-    about: 'The memory of each process, such as `512m`, `web=1g` or `256m,web=1g`.',
+    about: 'The memory limit of each process, such as `512m`, `web=1g` or `256m,web=1g`.',
   },
   PAAS_CPU_MAX: {
     group: 'Processes',
     parse: is.perType(is.cpuPercent),
-    about: 'The CPU of each process, such as `50%` or `worker=2` (cores).',
+    about: 'The CPU limit of each process, such as `50%` or `worker=2` (cores).',
   },
   PAAS_IDLE: {
     group: 'Processes',
     parse: is.seconds,
     about:
-      'After this long without a request, the web processes [sleep](sleep.md) until the next. Without it, or with 0, they never do.',
+      'How long without a request until the web processes [sleep](sleep.md). By default, or with 0, they never sleep.',
   },
   UWSGI_IDLE: {
     group: 'Processes',
     parse: is.secondsIfAny,
-    about: "piku's name for `PAAS_IDLE`, which goes before it.",
+    about: "piku's name for `PAAS_IDLE`. If both are set, `PAAS_IDLE` wins.",
   },
   PAAS_LOG_MAX_SIZE: {
     group: 'Processes',
@@ -199,7 +199,7 @@ export const SETTINGS = {
     group: 'Processes',
     parse: is.integer(1024, 65535),
     about:
-      'Pins the web port. The app then has one web process, and a deploy stops it before it starts the next. A container has it to itself, so there it pins nothing.',
+      'Pins the web port, so the app has one web process and [a gap in each deploy](deploys.md#the-old-process-must-stop-first). It pins nothing in a container or on the cluster.',
   },
   PAAS_CONTAINER_PORT: {
     group: 'Processes',
@@ -217,18 +217,19 @@ export const SETTINGS = {
     parse: is.flag,
     default: 'false',
     about:
-      "Says that on the cluster, the processes need none of the app's [lasting files](cluster.md#files), and lose what they write.",
+      'Lets the app run on the cluster [without its files](cluster.md#files). Its processes lose whatever they write.',
   },
   PAAS_BASE_IMAGE: {
     group: 'Processes',
     parse: is.imageReference,
     about:
-      "On the cluster, [the base](cluster.md#the-image) of an app without a Dockerfile. Without it, the slim image of the server's distribution.",
+      "The [base image](cluster.md#the-image) on the cluster for an app without a Dockerfile. By default, the slim image of the server's distribution.",
   },
   PAAS_WEB_SERVICE: {
     group: 'Processes',
     parse: is.text,
-    about: "The Compose file's service that gets the traffic. Without it, the one with `ports`.",
+    about:
+      'The service of a Compose file that [gets the requests](containers.md#which-service-gets-the-requests). By default, the one with `ports`.',
   },
   BIND_ADDRESS: {
     group: 'Processes',
@@ -246,22 +247,22 @@ export const SETTINGS = {
     group: 'Processes',
     parse: is.integer(1, 256),
     about:
-      'How many workers gunicorn has for `wsgi:`, or php-fpm for `php:`. Without it, gunicorn has 1 and php-fpm 5.',
+      'How many workers gunicorn has for `wsgi:`, or php-fpm for `php:`. By default, gunicorn has 1 and php-fpm has 5.',
   },
   UWSGI_THREADS: {
     group: 'Processes',
     parse: is.integer(1, 1024),
-    about: 'How many threads serve `wsgi:` or `rwsgi:`. Without it, 4 do.',
+    about: 'How many threads serve `wsgi:` or `rwsgi:`. By default, 4.',
   },
   UWSGI_MAX_REQUESTS: {
     group: 'Processes',
     parse: is.integer(0, 1e9),
-    about: 'After how many requests gunicorn replaces a worker. Without it, it never does.',
+    about: 'After how many requests gunicorn replaces a worker. By default, never.',
   },
   UWSGI_LISTEN: {
     group: 'Processes',
     parse: is.integer(1, 65535),
-    about: 'How many connections may wait for gunicorn. Without it, 2048 may.',
+    about: 'How many connections may wait for gunicorn. By default, 2048.',
   },
   PAAS_PERSIST: {
     group: 'Data',
@@ -285,19 +286,19 @@ export const SETTINGS = {
     group: 'Routing',
     parse: is.mounts,
     about:
-      "The app's [names](routing.md#names), between commas or spaces, each with an optional path. Without it, `APP.DOMAIN`.",
+      "The app's [domain names](routing.md#names), separated by commas or spaces, each with an optional path. By default, `APP.DOMAIN`.",
   },
   PAAS_REDIRECT_FROM: {
     group: 'Routing',
     parse: is.wholeNames,
     about:
-      "Names that [redirect](routing.md#redirects) for good to the app's first name, such as `www.example.com`.",
+      "Names such as `www.example.com` that [redirect](routing.md#redirects) permanently to the app's first name.",
   },
   PAAS_STRIP_PREFIX: {
     group: 'Routing',
     parse: is.flag,
     default: 'false',
-    about: 'Takes the path of a name such as `example.com/v1` off the URL that the app sees.',
+    about: 'For a name such as `example.com/v1`, removes `/v1` from the URL that the app sees.',
   },
   PAAS_MAX_BODY_SIZE: {
     group: 'Routing',
@@ -310,7 +311,7 @@ export const SETTINGS = {
     parse: is.flag,
     default: 'false',
     about:
-      'nginx reads a whole [upload](routing.md#uploads) before the app gets it. A build turns this on for `wsgi:`, `rwsgi:`, PHP and gunicorn.',
+      'Has nginx read a whole [upload](routing.md#uploads) before the app gets it. A build turns this on for `wsgi:`, `rwsgi:`, PHP and gunicorn.',
   },
   PAAS_REQUEST_TIMEOUT: {
     group: 'Routing',
@@ -327,24 +328,25 @@ export const SETTINGS = {
   NGINX_STATIC_PATHS: {
     group: 'Routing',
     parse: staticPaths,
-    about: '`/url:folder,…` that nginx serves itself, from the app or from under `$DATA_ROOT`.',
+    about:
+      'The [static files](routing.md#static-files) that nginx serves, as `/url:folder,…`. A folder is in the app or under `$DATA_ROOT`.',
   },
   NGINX_CATCH_ALL: {
     group: 'Routing',
     parse: servableFile,
-    about: 'The file of a static folder that answers for any it lacks, such as `index.html`.',
+    about: 'The file to serve when a static folder lacks the requested one, such as `index.html`.',
   },
   PAAS_MAINTENANCE_PAGE: {
     group: 'Routing',
     parse: servableFile,
     about:
-      'The file of the app that visitors get during [maintenance](routing.md#maintenance), if it has none of the usual names.',
+      'The page that visitors get during [maintenance](routing.md#maintenance). By default, `maintenance.html` or `503.html`.',
   },
   PAAS_SERVE_DOTFILES: {
     group: 'Routing',
     parse: is.listOf(is.matching(is.DOT_NAME, 'names that start with a dot, such as .vite')),
     about:
-      'Dot files and dot folders that nginx may serve, such as `.vite,.nojekyll`. `.well-known` always is, and `.env` never.',
+      'Dot files and dot folders that nginx may serve, such as `.vite,.nojekyll`. It always serves `.well-known`, and never `.env`.',
   },
   NGINX_HTTPS_ONLY: { group: 'Routing', parse: is.flag, default: 'false', about: 'Redirects HTTP to HTTPS.' },
   NGINX_IPV4_ADDRESS: {
@@ -361,7 +363,7 @@ export const SETTINGS = {
     group: 'Routing',
     parse: is.flag,
     default: 'false',
-    about: 'The app does not answer over IPv6.',
+    about: 'Stops the app from answering over IPv6.',
   },
   NGINX_ALLOW_GIT_FOLDERS: {
     group: 'Routing',
@@ -379,13 +381,14 @@ export const SETTINGS = {
     group: 'Routing',
     parse: is.listOf(is.network),
     about:
-      "The addresses and networks of [load balancers or tunnels](routing.md#behind-a-proxy) whose word counts for the visitor's address and scheme.",
+      "The addresses and networks of [load balancers or tunnels](routing.md#behind-a-proxy) that are trusted to report the visitor's address and scheme.",
   },
   PAAS_UNDERSCORE_HEADERS: {
     group: 'Routing',
     parse: is.flag,
     default: 'false',
-    about: 'Lets request headers such as `api_key` through, to every app on the same name.',
+    about:
+      'Lets request headers with `_`, such as `api_key`, through. This affects every app that shares the name.',
   },
   NGINX_INCLUDE_FILE: {
     group: 'Routing',
@@ -417,13 +420,13 @@ export const SETTINGS = {
     group: 'Cache',
     parse: is.seconds,
     default: '3600',
-    about: 'How long 200 and 304 are cached.',
+    about: 'How long answers with status 200 or 304 are cached.',
   },
   NGINX_CACHE_REDIRECTS: {
     group: 'Cache',
     parse: is.seconds,
     default: '3600',
-    about: 'How long 301 and 307 are cached.',
+    about: 'How long answers with status 301 or 307 are cached.',
   },
   NGINX_CACHE_ANY: {
     group: 'Cache',

@@ -1,4 +1,4 @@
-import { afterAll, expect, test } from 'vitest';
+import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
 import { startReceiver } from '../support/receiver.js';
 import { until } from '../support/shell.js';
 import { expectFailure, probeApp, QUICK_WORKERS, tidied, useServer } from '../support/suite.js';
@@ -17,7 +17,7 @@ const told = (event, count, path = '/shop') =>
   );
 const touch = (file) => server.paas(`run shop touch "$DATA_ROOT/${file}"`);
 
-test("each outcome of a deploy reaches the app's URL as its user, and the server's, without secrets", async () => {
+beforeAll(async () => {
   chat = await startReceiver(server);
   await server.reconfigure(['--notify-url', `${chat.url}/server`]);
   expect(chat.texts('/server', 'test')).toEqual(['apps.test: its alerts come here from now on.']);
@@ -27,13 +27,21 @@ cron: * * * * * [ -e "$DATA_ROOT/mended" ] || { echo $TOKEN; exit 4; }\n`;
   const ENV = `${QUICK_WORKERS}TOKEN=s3cret\nPAAS_NOTIFY_URL=${chat.url.replace('//', '//ann:pw@')}/shop\n`;
   repo = await server.deploy('shop', probeApp({ Procfile, ENV }));
   await until(() => chat.texts('/shop', 'deploy').length === 1);
+});
+
+afterEach(() => expect(JSON.stringify([chat.posts('/shop'), chat.posts('/server')])).not.toContain('s3cret'));
+
+test("each outcome of a deploy reaches the app's URL as its user, and the server's, without secrets", async () => {
   await expectFailure(server.ssh('config:set shop CRASH=s3cret'));
-  await until(
-    () => chat.texts('/shop', 'deploy').length === 2 && chat.texts('/server', 'deploy').length === 2,
-  );
-  expect(chat.texts('/shop', 'deploy')).toEqual([
+  const [{ number }] = await server.json('releases shop');
+  const outcomes = (path) =>
+    chat.texts(path, 'deploy').filter((text) => new RegExp(`^shop: v(1|${number}) `).test(text));
+  await until(() => outcomes('/shop').length === 2 && outcomes('/server').length === 2);
+  expect(outcomes('/shop')).toEqual([
     `shop: v1 succeeded (Deploy ${repo.head.slice(0, 7)}, by admin).`,
-    expect.stringMatching(/^shop: v2 failed \(Set CRASH, by admin\)\. See: ssh .* releases:log shop v2$/),
+    expect.stringMatching(
+      String.raw`^shop: v${number} failed \(Set CRASH, by admin\)\. See: ssh .* releases:log shop v${number}$`,
+    ),
   ]);
   const [{ uid, headers, body }] = chat.posts('/shop');
   expect(body).toMatchObject({ content: body.text, app: 'shop', ok: true, allowed_mentions: { parse: [] } });
@@ -61,11 +69,13 @@ test('a receiver that hangs or fails holds up no change, and gets all in order, 
   await server.crashAndReturn();
   await chat.be('well');
   await server.paas('config:set shop C=1');
-  expect((await told('deploy', 5)).slice(2).map((text) => /Set \w/.exec(text)[0])).toEqual([
-    'Set A',
-    'Set B',
-    'Set C',
-  ]);
+  const changes = () => chat.texts('/shop', 'deploy').flatMap((text) => /Set \w\b/.exec(text) ?? []);
+  await until(
+    async () => changes().length >= 3 || void (await server.maintain()),
+    () => `three changes in ${changes()}`,
+    200_000,
+  );
+  expect(changes()).toEqual(['Set A', 'Set B', 'Set C']);
 });
 
 test('a failing cron job, a crash loop and a failing backup are each told once, and so is their end', async () => {
@@ -105,9 +115,5 @@ test('a watchdog restart is told, and an app with no URL of its own only to the 
     'blog: web.1 failed its health check, and was restarted.',
     'blog: web.1 passes its health check again.',
   ]);
-  const all = JSON.stringify([chat.posts('/shop'), chat.posts('/server')]);
-  expect([all.includes('s3cret'), JSON.stringify(chat.posts('/shop')).includes('blog')]).toEqual([
-    false,
-    false,
-  ]);
+  expect(JSON.stringify(chat.posts('/shop'))).not.toContain('blog');
 });

@@ -127,8 +127,10 @@ test('databases that PostgreSQL dumps but would not load come back with every ro
 });
 
 test('what cannot be held fails the backup, and is named', async () => {
-  await sql(server, 'shop', 'ALTER DATABASE "second one" ALLOW_CONNECTIONS false');
-  const { bytes, stderr, status } = await server.ssh('backup shop');
+  await server.deploy('closed', { 'index.html': '', ENV: 'PAAS_ADDONS=postgres\n' });
+  await sql(server, 'closed', 'CREATE DATABASE "second one" ALLOW_CONNECTIONS false');
+  await server.paas('stop closed');
+  const { bytes, stderr, status } = await server.ssh('backup closed');
   expect([status, stderr]).toEqual([
     1,
     expect.stringContaining('ALTER DATABASE "second one" ALLOW_CONNECTIONS true'),

@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest';
+import { beforeAll, expect, test } from 'vitest';
 import { OFFLINE_NPM, OFFLINE_PIP } from '../support/packages.js';
 import { expectFailure, useServer } from '../support/suite.js';
 
@@ -40,7 +40,7 @@ const expectPush = async (version, carried, files = {}) => {
   await expectSeen(carried, version);
 };
 
-test("a build has the tools' caches of the last one, and the release before keeps its own", async () => {
+beforeAll(async () => {
   repo = await server.deploy('site', {
     ENV: OFFLINE_NPM,
     Procfile: 'static: public\n',
@@ -51,11 +51,15 @@ test("a build has the tools' caches of the last one, and the release before keep
     '.next/cache/committed': '',
     version: '1',
   });
+});
+
+test("a build has the tools' caches of the last one, and the release before keeps its own", async () => {
+  const first = JSON.parse(await server.text('site', '/seen'))[CARRIED[0]];
   await server.paas(`run site sh -c 'echo at run time >>${CARRIED[0]}'`);
-  await expectPush('2', '1');
+  await expectPush('2', first);
   await server.paas('rollback site');
-  expect(await server.paas(`run site cat ${CARRIED[0]}`)).toBe('1at run time\n');
-  await expectPush('3', '12');
+  expect(await server.paas(`run site cat ${CARRIED[0]}`)).toBe(`${first}at run time\n`);
+  await expectPush('3', `${first}2`);
 });
 
 test('it starts without them after a change that a tool could miss, and with --no-cache', async () => {

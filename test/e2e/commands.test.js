@@ -7,14 +7,12 @@ import { expectFailure, probeApp, QUICK_WORKERS, useServer } from '../support/su
 
 const server = useServer();
 
-beforeAll(async () => {
-  const Procfile = 'web: node probe.cjs\nworker: echo "$APP works"; sleep 1000\n';
-  await Promise.all(
-    ['api', 'api-staging'].map((name) =>
-      server.deploy(name, probeApp({ Procfile, ENV: `FROM_FILE=1\n${QUICK_WORKERS}` })),
-    ),
-  );
+const API = probeApp({
+  Procfile: 'web: node probe.cjs\nworker: echo "$APP works"; sleep 1000\n',
+  ENV: `FROM_FILE=1\n${QUICK_WORKERS}`,
 });
+
+beforeAll(() => Promise.all(['api', 'api-staging'].map((name) => server.deploy(name, API))));
 
 test('config commands set, show and remove values', async () => {
   await server.paas(`config:set api A=1 'B=two words' EMPTY=`);
@@ -85,6 +83,7 @@ test('stop and start touch one app only', async () => {
   await server.paas('start api');
   expect(JSON.parse(await server.text('api', '/env')).WHILE).toBe('stopped');
   expect(await server.text('api-staging', '/pid')).toBe(neighbour);
+  await server.paas('config:unset api --no-restart WHILE');
 });
 
 test('deploy builds the same commit again', async () => {
@@ -161,12 +160,13 @@ test('destroy removes one app and keeps its data for the next of that name', asy
   expect((await server.get('api')).body).not.toBe('one');
   expect(await server.text('api-staging')).toBe('one');
 
-  await server.deploy('api', probeApp());
+  const repo = await server.deploy('api', probeApp());
   expect(await server.paas('run api echo more >>"$DATA_ROOT/note"; cat "$DATA_ROOT/note"')).toBe(
     'precious\nmore\n',
   );
   expect(await server.json('config api')).toEqual({});
   expect(await server.paas('logs api --no-follow')).toBe('');
+  await repo.change(API);
 });
 
 test('help begins with the three everyday commands, and has each command under a task', async () => {

@@ -1,5 +1,5 @@
 import { gzipSync } from 'node:zlib';
-import { expect, test } from 'vitest';
+import { beforeAll, expect, test } from 'vitest';
 import { AS_TENANT, POLICY } from '../support/filled-app.js';
 import { succeeded, until } from '../support/shell.js';
 import { expectFailure, fixture, IN_FOLDER, probeApp, useServer } from '../support/suite.js';
@@ -11,15 +11,30 @@ const exported = async (app, kind) => (await succeeded(server.ssh(`addons:export
 const imported = (app, kind, input) => server.ssh(`addons:import ${app} ${kind}`, { input });
 const dataFolders = (app) => server.sh(`ls -A '${server.root}/data/${app}'`);
 
-test('a database can be filled before the first deploy, and the second one has a variable of its own', async () => {
-  await server.paas('config:set shop A=1');
-  await expectFailure(server.ssh('addons:connect shop mysql'), 'addons:create shop mysql');
-  expect(await server.paas('addons:create shop mysql')).toContain('DATABASE_URL');
-  expect(await server.paas('addons:create shop postgres')).toContain('POSTGRES_URL');
-  await server.paas('addons:create shop redis');
+const MARIADB_FACTS = `SELECT name, hex(photo) FROM people; SELECT count(*) FROM names; SELECT twice(2), nextval(tickets) > 0;
+  INSERT INTO people (name) VALUES ('x'); DELETE FROM people WHERE name = 'x'; SELECT count(*) > 1 FROM log;
+  SELECT count(*) FROM prices FOR SYSTEM_TIME ALL; SELECT * FROM other.o; SHOW GRANTS FOR reader;
+  SELECT count(*) FROM information_schema.events; SELECT CONVERT_TZ('2026-01-01', 'UTC', 'Europe/Berlin');`;
+let facts;
+
+async function addDatabases(app) {
+  await server.paas(`config:set ${app} A=1`);
+  await expectFailure(server.ssh(`addons:connect ${app} mysql`), `addons:create ${app} mysql`);
+  expect(await server.paas(`addons:create ${app} mysql`)).toContain('DATABASE_URL');
+  expect(await server.paas(`addons:create ${app} postgres`)).toContain('POSTGRES_URL');
+  await server.paas(`addons:create ${app} redis`);
+}
+
+beforeAll(async () => {
+  await addDatabases('shop');
   await ask('shop', 'postgres', `${POLICY} CREATE DATABASE other;\n\\c other\nCREATE TABLE o AS SELECT 7;`);
   await ask('shop', 'mysql', fixture('mariadb.sql'));
   await ask('shop', 'redis', 'set greeting hello');
+  await server.deploy('shop', probeApp(IN_FOLDER));
+  facts = await ask('shop', 'mysql', MARIADB_FACTS);
+});
+
+test('a database can be filled before the first deploy, and the second one has a variable of its own', async () => {
   for (const kind of ['postgres', 'mysql'])
     await expectFailure(
       server.ssh(`addons:connect shop ${kind}`, { input: 'SELECT nothing; SELECT 1;' }),
@@ -30,7 +45,6 @@ test('a database can be filled before the first deploy, and the second one has a
   silent.child.stdin.end('get greeting\n');
   expect((await silent).stdout).toBe('hello\n');
 
-  await server.deploy('shop', probeApp(IN_FOLDER));
   const { DATABASE_URL, POSTGRES_URL } = await server.json('config:live shop');
   expect([DATABASE_URL, POSTGRES_URL].map((url) => new URL(url).protocol)).toEqual(['mysql:', 'postgresql:']);
   const { port, password } = new URL(DATABASE_URL);
@@ -43,14 +57,7 @@ test('a database can be filled before the first deploy, and the second one has a
   expect((await server.sh('ps -eww -o args')) + (await server.paas('audit'))).not.toContain(password);
 });
 
-const MARIADB_FACTS = `SELECT name, hex(photo) FROM people; SELECT count(*) FROM names; SELECT twice(2), nextval(tickets) > 0;
-  INSERT INTO people (name) VALUES ('x'); DELETE FROM people WHERE name = 'x'; SELECT count(*) > 1 FROM log;
-  SELECT count(*) FROM prices FOR SYSTEM_TIME ALL; SELECT * FROM other.o; SHOW GRANTS FOR reader;
-  SELECT count(*) FROM information_schema.events; SELECT CONVERT_TZ('2026-01-01', 'UTC', 'Europe/Berlin');`;
-let facts;
-
 test('a backup holds all of a MariaDB, which also outlasts a power cut and a newer server', async () => {
-  facts = await ask('shop', 'mysql', MARIADB_FACTS);
   expect(facts).toMatch(/^Zoë 🚀\t00FF0A\n1\n4\t1\n1\n2\n7\n.*GRANT SELECT.*\n1\n2026-01-01 01:00:00\n$/s);
   await server.paas(`run shop echo 'max_connections = 77' >>"$DATA_ROOT/../mysql/my.cnf"`);
   const { bytes, stderr } = await succeeded(server.ssh('backup shop'));
@@ -125,40 +132,42 @@ test('an import replaces the database app and keeps all else, and can be undone'
 });
 
 test('dumps of other servers move in: their owners, names and extras do not matter', async () => {
-  const { output } = await succeeded(imported('shop', 'postgres', fixture('heroku.sql')));
+  await addDatabases('moved');
+  await server.deploy('moved', { 'index.html': '' });
+  const { output } = await succeeded(imported('moved', 'postgres', fixture('heroku.sql')));
   expect(output).toContain('the role analyst, so that was made');
   expect(
     await ask(
-      'shop',
+      'moved',
       'postgres',
       `SELECT body FROM notes WHERE email = 'ANN@example.com'; SHOW work_mem;
       SELECT tableowner FROM pg_tables WHERE tablename = 'notes'; SELECT to_regrole('u7f3k'), to_regnamespace('_heroku')`,
     ),
   ).toBe('CREATE SCHEMA kept;\n5MB\napp\n|\n');
   const asFolder = 'pg_dump -Fd -f 2030/shop "$POSTGRES_URL" && tar -cz 2030';
-  const packed = await succeeded(server.ssh(`run shop cd "$(mktemp -d)" && mkdir 2030 && ${asFolder}`));
-  await ask('shop', 'postgres', 'DROP TABLE notes CASCADE');
-  await succeeded(imported('shop', 'postgres', packed.bytes));
-  expect(await ask('shop', 'postgres', "SELECT to_regclass('notes')")).toBe('notes\n');
+  const packed = await succeeded(server.ssh(`run moved cd "$(mktemp -d)" && mkdir 2030 && ${asFolder}`));
+  await ask('moved', 'postgres', 'DROP TABLE notes CASCADE');
+  await succeeded(imported('moved', 'postgres', packed.bytes));
+  expect(await ask('moved', 'postgres', "SELECT to_regclass('notes')")).toBe('notes\n');
   const unloadable = fixture('mysql8.sql').replace('`body` text', '`body` text DEFAULT (uuid_to_bin(1))');
-  expect(await expectFailure(imported('shop', 'mysql', unloadable), 'uuid_to_bin')).not.toContain('lacks');
-  const said = (await succeeded(imported('shop', 'mysql', fixture('mysql8.sql')))).output;
+  expect(await expectFailure(imported('moved', 'mysql', unloadable), 'uuid_to_bin')).not.toContain('lacks');
+  const said = (await succeeded(imported('moved', 'mysql', fixture('mysql8.sql')))).output;
   // MariaDB 11.4 and later have that collation.
-  const known = await ask('shop', 'mysql', "SHOW COLLATION LIKE 'utf8mb4_0900_ai_ci'");
+  const known = await ask('moved', 'mysql', "SHOW COLLATION LIKE 'utf8mb4_0900_ai_ci'");
   expect(said.includes('lacks the collation utf8mb4_0900_ai_ci')).toBe(known === '');
-  expect(await ask('shop', 'mysql', "SELECT body FROM recent WHERE title = 'ZOE'")).toBe(
+  expect(await ask('moved', 'mysql', "SELECT body FROM recent WHERE title = 'ZOE'")).toBe(
     'utf8mb4_0900_ai_ci\n',
   );
-});
 
-test('what was replaced goes after a week, or with its add-on', async () => {
-  await expectFailure(server.ssh('addons:upgrade shop mysql'), 'needs no such step');
-  await server.paas('addons:destroy shop mysql --confirm shop');
+  // What was replaced goes after a week, or with its add-on.
+  await succeeded(imported('moved', 'redis', await exported('moved', 'redis')));
+  await expectFailure(server.ssh('addons:upgrade moved mysql'), 'needs no such step');
+  await server.paas('addons:destroy moved mysql --confirm moved');
   await server.sh(
-    `sed -i -E 's/("replacedAt": )[0-9]+/\\11/' '${server.root}/backups/shop/replaced-addons.json'`,
+    `sed -i -E 's/("replacedAt": )[0-9]+/\\11/' '${server.root}/backups/moved/replaced-addons.json'`,
   );
-  expect(await dataFolders('shop')).toMatch(/^\.postgres\.replaced\n\.redis\.replaced\nfiles/);
+  expect(await dataFolders('moved')).toMatch(/^\.postgres\.replaced\n\.redis\.replaced\nfiles/);
   await server.maintain();
-  expect(await dataFolders('shop')).toBe('files\npostgres\nredis');
-  await expectFailure(server.ssh('addons:undo shop postgres'), 'in the last 7 days');
+  expect(await dataFolders('moved')).toBe('files\npostgres\nredis');
+  await expectFailure(server.ssh('addons:undo moved postgres'), 'in the last 7 days');
 });

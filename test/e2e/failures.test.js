@@ -173,17 +173,15 @@ test('a pinned PORT means stop, then start, and the old release returns on failu
   await expectFailure(server.ssh('config:set pinned CRASH=1'), 'exited at start');
   expect(await server.text('pinned')).toBe('two');
   await expectFailure(server.ssh('ps:scale pinned web=2'), 'cannot share PORT');
-  await expectFailure(
-    server.ssh(`config:set ${server.inContainers ? 'other' : 'first'} PORT=${port}`),
-    'belongs to another app',
-  );
+  await expectFailure(server.ssh(`config:set other PORT=${port}`), 'belongs to another app');
 });
 
 test('a program that squats on the idle port gets no traffic', async () => {
-  const { ports } = JSON.parse(await server.sh(`cat '${server.root}/apps/first/ports.json'`));
+  await server.deploy('squatted', probeApp());
+  const { ports } = JSON.parse(await server.sh(`cat '${server.root}/apps/squatted/ports.json'`));
   const squat = `require('http').createServer((_, r) => r.end('squatter')).listen(${ports['web.1.b']}, () => console.log('up')); setTimeout(process.exit, 30000)`;
-  const squatter = server.ssh(`run gated node -e "${squat}"`);
+  const squatter = server.ssh(`run app node -e "${squat}"`);
   await squatter.printed('up');
-  await server.paas('restart first');
-  expect(await server.text('first')).toBe('one');
+  await server.paas('restart squatted');
+  expect(await server.text('squatted')).toBe('one');
 });

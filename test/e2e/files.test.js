@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, onTestFinished, test } from 'vitest';
+import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { run, scratch, succeeded } from '../support/shell.js';
 import { expectFailure, probeApp, useServer } from '../support/suite.js';
 
@@ -25,22 +25,33 @@ const COPIERS = {
 const read = (...path) => readFileSync(join(here, ...path), 'utf8');
 let [repo, limited] = [];
 
-test('data can be sent before the first deploy, and belongs to the app', async () => {
+async function addKey(name) {
+  const key = await server.makeKey(name);
+  await server.paas(`keys:add ${name} --app shop`, { input: readFileSync(`${key}.pub`) });
+  return key;
+}
+
+beforeAll(async () => {
   mkdirSync(join(here, 'up/deep'), { recursive: true });
   writeFileSync(join(here, 'up/deep/photo'), PHOTO);
   writeFileSync(join(here, 'up', ODD), 'odd');
-  await server.paas('config:set shop A=1');
-  await succeeded(COPIERS.scp(['up', ':shop/data/']));
-  await expectFailure(COPIERS.rsync(['up', ':shop/']), 'has no release yet');
+  await server.paas('config:set other A=1');
+  await succeeded(COPIERS.scp(['up', ':other/data/']));
+  await expectFailure(COPIERS.rsync(['up', ':other/']), 'has no release yet');
   repo = await server.deploy('shop', probeApp({ ENV: 'PAAS_PERSIST=storage\n', 'data/seed': 'seed' }));
   await server.deploy('other', probeApp({ secret: 'of the other' }));
-  await server.paas('run shop echo kept >storage/a; cd "$DATA_ROOT"; echo more >>up/deep/photo && rm -r up');
+  await server.paas('run shop echo kept >storage/a');
   await server.paas(
     `run shop cd "$DATA_ROOT"; mkdir links; ln -s /etc links/etc; ln -s /etc/hostname links/file`,
   );
-  limited = await server.makeKey('limited');
-  await server.paas('keys:add limited --app shop', { input: readFileSync(`${limited}.pub`) });
+  limited = await addKey('limited');
 });
+
+test('data that was sent before the first deploy belongs to the app', () =>
+  server.paas('run other cd "$DATA_ROOT"; echo more >>up/deep/photo && rm -r up'));
+
+const audited = async () =>
+  (await server.json('audit -n 500')).map(({ command, app, outcome }) => `${command} ${app} ${outcome}`);
 
 async function copiesBothWays(copy) {
   const folder = `f${randomBytes(3).toString('hex')}`;
@@ -55,7 +66,7 @@ async function copiesBothWays(copy) {
   await server.paas(`run shop rm -r "$DATA_ROOT/${folder}"`);
   await succeeded(copy([':shop/vers*', folder]));
   await succeeded(copy([':~/.piku/apps/shop/data/seed', folder]));
-  expect([read(folder, 'version'), read(folder, 'seed')]).toEqual(['one', 'seed']);
+  expect([read(folder, 'version'), read(folder, 'seed')]).toEqual([await server.text('shop'), 'seed']);
   if (server.inContainers) return;
   await succeeded(copy([':shop/storage/a', folder]));
   expect(read(folder, 'a')).toBe('kept\n');
@@ -82,10 +93,20 @@ async function namesNothingElse(copy) {
   expect(existsSync(join(here, 'stolen'))).toBe(false);
 }
 
-describe.each(Object.keys(COPIERS))('%s', (name) => {
-  test('copies folders, odd names and patterns, to the data and from the build', () =>
-    copiesBothWays(COPIERS[name]));
-  test('names nothing else', () => namesNothingElse(COPIERS[name]));
+describe.each([
+  ['scp', 'sftp'],
+  ['scp -O', 'scp'],
+  ['rsync', 'rsync'],
+])('%s', (name, program) => {
+  test('copies folders, odd names and patterns, to the data and from the build', async () => {
+    await copiesBothWays(COPIERS[name]);
+    expect(await audited()).toContain(`${program} shop ok`);
+  });
+
+  test('names nothing else', async () => {
+    await namesNothingElse(COPIERS[name]);
+    expect(await audited()).toContain(`${program} other denied`);
+  });
 });
 
 test('rsync mirrors, keeps the name of the data folder, and takes no option that leaves the app', async () => {
@@ -100,11 +121,13 @@ test('rsync mirrors, keeps the name of the data folder, and takes no option that
 });
 
 test('sftp lists what the key may see, and follows a deploy and the end of its key', async () => {
+  await succeeded(COPIERS.rsync(['up/', ':shop/data/sorted']));
+  onTestFinished(() => server.paas('run shop rm -r "$DATA_ROOT/sorted"'));
   const script =
-    'ls -1\ncd shop\nls -1\ncd data/mirror\npwd\nmkdir new\nrename deep/photo new/photo\nchmod 600 new/photo\nls -l new\nrmdir deep\ndf';
+    'ls -1\ncd shop\nls -1\ncd data/sorted\npwd\nmkdir new\nrename deep/photo new/photo\nchmod 600 new/photo\nls -l new\nrmdir deep\ndf';
   const { stdout } = await succeeded(sftp(script, limited));
   expect(stdout).toMatch(
-    /ls -1\nshop\nsftp.*\ndata\nprobe.cjs\n.*: \/shop\/data\/mirror\n.*-rw-------.* 3000000 /s,
+    /ls -1\nshop\nsftp.*\ndata\nprobe.cjs\n.*: \/shop\/data\/sorted\n.*-rw-------.* 3000000 /s,
   );
   for (const line of [
     'rmdir shop/data',
@@ -115,22 +138,16 @@ test('sftp lists what the key may see, and follows a deploy and the end of its k
   ])
     await expectFailure(sftp(line));
 
-  const session = sftp(null, limited);
+  const session = sftp(null, await addKey('leaving'));
   session.child.stdin.write('get shop/version first\n!echo got first\n');
   await session.printed('\ngot first');
   await repo.change({ version: 'two' });
   session.child.stdin.write('get shop/version second\n!echo got second\n');
   await session.printed('\ngot second');
-  await server.paas('keys:remove limited');
+  await server.paas('keys:remove leaving');
   session.child.stdin.end('get shop/version third\n');
   await expectFailure(session, 'not found');
   expect([read('first'), read('second')]).toEqual(['one', 'two']);
-
-  const entries = (await server.json('audit -n 500')).map(
-    ({ command, app, outcome }) => `${command} ${app} ${outcome}`,
-  );
-  for (const program of ['sftp', 'scp', 'rsync'])
-    expect(entries).toEqual(expect.arrayContaining([`${program} shop ok`, `${program} other denied`]));
 });
 
 if (server.supervisor === 'systemd' && !server.inContainers)
@@ -139,8 +156,6 @@ if (server.supervisor === 'systemd' && !server.inContainers)
       `printf '#!/bin/sh\\n[ "$1" != --user ] && exec /usr/bin/unshare "$@"' >/usr/local/bin/unshare && chmod 755 /usr/local/bin/unshare`,
     );
     onTestFinished(() => server.sh('rm /usr/local/bin/unshare'));
-    await server.paas('keys:add limited --app shop', { input: readFileSync(`${limited}.pub`) });
-    await repo.change({ version: 'one' });
     for (const copy of Object.values(COPIERS)) {
       await copiesBothWays(copy);
       await namesNothingElse(copy);

@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest';
+import { beforeAll, describe, expect, test } from 'vitest';
 import { until } from '../support/shell.js';
 import { expectFailure, probeApp, useServer } from '../support/suite.js';
 
@@ -35,14 +35,6 @@ test('releases tell what changed, and rollback goes back one at a time without a
   await expectFailure(server.ssh('rollback app v99'), 'no release v99');
 });
 
-test('--no-restart saves config for the next restart', async () => {
-  const pid = await server.text('app', '/pid');
-  await server.paas('config:set app --no-restart LATER=1');
-  expect(await server.text('app', '/pid')).toBe(pid);
-  await server.paas('restart app');
-  expect(JSON.parse(await server.text('app', '/env')).LATER).toBe('1');
-});
-
 test('ten releases are kept, with only the builds and caches that they use', async () => {
   const manifest = (n) => ({
     'package.json': JSON.stringify({ version: `1.0.${n}`, dependencies: { lib: 'file:lib' } }),
@@ -62,14 +54,25 @@ test('ten releases are kept, with only the builds and caches that they use', asy
   expect(await server.text('many')).toBe('1');
 });
 
-test('a rollback names the domains that it takes offline, and its command brings them back', async () => {
-  await server.deploy('named', probeApp());
-  await server.paas('domains:add named shop.example.com *.shop.example.com example.com/shop');
-  const output = await server.paas('rollback named');
-  expect(output).toContain('stops being served at shop.example.com, *.shop.example.com, example.com/shop.');
-  expect(output.trim().split('\n').at(-1)).toBe(server.url('named'));
-  await server.paas(/domains:add .*/.exec(output)[0]);
-  expect(await server.text('a.shop.example.com')).toBe('one');
-  await server.paas('config:set named A=1');
-  expect(await server.paas('rollback named')).not.toContain('stops being served');
+describe('on a running app', () => {
+  beforeAll(() => server.deploy('named', probeApp()));
+
+  test('--no-restart saves config for the next restart', async () => {
+    const pid = await server.text('named', '/pid');
+    await server.paas('config:set named --no-restart LATER=1');
+    expect(await server.text('named', '/pid')).toBe(pid);
+    await server.paas('restart named');
+    expect(JSON.parse(await server.text('named', '/env')).LATER).toBe('1');
+  });
+
+  test('a rollback names the domains that it takes offline, and its command brings them back', async () => {
+    await server.paas('domains:add named shop.example.com *.shop.example.com example.com/shop');
+    const output = await server.paas('rollback named');
+    expect(output).toContain('stops being served at shop.example.com, *.shop.example.com, example.com/shop.');
+    expect(output.trim().split('\n').at(-1)).toBe(server.url('named'));
+    await server.paas(/domains:add .*/.exec(output)[0]);
+    expect(await server.text('a.shop.example.com')).toBe('one');
+    await server.paas('config:set named A=1');
+    expect(await server.paas('rollback named')).not.toContain('stops being served');
+  });
 });

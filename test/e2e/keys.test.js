@@ -14,7 +14,10 @@ beforeAll(async () => {
   await server.paas('keys:add intern --app mine', { input: readFileSync(`${key}.pub`) });
   await server.deploy(
     'mine-secret',
-    probeApp({ ENV: 'NGINX_SERVER_NAME=hidden.example.com,*.wild.example.com\nPAAS_ADDONS=redis\n' }),
+    // No test asks for the first name, so only a leak can put it in what the key sees.
+    probeApp({
+      ENV: 'NGINX_SERVER_NAME=hidden.example.com,taken.example.com,*.wild.example.com\nPAAS_ADDONS=redis\n',
+    }),
   );
   repo = await server.repo('mine', probeApp());
   await succeeded(repo.git(['push', 'paas', 'main', 'main:preview/one'], { key }));
@@ -53,16 +56,16 @@ test('a limited key operates its app and its previews, and learns nothing of oth
     'Did you mean',
   );
   await expectFailure(repo.git(['push', `${server.target}:other`, 'main'], { key }), 'has no access');
-  for (const name of ['hidden.example.com/login', 'pay.wild.example.com', 'future.apps.test']) {
+  for (const name of ['taken.example.com/login', 'pay.wild.example.com', 'future.apps.test']) {
     await expectFailure(server.ssh(`domains:add mine ${name}`, { key }), 'belongs to another app');
   }
-  await server.paas('domains:add mine own.example.com', { key });
+  await server.paas('domains:add mine free.example.com', { key });
 });
 
 test('a name is judged by the rights of whoever asked for it, whenever it goes live', async () => {
   const denied = (running) => expectFailure(running, 'the key intern has no access');
   await denied(
-    server.ssh('config:set mine --no-restart NGINX_SERVER_NAME=own.example.com,hidden.example.com/login', {
+    server.ssh('config:set mine --no-restart NGINX_SERVER_NAME=own.example.com,taken.example.com/login', {
       key,
     }),
   );
@@ -76,7 +79,7 @@ test('a name is judged by the rights of whoever asked for it, whenever it goes l
   expect(await server.text('later.example.com', '/login/echo')).toContain('"app":"mine"');
 
   // In a build that waits, and behind config that overrides it.
-  await repo.commit({ ENV: 'PIKU_AUTO_RESTART=false\nNGINX_SERVER_NAME=hidden.example.com/login\n' });
+  await repo.commit({ ENV: 'PIKU_AUTO_RESTART=false\nNGINX_SERVER_NAME=taken.example.com/login\n' });
   await succeeded(repo.git(['push', 'paas', 'main'], { key }));
   await server.paas('restart mine');
   await server.paas('deploy mine');
@@ -89,6 +92,8 @@ test('a name is judged by the rights of whoever asked for it, whenever it goes l
 });
 
 test('audit shows who did what, without values', async () => {
+  await server.paas('config:set mine--one --no-restart WORD=hunter2', { key });
+  await expectFailure(server.ssh('destroy mine-secret', { key }));
   await server.paas('run mine echo hunter2');
   const entries = await server.json('audit -n 1000');
   expect(entries).toContainEqual(
@@ -96,7 +101,7 @@ test('audit shows who did what, without values', async () => {
       key: 'intern',
       command: 'config:set',
       app: 'mine--one',
-      detail: 'TOKEN',
+      detail: 'WORD',
       outcome: 'ok',
     }),
   );
@@ -136,6 +141,9 @@ test('keys are listed and removed, but never the last admin', async () => {
     'already in use, as intern',
   );
   await expectFailure(server.ssh('keys:remove admin'), 'last admin key');
-  await server.paas('keys:remove intern');
-  expect((await server.ssh('apps', { key })).status).toBe(255);
+  const leaving = await server.makeKey('leaving');
+  await server.paas('keys:add leaving --app mine', { input: readFileSync(`${leaving}.pub`) });
+  await server.paas('apps', { key: leaving });
+  await server.paas('keys:remove leaving');
+  expect((await server.ssh('apps', { key: leaving })).status).toBe(255);
 });

@@ -1,6 +1,6 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { beforeAll, describe, expect, test } from 'vitest';
 import { startLoad } from '../support/load.js';
 import { succeeded } from '../support/shell.js';
 import { expectFailure, fallAsleep, probeApp, stateOf, useServer } from '../support/suite.js';
@@ -12,15 +12,20 @@ const answer = async (...request) => {
 };
 let repo;
 
-test('maintenance answers 503, and lasts through deploys, run, a rollback and a power cut', async () => {
+beforeAll(async () => {
   repo = await server.deploy(
     'shop',
     probeApp({ 'files/a.txt': 'a', ENV: 'NGINX_STATIC_PATHS=/files:files\n' }),
   );
+});
+
+test('maintenance answers 503, and lasts through deploys, run, a rollback and a power cut', async () => {
   await server.paas('maintenance:on shop');
   for (const path of ['/', '/files/a.txt', '/logo.png'])
     expect(await answer('shop', path)).toEqual([503, 'This app is down for maintenance.\n', '300']);
-  expect(await server.json('apps')).toMatchObject([{ state: 'running', maintenance: true }]);
+  expect(await server.json('apps')).toContainEqual(
+    expect.objectContaining({ name: 'shop', state: 'running', maintenance: true }),
+  );
 
   const { output } = await repo.change({ version: 'two', 'public/maintenance.html': '<p>Bald zurück' });
   expect(output).toContain('maintenance:off shop');
@@ -64,15 +69,22 @@ test("the page can be named, is never a link's target, and is behind basic auth"
     server.ssh('config:set shop PAAS_MAINTENANCE_PAGE=.env'),
     'PAAS_MAINTENANCE_PAGE must be',
   );
+  await server.paas('config:unset shop PAAS_MAINTENANCE_PAGE');
+  await server.paas('maintenance:off shop');
 });
 
 test('an app at a path of the same name is not touched, and a sleeper is not woken', async () => {
-  await server.deploy('api', probeApp({ ENV: 'NGINX_SERVER_NAME=shop.apps.test/api\nPAAS_IDLE=1\n' }));
-  expect([await server.text('shop', '/api'), (await answer('shop'))[1]]).toEqual(['one', 'named']);
+  const version = await server.text('shop');
+  await server.paas('maintenance:on shop');
+  await server.deploy(
+    'api',
+    probeApp({ version: 'api', ENV: 'NGINX_SERVER_NAME=shop.apps.test/api\nPAAS_IDLE=1\n' }),
+  );
+  expect([await server.text('shop', '/api'), (await answer('shop'))[0]]).toEqual(['api', 503]);
   await server.paas('maintenance:off shop');
   await server.paas('maintenance:on api');
   await fallAsleep(server, 'api');
-  expect([await server.text('shop'), (await answer('shop', '/api/x'))[0]]).toEqual(['two', 503]);
+  expect([await server.text('shop'), (await answer('shop', '/api/x'))[0]]).toEqual([version, 503]);
   expect(await stateOf(server, 'api')).toBe('asleep');
   await server.paas('destroy api');
 });
@@ -83,39 +95,52 @@ const redirect = async (...request) => {
 };
 const origin = (scheme, name) => new URL(`${scheme}://${name}:${server.ports[scheme]}`).origin;
 
-test('a name redirects to the first one, with its path, its method and a certificate of its own', async () => {
-  await server.paas(
-    'config:set shop NGINX_SERVER_NAME=www.example.com,*.example.com,example.com PAAS_REDIRECT_FROM=WWW.example.com,old.example.org',
-  );
-  const ca = join(server.folder, 'ca.pem');
-  writeFileSync(ca, await server.paas('certs:ca'));
-  const path = '/a%2Fb/%0d%0ax?q=1&r=%20';
-  expect(await redirect('www.example.com', path)).toBe(`301 ${origin('http', 'example.com')}${path}`);
-  expect(await redirect('old.example.org', '/', ['--cacert', ca, '-d', 'a'], 'https')).toBe(
-    `308 ${origin('https', 'example.com')}/`,
-  );
-  expect((await server.json('certs shop')).map(({ name }) => name)).toContain('old.example.org');
-  await server.paas('config:set shop NGINX_HTTPS_ONLY=true');
-  expect(await redirect('www.example.com')).toBe(`301 ${origin('https', 'example.com')}/`);
-});
+describe('PAAS_REDIRECT_FROM', () => {
+  let site;
 
-test("a name that redirects is its app's alone, and neither a preview nor a copy takes it", async () => {
-  await server.deploy('blog', { 'index.html': 'blog' });
-  await expectFailure(server.ssh('domains:add blog old.example.org/blog'), 'belongs to another app');
-  await expectFailure(server.ssh('config:set blog PAAS_REDIRECT_FROM=example.com'), 'belongs to another app');
-  await expectFailure(server.ssh('config:set blog PAAS_REDIRECT_FROM=blog.apps.test'), 'none to lead to');
-  await expectFailure(
-    server.ssh('config:set blog PAAS_REDIRECT_FROM=https://a.example.net'),
-    'without a scheme',
-  );
-  const key = await server.makeKey('limited');
-  await server.paas('keys:add limited --app blog', { input: readFileSync(`${key}.pub`) });
-  for (const name of ['next.apps.test', 'under.example.com', 'next.apps.test --no-restart'])
-    await expectFailure(server.ssh(`config:set blog PAAS_REDIRECT_FROM=${name}`, { key }), 'has no access');
+  beforeAll(async () => {
+    await server.paas(
+      'config:set site NGINX_SERVER_NAME=www.example.com,*.example.com,example.com PAAS_REDIRECT_FROM=WWW.example.com,old.example.org',
+    );
+    site = await server.deploy('site', probeApp());
+  });
 
-  await repo.commit({ ENV: 'PAAS_REDIRECT_FROM=www.example.com\n' });
-  await succeeded(repo.push('HEAD:refs/heads/preview/draft'));
-  const { bytes } = await succeeded(server.ssh('backup shop'));
-  expect(await server.paas('restore copy', { input: bytes })).toContain('no name redirects to copy');
-  expect(await redirect('www.example.com')).toBe(`301 ${origin('https', 'example.com')}/`);
+  test('a name redirects to the first one, with its path, its method and a certificate of its own', async () => {
+    const ca = join(server.folder, 'ca.pem');
+    writeFileSync(ca, await server.paas('certs:ca'));
+    const path = '/a%2Fb/%0d%0ax?q=1&r=%20';
+    expect(await redirect('www.example.com', path)).toBe(`301 ${origin('http', 'example.com')}${path}`);
+    expect(await redirect('old.example.org', '/', ['--cacert', ca, '-d', 'a'], 'https')).toBe(
+      `308 ${origin('https', 'example.com')}/`,
+    );
+    expect((await server.json('certs site')).map(({ name }) => name)).toContain('old.example.org');
+    await server.paas('config:set site NGINX_HTTPS_ONLY=true');
+    expect(await redirect('www.example.com')).toBe(`301 ${origin('https', 'example.com')}/`);
+  });
+
+  test("a name that redirects is its app's alone, and neither a preview nor a copy takes it", async () => {
+    const before = await redirect('www.example.com');
+    expect(before).toMatch(/^301 https?:\/\/example\.com/);
+    await server.deploy('blog', { 'index.html': 'blog' });
+    await expectFailure(server.ssh('domains:add blog old.example.org/blog'), 'belongs to another app');
+    await expectFailure(
+      server.ssh('config:set blog PAAS_REDIRECT_FROM=example.com'),
+      'belongs to another app',
+    );
+    await expectFailure(server.ssh('config:set blog PAAS_REDIRECT_FROM=blog.apps.test'), 'none to lead to');
+    await expectFailure(
+      server.ssh('config:set blog PAAS_REDIRECT_FROM=https://a.example.net'),
+      'without a scheme',
+    );
+    const key = await server.makeKey('limited');
+    await server.paas('keys:add limited --app blog', { input: readFileSync(`${key}.pub`) });
+    for (const name of ['next.apps.test', 'under.example.com', 'next.apps.test --no-restart'])
+      await expectFailure(server.ssh(`config:set blog PAAS_REDIRECT_FROM=${name}`, { key }), 'has no access');
+
+    await site.commit({ ENV: 'PAAS_REDIRECT_FROM=www.example.com\n' });
+    await succeeded(site.push('HEAD:refs/heads/preview/draft'));
+    const { bytes } = await succeeded(server.ssh('backup site'));
+    expect(await server.paas('restore copy', { input: bytes })).toContain('no name redirects to copy');
+    expect(await redirect('www.example.com')).toBe(before);
+  });
 });

@@ -1,22 +1,26 @@
 import { readFileSync } from 'node:fs';
-import { expect, test } from 'vitest';
+import { beforeAll, expect, test } from 'vitest';
 import { succeeded, until } from '../support/shell.js';
 import { expectFailure, probeApp, QUICK_WORKERS, useServer } from '../support/suite.js';
 
 const server = useServer();
 const total = (samples, name) => samples.reduce((sum, sample) => sum + sample[name], 0);
 const history = (app) => server.json(`metrics ${app} --since 1h`);
-let repo;
+let repo, samples, releases;
 
-test('the chores count each request once, and sample CPU and memory', async () => {
+beforeAll(async () => {
   const Procfile = 'web: node probe.cjs\nworker: while :; do seq 2000000 >/dev/null; sleep 0.1; done\n';
   repo = await server.deploy('shop', probeApp({ Procfile, ENV: `${QUICK_WORKERS}DELAY_MS=40\n` }));
   await server.deploy('site', { 'index.html': 'site' });
   await server.maintain();
   for (const status of [200, 200, 404, 500, 503]) await server.get('shop', `/cached/count?status=${status}`);
   await until(async () => (await server.maintain(), total((await history('shop')).samples, 'requests') >= 5));
-  const { samples, releases } = await history('shop');
+  ({ samples, releases } = await history('shop'));
   await server.paas('ps:scale shop worker=0');
+  await server.paas('config:set shop A=1');
+});
+
+test('the chores count each request once, and sample CPU and memory', async () => {
   expect([total(samples, 'requests'), total(samples, 'errors')]).toEqual([5, 2]);
   expect(total(samples, 'cpuPercent')).toBeGreaterThan(0);
   expect(samples.at(-1).memoryBytes).toBeGreaterThan(20e6);
@@ -26,7 +30,6 @@ test('the chores count each request once, and sample CPU and memory', async () =
 });
 
 test('the charts fit 80 columns and mark releases, also through the local client', async () => {
-  await server.paas('config:set shop A=1');
   const { stdout } = await succeeded(server.client(repo, ['metrics', '--since', '24h']));
   expect(stdout).toMatch(/CPU.*Memory.*Requests a minute.*5xx.*p50.*p95.*▲\nReleases +v2\n/s);
   expect(stdout.split('\n').filter((line) => line.length > 80)).toEqual([]);

@@ -1,12 +1,14 @@
 import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, onTestFinished, test } from 'vitest';
+import { beforeAll, expect, onTestFinished, test } from 'vitest';
 import { run, until } from '../support/shell.js';
 import { expectFailure, IN_FOLDER, probeApp, useServer } from '../support/suite.js';
 
 const server = useServer();
 const status = async (...args) => (await server.get(...args)).status;
 const bodies = (name, paths) => Promise.all(paths.map(async (path) => (await server.get(name, path)).body));
+
+beforeAll(() => server.deploy('neighbour', { 'index.html': 'neighbour' }));
 
 test('static paths serve folders, files, $uri.html and DATA_ROOT, and nothing private', async () => {
   const repo = await server.repo(
@@ -62,7 +64,7 @@ test('HTTPS only, and the address settings', async () => {
   const via = (address) => status('app', '/', ['--connect-to', `::${address}:`]);
   await server.paas('config:set app NGINX_IPV4_ADDRESS=127.0.0.2 NGINX_IPV6_ADDRESS=[0::1]');
   expect([await via('127.0.0.1'), await via('127.0.0.2'), await via('[::1]')]).toEqual([404, 200, 200]);
-  expect(await server.text('files', '/about', ['--connect-to', '::127.0.0.2:'])).toBe('about');
+  expect(await server.text('neighbour', '/', ['--connect-to', '::127.0.0.2:'])).toBe('neighbour');
   await expectFailure(
     server.ssh('config:set app NGINX_IPV4_ADDRESS=192.0.2.1'),
     'not an address of this server',
@@ -126,7 +128,7 @@ location /docs { alias manual/; }
 location /api/ { root public; uwsgi_read_timeout 9s; proxy_pass http://$APP/v2/; }
 location /climb { rewrite ^/climb(.*)$ /x/$1$1/ENV last; }
 location /x { }
-location = /detour { rewrite ^ /.well-known/acme-challenge/../data/files/files/b last; }
+location = /detour { rewrite ^ /.well-known/acme-challenge/../data/custom/files/b last; }
 `;
 
 test('includes add directives at server level and inside location /', async () => {
@@ -155,13 +157,13 @@ test('includes add directives at server level and inside location /', async () =
   expect([await status('custom', '/old'), await status('custom', '/', ['-d', 'x'.repeat(2000)])]).toEqual([
     301, 413,
   ]);
-  await server.paas('run custom ln -s /etc/passwd public/link.css');
+  await server.paas('run custom ln -s /etc/passwd public/link.css && echo leak >"$DATA_ROOT/b"');
   expect(
     await Promise.all(
       ['/docs../version', '/climb.', '/detour', '/link.css'].map((path) => status('custom', path)),
     ),
   ).toEqual([404, 404, 404, 403]);
-  await expectFailure(server.ssh('domains:add cache custom.apps.test/v1'), 'cannot be shared by path');
+  await expectFailure(server.ssh('domains:add neighbour custom.apps.test/v1'), 'cannot be shared by path');
 
   const bad = [
     ['\ngzip maybe;', 'conf/server.conf, line 2: invalid value "maybe"'],
@@ -172,11 +174,11 @@ test('includes add directives at server level and inside location /', async () =
   ];
   for (const [text, message] of bad)
     await expectFailure(repo.tryChange({ version: 'three', 'conf/server.conf': text }), message);
-  expect([await server.text('custom'), await server.text('cache'), await status('custom', '/old')]).toEqual([
-    'two',
-    'one',
-    301,
-  ]);
+  expect([
+    await server.text('custom'),
+    await server.text('neighbour'),
+    await status('custom', '/old'),
+  ]).toEqual(['two', 'neighbour', 301]);
 
   await expectFailure(server.ssh('nginx:trust custom'), 'unknown command');
   await server.sh('paas nginx:trust custom');
@@ -187,8 +189,9 @@ test('includes add directives at server level and inside location /', async () =
 test('the Cloudflare list admits only its networks, and the visitor is passed on', async () => {
   const port = server.ports.spare ?? 8000;
   await server.reconfigure(['--cloudflare-ips', `http://127.0.0.1:${port}/ips`]);
+  await server.deploy('guarded', probeApp());
   await expectFailure(
-    server.ssh('config:set cache NGINX_CLOUDFLARE_ACL=true'),
+    server.ssh('config:set guarded NGINX_CLOUDFLARE_ACL=true'),
     "cannot get Cloudflare's addresses",
   );
   const list = JSON.stringify({
@@ -204,16 +207,16 @@ test('the Cloudflare list admits only its networks, and the visitor is passed on
   );
   onTestFinished(() => standIn.child.kill());
   await standIn.printed('up');
-  await server.paas('config:set cache NGINX_CLOUDFLARE_ACL=true');
+  await server.paas('config:set guarded NGINX_CLOUDFLARE_ACL=true');
   const from = (address) =>
-    server.get('cache', '/echo', ['--interface', address, '-H', 'CF-Connecting-IP: 198.51.100.7']);
+    server.get('guarded', '/echo', ['--interface', address, '-H', 'CF-Connecting-IP: 198.51.100.7']);
   expect((await from('127.0.0.2')).status).toBe(403);
   expect(JSON.parse((await from('127.0.0.3')).body).headers['x-forwarded-for']).toBe('198.51.100.7');
-  await until(async () => (await server.get('custom', '/', ['--interface', '127.0.0.2'])).status === 200);
+  await until(async () => (await server.get('neighbour', '/', ['--interface', '127.0.0.2'])).status === 200);
 
-  await server.paas('config:set cache PAAS_TRUSTED_PROXIES=127.0.0.2,127.0.0.3');
+  await server.paas('config:set guarded PAAS_TRUSTED_PROXIES=127.0.0.2,127.0.0.3');
   const through = async (address, before) =>
-    status('cache', '/', ['--interface', address, '-H', `X-Forwarded-For: ${before}`]);
+    status('guarded', '/', ['--interface', address, '-H', `X-Forwarded-For: ${before}`]);
   expect([
     await through('127.0.0.3', '198.51.100.7'),
     await through('127.0.0.2', '198.51.100.7, 127.0.0.3'),

@@ -1,4 +1,4 @@
-import { beforeAll, expect, test } from 'vitest';
+import { beforeAll, expect, onTestFinished, test } from 'vitest';
 import { selfSigned } from '../support/pebble.js';
 import { until } from '../support/shell.js';
 import { expectFailure, probeApp, QUICK_WORKERS, useServer, webPid } from '../support/suite.js';
@@ -9,7 +9,7 @@ const faults = async () =>
 
 beforeAll(() => {
   const Procfile =
-    'web: node probe.cjs\nworker: test ! -e "$DATA_ROOT/crash" && (until [ -e "$DATA_ROOT/rest" ]; do :; done; sleep 1000)\ncron: @daily true\n';
+    'web: node probe.cjs\nworker: (until [ -e "$DATA_ROOT/rest" ]; do :; done; sleep 1000)\ncron: @daily true\n';
   return server.deploy(
     'app',
     probeApp({ Procfile, ENV: `PAAS_HEALTH_PATH=/health\nPAAS_HEALTH_TIMEOUT=15\n${QUICK_WORKERS}` }),
@@ -71,15 +71,18 @@ test('doctor passes a sound host, and its fixes mend what it finds', async () =>
 });
 
 test('doctor finds a crash loop and a certificate near expiry', async () => {
-  await server.paas('certs:add app', { input: (await selfSigned('DNS:app.apps.test', 3)).pem });
-  await server.paas('run app touch "$DATA_ROOT/crash"');
-  await server.sh(`kill ${(await server.json('ps app'))[1].pid}`);
+  const Procfile = 'web: node probe.cjs\nworker: test ! -e "$DATA_ROOT/crash" && sleep 1000\n';
+  await server.deploy('ailing', probeApp({ Procfile, ENV: QUICK_WORKERS }));
+  onTestFinished(() => server.paas('destroy ailing'));
+  await server.paas('certs:add ailing', { input: (await selfSigned('DNS:ailing.apps.test', 3)).pem });
+  await server.paas('run ailing touch "$DATA_ROOT/crash"');
+  await server.sh(`kill ${(await server.json('ps ailing'))[1].pid}`);
   await until(async () => (await faults()).length === 2);
   await expectFailure(
     server.ssh('doctor'),
-    'the certificate of app.apps.test expires',
-    'certs:add app',
-    'app worker.1 keeps exiting',
-    'logs app worker',
+    'the certificate of ailing.apps.test expires',
+    'certs:add ailing',
+    'ailing worker.1 keeps exiting',
+    'logs ailing worker',
   );
 });

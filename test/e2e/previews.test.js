@@ -1,18 +1,22 @@
-import { expect, test } from 'vitest';
+import { beforeAll, expect, test } from 'vitest';
 import { succeeded } from '../support/shell.js';
 import { expectFailure, probeApp, useServer } from '../support/suite.js';
 
 const server = useServer();
-const names = async () => (await server.json('apps')).map(({ name }) => name);
-let repo;
+const names = async (parent) =>
+  (await server.json('apps')).map(({ name }) => name).filter((name) => name.startsWith(parent));
+let repo, draft, output;
 
-test("a preview has its own name, user, data and add-ons, and none of the parent's secrets or cron", async () => {
+beforeAll(async () => {
   await server.paas('config:set shop SECRET=live SHARED=live');
   await server.paas('config:set shop --previews SHARED=preview');
   const ENV = 'NGINX_SERVER_NAME=shop.example.com\nPAAS_ADDONS=redis\n';
   repo = await server.deploy('shop', probeApp({ ENV, Procfile: 'web: node probe.cjs\ncron: @daily true\n' }));
-  await repo.commit({ version: 'draft' });
-  const { output } = await succeeded(repo.push('HEAD:refs/heads/preview/pr-21'));
+  draft = await repo.commit({ version: 'draft' });
+  ({ output } = await succeeded(repo.push('HEAD:refs/heads/preview/pr-21')));
+});
+
+test("a preview has its own name, user, data and add-ons, and none of the parent's secrets or cron", async () => {
   expect(output).toContain(`remote: ${server.url('shop--pr-21')}`);
   expect([await server.text('shop--pr-21'), await server.text('shop.example.com')]).toEqual(['draft', 'one']);
 
@@ -27,7 +31,7 @@ test("a preview has its own name, user, data and add-ons, and none of the parent
     await expectFailure(server.ssh(`run shop--pr-21 ls ${live.DATA_ROOT}`), /denied|No such file/);
 
   const [listed] = await server.json('previews shop');
-  expect(listed).toMatchObject({ name: 'shop--pr-21', branch: 'preview/pr-21', commit: repo.head });
+  expect(listed).toMatchObject({ name: 'shop--pr-21', branch: 'preview/pr-21', commit: draft });
   expect(Math.round((Date.parse(listed.expiresAt) - Date.now()) / 86_400_000)).toBe(7);
 });
 
@@ -52,25 +56,28 @@ test('a broken or badly named preview changes nothing', async () => {
     await expectFailure(repo.push(`HEAD:refs/heads/preview/${label}`), 'exited at start');
   await expectFailure(repo.push('HEAD:refs/heads/preview/Feature/x'), 'cannot name a preview');
   await expectFailure(server.ssh('config:set shop--mine A=1'), 'kept for previews');
-  expect([await names(), await server.text('shop--pr-21')]).toEqual([['shop', 'shop--pr-21'], 'draft']);
+  expect([await names('shop'), await server.text('shop--pr-21')]).toEqual([['shop', 'shop--pr-21'], 'draft']);
   expect((await repo.git(['ls-remote', 'paas'])).stdout).not.toContain(repo.head);
 });
 
 test('deleting the branch, the TTL and destroying the parent each remove a preview', async () => {
-  await succeeded(repo.push(':preview/pr-21'));
-  expect(await names()).toEqual(['shop']);
-  expect(await server.sh(`ls '${server.root}/data'`)).toBe('shop');
+  const blog = await server.deploy('blog', probeApp());
+  await blog.commit({ ENV: 'PAAS_ADDONS=redis\n' });
+  await succeeded(blog.push('HEAD:refs/heads/preview/pr-21'));
+  await succeeded(blog.push(':preview/pr-21'));
+  expect(await names('blog')).toEqual(['blog']);
+  expect(await server.sh(`ls '${server.root}/data' | grep ^blog`)).toBe('blog');
 
-  await repo.commit({ ENV: '' });
-  await succeeded(repo.push('HEAD:refs/heads/preview/old'));
+  await blog.commit({ ENV: '' });
+  await succeeded(blog.push('HEAD:refs/heads/preview/old'));
   await server.maintain();
-  expect(await names()).toEqual(['shop', 'shop--old']);
-  await server.paas('config:set shop PAAS_PREVIEW_TTL=1 --no-restart');
+  expect(await names('blog')).toEqual(['blog', 'blog--old']);
+  await server.paas('config:set blog PAAS_PREVIEW_TTL=1 --no-restart');
   await server.maintain();
-  await expect.poll(names, { timeout: 30_000 }).toEqual(['shop']);
+  await expect.poll(() => names('blog'), { timeout: 30_000 }).toEqual(['blog']);
 
-  await server.paas('config:unset shop PAAS_PREVIEW_TTL');
-  expect((await succeeded(repo.push('HEAD:refs/heads/preview/old'))).output).toContain('is live');
-  await server.paas('destroy shop');
-  expect(await names()).toEqual([]);
+  await server.paas('config:unset blog PAAS_PREVIEW_TTL');
+  expect((await succeeded(blog.push('HEAD:refs/heads/preview/old'))).output).toContain('is live');
+  await server.paas('destroy blog');
+  expect(await names('blog')).toEqual([]);
 });

@@ -107,8 +107,9 @@ test('any value reaches the process and comes back byte for byte, and is in no a
 });
 
 test('a value whose quotes ssh removed changes nothing, and the error shows the form that works', async () => {
-  const output = await expectFailure(server.ssh('config:set copy OTHER=1 MSG=a b'), 'nothing was changed');
-  expect(await server.json('config copy')).not.toHaveProperty('OTHER');
+  await server.paas('config:set quoted A=1');
+  const output = await expectFailure(server.ssh('config:set quoted OTHER=1 MSG=a b'), 'nothing was changed');
+  expect(await server.json('config quoted')).not.toHaveProperty('OTHER');
   await server.paas(/"(config:set .*)"/.exec(output)[1]);
-  expect(await server.paas('config:get copy MSG')).toBe('two words\n');
+  expect(await server.paas('config:get quoted MSG')).toBe('two words\n');
 });

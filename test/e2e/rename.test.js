@@ -6,8 +6,8 @@ import { succeeded, until } from '../support/shell.js';
 import { expectFailure, probeApp, QUICK_WORKERS, tidied, useServer } from '../support/suite.js';
 
 const server = useServer();
-const names = async () => (await server.json('apps')).map(({ name }) => name);
-let [repo, key] = [];
+const names = async (pattern) =>
+  (await server.json('apps')).map(({ name }) => name).filter((name) => pattern.test(name));
 
 async function addKey(name, apps) {
   const file = await server.makeKey(name);
@@ -15,8 +15,8 @@ async function addKey(name, apps) {
   return file;
 }
 
-test('an app keeps all that it has under a new name, and leaves nothing under the old', async () => {
-  repo = await server.deploy(
+test('an app keeps all that it has under a new name, leaves nothing under the old, and takes no name in use', async () => {
+  const repo = await server.deploy(
     'shop',
     probeApp({
       Procfile: `web: node probe.cjs\nworker: sleep 1000\ncron: 0 0 1 1 * true
@@ -37,11 +37,11 @@ NGINX_SERVER_NAME=$APP.apps.test,example.com\nNGINX_STATIC_PATHS=/files:$DATA_RO
   const own = await selfSigned('DNS:example.com,DNS:*.apps.test');
   await server.paas('certs:add shop', { input: own.pem });
   const { url } = await server.json('webhook:create shop --repo https://example.com/shop.git');
-  key = await addKey('ci', '--app shop');
+  const key = await addKey('ci', '--app shop');
   await expectFailure(server.ssh('rename shop store', { key }), 'no access to store');
 
   expect(await server.paas('rename shop shop-2')).toContain(server.url('shop-2'));
-  expect(await names()).toEqual(['shop-2', 'shop-2--next']);
+  expect(await names(/shop|store/)).toEqual(['shop-2', 'shop-2--next']);
   for (const name of ['shop-2', 'example.com'])
     expect((await server.get(name, '/files/a.txt', ['--cacert', own.certificate], 'https')).body).toBe(
       'kept\n',
@@ -72,17 +72,15 @@ NGINX_SERVER_NAME=$APP.apps.test,example.com\nNGINX_STATIC_PATHS=/files:$DATA_RO
     '',
   );
   await server.paas('doctor');
-});
 
-test('the old name is free, and its new app has nothing of the earlier one', async () => {
+  // The old name is free, and its new app has nothing of the earlier one.
   const { output } = await repo.change({ Procfile: 'web: node probe.cjs\n', ENV: '' });
   expect(output).toContain('shop was renamed to shop-2, so this push makes a new app');
   expect(await server.paas('run shop ls "$DATA_ROOT"')).toBe('');
   expect(await server.paas('logs shop --no-follow')).not.toContain('before');
   await expectFailure(server.ssh('config shop', { key }), 'no access');
-});
 
-test('a name that is taken, kept or not valid is refused, and nothing stops', async () => {
+  // A name that is taken, kept or not valid is refused, and nothing stops.
   await server.deploy('gone', { 'index.html': 'gone' });
   await server.paas('destroy gone');
   await server.paas('domains:add shop-2 wanted.apps.test');
@@ -101,19 +99,19 @@ test('a name that is taken, kept or not valid is refused, and nothing stops', as
 });
 
 test('an app that does not come up gets its name back, and a stopped one is renamed as it is', async () => {
-  await repo.change({ Procfile: 'web: [ $APP = shop ] && exec node probe.cjs\n' });
-  await server.paas('run shop echo kept >"$DATA_ROOT/a"');
-  await addKey('later', '--app store');
-  await expectFailure(server.ssh('rename shop store'), 'shop keeps its name');
-  await until(async () => (await server.get('shop')).body === 'two');
+  await server.deploy('picky', probeApp({ Procfile: 'web: [ $APP = picky ] && exec node probe.cjs\n' }));
+  await server.paas('run picky echo kept >"$DATA_ROOT/a"');
+  await addKey('later', '--app moved');
+  await expectFailure(server.ssh('rename picky moved'), 'picky keeps its name');
+  await until(async () => (await server.get('picky')).body === 'one');
   expect(await server.json('keys')).toContainEqual(
-    expect.objectContaining({ name: 'later', apps: ['store'] }),
+    expect.objectContaining({ name: 'later', apps: ['moved'] }),
   );
-  await server.paas('stop shop');
-  await server.paas('rename shop store');
-  expect([(await server.get('store')).status, await server.paas('run store cat "$DATA_ROOT/a"')]).toEqual([
+  await server.paas('stop picky');
+  await server.paas('rename picky moved');
+  expect([(await server.get('moved')).status, await server.paas('run moved cat "$DATA_ROOT/a"')]).toEqual([
     503,
     'kept\n',
   ]);
-  expect(await names()).toEqual(['shop-2', 'shop-2--next', 'store']);
+  expect(await names(/picky|moved/)).toEqual(['moved']);
 });

@@ -65,7 +65,7 @@ test('a restore that waits for its archive can be cancelled', async () => {
   expect(await facts()).toBe(before);
 });
 
-test('a restore drops no request, and keeps what the archive does not hold', async () => {
+test('a restore drops no request, keeps what the archive does not hold, and can be undone for a week', async () => {
   const subject = '-subj /CN=own -addext subjectAltName=DNS:app.apps.test';
   const pem = await must(`openssl req -x509 -newkey rsa:2048 -nodes -keyout - ${subject}`.split(' '));
   await server.paas('certs:add app', { input: pem });
@@ -92,9 +92,8 @@ test('a restore drops no request, and keeps what the archive does not hold', asy
   await server.sh(`test -e '${server.root}/nginx/apps/app.trusted'`);
   expect((await repo.git(['ls-remote', 'paas', 'newer'])).stdout).toContain(repo.head);
   expect(await server.paas('deploy app')).not.toContain('warning');
-});
 
-test('what was replaced comes back, after a power cut too, and goes after seven days', async () => {
+  // What was replaced comes back, after a power cut too, and goes after seven days.
   await tidied(server, 'app');
   await server.crashAndReturn();
   expect(await server.json('backups app')).toMatchObject([{ id: 'replaced' }]);

@@ -7,6 +7,7 @@ import { expectFailure, probeApp, useServer } from '../support/suite.js';
 const server = useServer();
 const echo = async (name, path = '/echo', args = []) => JSON.parse(await server.text(name, path, args));
 const status = async (...args) => (await server.get(...args)).status;
+const logs = () => server.paas('logs app nginx --no-follow');
 
 beforeAll(() =>
   server.deploy(
@@ -112,7 +113,7 @@ test('gzip, HTTP/2 and IPv6 are on', async () => {
   expect((await echo('app', '/echo', ['--connect-to', '::[::1]:'])).headers['x-real-ip']).toBe('::1');
 });
 
-test('events are not held back, a silent request times out, and an idle WebSocket does not', async () => {
+test('events are not held back, a silent request times out and is logged, and an idle WebSocket does not', async () => {
   const script = `const socket = require('net').connect(${server.ports.http}, '127.0.0.1');
     socket.write('GET / HTTP/1.1\\r\\nHost: app.apps.test\\r\\nUpgrade: WebSocket\\r\\nConnection: Upgrade\\r\\n\\r\\n');
     socket.on('data', (data) => { console.log(String(data)); if (data.includes('still here')) process.exit(); });
@@ -122,6 +123,7 @@ test('events are not held back, a silent request times out, and an idle WebSocke
   await events.printed('data: first');
   expect(await status('app', '/hold?until=never')).toBe(504);
   expect((await socket).stdout).toMatch(/101 Switching.*still here/s);
+  expect(await logs()).toMatch(/nginx\.error \| .*upstream timed out/);
 });
 
 test('uploads up to 100 MB pass, and the limit is a setting', async () => {
@@ -138,6 +140,7 @@ test('uploads up to 100 MB pass, and the limit is a setting', async () => {
 });
 
 test('basic auth is one command, restarts nothing, and outlasts a rollback', async () => {
+  await server.paas('config:set app UNDONE=later');
   const pid = await server.text('app', '/pid');
   const password = (await server.paas('auth:set app ann')).trim().split('\n').at(-1);
   await server.paas('auth:set app bob --stdin', { input: 'p: $w\n' });
@@ -153,12 +156,11 @@ test('basic auth is one command, restarts nothing, and outlasts a rollback', asy
   expect(await status('app')).toBe(200);
 });
 
-test("logs APP nginx shows the app's own requests and errors, and they are rotated", async () => {
+test("logs APP nginx shows the app's own requests, and they are rotated", async () => {
+  await server.deploy('neighbour', { 'index.html': '', theirs: '' });
+  await server.text('neighbour', '/theirs');
   await server.text('app', '/mine');
-  await server.text('api.example.com', '/theirs');
-  const logs = () => server.paas('logs app nginx --no-follow');
   await until(async () => (await logs()).includes('"GET /mine HTTP/1.1" 200'));
-  expect(await logs()).toMatch(/nginx\.error \| .*upstream timed out/);
   expect(await logs()).not.toContain('/theirs');
 
   const file = `'${server.root}/logs/app/access.log'`;

@@ -1,4 +1,4 @@
-import { expect, onTestFinished, test } from 'vitest';
+import { beforeAll, expect, onTestFinished, test } from 'vitest';
 import { startLoad } from '../support/load.js';
 import { sleep, succeeded, until } from '../support/shell.js';
 import { fallAsleep, probeApp, stateOf, useServer } from '../support/suite.js';
@@ -9,15 +9,20 @@ const sleeper = (ENV = '', files = {}) => probeApp({ ENV: `PAAS_IDLE=1s\n${ENV}`
 const slowFile = (app) => `'${server.root}/data/${app}/files/slow'`;
 const SLOW = { Procfile: 'web: while [ -e "$DATA_ROOT/slow" ]; do sleep 0.1; done; exec node probe.cjs\n' };
 
-test('it wakes under a path of a shared name, over HTTPS, and through the directives of its include', async () => {
-  const include = `rewrite ^/old/(.*) /$1 last;
+const INCLUDE = `rewrite ^/old/(.*) /$1 last;
 error_page 404 /echo;
 location /gone { return 404; }
 location /own/ { proxy_pass http://$APP; }
 `;
+const CUSTOM = sleeper('NGINX_INCLUDE_FILE=site.conf\n', { 'site.conf': INCLUDE });
+
+beforeAll(async () => {
   await server.deploy('api', sleeper('NGINX_SERVER_NAME=shop.apps.test/api\n'));
+});
+
+test('it wakes under a path of a shared name, over HTTPS, and through the directives of its include', async () => {
   await server.deploy('shop', sleeper());
-  await server.deploy('custom', sleeper('NGINX_INCLUDE_FILE=site.conf\n', { 'site.conf': include }));
+  await server.deploy('custom', CUSTOM);
   await asleep('api');
   await asleep('shop');
   expect(JSON.parse(await server.text('shop', '/api/echo')).url).toMatch(/echo$/);
@@ -63,13 +68,13 @@ test('a crowd that waits for it is answered, even one that no single socket coul
 });
 
 test('one that hangs at its start answers 503 when its time is up', async () => {
-  await server.paas('config:set slow PAAS_HEALTH_TIMEOUT=3');
-  await asleep('slow');
-  await server.sh(`touch ${slowFile('slow')}`);
-  expect((await server.get('slow')).status).toBe(503);
-  await until(async () => /cannot wake: .*within 3 s/.test(await server.paas('logs slow --no-follow')));
-  await server.sh(`rm ${slowFile('slow')}`);
-  await until(async () => (await server.get('slow')).status === 200);
+  await server.deploy('hung', sleeper('PAAS_HEALTH_TIMEOUT=3\n', SLOW));
+  await asleep('hung');
+  await server.sh(`touch ${slowFile('hung')}`);
+  expect((await server.get('hung')).status).toBe(503);
+  await until(async () => /cannot wake: .*within 3 s/.test(await server.paas('logs hung --no-follow')));
+  await server.sh(`rm ${slowFile('hung')}`);
+  await until(async () => (await server.get('hung')).status === 200);
 });
 
 test('one that ignores SIGTERM holds up neither the chores nor the next request', async () => {
@@ -95,12 +100,13 @@ test('run, a backup and its restore work while it sleeps, and a stopped app does
   await asleep('api');
   expect(await server.paas(`run api sh -c 'cat "$DATA_ROOT/note"'`)).toBe('kept\n');
 
-  await asleep('custom');
-  await server.paas('stop custom');
-  expect((await server.get('custom')).status).toBe(503);
-  expect(await stateOf(server, 'custom')).toBe('stopped');
-  await server.paas('start custom');
-  await asleep('custom');
-  await server.paas('destroy custom --confirm custom');
-  expect((await server.get('custom')).body).not.toMatch(/^(one$|This app)/);
+  await server.deploy('ended', CUSTOM);
+  await asleep('ended');
+  await server.paas('stop ended');
+  expect((await server.get('ended')).status).toBe(503);
+  expect(await stateOf(server, 'ended')).toBe('stopped');
+  await server.paas('start ended');
+  await asleep('ended');
+  await server.paas('destroy ended --confirm ended');
+  expect((await server.get('ended')).body).not.toMatch(/^(one$|This app)/);
 });

@@ -1,7 +1,7 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, onTestFinished, test } from 'vitest';
+import { beforeAll, expect, onTestFinished, test } from 'vitest';
 import { nginxWorkers } from '../support/load.js';
 import { run, sleep, succeeded, until } from '../support/shell.js';
 import {
@@ -35,7 +35,7 @@ async function outstay() {
   await server.maintain();
 }
 
-test('an idle app stops its web processes alone, and neither doctor nor the watchdog wakes it', async () => {
+beforeAll(async () => {
   repo = await server.deploy(
     'app',
     probeApp({
@@ -44,6 +44,12 @@ test('an idle app stops its web processes alone, and neither doctor nor the watc
       'public/note.txt': 'a note',
     }),
   );
+  await server.paas('ps:scale app worker=0 cron=0');
+});
+
+test('an idle app stops its web processes alone, and neither doctor nor the watchdog wakes it', async () => {
+  await server.paas('ps:scale app worker=1 cron=1');
+  await server.text('app');
   await tidied(server, 'app');
   await asleep('app');
   await server.maintain();
@@ -65,6 +71,7 @@ test('an idle app stops its web processes alone, and neither doctor nor the watc
 });
 
 test('uploads that arrive together wake it and are whole, with no reload', async () => {
+  await asleep('app');
   const workers = await nginxWorkers(server);
   const [file, body] = [join(server.folder, 'body'), randomBytes(3_000_000)];
   writeFileSync(file, body);
@@ -121,19 +128,24 @@ test('a request that basic auth refuses neither wakes it nor keeps it awake', as
 });
 
 test('a change to a sleeping app goes through the health gate, and a request does not wait for that', async () => {
+  const served = async () => JSON.parse(await server.text('app', '/env')).PAAS_COMMIT;
+  const old = repo.head;
+  await asleep('app');
   await expectFailure(server.ssh('config:set app SICK=1 PAAS_HEALTH_TIMEOUT=1'), '/health answered 500');
   expect(await processes('app')).toEqual(['web.1 asleep', 'web.2 asleep']);
 
-  await server.sh(`touch ${data('app', 'slow-v3')}`);
-  await repo.commit({ version: 'two' });
+  const [{ number }] = await server.json('releases app');
+  const slow = data('app', `slow-v${number + 1}`);
+  await server.sh(`touch ${slow}`);
+  await repo.commit();
   const push = repo.push();
   await push.printed('Starting web');
-  expect(await server.text('app')).toBe('one');
-  await server.sh(`rm ${data('app', 'slow-v3')}`);
+  expect(await served()).toBe(old);
+  await server.sh(`rm ${slow}`);
   await succeeded(push);
-  expect(await server.text('app')).toBe('two');
+  expect(await served()).toBe(repo.head);
   await asleep('app');
-  expect(await server.text('app')).toBe('two');
+  expect(await served()).toBe(repo.head);
 });
 
 test('one that cannot wake answers 503, logs and doctor say why, and it wakes once it can', async () => {
@@ -156,32 +168,36 @@ test('one that cannot wake answers 503, logs and doctor say why, and it wakes on
 });
 
 test('an upload that nginx is still buffering keeps it awake, and unsetting the time wakes it', async () => {
-  await server.paas('config:set app PAAS_BUFFER_REQUESTS=true');
-  await asleep('app');
-  const upload = run(server.curlCommand('app', '/echo', ['-T', '-']), { input: null });
+  await server.deploy(
+    'buffered',
+    probeApp({ ENV: 'PAAS_IDLE=1s\nPAAS_SCALE=web=2\nPAAS_BUFFER_REQUESTS=true\n' }),
+  );
+  await asleep('buffered');
+  const upload = run(server.curlCommand('buffered', '/echo', ['-T', '-']), { input: null });
   upload.child.stdin.write('ab');
-  await until(async () => (await stateOf(server, 'app')) === 'running');
+  await until(async () => (await stateOf(server, 'buffered')) === 'running');
   await outstay();
   await outstay();
   upload.child.stdin.end('cd');
   expect(JSON.parse((await upload).stdout).bytes).toBe(4);
 
-  await asleep('app');
-  await server.paas('config:set app PAAS_IDLE=0');
+  await asleep('buffered');
+  await server.paas('config:set buffered PAAS_IDLE=0');
   await outstay();
-  expect(await processes('app')).toEqual(['web.1 running', 'web.2 running']);
+  expect(await processes('buffered')).toEqual(['web.1 running', 'web.2 running']);
 });
 
 test("previews sleep, piku's name works, and after a boot such apps start asleep", async () => {
-  await server.paas('config:set --previews app PAAS_IDLE=1h');
-  await succeeded(repo.push('main:preview/try'));
+  await server.paas('config:set --previews awake PAAS_IDLE=1h');
+  await succeeded((await server.deploy('awake', probeApp())).push('main:preview/try'));
   await server.deploy('piku', probeApp({ ENV: 'UWSGI_IDLE=3600\n' }));
   await outstay();
   expect(await stateOf(server, 'piku')).toBe('running');
   await server.crashAndReturn();
-  await until(async () => (await server.get('app')).status === 200);
-  expect((await server.json('apps')).map(({ state }) => state)).toEqual(['running', 'asleep', 'asleep']);
-  expect(await server.text('app--try')).toBe('two');
+  await until(async () => (await server.get('awake')).status === 200);
+  const states = ['awake', 'awake--try', 'piku'].map((app) => stateOf(server, app));
+  expect(await Promise.all(states)).toEqual(['running', 'asleep', 'asleep']);
+  expect(await server.text('awake--try')).toBe('one');
   await server.paas('start piku');
   expect(await processes('piku')).toEqual(['web.1 running']);
 });

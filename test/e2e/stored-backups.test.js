@@ -13,8 +13,9 @@ const flagsFor = (on, password = 'password') => [
   ...['--backup-password-file', `${placeOn(on)}/${password}`],
 ];
 const note = (on, app = 'app') => on.paas(`run ${app} cat "$DATA_ROOT/note"`);
-const write = (text) => server.paas(`run app echo ${text} >"$DATA_ROOT/note"`);
+const write = (text, app = 'app') => server.paas(`run ${app} echo ${text} >"$DATA_ROOT/note"`);
 const status = `'${server.root}/apps/app/backups.json'`;
+const deploy = (app) => server.deploy(app, { 'index.html': 'home', ENV: 'PAAS_BACKUP_KEEP=2\n' });
 
 function equip(on) {
   if (!on.machine) return;
@@ -28,10 +29,10 @@ beforeAll(async () => {
   writeFileSync(join(outside, 'password'), 'long and secret\r\n');
   writeFileSync(join(outside, 'wrong'), 'guess\n');
   await equip(server);
-  await server.deploy('app', { 'index.html': 'home', ENV: 'PAAS_BACKUP_KEEP=2\n' });
 });
 
 test('a missed turn is overdue until the chores take it, once, and only the newest are kept', async () => {
+  await deploy('app');
   await expectFailure(server.ssh("config:set app 'PAAS_BACKUP_SCHEDULE=every day'"), 'must be five fields');
   await write('first');
   await server.paas('config:set app PAAS_BACKUP_SCHEDULE=@yearly');
@@ -56,7 +57,7 @@ test('a missed turn is overdue until the chores take it, once, and only the newe
     await write(text);
     ids.unshift((await server.paas('backups:create app')).match(/\S+(?=\n)/)[0]);
   }
-  expect((await server.json('backups')).map(({ id }) => id)).toEqual(ids);
+  expect((await server.json('backups')).filter(({ app }) => app === 'app').map(({ id }) => id)).toEqual(ids);
   await server.paas(`restore app --from ${ids[1]} --confirm app`);
   await server.paas('restore copy --from app/latest');
   expect([await note(server), await note(server, 'copy')]).toEqual(['second\n', 'third\n']);
@@ -72,31 +73,32 @@ test('a missed turn is overdue until the chores take it, once, and only the newe
   );
 });
 
-test('copies go to restic, which stores unchanged data once, and doctor reports one that did not', async () => {
+test('copies go to restic, which stores unchanged data once, follow a rename, and restore on a new server', async () => {
   await server.reconfigure(flagsFor(server));
+  onTestFinished(() => server.reconfigure(['--backup-repository', 'off']));
+  await deploy('site');
   const repository = `${placeOn(server)}/restic`;
   const megabytes = async () => parseInt(await server.sh(`du -sm '${repository}'`));
-  await server.paas('run app head -c 40000000 /dev/urandom >"$DATA_ROOT/noise"');
-  await server.paas('backups:create app');
-  await write('longer than before');
-  await server.paas('backups:create app');
+  await server.paas('run site head -c 40000000 /dev/urandom >"$DATA_ROOT/noise"');
+  await server.paas('backups:create site');
+  await write('longer than before', 'site');
+  await server.paas('backups:create site');
   expect(await megabytes()).toBeLessThan(60);
 
+  // doctor reports a copy that was not made.
   await server.sh(`mv '${repository}' '${repository}.away'`);
-  await expectFailure(server.ssh('backups:create app'), 'is on the server, but not off it');
-  await expectFailure(server.ssh('doctor'), 'the last backup of app failed');
+  await expectFailure(server.ssh('backups:create site'), 'is on the server, but not off it');
+  await expectFailure(server.ssh('doctor'), 'the last backup of site failed');
   await server.sh(`mv '${repository}.away' '${repository}'`);
-  await write('newest');
-  await server.paas('backups:create app');
-  expect((await server.json('backups app')).filter(({ offsite }) => offsite)).toHaveLength(2);
+  await write('newest', 'site');
+  await server.paas('backups:create site');
+  expect((await server.json('backups site')).filter(({ offsite }) => offsite)).toHaveLength(2);
   expect(await server.paas('doctor')).toContain('ok    backups');
   expect(
     (await server.shell(`grep -r 'long and secret' '${server.root}/host.json' '${repository}'`)).status,
   ).toBe(1);
-});
 
-test("a renamed app's copies are out of reach of a key for its old name, even once it is destroyed", async () => {
-  await server.reconfigure(flagsFor(server));
+  // A renamed app's copies are out of reach of a key for its old name, even once it is destroyed.
   const offsite = async (options) =>
     (await server.json('backups', options))
       .filter((row) => row.offsite && /shop|store/.test(row.app))
@@ -122,9 +124,8 @@ test("a renamed app's copies are out of reach of a key for its old name, even on
   await server.paas('config:set outlet --no-restart PAAS_BACKUP_KEEP=1');
   await server.paas('backups:create outlet');
   expect((await server.json('backups outlet')).filter((row) => row.offsite)).toHaveLength(2);
-});
 
-test('a new server restores from the repository', async () => {
+  // A new server restores from the repository.
   const other = newServer();
   onTestFinished(() => other.stop());
   if (server.machine) {
@@ -137,32 +138,34 @@ test('a new server restores from the repository', async () => {
     );
     await other.reconfigure(flagsFor(other));
   } else await other.start({ flags: flagsFor(other) });
-  expect(await other.json('backups app')).toMatchObject(
-    Array(2).fill({ app: 'app', local: false, offsite: true }),
+  expect(await other.json('backups site')).toMatchObject(
+    Array(2).fill({ app: 'site', local: false, offsite: true }),
   );
   expect((await other.json('backups outlet')).length).toBeGreaterThan(0);
-  await other.paas('restore app --from latest');
-  expect([await other.text('app'), await note(other)]).toEqual(['home', 'newest\n']);
-});
+  await other.paas('restore site --from latest');
+  expect([await other.text('site'), await note(other, 'site')]).toEqual(['home', 'newest\n']);
+}, 600_000);
 
 // paas serve uses the ssh settings of whoever runs it, which a test must leave alone.
 if (inject('supervisor') === 'systemd') {
   test('for SFTP, setup prints the key to let in, and keeps the repository that works until then', async () => {
+    await server.reconfigure(flagsFor(server));
+    await deploy('sent');
+    await server.paas('backups:create sent');
     await server.sh("useradd -m -p '*' vault");
     const flags = '--backup-repository sftp:vault@127.0.0.1:restic';
     const output = await expectFailure(
       server.shell(`paas setup ${flags}`),
       'Add this key to authorized_keys',
     );
-    expect((await server.json('backups app')).some(({ offsite }) => offsite)).toBe(true);
+    expect((await server.json('backups sent')).some(({ offsite }) => offsite)).toBe(true);
     await server.sh('mkdir ~vault/.ssh && cat >~vault/.ssh/authorized_keys', {
       input: /^ssh-ed25519 .*/m.exec(output)[0],
     });
     await server.setUp(flags);
-    await server.paas('run app rm "$DATA_ROOT/noise"');
-    await server.paas('backups:create app');
+    await server.paas('backups:create sent');
     expect(await server.sh('ls ~vault/restic/snapshots | wc -l')).toBe('1');
     await server.setUp('--backup-repository off');
-    expect((await server.json('backups app')).some(({ offsite }) => offsite)).toBe(false);
+    expect((await server.json('backups sent')).some(({ offsite }) => offsite)).toBe(false);
   });
 }

@@ -1,10 +1,25 @@
-import { beforeAll, describe, expect, test } from 'vitest';
+import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { expectFailure, probeApp, settledProcesses, useServer } from '../support/suite.js';
 
 const server = useServer();
 
-test('a request that crashes a process is tried on one more, also when nginx has connections open', async () => {
+beforeAll(async () => {
   await server.deploy('four', probeApp({ ENV: 'PAAS_SCALE=web=4\n' }));
+  await server.deploy('cache', probeApp({ ENV: 'NGINX_CACHE_PREFIXES=cached\nNGINX_CACHE_CONTROL=7\n' }));
+  await server.paas('config:import text', {
+    input: JSON.stringify({ WORD: 'pa$host$1${x}$', LINES: 'a;\r\nSet-Cookie: b\n' }),
+  });
+  await server.deploy(
+    'text',
+    probeApp({
+      ENV: 'NGINX_INCLUDE_FILE=site.conf\n',
+      'site.conf': `add_header X-Word $request_method$WORD; add_header X-Lines $LINES; proxy_set_header X-Word $WORD;
+        location = /lines { if ($http_word = $WORD) { return 200 $LINES; } return 403; }`,
+    }),
+  );
+});
+
+test('a request that crashes a process is tried on one more, also when nginx has connections open', async () => {
   const { host } = new URL(server.url('four'));
   const curl = `curl -s --noproxy '*' -H 'Host: ${host}' -w '\\n'`;
   const at = (...paths) => paths.map((path) => `http://127.0.0.1:${server.ports.http}${path}`).join(' ');
@@ -29,10 +44,6 @@ describe('under a cached prefix', () => {
     expect(second.headers['cache-control']).toEqual(first.headers['cache-control']);
     return [first.headers['cache-control']?.join(', '), first.body === second.body ? 'shared' : 'fresh'];
   };
-
-  beforeAll(() =>
-    server.deploy('cache', probeApp({ ENV: 'NGINX_CACHE_PREFIXES=cached\nNGINX_CACHE_CONTROL=7\n' })),
-  );
 
   test.each([
     [['Cache-Control:private, no-store', 'Set-Cookie:id=1'], 'private, no-store'],
@@ -59,6 +70,7 @@ describe('under a cached prefix', () => {
     expect(await twice([])).toEqual(['public, max-age=7', 'shared']);
     expect(await twice(['Cache-Control:max-age=60'])).toEqual(['max-age=7, public', 'shared']);
     await server.paas('auth:set cache a --stdin', { input: 'b' });
+    onTestFinished(() => server.paas('auth:unset cache'));
     expect(await twice([], ['-u', 'a:b'])).toEqual(['private, max-age=7', 'shared']);
     expect(await twice(['Cache-Control:public'], ['-u', 'a:b'])).toEqual(['max-age=7, private', 'shared']);
     expect(await twice(['Set-Cookie:id=1'], ['-u', 'a:b'])).toEqual(['private', 'fresh']);
@@ -66,17 +78,6 @@ describe('under a cached prefix', () => {
 });
 
 test("in an include, a variable's value stays text", async () => {
-  await server.paas('config:import text', {
-    input: JSON.stringify({ WORD: 'pa$host$1${x}$', LINES: 'a;\r\nSet-Cookie: b\n' }),
-  });
-  await server.deploy(
-    'text',
-    probeApp({
-      ENV: 'NGINX_INCLUDE_FILE=site.conf\n',
-      'site.conf': `add_header X-Word $request_method$WORD; add_header X-Lines $LINES; proxy_set_header X-Word $WORD;
-        location = /lines { if ($http_word = $WORD) { return 200 $LINES; } return 403; }`,
-    }),
-  );
   const { body, headers } = await server.get('text', '/echo');
   expect(headers).toMatchObject({ 'x-word': ['GETpa$host$1${x}$'], 'x-lines': ['a; Set-Cookie: b'] });
   expect(JSON.parse(body).headers['x-word']).toBe('pa$host$1${x}$');
@@ -104,7 +105,7 @@ test('a 9 kB cookie or URL reaches the app, and so does the port of the Host hea
     'x-forwarded-port': String(server.ports.http),
   });
   const cached = (port) =>
-    server.text('cache', '/cached/count?port', ['-u', 'a:b', '-H', `Host: cache.apps.test:${port}`]);
+    server.text('cache', '/cached/count?port', ['-H', `Host: cache.apps.test:${port}`]);
   expect(await cached(1)).not.toBe(await cached(2));
 });
 
@@ -118,22 +119,23 @@ test('headers with underscores pass when asked for, but none that imitates ours'
 });
 
 test.each([
-  ['its own name', 'text.apps.test'],
-  ['a shared name', 'text.apps.test/v1'],
+  ['its own name', 'own', ''],
+  ['a shared name', 'shared', '/v1'],
 ])(
   "on %s, a trusted proxy's word counts for the address and the scheme, and nobody else's",
-  async (_, name) => {
+  async (_, app, path) => {
     await server.paas(
-      `config:set text NGINX_INCLUDE_FILE= NGINX_SERVER_NAME=${name} NGINX_HTTPS_ONLY=1 'PAAS_TRUSTED_PROXIES=127.0.0.2, 10.0.0.0/8 ::1'`,
+      `config:set ${app} NGINX_SERVER_NAME=${app}.apps.test${path} NGINX_HTTPS_ONLY=1 'PAAS_TRUSTED_PROXIES=127.0.0.2, 10.0.0.0/8 ::1'`,
     );
+    await server.deploy(app, probeApp());
     const claims = (scheme) => [
-      'Host: text.apps.test',
+      `Host: ${app}.apps.test`,
       'X-Forwarded-For: 192.0.2.1, 198.51.100.7, 10.1.1.1',
       `X-Forwarded-Proto: ${scheme}`,
     ];
     const from = (address, scheme, over) =>
       server.get(
-        'text',
+        app,
         '/v1/echo',
         ['-k', '--interface', address, ...claims(scheme).flatMap((line) => ['-H', line])],
         over,
@@ -145,7 +147,7 @@ test.each([
       'x-forwarded-port': '443',
     });
     expect((await from('127.0.0.2', 'http', 'https')).headers.location).toEqual([
-      'https://text.apps.test/v1/echo',
+      `https://${app}.apps.test/v1/echo`,
     ]);
     expect((await from('127.0.0.3', 'https')).status).toBe(301);
     expect(JSON.parse((await from('127.0.0.3', 'http', 'https')).body).headers).toMatchObject({
@@ -153,7 +155,7 @@ test.each([
       'x-forwarded-proto': 'https',
     });
     await expectFailure(
-      server.ssh('config:set text PAAS_TRUSTED_PROXIES=10.0.0.0/33'),
+      server.ssh(`config:set ${app} PAAS_TRUSTED_PROXIES=10.0.0.0/33`),
       'addresses or networks',
     );
   },

@@ -1,7 +1,7 @@
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
-import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { afterAll, beforeAll, beforeEach, describe, expect, onTestFinished, test } from 'vitest';
 import { callWebhook, HEADERS, startForge } from '../support/forge.js';
 import { run, succeeded, until } from '../support/shell.js';
 import { expectFailure, probeApp, tidied, useServer } from '../support/suite.js';
@@ -33,131 +33,152 @@ async function publish(files, ref) {
   await repo.publish(ref);
 }
 
-test("a push at each forge deploys the default branch of the webhook's own repo", async () => {
-  repo = await forge.repo('private-shop', probeApp(), 'trunk');
-  await expectFailure(server.ssh('webhook:create shop'), 'Add --repo');
-  hook = await server.json(`webhook:create shop --repo ${repo.url.replace('//', '//ann:t0ken@')} --previews`);
-  expect(hook).toMatchObject({ repo: repo.url, deployKey: expect.stringMatching(/^ssh-ed25519 /) });
-  for (const name of Object.keys(HEADERS)) {
-    await publish({ version: name });
-    const payload =
-      name === 'github' ? `payload=${encodeURIComponent(JSON.stringify(pushOf('trunk')))}` : pushOf('trunk');
-    expect(await outcomeOf(name, 'push', payload)).toBe(`deployed ${repo.head.slice(0, 7)} of trunk`);
-    expect(await server.text('shop')).toBe(name);
-  }
-  expect(await releases()).toContainEqual(
-    expect.objectContaining({ commit: repo.head, key: 'webhook:admin' }),
-  );
-  const shown = (await server.paas('audit')) + (await server.paas('webhook shop'));
-  expect(shown).toMatch(/webhook:admin +shop +ok +webhook:call/);
-  for (const secret of ['t0ken', hook.secret]) expect(shown).not.toContain(secret);
-});
+describe('with a webhook', () => {
+  const withLogin = () => repo.url.replace('//', '//ann:t0ken@');
 
-test('what is not signed, too large, too frequent or about something else deploys nothing', async () => {
-  const count = (await releases()).length;
-  await server.paas('rollback shop');
-  expect(await outcomeOf('gitea', 'push', pushOf('trunk'))).toContain('has not changed');
-  await publish({ version: 'unasked' });
-  const { hostname, pathname } = new URL(hook.url);
-  for (const name of Object.keys(HEADERS))
-    for (const secret of ['', 'wrong'])
-      expect(await callWebhook(server, { ...hook, secret }, name, 'push', '{broken')).toBe(401);
-  expect([
-    (await server.get(hostname, pathname)).status,
-    (await server.get(hostname, '/../apps')).status,
-    await call('github', 'push', '{broken'),
-    await call('github', 'push', ' '.repeat(6e6)),
-    await call('github', 'ping', {}),
-    await call('gitlab', 'push', { ...pushOf('trunk'), after: '0'.repeat(40) }),
-  ]).toEqual([401, 400, 400, 413, 200, 200]);
-  expect(await outcomeOf('github', 'push', pushOf('other'))).toBe('nothing: only trunk deploys');
-  expect(await outcomeOf('github', 'push', { ref: 'refs/tags/trunk' })).toContain('nothing');
-  const flood = ['--interface', '127.0.0.9', '-w', '%{http_code} '];
-  expect((await run(server.curlCommand(hostname, `${pathname}?[1-200]`, flood))).stdout).toContain('429');
-  expect([await server.text('shop'), (await releases()).length]).toEqual(['forgejo', count + 1]);
-});
-
-test('of a burst during a build only the newest is deployed, and calls outlast a power cut', async () => {
-  const wait = 'release: touch "$DATA_ROOT/building"; until [ -e "$DATA_ROOT/go" ]; do sleep 0.1; done';
-  await publish({ Procfile: `web: node probe.cjs\n${wait}\n` });
-  await call('github', 'push', pushOf('trunk'));
-  const data = `${server.root}/data/shop/files`;
-  await until(async () => (await server.shell(`test -e '${data}/building'`)).status === 0);
-  const count = (await releases()).length;
-  for (const version of ['a', 'b', 'newest']) {
-    await publish({ version });
-    expect(await call('github', 'push', pushOf('trunk'))).toBe(202);
-  }
-  if (server.supervisor === 'systemd') await server.crashAndReturn();
-  await server.sh(`touch '${data}/go'`);
-  await until(async () => (await server.get('shop')).body === 'newest');
-  await until(async () => (await lastCall()).outcome.includes(repo.head.slice(0, 7)));
-  expect(await releases()).toHaveLength(count + 1);
-  await publish({ Procfile: 'web: node probe.cjs\n' });
-});
-
-test('a pull request has a preview until it closes, and one from a fork has none', async () => {
-  const own = { id: 1, full_name: 'ann/shop' };
-  const request = (number, action, from = own, ref = 'feature/x') => ({
-    ...{ action, number, repository: own },
-    pull_request: {
-      state: action === 'closed' ? action : 'open',
-      head: { ref, repo: from },
-      base: { repo: own },
-    },
+  beforeAll(async () => {
+    repo = await forge.repo('private-shop', probeApp(), 'trunk');
+    await server.paas(`deploy:from shop ${withLogin()}`);
   });
-  const merge = (state, source_project_id = 1) => ({
-    object_attributes: { iid: 8, state, source_branch: 'feature/x', source_project_id, target_project_id: 1 },
+
+  beforeEach(async () => {
+    hook = await server.json(`webhook:create shop --repo ${withLogin()} --previews`);
   });
-  await publish({ version: 'proposed' }, 'refs/heads/feature/x');
-  await repo.publish('refs/pull/9/head');
-  expect([
-    await call('github', 'pull_request', request(9, 'opened', { id: 2, full_name: 'eve/shop' })),
-    await call('github', 'pull_request', request(9, 'opened', null)),
-    await call('gitlab', 'pull_request', merge('opened', 2)),
-  ]).toEqual([200, 200, 200]);
-  expect(await outcomeOf('gitea', 'pull_request', request(9, 'opened', own, 'refs/pull/9/head'))).toContain(
-    'no branch',
-  );
 
-  await outcomeOf('github', 'pull_request', request(7, 'opened'));
-  await outcomeOf('gitlab', 'pull_request', merge('opened'));
-  await publish({ version: 'amended' }, 'refs/heads/feature/x');
-  await outcomeOf('forgejo', 'pull_request', request(7, 'synchronized'));
-  const versions = await Promise.all(['shop', 'shop--pr-7', 'shop--pr-8'].map((name) => server.text(name)));
-  expect(versions).toEqual(['newest', 'amended', 'proposed']);
-  expect((await server.json('previews shop')).map(({ expiresAt }) => expiresAt)).toEqual([null, null]);
-  await outcomeOf('github', 'pull_request', request(7, 'closed'));
-  await outcomeOf('gitlab', 'pull_request', merge('merged'));
-  expect(await server.json('previews shop')).toEqual([]);
-});
+  test("a push at each forge deploys the default branch of the webhook's own repo, and no other call does", async () => {
+    await expectFailure(server.ssh('webhook:create blog'), 'Add --repo');
+    expect(hook).toMatchObject({ repo: repo.url, deployKey: expect.stringMatching(/^ssh-ed25519 /) });
+    for (const name of Object.keys(HEADERS)) {
+      await publish({ version: name });
+      const payload =
+        name === 'github'
+          ? `payload=${encodeURIComponent(JSON.stringify(pushOf('trunk')))}`
+          : pushOf('trunk');
+      expect(await outcomeOf(name, 'push', payload)).toBe(`deployed ${repo.head.slice(0, 7)} of trunk`);
+      expect(await server.text('shop')).toBe(name);
+    }
+    expect(await releases()).toContainEqual(
+      expect.objectContaining({ commit: repo.head, key: 'webhook:admin' }),
+    );
+    const shown = (await server.paas('audit')) + (await server.paas('webhook shop'));
+    expect(shown).toMatch(/webhook:admin +shop +ok +webhook:call/);
+    for (const secret of ['t0ken', hook.secret]) expect(shown).not.toContain(secret);
 
-test('a failed fetch or build is in releases, and a webhook ends with its key', async () => {
-  const key = await server.makeKey('ci');
-  await server.paas('keys:add ci --app shop', { input: readFileSync(`${key}.pub`) });
-  await expectFailure(server.ssh(`webhook:create blog --repo ${repo.url}`, { key }), 'no access');
-  expect(await server.json(`webhook:create shop --repo ${repo.url}`, { key })).toMatchObject({
-    url: hook.url,
-    secret: hook.secret,
+    // What is not signed, too large, too frequent or about something else deploys nothing.
+    const count = (await releases()).length;
+    await server.paas('rollback shop');
+    expect(await outcomeOf('gitea', 'push', pushOf('trunk'))).toContain('has not changed');
+    await publish({ version: 'unasked' });
+    const { hostname, pathname } = new URL(hook.url);
+    for (const name of Object.keys(HEADERS))
+      for (const secret of ['', 'wrong'])
+        expect(await callWebhook(server, { ...hook, secret }, name, 'push', '{broken')).toBe(401);
+    expect([
+      (await server.get(hostname, pathname)).status,
+      (await server.get(hostname, '/../apps')).status,
+      await call('github', 'push', '{broken'),
+      await call('github', 'push', ' '.repeat(6e6)),
+      await call('github', 'ping', {}),
+      await call('gitlab', 'push', { ...pushOf('trunk'), after: '0'.repeat(40) }),
+    ]).toEqual([401, 400, 400, 413, 200, 200]);
+    expect(await outcomeOf('github', 'push', pushOf('other'))).toBe('nothing: only trunk deploys');
+    expect(await outcomeOf('github', 'push', { ref: 'refs/tags/trunk' })).toContain('nothing');
+    const flood = ['--interface', '127.0.0.9', '-w', '%{http_code} '];
+    expect((await run(server.curlCommand(hostname, `${pathname}?[1-200]`, flood))).stdout).toContain('429');
+    expect([await server.text('shop'), (await releases()).length]).toEqual(['forgejo', count + 1]);
   });
-  expect(await outcomeOf('github', 'push', pushOf('trunk'))).toContain('failed: cannot fetch');
-  expect(await server.paas('releases:log shop')).toContain('If the repo is private');
 
-  await server.paas(`webhook:create shop --repo ${repo.url.replace('//', '//ann:t0ken@')}`, { key });
-  await publish({ Procfile: 'web: exit 1\n' });
-  expect(await outcomeOf('github', 'push', pushOf('trunk'))).toContain('failed');
-  await server.paas('keys:remove ci');
-  expect(await outcomeOf('github', 'push', pushOf('trunk'))).toContain('has no access any more');
-  expect(await server.text('shop')).toBe('newest');
+  test('of a burst during a build only the newest is deployed, and calls outlast a power cut', async () => {
+    const wait = 'release: touch "$DATA_ROOT/building"; until [ -e "$DATA_ROOT/go" ]; do sleep 0.1; done';
+    await publish({ Procfile: `web: node probe.cjs\n${wait}\n` });
+    await call('github', 'push', pushOf('trunk'));
+    const data = `${server.root}/data/shop/files`;
+    await until(async () => (await server.shell(`test -e '${data}/building'`)).status === 0);
+    const count = (await releases()).length;
+    for (const version of ['a', 'b', 'newest']) {
+      await publish({ version });
+      expect(await call('github', 'push', pushOf('trunk'))).toBe(202);
+    }
+    if (server.supervisor === 'systemd') await server.crashAndReturn();
+    await server.sh(`touch '${data}/go'`);
+    await until(async () => (await server.get('shop')).body === 'newest');
+    await until(async () => (await lastCall()).outcome.includes(repo.head.slice(0, 7)));
+    expect(await releases()).toHaveLength(count + 1);
+    await publish({ Procfile: 'web: node probe.cjs\n' });
+  });
 
-  await tidied(server, 'shop');
-  if (server.supervisor === 'systemd') {
-    expect(await server.sh('systemctl show -P User paas-webhook.service')).toBe('paas-webhook');
-    await until(async () => (await server.shell('pgrep -u paas,paas-webhook')).status === 1);
-  }
-  await server.paas('webhook:remove shop');
-  expect(await call('github', 'push', pushOf('trunk'))).not.toBe(202);
-  expect(await server.sh(`cat '${server.root}/nginx/paas.conf'`)).not.toContain('webhooks');
+  test('a pull request has a preview until it closes, and one from a fork has none', async () => {
+    const live = await server.text('shop');
+    const own = { id: 1, full_name: 'ann/shop' };
+    const request = (number, action, from = own, ref = 'feature/x') => ({
+      ...{ action, number, repository: own },
+      pull_request: {
+        state: action === 'closed' ? action : 'open',
+        head: { ref, repo: from },
+        base: { repo: own },
+      },
+    });
+    const merge = (state, source_project_id = 1) => ({
+      object_attributes: {
+        iid: 8,
+        state,
+        source_branch: 'feature/x',
+        source_project_id,
+        target_project_id: 1,
+      },
+    });
+    await publish({ version: 'proposed' }, 'refs/heads/feature/x');
+    await repo.publish('refs/pull/9/head');
+    expect([
+      await call('github', 'pull_request', request(9, 'opened', { id: 2, full_name: 'eve/shop' })),
+      await call('github', 'pull_request', request(9, 'opened', null)),
+      await call('gitlab', 'pull_request', merge('opened', 2)),
+    ]).toEqual([200, 200, 200]);
+    expect(await outcomeOf('gitea', 'pull_request', request(9, 'opened', own, 'refs/pull/9/head'))).toContain(
+      'no branch',
+    );
+
+    await outcomeOf('github', 'pull_request', request(7, 'opened'));
+    await outcomeOf('gitlab', 'pull_request', merge('opened'));
+    await publish({ version: 'amended' }, 'refs/heads/feature/x');
+    await outcomeOf('forgejo', 'pull_request', request(7, 'synchronized'));
+    const versions = await Promise.all(['shop', 'shop--pr-7', 'shop--pr-8'].map((name) => server.text(name)));
+    expect(versions).toEqual([live, 'amended', 'proposed']);
+    expect((await server.json('previews shop')).map(({ expiresAt }) => expiresAt)).toEqual([null, null]);
+    await outcomeOf('github', 'pull_request', request(7, 'closed'));
+    await outcomeOf('gitlab', 'pull_request', merge('merged'));
+    expect(await server.json('previews shop')).toEqual([]);
+  });
+
+  test('a failed fetch or build is in releases, and a webhook ends with its key', async () => {
+    const live = await server.text('shop');
+    const key = await server.makeKey('ci');
+    await server.paas('keys:add ci --app shop', { input: readFileSync(`${key}.pub`) });
+    await expectFailure(server.ssh(`webhook:create blog --repo ${repo.url}`, { key }), 'no access');
+    expect(await server.json(`webhook:create shop --repo ${repo.url}`, { key })).toMatchObject({
+      url: hook.url,
+      secret: hook.secret,
+    });
+    expect(await outcomeOf('github', 'push', pushOf('trunk'))).toContain('failed: cannot fetch');
+    expect(await server.paas('releases:log shop')).toContain('If the repo is private');
+
+    await server.paas(`webhook:create shop --repo ${withLogin()}`, { key });
+    await publish({ Procfile: 'web: exit 1\n' });
+    onTestFinished(() => publish({ Procfile: 'web: node probe.cjs\n' }));
+    expect(await outcomeOf('github', 'push', pushOf('trunk'))).toContain('failed');
+    await server.paas('keys:remove ci');
+    expect(await outcomeOf('github', 'push', pushOf('trunk'))).toContain('has no access any more');
+    expect(await server.text('shop')).toBe(live);
+
+    await tidied(server, 'shop');
+    if (server.supervisor === 'systemd') {
+      expect(await server.sh('systemctl show -P User paas-webhook.service')).toBe('paas-webhook');
+      await until(async () => (await server.shell('pgrep -u paas,paas-webhook')).status === 1);
+    }
+    await server.paas('webhook:remove shop');
+    expect(await call('github', 'push', pushOf('trunk'))).not.toBe(202);
+    expect(await server.sh(`cat '${server.root}/nginx/paas.conf'`)).not.toContain('webhooks');
+  });
 });
 
 test('deploy:from takes a branch, a tag or a commit, and no path of the server', async () => {
@@ -185,7 +206,7 @@ test('deploy:from takes a branch, a tag or a commit, and no path of the server',
     'It has main',
   );
   await expectFailure(server.ssh(`deploy:from site ${site.url} abcdef123`), 'no commit');
-  const path = `${server.root}/apps/shop/repo.git`.replace(' ', '%20');
+  const path = `${server.root}/apps/site/repo.git`.replace(' ', '%20');
   for (const url of [path, `file://${path}`, 'ext::id', 'ssh://-oProxyCommand=id/x'])
     await expectFailure(server.ssh(`deploy:from site ${url}`), 'not the address of a git repo');
   for (const words of ['ann:t0ken@127.0.0.1/site.git', `main ${site.url.replace('//', '//ann:t0ken@')}`])

@@ -98,21 +98,26 @@ test('locales that the server lacks come from ICU, and stay for a dump that name
   }
 });
 
+/** An import keeps the locale and the settings that its dump does not name. */
+const forgetSettings = () => fresh.psql('postgres', 'DROP DATABASE app; CREATE DATABASE app');
+
 test("the owner's schema and settings become app's, and a dump without any leaves them", async () => {
   const warehouse = `CREATE ROLE keeper; CREATE DATABASE stock OWNER keeper; ALTER ROLE keeper IN DATABASE stock SET work_mem = '7MB';
     ALTER DATABASE stock SET timezone = 'Asia/Tokyo';\n\\c stock\nSET ROLE keeper; CREATE SCHEMA keeper; CREATE TABLE t AS SELECT 7;`;
   await old.psql('app', warehouse);
-  onTestFinished(() => old.psql('app', 'DROP DATABASE stock'));
+  onTestFinished(() => old.psql('app', 'DROP DATABASE stock; DROP ROLE keeper'));
   // As after an earlier import whose grants named it.
   await fresh.psql('postgres', 'CREATE ROLE keeper');
   for (const flags of ['-Fc', '--use-set-session-authorization']) {
     await succeeded(imported('postgres', await old.dump(`pg_dump ${flags} stock`)));
     expect(await fresh.psql('app', 'TABLE t; SHOW work_mem; SHOW timezone')).toBe('7\n7MB\nAsia/Tokyo\n');
   }
-  await fresh.psql('postgres', 'DROP DATABASE app; CREATE DATABASE app');
+  await forgetSettings();
 });
 
 test('bytes in no known encoding stay in a database that can be backed up, or are refused', async () => {
+  await forgetSettings();
+  onTestFinished(forgetSettings);
   const dump = Buffer.from(
     "SET client_encoding = 'SQL_ASCII';\nCREATE TABLE t (a text);\nCOPY t FROM stdin;\nM\xfcller\n\\.\n",
     'latin1',

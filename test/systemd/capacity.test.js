@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { startLoad } from '../support/load.js';
 import { SystemdServer } from '../support/servers.js';
 import { PROJECT, run, until } from '../support/shell.js';
@@ -68,28 +68,43 @@ test('an app gets a user, a wall and its logs when every system uid is taken', a
   await server.sh("sed -i '/^filler/d; s/,filler[0-9]*//g' /etc/passwd /etc/group");
 });
 
-test('uninstall gives nginx its limits back', async () => {
-  await server.setUp();
-  await server.sh('paas uninstall');
-  expect(await server.sh(SNAPSHOT)).toBe(before);
-});
+describe('after uninstall', () => {
+  let uninstalled;
 
-test.each([
-  ['events {}', 'worker_rlimit_nofile 1024;'],
-  ['events { worker_connections  "100"; } # mine', ''],
-  ['events { worker_connections 100000; }', 'worker_rlimit_nofile 200000;'],
-])(
-  'with %s %s, limits are raised and never lowered, and uninstall restores every byte',
-  async (events, files) => {
-    const config = `user www-data; pid /run/nginx.pid;\r\n${files}\r\n${events}\r\nhttp { include conf.d/*.conf; } # \\351\r\n`;
-    const written = await server.sh(`cd /etc/nginx; printf '${config}' >nginx.conf; md5sum nginx.conf`);
+  beforeAll(async () => {
     await server.setUp();
-    const numbers = (await server.sh('cat /etc/nginx/nginx.conf')).replace(/#.*/g, '').match(/\d+/g);
-    expect(numbers).toEqual([
-      ...(files && [files.includes('200000') ? '200000' : '65536']),
-      events.includes('100000') ? '100000' : '32768',
-    ]);
-    await until(async () => (await server.get('chat')).body === 'one');
-    expect(await server.sh('paas uninstall >/dev/null; cd /etc/nginx; md5sum nginx.conf')).toBe(written);
-  },
-);
+    await server.sh('paas uninstall && cp /etc/nginx/nginx.conf /root');
+    uninstalled = await server.sh(SNAPSHOT);
+  });
+
+  afterAll(async () => {
+    await server.sh('cp /root/nginx.conf /etc/nginx');
+    await server.setUp();
+    for (const app of ['chat', 'neighbour']) await until(async () => (await server.get(app)).body === 'one');
+    await server.sh(': >/var/log/nginx/error.log');
+  });
+
+  test('nginx has its limits back', () => {
+    expect(uninstalled).toBe(before);
+  });
+
+  test.each([
+    ['events {}', 'worker_rlimit_nofile 1024;'],
+    ['events { worker_connections  "100"; } # mine', ''],
+    ['events { worker_connections 100000; }', 'worker_rlimit_nofile 200000;'],
+  ])(
+    'with %s %s, limits are raised and never lowered, and uninstall restores every byte',
+    async (events, files) => {
+      const config = `user www-data; pid /run/nginx.pid;\r\n${files}\r\n${events}\r\nhttp { include conf.d/*.conf; } # \\351\r\n`;
+      const written = await server.sh(`cd /etc/nginx; printf '${config}' >nginx.conf; md5sum nginx.conf`);
+      await server.setUp();
+      const numbers = (await server.sh('cat /etc/nginx/nginx.conf')).replace(/#.*/g, '').match(/\d+/g);
+      expect(numbers).toEqual([
+        ...(files && [files.includes('200000') ? '200000' : '65536']),
+        events.includes('100000') ? '100000' : '32768',
+      ]);
+      await until(async () => (await server.get('chat')).body === 'one');
+      expect(await server.sh('paas uninstall >/dev/null; cd /etc/nginx; md5sum nginx.conf')).toBe(written);
+    },
+  );
+});

@@ -12,6 +12,8 @@ const inRepo = (app, script) =>
 beforeAll(async () => {
   for (const [app, flags] of [
     ['old', []],
+    // Apart, since the other kinds of damage need loose objects.
+    ['packed', []],
     ['new', ['--object-format=sha256']],
   ]) {
     repos[app] = await server.repo(app, { 'index.html': 'first', kept: 'never changes' }, {}, flags);
@@ -30,10 +32,10 @@ test.each([
     'old',
     ': >refs/heads/main && touch refs/heads/main.lock packed-refs.lock HEAD.lock',
   ],
-  ['half a pack', 'old', 'git gc -q && truncate -s 700 objects/pack/*.pack'],
+  ['half a pack', 'packed', 'git gc -q && truncate -s 700 objects/pack/*.pack'],
   [
     'an empty index and a cut list of refs',
-    'old',
+    'packed',
     'git gc -q && truncate -s 0 objects/pack/*.idx && truncate -s -30 packed-refs',
   ],
   ['an empty HEAD and config', 'new', 'truncate -s 0 HEAD config info/attributes'],
@@ -55,6 +57,8 @@ test.each([
 });
 
 test('the same commit can be pushed again, and a sound repo is left alone', async () => {
+  await repos.old.change({ 'index.html': 'twice' });
+  await tidied(server, 'old');
   await inRepo('old', ': >$(object main:index.html)');
   expect((await succeeded(repos.old.push())).output).toMatch(/main is back at \w{7}[^]*is live/);
   expect((await repos.old.change({ 'index.html': 'last' })).output).not.toContain('mended');
@@ -87,4 +91,5 @@ test('such damage fails a backup, and doctor then names it', async () => {
   await damageUnseen('saved', 'truncate -s -6 $(object main:folder/kept)');
   await expectFailure(server.ssh('backup saved'), 'repo.pack could not be written');
   await expectFailure(server.ssh('doctor'), 'the repo of saved is damaged');
+  await server.paas('destroy saved');
 });

@@ -7,11 +7,10 @@ import { PROJECT, until } from '../support/shell.js';
 import { expectFailure, probeApp } from '../support/suite.js';
 
 const server = new SystemdServer();
+let installed;
 
-beforeAll(() => server.boot());
-afterAll(() => server.stop());
-
-test("the README's install lines work as typed", async () => {
+beforeAll(async () => {
+  await server.boot();
   const [, install, setUp] = /^ {4}npm pack && (.*)\n {4}(.*)/m.exec(
     readFileSync(join(PROJECT, 'README.md'), 'utf8'),
   );
@@ -19,13 +18,18 @@ test("the README's install lines work as typed", async () => {
   await server.sh(
     'npm uninstall --global paas; cd /root; mv paas.tgz paas-1.tgz; install -D admin.pub .ssh/authorized_keys',
   );
-  expect(await server.sh(`cd /root && ${install} && ${setUp}`)).toContain('paas is ready');
+  installed = await server.sh(`cd /root && ${install} && ${setUp}`);
   await server.paas('apps');
   await server.sh(`paas setup --domain ${DOMAIN}`);
+  await server.deploy('app', probeApp({ Procfile: 'web: node probe.cjs\ncron: @daily true\n' }));
+});
+afterAll(() => server.stop());
+
+test("the README's install lines work as typed", () => {
+  expect(installed).toContain('paas is ready');
 });
 
 test("after Debian's logrotate, nginx has no complaint, and the apps' logs go on and stay private", async () => {
-  await server.deploy('app', probeApp({ Procfile: 'web: node probe.cjs\ncron: @daily true\n' }));
   await server.sh('curl -s localhost && logrotate --force /etc/logrotate.d/nginx && nginx -s reopen');
   await server.text('app', '/after');
   await until(async () => (await server.paas('logs app nginx --no-follow')).includes('/after'));

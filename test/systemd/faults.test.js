@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest';
+import { beforeAll, describe, expect, test } from 'vitest';
 import { succeeded, until } from '../support/shell.js';
 import { expectFailure, probeApp, settledProcesses, useServer } from '../support/suite.js';
 
@@ -8,8 +8,11 @@ const HELD =
 const letGo = (version) => server.sh(`touch /var/lib/paas/data/app/files/${version}`);
 let repo;
 
-test('a push, a second push and a config:set at once wait their turn, and no update is lost', async () => {
+beforeAll(async () => {
   repo = await server.deploy('app', probeApp());
+});
+
+test('a push, a second push and a config:set at once wait their turn, and no update is lost', async () => {
   const second = await repo.commit({ version: 'two', Procfile: HELD });
   await repo.commit({ version: 'three', Procfile: 'web: node probe.cjs\n' });
   const first = repo.push(`${second}:main`);
@@ -33,13 +36,6 @@ test('a push, a second push and a config:set at once wait their turn, and no upd
   expect(await server.json('config app')).toEqual({ A: '1', B: '2' });
 });
 
-test('ten apps pushed at once each go live with ports of their own', async () => {
-  const names = Array.from({ length: 10 }, (_, index) => `crowd${index}`);
-  const repos = await Promise.all(names.map((name) => server.repo(name, probeApp({ version: name }))));
-  await Promise.all(repos.map((one) => succeeded(one.push())));
-  expect(await Promise.all(names.map((name) => server.text(name)))).toEqual(names);
-});
-
 test('a deploy whose client has gone finishes by itself, however much it still prints', async () => {
   await repo.commit({ version: 'four', Procfile: `${HELD.trim()}; seq 200000\n` });
   const push = repo.git(['push', 'paas', 'main'], { detached: true });
@@ -60,19 +56,32 @@ test('corrupt requests are removed, and the next one works', async () => {
   expect(await server.sh('ls -A /run/paas/spool | grep -v "^0\\|^wake"; test -s /etc/shadow')).toBe('');
 });
 
-test.each(['apps/crowd0/app.json', 'apps/crowd1/releases/v1.json', 'apps/crowd2/ports.json'])(
-  'with %s corrupt, other apps carry on',
-  async (file) => {
-    const name = file.split('/')[1];
-    await server.sh(`echo garbage >/var/lib/paas/${file}`);
-    await expectFailure(server.ssh(`restart ${name}`), `${file} is corrupt`);
-    expect(await server.text(name)).toBe(name);
-    await server.paas(`config:set crowd9 NGINX_SERVER_NAME=after-${name}.example.com`);
-    expect(await server.text(name)).toBe(name);
-    expect(await server.paas('apps')).toContain('crowd9');
-    await server.paas(`destroy ${name}`);
-  },
-);
+describe('ten apps pushed at once', () => {
+  const names = Array.from({ length: 10 }, (_, index) => `crowd${index}`);
+  let firstAnswers;
+
+  beforeAll(async () => {
+    const repos = await Promise.all(names.map((name) => server.repo(name, probeApp({ version: name }))));
+    await Promise.all(repos.map((one) => succeeded(one.push())));
+    firstAnswers = await Promise.all(names.map((name) => server.text(name)));
+  });
+
+  test('each goes live with ports of its own', () => expect(firstAnswers).toEqual(names));
+
+  test.each(['apps/crowd0/app.json', 'apps/crowd1/releases/v1.json', 'apps/crowd2/ports.json'])(
+    'with %s corrupt, other apps carry on',
+    async (file) => {
+      const name = file.split('/')[1];
+      await server.sh(`echo garbage >/var/lib/paas/${file}`);
+      await expectFailure(server.ssh(`restart ${name}`), `${file} is corrupt`);
+      expect(await server.text(name)).toBe(name);
+      await server.paas(`config:set crowd9 NGINX_SERVER_NAME=after-${name}.example.com`);
+      expect(await server.text(name)).toBe(name);
+      expect(await server.paas('apps')).toContain('crowd9');
+      await server.paas(`destroy ${name}`);
+    },
+  );
+});
 
 test.each([
   ['paas-apply.path paas-apply.service', 'paas-apply.path is not running'],
@@ -93,15 +102,16 @@ test.each([
 });
 
 test("another site's broken config fails a change of routing, and leaves the last good one", async () => {
+  const version = await server.text('app');
   await server.sh('echo "nonsense;" >/etc/nginx/conf.d/broken.conf');
   await expectFailure(
     server.ssh('config:set app NGINX_SERVER_NAME=new.example.com'),
     'nginx refused',
     'broken.conf:1',
   );
-  expect(await server.text('app')).toBe('nginx');
+  expect(await server.text('app')).toBe(version);
   await server.sh('rm /etc/nginx/conf.d/broken.conf && systemctl restart nginx');
-  expect(await server.text('app')).toBe('nginx');
+  expect(await server.text('app')).toBe(version);
   expect(await server.json('config app')).not.toHaveProperty('NGINX_SERVER_NAME');
 });
 

@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { SystemdServer } from '../support/servers.js';
 import { must, run, until } from '../support/shell.js';
-import { expectFailure, probeApp, QUICK_WORKERS } from '../support/suite.js';
+import { expectFailure, probeApp, QUICK_WORKERS, settledProcesses } from '../support/suite.js';
 
 const server = new SystemdServer();
 const PUBLIC = { 4: '192.0.2.1', 6: '[2001:db8::1]' };
@@ -135,8 +135,8 @@ test('the table leaves others alone, and returns after a flush, a reload of nfta
   await server.maintain();
   expect(await fromOutside(port)).toBe(false);
   await server.sh('nft flush table inet paas');
-  await server.deploy('later', probeApp({ ENV: 'BIND_ADDRESS=::\n' }));
-  expect(await fromOutside(await portOf('later'))).toBe(false);
+  await server.deploy('fresh', probeApp({ ENV: 'BIND_ADDRESS=::\n' }));
+  expect(await fromOutside(await portOf('fresh'))).toBe(false);
   for (const verb of ['restart', 'reload']) {
     await server.sh(`systemctl ${verb} nftables`);
     expect(await fromOutside(port)).toBe(false);
@@ -146,6 +146,7 @@ test('the table leaves others alone, and returns after a flush, a reload of nfta
   await server.crashAndReturn();
   await until(() => asUser('root', port));
   expect(await fromOutside(port)).toBe(false);
+  await settledProcesses(server, 'shop');
 });
 
 test('it works beside ufw, and doctor says when that keeps visitors out', async () => {
@@ -164,7 +165,7 @@ test('it works beside ufw, and doctor says when that keeps visitors out', async 
   await server.sh('ufw disable');
 });
 
-test('setup turns it off and on, keeps the choice, and uninstall removes it', async () => {
+test('setup turns it off and on and keeps the choice, uninstall removes it, and apps run where it cannot load', async () => {
   await server.setUp('--no-firewall');
   await server.setUp();
   await server.paas('ps:scale shop web=3');
@@ -183,14 +184,14 @@ test('setup turns it off and on, keeps the choice, and uninstall removes it', as
   expect(await server.sh('nft list tables | grep paas; ls /etc/systemd/system | grep nftables; true')).toBe(
     '',
   );
-});
 
-test('where nftables cannot load, setup and doctor say so, and apps run', async () => {
+  // Where nftables cannot load, setup and doctor say so, and apps run.
   const output = await server.sh('setpriv --bounding-set -net_admin paas setup');
   expect(output).toMatch(/there is no firewall.*nftables cannot load: .*not permitted.*paas is ready/s);
   expect(await server.paas('restart shop')).toContain('is live');
   expect(await server.paas('doctor')).toContain('note  firewall: nftables could not load');
   await server.setUp();
-  const port = await portOf('shop');
-  expect([await fromApp('shop', port), await fromApp('blog', port)]).toEqual([true, false]);
+  await server.paas('ps:scale shop web=1');
+  const last = await portOf('shop');
+  expect([await fromApp('shop', last), await fromApp('blog', last)]).toEqual([true, false]);
 });

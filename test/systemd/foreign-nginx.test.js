@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { expect, test } from 'vitest';
+import { beforeAll, expect, test } from 'vitest';
 import { until } from '../support/shell.js';
 import { expectFailure, probeApp, useServer } from '../support/suite.js';
 
@@ -8,13 +8,17 @@ const LONG = `${'a'.repeat(58)}.example.com`;
 const isValid = async () => (await server.shell('nginx -t')).status === 0;
 const TURN_ON =
   "sed -i 's/# server_names_hash_bucket_size/server_names_hash_bucket_size/' /etc/nginx/nginx.conf";
+const TURN_OFF = "sed -i 's/server_names_hash_bucket_size/# &/' /etc/nginx/nginx.conf";
+
+beforeAll(async () => {
+  await server.deploy('app', probeApp({ ENV: `NGINX_SERVER_NAME=app.apps.test,${LONG}\n` }));
+});
 
 test('a setting that the admin adds to nginx later, or takes out, leaves it valid', async () => {
-  await server.deploy('app', probeApp({ ENV: `NGINX_SERVER_NAME=app.apps.test,${LONG}\n` }));
   for (const edit of [
     TURN_ON,
     'echo "large_client_header_buffers 8 32k;" >/etc/nginx/conf.d/big.conf',
-    "rm /etc/nginx/conf.d/big.conf; sed -i 's/server_names_hash_bucket_size/# &/' /etc/nginx/nginx.conf",
+    `rm /etc/nginx/conf.d/big.conf; ${TURN_OFF}`,
   ]) {
     await server.sh(edit);
     await until(async () => (await server.shell('paas doctor')).status === 0);
@@ -23,12 +27,14 @@ test('a setting that the admin adds to nginx later, or takes out, leaves it vali
   }
 });
 
-test('if that went unnoticed, doctor names the fix, and setup mends it', async () => {
+test('if such a setting went unnoticed, doctor names the fix, and setup mends it', async () => {
   await server.sh(`systemctl stop paas-nginx.path; ${TURN_ON}`);
   expect(await isValid()).toBe(false);
   await expectFailure(server.ssh('doctor'), /is duplicate in .*\n +As root, run: paas setup/);
   await server.setUp();
   expect([await isValid(), await server.text(LONG)]).toEqual([true, 'one']);
+  await server.sh(TURN_OFF);
+  await until(async () => (await server.shell('paas doctor')).status === 0);
 });
 
 const site = (text) => server.sh(`echo '${text}' >/etc/nginx/sites-enabled/old; systemctl restart nginx`);
@@ -47,9 +53,10 @@ test('another site that has the name is named, and the push does not say live', 
   expect(await server.paas(`domains:remove app ${LONG}`)).toMatch(/^(?!.*is live).*not reached.*line 2/s);
   await site('');
   await server.paas('doctor');
+  await server.paas('config:unset app NGINX_SERVER_NAME');
 });
 
-test("so is a site that takes the server's public address for itself, and one on loopback is no fault", async () => {
+test("a site that takes the server's public address for itself is named, and one on loopback is no fault", async () => {
   await server.machine.addNeighbour();
   await site('server { listen 127.0.0.1:80; server_name app.apps.test; stub_status; }');
   expect(await server.paas('doctor')).not.toContain('note');
@@ -108,4 +115,6 @@ test('a limited key takes no requests from another site, by any kind of name, on
   await server.paas('config:set app NGINX_SERVER_NAME=elsewhere.example.com', { key });
   await server.paas('config:set app NGINX_SERVER_NAME=', { key });
   expect(await server.paas('domains:add app a.wild.example')).toContain('is live');
+  await server.sh('rm /etc/nginx/sites-enabled/old');
+  await server.paas('config:unset app NGINX_SERVER_NAME');
 });

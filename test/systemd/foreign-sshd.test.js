@@ -1,5 +1,6 @@
-import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
+import { afterAll, afterEach, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { SystemdServer } from '../support/servers.js';
+import { succeeded } from '../support/shell.js';
 import { expectFailure } from '../support/suite.js';
 
 const server = new SystemdServer();
@@ -7,6 +8,7 @@ const HARDENING = '/etc/ssh/sshd_config.d/10-hardening.conf';
 const RESTART = 'systemctl reset-failed ssh; systemctl restart ssh';
 const harden = (lines) => server.sh(`printf '${lines}\\n' >${HARDENING}; ${RESTART}`);
 const setUp = () => server.shell('paas setup --key /root/admin.pub');
+const ensureSetUp = () => server.sh('test -e /opt/paas || paas setup --key /root/admin.pub');
 
 beforeAll(async () => {
   await server.boot();
@@ -42,6 +44,7 @@ test.each([
   ['PubkeyAuthentication no\\nAuthenticationMethods any', 'PubkeyAuthentication is no'],
   ['AuthenticationMethods publickey,password\\nForceCommand /bin/true', 'ForceCommand is /bin/true'],
 ])('with %s, the lines that doctor gives let paas in', async (written, cause) => {
+  await ensureSetUp();
   await harden(written);
   const output = await expectFailure(server.shell('paas doctor'), cause);
   const [lines] = /Match User paas(\n {8}.*)+/.exec(output);
@@ -50,17 +53,20 @@ test.each([
 });
 
 test("what no setting explains is told in sshd's own words", async () => {
+  await ensureSetUp();
   await server.sh('chage -E 1 paas');
   await expectFailure(server.shell('paas doctor'), /sshd says: .*(expired|PAM account)/);
   await server.sh('chage -E -1 paas');
 });
 
 test('a server that takes only RSA keys is tried with one', async () => {
+  await ensureSetUp();
   await harden('PubkeyAcceptedAlgorithms rsa-sha2-512\\nMaxAuthTries 1');
   expect(await server.sh('paas doctor')).toContain('ok    sshd');
 });
 
 test('hosts.deny, which may keep out the server alone, is a note', async () => {
+  await ensureSetUp();
   await server.sh('echo "sshd: ALL" >/etc/hosts.deny');
   const { stdout } = await server.shell('paas doctor');
   await server.sh(': >/etc/hosts.deny');
@@ -75,6 +81,11 @@ test('a login that is allowed only from elsewhere is not called ready, nor a fau
 });
 
 test('the remote has the port that systemd listens on for sshd, and a trial leaves no key behind', async () => {
+  onTestFinished(async () => {
+    await server.sh(`systemctl stop ssh.socket ssh; rm -r /etc/systemd/system/ssh.socket.d
+      systemctl daemon-reload; systemctl reset-failed ssh; systemctl enable --now ssh`);
+    await succeeded(setUp());
+  });
   await server.sh(`systemctl disable --now ssh; mkdir /etc/systemd/system/ssh.socket.d
     printf '[Socket]\\nListenStream=\\nListenStream=2200\\n' >/etc/systemd/system/ssh.socket.d/port.conf
     systemctl daemon-reload; systemctl start ssh.socket`);
@@ -87,6 +98,7 @@ test('the remote has the port that systemd listens on for sshd, and a trial leav
 });
 
 test('a later rule of sudo that takes our right away is found', async () => {
+  onTestFinished(() => server.sh('rm /etc/sudoers.d/zz-everyone'));
   await server.sh('echo "ALL ALL=(ALL) ALL" >/etc/sudoers.d/zz-everyone');
   await expectFailure(setUp(), 'sudo says: ', 'no later rule');
 });

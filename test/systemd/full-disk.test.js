@@ -8,16 +8,17 @@ import { expectFailure, probeApp, settledProcesses } from '../support/suite.js';
 const server = new SystemdServer();
 const leaveFree = (kilobytes) =>
   server.sh(`cd /var/lib/paas; cat /dev/zero >>filler 2>/dev/null; truncate -s -${kilobytes}K filler`);
+let repo;
 
 beforeAll(async () => {
   await server.boot();
   await server.sh('mkdir /var/lib/paas && mount -t tmpfs -o size=16m tmpfs /var/lib/paas');
   await server.setUp();
+  repo = await server.deploy('app', probeApp());
 });
 afterAll(() => server.stop());
 
 test('on a full disk every change fails cleanly, the old release serves, and all works once there is room', async () => {
-  const repo = await server.deploy('app', probeApp());
   await server.deploy('spare', probeApp());
   await repo.commit({ version: 'two', zeros: Buffer.alloc(2e6), noise: randomBytes(100_000) });
 
@@ -48,6 +49,7 @@ test('on a full disk every change fails cleanly, the old release serves, and all
 });
 
 test('backups never fill the disk, and a restore without room leaves the app as it is', async () => {
+  const version = await server.text('app');
   await server.paas('run app head -c 4000000 /dev/urandom >"$DATA_ROOT/noise"; echo old >"$DATA_ROOT/note"');
   const archive = (await succeeded(server.ssh('backup app'))).bytes;
   await server.paas('backups:create app');
@@ -66,7 +68,7 @@ test('backups never fill the disk, and a restore without room leaves the app as 
       'app stays as it was',
     );
     expect([await server.text('app'), await server.paas('run app cat "$DATA_ROOT/note"')]).toEqual([
-      'two',
+      version,
       'new\n',
     ]);
     expect(await free()).toBeGreaterThan(kilobytes - 200);

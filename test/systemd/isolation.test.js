@@ -1,6 +1,6 @@
 import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
-import { beforeAll, expect, test } from 'vitest';
+import { beforeAll, expect, onTestFinished, test } from 'vitest';
 import { expectFailure, probeApp, useServer } from '../support/suite.js';
 
 const server = useServer();
@@ -111,6 +111,7 @@ test("a new app that gets a destroyed app's uid gets none of its data or logs", 
 });
 
 test('builds, release and run have temporary folders of their own, and only builds yield', async () => {
+  onTestFinished(() => server.sh('rm /etc/sudoers.d/strict'));
   await server.sh('touch /tmp/roots /dev/shm/roots; echo "Defaults umask=0077" >/etc/sudoers.d/strict');
   const look = `#!/bin/sh
 touch /tmp/$1 /var/tmp/$1 /dev/shm/$1

@@ -1,16 +1,19 @@
-import { expect, test } from 'vitest';
+import { beforeAll, expect, test } from 'vitest';
 import { until } from '../support/shell.js';
 import { QUICK_WORKERS, useServer } from '../support/suite.js';
 
 const server = useServer();
 const logs = (app) => server.paas(`logs ${app} --no-follow`);
+const deploy = (app) =>
+  server.deploy(app, { Procfile: 'worker: echo I am $APP; sleep 1000\n', ENV: QUICK_WORKERS });
 
-test('each app keeps its own lines when uids come back in another order', async () => {
-  const deploy = (app) =>
-    server.deploy(app, { Procfile: 'worker: echo I am $APP; sleep 1000\n', ENV: QUICK_WORKERS });
-  const uidOf = (app) => server.sh(`id -u paas_${app}`);
+beforeAll(async () => {
   await deploy('zebra');
   await deploy('ant');
+});
+
+test('each app keeps its own lines when uids come back in another order', async () => {
+  const uidOf = (app) => server.sh(`id -u paas_${app}`);
   const before = [await uidOf('zebra'), await uidOf('ant')];
   // Setup brings apps back side by side, so two of them would race for their uids.
   await server.paas('destroy zebra --purge --confirm zebra');
@@ -36,4 +39,5 @@ test("lines that an admin's own rate limit drops are counted", async () => {
   const dropped = Number(/worker\.1 \| paas: (\d+) lines were dropped/.exec(output)?.[1]);
   expect(dropped + output.match(/\| \d+$/gm).length).toBe(500);
   expect(await logs('ant')).not.toContain('dropped');
+  await server.paas('destroy limited --purge --confirm limited');
 });

@@ -13,6 +13,8 @@ beforeAll(async () => {
 afterAll(() => server.stop());
 
 test('setup refuses a Node that is too old, before it changes anything', async () => {
+  const installed = async () => (await server.shell('ls -lR --full-time /opt/paas')).output;
+  const before = await installed();
   await server.sh(
     `echo "Object.defineProperty(process.versions, 'node', { value: '18.19.1' })" >/root/old.cjs`,
   );
@@ -20,7 +22,7 @@ test('setup refuses a Node that is too old, before it changes anything', async (
     setUpWith('/root/node -r /root/old.cjs'),
     'needs Node 20.19 or later, and /root/node is 18.19.1',
   );
-  await expectFailure(server.shell('ls /opt/paas'), 'No such file');
+  expect(await installed()).toBe(before);
 });
 
 test.each([

@@ -17,9 +17,8 @@ describe.skipIf(isMissing || process.env.PAAS_TEST_DEBIAN === 'trixie')('with a 
   const server = useServer();
   const FACTS = `SELECT lo_get(4242), last_value FROM t_id_seq; SHOW work_mem; TABLE parts; SELECT 'a' < 'B'; ${AS_TENANT}`;
   const major = async (app) => (await sql(server, app, 'SHOW server_version')).slice(0, 2);
-  let facts;
 
-  test('an upgrade that fails or is killed leaves the old cluster serving', async () => {
+  test('an upgrade that fails or is killed leaves the old cluster serving, and one that succeeds keeps all', async () => {
     await server.paas('config:set shop A=1');
     await server.paas('addons:create shop postgres --locale en-US');
     for (const app of ['shop', 'older'])
@@ -31,7 +30,7 @@ describe.skipIf(isMissing || process.env.PAAS_TEST_DEBIAN === 'trixie')('with a 
       CREATE TABLE parts (a int) PARTITION BY LIST (a); CREATE TABLE one PARTITION OF parts DEFAULT; INSERT INTO parts VALUES (1)`,
     );
     await sql(server, 'shop', 'CREATE TABLE o AS SELECT 7', 'other');
-    facts = await sql(server, 'shop', FACTS);
+    const facts = await sql(server, 'shop', FACTS);
     expect(facts).toContain('\nt\n');
     expect(await server.paas('addons:upgrade shop')).toContain('no newer one is installed');
     await must(['cp', '-a', NEWER, join(server.machine.disk, 'usr/lib/postgresql/17')]);
@@ -48,20 +47,18 @@ describe.skipIf(isMissing || process.env.PAAS_TEST_DEBIAN === 'trixie')('with a 
     await upgrading;
     await until(async () => (await major('shop').catch(() => '')) === '15');
     expect(await sql(server, 'shop', FACTS)).toBe(facts);
-  });
 
-  test('an upgrade keeps all, and the way back', async () => {
+    // An upgrade keeps all, and the way back.
     expect(await server.paas('addons:upgrade shop postgres')).toContain('shop has PostgreSQL 17');
     expect([await major('shop'), await sql(server, 'shop', FACTS)]).toEqual(['17', facts]);
     expect(await sql(server, 'shop', 'TABLE o', 'other')).toBe('7\n');
-  });
 
-  test('a dump of the newer version moves into the older one, which stays what it is', async () => {
+    // A dump of the newer version moves into the older one, which stays what it is.
     const { bytes } = await succeeded(server.ssh('addons:export shop postgres'));
     expect([...bytes.subarray(5, 7)]).toEqual([1, 16]);
     await server.paas('addons:import older postgres', { input: bytes });
     expect([await major('older'), await sql(server, 'older', FACTS)]).toEqual(['15', facts]);
     await server.paas('addons:undo shop postgres');
     expect([await major('shop'), await sql(server, 'shop', FACTS)]).toEqual(['15', facts]);
-  });
+  }, 900_000);
 });

@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest';
+import { beforeAll, expect, test } from 'vitest';
 import { until } from '../support/shell.js';
 import { expectFailure, probeApp, QUICK_WORKERS, useServer } from '../support/suite.js';
 
@@ -12,16 +12,24 @@ grep NoNewPrivs /proc/self/status
 touch here "$DATA_ROOT/here" "$HOME/here" && echo done
 `;
 
-test('units are sandboxed', async () => {
+beforeAll(async () => {
   await server.sh('touch /tmp/from-root; mkdir -m 777 /srv/open');
   const Procfile = 'web: node probe.cjs\nworker: ./look >"$DATA_ROOT/seen"; sleep 1000\ncron: @daily true\n';
   await server.deploy('app', probeApp({ look: LOOK, Procfile, ENV: QUICK_WORKERS }));
+});
+
+async function unitOf(type) {
+  const { release, slot } = JSON.parse(await server.sh('cat /var/lib/paas/apps/app/app.json')).live;
+  return `paas-app-app@${type}.1.v${release}.${slot}.service`;
+}
+
+test('units are sandboxed', async () => {
   const seen = await until(
     async () => /.*done/s.exec(await server.sh('cat /var/lib/paas/data/app/files/seen'))?.[0],
   );
   expect(seen).toBe('NoNewPrivs:\t1\ndone');
   await expectFailure(server.shell('ls /tmp/from-app'));
-  const report = await server.sh('systemd-analyze security paas-app-app@web.1.v1.a.service | tail -n 1');
+  const report = await server.sh(`systemd-analyze security ${await unitOf('web')} | tail -n 1`);
   expect(Number(/: (\d+\.\d)/.exec(report)[1])).toBeLessThan(5);
 });
 
@@ -30,12 +38,12 @@ test('limits reach the units, for the app or one type', async () => {
   const limits = (unit) =>
     server.sh(`systemctl show -p MemoryMax,CPUQuotaPerSecUSec --value ${unit} | sort | xargs`);
   await server.paas('config:set app PAAS_MEMORY_MAX=64m,web=1g PAAS_CPU_MAX=worker=50%');
-  expect(await limits('paas-app-app@web.1.v2.b')).toBe('1073741824 infinity');
-  expect(await limits('paas-app-app@worker.1.v2.b')).toBe('500ms 67108864');
+  expect(await limits(await unitOf('web'))).toBe('1073741824 infinity');
+  expect(await limits(await unitOf('worker'))).toBe('500ms 67108864');
   expect(await limits('paas-cron-app@cron.1.cron')).toBe('67108864 infinity');
-  expect(await server.sh('systemctl show -p MemorySwapMax --value paas-app-app@web.1.v2.b')).toBe('0');
+  expect(await server.sh(`systemctl show -p MemorySwapMax --value ${await unitOf('web')}`)).toBe('0');
   await server.paas('config:unset app PAAS_MEMORY_MAX PAAS_CPU_MAX');
-  for (const unit of ['paas-app-app@worker.1.v3.a', 'paas-cron-app@cron.1.cron'])
+  for (const unit of [await unitOf('worker'), 'paas-cron-app@cron.1.cron'])
     expect(await limits(unit)).toBe('infinity infinity');
   await expect
     .poll(() => server.sh('ls /run/systemd/system | grep paas; true'), { timeout: 30_000 })
@@ -48,7 +56,7 @@ test.each([
   ['systemctl stop ssh', 'ssh.service is not running'],
   ['systemctl disable paas-resume', 'will not start at boot'],
   [
-    'systemctl stop paas-app-app@worker.1.v3.a paas-cron-app@cron.1.cron.timer',
+    'systemctl stop paas-app-app@worker.* paas-cron-app@cron.1.cron.timer',
     /worker.1 should be running.*cron.1 is not scheduled/s,
   ],
   ['chmod 755 /var/lib/paas/data/app', 'open to other users'],

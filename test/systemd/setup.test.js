@@ -29,21 +29,19 @@ test('setup refuses bad input before it changes anything', async () => {
   await expectFailure(server.shell('ls /var/lib/paas /opt/paas || id paas'), 'no such user');
 });
 
-test("setup works offline, with Node in root's home and a strict umask, and ends with the remote", async () => {
+test("setup works offline, with Node in root's home and a strict umask, can run again, and is undone by uninstall", async () => {
   const output = await server.sh(`umask 077; ${ROOTS_PAAS} setup --key /root/admin.pub`);
   expect(output.split('\n').at(-1)).toMatch(/^git remote add paas paas@\S+:APP$/);
-});
 
-test('without a domain, a push says how to reach the app', async () => {
+  // Without a domain, a push says how to reach the app.
   const repo = await server.deploy(
     'app',
     probeApp({ Procfile: null, 'package.json': '{"scripts":{"start":"node probe.cjs"}}' }),
   );
   expect(repo.output).toContain('config:set app NGINX_SERVER_NAME=');
   expect(await server.sh(`curl -s ${/http:\/\/127\.0\.0\.1:\d+/.exec(repo.output)}`)).toBe('one');
-});
 
-test('running it again keeps apps and keys, and applies a new domain', async () => {
+  // Running it again keeps apps and keys, and applies a new domain.
   const [{ pid }] = await server.json('ps app');
   await server.sh(`${ROOTS_PAAS} setup --domain apps.test --key /root/admin.pub`);
   expect(await server.text('app')).toBe('one');
@@ -51,22 +49,18 @@ test('running it again keeps apps and keys, and applies a new domain', async () 
   expect(await server.sh('cat /var/lib/paas/account/.ssh/authorized_keys')).toMatch(
     /^restrict,pty,command="[^\n]+$/,
   );
-});
 
-test("existing sites keep working, also for names that nobody has, and the host's bucket size is no limit", async () => {
+  // Existing sites keep working, also for names that nobody has, and the host's bucket size is no limit.
   await server.deploy('long', { 'index.html': 'long', ENV: `NGINX_SERVER_NAME=${long}\n` });
   expect(await server.text(long)).toBe('long');
   expect(await server.text('old.example.com')).toBe('old');
   expect(await server.text('unknown.example.com')).toBe('old');
-});
 
-test('no process of ours stays resident', async () => {
+  // No process of ours stays resident.
   await until(async () => (await server.shell("pgrep -f '/opt/paa[s]/paas.cjs'")).status === 1);
-  const [{ pid }] = await server.json('ps app');
   expect(await server.sh(`ps -o ppid= -p ${pid}`)).toBe('1');
-});
 
-test('a sleeping app wakes after setup has run again, and after its waker was killed', async () => {
+  // A sleeping app wakes after setup has run again, and after its waker was killed.
   const Procfile = 'web: while [ -e "$DATA_ROOT/slow" ]; do sleep 0.1; done; exec node probe.cjs\n';
   const slow = '/var/lib/paas/data/dozy/files/slow';
   await server.deploy('dozy', probeApp({ Procfile, ENV: 'PAAS_IDLE=1s\n' }));
@@ -77,9 +71,8 @@ test('a sleeping app wakes after setup has run again, and after its waker was ki
   await server.sh(`systemctl kill --signal KILL paas-wake.service && rm ${slow}`);
   expect(await answer).toBe('one');
   await fallAsleep(server, 'dozy');
-});
 
-test('uninstall undoes setup and keeps the apps, which a later setup brings back', async () => {
+  // Uninstall undoes setup and keeps the apps, which a later setup brings back.
   await server.paas('run app echo kept >"$DATA_ROOT/note"');
   expect(await server.sh(`${ROOTS_PAAS} uninstall`)).toContain('kept in /var/lib/paas');
   const traces = await server.shell(

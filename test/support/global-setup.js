@@ -3,9 +3,13 @@ import { join } from 'node:path';
 import { ensureImage, STORE } from './image.js';
 import { Machine } from './machine.js';
 import { pack } from './package.js';
+import { COMMIT_SEED } from './seed.js';
 import { ContainerServer, SystemdServer } from './servers.js';
 import { must, run, scratch } from './shell.js';
 import { TOOLCHAIN_PACKAGES } from './toolchains.js';
+
+/** The projects whose tests use COMMIT_SEED. */
+const SEEDED_BY_COMMIT = ['sweeps', 'cluster'];
 
 /** Beside the machines, so that a copy can be renamed into one, and named like them, so that it is swept with them. */
 async function makeTemplate(server) {
@@ -21,6 +25,10 @@ async function makeTemplate(server) {
 
 export default async function setup({ vitest }) {
   if (vitest.projects.every(({ name }) => name === 'unit')) return;
+  if (vitest.projects.some(({ name }) => SEEDED_BY_COMMIT.includes(name)))
+    console.log(`The seed of this run is ${COMMIT_SEED}. To repeat it, set PAAS_TEST_SEED=${COMMIT_SEED}.`);
+  // A commit that is made during the run changes nothing.
+  process.env.PAAS_TEST_COMMIT_SEED = COMMIT_SEED;
   const folder = scratch('paas-test');
   chmodSync(folder, 0o755);
   const tarball = await pack(folder);

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { afterAll, beforeAll, expect } from 'vitest';
 import { Machine } from './machine.js';
-import { SEED } from './properties.js';
+import { seedFor } from './seed.js';
 import { SystemdServer } from './servers.js';
 import { run, sleep, succeeded, until } from './shell.js';
 import { fixture } from './suite.js';
@@ -31,6 +31,15 @@ export const worldOf = async (server) => JSON.parse(await server.sh('node /srv/w
 export const isQuiet = async (server) =>
   (await server.shell("pgrep -f 'paas.cj[s] .*(ssh|tidy|resume)|receive-pac[k]'")).status === 1;
 
+const sweepsOfTest = new Map();
+
+/** Each sweep starts at another cut. With one start for all, some seeds would try a cut of every short command. */
+function nextSeed() {
+  const { currentTestName: name } = expect.getState();
+  sweepsOfTest.set(name, (sweepsOfTest.get(name) ?? 0) + 1);
+  return seedFor(`${name} ${sweepsOfTest.get(name)}`);
+}
+
 /** Runs the command once, and copies the disk before each step at which it holds other files than before the last. */
 async function recordCuts(server, command) {
   const { machine } = server;
@@ -43,10 +52,10 @@ async function recordCuts(server, command) {
   ]);
   const listing = async () =>
     (await run(['find', join(machine.drive.mounted, 'upper'), ...unwatched, '-printf', '%p %i\n'])).stdout;
-  const cuts = [];
+  const [cuts, seed] = [[], nextSeed()];
   const copy = async (step, hasEnded) => {
     const file = join(machine.folder, `cut-${cuts.length}.img`);
-    const isTried = hasEnded === 'just now' || (cuts.length + SEED) % STRIDE === 0;
+    const isTried = hasEnded === 'just now' || (cuts.length + seed) % STRIDE === 0;
     cuts.push(isTried && { file, step, hasEnded });
     if (isTried) await machine.drive.copyTo(file);
   };

@@ -1,6 +1,6 @@
 import { beforeAll, expect, test } from 'vitest';
 import { STRIDE } from '../support/power-cuts.js';
-import { SEED } from '../support/properties.js';
+import { COMMIT_SEED } from '../support/seed.js';
 import { succeeded, until } from '../support/shell.js';
 import { fixture, probeApp, processesWith, uniqueMark, useServer } from '../support/suite.js';
 
@@ -53,7 +53,7 @@ test.each([
   { timeout: 1_200_000 },
   async (_, verb, leastSteps) => {
     let live = await server.text('app');
-    let step = 1 + (SEED % STRIDE) - STRIDE;
+    let step = 1 + (COMMIT_SEED % STRIDE) - STRIDE;
     for (let killed = true; killed;) {
       const version = `${verb}-${(step += STRIDE)}`;
       // For apply, every round also changes the routing.

@@ -1,7 +1,7 @@
 import { beforeAll, expect, test } from 'vitest';
 import { startLoad } from '../support/load.js';
 import { isQuiet, STRIDE, useCuttableServer, worldOf } from '../support/power-cuts.js';
-import { SEED } from '../support/properties.js';
+import { COMMIT_SEED } from '../support/seed.js';
 import { succeeded, until } from '../support/shell.js';
 import { fixture, probeApp } from '../support/suite.js';
 
@@ -27,7 +27,7 @@ test('kill -9 of a restore at any step loses no request, and leaves the old app 
   const stopLoad = startLoad(server, 'app', { connections: 1, pauseMs: 50 });
   const outcomes = new Set();
   let live = 'two';
-  for (let step = 1 + (SEED % STRIDE), killed = true; killed; step += STRIDE) {
+  for (let step = 1 + (COMMIT_SEED % STRIDE), killed = true; killed; step += STRIDE) {
     const wanted = live === 'one' ? 'two' : 'one';
     await server.sh(`echo ssh ${step} >/srv/crash/order`);
     const { status } = await server.ssh('restore app --confirm app', { input: archives[wanted] });

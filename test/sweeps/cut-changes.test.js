@@ -6,6 +6,7 @@ import { probeApp } from '../support/suite.js';
 
 const server = useCuttableServer();
 const inputs = { auth: 'letmein\n' };
+const ssh = (command) => (on) => on.ssh(command, { input: inputs[command.split(':')[0]] });
 let repo;
 
 beforeAll(async () => {
@@ -18,36 +19,37 @@ beforeAll(async () => {
   );
 });
 
-test('a power cut in a push', async () => {
+test('a power cut in a push, and in the rollback to the code before it', async () => {
   await repo.commit({ version: 'two' });
   await expectToSurviveCuts(server, () => repo.push());
+  await expectToSurviveCuts(server, ssh('rollback app v1'));
 });
 
 test('a power cut in a push that deploys nothing', () =>
   expectToSurviveCuts(server, () => repo.push('main:side')));
 
-test('a power cut in the push of a preview', () =>
-  expectToSurviveCuts(server, () => repo.push('main:refs/heads/preview/one'), { inStages: true }));
+test('a power cut in the push of a preview, and in its destruction', async () => {
+  await expectToSurviveCuts(server, () => repo.push('main:refs/heads/preview/one'), { inStages: true });
+  await expectToSurviveCuts(server, ssh('destroy app--one'), { inStages: true });
+});
 
-test('a power cut in the destruction of a preview', () =>
-  expectToSurviveCuts(server, (on) => on.ssh('destroy app--one'), { inStages: true }));
+test.each(['config:set app A=1', 'ps:scale app web=2'])('a power cut in %s', (command) =>
+  expectToSurviveCuts(server, ssh(command)),
+);
 
 test.each([
-  'config:set app A=1',
-  'rollback app v1',
-  'ps:scale app web=2',
-  'domains:add app more.example.com',
-  'domains:remove app more.example.com',
-  'certs:add app',
-  'certs:remove app',
-  'stop app',
-  'start app',
-  'keys:add second',
-  'keys:remove second',
-  'auth:set app visitor --stdin',
-])('a power cut in %s', (command) =>
-  expectToSurviveCuts(server, (on) => on.ssh(command, { input: inputs[command.split(':')[0]] })),
-);
+  ['domains:add app more.example.com', 'domains:remove app more.example.com'],
+  ['certs:add app', 'certs:remove app'],
+  ['stop app', 'start app'],
+  ['keys:add second', 'keys:remove second'],
+])('a power cut in %s, and in %s', async (...commands) => {
+  for (const command of commands) await expectToSurviveCuts(server, ssh(command));
+});
+
+test('a power cut in auth:set', async () => {
+  await expectToSurviveCuts(server, ssh('auth:set app visitor --stdin'));
+  await server.paas('auth:unset app');
+});
 
 test('a power cut in nginx:trust', () =>
   expectToSurviveCuts(server, (on) => on.shell(`${PRELOAD} paas nginx:trust app`)));

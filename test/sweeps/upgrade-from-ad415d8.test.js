@@ -85,15 +85,13 @@ test('a host that the released version filled is upgraded under load, and has ev
   expect(await server.paas('logs shop --no-follow')).toContain('said before');
   expect(await server.paas('audit')).toContain('certs:add');
   expect(await server.paas('doctor')).not.toContain('FAULT');
-});
 
-test('its releases roll back, and its repo takes a push', async () => {
+  // Its releases roll back, and its repo takes a push.
   await server.paas('rollback shop v1');
   expect((await repo.change({ version: 'two' })).output).toContain('will not carry over: left.txt');
   expect(await server.text('shop')).toBe('two');
-});
 
-test('an archive of format 1 restores, with the policies whose roles it lacks', async () => {
+  // An archive of format 1 restores, with the policies whose roles it lacks.
   expect(archive.toString('latin1', 512, 540)).toContain('"format": 1');
   expect(await server.paas('restore shop --confirm shop', { input: archive })).toContain(
     'lacks the role tenant',
@@ -103,9 +101,8 @@ test('an archive of format 1 restores, with the policies whose roles it lacks', 
   // Format 1 kept whole seconds.
   expect(files.replace(/\.\d{10}$/gm, '')).toBe(before.files.replace(/\.\d{10}$/gm, ''));
   expect(await sql(server, 'shop', AS_TENANT)).toBe('tenant\n');
-});
 
-test('its ports stay open until setup --firewall, which doctor suggests', async () => {
+  // Its ports stay open until setup --firewall, which doctor suggests.
   const { port } = (await server.json('ps shop')).find(
     ({ type, state }) => type === 'web' && state === 'running',
   );
@@ -114,7 +111,7 @@ test('its ports stay open until setup --firewall, which doctor suggests', async 
     0,
     expect.stringContaining('paas setup --firewall'),
   ]);
-  const stopLoad = startLoad(server, 'shop', { connections: 4 });
+  const stopLaterLoad = startLoad(server, 'shop', { connections: 4 });
   await server.sh('paas setup --firewall');
-  expect([await call(), await stopLoad()]).toMatchObject([7, { badAnswers: 0 }]);
+  expect([await call(), await stopLaterLoad()]).toMatchObject([7, { badAnswers: 0 }]);
 });

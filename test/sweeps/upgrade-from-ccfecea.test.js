@@ -19,7 +19,7 @@ volumes: { kept: }
 const ORDERS = `CREATE SEQUENCE ids; CREATE TABLE orders (id int DEFAULT nextval(ids), name text);
   INSERT INTO orders (name) VALUES ('Zoë'); CREATE VIEW named AS SELECT * FROM orders`;
 const LISTINGS = ['addons', 'webhook site', 'releases stack', 'releases store', 'config:live store'];
-let [forge, stack, site, hook, backupId, before] = [];
+let [forge, stack, site, hook, backupId, before, after, sleeperState] = [];
 
 const mysql = (app, input) => server.paas(`addons:connect ${app} mysql -N`, { input });
 const cache = (words) => server.paas(`run stack cache redis-cli -h cache ${words}`);
@@ -75,12 +75,13 @@ beforeAll(async () => {
   cpSync(process.env.PAAS_TEST_TARBALL, join(server.machine.disk, 'root/new.tgz'));
   await server.sh('npm install --global --offline /root/new.tgz && paas setup');
   expect(await stopLoad()).toMatchObject({ badAnswers: 0 });
+  [after, sleeperState] = [await everything(), await stateOf(server, 'sleeper')];
 }, 900_000);
 afterAll(() => (forge?.stop(), server.stop()));
 
 test('all is as it was, and the sleeper wakes at a request', async () => {
-  expect(await everything()).toEqual(before);
-  expect([await stateOf(server, 'sleeper'), await server.text('sleeper')]).toEqual(['asleep', 'one']);
+  expect(after).toEqual(before);
+  expect([sleeperState, await server.text('sleeper')]).toEqual(['asleep', 'one']);
   expect(await server.paas('doctor')).not.toContain('FAULT');
 });
 
@@ -89,10 +90,13 @@ test("the webhook deploys, and its old mirror has left the app's home", async ()
   expect(await server.sh(`find ${server.root}/homes/site/home -name HEAD`)).toBe('');
 });
 
-test('the Compose app takes a push and a rollback, and keeps its volume', async () => {
+test('the Compose app takes a push and a rollback, keeps its volume, and restores it', async () => {
   await stack.change({ version: 'two' });
   await server.paas('rollback stack v1');
   expect([await server.text('stack'), await cache('get word')]).toEqual(['one', 'kept\n']);
+  await cache('set word later');
+  await server.paas('restore stack --from latest --confirm stack');
+  expect(await cache('get word')).toBe('kept\n');
 });
 
 test('stored backups restore, from off the server too, and not for a key with the old name', async () => {
@@ -106,9 +110,6 @@ test('stored backups restore, from off the server too, and not for a key with th
   await server.sh(`rm ${server.root}/backups/store/${backupId}*`);
   await server.paas(`restore copy --from store/${backupId}`);
   expect(await dataOf('copy')).toEqual(before.data.slice(0, 2));
-  await cache('set word later');
-  await server.paas('restore stack --from latest --confirm stack');
-  expect(await cache('get word')).toBe('kept\n');
 });
 
 test('databases that the released version started are reached after a change of password, and a power cut', async () => {

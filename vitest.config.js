@@ -12,19 +12,21 @@ if (!canBootHosts) {
 // `npm test` is the quick part and `npm run test:slow` the other. Each list is in one, and all else in the other.
 const PART = process.env.PAAS_TEST_PART;
 const SLOW_ON_EMBEDDED =
-  'test/{embedded/imports,e2e/{alerts,backups,build-caches,builds,cron,database-logins,databases,previews,restore,runtimes,sleep-cases,stored-backups,tls,uploads,webhooks}}.test.js';
+  'test/{embedded/imports,e2e/{alerts,backups,build-caches,builds,cron,database-logins,databases,drift,previews,restore,runtimes,sleep-cases,stored-backups,tls,uploads,webhooks}}.test.js';
 const QUICK_ON_SYSTEMD =
   'test/{e2e/{logs,no-downtime,processes,push,recovery},systemd/{isolation,tutorial}}.test.js';
 
 // The slow part runs these on the other supervisor only, since they hardly touch it. `npm run test:both` leaves none out.
 const NOT_AGAIN = {
   embedded:
-    '!test/e2e/{backups,build-caches,builds,database-logins,databases,previews,restore,runtimes,sleep-cases,stored-backups,tls,uploads}.test.js',
+    '!test/e2e/{backups,build-caches,builds,database-logins,databases,drift,previews,restore,runtimes,sleep-cases,stored-backups,tls,uploads}.test.js',
   systemd:
     '!test/e2e/{claims,client,commands,git,habits,history,nginx-settings,procfile,routing,static-sites,traffic}.test.js',
 };
 
-const ALWAYS_IN_CONTAINERS = ['test/containers/{compose,dockerfile,images,serve}.test.js'];
+const ALWAYS_IN_CONTAINERS = [
+  'test/containers/{compose,dockerfile,helpers,images,random-walk,serve}.test.js',
+];
 
 function filesOf(all, listed, partOfListed) {
   if (!PART) return [all];

@@ -9,7 +9,10 @@ const QUIET = { postgres: '-XqAt', mysql: '-N', redis: '' };
 const ask = (app, kind, input) => server.paas(`addons:connect ${app} ${kind} ${QUIET[kind]}`, { input });
 const exported = async (app, kind) => (await succeeded(server.ssh(`addons:export ${app} ${kind}`))).bytes;
 const imported = (app, kind, input) => server.ssh(`addons:import ${app} ${kind}`, { input });
-const dataFolders = (app) => server.sh(`ls -A '${server.root}/data/${app}'`);
+const dataFolders = (app) =>
+  server.sh(
+    `cd '${server.root}/data/${app}' && ls -d * .restores/*/* 2>/dev/null | sed 's,/.*/,/,' | LC_ALL=C sort`,
+  );
 
 const MARIADB_FACTS = `SELECT name, hex(photo) FROM people; SELECT count(*) FROM names; SELECT twice(2), nextval(tickets) > 0;
   INSERT INTO people (name) VALUES ('x'); DELETE FROM people WHERE name = 'x'; SELECT count(*) > 1 FROM log;
@@ -164,9 +167,9 @@ test('dumps of other servers move in: their owners, names and extras do not matt
   await expectFailure(server.ssh('addons:upgrade moved mysql'), 'needs no such step');
   await server.paas('addons:destroy moved mysql --confirm moved');
   await server.sh(
-    `sed -i -E 's/("replacedAt": )[0-9]+/\\11/' '${server.root}/backups/moved/replaced-addons.json'`,
+    `sed -i -E 's/("replacedAt": )[0-9]+/\\11/' '${server.root}/backups/moved/'replaced-*.json`,
   );
-  expect(await dataFolders('moved')).toMatch(/^\.postgres\.replaced\n\.redis\.replaced\nfiles/);
+  expect(await dataFolders('moved')).toBe('.restores/postgres\n.restores/redis\nfiles\npostgres\nredis');
   await server.maintain();
   expect(await dataFolders('moved')).toBe('files\npostgres\nredis');
   await expectFailure(server.ssh('addons:undo moved postgres'), 'in the last 7 days');

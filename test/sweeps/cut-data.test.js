@@ -50,10 +50,11 @@ test('a power cut in a restore under a new name', async () => {
 
 test('a power cut in backups:create', () => expectToSurviveCuts(server, ssh('backups:create app')));
 
-test('a power cut in addons:import', async () => {
+test('a power cut in addons:import, and in its undo', async () => {
   await ensurePostgres();
   const dump = "CREATE TABLE notes AS SELECT 'imported' AS t";
   await expectToSurviveCuts(server, ssh('addons:import app postgres', dump));
+  await expectToSurviveCuts(server, ssh('addons:undo app postgres'));
 });
 
 test('a power cut in rename', async () => {

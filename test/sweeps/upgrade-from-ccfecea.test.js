@@ -60,6 +60,12 @@ beforeAll(async () => {
   await server.paas('rename shop store');
   await server.paas('backups:create stack');
 
+  await server.deploy('imported', { 'index.html': '', ENV: 'PAAS_ADDONS=postgres\n' });
+  await sql(server, 'imported', "CREATE TABLE notes AS SELECT 'own' AS t");
+  await server.paas('addons:import imported postgres', {
+    input: "CREATE TABLE notes AS SELECT 'dumped' AS t",
+  });
+
   forge = await startForge(server);
   site = await forge.repo('site', { 'index.html': '' });
   hook = await server.json(`webhook:create site --repo ${site.url}`);
@@ -83,6 +89,14 @@ test('all is as it was, and the sleeper wakes at a request', async () => {
   expect(after).toEqual(before);
   expect([sleeperState, await server.text('sleeper')]).toEqual(['asleep', 'one']);
   expect(await server.paas('doctor')).not.toContain('FAULT');
+});
+
+test('an import of the released version can be undone', async () => {
+  const notes = () => sql(server, 'imported', 'SELECT t FROM notes');
+  expect(await notes()).toBe('dumped\n');
+  await server.paas('addons:undo imported postgres');
+  expect(await notes()).toBe('own\n');
+  expect(await server.sh(`ls -A ${server.root}/data/imported`)).toBe('.restores\nfiles\npostgres');
 });
 
 test("the webhook deploys, and its old mirror has left the app's home", async () => {

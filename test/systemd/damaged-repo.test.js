@@ -49,7 +49,7 @@ test.each([
   if (damage.length % 2) await expectFailure(server.ssh('doctor'), `the repo of ${app} is damaged`);
 
   await repo.commit({ 'index.html': damage });
-  expect((await succeeded(repo.push('main', 'v1', 'main:side'))).output).toContain('has been mended');
+  expect((await succeeded(repo.push('main', 'v1', 'main:side'))).output).toContain('has been repaired');
   expect(await server.text(app)).toBe(damage);
   await tidied(server, app);
   await inRepo(app, 'git fsck --no-dangling');
@@ -61,7 +61,7 @@ test('the same commit can be pushed again, and a sound repo is left alone', asyn
   await tidied(server, 'old');
   await inRepo('old', ': >$(object main:index.html)');
   expect((await succeeded(repos.old.push())).output).toMatch(/main is back at \w{7}[^]*is live/);
-  expect((await repos.old.change({ 'index.html': 'last' })).output).not.toContain('mended');
+  expect((await repos.old.change({ 'index.html': 'last' })).output).not.toContain('repaired');
 });
 
 async function damageUnseen(app, script) {
@@ -80,7 +80,7 @@ test.each([
   const repo = await damageUnseen(app, script);
   await expectFailure(repo.tryChange({ 'index.html': 'second' }));
   await tidied(server, app);
-  expect((await succeeded(repo.push())).output).toContain('has been mended');
+  expect((await succeeded(repo.push())).output).toContain('has been repaired');
   expect([await server.text(app), await server.text(app, '/folder/kept')]).toEqual([
     'second',
     'never changes',

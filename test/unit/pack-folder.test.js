@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { shellCall } from '../../src/deploy/as-app/app-user.ts';
 import { folderPart } from '../../src/extras/backup/archive/folder-part.ts';
-import sets from '../../src/extras/backup/restore/sets.sh?raw';
+import sets from '../../src/extras/backup/restore/restore.sh?raw';
 import { must, PROJECT, run, scratch, succeeded } from '../support/shell.js';
 
 const [LEDGER, ODD_FILES] = ['ledger.py', 'odd-files.sh'].map((name) => join(PROJECT, 'test/fixtures', name));

@@ -1,0 +1,169 @@
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { startReceiver } from '../support/receiver.js';
+import { succeeded, until } from '../support/shell.js';
+import {
+  expectFailure,
+  probeApp,
+  QUICK_WORKERS,
+  settledProcesses,
+  tidied,
+  useServer,
+} from '../support/suite.js';
+
+const server = useServer();
+const WEB = 'web: node probe.cjs\n';
+const HELD_BUILD = `${WEB}preflight: echo building; sleep 1000\n`;
+let chat;
+
+beforeAll(async () => void (chat = await startReceiver(server)));
+afterAll(() => chat?.stop());
+
+const alerting = (app, more = '') => `${QUICK_WORKERS}PAAS_NOTIFY_URL=${chat.url}/${app}\n${more}`;
+const states = async (app) =>
+  Object.fromEntries((await server.json(`ps ${app}`)).map(({ name, state }) => [name, state]));
+
+/** Runs the chores until the app's URL has had that many messages of the kind. */
+const told = (app, event, count) =>
+  until(
+    async () => (
+      await server.maintain(),
+      chat.texts(`/${app}`, event).length >= count && chat.texts(`/${app}`, event)
+    ),
+    () => `${count} of ${event} in ${chat.texts(`/${app}`, event)}`,
+  );
+
+const killChange = (app) =>
+  server.sh(
+    `kill -9 $(sed -n 's/.*"pid": \\([0-9]*\\).*/\\1/p' '${server.runFolder}/activity/${app}.change.json')`,
+  );
+
+test('workers that a killed deploy had stopped are listed, told of, and brought back once that is possible', async () => {
+  const Procfile = `${WEB}worker: trap 'until [ -e "$DATA_ROOT/go" ]; do sleep 0.1; done; exit' TERM; while :; do sleep 0.1; done\n`;
+  const repo = await server.deploy(
+    'jobs',
+    probeApp({ Procfile, ENV: alerting('jobs', 'PAAS_STOP_TIMEOUT=300\n') }),
+  );
+  await repo.commit({ version: 'two' });
+  const push = repo.push();
+  await push.printed('Stopping worker.1');
+  const ports = `'${server.root}/apps/jobs/ports.json'`;
+  const intact = await server.sh(`cat ${ports} && echo broken >${ports}`);
+  await killChange('jobs');
+  await server.sh(`touch '${server.root}/data/jobs/files/go'`);
+  await push;
+
+  expect(await told('jobs', 'recovery', 1)).toEqual([expect.stringContaining('could not be repaired')]);
+  await until(async () => (await states('jobs'))['worker.1'] === 'stopped');
+  await expectFailure(server.ssh('doctor'), 'ports.json is corrupt');
+  await tidied(server, 'jobs');
+  expect(await server.paas('logs jobs --no-follow')).toMatch(/a chore failed: .*ports.json is corrupt/);
+
+  await server.sh(`cat >${ports}`, { input: intact });
+  expect((await told('jobs', 'recovery', 2))[1]).toBe('jobs: it runs as it should again.');
+  expect(await settledProcesses(server, 'jobs')).toMatchObject([
+    { name: 'web.1', release: 1 },
+    { name: 'worker.1', release: 1 },
+  ]);
+  expect(await server.text('jobs')).toBe('one');
+  expect(await server.paas('doctor')).not.toContain('FAULT');
+});
+
+test('the chores put back what was changed behind our back, and say what it was', async () => {
+  await server.deploy('edited', probeApp({ ENV: alerting('edited') }));
+  await tidied(server, 'edited');
+  const stopUnit = server.supervisor === 'systemd' ? "systemctl stop 'paas-app-edited@web.*' &&" : '';
+  await server.sh(`${stopUnit} rm '${server.root}/apps/edited/routes/'*/current`);
+  const [text] = await told('edited', 'recovery', 1);
+  expect(text).toMatch(stopUnit ? 'web.1 should be running' : 'nginx does not route to v1');
+  await until(async () => (await server.get('edited')).body === 'one');
+  expect(await server.json('audit edited')).toContainEqual(
+    expect.objectContaining({ key: 'paas', command: 'start' }),
+  );
+});
+
+/** The probe's health is `SICK` in its environment, and this one's is a file. */
+const AILING = {
+  Procfile: 'web: node ailing.cjs\n',
+  'ailing.cjs': `require('http').createServer((_, response) => {
+    response.statusCode = require('fs').existsSync(process.env.DATA_ROOT + '/sick') ? 500 : 200;
+    response.end(process.env.WORD);
+  }).listen(process.env.PORT, process.env.BIND_ADDRESS);`,
+  Dockerfile: null,
+};
+
+test.each([
+  ['its own build', 'main'],
+  ["a preview's build", 'HEAD:refs/heads/preview/slow'],
+])('the watchdog looks after an app during %s, which can be cancelled by its name', async (_, refspec) => {
+  const app = refspec === 'main' ? 'building' : 'parent';
+  const repo = await server.deploy(app, {
+    ...AILING,
+    ENV: alerting(app, 'WORD=first\nPAAS_HEALTH_PATH=/\nPAAS_HEALTH_TIMEOUT=5\n'),
+  });
+  if (app === 'parent') await server.paas('config:set parent WORD=second');
+  await repo.commit({ Procfile: HELD_BUILD });
+  const push = repo.push(refspec);
+  await push.printed('building');
+
+  if (app === 'parent') {
+    expect(await server.paas('rollback parent')).not.toContain('Waiting for another change');
+    expect(await server.text('parent')).toBe('first');
+  }
+  await server.paas(`run ${app} touch "$DATA_ROOT/sick"`);
+  expect(await told(app, 'watchdog', 1)).toEqual([expect.stringContaining('web.1 failed its health check')]);
+  await server.paas(`run ${app} rm "$DATA_ROOT/sick"`);
+
+  await server.paas(`deploy:cancel ${app}`);
+  await expectFailure(push, 'cancelled');
+  expect((await repo.git(['ls-remote', 'paas'])).stdout).not.toContain(repo.head);
+  expect((await server.json('apps')).map(({ name }) => name)).not.toContain(`${app}--slow`);
+});
+
+test('a restore to a new name whose client stalls can be cancelled, which frees the name', async () => {
+  await expectFailure(server.ssh('deploy:cancel fresh'), 'there is no app named fresh');
+  const restoring = server.ssh('restore fresh', { input: null });
+  await until(async () => (await server.ssh('deploy:cancel fresh')).status === 0);
+  await expectFailure(restoring, 'cancelled');
+  await server.deploy('fresh', { 'index.html': 'free' });
+  expect(await server.text('fresh')).toBe('free');
+});
+
+test('a staged build runs postdeploy when it goes live', async () => {
+  const repo = await server.deploy('staged', probeApp({ ENV: 'PIKU_AUTO_RESTART=false\n' }));
+  const { output } = await repo.change({ Procfile: `${WEB}postdeploy: echo announced\n` });
+  expect(output).not.toContain('announced');
+  expect(await server.paas('restart staged')).toContain('announced');
+  expect(await server.paas('restart staged')).not.toContain('announced');
+});
+
+test('nginx comes back by itself after its master is killed, and one that is stopped is told of', async () => {
+  await server.deploy('site', { 'index.html': 'page', ENV: alerting('site') });
+  const master = `$(cat '${server.supervisor === 'systemd' ? '/run' : `${server.runFolder}/nginx`}/nginx.pid')`;
+  const killed = await server.sh(`echo ${master}; kill -9 ${master}`);
+  await until(async () => ![killed, ''].includes(await server.sh(`echo ${master}`)));
+  await until(async () => (await server.get('site')).body === 'page');
+  await server.paas('domains:add site site.example.com');
+  expect(await server.text('site.example.com')).toBe('page');
+  if (server.supervisor !== 'systemd') return;
+
+  await server.sh('systemctl stop nginx');
+  try {
+    expect((await succeeded(server.ssh('ps site'))).stderr).toContain('nginx is not running');
+    expect(await told('site', 'nginx', 1)).toEqual([expect.stringContaining('nginx is not running')]);
+  } finally {
+    await server.sh('systemctl start nginx');
+  }
+  expect((await told('site', 'nginx', 2))[1]).toContain('nginx is running again');
+});
+
+test('a destroyed app and its preview leave no lock file and no slice', async () => {
+  const repo = await server.deploy('short-lived', probeApp({ Procfile: `${WEB}cron: @daily true\n` }));
+  await succeeded(repo.push('HEAD:refs/heads/preview/one'));
+  const units = server.supervisor === 'systemd' ? 'systemctl list-units --plain --no-legend' : '';
+  const left = () =>
+    server.sh(`{ ls '${server.runFolder}/activity'; ${units}\n} | grep 'short.*lived' || true`);
+  expect(await left()).toMatch(units ? /\.lock.*\.slice/s : /\.lock/);
+  for (const app of ['short-lived', 'short-lived--one']) await tidied(server, app);
+  await server.paas('destroy short-lived --purge --confirm short-lived');
+  await expect.poll(left, { timeout: 30_000 }).toBe('');
+});

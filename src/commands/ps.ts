@@ -110,7 +110,7 @@ export const processCommands: Command[] = [
     summary: 'Start a stopped app',
     on: 'app',
     async run(call) {
-      const [{ restartApp }, { reconcile }] = await Promise.all([
+      const [{ restartApp }, { recover }] = await Promise.all([
         import('../deploy/flows/restart-stop-scale.ts'),
         import('../deploy/recovery/take-app.ts'),
       ]);
@@ -118,7 +118,7 @@ export const processCommands: Command[] = [
         const { live, stopped } = readAppState(call.app);
         if (stopped || !live) return restartApp(held);
         // Brings back anything that was stopped behind our back.
-        await reconcile(held);
+        await recover(held);
         if (isAsleep(call.app)) await extras().sleep.wake(call.app);
         print(`${call.app.name} is running.`);
       });

@@ -26,7 +26,7 @@ import { parseRelease, settingsOf } from '../plan/environment.ts';
 import type { Formation } from '../plan/formation.ts';
 import { namesClaimed, servesHttp } from '../plan/routing.ts';
 import { changeApp } from '../recovery/change-app.ts';
-import { reconcile, takeApp } from '../recovery/take-app.ts';
+import { recover, takeApp } from '../recovery/take-app.ts';
 import { commitRename, concludeRename } from '../rename/move.ts';
 import { renamedRelease } from '../rename/records.ts';
 import { showLastLogLines, Unhealthy } from '../rollout/diagnosis.ts';
@@ -57,12 +57,12 @@ async function moveOrGoBack(before: Change, after: Change): Promise<void> {
   let formation: Formation | undefined;
   try {
     report.step(`Moving it to ${app.name}`);
-    await reconcile(after, { onTrial: true });
+    await recover(after, { onTrial: true });
     formation = await awaitHealth(after);
   } catch (error) {
     report.step(`Going back to ${old.name}`);
     await commitRename(app, old, true);
-    await reconcile(before);
+    await recover(before);
     const advice = `To rename it all the same, stop it first, and build it anew with: deploy ${app.name} --no-cache`;
     throw withHint(error, `${old.name} keeps its name. ${advice}`);
   }

@@ -73,7 +73,7 @@ export async function recoverIfCutShort(app: App): Promise<void> {
   markAsUnfinished(app);
   remove(app.paths.staging);
   try {
-    if (appExists(app)) await reconcile(unattended(app)).catch((error: unknown) => retryWithRoom(app, error));
+    if (appExists(app)) await recover(unattended(app)).catch((error: unknown) => retryWithRoom(app, error));
   } catch (error) {
     markAsUnfinished(app, explain(error).message);
     throw error;
@@ -85,7 +85,7 @@ export async function recoverIfCutShort(app: App): Promise<void> {
 async function retryWithRoom(app: App, error: unknown): Promise<void> {
   if (diskSpace(app.host.root).free >= lowWater(app.host.root)) throw error;
   await wipeAsApp(app, join(buildFolder(app.paths, readAppState(app).nextBuild), CHECKOUT));
-  await reconcile(unattended(app));
+  await recover(unattended(app));
 }
 
 /** For a holder that is no change of its own: recovers the app, although nothing says that it was cut short. */
@@ -95,7 +95,7 @@ export function recoverNow({ app }: Change): Promise<void> {
 }
 
 /** Within a change, makes everything match the written state. A rename that is `onTrial` can still be undone. */
-export async function reconcile(change: Change, { onTrial = false } = {}): Promise<void> {
+export async function recover(change: Change, { onTrial = false } = {}): Promise<void> {
   const failures: unknown[] = [];
   for (const { run, isPrerequisite, endsRename } of recoveries()) {
     if (endsRename && (onTrial || failures.length > 0)) continue;

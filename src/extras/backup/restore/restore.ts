@@ -8,7 +8,7 @@ import { createIfMissing, destroyApp, isOccupied } from '../../../deploy/flows/c
 import { deployCommit } from '../../../deploy/flows/deploy.ts';
 import { shareUsers } from '../../../deploy/flows/previews.ts';
 import { restartApp, stopApp } from '../../../deploy/flows/restart-stop-scale.ts';
-import { reconcile } from '../../../deploy/recovery/take-app.ts';
+import { recover } from '../../../deploy/recovery/take-app.ts';
 import { withClaims } from '../../../deploy/rollout/traffic/claims.ts';
 import { isConnected, markSound } from '../../../host/git/damage.ts';
 import { explain, PaasError, withHint } from '../../../lib/errors.ts';
@@ -195,7 +195,7 @@ async function deploy(
 /** From here on the restore holds, whatever else fails. */
 async function complete(change: Change, { incoming: { manifest }, replaced, hadData }: Plan): Promise<void> {
   const { app, report } = change;
-  await reconcile(change).catch((error: unknown) => {
+  await recover(change).catch((error: unknown) => {
     throw withHint(
       error,
       `The restore has taken effect. Once that is fixed: ${typed(app.host, `start ${app.name}`)}`,

@@ -7,7 +7,7 @@ import { useContainerServer } from '../support/suite.js';
 import { WALKED_APPS, WalkedApp } from '../support/walk.js';
 
 const server = useContainerServer();
-const ROUNDS = Number(process.env.PAAS_TEST_WALK_ROUNDS ?? 4);
+const ROUNDS = Number(process.env.PAAS_TEST_WALK_ROUNDS ?? 8);
 const [WORKERS, COMMANDS_A_ROUND] = [3, 2];
 const NAMES = Object.keys(WALKED_APPS);
 const began = Date.now();
@@ -24,7 +24,8 @@ async function give(what, start, refusal) {
   note(`${what} ...`);
   const { status, output } = await start();
   note(`${what}: ${status}`);
-  const ownError = /^(remote: )?error: (?!failed to push).*/m.exec(output)?.[0];
+  // git has errors of its own for a connection that ends.
+  const ownError = (what.startsWith('push') ? /^remote: error: .*/m : /^error: .*/m).exec(output)?.[0];
   const isExcused = ownError ? refusal?.test(ownError) : upsets !== before;
   if (status !== 0 && !isExcused) throw new Error(`${what} failed:\n${output}`);
   return status === 0;
@@ -99,7 +100,7 @@ function drawRounds() {
   const exactly = (count, item) => fc.array(item, { minLength: count, maxLength: count });
   const round = fc.record({
     workers: exactly(WORKERS, exactly(COMMANDS_A_ROUND, command)),
-    afterMs: fc.integer({ min: 300, max: 6000 }),
+    afterMs: fc.integer({ min: 300, max: 4000 }),
   });
   // Each kind of fault comes once before any comes again.
   const faults = fc.shuffledSubarray(Object.keys(FAULTS), { minLength: Object.keys(FAULTS).length });

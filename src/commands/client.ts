@@ -1,9 +1,4 @@
-import { assertPushable } from '../client/check.ts';
-import { DiskFolder, readCheckout } from '../client/checkout.ts';
-import { runInForeground } from '../client/foreground.ts';
 import { type Remote, runOverSsh } from '../client/remote.ts';
-import { readIncludes } from '../deploy/build/source/nginx-inputs.ts';
-import { importConfig } from '../env/transfer.ts';
 import { ExitStatus, PaasError } from '../lib/errors.ts';
 import { assertAppName, type Variables } from '../state/names.ts';
 import { parsePairs } from './config.ts';
@@ -48,6 +43,11 @@ export const CHECKOUT_COMMANDS: LocalCommand[] = [
     summary: 'Find what a push would refuse',
     options: [['--trusted', 'the app has nginx:trust'], JSON_OPTION],
     async run({ args: [folder = '.'], options }) {
+      const [{ readCheckout }, { assertPushable }, { readIncludes }] = await Promise.all([
+        import('../client/checkout.ts'),
+        import('../client/check.ts'),
+        import('../deploy/build/source/nginx-inputs.ts'),
+      ]);
       const checkout = await readCheckout(folder, { PATH: '/usr/bin', HOME: '/home' }, {}, warn);
       const { procfile, variables, tree, settings, environment } = checkout;
       if (tree.names().length === 0)
@@ -70,6 +70,11 @@ export const CHECKOUT_COMMANDS: LocalCommand[] = [
     usage: 'local [TYPE=COUNT...]',
     summary: 'Run the Procfile here, in the foreground',
     async run({ args }) {
+      const [{ DiskFolder, readCheckout }, { runInForeground }, { importConfig }] = await Promise.all([
+        import('../client/checkout.ts'),
+        import('../client/foreground.ts'),
+        import('../env/transfer.ts'),
+      ]);
       // .env plays the part of config:set.
       const dotenv = await new DiskFolder('.').bytes('.env');
       const checkout = await readCheckout(

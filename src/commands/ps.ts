@@ -2,7 +2,6 @@ import { existsSync } from 'node:fs';
 import { extras } from '../deploy/interfaces/extras.ts';
 import type { ProcessRow } from '../deploy/interfaces/process-row.ts';
 import { isAsleep } from '../deploy/rollout/asleep.ts';
-import { processRows } from '../deploy/rollout/status.ts';
 import { formatBytes, formatDuration, formatTime, table } from '../lib/text/format.ts';
 import { Reporter, silent } from '../lib/text/reporter.ts';
 import { nginxAnswers } from '../nginx/running.ts';
@@ -51,7 +50,7 @@ export const processCommands: Command[] = [
     on: 'app',
     audit: false,
     async run(call) {
-      const rows = await processRows(call.app);
+      const rows = await (await import('../deploy/rollout/status.ts')).processRows(call.app);
       if (existsSync(call.app.paths.routing) && !(await nginxAnswers(call.host)))
         warn(`nginx is not running, so no request reaches ${call.app.name}.`);
       printListing(call, rows, () =>

@@ -8,7 +8,6 @@ import {
   readStdin,
   startTime,
 } from '../../commands/kit/command.ts';
-import { processRows } from '../../deploy/rollout/status.ts';
 import { whenClientLeaves } from '../../host/ssh/client-gone.ts';
 import { PaasError } from '../../lib/errors.ts';
 import { sleep } from '../../lib/system/wait.ts';
@@ -35,6 +34,7 @@ type Metric = Pick<Reading, 'app' | 'name' | 'pid' | 'memoryBytes'> & { cpuPerce
 async function read(apps: App[]): Promise<Reading[]> {
   const readings: Reading[] = [];
   for (const app of apps) {
+    const { processRows } = await import('../../deploy/rollout/status.ts');
     for (const { name, pid, cpuSeconds, memoryBytes } of await processRows(app).catch(() => [])) {
       if (pid) readings.push({ app: app.name, name, pid, cpuSeconds, memoryBytes, at: Date.now() });
     }

@@ -29,7 +29,6 @@ import { isWebOnCluster, type Release } from '../../../state/releases.ts';
 import { waitUntilPlaced } from '../placing.ts';
 import { planClusterContainer, planSwarmService } from '../plan/swarm-service.ts';
 import { claimNetwork, clusterHosts, clusterInstances } from './relay-plan.ts';
-import { hasRelays, openRelays } from './relays.ts';
 import { areAll, findSwarmService, wantedTasks } from './tasks.ts';
 
 const LOOPBACK = '127.0.0.1';
@@ -73,6 +72,7 @@ class ClusterRunner implements Runner {
     const { app, release } = this;
     const placed = instances.filter(isOnCluster);
     if (placed.length < instances.length) await this.here.start(without(instances, placed), settings, data);
+    const { hasRelays, openRelays } = await import('./relays.ts');
     // A relay that is open takes its new config long before a container has started. A Compose service may need a new one.
     const canFollow = !release.services && hasRelays(app);
     if (clusterInstances(app).length > 0 && !canFollow) await openRelays(app, settings);

@@ -119,6 +119,19 @@ test.each([
   expect((await server.json('apps')).map(({ name }) => name)).not.toContain(`${app}--slow`);
 });
 
+test("a rename waits for a preview's build, and takes the preview along", async () => {
+  const repo = await server.deploy('before', { 'index.html': 'live' });
+  const preflight = 'preflight: echo building; until [ -e "$DATA_ROOT/go" ]; do sleep 0.1; done\n';
+  await repo.commit({ 'index.html': 'draft', Procfile: `static: .\n${preflight}` });
+  const push = repo.push('HEAD:refs/heads/preview/one');
+  await push.printed('building');
+  const renaming = server.ssh('rename before after');
+  await renaming.printed('Waiting for a change to before--one');
+  await server.sh(`touch '${server.root}/data/before--one/files/go'`);
+  await Promise.all([push, renaming].map(succeeded));
+  expect([await server.text('after'), await server.text('after--one')]).toEqual(['live', 'draft']);
+});
+
 test('a restore to a new name whose client stalls can be cancelled, which frees the name', async () => {
   await expectFailure(server.ssh('deploy:cancel fresh'), 'there is no app named fresh');
   const restoring = server.ssh('restore fresh', { input: null });

@@ -59,7 +59,11 @@ export function isInFlux(app: App): boolean {
 
 /** Whoever takes the app next recovers it. */
 export function markAsUnfinished(app: App, failure?: string): void {
-  writeMarker(app, { pid: 0, startTicks: 0, what: 'recovery', key: 'paas', failure });
+  try {
+    writeMarker(app, { pid: 0, startTicks: 0, what: 'recovery', key: 'paas', failure });
+  } catch {
+    // Under `paas serve` it is on the disk, and a full one must not prevent the recovery.
+  }
 }
 
 export const unattended = (app: App): Change => ({

@@ -20,7 +20,7 @@ import { isWeb } from '../../state/instances.ts';
 import { isAppName, parentOf } from '../../state/names.ts';
 import { installedPortRules } from '../../state/port-rules.ts';
 import { liveRecord } from '../../state/releases.ts';
-import type { Change } from '../change/change.ts';
+import { type Change, whileBuilding } from '../change/change.ts';
 import { unfinishedRestore } from '../change/unfinished-restore.ts';
 import { parseRelease, settingsOf } from '../plan/environment.ts';
 import type { Formation } from '../plan/formation.ts';
@@ -42,6 +42,12 @@ export async function renameApp(change: Change, name: string): Promise<void> {
   const app = appNamed(old.host, name);
   access.assertAllows(name);
   assertNameIsFree(old, app);
+  // A preview's build reads this app's repo, which is about to move.
+  for (const preview of previewsOf(old)) {
+    const onWait = (): void => report.step(`Waiting for a change to ${preview.name}`);
+    await whileBuilding(old, () => takeApp(preview, () => {}, { onWait, evenIfBroken: true }));
+  }
+  change.signal.throwIfAborted();
   const waiting = (): void => report.step('Waiting for a backup');
   await changeApp({ ...change, app, what: 'rename' }, (renamed) =>
     withLock(old.paths.backupLock, () => moveOrGoBack(change, renamed), waiting),

@@ -68,8 +68,11 @@ export function isUnfinished(app: App): boolean {
 
 /** For a holder of the app. */
 export async function recoverIfCutShort(app: App): Promise<void> {
-  if (!isUnfinished(app)) return;
-  // Its process may live on, as the one that answers webhooks does.
+  if (isUnfinished(app)) await recoverNow({ app });
+}
+
+/** For a holder whose change, if any, is over. The app stays marked until a recovery succeeds. */
+export async function recoverNow({ app }: { app: App }): Promise<void> {
   markAsUnfinished(app);
   remove(app.paths.staging);
   try {
@@ -86,12 +89,6 @@ async function retryWithRoom(app: App, error: unknown): Promise<void> {
   if (diskSpace(app.host.root).free >= lowWater(app.host.root)) throw error;
   await wipeAsApp(app, join(buildFolder(app.paths, readAppState(app).nextBuild), CHECKOUT));
   await recover(unattended(app));
-}
-
-/** For a holder that is no change of its own: recovers the app, although nothing says that it was cut short. */
-export function recoverNow({ app }: Change): Promise<void> {
-  markAsUnfinished(app);
-  return recoverIfCutShort(app);
 }
 
 /** Within a change, makes everything match the written state. A rename that is `onTrial` can still be undone. */

@@ -26,7 +26,7 @@ export interface Transition {
 }
 
 /**
- * The one way to change what runs. Until the state is written, a failure or a crash is undone
+ * Takes the app from its written state to `next`. Until the state is written, a failure or a crash is undone
  * by a recovery, which goes back to the old state; after that, it goes on to the new one.
  */
 export async function transition(

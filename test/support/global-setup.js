@@ -38,6 +38,8 @@ export default async function setup({ vitest }) {
     PAAS_TEST_TARBALL: tarball,
     PAAS_TEST_BIN: join(folder, 'bin/paas'),
   });
+  // No test leaves this machine, and extra CAs nearly double the time that Node takes to start.
+  delete process.env.NODE_EXTRA_CA_CERTS;
 
   const usesHosts = vitest.projects.some(({ name }) => !['unit', 'embedded'].includes(name));
   if (usesHosts) await ensureImage(process.env.PAAS_TEST_RUNTIMES ? TOOLCHAIN_PACKAGES : []);

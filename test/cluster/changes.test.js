@@ -19,7 +19,6 @@ const Procfile = `web: node probe.cjs
 worker: trap 'echo leaving; exit' TERM; echo working as $DYNO; sleep 1000 & wait
 release: echo released on $(hostname)
 `;
-let repo;
 
 /** nginx holds it until it is whole, and only then picks a process. */
 function beginUpload() {
@@ -31,8 +30,10 @@ function beginUpload() {
   };
 }
 
-test('PAAS_CLUSTER moves a Procfile app, with its add-on in reach, and loses no request', async () => {
-  repo = await server.deploy(
+const losingNoRequest = async (work) => expect(await underLoad(server, 'app', work)).toMatchObject(NONE_LOST);
+
+test('a Procfile app moves to the cluster, is changed in every way and comes back, and loses no request', async () => {
+  const repo = await server.deploy(
     'app',
     probeApp({
       Procfile,
@@ -41,19 +42,17 @@ test('PAAS_CLUSTER moves a Procfile app, with its add-on in reach, and loses no 
   );
   await server.paas('ps:scale app web=2');
   const finishUpload = beginUpload();
-  const result = await underLoad(server, 'app', async () => {
+  await losingNoRequest(async () => {
     await server.paas('config:set app PAAS_CLUSTER=true');
     await server.spreadAs('app', { web: 2, worker: 1 });
   });
-  expect(result).toMatchObject(NONE_LOST);
   expect(await finishUpload()).toMatch(/"bytes":4/);
   expect(await server.allContainers('app')).toEqual(['web.0.v2.b', 'web.0.v2.b', 'worker.0.v2.b']);
   expect(await server.sh("systemctl list-units --plain --no-legend 'paas-app-app@w*'")).toBe('');
   expect(await server.text('app', '/call?to=REDIS_URL&say=PING')).toContain('NOAUTH');
-});
 
-test('a push, config:set, rollback and ps:scale lose no request, and any count is spread', async () => {
-  const result = await underLoad(server, 'app', async () => {
+  // A push, config:set, rollback and ps:scale lose no request, and any count is spread.
+  await losingNoRequest(async () => {
     expect((await repo.change({ version: 'two' })).output.match(/released on \w+/g)).toEqual([
       'released on node1',
     ]);
@@ -69,11 +68,9 @@ test('a push, config:set, rollback and ps:scale lose no request, and any count i
     await until(async () => reached.add((await environmentOf(server, 'app')).DYNO).size === 8);
     await server.paas('ps:scale app web=3 worker=3');
   });
-  expect(result).toMatchObject(NONE_LOST);
-});
 
-test('nodes:drain empties a node, the first server too, and loses no request', async () => {
-  const result = await underLoad(server, 'app', async () => {
+  // nodes:drain empties a node, the first server too, and loses no request.
+  await losingNoRequest(async () => {
     await server.paas('nodes:drain node1');
     const { web, worker } = await server.spreadAs('app', { web: 3, worker: 3 });
     expect(countByNode([...web, ...worker])).not.toHaveProperty('node1');
@@ -81,12 +78,10 @@ test('nodes:drain empties a node, the first server too, and loses no request', a
     expect(await server.nodes[0].containers('app')).toEqual([]);
     await expectFailure(server.ssh('nodes:drain node3'), 'the only node that is ready');
   });
-  expect(result).toMatchObject(NONE_LOST);
   expect((await server.json('nodes')).map(({ state }) => state)).toEqual(['drained', 'drained', 'ready']);
   for (const node of ['node1', 'node2']) await server.paas(`nodes:resume ${node}`);
-});
 
-test('config arrives as it was written, and shows in no docker inspect', async () => {
+  // Config arrives as it was written, and shows in no docker inspect.
   await server.paas('config:import app', { input: JSON.stringify({ SECRET }) });
   expect((await environmentOf(server, 'app')).SECRET).toBe(SECRET);
   expect(countByNode((await server.spreadAs('app', { web: 3, worker: 3 })).web)).toEqual({
@@ -104,9 +99,8 @@ test('config arrives as it was written, and shows in no docker inspect', async (
   ].join();
   expect(everything).toContain('paas.instance');
   for (const word of ['of two lines', 'redis://', 'working as']) expect(everything).not.toContain(word);
-});
 
-test('logs merges the nodes, keeps the last words of an old release, and follows', async () => {
+  // logs merges the nodes, keeps the last words of an old release, and follows.
   const lines = await server.paas('logs app worker --no-follow -n 1000');
   for (const index of [1, 2, 3]) expect(lines).toContain(`worker.${index} | working as worker.${index}`);
   // Swarm chose which of four workers to scale away, so the numbers of the three that the last release replaced vary.
@@ -117,12 +111,12 @@ test('logs merges the nodes, keeps the last words of an old release, and follows
   await sleep(1000);
   await server.text('app', '/log?text=from-a-node');
   await following.printed('| from-a-node');
-});
+  following.child.kill();
 
-test('a commit that crashes, or an image that a node cannot pull, leaves the old release serving', async () => {
+  // A commit that crashes, or an image that a node cannot pull, leaves the old release serving.
   const before = await server.allContainers('app');
   const [node] = server.nodes;
-  const result = await underLoad(server, 'app', async () => {
+  await losingNoRequest(async () => {
     await expectFailure(
       repo.tryChange({ version: 'three', 'probe.cjs': 'throw new Error("a typo")' }),
       'web exited at start with status 1',
@@ -137,13 +131,11 @@ test('a commit that crashes, or an image that a node cannot pull, leaves the old
     );
     await node.sh('nft delete table ip cut');
   });
-  expect(result).toMatchObject(NONE_LOST);
   expect(await server.text('app')).toBe('two');
   expect(await server.allContainers('app')).toEqual(before);
   expect(await server.services('app')).toHaveLength(3);
-});
 
-test('its web processes sleep and wake there, while the workers go on', async () => {
+  // Its web processes sleep and wake there, while the workers go on.
   await server.paas('config:set app PAAS_IDLE=1s');
   await fallAsleep(server, 'app');
   await until(async () => (await server.allContainers('app')).every((name) => name.startsWith('worker')));
@@ -151,18 +143,16 @@ test('its web processes sleep and wake there, while the workers go on', async ()
   expect(await server.text('app', '/echo', ['-d', 'whole'])).toMatch(/"bytes":5/);
   await server.paas('config:unset app PAAS_IDLE');
   await server.spreadAs('app', { web: 3, worker: 3 });
-});
 
-test('unsetting it brings the app back with no request lost, and leaves nothing on the cluster', async () => {
-  const finishUpload = beginUpload();
-  const result = await underLoad(server, 'app', async () => {
+  // Unsetting it brings the app back with no request lost, and leaves nothing on the cluster.
+  const finishLastUpload = beginUpload();
+  await losingNoRequest(async () => {
     await server.paas('config:unset app PAAS_CLUSTER');
     const { web } = await server.spreadAs('app', { web: 3, worker: 3 });
     expect(web.every(({ pid }) => pid)).toBe(true);
     await tidied(server, 'app');
   });
-  expect(result).toMatchObject(NONE_LOST);
-  expect(await finishUpload()).toMatch(/"bytes":4/);
+  expect(await finishLastUpload()).toMatch(/"bytes":4/);
   await until(
     async () =>
       !(await server.sh(
@@ -170,6 +160,6 @@ test('unsetting it brings the app back with no request lost, and leaves nothing 
       )),
   );
   await until(async () => (await server.shell('pgrep -u paas_app nginx')).status === 1);
-  const lastChange = (await server.paas('logs app worker --no-follow -n 6')).split('\n');
-  expect(lastChange.filter((line) => line.endsWith('| leaving'))).toHaveLength(3);
-});
+  const lastLines = (await server.paas('logs app worker --no-follow -n 6')).split('\n');
+  expect(lastLines.filter((line) => line.endsWith('| leaving'))).toHaveLength(3);
+}, 1_800_000);

@@ -1,9 +1,9 @@
-import { beforeAll, expect, test } from 'vitest';
+import { beforeAll, expect, onTestFinished, test } from 'vitest';
 import { ClusterServer, countByNode, NONE_LOST, underLoad } from '../support/cluster.js';
 import { probeImage } from '../support/containers.js';
 import { startTimedLoad } from '../support/load.js';
 import { STRIDE } from '../support/power-cuts.js';
-import { SEED } from '../support/properties.js';
+import { COMMIT_SEED } from '../support/seed.js';
 import { until } from '../support/shell.js';
 import { expectFailure, fixture, QUICK_WORKERS, useServer } from '../support/suite.js';
 
@@ -32,7 +32,16 @@ async function expectOnly(release) {
 const liveRelease = async () =>
   JSON.parse(await server.sh(`cat ${server.root}/apps/app/app.json`)).live.release;
 
+/** Swarm moves nothing to a node that has come back. */
+async function useEveryNode() {
+  const { web } = await server.spreadAs('app', COUNTS);
+  if (Object.keys(countByNode(web)).length === 3) return;
+  await server.paas('restart app');
+  await expectOnly(await liveRelease());
+}
+
 test("when a node's power and cable are cut, only requests in flight fail, and the count is soon whole", async () => {
+  await useEveryNode();
   const [, node] = server.nodes;
   expect(countByNode((await server.spreadAs('app', COUNTS)).web).node3).toBe(1);
   let cutAt, wholeAt;
@@ -52,21 +61,24 @@ test("when a node's power and cable are cut, only requests in flight fail, and t
   expect(slowestMs).toBeLessThan(10_000);
   expect(wholeAt - cutAt).toBeLessThan(30_000);
   await expectFailure(server.ssh('doctor'), /FAULT nodes: node3 \(192.0.2.3\) is down/);
-});
 
-test('a push needs no dead node, and when that returns nothing old serves or runs', async () => {
+  // A push needs no dead node, and when that returns nothing old serves or runs.
   await repo.change({ version: 'two' });
-  const work = async () => {
+  const comeBack = async () => {
     await server.nodes[1].powerOn();
     await server.allReady();
     await expectOnly(await liveRelease());
   };
-  const { failures, bodies } = await underLoad(server, 'app', work, startTimedLoad);
-  expect({ failures, bodies: Object.keys(bodies) }).toEqual({ failures: [], bodies: ['two'] });
+  const later = await underLoad(server, 'app', comeBack, startTimedLoad);
+  expect({ failures: later.failures, bodies: Object.keys(later.bodies) }).toEqual({
+    failures: [],
+    bodies: ['two'],
+  });
 });
 
 test('a node that is cut off goes on running the old release, which never serves once it is back', async () => {
   const [node] = server.nodes;
+  if ((await node.containers('app')).length === 0) await useEveryNode();
   const old = await node.containers('app');
   expect(old.length).toBeGreaterThan(0);
   await node.machine.setCable(false);
@@ -83,6 +95,7 @@ test('a node that is cut off goes on running the old release, which never serves
 });
 
 test('while the first server reboots, workers elsewhere keep running, and traffic returns by itself', async () => {
+  const version = await server.text('app');
   const result = await underLoad(server, 'app', () =>
     server.paas('restart app').then(() => server.spreadAs('app', COUNTS)),
   );
@@ -95,7 +108,7 @@ test('while the first server reboots, workers elsewhere keep running, and traffi
   expect(before.every(Boolean)).toBe(true);
   await server.powerOff();
   await server.powerOn();
-  await until(async () => (await server.get('app')).body === 'three');
+  await until(async () => (await server.get('app')).body === version);
   const reached = new Set();
   await until(
     async () =>
@@ -117,18 +130,19 @@ test(
     await server.sh(
       `echo 'SetEnv NODE_OPTIONS=--require=/srv/crash/preload.cjs' >/etc/ssh/sshd_config.d/crash.conf && systemctl restart ssh`,
     );
+    onTestFinished(() => server.sh('rm /etc/ssh/sshd_config.d/crash.conf && sync && systemctl restart ssh'));
     const isQuiet = async () =>
       (await server.shell("pgrep -u paas -f 'paas.cj[s]|receive-pac[k]'")).status === 1;
     let live = await server.text('app');
-    let kills = 0;
+    let step = 1 + (COMMIT_SEED % STRIDE) - STRIDE;
     const result = await underLoad(server, 'app', async () => {
-      for (let step = 1 + (SEED % STRIDE), killed = true; killed; step += STRIDE) {
+      for (let killed = true; killed;) {
+        step += STRIDE;
         await repo.commit({ version: `step-${step}` });
         await server.sh(`echo ssh ${step} >/srv/crash/order`);
         const { status } = await repo.push();
         await until(isQuiet);
         killed = (await server.shell('rm /srv/crash/order')).status !== 0;
-        kills += Number(killed);
         const serving = await server.text('app');
         expect(status === 0 ? [`step-${step}`] : [live, `step-${step}`]).toContain(serving);
         live = serving;
@@ -137,6 +151,6 @@ test(
       }
     });
     expect(result).toMatchObject(NONE_LOST);
-    expect(kills * STRIDE).toBeGreaterThan(30);
+    expect(step).toBeGreaterThan(31);
   },
 );

@@ -10,6 +10,7 @@ let second, outsider;
 beforeAll(async () => {
   await server.startMachines();
   [second, outsider] = server.nodes;
+  await server.deploy('app', probeApp());
 });
 afterAll(() => server.stop());
 
@@ -17,7 +18,6 @@ const daemons = (machine) => machine.sh("pgrep -x 'dockerd|containerd' || true")
 const join = (machine, input) => machine.shell('paas cluster:join', { input });
 
 test('a server with no cluster runs no Docker, and says how to get one', async () => {
-  await server.deploy('app', probeApp());
   expect(await daemons(server)).toBe('');
   for (const command of ['nodes', 'nodes:drain x', 'config:set app PAAS_CLUSTER=true'])
     await expectFailure(server.ssh(command), 'this server has no cluster', 'paas cluster:init --address IP');
@@ -47,7 +47,7 @@ test('cluster:init refuses an address that others cannot reach, and a swarm that
   await server.sh('docker swarm leave --force && systemctl stop docker.socket docker containerd');
 });
 
-test('machines join behind ufw, twice over, and a bad token changes nothing', async () => {
+test('a cluster is made behind ufw, keeps outsiders out, is mended, and is taken apart again', async () => {
   for (const machine of [server, second]) await machine.sh('ufw --force enable');
   for (let round = 0; round < 2; round++) await server.sh(`paas cluster:init --address ${server.address}`);
   const earlier = await server.sh('paas cluster:token');
@@ -71,17 +71,15 @@ test('machines join behind ufw, twice over, and a bad token changes nothing', as
   await server.paas('config:set app PAAS_CLUSTER=true PAAS_SCALE=web=2');
   expect(countByNode((await server.spreadAs('app', { web: 2 })).web)).toEqual({ node1: 1, node2: 1 });
   for (const machine of [server, second]) await machine.sh('ufw disable');
-});
 
-test('only admin keys see and change the nodes', async () => {
+  // Only admin keys see and change the nodes.
   const key = await server.makeKey('limited');
   await server.paas('keys:add limited --app app', { input: await must(['cat', `${key}.pub`]) });
   for (const command of ['nodes', 'nodes:drain node2', 'nodes:resume node2', 'nodes:remove node2'])
     await expectFailure(server.ssh(command, { key }), /admin/);
   expect(await server.paas('ps app', { key })).toMatch(/web\.\d +running .* node2/);
-});
 
-test('a machine beside the cluster reaches no app, by a port, a route or the overlay', async () => {
+  // A machine beside the cluster reaches no app, by a port, a route or the overlay.
   const ports = Object.values(JSON.parse(await server.sh(`cat ${server.root}/apps/app/ports.json`)).ports);
   const connects = async (address, port) =>
     (await outsider.shell(`timeout 1 bash -c '</dev/tcp/${address}/${port}'`)).status === 0;
@@ -122,16 +120,14 @@ test('a machine beside the cluster reaches no app, by a port, a route or the ove
   expect(await getsIn()).toEqual({ byOverlay: false, byRoute: false });
   await outsider.sh('ip link delete vx');
   await expectFailure(server.ssh(`run app "echo >/dev/udp/${second.address}/4789"`), 'not permitted');
-});
 
-test('the registry wants TLS and its password, which no app can read', async () => {
+  // The registry wants TLS and its password, which no app can read.
   const url = `${server.address}:5443/v2/app/tags/list`;
   const statusAt = (scheme) => outsider.sh(`curl -sk -o /dev/null -w '%{http_code}' ${scheme}://${url}`);
   expect([await statusAt('https'), await statusAt('http')]).toEqual(['401', '400']);
   await expectFailure(server.ssh(`run app cat ${server.root}/registry/login.json`), 'Permission denied');
-});
 
-test('doctor finds a registry that is down, a missing firewall and a closed door, and its advice mends them', async () => {
+  // doctor finds a registry that is down, a missing firewall and a closed door, and its advice mends them.
   await server.paas('doctor');
   await server.sh(
     'systemctl stop paas-registry paas-app-app@door.1.engine; nft delete table inet paas_cluster',
@@ -146,15 +142,13 @@ test('doctor finds a registry that is down, a missing firewall and a closed door
   await server.paas('start app');
   await server.paas('doctor');
   await until(async () => (await server.get('app')).body === 'one');
-});
 
-test('Docker restarts on the first server, as after its upgrade, and traffic returns by itself', async () => {
+  // Docker restarts on the first server, as after its upgrade, and traffic returns by itself.
   await server.sh('systemctl restart docker');
   await until(async () => (await server.get('app')).body === 'one');
   await server.spreadAs('app', { web: 2 });
-});
 
-test('a node is removed with no request lost, leaves, and joins again', async () => {
+  // A node is removed with no request lost, leaves, and joins again.
   await expectFailure(second.shell('paas cluster:leave'), 'processes of apps run on this node');
   await expectFailure(server.ssh('nodes:remove node1'), 'is the first server');
   expect(await underLoad(server, 'app', () => server.paas('nodes:remove node2'))).toMatchObject(NONE_LOST);
@@ -170,9 +164,8 @@ test('a node is removed with no request lost, leaves, and joins again', async ()
       'ls -d /etc/paas-cluster /etc/docker/certs.d/* /etc/systemd/system/*paas* 2>/dev/null; nft list tables | grep paas; true',
     ),
   ).toBe('');
-});
 
-test('the first server leaves once its apps are back and its nodes are gone', async () => {
+  // The first server leaves once its apps are back and its nodes are gone.
   await expectFailure(server.shell('paas uninstall'), 'First run: paas cluster:leave');
   await expectFailure(server.shell('paas cluster:leave --force'), 'the cluster still has app');
   await server.paas('config:unset app PAAS_CLUSTER');
@@ -184,4 +177,4 @@ test('the first server leaves once its apps are back and its nodes are gone', as
   expect(await server.text('app')).toBe('one');
   await expectFailure(server.ssh('rollback app'), 'this server has no cluster');
   await server.paas('doctor');
-});
+}, 1_800_000);

@@ -13,6 +13,7 @@ import {
   useContainerServer,
 } from '../support/suite.js';
 
+// Each test destroys its app, since some count the processes of the whole server.
 const server = useContainerServer();
 
 const compose = ({ db = '', web = '', more = '' } = {}) => `services:
@@ -57,16 +58,15 @@ volumes:
 const sql = (app, query) => server.paas(`run ${app} db psql -U postgres -Atc "${query}"`);
 const pids = async (app) =>
   Object.fromEntries((await settledProcesses(server, app)).map(({ name, pid }) => [name, pid]));
-let repo;
 
-test('services start in order, find each other by name, and are process types', async () => {
+test('services start in order and find each other, and their database outlasts changes, sleep, faults and a restore', async () => {
   const files = {
     'compose.yaml': compose(),
     '.env': 'FROM_FILE=yes\n',
     ENV: QUICK_WORKERS,
     'schema.sql': 'create table if not exists notes (id serial primary key, text text);',
   };
-  repo = await server.repo('shop', probeImage('', files));
+  const repo = await server.repo('shop', probeImage('', files));
   await expectFailure(repo.push(), 'compose.yaml, line 18: DB_PASSWORD is required: pick one');
   await server.paas('config:set shop DB_PASSWORD=pass-word');
   const { output } = await succeeded(repo.push());
@@ -88,9 +88,8 @@ test('services start in order, find each other by name, and are process types', 
   await expectFailure(server.ssh('ps:scale shop db=2'), 'db has a volume');
   await server.paas('ps:scale shop worker=1 app=1');
   expect(await server.sh('ss -Hltn "sport = :5432 or sport = :8080"')).toBe('');
-});
 
-test('changes lose no request and leave the database running', async () => {
+  // Changes lose no request and leave the database running.
   const before = await pids('shop');
   const stop = startLoad(server, 'shop');
   onTestFinished(stop);
@@ -112,9 +111,8 @@ test('changes lose no request and leave the database running', async () => {
   expect(after).toMatchObject({ 'db.1': before['db.1'], 'cache.1': before['cache.1'] });
   expect(after['worker.1']).not.toBe(before['worker.1']);
   expect(await server.text('shop')).toBe('two');
-});
 
-test('only the web service sleeps, and the others run on when it wakes', async () => {
+  // Only the web service sleeps, and the others run on when it wakes.
   await repo.change({ 'compose.yaml': compose(), version: 'two' });
   await server.paas('config:set shop PAAS_IDLE=1s');
   const running = async () =>
@@ -125,18 +123,16 @@ test('only the web service sleeps, and the others run on when it wakes', async (
   expect(await server.text('shop')).toBe('two');
   expect(await running()).toEqual(expect.arrayContaining(others));
   await server.paas('config:unset shop PAAS_IDLE');
-});
 
-test('a database that fails to start gives way to the one before it', async () => {
+  // A database that fails to start gives way to the one before it.
   await expectFailure(
     repo.tryChange({ 'compose.yaml': compose({ db: '    command: postgres -c nonsense=1' }) }),
     /Stopping db\.1.*Starting db\.1.*nonsense/s,
   );
   expect(await sql('shop', 'select text from notes')).toBe('kept\n');
   expect(await server.text('shop')).toBe('two');
-});
 
-test('a backup under writes restores a whole database, and neither a power cut nor a rename loses a row', async () => {
+  // A backup under writes restores a whole database, and neither a power cut nor a rename loses a row.
   const writing = server.ssh(
     `run shop db while :; do echo "insert into notes (text) select 'x' from generate_series(1, 50); checkpoint;"; done | psql -qU postgres`,
   );
@@ -157,9 +153,9 @@ test('a backup under writes restores a whole database, and neither a power cut n
   expect([await sql('store', whole), await server.text('store')]).toEqual(['1|t|t\n', 'two']);
   await server.paas('destroy store --purge --confirm store');
   expect(await server.sh('pgrep -l "podman|conmon|catatonit|slirp|aardvark|postgres"; true')).toBe('');
-});
+}, 1_200_000);
 
-test('a proxy in front finds a backend that was replaced, and a web service with a volume has a gap', async () => {
+test('a proxy in front finds a backend that was replaced or killed, and a web service with a volume has a gap', async () => {
   const file = (volumes) => `services:
   nginx:
     image: nginx
@@ -195,22 +191,22 @@ volumes: { files: {} }
   expect(output).toMatch(/There is a gap.*Stopping nginx\.1.*Starting nginx\.1/s);
   expect(await server.text('proxied', '/f/a')).toBe('stored\n');
   expect(await server.paas('run proxied nginx cat /uploads/b')).toBe('too\n');
-});
 
-test('the services come back by themselves after podman or its engine is killed', async () => {
+  // The services come back by themselves after podman or its engine is killed.
   for (const kill of [
     'systemctl kill -s KILL paas-app-proxied@podman.1.engine',
     'pkill -9 -u paas_proxied -x podman',
   ]) {
-    const before = await pids('proxied');
+    const earlier = await pids('proxied');
     await server.sh(kill);
     await until(
       async () =>
-        (await pids('proxied'))['nginx.1'] !== before['nginx.1'] &&
+        (await pids('proxied'))['nginx.1'] !== earlier['nginx.1'] &&
         (await server.get('proxied')).body === 'two',
     );
     expect(await server.sh("pgrep -c -xf 'node probe.cjs'; true")).toBe('1');
   }
+  await server.paas('destroy proxied');
 });
 
 test('data in a committed folder is warned of, and lasts with PAAS_PERSIST', async () => {
@@ -226,6 +222,7 @@ test('data in a committed folder is warned of, and lasts with PAAS_PERSIST', asy
   await server.paas('config:set stored PAAS_PERSIST=store');
   expect((await stored.change({ 'compose.yaml': file('--hz 5') })).output).not.toContain('warning');
   expect(await server.paas('run stored cache redis-cli -h cache get note')).toBe('kept\n');
+  await server.paas('destroy stored');
 });
 
 test('neither a context nor a mount follows a link out of the repo, even in a submodule', async () => {
@@ -258,4 +255,5 @@ test('neither a context nor a mount follows a link out of the repo, even in a su
     );
   await succeeded(tryWith('lib/in', 'lib/in'));
   expect(await server.paas('run linked cache cat /copied/note /mounted/note')).toBe('insideinside');
+  await server.paas('destroy linked');
 });

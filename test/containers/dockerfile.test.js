@@ -1,4 +1,4 @@
-import { expect, onTestFinished, test } from 'vitest';
+import { beforeAll, expect, onTestFinished, test } from 'vitest';
 import { environmentOf, imagesOf, probeImage } from '../support/containers.js';
 import { run, succeeded, until } from '../support/shell.js';
 import {
@@ -12,11 +12,16 @@ import {
 } from '../support/suite.js';
 
 const server = useContainerServer();
+let podmanAtFirst;
 
-test('a server without containers names the command, and one with no container app runs nothing of podman', async () => {
+beforeAll(async () => {
   await server.deploy('plain', probeApp());
   await tidied(server, 'plain');
-  expect(await server.sh('pgrep -l "podman|conmon|catatonit|slirp|aardvark"; true')).toBe('');
+  podmanAtFirst = await server.sh('pgrep -l "podman|conmon|catatonit|slirp|aardvark"; true');
+});
+
+test('a server without containers names the command, and one with no container app runs nothing of podman', async () => {
+  expect(podmanAtFirst).toBe('');
   await server.sh(`sed -i.on '/"containers"/d' ${server.root}/host.json`);
   onTestFinished(() => server.sh(`mv ${server.root}/host.json.on ${server.root}/host.json`));
   await expectFailure((await server.repo('early', probeImage())).push(), 'paas setup --containers');

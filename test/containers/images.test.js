@@ -88,7 +88,7 @@ test('a private registry takes a login, which is checked and belongs to one app'
 
 const OWNERS = 'stat -c "%n %u:%g %a" /state/seed /state/own uploads/new $DATA_ROOT/note; cat /state/own';
 
-test('VOLUMEs, PAAS_PERSIST and DATA_ROOT outlast a deploy, a destroy and a restore, with their owners', async () => {
+test('VOLUMEs, PAAS_PERSIST and DATA_ROOT outlast a deploy, a destroy and a restore, with their owners, and other apps are out of reach', async () => {
   const lines = 'RUN mkdir /state uploads && touch /state/seed && chown -R 33:34 /state\nVOLUME /state';
   const repo = await server.deploy('kept', probeImage(lines, { ENV: 'PAAS_PERSIST=uploads\n' }));
   await server.paas(
@@ -110,9 +110,8 @@ test('VOLUMEs, PAAS_PERSIST and DATA_ROOT outlast a deploy, a destroy and a rest
   expect(await server.sh(`ls -d ${server.root}/*/copy*; grep paas_copy /etc/sub?id /etc/passwd; true`)).toBe(
     '',
   );
-});
 
-test("a container reaches neither another app's port nor its files", async () => {
+  // A container reaches neither another app's port nor its files.
   const { PORT, DATA_ROOT } = await environmentOf(server, 'between');
   const call = (port) => server.ssh(`run kept nc -w 3 host.containers.internal ${port} </dev/null`);
   expect((await call(80)).status).toBe(0);

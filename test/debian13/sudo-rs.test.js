@@ -4,17 +4,22 @@ import { succeeded } from '../support/shell.js';
 import { expectFailure, probeApp, processesWith, uniqueMark } from '../support/suite.js';
 
 const server = new SystemdServer();
+let complaint, setupOutput;
 
-beforeAll(() => server.start());
-afterAll(() => server.stop());
-
-test('when sudo becomes sudo-rs, doctor notices, and setup writes rules that it takes', async () => {
+beforeAll(async () => {
+  await server.start();
   // As Ubuntu's alternatives do.
   await server.sh(
     'ln -sf /usr/lib/cargo/bin/sudo /usr/bin/sudo; ln -sf /usr/lib/cargo/bin/visudo /usr/sbin/visudo',
   );
-  expect((await server.ssh('doctor')).output).toMatch(/sudo: sudo says: .*\n +As root, run: paas setup/);
-  expect(await server.setUp()).toContain('paas is ready');
+  complaint = (await server.ssh('doctor')).output;
+  setupOutput = await server.setUp();
+});
+afterAll(() => server.stop());
+
+test('when sudo becomes sudo-rs, doctor notices, and setup writes rules that it takes', async () => {
+  expect(complaint).toMatch(/sudo: sudo says: .*\n +As root, run: paas setup/);
+  expect(setupOutput).toContain('paas is ready');
   expect(await server.paas('doctor')).toContain('ok    sudo');
 });
 

@@ -22,7 +22,7 @@ test('Poetry', async () => {
   expect(await deployTwice(server, 'poetry', { ...files, ...lock }, 'hello')).toContain(UNCHANGED);
 });
 
-test('uv', async () => {
+test('uv is installed as the refusal says, and then supplies a Python that the server lacks', async () => {
   const pyproject = `[project]\nname = "app"\nversion = "1"\nrequires-python = ">=3.9"\ndependencies = ["word"]\n[tool.uv.sources]\nword = { path = "${WHEEL}" }\n`;
   const files = await pythonApp({ 'pyproject.toml': pyproject });
   const refusal = await expectFailure(
@@ -45,9 +45,8 @@ test('uv', async () => {
     await deployTwice(server, 'uv', { ...files, ...lock, '.python-version': '3.99\n' }, 'hello'),
   ).toContain(UNCHANGED);
   expect(await server.paas(`run uv uv run python -c 'import word; print(word.WORD)'`)).toBe("b'hello'\n");
-});
 
-test('uv supplies a Python that the server lacks', async () => {
+  // uv supplies a Python that the server lacks.
   // Debian's own, packed as uv's downloads are, and then hidden.
   const release = {
     name: 'cpython',
@@ -65,20 +64,20 @@ test('uv supplies a Python that the server lacks', async () => {
   await server.sh(`mkdir -p /srv/python/bin /srv/python/lib && cd /srv && cp /usr/bin/python3.11 python/bin &&
     ln -s python3.11 python/bin/python3 && ln -s python3.11 python/bin/python && cp -rL /usr/lib/python3.11 python/lib && tar -czf python.tar.gz python &&
     echo '${JSON.stringify({ 'cpython-3.11.2-linux-x86_64-gnu': release })}' >downloads.json`);
-  const files = await pythonApp({
+  const lacking = await pythonApp({
     ENV: `${OFFLINE_PIP}UV_PYTHON_DOWNLOADS_JSON_URL=/srv/downloads.json\n`,
     'requirements.txt': 'word\n',
     '.python-version': '3.11\n',
   });
   await server.sh('mv /usr/bin/python3.11 /usr/bin/hidden-python');
   onTestFinished(() => server.sh('mv /usr/bin/hidden-python /usr/bin/python3.11'));
-  const output = await deployTwice(server, 'supplied', files, 'hello');
+  const output = await deployTwice(server, 'supplied', lacking, 'hello');
   expect(output).toContain(UNCHANGED);
   expect(output).not.toMatch(/warning|Fetching/);
   expect(await server.paas(`run supplied python -c 'import sys; print(sys.base_prefix)'`)).toContain(
     '/dependencies/tool-',
   );
-});
+}, 800_000);
 
 test('a cached venv equals a fresh one', async () => {
   const local = (value) => `WORD = ${value}`;
@@ -204,8 +203,9 @@ test("PHP with Heroku's Procfile keeps ENV private", async () => {
 });
 
 test('php-fpm and gunicorn sleep and wake', async () => {
+  await server.deploy('fpm', { Procfile: 'web: heroku-php-apache2\n', 'index.php': '<?= 1 + 1;' });
   await server.deploy('gunicorn', await pythonApp({ 'requirements.txt': 'word\n' }));
-  for (const [app, page] of Object.entries({ 'heroku-php': '2', gunicorn: 'hello' })) {
+  for (const [app, page] of Object.entries({ fpm: '2', gunicorn: 'hello' })) {
     await server.paas(`config:set ${app} UWSGI_IDLE=1`);
     await fallAsleep(server, app);
     await until(async () => (await server.shell(`pgrep -u paas_${app}`)).status === 1);

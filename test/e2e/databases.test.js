@@ -61,6 +61,12 @@ test('a database can be filled before the first deploy, and the second one has a
 });
 
 test('a backup holds all of a MariaDB, which also outlasts a power cut and a newer server', async () => {
+  // An import leaves such a view out.
+  await ask(
+    'shop',
+    'mysql',
+    'CREATE TABLE gone (a int); CREATE OR REPLACE VIEW stale AS SELECT a FROM gone; DROP TABLE gone',
+  );
   expect(facts).toMatch(/^Zoë 🚀\t00FF0A\n1\n4\t1\n1\n2\n7\n.*GRANT SELECT.*\n1\n2026-01-01 01:00:00\n$/s);
   await server.paas(`run shop echo 'max_connections = 77' >>"$DATA_ROOT/../mysql/my.cnf"`);
   const { bytes, stderr } = await succeeded(server.ssh('backup shop'));

@@ -44,6 +44,8 @@ beforeAll(async () => {
 });
 
 test('a restore that fails leaves the old app serving its old data, and says so', async () => {
+  const sets = () => server.sh(`ls -A '${server.root}/data/app/.restores' 2>/dev/null; true`);
+  const before = await sets();
   const stopLoad = startLoad(server, 'app', { connections: 2 });
   await expectFailure(
     server.ssh('restore app --confirm app', { input: failing }),
@@ -53,7 +55,7 @@ test('a restore that fails leaves the old app serving its old data, and says so'
   expect(await stopLoad()).toMatchObject({ badAnswers: 0, socketErrors: 0 });
   expect(await facts()).toBe(factsAt('later'));
   expect((await settledProcesses(server, 'app')).map(({ name }) => name)).toEqual(['web.1', 'postgres.1']);
-  expect(await server.sh(`ls -A '${server.root}/data/app/.restores'`)).toBe('');
+  expect(await sets()).toBe(before);
 });
 
 test('a restore that waits for its archive can be cancelled', async () => {

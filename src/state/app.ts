@@ -61,8 +61,14 @@ const AppState = v.object({
   config: Variables,
   /** The config that previews of this app get. */
   previewConfig: Variables,
-  /** Set on a preview: when it was last pushed, and which names of its config came from its parent. */
-  preview: v.optional(v.object({ pushedAt: v.string(), inherited: v.array(v.string()) })),
+  /** Set on a preview: when it was last pushed, and which names of its config, and which users, came from its parent. */
+  preview: v.optional(
+    v.object({
+      pushedAt: v.string(),
+      inherited: v.array(v.string()),
+      inheritedUsers: v.optional(v.array(v.string())),
+    }),
+  ),
   scale: v.record(v.string(), Count),
   /** Basic auth: password hashes by user. Not config, so that no rollback can open the app. */
   users: Variables,

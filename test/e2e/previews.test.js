@@ -47,6 +47,9 @@ test("the parent's basic auth closes and opens its previews at once", async () =
   expect(await statusAs('ann:old', 'ann:new', 'guest:hi')).toEqual([401, 200, 200]);
   await server.paas('auth:unset shop');
   expect(await statusAs('', 'ann:new', 'guest:hi')).toEqual([401, 401, 200]);
+  const same = await server.repo('shop', probeApp({ version: 'draft' }));
+  await succeeded(same.push('+HEAD:refs/heads/preview/pr-21'));
+  expect(await statusAs('', 'ann:new', 'guest:hi')).toEqual([401, 401, 200]);
   await server.paas('auth:unset shop--pr-21');
 });
 

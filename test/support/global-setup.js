@@ -9,7 +9,7 @@ import { must, run, scratch } from './shell.js';
 import { TOOLCHAIN_PACKAGES } from './toolchains.js';
 
 /** The projects whose tests use COMMIT_SEED. */
-const SEEDED_BY_COMMIT = ['sweeps', 'cluster'];
+const SEEDED_BY_COMMIT = ['sweeps', 'cluster', 'containers'];
 
 /** Beside the machines, so that a copy can be renamed into one, and named like them, so that it is swept with them. */
 async function makeTemplate(server) {

@@ -118,24 +118,27 @@ function inherit(own: AppState, parent: AppState): AppState {
   );
   const given = { ...Object.fromEntries(buildSettings), ...parent.previewConfig } as AppState['config'];
   const setHere = Object.entries(own.config).filter(([name]) => !own.preview?.inherited.includes(name));
-  const preview = { pushedAt: new Date().toISOString(), inherited: Object.keys(given) };
+  const preview = { ...own.preview, pushedAt: new Date().toISOString(), inherited: Object.keys(given) };
   const containers = own.live ? own.containers : parent.containers && { ...parent.containers, pulled: {} };
-  return {
+  return withUsersOf(parent, {
     ...own,
     preview,
     containers,
-    users: parent.users,
     config: { ...Object.fromEntries(setHere), ...given },
-  };
+  });
 }
 
-/** Passes a change of the app's basic auth on to its previews. A user that only a preview has stays. */
+/** A user that only the preview has stays. `before` stands in where an earlier version did not note whose they are. */
+function withUsersOf({ users }: AppState, own: AppState, before: Variables = {}): AppState {
+  const inherited = own.preview?.inheritedUsers ?? Object.keys(before);
+  const setHere = Object.entries(own.users).filter(([name]) => !inherited.includes(name));
+  const preview = own.preview && { ...own.preview, inheritedUsers: Object.keys(users) };
+  return { ...own, preview, users: { ...Object.fromEntries(setHere), ...users } };
+}
+
+/** Passes a change of the app's basic auth on to its previews. */
 export async function shareUsers(parent: Omit<ChangeRequest, 'what'>, before: Variables): Promise<void> {
-  const follow = (state: AppState): AppState => {
-    const { users } = readAppState(parent.app);
-    const own = Object.entries(state.users).filter(([name]) => !Object.hasOwn(before, name));
-    return { ...state, users: { ...Object.fromEntries(own), ...users } };
-  };
+  const follow = (state: AppState): AppState => withUsersOf(readAppState(parent.app), state, before);
   const failures: string[] = [];
   for (const app of previewsOf(parent.app)) {
     await changeApp(

@@ -111,10 +111,13 @@ export const EXTRA_COMMANDS = {
 export async function extraChores(): Promise<ExtraChores> {
   const { forEachApp } = await import('./server/chores/chore.ts');
   const engine = late(() => import('./extras/containers/chores.ts'));
+  const server = late(() => import('./extras/monitoring/alerts/server.ts'));
   const watch = late(() => import('./extras/monitoring/alerts/watch.ts'));
   return {
     first: [
       late(() => import('./extras/monitoring/metrics/take.ts')).takeSamples,
+      server.watchNginx,
+      server.watchUnits,
       watch.watchDisks,
       watch.watchProcesses,
       forEachApp(late(() => import('./extras/sleep/fall-asleep.ts')).sleepIfIdle, 16),

@@ -35,7 +35,8 @@ function processFilter({ app, args: [asked] }: AppCall): (line: LogLine) => bool
   const types = new Set(releases.flatMap(({ build }) => build.processes.map(({ name }) => name)));
   for (const { type } of extras().addons.processes(app)) types.add(type);
   if (releases.some(({ build }) => build.containers)) types.add('podman');
-  if (types.size > 0 && !types.has(asked.replace(/\.\d+$/, ''))) {
+  // What the chores say of their failures.
+  if (asked !== 'paas' && types.size > 0 && !types.has(asked.replace(/\.\d+$/, ''))) {
     throw new PaasError(
       `${app.name} has no process type ${asked}`,
       `${didYouMean(asked, types)}It has ${[...types].join(', ')}.`,

@@ -1,7 +1,5 @@
 import { existsSync } from 'node:fs';
-import { extras } from '../deploy/interfaces/extras.ts';
 import type { ProcessRow } from '../deploy/interfaces/process-row.ts';
-import { isAsleep } from '../deploy/rollout/asleep.ts';
 import { formatBytes, formatDuration, formatTime, table } from '../lib/text/format.ts';
 import { Reporter, silent } from '../lib/text/reporter.ts';
 import { nginxAnswers } from '../nginx/running.ts';
@@ -109,18 +107,8 @@ export const processCommands: Command[] = [
     summary: 'Start a stopped app',
     on: 'app',
     async run(call) {
-      const [{ restartApp }, { recover }] = await Promise.all([
-        import('../deploy/flows/restart-stop-scale.ts'),
-        import('../deploy/recovery/take-app.ts'),
-      ]);
-      await change(call, async (held) => {
-        const { live, stopped } = readAppState(call.app);
-        if (stopped || !live) return restartApp(held);
-        // Brings back anything that was stopped behind our back.
-        await recover(held);
-        if (isAsleep(call.app)) await extras().sleep.wake(call.app);
-        print(`${call.app.name} is running.`);
-      });
+      const { startApp } = await import('../deploy/flows/restart-stop-scale.ts');
+      await change(call, startApp);
     },
   },
 ];

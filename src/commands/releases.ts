@@ -7,7 +7,17 @@ import { formatTime, shortCommit, table } from '../lib/text/format.ts';
 import { coloursOnly } from '../lib/text/terminal.ts';
 import { type App, appExists, previewsOf, readAppState } from '../state/app.ts';
 import { liveRecord, readHistory, releaseLogFile, releaseNumbers } from '../state/releases.ts';
-import { change, type Command, JSON_OPTION, print, printListing, withArguments } from './kit/command.ts';
+import {
+  change,
+  type Command,
+  JSON_OPTION,
+  print,
+  printListing,
+  warn,
+  withArguments,
+} from './kit/command.ts';
+
+const CANCEL_PATIENCE_MS = 120_000;
 
 function parseVersion(word: string | undefined): number | undefined {
   if (word === undefined) return undefined;
@@ -50,9 +60,14 @@ export const releaseCommands: Command[] = [
     mayBeNew: true,
     async run({ app }) {
       const running = await changeToCancel(app);
-      sendSignal(running.pid, 'SIGTERM');
-      if (!(await waitUntil(() => !isAlive(running), { timeoutMs: 120_000 }))) {
-        throw new PaasError(`the ${running.what} was told to stop, but has not ended yet`);
+      const ends = (timeoutMs: number): Promise<boolean> => waitUntil(() => !isAlive(running), { timeoutMs });
+      // A process that is frozen takes no other signal.
+      for (const signal of ['SIGTERM', 'SIGCONT'] as const) sendSignal(running.pid, signal);
+      if (!(await ends(CANCEL_PATIENCE_MS))) {
+        warn(`the ${running.what} did not stop, and is killed. paas then recovers the app.`);
+        sendSignal(running.pid, 'SIGKILL');
+        if (!(await ends(10_000)))
+          throw new PaasError(`the ${running.what} was killed, but has not ended yet`);
       }
       print(`Cancelled the ${running.what} by ${running.key}.`);
     },

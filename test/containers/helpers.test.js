@@ -41,3 +41,14 @@ test.each([
   await until(() => works(app));
   await settledProcesses(server, app);
 });
+
+test('a service whose conmon has died is restarted alone, and logs again', async () => {
+  await server.paas('config:set stack PAAS_STOP_TIMEOUT=2');
+  await tidied(server, 'stack');
+  const [app, cache] = await settledProcesses(server, 'stack');
+  await server.sh(`pkill -9 -P ${app.pid} -x conmon`);
+  await server.maintain();
+  await until(async () => (await server.get('stack', '/log?text=heard')).status === 200);
+  await until(async () => (await server.paas('logs stack --no-follow')).includes('heard'));
+  expect((await settledProcesses(server, 'stack'))[1].pid).toBe(cache.pid);
+});

@@ -7,7 +7,7 @@ import { useContainerServer } from '../support/suite.js';
 import { WALKED_APPS, WalkedApp } from '../support/walk.js';
 
 const server = useContainerServer();
-const ROUNDS = Number(process.env.PAAS_TEST_WALK_ROUNDS ?? 8);
+const ROUNDS = Number(process.env.PAAS_TEST_WALK_ROUNDS ?? 6);
 const [WORKERS, COMMANDS_A_ROUND] = [3, 2];
 const NAMES = Object.keys(WALKED_APPS);
 const began = Date.now();

@@ -32,9 +32,9 @@ const told = (app, event, count) =>
     () => `${count} of ${event} in ${chat.texts(`/${app}`, event)}`,
   );
 
-const killChange = (app) =>
+const signalChange = (app, signal) =>
   server.sh(
-    `kill -9 $(sed -n 's/.*"pid": \\([0-9]*\\).*/\\1/p' '${server.runFolder}/activity/${app}.change.json')`,
+    `kill -${signal} $(sed -n 's/.*"pid": \\([0-9]*\\).*/\\1/p' '${server.runFolder}/activity/${app}.change.json')`,
   );
 
 test('workers that a killed deploy had stopped are listed, told of, and brought back once that is possible', async () => {
@@ -48,7 +48,7 @@ test('workers that a killed deploy had stopped are listed, told of, and brought 
   await push.printed('Stopping worker.1');
   const ports = `'${server.root}/apps/jobs/ports.json'`;
   const intact = await server.sh(`cat ${ports} && echo broken >${ports}`);
-  await killChange('jobs');
+  await signalChange('jobs', 'KILL');
   await server.sh(`touch '${server.root}/data/jobs/files/go'`);
   await push;
 
@@ -56,7 +56,7 @@ test('workers that a killed deploy had stopped are listed, told of, and brought 
   await until(async () => (await states('jobs'))['worker.1'] === 'stopped');
   await expectFailure(server.ssh('doctor'), 'ports.json is corrupt');
   await tidied(server, 'jobs');
-  expect(await server.paas('logs jobs --no-follow')).toMatch(/a chore failed: .*ports.json is corrupt/);
+  expect(await server.paas('logs jobs paas --no-follow')).toMatch(/a chore failed: .*ports.json is corrupt/);
 
   await server.sh(`cat >${ports}`, { input: intact });
   expect((await told('jobs', 'recovery', 2))[1]).toBe('jobs: it runs as it should again.');
@@ -81,6 +81,44 @@ test('the chores put back what was changed behind our back, and say what it was'
   );
 });
 
+test('a repair that does not bring the app back is not called one, by the chores or by start', async () => {
+  await server.deploy('hollow', { ...probeApp({ ENV: alerting('hollow') }), Dockerfile: null });
+  await tidied(server, 'hollow');
+  await server.paas('run hollow mv probe.cjs aside');
+  await server.get('hollow', '/exit');
+  await until(async () => (await states('hollow'))['web.1'] === 'restarting');
+  await server.sh(`rm '${server.root}/apps/hollow/routes/'*/current`);
+  expect(await told('hollow', 'recovery', 1)).toEqual([expect.stringContaining('could not be repaired')]);
+  await expectFailure(server.ssh('start hollow'), 'web.1 exited');
+  await server.maintain();
+  expect(chat.texts('/hollow', 'recovery')).toHaveLength(1);
+  await server.paas('deploy hollow');
+  expect((await told('hollow', 'recovery', 2))[1]).toContain('runs as it should again');
+});
+
+test('drift during a migration is told, and repaired once that has ended', async () => {
+  const repo = await server.deploy('busy', probeApp({ ENV: alerting('busy') }));
+  await repo.commit({ Procfile: `${WEB}release: echo migrating; sleep 1000\n` });
+  const push = repo.push();
+  await push.printed('migrating');
+  // A unit that is masked keeps its runtime folder.
+  const onSystemd = server.supervisor === 'systemd';
+  const unit = 'paas-app-busy@web.1.v1.a.service';
+  await server.sh(
+    onSystemd
+      ? `systemctl mask --runtime --now ${unit} && systemctl unmask --runtime ${unit}`
+      : `rm '${server.root}/apps/busy/routes/'*/current`,
+  );
+  expect(await told('busy', 'recovery', 1)).toEqual([
+    expect.stringContaining('The repair waits for a build'),
+  ]);
+  await expectFailure(server.ssh('doctor'), onSystemd ? 'web.1 should be running' : 'does not route');
+  await server.paas('deploy:cancel busy');
+  await push;
+  expect((await told('busy', 'recovery', 2))[1]).toContain('runs as it should again');
+  expect(await server.text('busy')).toBe('one');
+});
+
 /** The probe's health is `SICK` in its environment, and this one's is a file. */
 const AILING = {
   Procfile: 'web: node ailing.cjs\n',
@@ -94,30 +132,36 @@ const AILING = {
 test.each([
   ['its own build', 'main'],
   ["a preview's build", 'HEAD:refs/heads/preview/slow'],
-])('the watchdog looks after an app during %s, which can be cancelled by its name', async (_, refspec) => {
-  const app = refspec === 'main' ? 'building' : 'parent';
-  const repo = await server.deploy(app, {
-    ...AILING,
-    ENV: alerting(app, 'WORD=first\nPAAS_HEALTH_PATH=/\nPAAS_HEALTH_TIMEOUT=5\n'),
-  });
-  if (app === 'parent') await server.paas('config:set parent WORD=second');
-  await repo.commit({ Procfile: HELD_BUILD });
-  const push = repo.push(refspec);
-  await push.printed('building');
+])(
+  'the watchdog looks after an app during %s, which can be cancelled by its name even if frozen',
+  async (_, refspec) => {
+    const app = refspec === 'main' ? 'building' : 'parent';
+    const repo = await server.deploy(app, {
+      ...AILING,
+      ENV: alerting(app, 'WORD=first\nPAAS_HEALTH_PATH=/\nPAAS_HEALTH_TIMEOUT=5\n'),
+    });
+    if (app === 'parent') await server.paas('config:set parent WORD=second');
+    await repo.commit({ Procfile: HELD_BUILD });
+    const push = repo.push(refspec);
+    await push.printed('building');
 
-  if (app === 'parent') {
-    expect(await server.paas('rollback parent')).not.toContain('Waiting for another change');
-    expect(await server.text('parent')).toBe('first');
-  }
-  await server.paas(`run ${app} touch "$DATA_ROOT/sick"`);
-  expect(await told(app, 'watchdog', 1)).toEqual([expect.stringContaining('web.1 failed its health check')]);
-  await server.paas(`run ${app} rm "$DATA_ROOT/sick"`);
+    if (app === 'parent') {
+      expect(await server.paas('rollback parent')).not.toContain('Waiting for another change');
+      expect(await server.text('parent')).toBe('first');
+    }
+    await server.paas(`run ${app} touch "$DATA_ROOT/sick"`);
+    expect(await told(app, 'watchdog', 1)).toEqual([
+      expect.stringContaining('web.1 failed its health check'),
+    ]);
+    await server.paas(`run ${app} rm "$DATA_ROOT/sick"`);
 
-  await server.paas(`deploy:cancel ${app}`);
-  await expectFailure(push, 'cancelled');
-  expect((await repo.git(['ls-remote', 'paas'])).stdout).not.toContain(repo.head);
-  expect((await server.json('apps')).map(({ name }) => name)).not.toContain(`${app}--slow`);
-});
+    await signalChange(app === 'parent' ? 'parent--slow' : app, 'STOP');
+    await server.paas(`deploy:cancel ${app}`);
+    await expectFailure(push, 'cancelled');
+    expect((await repo.git(['ls-remote', 'paas'])).stdout).not.toContain(repo.head);
+    expect((await server.json('apps')).map(({ name }) => name)).not.toContain(`${app}--slow`);
+  },
+);
 
 test("a rename waits for a preview's build, and takes the preview along", async () => {
   const repo = await server.deploy('before', { 'index.html': 'live' });
@@ -149,7 +193,7 @@ test('a staged build runs postdeploy when it goes live', async () => {
   expect(await server.paas('restart staged')).not.toContain('announced');
 });
 
-test('nginx comes back by itself after its master is killed, and one that is stopped is told of', async () => {
+test('nginx comes back by itself after its master is killed, and what else stops the server is told', async () => {
   await server.deploy('site', { 'index.html': 'page', ENV: alerting('site') });
   const master = `$(cat '${server.supervisor === 'systemd' ? '/run' : `${server.runFolder}/nginx`}/nginx.pid')`;
   const killed = await server.sh(`echo ${master}; kill -9 ${master}`);
@@ -159,14 +203,22 @@ test('nginx comes back by itself after its master is killed, and one that is sto
   expect(await server.text('site.example.com')).toBe('page');
   if (server.supervisor !== 'systemd') return;
 
-  await server.sh('systemctl stop nginx');
+  const site = '/etc/nginx/sites-enabled/zz-paas.conf';
   try {
+    await server.sh('systemctl stop nginx paas-wake.socket');
     expect((await succeeded(server.ssh('ps site'))).stderr).toContain('nginx is not running');
     expect(await told('site', 'nginx', 1)).toEqual([expect.stringContaining('nginx is not running')]);
-  } finally {
+    expect(await told('site', 'unit', 1)).toEqual([
+      expect.stringContaining('paas-wake.socket is not running'),
+    ]);
     await server.sh('systemctl start nginx');
+    expect((await told('site', 'nginx', 2))[1]).toContain('serves the apps again');
+    await server.sh(`mv ${site} /root && systemctl restart nginx`);
+    expect((await told('site', 'nginx', 3))[2]).toContain('does not pass requests to paas');
+  } finally {
+    await server.sh(`mv /root/zz-paas.conf ${site}; systemctl restart nginx paas-wake.socket`);
+    await server.maintain();
   }
-  expect((await told('site', 'nginx', 2))[1]).toContain('nginx is running again');
 });
 
 test('a destroyed app and its preview leave no lock file and no slice', async () => {

@@ -47,10 +47,22 @@ test("the parent's basic auth closes and opens its previews at once", async () =
   expect(await statusAs('ann:old', 'ann:new', 'guest:hi')).toEqual([401, 200, 200]);
   await server.paas('auth:unset shop');
   expect(await statusAs('', 'ann:new', 'guest:hi')).toEqual([401, 401, 200]);
-  const same = await server.repo('shop', probeApp({ version: 'draft' }));
-  await succeeded(same.push('+HEAD:refs/heads/preview/pr-21'));
-  expect(await statusAs('', 'ann:new', 'guest:hi')).toEqual([401, 401, 200]);
   await server.paas('auth:unset shop--pr-21');
+});
+
+test("a push keeps a preview's own users, beside the parent's", async () => {
+  const site = await server.deploy('site', { 'index.html': 'live' });
+  const push = async (text) => (
+    await site.commit({ 'index.html': text }),
+    succeeded(site.push('HEAD:refs/heads/preview/x'))
+  );
+  await push('first');
+  await server.paas('auth:set site--x guest --stdin', { input: 'hi' });
+  await push('second');
+  expect((await server.get('site--x')).status).toBe(401);
+  await server.paas('auth:set site ann --stdin', { input: 'pw' });
+  await push('third');
+  expect((await server.json('auth site--x')).sort()).toEqual(['ann', 'guest']);
 });
 
 test('a broken or badly named preview changes nothing', async () => {

@@ -1,5 +1,4 @@
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
-import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { beforeEach, expect, onTestFinished, test, vi } from 'vitest';
 import { markAsUnfinished, readMarker } from '../../src/deploy/change/change.ts';
@@ -93,10 +92,7 @@ test('a lock has one holder at a time, however often its file is removed', async
 
 test('a chore that throws keeps neither the others nor the alerts from their turn', async () => {
   const said = vi.spyOn(console, 'error').mockImplementation(() => {});
-  const listener = createServer((socket) => socket.end()).listen(0, '127.0.0.1');
-  onTestFinished(() => (said.mockRestore(), listener.close()));
-  await new Promise((resolve) => listener.on('listening', resolve));
-  host.nginx.httpPort = listener.address().port;
+  onTestFinished(() => said.mockRestore());
   const [first, everyMinute] = [
     [step('samples', { fails: true }), step('watch')],
     [step('backups', { fails: true })],

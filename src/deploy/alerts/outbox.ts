@@ -15,6 +15,7 @@ const Alert = v.object({
     'watchdog',
     'recovery',
     'nginx',
+    'unit',
     'cron',
     'backup',
     'certificate',

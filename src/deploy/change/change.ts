@@ -44,7 +44,7 @@ export function markAsRunning({ app, access: { key } }: Change, what: string): v
   writeMarker(app, { ...inspect(process.pid), what, key });
 }
 
-/** A build can take minutes, and leaves what runs alone. */
+/** A build, or a migration, can take minutes, and leaves what runs alone. */
 export async function whileBuilding<T>(app: App, build: () => Promise<T>): Promise<T> {
   const marker = runningChange(app);
   if (marker) writeMarker(app, { ...marker, isBuilding: true });

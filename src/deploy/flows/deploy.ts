@@ -97,7 +97,7 @@ async function buildAndRelease(
     // A migration should not run for a release that nginx would then refuse.
     await checkNewRouting(attempt, state, await placeFormation(app, state, parsed));
     if (!build.containers) await workTree.lendGit();
-    await runTask(building, release, 'release');
+    await whileBuilding(app, () => runTask(building, release, 'release'));
   }
   await workTree.removeGit();
   await checkStaticFolders(attempt, source, build);

@@ -16,7 +16,6 @@ import {
   unfinishedRename,
   withOwnData,
 } from '../../state/app.ts';
-import { isWeb } from '../../state/instances.ts';
 import { isAppName, parentOf } from '../../state/names.ts';
 import { installedPortRules } from '../../state/port-rules.ts';
 import { liveRecord } from '../../state/releases.ts';
@@ -26,12 +25,10 @@ import { parseRelease, settingsOf } from '../plan/environment.ts';
 import type { Formation } from '../plan/formation.ts';
 import { namesClaimed, servesHttp } from '../plan/routing.ts';
 import { changeApp } from '../recovery/change-app.ts';
+import { proveRecovered } from '../recovery/prove.ts';
 import { recover, takeApp } from '../recovery/take-app.ts';
 import { commitRename, concludeRename } from '../rename/move.ts';
 import { renamedRelease } from '../rename/records.ts';
-import { showLastLogLines, Unhealthy } from '../rollout/diagnosis.ts';
-import { waitUntilHealthy, watchWorkers } from '../rollout/health.ts';
-import { placeFormation } from '../rollout/placement.ts';
 import { announce } from '../rollout/traffic/announce.ts';
 import { assertClaimsHold } from '../rollout/traffic/claims.ts';
 import { isOccupied } from './create-destroy.ts';
@@ -64,7 +61,7 @@ async function moveOrGoBack(before: Change, after: Change): Promise<void> {
   try {
     report.step(`Moving it to ${app.name}`);
     await recover(after, { onTrial: true });
-    formation = await awaitHealth(after);
+    formation = await proveRecovered(after);
   } catch (error) {
     report.step(`Going back to ${old.name}`);
     await commitRename(app, old, true);
@@ -130,24 +127,6 @@ async function assertCanMove(change: Change, app: App): Promise<void> {
     { ...release, build: { ...release.build, pushedBy: change.access.key } },
     fresh,
   );
-}
-
-async function awaitHealth(change: Change): Promise<Formation | undefined> {
-  const { app } = change;
-  const state = readAppState(app);
-  const release = liveRecord(app, state)?.release;
-  if (!release || state.stopped) return undefined;
-  const formation = await placeFormation(app, state, parseRelease(release));
-  const { instances } = formation;
-  const began = Date.now() - 5000;
-  try {
-    await waitUntilHealthy(change, formation, instances.filter(isWeb));
-    await watchWorkers(change, formation, instances.every(isWeb) ? [] : instances);
-  } catch (error) {
-    if (error instanceof Unhealthy) await showLastLogLines(change, error.instance, began);
-    throw error;
-  }
-  return formation;
 }
 
 function warnOfCallers({ app, access, report }: Change, old: App): void {

@@ -14,6 +14,8 @@ import { extras } from '../interfaces/extras.ts';
 import { type ParsedRelease, parseRelease } from '../plan/environment.ts';
 import { liveAfterReplacing, liveAfterRestart } from '../plan/live.ts';
 import { scaleOf } from '../plan/scale.ts';
+import { proveRecovered } from '../recovery/prove.ts';
+import { recover } from '../recovery/take-app.ts';
 import { isAsleep } from '../rollout/asleep.ts';
 import { reconcileProcesses } from '../rollout/reconcile.ts';
 import { finishRetiring } from '../rollout/retire.ts';
@@ -37,6 +39,18 @@ async function restartRelease(change: Change, state: AppState, release: Release)
   const parsed = parseRelease(release);
   const live = liveAfterRestart(state, release, extras().services.dependenciesOf(change.app, parsed));
   await announce(change, await transition(change, { ...state, stopped: false, live }, parsed));
+}
+
+/** For an app that is not stopped, brings back whatever was stopped behind our back. */
+export async function startApp(change: Change): Promise<void> {
+  const { app, report } = change;
+  const { live, stopped } = readAppState(app);
+  if (stopped || !live) return restartApp(change);
+  const began = Date.now();
+  await recover(change);
+  await proveRecovered(change, began, { withOldWeb: true });
+  if (isAsleep(app)) await extras().sleep.wake(app);
+  report.line(`${app.name} is running.`);
 }
 
 export async function stopApp(change: Change): Promise<void> {

@@ -62,7 +62,7 @@ const isMissing = (instance: string): string => `${processName(instance)} should
 /** This runs every minute for every app, so the supervisor is asked only about those that show no sign of life. */
 async function stoppedAmong(app: App, processes: Started[]): Promise<string[]> {
   const inDoubt = processes.filter(
-    (one) => isOnCluster(one) || supervisorOf(app.host).lastStart(app, one.name) === undefined,
+    (one) => isOnCluster(one) || !supervisorOf(app.host).isKeptRunning(app, one.name),
   );
   return (await statusOf(app, inDoubt)).flatMap(({ instance, state }) =>
     state === 'stopped' ? instance : [],

@@ -49,6 +49,8 @@ export interface Supervisor {
   hasContainerFiles(app: App): boolean;
   uid(app: App): number | undefined;
   status(app: App, instances: string[]): Promise<ProcessStatus[]>;
+  /** Whether it is known not to be stopped, without asking a program. */
+  isKeptRunning(app: App, instance: string): boolean;
   /** When it was last started, without asking a program. */
   lastStart(app: App, instance: string): number | undefined;
   /** Those of these processes that belong to an instance. */

@@ -10,7 +10,7 @@ import type { Host } from '../../state/host.ts';
 import { parentOf } from '../../state/names.ts';
 import { keepCertificates, keepServerCertificates } from './certificates.ts';
 import { attempt, type Chore, type ExtraChores, forEachApp, RECOVERIES_AT_ONCE } from './chore.ts';
-import { correctDrift, watchNginx } from './drift.ts';
+import { correctDrift } from './drift.ts';
 import { dropLeftovers } from './leftovers.ts';
 import { restartUnhealthy } from './watchdog.ts';
 
@@ -40,7 +40,6 @@ export async function runChores(host: Host, { first, everyMinute, sendAlerts }: 
     ...first,
     // All at once, because each unhealthy app takes many seconds to confirm.
     forEachApp(restartUnhealthy, Infinity),
-    watchNginx,
     // Twice, since what comes between can take minutes.
     () => sendAlerts(host),
     forEachApp(correctDrift, RECOVERIES_AT_ONCE),

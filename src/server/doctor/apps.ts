@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { readMarker, runningChange } from '../../deploy/change/change.ts';
+import { isInFlux, readMarker, runningChange } from '../../deploy/change/change.ts';
 import { findDrift } from '../../deploy/recovery/drift.ts';
 import { isAsleep, readLastSleep } from '../../deploy/rollout/asleep.ts';
 import { processRows } from '../../deploy/rollout/status.ts';
@@ -51,9 +51,11 @@ async function crashLoops(app: App): Promise<Fault[]> {
 }
 
 async function drift(app: App): Promise<Fault[]> {
-  if (runningChange(app)) return [];
+  if (isInFlux(app)) return [];
   const failure = readMarker(app)?.failure;
   const problems = [...(failure ? [`its recovery failed: ${failure}`] : []), ...(await findDrift(app))];
+  // A build may have ended meanwhile.
+  if (isInFlux(app)) return [];
   const fix = `Run: ${typed(app.host, `${readAppState(app).stopped ? 'stop' : 'start'} ${app.name}`)}`;
   return problems.map((problem) => ({ problem: `${app.name}: ${problem}`, fix }));
 }

@@ -4,7 +4,7 @@ import { askForHost, inquire } from '../../host/spool/ask.ts';
 import { forEachAtMost } from '../../lib/system/wait.ts';
 import { assertNoIntruder, Intruders } from '../../nginx/host/intruders.ts';
 import { routedApps } from '../../nginx/installed.ts';
-import { ownAddresses } from '../../nginx/probe.ts';
+import { ownAddresses, type Scheme } from '../../nginx/probe.ts';
 import { DEFAULT_NAME } from '../../nginx/routing.ts';
 import { assertNginxAnswers } from '../../nginx/running.ts';
 import type { Host } from '../../state/host.ts';
@@ -27,12 +27,12 @@ async function closedPorts(host: Host): Promise<Fault[]> {
   return [{ problem: `ufw lets nobody in at port ${ports.join(' or ')}`, fix, isNote: true }];
 }
 
-async function serverMisses(host: Host): Promise<Fault[]> {
+export async function serverMisses(host: Host, schemes?: Scheme[]): Promise<Fault[]> {
   const [main, ...others] = ownAddresses(host);
-  const misses = await tryNames(host, [DEFAULT_NAME], main);
+  const misses = await tryNames(host, [DEFAULT_NAME], main, schemes);
   const faults = misses.map((miss) => toFault(`paas is not reached over ${miss.scheme.toUpperCase()}`, miss));
   for (const address of misses.length > 0 ? others : []) {
-    if ((await tryNames(host, [DEFAULT_NAME], address)).length > 0) continue;
+    if ((await tryNames(host, [DEFAULT_NAME], address, schemes)).length > 0) continue;
     const advice = `If visitors come to ${address} instead, set NGINX_IPV4_ADDRESS for each app. Otherwise:`;
     return faults.map(({ problem, fix }) => ({ problem, fix: `${advice} ${fix}`, isNote: true }));
   }

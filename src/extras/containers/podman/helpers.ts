@@ -42,6 +42,8 @@ export async function findBroken(app: App, { services }: Release, instances: Ins
   const statuses = await supervisorOf(app.host).status(app, namesOf(instances));
   const judge = async (instance: Instance, index: number): Promise<Broken[]> => {
     const lost = await lostHelper(statuses[index], [
+      // Without it, nothing that the container prints reaches the log.
+      'conmon',
       ...(services ? [] : ['slirp4netns']),
       ...(isWeb(instance) ? PORT_HELPERS : []),
     ]);

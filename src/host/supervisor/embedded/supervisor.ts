@@ -7,7 +7,7 @@ import { isAlive, withDescendants } from '../../../lib/system/processes.ts';
 import type { App } from '../../../state/app.ts';
 import type { ProcessStatus, Supervisor } from '../supervisor.ts';
 import { appendLogLine, fileLogLines } from './log-files.ts';
-import { childId, readChild, recordedChildren, serveLock } from './records.ts';
+import { childFile, childId, readChild, recordedChildren, serveLock } from './records.ts';
 
 export const embeddedSupervisor: Supervisor = {
   asApp: (_app, argv) => argv,
@@ -17,6 +17,7 @@ export const embeddedSupervisor: Supervisor = {
     Boolean(host.containers) && [paths.containers, paths.volumes].some((folder) => existsSync(folder)),
   uid: () => currentUser().uid,
   logs: fileLogLines,
+  isKeptRunning: (app, instance) => existsSync(childFile(app.host, childId(app.name, instance))),
   lastStart: (app, instance) => readChild(app.host, childId(app.name, instance))?.startedAt,
 
   attribute: (host, processes) =>

@@ -2,7 +2,7 @@ import { lstatSync } from 'node:fs';
 import { PaasError } from '../../../lib/errors.ts';
 import { findUser, subordinateIds } from '../../../lib/system/accounts.ts';
 import { exec, tryExec } from '../../../lib/system/exec.ts';
-import { readIfPresent } from '../../../lib/system/files.ts';
+import { linkTarget, readIfPresent } from '../../../lib/system/files.ts';
 import { readProcFile } from '../../../lib/system/processes.ts';
 import type { App } from '../../../state/app.ts';
 import type { ProcessStatus, Supervisor } from '../supervisor.ts';
@@ -43,6 +43,9 @@ export const systemdSupervisor: Supervisor = {
   uid: (app) => findUser(appUser(app))?.uid,
   logs: journalLines,
   lastStart,
+  // systemd keeps this link for journald, for as long as the unit is active.
+  isKeptRunning: (app, instance) =>
+    linkTarget(`/run/systemd/units/invocation:${unitName(app, instance)}`) !== undefined,
 
   attribute: (_host, processes) =>
     processes.flatMap(({ pid }) => {

@@ -163,6 +163,17 @@ test.each([
   },
 );
 
+test('a preview whose first deploy is killed is removed, since it has no branch to delete', async () => {
+  const repo = await server.deploy('host', { 'index.html': 'live' });
+  await repo.commit({ Procfile: HELD_BUILD });
+  const push = repo.push('HEAD:refs/heads/preview/cut');
+  await push.printed('building');
+  await signalChange('host--cut', 'KILL');
+  await push;
+  await until(async () => (await server.maintain(), (await server.json('previews host')).length === 0));
+  expect(await server.text('host')).toBe('live');
+});
+
 test("a rename waits for a preview's build, and takes the preview along", async () => {
   const repo = await server.deploy('before', { 'index.html': 'live' });
   const preflight = 'preflight: echo building; until [ -e "$DATA_ROOT/go" ]; do sleep 0.1; done\n';
@@ -221,12 +232,15 @@ test('nginx comes back by itself after its master is killed, and what else stops
   }
 });
 
-test('a destroyed app and its preview leave no lock file and no slice', async () => {
+test('a destroyed app and its preview leave no lock file, no result of cron and no slice', async () => {
   const repo = await server.deploy('short-lived', probeApp({ Procfile: `${WEB}cron: @daily true\n` }));
   await succeeded(repo.push('HEAD:refs/heads/preview/one'));
   const units = server.supervisor === 'systemd' ? 'systemctl list-units --plain --no-legend' : '';
+  await server.sh(`touch '${server.runFolder}/cron-results/short-lived@cron.1.cron.ok'`);
   const left = () =>
-    server.sh(`{ ls '${server.runFolder}/activity'; ${units}\n} | grep 'short.*lived' || true`);
+    server.sh(
+      `{ ls '${server.runFolder}/activity' '${server.runFolder}/cron-results'; ${units}\n} | grep 'short.*lived' || true`,
+    );
   expect(await left()).toMatch(units ? /\.lock.*\.slice/s : /\.lock/);
   for (const app of ['short-lived', 'short-lived--one']) await tidied(server, app);
   await server.paas('destroy short-lived --purge --confirm short-lived');

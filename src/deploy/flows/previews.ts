@@ -20,6 +20,8 @@ import { deployCommit } from './deploy.ts';
 import { changeState } from './restart-stop-scale.ts';
 
 const BRANCH = 'main';
+/** Far longer than a push takes from making a preview to taking it. */
+const HANDOVER_MS = 10 * 60_000;
 
 function previewFor(parent: App, ref: string): App | undefined {
   const label = ref.slice(PREVIEW_REFS.length);
@@ -151,6 +153,12 @@ export async function shareUsers(parent: Omit<ChangeRequest, 'what'>, before: Va
       `basic auth is changed, but not for ${failures.join('; ')}`,
       'Repair or destroy that preview, then try again.',
     );
+}
+
+/** Whether its first deploy was cut short, if none is running. It then has no branch whose deletion would remove it. */
+export function neverWentLive(preview: App): boolean {
+  const { live, createdAt } = readAppState(preview);
+  return !live && (releaseNumbers(preview).length > 0 || Date.now() - Date.parse(createdAt) > HANDOVER_MS);
 }
 
 /** In milliseconds since 1970, or undefined for never. The parent's setting wins over the branch's own. */

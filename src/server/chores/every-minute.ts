@@ -1,6 +1,6 @@
 import { runningChange, unattended } from '../../deploy/change/change.ts';
 import { destroyApp } from '../../deploy/flows/create-destroy.ts';
-import { previewExpiry } from '../../deploy/flows/previews.ts';
+import { neverWentLive, previewExpiry } from '../../deploy/flows/previews.ts';
 import { changeApp } from '../../deploy/recovery/change-app.ts';
 import { ask } from '../../host/spool/ask.ts';
 import { oversizedNginxLogs } from '../../nginx/logs.ts';
@@ -19,7 +19,8 @@ async function rotateLogs(app: App): Promise<void> {
 }
 
 async function removeIfExpired(app: App): Promise<void> {
-  const isExpired = (): boolean => appExists(app) && (previewExpiry(app) ?? Infinity) < Date.now();
+  const isExpired = (): boolean =>
+    appExists(app) && (neverWentLive(app) || (previewExpiry(app) ?? Infinity) < Date.now());
   if (!parentOf(app.name) || runningChange(app) || !isExpired()) return;
   await changeApp({ ...unattended(app), what: 'expiry' }, async (held) => {
     if (!isExpired()) return;
@@ -27,7 +28,7 @@ async function removeIfExpired(app: App): Promise<void> {
       key: 'paas',
       command: 'destroy',
       app: app.name,
-      detail: 'PAAS_PREVIEW_TTL ran out',
+      detail: neverWentLive(app) ? 'its first deploy was cut short' : 'PAAS_PREVIEW_TTL ran out',
     });
     await destroyApp(held, true);
     finish('ok');

@@ -16,6 +16,7 @@ import {
   emptyCache,
   provisionEngine,
   provisionFolders,
+  removeCronResults,
   removeFolders,
   sealFolders,
 } from './folders.ts';
@@ -94,6 +95,7 @@ export async function carryOut(app: App, controller: Controller, action: Action)
       removeUnusedCertificates(app);
       sealFolders(app);
       await controller.remove(app);
+      removeCronResults(app);
       await removePortRules(app);
       await removeRepository(app);
       return removeFolders(app, action.purge);

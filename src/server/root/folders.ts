@@ -2,7 +2,7 @@ import { existsSync, lstatSync } from 'node:fs';
 import { join } from 'node:path';
 import { currentUser } from '../../lib/system/accounts.ts';
 import { exec } from '../../lib/system/exec.ts';
-import { ensureFolder, listFolder, type Ownership } from '../../lib/system/files.ts';
+import { ensureFolder, listFolder, type Ownership, remove } from '../../lib/system/files.ts';
 import type { App } from '../../state/app.ts';
 import { buildFolder } from '../../state/paths.ts';
 import type { Owners } from './controller.ts';
@@ -103,4 +103,10 @@ export function removeFolders({ paths }: App, purge: boolean): Promise<void> {
 /** Unlike fs.rm, rm(1) cannot be led astray by a folder that turns into a link. */
 export async function removeTrees(folders: string[]): Promise<void> {
   if (folders.length > 0) await exec(['rm', '-rf', '--one-file-system', '--', ...folders]);
+}
+
+/** A later app of this name would be alerted of them. */
+export function removeCronResults({ host, name }: App): void {
+  for (const result of listFolder(host.paths.cronResults))
+    if (result.startsWith(`${name}@`)) remove(join(host.paths.cronResults, result));
 }

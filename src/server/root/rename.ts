@@ -10,7 +10,7 @@ import { passOnCertificates } from './certificates.ts';
 import { renameRepository } from './cluster/registry.ts';
 import type { Controller } from './controller.ts';
 import { removePortRules } from './firewall/port-rules.ts';
-import { removeTrees, sealFolders } from './folders.ts';
+import { removeCronResults, removeTrees, sealFolders } from './folders.ts';
 
 /** Gives all that root keeps for `old` to the app, and removes the old user. Provisioning then hands the files to the new one. */
 export async function takeOver(app: App, old: App, controller: Controller): Promise<void> {
@@ -32,6 +32,7 @@ export async function takeOver(app: App, old: App, controller: Controller): Prom
     writeUids(old, { earlier, since: Date.now() });
   }
   await controller.remove(old);
+  removeCronResults(old);
   await removePortRules(old);
   await removeTrees([old.paths.launch, old.paths.engine, old.paths.cache]);
   passOnCertificates(old, app);

@@ -34,7 +34,7 @@ export async function tryNames(
     scheme,
     ...(blameSite(sites, name, portFor(host, scheme), address) ?? {
       problem: `at ${address}:${portFor(host, scheme)} ${outcome}`,
-      fix: 'See whether nginx runs and has this port, and what its error log says.',
+      fix: 'See whether nginx runs and has this port, and what its error log says. If its config has lost paas, as root run: paas setup',
     }),
   }));
 }

@@ -34,10 +34,11 @@ type Late<F> = F extends (...args: infer Args) => infer Result
 function late<Loaded extends object>(
   load: () => Promise<Loaded>,
 ): { [Name in keyof Loaded]: Late<Loaded[Name]> } {
+  let loaded: Loaded | undefined;
   const get =
     (_: object, name: string) =>
     async (...args: never[]): Promise<unknown> =>
-      ((await load())[name as keyof Loaded] as Call)(...args);
+      ((loaded ??= await load())[name as keyof Loaded] as Call)(...args);
   return new Proxy({}, { get }) as never;
 }
 

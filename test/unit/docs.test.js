@@ -6,6 +6,7 @@ import { verbOf } from '../../src/commands/kit/command.ts';
 import { COMMANDS } from '../../src/commands/table.ts';
 import { REPLACED } from '../../src/env/advice.ts';
 import { SETTINGS } from '../../src/env/settings-table.ts';
+import { ALLOWED_DIRECTIVES } from '../../src/nginx/include/rules.ts';
 import { PROJECT } from '../support/shell.js';
 
 const read = (file) => readFileSync(join(PROJECT, file), 'utf8');
@@ -50,6 +51,11 @@ test('docs/commands.md names every command and option', () => {
     expect(row, verbOf(command)).toBeDefined();
     for (const [flags] of command.options ?? []) expect(row).toContain(flags.split(/[, ]/)[0]);
   }
+});
+
+test('docs/routing.md names every nginx directive that an app may use', () => {
+  const section = read('docs/routing.md').split('### Allowed directives')[1].split('###')[0];
+  expect(ALLOWED_DIRECTIVES.filter((name) => !section.includes(`\`${name}\``))).toEqual([]);
 });
 
 test('each message that docs/symptoms.md quotes is one that paas prints', () => {

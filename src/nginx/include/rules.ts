@@ -58,6 +58,8 @@ const CHECKED: Record<
     'belongs directly in a location with a plain path',
 };
 
+export const ALLOWED_DIRECTIVES = [...HARMLESS, ...Object.keys(CHECKED)];
+
 export function refusal({ name, source }: Directive, problem: string, hint = ''): FileError {
   const lift = 'Root can lift these limits for an app with: paas nginx:trust APP';
   return new FileError(
@@ -78,7 +80,7 @@ export function assertSafe(directives: Directive[], parent?: Directive, inProxy 
       throw refusal(
         one,
         problem,
-        problem === 'is not allowed' ? didYouMean(one.name, [...HARMLESS, ...Object.keys(CHECKED)]) : '',
+        problem === 'is not allowed' ? didYouMean(one.name, ALLOWED_DIRECTIVES) : '',
       );
     if (one.block) assertSafe(one.block, one, proxied);
   }

@@ -5,9 +5,10 @@ import { type Change, isInFlux, runningChange } from '../../deploy/change/change
 import { findDrift } from '../../deploy/recovery/drift.ts';
 import { proveRecovered } from '../../deploy/recovery/prove.ts';
 import { isUnfinished, recoverNow, takeApp } from '../../deploy/recovery/take-app.ts';
-import { isAsleep } from '../../deploy/rollout/asleep.ts';
+import { isMarkedAwake } from '../../deploy/rollout/asleep.ts';
 import { finishRetiring } from '../../deploy/rollout/retire.ts';
 import { PaasError } from '../../lib/errors.ts';
+import { listFolder } from '../../lib/system/files.ts';
 import { listed } from '../../lib/text/format.ts';
 import { type App, appExists } from '../../state/app.ts';
 import { audit } from '../../state/audit.ts';
@@ -22,12 +23,12 @@ const STEADY_MS = 30_000;
 
 /** Brings an app that has drifted back to its written state, and alerts either way. */
 export async function correctDrift(app: App): Promise<void> {
+  // There may be a thousand such, and whatever is wrong with one shows when it wakes.
+  if (isAtRest(app) && !isUnfinished(app) && !isFiring(app)) return;
   if (isInFlux(app)) return;
   if (runningChange(app)) return tellOfDrift(app);
   const isWell = await alertOnFailure(app, async () => {
-    // There may be a thousand such, and whatever is wrong with one shows when it wakes.
-    const rests = isAsleep(app) && readInstances(app).length === 0 && !existsSync(app.paths.addons);
-    const isFine = !isUnfinished(app) && !isFiring(app) && (rests || (await findDrift(app)).length === 0);
+    const isFine = !isUnfinished(app) && !isFiring(app) && (await findDrift(app)).length === 0;
     return isFine || takeApp(app, repair, { seconds: 0 });
   });
   if (isWell) reportState(app, { event: 'recovery', ok: true, text: 'it runs as it should again.' });
@@ -36,6 +37,13 @@ export async function correctDrift(app: App): Promise<void> {
   );
   await finishRetiring(app, overdue, { patience: STOP_PATIENCE_SECONDS });
 }
+
+/** Asleep, with nothing that runs. It opens no file. */
+const isAtRest = (app: App): boolean =>
+  existsSync(app.paths.lastSleep) &&
+  !isMarkedAwake(app) &&
+  !existsSync(app.paths.addons) &&
+  listFolder(app.paths.instances).length === 0;
 
 const isFiring = (app: App): boolean => firingAlerts(app).includes(alertKey('recovery'));
 

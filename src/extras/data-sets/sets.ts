@@ -84,7 +84,7 @@ export async function sweepSets(app: App): Promise<void> {
   await ownerScript(app, script, 'sweep_sets', app.paths.restores, ...kept);
 }
 
-export const expiryOf = (set: KeptSet): number =>
+const expiryOf = (set: KeptSet): number =>
   ('replacedAt' in set ? set.replacedAt : Date.parse(set.manifest.createdAt)) + KEPT_DAYS * 86_400_000;
 
 export async function dropExpiredSets(app: App): Promise<void> {

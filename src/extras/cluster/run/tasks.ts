@@ -14,7 +14,7 @@ export async function findSwarmService(app: App, name: string): Promise<SwarmSer
 }
 
 /** A task that ended with its node is no crash. */
-export const isCrash = ({ state }: Task): boolean => CRASHES.includes(state);
+const isCrash = ({ state }: Task): boolean => CRASHES.includes(state);
 
 /** Those since the service was started or scaled. Only a task's creation has the time of this server's clock. */
 export const crashesOf = ({ tasks, changedAt }: SwarmService): Task[] =>

@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { redis } from '../support/filled-app.js';
 import { selfSigned } from '../support/pebble.js';
 import { succeeded, until } from '../support/shell.js';
-import { expectFailure, probeApp, QUICK_WORKERS, tidied, useServer } from '../support/suite.js';
+import { expectFailure, IN_FOLDER, probeApp, QUICK_WORKERS, tidied, useServer } from '../support/suite.js';
 
 const server = useServer();
 const names = async (pattern) =>
@@ -24,6 +24,7 @@ release: printf '#!/bin/sh\\ncat "%s/version"' "$PWD" >tool; chmod +x tool\n`,
       ENV: `${QUICK_WORKERS}PAAS_ADDONS=redis\nPAAS_PERSIST=storage\nNGINX_INCLUDE_FILE=own.conf
 NGINX_SERVER_NAME=$APP.apps.test,example.com\nNGINX_STATIC_PATHS=/files:$DATA_ROOT\n`,
       'own.conf': 'location /also { proxy_pass http://$APP; add_header X-App $APP; }\n',
+      ...IN_FOLDER,
     }),
   );
   await repo.change({ version: 'two' });

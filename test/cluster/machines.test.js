@@ -2,7 +2,7 @@ import { afterAll, beforeAll, expect, test } from 'vitest';
 import { addressOf, ClusterServer, countByNode, NONE_LOST, underLoad } from '../support/cluster.js';
 import { environmentOf } from '../support/containers.js';
 import { must, succeeded, until } from '../support/shell.js';
-import { expectFailure, probeApp, tidied } from '../support/suite.js';
+import { expectFailure, probeApp, tidied, withoutRepairs } from '../support/suite.js';
 
 const server = new ClusterServer();
 let second, outsider;
@@ -127,21 +127,27 @@ test('a cluster is made behind ufw, keeps outsiders out, is mended, and is taken
   expect([await statusAt('https'), await statusAt('http')]).toEqual(['401', '400']);
   await expectFailure(server.ssh(`run app cat ${server.root}/registry/login.json`), 'Permission denied');
 
-  // doctor finds a registry that is down, a missing firewall and a closed door, and its advice mends them.
+  // doctor finds a registry that is down, a missing firewall and a closed relay, and its advice repairs them.
   await server.paas('doctor');
-  await server.sh(
-    'systemctl stop paas-registry paas-app-app@door.1.engine; nft delete table inet paas_cluster',
-  );
-  await expectFailure(
-    server.ssh('doctor'),
-    /FAULT registry: .* does not answer/,
-    /FAULT cluster firewall/,
-    /nginx has no way to app/,
-  );
+  await withoutRepairs(server, 'app', async () => {
+    await server.sh(
+      'systemctl stop paas-registry paas-app-app@door.1.engine; nft delete table inet paas_cluster',
+    );
+    await expectFailure(
+      server.ssh('doctor'),
+      /FAULT registry: .* does not answer/,
+      /FAULT cluster firewall/,
+      /nginx has no way to app/,
+    );
+  });
   await server.sh(`paas cluster:init --address ${server.address}`);
   await server.paas('start app');
   await server.paas('doctor');
   await until(async () => (await server.get('app')).body === 'one');
+
+  // The chores open a relay that was stopped.
+  await server.sh('systemctl stop paas-app-app@door.1.engine');
+  await until(async () => (await server.maintain(), (await server.get('app')).body === 'one'));
 
   // Docker restarts on the first server, as after its upgrade, and traffic returns by itself.
   await server.sh('systemctl restart docker');

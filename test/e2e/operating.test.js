@@ -1,7 +1,14 @@
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
 import { selfSigned } from '../support/pebble.js';
 import { until } from '../support/shell.js';
-import { expectFailure, probeApp, QUICK_WORKERS, useServer, webPid } from '../support/suite.js';
+import {
+  expectFailure,
+  probeApp,
+  QUICK_WORKERS,
+  useServer,
+  webPid,
+  withoutRepairs,
+} from '../support/suite.js';
 
 const server = useServer();
 const faults = async () =>
@@ -57,11 +64,18 @@ test('a web process that stops answering its health path is restarted', async ()
 
 test('doctor passes a sound host, and its fixes mend what it finds', async () => {
   expect(await server.paas('doctor')).toMatch(/^(ok +[\w ]+\n)+$/);
-  await server.sh(
-    `cd '${server.root}'; chmod 644 apps/app/app.json; ln -sfn ../../slots/b apps/app/routes/*/current`,
-  );
-  await expectFailure(server.ssh('doctor'), 'app.json is open to other users', 'nginx does not route to v1');
-  for (const { fix } of await faults()) {
+  const found = await withoutRepairs(server, 'app', async () => {
+    await server.sh(
+      `cd '${server.root}'; chmod 644 apps/app/app.json; ln -sfn ../../slots/b apps/app/routes/*/current`,
+    );
+    await expectFailure(
+      server.ssh('doctor'),
+      'app.json is open to other users',
+      'nginx does not route to v1',
+    );
+    return faults();
+  });
+  for (const { fix } of found) {
     await (fix.startsWith('As root')
       ? server.sh(fix.replace('As root, run: ', ''))
       : server.paas(/start app$/.exec(fix)[0]));

@@ -76,3 +76,18 @@ export async function webPid(server, app) {
   const pid = await server.text(app, '/pid');
   return Number(server.inContainers ? await server.sh(`pgrep -u paas_${app} -xf 'node probe.cjs'`) : pid);
 }
+
+/** Keeps the chores from repairing the app while `work` looks at its faults. */
+export async function withoutRepairs(server, app, work) {
+  const holder = server.shell(
+    `exec flock '${server.runFolder}/activity/${app}.lock' sh -c 'echo held; cat'`,
+    { input: null },
+  );
+  await holder.printed('held');
+  try {
+    return await work();
+  } finally {
+    holder.child.stdin.end();
+    await holder;
+  }
+}

@@ -1,6 +1,6 @@
 import { beforeAll, expect, test } from 'vitest';
 import { until } from '../support/shell.js';
-import { expectFailure, probeApp, QUICK_WORKERS, useServer } from '../support/suite.js';
+import { expectFailure, probeApp, QUICK_WORKERS, useServer, withoutRepairs } from '../support/suite.js';
 
 const server = useServer();
 const LOOK = `#!/bin/sh
@@ -63,11 +63,11 @@ test.each([
   ['echo "# edit" >>/var/lib/paas/nginx/paas.conf', 'not what paas wrote'],
   ['echo "ssh-ed25519 AAAA" >>/var/lib/paas/account/.ssh/authorized_keys', 'authorized_keys is not'],
 ])('after %s, doctor names the fault, and its fix works', async (sabotage, message) => {
-  await server.sh(sabotage);
-  await expectFailure(server.shell('paas doctor'), message);
-  const [{ fix }] = JSON.parse((await server.shell('paas doctor --json')).stdout).flatMap(
-    ({ faults }) => faults,
-  );
+  const [{ fix }] = await withoutRepairs(server, 'app', async () => {
+    await server.sh(sabotage);
+    await expectFailure(server.shell('paas doctor'), message);
+    return JSON.parse((await server.shell('paas doctor --json')).stdout).flatMap(({ faults }) => faults);
+  });
   await server.sh(fix.replace(/^As root, run: |, and add.*/g, '').replace(/^Run: ssh \S+/, 'paas'));
   await server.sh('paas doctor');
 });

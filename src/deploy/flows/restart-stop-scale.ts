@@ -24,9 +24,6 @@ import { transition } from '../rollout/transition.ts';
 import { brokenInstances } from '../runners/runners.ts';
 import { pendingChanges, releaseConfig } from './config.ts';
 
-/** A process in a crash loop may be running at the moment when it is looked at. */
-const QUICK_CRASH_MS = 5000;
-
 /** New processes for the live release, with any config that was set since. Also starts a stopped app. */
 export async function restartApp(change: Change): Promise<void> {
   const state = readAppState(change.app);
@@ -51,7 +48,7 @@ export async function startApp(change: Change): Promise<void> {
   if (stopped || !live) return restartApp(change);
   const began = Date.now();
   await recover(change);
-  await proveRecovered(change, began - QUICK_CRASH_MS, { withOldWeb: true });
+  await proveRecovered(change, began, { withOldWeb: true });
   if (isAsleep(app)) await extras().sleep.wake(app);
   report.line(`${app.name} is running.`);
 }

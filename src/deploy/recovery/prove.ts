@@ -14,7 +14,7 @@ const LOG_LEAD_MS = 5000;
 
 /**
  * A recovery starts processes and checks none. This holds those that are down, or have started since `since`, to the
- * checks of a deploy; without it, all. Returns what should run, if anything.
+ * checks of a deploy; without it, all. `withOldWeb` also checks the other web processes. Returns what should run, if anything.
  */
 export async function proveRecovered(
   change: Change,
@@ -34,14 +34,14 @@ export async function proveRecovered(
     // Swarm does not say when it started them.
     return isOnServer(instance) && (status.startedAt ?? since) >= since;
   });
+  const old = instances.flatMap((instance, index) =>
+    withOldWeb && !fresh.includes(instance)
+      ? { ...instance, earlierRestarts: statuses[index]?.restarts }
+      : [],
+  );
   const began = Date.now() - LOG_LEAD_MS;
   try {
-    await waitUntilHealthy(
-      change,
-      formation,
-      (withOldWeb ? instances : fresh).filter(isWeb),
-      fresh.filter(isWeb),
-    );
+    await waitUntilHealthy(change, formation, [...fresh, ...old].filter(isWeb));
     await watchWorkers(change, formation, fresh.every(isWeb) ? [] : fresh);
   } catch (error) {
     if (error instanceof Unhealthy) await showLastLogLines(change, error.instance, began);

@@ -14,12 +14,15 @@ const STATUS_EVERY_MS = 150;
 const DIAGNOSE_AFTER_MS = 2000;
 const LISTEN_TIMEOUT_MS = 10_000;
 
+/** One that was running before may have been restarted that often already. */
+type Watched = Instance & { earlierRestarts?: number };
+
 /** Only those that are `fresh` must also never have exited. */
 export async function waitUntilHealthy(
   change: Change,
   formation: Formation,
-  web: Instance[],
-  fresh: Instance[] = web,
+  web: Watched[],
+  fresh: Watched[] = web,
 ): Promise<void> {
   if (web.length === 0) return;
   const { app, report, signal } = change;
@@ -105,11 +108,11 @@ export async function probe(
   );
 }
 
-export async function assertStillUp(app: App, instances: Instance[]): Promise<ProcessStatus[]> {
+export async function assertStillUp(app: App, instances: Watched[]): Promise<ProcessStatus[]> {
   const statuses = await statusOf(app, instances);
   for (const [index, instance] of instances.entries()) {
     const status = statuses[index];
-    if (status?.state === 'running' && status.restarts === 0) continue;
+    if (status?.state === 'running' && status.restarts <= (instance.earlierRestarts ?? 0)) continue;
     // The supervisor may learn how it ended a moment after it is gone.
     const ending = status?.lastExit ?? (await sleep(200).then(() => statusOf(app, [instance])))[0]?.lastExit;
     throw new Unhealthy(

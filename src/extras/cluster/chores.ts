@@ -9,6 +9,7 @@ import { ifUnlocked } from '../../lib/system/lock.ts';
 import { ifFree } from '../../server/chores/chore.ts';
 import type { App } from '../../state/app.ts';
 import type { Host } from '../../state/host.ts';
+import { OUTER_RELAY } from '../../state/instances.ts';
 import { readHistory } from '../../state/releases.ts';
 import { markGarbage, Repository } from './images/registry-client.ts';
 import { collectLogs } from './run/logs.ts';
@@ -52,7 +53,8 @@ export async function keepOnCluster(app: App): Promise<void> {
   if (!app.host.cluster || !existsSync(app.paths.onCluster)) return;
   await collectLogs(app);
   const hasFallenAsleep = isAsleep(app) && clusterInstances(app).length === 0;
-  if (hasRelays(app) && !hasFallenAsleep) return;
+  const isOpen = hasRelays(app) && supervisorOf(app.host).isKeptRunning(app, OUTER_RELAY);
+  if (isOpen && !hasFallenAsleep) return;
   const putRight = async (change: Change): Promise<void> => {
     await recoverNow(change);
     await whileNoneWakes(app, () => closeIdleRelays(app));

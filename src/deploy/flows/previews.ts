@@ -11,7 +11,7 @@ import { type App, appExists, appNamed, type AppState, previewsOf, readAppState 
 import { isAppName, parentOf, PREVIEW_SEPARATOR, type Variables } from '../../state/names.ts';
 import { liveRecord, releaseNumbers } from '../../state/releases.ts';
 import { readWebhook } from '../../state/webhooks.ts';
-import type { Change } from '../change/change.ts';
+import { type Change, runningChange } from '../change/change.ts';
 import { ensureSoundRepo } from '../change/sound-repo.ts';
 import { changeApp, type ChangeRequest } from '../recovery/change-app.ts';
 import { takeApp } from '../recovery/take-app.ts';
@@ -93,10 +93,12 @@ export async function updatePreview(
 /** A preview is an app of its own. It borrows its parent's git objects, and nothing else. */
 async function deployPreview(change: Change, parent: App, commit: string): Promise<void> {
   const { app } = change;
-  if (!appExists(app))
-    throw new PaasError(`${app.name} was removed or renamed while this push waited`, 'Push again.');
+  // It may have been removed while this push waited.
+  const wasGone = await createIfMissing(app);
   const isNew = releaseNumbers(app).length === 0;
   try {
+    if (wasGone && (!appExists(parent) || ['destroy', 'rename'].includes(runningChange(parent)?.what ?? '')))
+      throw new PaasError(`${parent.name} was destroyed or renamed while this push waited`);
     await setObjectFormat(app.paths.repo, formatOfId(commit));
     borrowObjects(app.paths.repo, parent.paths.repo);
     const shallow = readIfPresent(join(parent.paths.repo, 'shallow'));

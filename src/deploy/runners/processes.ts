@@ -22,11 +22,12 @@ const namesByPlace = (processes: Started[]): [here: string[], elsewhere: string[
 /** In the order of `processes`. */
 export async function statusOf(app: App, processes: Started[]): Promise<ProcessStatus[]> {
   const [here, elsewhere] = namesByPlace(processes);
-  const statuses = await Promise.all([
+  const byPlace = await Promise.all([
     supervisorOf(app.host).status(app, here),
     elsewhere.length > 0 ? extras().cluster.status(app, elsewhere) : [],
   ]);
-  return processes.flatMap(({ name }) => statuses.flat().find(({ instance }) => instance === name) ?? []);
+  const statuses = byPlace.flat();
+  return processes.flatMap(({ name }) => statuses.find(({ instance }) => instance === name) ?? []);
 }
 
 export async function signalToStop(app: App, processes: Started[]): Promise<void> {

@@ -19,7 +19,7 @@ const SECOND_LOOK_MS = 1500;
 /** The first of `helpers` that the instance lacks, although its container runs. */
 async function lostHelper(status: ProcessStatus | undefined, helpers: string[]): Promise<string | undefined> {
   const pid = status?.state === 'running' && status.pid;
-  const inside = pid && helpers.length > 0 && processInside(pid);
+  const inside = pid && processInside(pid);
   if (!inside) return undefined;
   const look = (): string | undefined => {
     const programs = withDescendants([pid]).map((one) =>

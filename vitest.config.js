@@ -50,6 +50,12 @@ function clusterProject() {
   return { test: { ...test, maxWorkers: 1, sequence: { groupOrder: 1 } } };
 }
 
+/** An emulated CPU is twenty times as slow, and needs a core to itself. */
+function vmProject() {
+  const { test } = project('vm', ['test/vm/*.test.js'], 'systemd', 3_600_000);
+  return { test: { ...test, hookTimeout: 3_600_000, maxWorkers: 1, sequence: { groupOrder: 2 } } };
+}
+
 export default defineConfig({
   test: {
     globalSetup: 'test/support/global-setup.js',
@@ -77,6 +83,7 @@ export default defineConfig({
       ...(process.env.PAAS_TEST_SWEEPS || (PART === 'slow' && canBootHosts)
         ? [project('sweeps', ['test/sweeps/*.test.js'], 'systemd', 3_600_000)]
         : []),
+      ...(process.env.PAAS_TEST_VM ? [vmProject()] : []),
       ...(process.env.PAAS_TEST_DUMPS
         ? [project('dumps', ['test/dumps/*.test.js', 'test/embedded/imports.test.js'], 'embedded')]
         : []),

@@ -3,7 +3,7 @@
 // that `paas setup` has saved, and loads Node's larger modules only when they are used.
 import { loadBundle } from '../src/lib/system/code-cache.ts';
 
-const LOADED_LATE = /^(node:)?(child_process|crypto|http|https|os|readline|tls)$/;
+const LOADED_LATE = /^(node:)?(child_process|crypto|http|https|os|perf_hooks|readline|tls)$/;
 
 /* eslint-disable @typescript-eslint/no-require-imports */
 loadBundle(__dirname, (name) =>

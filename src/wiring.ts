@@ -121,6 +121,7 @@ export async function extraChores(): Promise<ExtraChores> {
       server.watchUnits,
       watch.watchDisks,
       watch.watchProcesses,
+      late(() => import('./extras/monitoring/alerts/memory.ts')).watchMemory,
       forEachApp(late(() => import('./extras/sleep/fall-asleep.ts')).sleepIfIdle, 16),
     ],
     everyMinute: [
@@ -139,6 +140,8 @@ export async function extraChores(): Promise<ExtraChores> {
 }
 
 export const extraChecks = async (host: Host): Promise<Check[]> => [
+  ...(await import('./extras/addons/checks.ts')).addonChecks(host),
+  ...(await import('./extras/files/checks.ts')).fileChecks(host),
   ...(await import('./extras/backup/checks.ts')).backupChecks(host),
   ...(await import('./extras/containers/checks.ts')).containerChecks(host),
   ...(await import('./extras/cluster/checks.ts')).clusterChecks(host),

@@ -3,6 +3,7 @@ import { PaasError } from '../lib/errors.ts';
 import { exitStatus, runAttached, start } from '../lib/system/exec.ts';
 import { outputIsFile, syncOutput } from '../lib/system/output.ts';
 import { shellJoin } from '../lib/text/shell.ts';
+import { VERSION, VERSION_VARIABLE } from '../lib/text/version.ts';
 import { askGit } from './git.ts';
 
 export interface Remote {
@@ -36,18 +37,28 @@ export async function findRemote(name: string): Promise<Remote | undefined> {
   );
 }
 
-/** Uses the same ssh command as git does, so that whatever lets a push in lets this in too. */
+/** The same ssh command as git uses, so that whatever lets a push in lets this in too. */
+export async function sshProgram(): Promise<string[]> {
+  const { GIT_SSH_COMMAND, GIT_SSH } = process.env;
+  // With a default git prints a line, and simple-git waits 50 ms for a git that prints nothing.
+  const configured = GIT_SSH_COMMAND || (await gitSays('config', '--default=', 'core.sshCommand'));
+  return configured ? ['sh', '-c', `${configured} "$@"`, 'ssh'] : [GIT_SSH || 'ssh'];
+}
+
 export async function runOverSsh(
   { target, port }: Remote,
   words: string[],
   terminal: boolean,
   input?: string,
 ): Promise<number> {
-  const { GIT_SSH_COMMAND, GIT_SSH } = process.env;
-  // With a default git prints a line, and simple-git waits 50 ms for a git that prints nothing.
-  const configured = GIT_SSH_COMMAND || (await gitSays('config', '--default=', 'core.sshCommand'));
+  const program = await sshProgram();
+  process.env[VERSION_VARIABLE] = VERSION;
+  // Another program, such as plink, has no such option.
+  const sendVersion = /(^|\/)ssh( |$)/.test(program[2] ?? program[0] ?? '')
+    ? ['-o', `SendEnv=${VERSION_VARIABLE}`]
+    : [];
   const args = [...(port ? ['-p', port] : []), terminal ? '-t' : '-T', '--', target, shellJoin(words)];
-  const argv = configured ? ['sh', '-c', `${configured} "$@"`, 'ssh', ...args] : [GIT_SSH || 'ssh', ...args];
+  const argv = [...program, ...sendVersion, ...args];
   if (!outputIsFile()) return runAttached(argv, { input });
   // ssh exits with the server's status even when it could not write the output.
   const ssh = start(argv, { stdio: [input === undefined ? 'inherit' : 'pipe', 'pipe', 'inherit'] });

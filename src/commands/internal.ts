@@ -1,8 +1,10 @@
+import { readFileSync } from 'node:fs';
 import { errorText, ExitStatus } from '../lib/errors.ts';
+import type { HostOptions } from '../server/setup/options.ts';
 import { appNamed } from '../state/app.ts';
 import { loadHost } from '../state/host.ts';
 import { SERVER_ROOT } from '../state/paths.ts';
-import { extraChores } from '../wiring.ts';
+import { extraChores, extraSetup } from '../wiring.ts';
 import { type LocalCommand, print } from './kit/command.ts';
 
 /** What units, `paas serve` and other commands start. No help lists them. */
@@ -20,6 +22,25 @@ export const INTERNAL_COMMANDS: LocalCommand[] = [
     summary: '',
     run: async ({ root = SERVER_ROOT }) =>
       print(JSON.stringify(await (await import('../server/setup/trial.ts')).tryServer(loadHost(root)))),
+  },
+  {
+    usage: 'setup-as-sent <options>',
+    summary: '',
+    async run({ args: [file = ''] }) {
+      const [{ setUp }, { UNTRIED_STATUS }] = await Promise.all([
+        import('../server/setup/setup.ts'),
+        import('../server/setup/options.ts'),
+      ]);
+      // This very program has written them, on a laptop.
+      const options = JSON.parse(readFileSync(file, 'utf8')) as HostOptions;
+      if (!(await setUp(options, await extraSetup())).isReady) throw new ExitStatus(UNTRIED_STATUS);
+    },
+  },
+  {
+    usage: 'cap-memory',
+    summary: '',
+    run: async ({ root = SERVER_ROOT }) =>
+      (await import('../server/setup/memory.ts')).capMemory(loadHost(root)),
   },
   {
     usage: 'follow-nginx',

@@ -1,10 +1,10 @@
 import { readFileSync } from 'node:fs';
-import manifest from '../../package.json';
 import { findRemote } from '../client/remote.ts';
 import { Access } from '../host/ssh/access.ts';
 import { isAccount, runForRoot } from '../host/supervisor/account.ts';
 import { ExitStatus, PaasError } from '../lib/errors.ts';
 import { didYouMean } from '../lib/text/suggest.ts';
+import { VERSION } from '../lib/text/version.ts';
 import { findHost, type Host, loadHost } from '../state/host.ts';
 import { SERVER_ROOT } from '../state/paths.ts';
 import { EXTRA_COMMANDS } from '../wiring.ts';
@@ -40,7 +40,7 @@ const CLIENT_HELP =
 export async function runLocally(root: string | undefined, typed: string[]): Promise<void> {
   const { remoteName, words } = takeRemoteOption(typed);
   const [verb = 'help', ...rest] = words;
-  if (verb === '--version' || verb === '-V') return print(manifest.version);
+  if (verb === '--version' || verb === '-V') return print(VERSION);
   if (['help', '--help', '-h'].includes(verb)) {
     const asked = ALL.find((command) => verbOf(command) === rest[0]);
     return print(

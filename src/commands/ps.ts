@@ -35,6 +35,12 @@ function cells(row: ProcessRow): (string | number)[] {
   ];
 }
 
+function killNote({ name, memoryKills }: ProcessRow): string[] {
+  if (!memoryKills) return [];
+  const { count, lastAt, cause } = memoryKills;
+  return [`\n${name}, ${count > 1 ? `${count} times, last ` : ''}at ${formatTime(lastAt)}: ${cause}`];
+}
+
 function whyNoProcesses({ app }: AppCall): string {
   const { live, stopped } = readAppState(app);
   return `${app.name} ${!live ? 'has no release yet' : stopped ? 'is stopped' : 'has no processes'}.`;
@@ -51,16 +57,14 @@ export const processCommands: Command[] = [
       const rows = await (await import('../deploy/rollout/status.ts')).processRows(call.app);
       if (existsSync(call.app.paths.routing) && !(await nginxAnswers(call.host)))
         warn(`nginx is not running, so no request reaches ${call.app.name}.`);
+      const header = [
+        ...HEADER,
+        ...(call.app.host.cluster ? ['NODE'] : []),
+        ...(rows.some(({ nextRun }) => nextRun) ? ['NEXT RUN'] : []),
+      ];
       printListing(call, rows, () =>
         rows.length > 0
-          ? table(
-              [
-                ...HEADER,
-                ...(call.app.host.cluster ? ['NODE'] : []),
-                ...(rows.some(({ nextRun }) => nextRun) ? ['NEXT RUN'] : []),
-              ],
-              rows.map(cells),
-            )
+          ? [table(header, rows.map(cells)), ...rows.flatMap(killNote)].join('\n')
           : whyNoProcesses(call),
       );
     },

@@ -1,9 +1,19 @@
 import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
-import { acmeDirectory, hostName, integer, matching, type Parser, text, webUrl } from '../env/values.ts';
+import {
+  acmeDirectory,
+  bytes,
+  hostName,
+  integer,
+  matching,
+  type Parser,
+  text,
+  webUrl,
+} from '../env/values.ts';
 import { Expected, PaasError } from '../lib/errors.ts';
 import { isRoot } from '../lib/system/accounts.ts';
 import { removeForGood, writeAtomic } from '../lib/system/files.ts';
+import { Reporter } from '../lib/text/reporter.ts';
 import type { HostOptions } from '../server/setup/options.ts';
 import { appExists, appNamed } from '../state/app.ts';
 import { loadHost } from '../state/host.ts';
@@ -28,6 +38,15 @@ const portRange: Parser<[number, number]> = (text) => {
   const [first = 0, last = 0] = text.split('-').map(integer(1024, 65535));
   if (last <= first) throw new Expected('a range such as 20000-29999');
   return [first, last];
+};
+
+const SMALLEST_CAP = 64 * 1024 ** 2;
+
+const cap: Parser<HostOptions['appsMemory']> = (text) => {
+  if (text === 'auto' || text === 'off') return text;
+  if (!/^[\d.]+[a-z]+$/i.test(text) || bytes(text) < SMALLEST_CAP)
+    throw new Expected('auto, off, or a size of at least 64m');
+  return bytes(text);
 };
 
 const HOST_OPTIONS: [string, string][] = [
@@ -63,18 +82,23 @@ function hostOptions(options: Options): HostOptions {
 /** Commands for the machine's own shell. SSH cannot reach this table. */
 export const SERVER_COMMANDS: LocalCommand[] = [
   {
-    usage: 'setup',
-    summary: 'Set this Debian or Ubuntu server up, or upgrade it (as root)',
+    usage: 'setup [root@host]',
+    summary: 'Set up or upgrade that Debian or Ubuntu server, or else this one (as root)',
     options: [
       ...HOST_OPTIONS,
       ['--firewall', "close the apps' ports to the network and to each other, as on a new server"],
       ['--no-firewall', 'leave them open'],
       ['--containers', 'install podman, and let apps run containers'],
+      ['--apps-memory <size>', 'what all apps together may use, such as 1500m; `auto` by default, or `off`'],
     ],
-    async run({ options }) {
+    async run({ args: [destination], options }) {
       const { firewall, containers } = options as Pick<HostOptions, 'firewall' | 'containers'>;
-      const { setUp } = await import('../server/setup/setup.ts');
-      await setUp({ ...hostOptions(options), firewall, containers }, await extraSetup());
+      const appsMemory = option(options, 'appsMemory', cap);
+      const chosen = { ...hostOptions(options), firewall, containers, appsMemory };
+      if (destination) return (await import('../client/admin/setup.ts')).setUpFromHere(destination, chosen);
+      const { setUp, tellRemote } = await import('../server/setup/setup.ts');
+      const { isReady, name, sshPort } = await setUp(chosen, await extraSetup());
+      tellRemote(new Reporter(), isReady, name, sshPort);
     },
   },
   {

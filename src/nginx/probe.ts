@@ -5,6 +5,7 @@ import { isIP } from 'node:net';
 import { networkInterfaces } from 'node:os';
 import { join } from 'node:path';
 import { readIfPresent } from '../lib/system/files.ts';
+import { patience, ranOutAfter } from '../lib/system/wait.ts';
 import type { Host } from '../state/host.ts';
 
 export const CHALLENGES = '/.well-known/acme-challenge/';
@@ -40,13 +41,14 @@ export function missToken(
 ): Promise<string | undefined> {
   const token = readFileSync(join(host.paths.challenges, TOKEN_FILE), 'utf8');
   const asked = name.replace('*', TOKEN_FILE);
+  const timeoutMs = patience(TIMEOUT_MS);
   const options = {
     host: address,
     port: portFor(host, scheme),
     path: CHALLENGES + TOKEN_FILE,
     headers: { Host: asked },
     agent: false,
-    signal: AbortSignal.timeout(TIMEOUT_MS),
+    signal: AbortSignal.timeout(timeoutMs),
     // The question is who answers, not who vouches for it.
     ...(scheme === 'https' && { servername: isIP(asked) ? '' : asked, rejectUnauthorized: false, ca: [] }),
   };
@@ -54,12 +56,17 @@ export function missToken(
     const request = (scheme === 'https' ? getSecure : getPlain)(options, (response) => {
       let body = '';
       const finish = (): void => {
-        resolve(body === token ? undefined : `something else answers, with ${response.statusCode}`);
+        const miss = options.signal.aborted
+          ? ranOutAfter(timeoutMs)
+          : `something else answers, with ${response.statusCode}`;
+        resolve(body === token ? undefined : miss);
         request.destroy();
       };
       response.on('data', (chunk: Buffer) => (body += chunk.toString()).length > token.length && finish());
       response.on('end', finish).on('error', finish);
     });
-    request.on('error', (error: NodeJS.ErrnoException) => resolve(`there is no answer (${error.code})`));
+    request.on('error', (error: NodeJS.ErrnoException) =>
+      resolve(options.signal.aborted ? ranOutAfter(timeoutMs) : `there is no answer (${error.code})`),
+    );
   });
 }

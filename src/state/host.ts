@@ -6,7 +6,9 @@ import { Count, Port, Variables } from './names.ts';
 import { type HostPaths, hostPaths } from './paths.ts';
 import { readState, writeState } from './store.ts';
 
-const HostSettings = v.object({
+export const HostSettings = v.object({
+  /** Of the paas that has set it up. */
+  version: v.optional(v.string()),
   supervisor: v.picklist(['systemd', 'embedded']),
   domain: v.nullable(v.string()),
   runFolder: v.string(),
@@ -24,6 +26,8 @@ const HostSettings = v.object({
   appPorts: v.tuple([Port, Port]),
   /** Absent on a server that was set up before there was one, and under `paas serve`. */
   firewall: v.optional(v.picklist(['on', 'off', 'unavailable'])),
+  /** The cap on all apps together, in bytes. Absent under `paas serve`, and where they were too large for one. */
+  appsMemory: v.optional(v.union([v.picklist(['auto', 'off']), Count])),
   /** Whether root has let apps run containers. */
   containers: v.optional(v.boolean()),
   cluster: v.optional(ClusterSettings),

@@ -27,6 +27,19 @@ export const CronInstanceName = v.pipe(v.string(), v.regex(/^\w[\w-]{0,62}\.1\.c
 export const cronInstance = (type: string): string => `${type}.1.cron`;
 export const isCronInstance = (name: string): boolean => name.endsWith('.cron');
 
+/** An add-on, the engine or a relay. */
+export const isDataInstance = (name: string): boolean => /\.(addon|engine)$/.test(name);
+
+/** In the order in which they stop: each may need those after it. */
+export const TIERS = ['apps', 'services', 'data'] as const;
+export type Tier = (typeof TIERS)[number];
+
+/** `backing` are the Compose services that the app's own code relies on, such as its database. */
+export function tierOf(name: string, backing: string[] = []): Tier {
+  if (isDataInstance(name)) return 'data';
+  return backing.includes(name.split('.')[0] ?? '') ? 'services' : 'apps';
+}
+
 const RecordedInstance = v.object({
   name: InstanceName,
   type: v.string(),

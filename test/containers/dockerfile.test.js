@@ -237,7 +237,7 @@ test('limits and metrics cover the container, and one that fails its HEALTHCHECK
   const ENV = 'PAAS_MEMORY_MAX=300m\nPAAS_HEALTH_TIMEOUT=8\n';
   await server.deploy('watched', probeImage('HEALTHCHECK CMD test ! -e $DATA_ROOT/$(hostname)', { ENV }));
   const unit = await server.sh(`ps -o unit= -p $(pgrep -u paas_watched -xf 'node probe.cjs')`);
-  expect(await server.sh(`systemctl show -P MemoryMax '${unit}'`)).toBe(String(300 * 2 ** 20));
+  expect(await server.sh(`systemctl show -P MemoryMax '${unit}'`)).toBe(String((300 + 32) * 2 ** 20));
   expect(await server.paas('metrics watched')).toMatch(/web\.1 .* \d\d+(\.\d)? MB/);
   await server.paas(`run watched touch $DATA_ROOT/${(await environmentOf(server, 'watched')).HOSTNAME}`);
   await until(async () => (await server.maintain(), (await server.json('ps watched'))[0].restarts === 1));

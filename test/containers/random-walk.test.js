@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { isQuiet } from '../support/power-cuts.js';
 import { COMMIT_SEED } from '../support/seed.js';
 import { sleep, until } from '../support/shell.js';
-import { useContainerServer } from '../support/suite.js';
+import { ALL_WELL, useContainerServer } from '../support/suite.js';
 import { WALKED_APPS, WalkedApp } from '../support/walk.js';
 
 const server = useContainerServer();
@@ -169,7 +169,7 @@ test(
     // An old process whose chores were killed is left its time to drain and to stop.
     await expect.poll(() => server.maintain().then(leftovers), { timeout: 120_000, interval: 5000 }).toBe('');
     for (const app of apps) await expectTruePs(app);
-    expect((await server.ssh('doctor')).output).toMatch(/^(ok .*\n)+$/);
+    expect((await server.ssh('doctor')).output).toMatch(ALL_WELL);
     console.log(
       `${number} commands and ${apps.map(({ acknowledged }) => acknowledged.length).join('+')} writes in ${Math.round((Date.now() - began) / 1000)} s`,
     );

@@ -232,7 +232,7 @@ test('nginx comes back by itself after its master is killed, and what else stops
   }
 });
 
-test('a destroyed app and its preview leave no lock file, no result of cron and no slice', async () => {
+test('a destroyed app and its preview leave no lock file, no result of cron and no unit', async () => {
   const repo = await server.deploy('short-lived', probeApp({ Procfile: `${WEB}cron: @daily true\n` }));
   await succeeded(repo.push('HEAD:refs/heads/preview/one'));
   const units = server.supervisor === 'systemd' ? 'systemctl list-units --plain --no-legend' : '';
@@ -241,7 +241,7 @@ test('a destroyed app and its preview leave no lock file, no result of cron and 
     server.sh(
       `{ ls '${server.runFolder}/activity' '${server.runFolder}/cron-results'; ${units}\n} | grep 'short.*lived' || true`,
     );
-  expect(await left()).toMatch(units ? /\.lock.*\.slice/s : /\.lock/);
+  expect(await left()).toMatch(units ? /\.lock.*\.service/s : /\.lock/);
   for (const app of ['short-lived', 'short-lived--one']) await tidied(server, app);
   await server.paas('destroy short-lived --purge --confirm short-lived');
   await expect.poll(left, { timeout: 30_000 }).toBe('');

@@ -2,6 +2,7 @@ import { beforeAll, expect, onTestFinished, test } from 'vitest';
 import { selfSigned } from '../support/pebble.js';
 import { until } from '../support/shell.js';
 import {
+  ALL_WELL,
   expectFailure,
   probeApp,
   QUICK_WORKERS,
@@ -63,7 +64,7 @@ test('a web process that stops answering its health path is restarted', async ()
 });
 
 test('doctor passes a sound host, and its fixes mend what it finds', async () => {
-  expect(await server.paas('doctor')).toMatch(/^(ok +[\w ]+\n)+$/);
+  expect(await server.paas('doctor')).toMatch(ALL_WELL);
   const found = await withoutRepairs(server, 'app', async () => {
     await server.sh(
       `cd '${server.root}'; chmod 644 apps/app/app.json; ln -sfn ../../slots/b apps/app/routes/*/current`,

@@ -42,7 +42,8 @@ export default async function setup({ vitest }) {
   delete process.env.NODE_EXTRA_CA_CERTS;
 
   const usesHosts = vitest.projects.some(({ name }) => !['unit', 'embedded'].includes(name));
-  if (usesHosts) await ensureImage(process.env.PAAS_TEST_RUNTIMES ? TOOLCHAIN_PACKAGES : []);
+  if (vitest.projects.some(({ name }) => !['unit', 'embedded', 'vm'].includes(name)))
+    await ensureImage(process.env.PAAS_TEST_RUNTIMES ? TOOLCHAIN_PACKAGES : []);
   const templates = [];
   for (const [projects, server, variable] of [
     [['systemd'], SystemdServer, 'PAAS_TEST_TEMPLATE'],

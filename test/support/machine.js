@@ -26,8 +26,8 @@ export const PLAIN_FOLDER = '/mnt/plain';
 /** A throwaway server: real systemd as PID 1, a disk of its own over the image, and loopback as its only network. */
 export class Machine {
   /** `from` is a copy of another machine's disk, which this one takes over. */
-  static async create(extraPackages, { diskSize = '16G', from, runsDocker = false } = {}) {
-    const image = await ensureImage(extraPackages);
+  static async create(extraPackages, { diskSize = '16G', from, runsDocker = false, image } = {}) {
+    image ??= await ensureImage(extraPackages);
     const machine = new Machine(mkdtempSync(join(STORE, `paas-${process.pid}-`)));
     Object.assign(machine, { image, runsDocker });
     if (from) renameSync(from, machine.drive.file);

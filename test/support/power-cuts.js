@@ -6,7 +6,7 @@ import { Machine } from './machine.js';
 import { seedFor } from './seed.js';
 import { SystemdServer } from './servers.js';
 import { run, sleep, succeeded, until } from './shell.js';
-import { fixture } from './suite.js';
+import { ALL_WELL, fixture } from './suite.js';
 
 /** With N, only every Nth cut is tried, from one that the seed picks. */
 export const STRIDE = Number(process.env.PAAS_TEST_CUT_STRIDE ?? 1);
@@ -122,7 +122,7 @@ export async function expectToSurviveCuts(
           .poll(() => worldOf(server), { message: where, timeout: 20_000, interval: 500 })
           .toEqual(after);
       }
-      if (leavesServer) expect((await server.ssh('doctor')).output, where).toMatch(/^(ok .*\n)+$/);
+      if (leavesServer) expect((await server.ssh('doctor')).output, where).toMatch(ALL_WELL);
     } finally {
       await server.machine.destroy();
       server.machine = original;

@@ -27,6 +27,9 @@ export function probeApp(files = {}) {
   return { Procfile: 'web: node probe.cjs\n', 'probe.cjs': fixture('probe.cjs'), version: 'one', ...files };
 }
 
+/** What a content doctor prints. A test host has no memory controller, and it says so. */
+export const ALL_WELL = /^(ok .*\n|note +memory: this kernel has no memory controller.*\n.*\n)+$/;
+
 export const QUICK_WORKERS = 'PAAS_WORKER_CHECK=0.3\n';
 
 export async function expectFailure(running, ...messages) {

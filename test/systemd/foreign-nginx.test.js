@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { beforeAll, expect, test } from 'vitest';
 import { until } from '../support/shell.js';
-import { expectFailure, probeApp, useServer } from '../support/suite.js';
+import { ALL_WELL, expectFailure, probeApp, useServer } from '../support/suite.js';
 
 const server = useServer();
 const LONG = `${'a'.repeat(58)}.example.com`;
@@ -59,7 +59,7 @@ test('another site that has the name is named, and the push does not say live', 
 test("a site that takes the server's public address for itself is named, and one on loopback is no fault", async () => {
   await server.machine.addNeighbour();
   await site('server { listen 127.0.0.1:80; server_name app.apps.test; stub_status; }');
-  expect(await server.paas('doctor')).not.toContain('note');
+  expect(await server.paas('doctor')).toMatch(ALL_WELL);
   await site('server { listen 192.0.2.1:80; return 200 old; }');
   await expectFailure(server.shell('paas setup'), 'listens on 192.0.2.1:80 alone', 'Make that "listen 80"');
   expect(await server.paas('restart app')).not.toContain('is live');
@@ -72,7 +72,7 @@ test("the server's own limits, passwords and default sites do not get in the way
   await site(`limit_req_zone $binary_remote_addr zone=rate:1m rate=1r/m; limit_req zone=rate;
     auth_basic all; auth_basic_user_file /dev/null; deny all;
     server { listen 443 ssl default_server; ssl_reject_handshake on; } server { server_name ~.; return 444; }`);
-  expect(await server.paas('doctor')).toMatch(/^(ok .*\n)+$/);
+  expect(await server.paas('doctor')).toMatch(ALL_WELL);
   await site('');
 });
 

@@ -116,18 +116,20 @@ test('builds, release and run have temporary folders of their own, and only buil
   const look = `#!/bin/sh
 touch /tmp/$1 /var/tmp/$1 /dev/shm/$1
 echo $(ls /tmp /var/tmp /dev/shm | grep -x -e build -e release -e run -e roots) $(umask) $(nice) \\
-  $(cat /proc/self/oom_score_adj) $(grep -o -m 1 paasbuilds /proc/self/cgroup)
+  $(cat /proc/self/oom_score_adj) $(grep -o -m 1 -e paas-builds -e paas-tasks /proc/self/cgroup)
 `;
   const { output } = await server.deploy('tidy', {
     look,
     'package.json': JSON.stringify({ scripts: { build: './look build' } }),
     Procfile: 'release: ./look release\nstatic: .\n',
   });
-  expect(output).toMatch(/ build build build 0022 10 1000 paasbuilds\s/);
-  expect(output).toMatch(/ release build release build release 0022 0 0\s/);
-  expect(await server.paas('run tidy ./look run')).toBe('run build release run build release run 0022 0 0\n');
+  expect(output).toMatch(/ build build build 0022 10 1000 paas-builds\s/);
+  expect(output).toMatch(/ release build release build release 0022 0 900 paas-tasks\s/);
+  expect(await server.paas('run tidy ./look run')).toBe(
+    'run build release run build release run 0022 0 900 paas-tasks\n',
+  );
   expect(await server.paas('run vault ls /tmp /var/tmp /dev/shm')).not.toMatch(/build|release|run|roots/);
   await expectFailure(server.ssh('run vault ls /var/lib/paas/homes/tidy/tmp'), 'denied');
   await expectFailure(server.shell('ls /tmp/build /var/tmp/release /dev/shm/run 2>&1 | grep -v "No such"'));
-  expect(await server.sh('systemctl show --value -p CPUWeight paasbuilds.slice')).toBe('20');
+  expect(await server.sh('systemctl show --value -p CPUWeight paas-builds.slice')).toBe('20');
 });

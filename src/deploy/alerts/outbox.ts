@@ -12,6 +12,7 @@ const Alert = v.object({
   event: v.picklist([
     'deploy',
     'crash-loop',
+    'memory',
     'watchdog',
     'recovery',
     'nginx',

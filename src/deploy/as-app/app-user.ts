@@ -2,11 +2,12 @@ import { existsSync } from 'node:fs';
 import { ask } from '../../host/spool/ask.ts';
 import { supervisorOf } from '../../host/supervisor/index.ts';
 import type { JobKind } from '../../host/supervisor/supervisor.ts';
-import { exec, SYSTEM_PATH } from '../../lib/system/exec.ts';
+import { exec } from '../../lib/system/exec.ts';
+import { SCRIPT_PATH } from '../../lib/system/namespaces.ts';
 import { type App, unfinishedRename } from '../../state/app.ts';
 import common from './common.sh?raw';
 
-const CLEAN_ENVIRONMENT = ['/usr/bin/env', '-i', `PATH=${SYSTEM_PATH}`];
+const CLEAN_ENVIRONMENT = ['/usr/bin/env', '-i', `PATH=${SCRIPT_PATH}`];
 
 /** Maps ids as podman does, and needs no engine. */
 const BECOME_OWNER = ['unshare', '--map-auto', '--map-root-user', '--'];

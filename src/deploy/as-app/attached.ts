@@ -1,8 +1,10 @@
 import { fchmodSync, fstatSync } from 'node:fs';
 import type { JobKind } from '../../host/supervisor/supervisor.ts';
+import { describeCap, killsSinceBoot } from '../../host/supervisor/systemd/memory.ts';
 import { runAttached } from '../../lib/system/exec.ts';
 import { remove } from '../../lib/system/files.ts';
 import type { App } from '../../state/app.ts';
+import { KILLED } from '../change/failure.ts';
 import { asJob } from './app-user.ts';
 import { type Invocation, writeLaunchScript } from './launch-script.ts';
 
@@ -15,8 +17,12 @@ export async function runOnOurStdio(app: App, kind: JobKind, invocation: Invocat
   for (const fd of [0, 1, 2]) sharePipe(fd);
   // The terminal sends these to the command too, which decides what they mean.
   for (const signal of ['SIGINT', 'SIGQUIT']) process.on(signal, () => {});
+  const killsBefore = killsSinceBoot();
   try {
-    return await runAttached(asJob(app, kind, ['/bin/sh', script]), { cwd: '/' });
+    const status = await runAttached(asJob(app, kind, ['/bin/sh', script]), { cwd: '/' });
+    if (status === KILLED && killsSinceBoot() > killsBefore)
+      console.error(`paas: the command was killed for lack of memory: ${describeCap(app.host)}.`);
+    return status;
   } finally {
     remove(script);
   }

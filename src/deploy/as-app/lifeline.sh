@@ -4,6 +4,8 @@
 hold_lifeline() {
   exec 3<&0 </dev/null
   (
+    # After a fork loop it can start no program, and the shell then exits.
+    trap 'kill -KILL 0' EXIT
     read -r _ <&3
     read -r watcher _ </proc/self/stat
     found=$(grep -lzx "PAAS_JOB=$1" /proc/[0-9]*/environ | cut -d/ -f3) doomed=
@@ -14,7 +16,6 @@ hold_lifeline() {
     done
     # shellcheck disable=SC2086
     kill -KILL $doomed
-    kill -KILL 0
   ) >/dev/null 2>&1 &
   exec 3<&-
   umask 022

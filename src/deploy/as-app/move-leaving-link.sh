@@ -1,13 +1,12 @@
 # shellcheck shell=sh
 # Trades two paths in one step. mv learnt that only in coreutils 9.5, and git depends on perl.
+# The call's number goes by how perl was built: a 64-bit kernel may run a 32-bit system.
 exchange() {
-  case $(uname -m) in
-    x86_64) call=316 ;;
-    aarch64 | riscv64) call=276 ;;
-    arm*) call=382 ;;
-    *) return 1 ;;
-  esac
-  perl -e 'exit(syscall(shift() + 0, -100, $ARGV[0], -100, $ARGV[1], 2) != 0)' -- "$call" "$1" "$2" 2>/dev/null
+  # shellcheck disable=SC2016 # It is perl.
+  perl -MConfig -e '
+    my %calls = (x86_64 => 316, aarch64 => 276, riscv64 => 276, arm => 382, i686 => 353);
+    my ($processor) = $Config{archname} =~ /^(arm|[^-]+)/;
+    exit(syscall($calls{$processor} // exit(1), -100, $ARGV[0], -100, $ARGV[1], 2) != 0)' -- "$1" "$2" 2>/dev/null
 }
 
 # A link to itself is what an interrupted move_leaving_link leaves.

@@ -1,6 +1,6 @@
 import { PaasError } from '../../lib/errors.ts';
 
-const KILLED = 137;
+export const KILLED = 137;
 
 export const KILLED_CAUSE = 'It was killed, probably for lack of memory.';
 
@@ -11,7 +11,7 @@ export function assertSucceeded(what: string, status: number): void {
   if (status === 0) return;
   const hint =
     status === KILLED
-      ? `${KILLED_CAUSE} Stop other apps during the build, or give the server more memory or swap.`
+      ? `${KILLED_CAUSE} It shares the apps' memory (paas setup --apps-memory), so stop other apps meanwhile, or give the server more memory or swap.`
       : 'Its output is above.';
   throw new CommandFailed(`${what} failed with status ${status}`, hint);
 }

@@ -18,6 +18,8 @@ export interface ProcessRow {
   cpuSeconds: number;
   cpuPercent: number;
   memoryBytes: number;
+  /** Set if the kernel has killed one of its processes for lack of memory in the last day. */
+  memoryKills?: { count: number; lastAt: string; cause: string };
 }
 
 export const NO_PROCESS = {

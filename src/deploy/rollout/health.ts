@@ -1,5 +1,5 @@
 import type { ProcessStatus } from '../../host/supervisor/supervisor.ts';
-import { sleep, waitUntil } from '../../lib/system/wait.ts';
+import { patience, sleep, waitUntil } from '../../lib/system/wait.ts';
 import type { App, AppWithData } from '../../state/app.ts';
 import { type Instance, isWeb } from '../../state/instances.ts';
 import type { Change } from '../change/change.ts';
@@ -139,6 +139,6 @@ export async function waitUntilListening(app: App, formation: Formation, web: In
   for (const instance of web) {
     const isUp = async (): Promise<boolean> =>
       !(await runner.unreachable(instance, formation.settings, probeHeaders(formation.routing)));
-    await waitUntil(isUp, { timeoutMs: LISTEN_TIMEOUT_MS });
+    await waitUntil(isUp, { timeoutMs: patience(LISTEN_TIMEOUT_MS) });
   }
 }

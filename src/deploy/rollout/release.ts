@@ -1,4 +1,5 @@
 import type { Settings } from '../../env/settings.ts';
+import { canLimitMemory, describeCap, memoryCap } from '../../host/supervisor/systemd/memory.ts';
 import { mountText } from '../../nginx/routing.ts';
 import {
   appExists,
@@ -37,15 +38,26 @@ function resolve(change: Change, build: Build, config: Variables): Resolved {
   return { addons, environment, settings: settingsOf({ build, config, environment }), warnings };
 }
 
+function warnOfIdleLimits({ app: { host }, report }: Attempt, settings: Settings): void {
+  const largest = Math.max(0, ...Object.values(settings.PAAS_MEMORY_MAX ?? {}));
+  if (host.supervisor === 'embedded') {
+    if (largest || settings.PAAS_CPU_MAX)
+      report.warn('paas serve does not enforce PAAS_MEMORY_MAX and PAAS_CPU_MAX.');
+  } else if (largest && !settings.PAAS_CLUSTER) {
+    if (!canLimitMemory())
+      report.warn('PAAS_MEMORY_MAX has no effect: this kernel has no memory controller.');
+    else if (largest > (memoryCap(host) ?? Infinity))
+      report.warn(`PAAS_MEMORY_MAX cannot be reached: ${describeCap(host)}.`);
+  }
+}
+
 export async function makeRelease(attempt: Attempt, build: Build, config: Variables): Promise<ParsedRelease> {
   const { app, record, report } = attempt;
   const first = resolve(attempt, build, config);
   // A new add-on brings a variable, to which ENV may refer.
   const hasNewAddons = await extras().addons.ensure(attempt, first.settings.PAAS_ADDONS);
   const { addons, environment, settings, warnings } = hasNewAddons ? resolve(attempt, build, config) : first;
-  if (app.host.supervisor === 'embedded' && (settings.PAAS_MEMORY_MAX || settings.PAAS_CPU_MAX)) {
-    report.warn('paas serve does not enforce PAAS_MEMORY_MAX and PAAS_CPU_MAX.');
-  }
+  warnOfIdleLimits(attempt, settings);
   for (const name of settings.PAAS_ALLOW_FROM ?? []) {
     if (attempt.access.allows(name) && !appExists(appNamed(app.host, name)))
       report.warn(`PAAS_ALLOW_FROM names ${name}, and there is no such app yet.`);

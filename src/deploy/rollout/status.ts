@@ -1,5 +1,6 @@
 import { hostname } from 'node:os';
 import { supervisorOf } from '../../host/supervisor/index.ts';
+import { describeMemoryKill } from '../../host/supervisor/memory-kills.ts';
 import { allProcesses, withDescendants } from '../../lib/system/processes.ts';
 import { type App, readAppState } from '../../state/app.ts';
 import { type Instance, isOnCluster, isOnServer, processName, readInstances } from '../../state/instances.ts';
@@ -9,6 +10,8 @@ import { scheduledJobs } from '../cron/listing.ts';
 import { extras } from '../interfaces/extras.ts';
 import { NO_PROCESS, type ProcessRow } from '../interfaces/process-row.ts';
 import { isAsleep } from './asleep.ts';
+
+const KILL_NEWS_MS = 86_400_000;
 
 type Listed = Pick<Instance, 'name' | 'type' | 'retired'> & {
   release?: number;
@@ -95,6 +98,7 @@ async function rowsHere(app: App): Promise<ProcessRow[]> {
     instances.map(({ name }) => name),
   );
   const { default: pidusage } = await import('pidusage');
+  const kills = await supervisorOf(app.host).memoryKills(Date.now() - KILL_NEWS_MS);
   const [statuses, processes] = [await asked, allProcesses()];
   const trees = statuses.map(({ pid }) => (pid ? withDescendants([pid], processes) : []));
   const usage = trees.flat().length > 0 ? await pidusage(trees.flat()).catch(() => undefined) : undefined;
@@ -105,6 +109,7 @@ async function rowsHere(app: App): Promise<ProcessRow[]> {
     if (!status || (retired && status.state === 'stopped')) return [];
     const stats = (trees[index] ?? []).flatMap((pid) => usage?.[pid] ?? []);
     const cpuSeconds = stats.reduce((sum, { ctime }) => sum + ctime, 0) / 1000;
+    const killed = kills.filter((kill) => kill.app === app.name && kill.instance === name);
     const uptime = status.startedAt && Math.max(Date.now() - status.startedAt, 1) / 1000;
     return {
       name: processName(name),
@@ -124,6 +129,13 @@ async function rowsHere(app: App): Promise<ProcessRow[]> {
       cpuSeconds,
       cpuPercent: uptime ? Math.round((cpuSeconds / uptime) * 1000) / 10 : 0,
       memoryBytes: stats.reduce((sum, { memory }) => sum + memory, 0),
+      ...(killed.length > 0 && {
+        memoryKills: {
+          count: killed.length,
+          lastAt: new Date(killed.at(-1)?.time ?? 0).toISOString(),
+          cause: `a process ${describeMemoryKill(app, name)}`,
+        },
+      }),
     };
   });
 }

@@ -4,13 +4,15 @@ import { ask } from '../../host/spool/ask.ts';
 import { supervisorOf } from '../../host/supervisor/index.ts';
 import type { ProcessStatus } from '../../host/supervisor/supervisor.ts';
 import { flushDisk } from '../../lib/system/disk.ts';
+import { tryExec } from '../../lib/system/exec.ts';
 import { withDescendants } from '../../lib/system/processes.ts';
-import { accepts, httpStatus, listeningPorts, socketInodes } from '../../lib/system/sockets.ts';
+import { accepts, httpStatus, listeningPorts } from '../../lib/system/sockets.ts';
 import type { App, AppWithData, DataLocation } from '../../state/app.ts';
-import { cronInstance, type Instance, namesOf, readInstances } from '../../state/instances.ts';
+import { cronInstance, type Instance, namesOf } from '../../state/instances.ts';
 import { buildFolder, workingFolder } from '../../state/paths.ts';
+import { readPorts } from '../../state/ports.ts';
 import type { Build, Release } from '../../state/releases.ts';
-import { ownerScript } from '../as-app/app-user.ts';
+import { asApp, ownerScript } from '../as-app/app-user.ts';
 import { runOnOurStdio } from '../as-app/attached.ts';
 import { type Invocation, onData, viaBash, writeLaunchScript } from '../as-app/launch-script.ts';
 import { runJob } from '../as-app/lifeline.ts';
@@ -79,12 +81,13 @@ export class FolderRunner implements Runner {
     settings: Settings,
   ): Promise<Mistake | undefined> {
     const { app } = this;
-    const inodes = socketInodes(withDescendants(statuses.flatMap(({ pid }) => pid ?? [])));
     const uid = supervisorOf(app.host).uid(app);
-    const othersPorts = readInstances(app).flatMap(({ name, port }) => (name === instance.name ? [] : port));
-    const ports = listeningPorts((socket) =>
-      inodes ? inodes.has(socket.inode) : socket.uid === uid && app.host.supervisor === 'systemd',
-    ).filter((port) => !othersPorts.includes(port));
+    const given = Object.values(readPorts(app)).filter((port) => port !== instance.port);
+    // This is asked again and again while an app boots, and the look below starts programs.
+    if (listeningPorts((socket) => socket.uid === uid && !given.includes(socket.localPort)).length === 0)
+      return undefined;
+    const inodes = await socketsBelow(app, statuses.find((status) => status.instance === instance.name)?.pid);
+    const ports = listeningPorts(({ inode }) => inodes.includes(inode));
     const address = this.address(settings);
     if (ports.length === 0 || (await accepts(address, instance.port))) return undefined;
     const cause = ports.includes(instance.port)
@@ -120,6 +123,16 @@ export class FolderRunner implements Runner {
       environment: processEnvironment(release, type, 1, await jobPort(app)),
     };
   }
+}
+
+/** The inodes of a process tree's sockets, which only its own user can see. Its add-ons and workers have that user too. */
+async function socketsBelow(app: App, pid: number | null | undefined): Promise<string[]> {
+  if (!pid) return [];
+  const folders = withDescendants([pid]).map((one) => `/proc/${one}/fd`);
+  const { stdout } = await tryExec(asApp(app, ['find', ...folders, '-type', 'l', '-printf', '%l\\n']), {
+    cwd: '/',
+  });
+  return stdout.toString().match(/(?<=^socket:\[)\d+/gm) ?? [];
 }
 
 /** A Procfile or `run` command, with what must come before it. `logged` is for output that goes to the supervisor. */

@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { totalmem } from 'node:os';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { appScript, asApp, ensureProvisioned, shellCall } from '../../deploy/as-app/app-user.ts';
@@ -12,7 +13,7 @@ import { explain, PaasError } from '../../lib/errors.ts';
 import { feed } from '../../lib/system/exec.ts';
 import { remove } from '../../lib/system/files.ts';
 import { accepts } from '../../lib/system/sockets.ts';
-import { waitUntil } from '../../lib/system/wait.ts';
+import { patience, ranOutAfter, waitUntil } from '../../lib/system/wait.ts';
 import { shellJoin } from '../../lib/text/shell.ts';
 import { type App, type AppWithData, readAppState } from '../../state/app.ts';
 import type { AddonName, Variables } from '../../state/names.ts';
@@ -25,6 +26,10 @@ import { type Addon, addonInstance, addonsOf, bothInstances, variableOf, writeAd
 import servers from './servers.sh?raw';
 
 const READY_TIMEOUT_MS = 60_000;
+
+/** For a new database: 16 MB on a server with 1 GB, up to the databases' own default on one with 8 GB. */
+export const bufferMegabytes = (ram: number): number =>
+  Math.min(Math.max(Math.round(ram / 1024 ** 3), 1), 8) * 16;
 
 interface CallOptions {
   /** Beside DATA_ROOT. */
@@ -52,6 +57,7 @@ export function addonCall(
       HOME: app.paths.home,
       PORT: String(addon.port),
       PASSWORD: addon.password,
+      BUFFER_MB: String(bufferMegabytes(totalmem())),
       ...options.environment,
     },
   };
@@ -122,12 +128,14 @@ export async function startAddons(target: AppWithData, addons: Addon[] = addonsO
       if (status?.state === 'restarting') throw notUp(app, addon);
       return (await accepts('127.0.0.1', addon.port)) && holds(target, addon, 'is_ready');
     };
-    if (!(await waitUntil(ready, { timeoutMs: READY_TIMEOUT_MS, pauseMs: 50 }))) throw notUp(app, addon);
+    const timeoutMs = patience(READY_TIMEOUT_MS);
+    if (!(await waitUntil(ready, { timeoutMs, pauseMs: 50 })))
+      throw notUp(app, addon, `: ${ranOutAfter(timeoutMs)}`);
   }
 }
 
-const notUp = (app: App, { name }: Addon): PaasError =>
-  new PaasError(`${name} did not start`, `See why with: logs ${app.name} ${name}`);
+const notUp = (app: App, { name }: Addon, cause = ''): PaasError =>
+  new PaasError(`${name} did not start${cause}`, `See why with: logs ${app.name} ${name}`);
 
 /** Creates those of `names` that the app lacks, and returns whether there were any. */
 export async function ensureAddons(

@@ -1,4 +1,6 @@
-import { assertNamespacesAllowed, missingContainerPackages } from '../../lib/system/container-tools.ts';
+import * as v from 'valibot';
+import { inquire } from '../../host/spool/ask.ts';
+import { assertKernelAllowsContainers, missingContainerPackages } from '../../lib/system/container-tools.ts';
 import type { Check, Fault } from '../../server/doctor/finding.ts';
 import type { Host } from '../../state/host.ts';
 
@@ -12,7 +14,7 @@ async function containerFaults(host: Host): Promise<Fault[]> {
         fix: `As root, run: ${isServe ? `apt-get install ${missing}` : 'paas setup --containers'}`,
       },
     ];
-  await assertNamespacesAllowed();
+  await assertKernelAllowsContainers(await inquire(host, 'describe-namespaces', v.optional(v.string())));
   return [];
 }
 

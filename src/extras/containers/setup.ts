@@ -1,10 +1,13 @@
 import {
-  assertNamespacesAllowed,
+  assertKernelAllowsContainers,
   assertRecentPodman,
   missingContainerPackages,
 } from '../../lib/system/container-tools.ts';
 import { tryExec } from '../../lib/system/exec.ts';
+import { whyNoNamespaces } from '../../lib/system/namespaces.ts';
 import type { Reporter } from '../../lib/text/reporter.ts';
+import { ensureAppsGroup } from '../../server/setup/account.ts';
+import { allowNamespaces } from '../../server/setup/distribution/apparmor.ts';
 import type { SetupStep } from '../../server/setup/options.ts';
 import { installPackages } from '../../server/setup/packages.ts';
 
@@ -27,7 +30,8 @@ export async function installPodman(report: Reporter): Promise<void> {
   if (missing.includes('podman'))
     for (const unit of UNITS_FOR_ROOT) await tryExec(['systemctl', 'disable', '--now', unit]);
   await assertRecentPodman();
-  await assertNamespacesAllowed();
+  await allowNamespaces(report);
+  await assertKernelAllowsContainers(await whyNoNamespaces(await ensureAppsGroup()));
 }
 
 export const setUpContainers: SetupStep = ({ containers }, _earlier, report) =>

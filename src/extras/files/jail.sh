@@ -48,9 +48,9 @@ in_jail() {
   with_paths assert_inside "$@"
 }
 
-# So that a container can change what is sent to it.
+# So that a container can change what is sent to it. Without the apps' group, it could not run our unshare.
 as_data_owner() {
-  [ -z "$IS_OWNER" ] || [ "$(stat -c %u "$DATA")" = 0 ] || stat -c 'setpriv --reuid=%u --regid=%g --clear-groups' "$DATA"
+  [ -z "$IS_OWNER" ] || [ "$(stat -c %u "$DATA")" = 0 ] || stat -c 'setpriv --reuid=%u --regid=%g --keep-groups' "$DATA"
 }
 
 # Where a user may make no namespaces, nothing may follow a link that was not checked.

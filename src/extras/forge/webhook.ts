@@ -6,6 +6,7 @@ import { urlOf } from '../../deploy/rollout/traffic/announce.ts';
 import { ask } from '../../host/spool/ask.ts';
 import { directoryFor } from '../../host/tls/orders.ts';
 import { PaasError } from '../../lib/errors.ts';
+import { patience } from '../../lib/system/wait.ts';
 import { httpStatus } from '../../lib/system/sockets.ts';
 import { hostNames, routedApps } from '../../nginx/installed.ts';
 import { ownAddresses } from '../../nginx/probe.ts';
@@ -64,7 +65,7 @@ export async function createWebhook(
 async function assertAnswers(host: Host, { id }: Webhook): Promise<void> {
   const status = await httpStatus({
     ...{ host: ownAddresses(host)[0] ?? '127.0.0.1', port: host.nginx.httpPort, path: `/${id}` },
-    ...{ headers: { Host: webhookName(host) }, timeoutMs: PROBE_TIMEOUT_MS },
+    ...{ headers: { Host: webhookName(host) }, timeoutMs: patience(PROBE_TIMEOUT_MS) },
   });
   if (status === 401) return;
   throw new PaasError(

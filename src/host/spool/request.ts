@@ -21,6 +21,8 @@ export const UnitSettings = v.object({
   logFiles: Count,
   /** Whether the instances run podman. */
   containers: v.optional(v.boolean()),
+  /** The Compose services that stop after the others. */
+  backing: v.optional(v.array(v.string())),
 });
 
 const CronJob = v.object({ instance: CronInstanceName, calendar: Calendar, zone: Zone });
@@ -56,6 +58,7 @@ const Action = v.variant('do', [
   v.object({ do: v.literal('follow-webhooks') }),
   v.object({ do: v.literal('describe-sshd') }),
   v.object({ do: v.literal('describe-sites') }),
+  v.object({ do: v.literal('describe-namespaces') }),
   v.object({ do: v.literal('describe-intruders') }),
   v.object({ do: v.literal('remove'), purge: v.boolean() }),
   ...CLUSTER_ACTIONS,

@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { exec, tryExec } from '../../lib/system/exec.ts';
 import { readIfPresent, remove, writeAtomic } from '../../lib/system/files.ts';
 import { withLock } from '../../lib/system/lock.ts';
+import { patience, ranOutAfter } from '../../lib/system/wait.ts';
 import type { Host } from '../../state/host.ts';
 import type { Endpoint } from './sshd-settings.ts';
 
@@ -12,7 +13,7 @@ const COMMENT = 'trial of paas';
 const TIMEOUT_MS = 30_000;
 const OPTIONS =
   `BatchMode=yes IdentitiesOnly=yes IdentityAgent=none StrictHostKeyChecking=no UserKnownHostsFile=/dev/null
-  GlobalKnownHostsFile=/dev/null LogLevel=ERROR ConnectTimeout=10`.split(/\s+/);
+  GlobalKnownHostsFile=/dev/null LogLevel=ERROR`.split(/\s+/);
 
 /** authorized_keys, without the line of a trial that is under way or was cut short. */
 export function writtenKeys({ paths }: Host): string {
@@ -31,6 +32,8 @@ export async function tryLogin(
   const folder = mkdtempSync(join(host.paths.activity, 'trial-'));
   const [key, word] = [join(folder, 'key'), randomUUID()];
   const env = { PATH: host.path };
+  const timeout = patience(TIMEOUT_MS);
+  let began = 0;
   try {
     await exec(['ssh-keygen', '-q', '-t', keyType, '-N', '', '-C', COMMENT, '-f', key], { env });
     const { stdout, stderr } = await withLock(`${host.paths.keys}.lock`, async () => {
@@ -50,12 +53,14 @@ export async function tryLogin(
         userInfo().username,
         ...OPTIONS.flatMap((one) => ['-o', one]),
       ];
-      return tryExec(['ssh', ...options, address, 'help'], { env, timeout: TIMEOUT_MS }).finally(() =>
+      began = Date.now();
+      return tryExec(['ssh', ...options, address, 'help'], { env, timeout }).finally(() =>
         writeAtomic(host.paths.authorizedKeys, before),
       );
     });
     const answer = stdout.toString();
     if (answer === `${word}\n`) return undefined;
+    if (Date.now() - began >= timeout) return ranOutAfter(timeout);
     // git takes whatever is printed for its own protocol.
     if (answer.includes(word))
       return `a login prints ${JSON.stringify(answer.replace(word, '').trim().slice(0, 80))}, which breaks git; /etc/ssh/sshrc is the usual source`;

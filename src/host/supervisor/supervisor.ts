@@ -19,6 +19,12 @@ export interface LogLine {
   text: string;
 }
 
+export interface MemoryKill {
+  time: number;
+  app: string;
+  instance: string;
+}
+
 /** A longer line comes back as several. */
 export const MAX_LINE_BYTES = 1024 * 1024;
 
@@ -34,8 +40,8 @@ export interface LogQuery {
   followUntil?: AbortSignal;
 }
 
-/** A task is one that somebody waits for, or that may hold locks: `release` or `run`. With podman, `image` is the build and `container` the task. */
-export type JobKind = 'build' | 'task' | 'image' | 'container';
+/** A task is one that somebody waits for, or that may hold locks: `release` or `run`. With podman, `image` is the build and `image-task` the task. `container` is a call of our own to podman. */
+export type JobKind = 'build' | 'task' | 'image' | 'image-task' | 'container';
 
 /** What the paas account can do by itself. */
 export interface Supervisor {
@@ -58,6 +64,8 @@ export interface Supervisor {
   /** Those of these cron jobs that would not run when they are due. */
   unscheduled(app: App, instances: string[]): Promise<string[]>;
   logs(app: App, query: LogQuery): AsyncIterable<LogLine>;
+  /** When the kernel killed a process of an instance for lack of memory, in this boot and oldest first. */
+  memoryKills(since: number): Promise<MemoryKill[]>;
   /** Adds a line to the instance's log, if it can. */
   note(app: App, instance: string, text: string): Promise<void>;
   /** Throws when nothing would pick up a request. */

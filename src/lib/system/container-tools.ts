@@ -4,6 +4,7 @@ import { PaasError } from '../errors.ts';
 import { isRoot, subordinateIds } from './accounts.ts';
 import { exec, findExecutable, SYSTEM_PATH, tryExec } from './exec.ts';
 import { readIfPresent } from './files.ts';
+import { NAMESPACES_HINT, NOBODY } from './namespaces.ts';
 
 const OLDEST_PODMAN = [4, 3];
 const HELPER_FOLDERS = '/usr/lib/podman:/usr/libexec/podman';
@@ -61,14 +62,14 @@ export function whyNoContainers(path: string): PaasError | undefined {
   );
 }
 
-export async function assertNamespacesAllowed(): Promise<void> {
-  const unprivileged = { cwd: '/', ...(isRoot() && { uid: 65534, gid: 65534 }) };
-  const namespaces = await tryExec(['unshare', '--map-root-user', '--mount', '--net', 'true'], unprivileged);
-  if (namespaces.status !== 0)
+/** `refusal` is what `whyNoNamespaces` has found. */
+export async function assertKernelAllowsContainers(refusal: string | undefined): Promise<void> {
+  if (refusal)
     throw new PaasError(
-      `containers need user namespaces, which this server refuses: ${namespaces.stderr}`,
-      'See the sysctl settings user.max_user_namespaces, kernel.unprivileged_userns_clone and kernel.apparmor_restrict_unprivileged_userns.',
+      `containers need user namespaces, which this server refuses: ${refusal}`,
+      NAMESPACES_HINT,
     );
+  const unprivileged = { cwd: '/', ...(isRoot() && { uid: NOBODY, gid: NOBODY }) };
   if ((await tryExec(['test', '-w', '/dev/net/tun'], unprivileged)).status !== 0)
     throw new PaasError(
       'containers need /dev/net/tun, which is missing or closed to users',

@@ -41,7 +41,7 @@ export async function tryExec(argv: string[], { input, ...options }: ExecOptions
   return collect(child);
 }
 
-async function collect(child: ChildProcess): Promise<Finished> {
+export async function collect(child: ChildProcess): Promise<Finished> {
   const stdout: Buffer[] = [];
   let stderr = '';
   child.stdout?.on('data', (chunk: Buffer) => stdout.push(chunk));

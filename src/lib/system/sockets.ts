@@ -36,10 +36,10 @@ export function listeningPorts(keep: (socket: TcpSocket) => boolean): number[] {
   return [...new Set(sockets.map(({ localPort }) => localPort))];
 }
 
-/** Undefined when the processes belong to another user, whose descriptors are hidden. */
-export function socketInodes(pids: number[]): Set<string> | undefined {
+/** Undefined when the process belongs to another user, whose descriptors are hidden. */
+export function socketInodes(pid: number): Set<string> | undefined {
   try {
-    const links = pids.flatMap((pid) => readdirSync(`/proc/${pid}/fd`).map((fd) => `/proc/${pid}/fd/${fd}`));
+    const links = readdirSync(`/proc/${pid}/fd`).map((fd) => `/proc/${pid}/fd/${fd}`);
     return new Set(links.map((link) => /^socket:\[(\d+)/.exec(readlinkSync(link))?.[1] ?? ''));
   } catch {
     return undefined;

@@ -1,3 +1,4 @@
+import { performance } from 'node:perf_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
 
 export { sleep };
@@ -42,3 +43,15 @@ export async function forEachAtMost<T>(
   };
   await Promise.all(Array.from({ length: limit }, worker));
 }
+
+/** Node starts in less than half of this on a usual server. */
+const USUAL_START_MS = 100;
+const MOST = 12;
+
+/** A time limit for our own steps, longer on a machine that was slow or busy when this process started. */
+export function patience(usualMs: number): number {
+  const slowness = performance.nodeTiming.bootstrapComplete / USUAL_START_MS;
+  return usualMs * Math.min(Math.max(Math.round(slowness), 1), MOST);
+}
+
+export const ranOutAfter = (ms: number): string => `time ran out after ${Math.round(ms / 1000)} s`;

@@ -1,6 +1,6 @@
 import * as v from 'valibot';
 import { PaasError } from '../../lib/errors.ts';
-import { PortHolder, portHolders } from '../../lib/system/port-holders.ts';
+import { PortHolder, portHolders } from './port-holders.ts';
 
 export const Intruders = v.array(PortHolder);
 

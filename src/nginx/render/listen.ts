@@ -1,3 +1,4 @@
+import { compareVersions } from '../../lib/text/version.ts';
 import type { Host } from '../../state/host.ts';
 import { type Directive, directive, escapeRegex } from '../directives.ts';
 import type { RoutedApp } from '../routing.ts';
@@ -8,7 +9,7 @@ export const HEADER_BUFFERS = ['4', '16k'];
 
 /** From 1.25.1 on, HTTP/2 is a directive of its own and no longer a flag of `listen`. */
 function hasHttp2Directive(version: string): boolean {
-  return version.localeCompare('1.25.1', 'en', { numeric: true }) >= 0;
+  return compareVersions(version, '1.25.1') >= 0;
 }
 
 /** The head of a server block: where it listens, under which name, with which certificate. */

@@ -2,6 +2,7 @@ import { realpathSync } from 'node:fs';
 import type { Tree } from '../../host/git/tree.ts';
 import { PaasError } from '../../lib/errors.ts';
 import type { AppSource, Builder } from '../runtime.ts';
+import { nodeBuild } from './builds.ts';
 import { installFromNpm } from './npm-tools.ts';
 import type { Project } from './workspace.ts';
 
@@ -25,7 +26,7 @@ export async function provideNode(builder: Builder, project: Project): Promise<N
   if (!range || (await import('semver')).satisfies(installed, range))
     return { version: installed, isFetched: false };
   await installFromNpm(builder, {
-    package: `node-linux-${process.arch}`,
+    package: nodeBuild(process.arch),
     range,
     prefer: [longTermReleases(new Date())],
     fallback: `Check that Node ${range} exists, or install it on the server, or ask for ${installed}, which is there.`,

@@ -4,6 +4,7 @@ import { PaasError } from '../../lib/errors.ts';
 import { readIfPresent } from '../../lib/system/files.ts';
 import type { Variables } from '../../state/names.ts';
 import type { Builder } from '../runtime.ts';
+import { nodeBuild } from './builds.ts';
 import { type PackageJson, tryPackageJson } from './package-json.ts';
 
 const QUICK = ['--no-audit', '--no-fund', '--no-update-notifier', '--fetch-retries=1'];
@@ -41,6 +42,8 @@ export async function installFromNpm(builder: Builder, tool: Tool): Promise<void
         (await builder.ask(['npm', 'view', ...flags, '--json', tool.package, 'versions'], onServer));
       const spec = `${tool.package}@${(listed?.ok && (await preferred(tool, listed.output))) || tool.range}`;
       const install = ['npm', 'install', ...flags, '--no-save', '--ignore-scripts', '--loglevel=error', spec];
+      // That build calls its processor armv7l, and npm calls it arm.
+      if (tool.package === nodeBuild('arm')) install.push('--force');
       builder.report.info(`Fetching ${spec}`);
       const { ok, output } = await builder.ask(install, onServer);
       if (ok) return;

@@ -2,6 +2,7 @@ import type { Settings } from '../../env/settings.ts';
 import { PaasError } from '../../lib/errors.ts';
 import { splitWords } from '../../lib/text/shell.ts';
 import type { Builder } from '../runtime.ts';
+import { bunBuild } from './builds.ts';
 import type { NodeInUse } from './node-version.ts';
 import { installFromNpm, type PackageManager, serverHas } from './npm-tools.ts';
 import { provideNpm } from './npm.ts';
@@ -82,9 +83,8 @@ async function provideYarn(builder: Builder, manifest: PackageJson): Promise<Pac
 
 export async function provideBun(builder: Builder, manifest: PackageJson): Promise<PackageManager> {
   const version = pinned(manifest, 'bun');
-  const build = `@oven/bun-linux-${process.arch === 'arm64' ? 'aarch64' : 'x64'}`;
   if (version || !builder.findTool('bun'))
-    await installFromNpm(builder, { package: build, range: version ?? '1' });
+    await installFromNpm(builder, { package: bunBuild(process.arch), range: version ?? '1' });
   const locked = BUN_LOCKS.some((file) => builder.tree.has(file));
   return {
     command: 'bun',

@@ -12,6 +12,7 @@ import { formatBytes } from '../../lib/text/format.ts';
 import type { Host } from '../../state/host.ts';
 import { webhookNames } from '../../state/webhooks.ts';
 import { type Check, type Fault, RUN_SETUP } from './finding.ts';
+import { memoryNotes } from './memory.ts';
 import { nameFaults, nginxFaults } from './nginx.ts';
 import { sshdFaults } from './sshd.ts';
 import { ownUnitFaults } from './units.ts';
@@ -77,6 +78,9 @@ export function hostChecks(host: Host): Check[] {
     ...(host.supervisor === 'systemd' ? [{ name: 'sudo', find: sudoFaults }] : []),
     ...(host.supervisor === 'systemd' && host.firewall !== 'off'
       ? [{ name: 'firewall', find: () => firewallFaults(host) }]
+      : []),
+    ...(host.supervisor === 'systemd' && host.appsMemory !== 'off'
+      ? [{ name: 'memory', find: () => memoryNotes(host) }]
       : []),
     ...(host.acme ? [{ name: 'certificates', find: () => ownCertificateFaults(host) }] : []),
     ...(alertFaults(host).length > 0 ? [{ name: 'alerts', find: () => alertFaults(host) }] : []),

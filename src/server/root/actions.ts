@@ -1,6 +1,9 @@
 import { isForCluster } from '../../host/spool/cluster.ts';
 import type { Action } from '../../host/spool/request.ts';
+import { APPS_GROUP } from '../../host/supervisor/systemd/names.ts';
 import { containersAreOff } from '../../lib/errors.ts';
+import { findGroup } from '../../lib/system/accounts.ts';
+import { whyNoNamespaces } from '../../lib/system/namespaces.ts';
 import { foreignSites } from '../../nginx/host/config.ts';
 import { findIntruders } from '../../nginx/host/intruders.ts';
 import { type App, appNamed } from '../../state/app.ts';
@@ -75,6 +78,8 @@ export async function carryOut(app: App, controller: Controller, action: Action)
       return (await isPublished(app.host)) ? undefined : publish(app.host);
     case 'describe-sshd':
       return describeSshd();
+    case 'describe-namespaces':
+      return whyNoNamespaces(findGroup(APPS_GROUP)?.gid);
     case 'describe-sites':
       return foreignSites(app.host);
     case 'describe-intruders':

@@ -4,7 +4,7 @@ import { tryExec } from '../../lib/system/exec.ts';
 import { ensureFolder, remove, writeAtomic } from '../../lib/system/files.ts';
 import { allProcesses, cpuTicks, readProcFile } from '../../lib/system/processes.ts';
 import { tcpSockets } from '../../lib/system/sockets.ts';
-import { waitUntil } from '../../lib/system/wait.ts';
+import { patience, ranOutAfter, waitUntil } from '../../lib/system/wait.ts';
 import { masterPid, notRunning } from '../../nginx/running.ts';
 import { standaloneNginx } from '../../nginx/standalone.ts';
 import type { Host } from '../../state/host.ts';
@@ -79,10 +79,11 @@ export async function reloadNginx(host: Host): Promise<void> {
   const oldWorkers = allProcesses().filter(({ parent, pid }) => parent === master && isAccepting(pid));
   const replaced = (): boolean => !oldWorkers.some(({ pid }) => isAccepting(pid));
 
+  const timeoutMs = patience(RELOAD_TIMEOUT_MS);
   const reload = async (): Promise<boolean> => {
     process.kill(master, 'SIGHUP');
     // With many apps, nginx takes seconds to read its config. Only an idle master has given up.
-    const giveUpAt = Date.now() + RELOAD_TIMEOUT_MS;
+    const giveUpAt = Date.now() + timeoutMs;
     for (let before; before !== cpuTicks(master) && Date.now() < giveUpAt;) {
       before = cpuTicks(master);
       if (await waitUntil(replaced, { timeoutMs: RELOAD_SUSPICION_MS })) return true;
@@ -92,6 +93,9 @@ export async function reloadNginx(host: Host): Promise<void> {
   if (await withoutKeepAlive(host, reload)) return;
   // nginx keeps its old workers when any site's config is broken, ours or not.
   if (host.supervisor === 'systemd') await assertValid([host.nginx.binary]);
-  if (await waitUntil(replaced, { timeoutMs: RELOAD_TIMEOUT_MS })) return;
-  throw new PaasError('nginx did not take up the new configuration', 'Its error log says why.');
+  if (await waitUntil(replaced, { timeoutMs })) return;
+  throw new PaasError(
+    `nginx did not take up the new configuration: ${ranOutAfter(timeoutMs)}`,
+    'Its error log says why.',
+  );
 }

@@ -22,8 +22,9 @@ export async function describeSshd(): Promise<SshdSettings> {
     '-C',
     `user=${ACCOUNT},host=localhost,addr=127.0.0.1`,
   ]);
+  // OpenSSH 10.4 and later print the keywords in mixed case.
   const wordsOf = (keyword: string): string[] =>
-    [...stdout.toString().matchAll(new RegExp(`^${keyword} (.*)`, 'gm'))].flatMap(([, words = '']) =>
+    [...stdout.toString().matchAll(new RegExp(`^${keyword} (.*)`, 'gim'))].flatMap(([, words = '']) =>
       words.split(' '),
     );
   const lines = writtenLines();

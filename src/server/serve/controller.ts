@@ -7,12 +7,14 @@ import { isDue } from '../../lib/schedule/calendar.ts';
 import { currentUser } from '../../lib/system/accounts.ts';
 import type { App } from '../../state/app.ts';
 import { type Host, paasCommand } from '../../state/host.ts';
-import { isCronInstance } from '../../state/instances.ts';
+import { isCronInstance, type Tier, tierOf, TIERS } from '../../state/instances.ts';
 import type { Controller, Owners } from '../root/controller.ts';
 import { Child } from './child.ts';
 
 export class EmbeddedController implements Controller {
   private readonly children = new Map<string, Child>();
+
+  private readonly tiers = new WeakMap<Child, Tier>();
 
   private readonly cron = new Map<string, { app: App; jobs: CronJob[]; unit: UnitSettings }>();
   private nextMinute: NodeJS.Timeout | undefined;
@@ -40,6 +42,7 @@ export class EmbeddedController implements Controller {
         onExit: (how) => isCronInstance(instance) && recordCronResult(app, instance, how),
         onLine: (text) => appendLogLine(app, unit, { time: Date.now(), instance, text }),
       });
+      this.tiers.set(child, tierOf(instance, unit.backing));
       this.keep(id, child);
     }
   }
@@ -97,7 +100,10 @@ export class EmbeddedController implements Controller {
 
   async stopAll(): Promise<void> {
     clearTimeout(this.nextMinute);
-    await Promise.all([...this.children.values()].map((child) => child.stop()));
+    for (const tier of TIERS) {
+      const those = [...this.children.values()].filter((child) => (this.tiers.get(child) ?? 'apps') === tier);
+      await Promise.all(those.map((child) => child.stop()));
+    }
   }
 
   killAll(): void {

@@ -12,7 +12,7 @@ import { start } from '../../lib/system/exec.ts';
 import { ensureFolder, remove, writeAtomic } from '../../lib/system/files.ts';
 import { tryLock } from '../../lib/system/lock.ts';
 import { accepts } from '../../lib/system/sockets.ts';
-import { waitUntil } from '../../lib/system/wait.ts';
+import { patience, waitUntil } from '../../lib/system/wait.ts';
 import { Reporter } from '../../lib/text/reporter.ts';
 import { routedApps } from '../../nginx/installed.ts';
 import { masterPid } from '../../nginx/running.ts';
@@ -140,7 +140,7 @@ async function startDaemon(
     if (!text.includes('kex_exchange_identification')) console.error(`${name}: ${text}`);
   };
   daemons.push(new Child(host, name, { argv, stopTimeout: STOP_SECONDS, onLine }));
-  if (!(await waitUntil(isUp, { timeoutMs: 10_000 }))) throw new PaasError(`${name} did not start`);
+  if (!(await waitUntil(isUp, { timeoutMs: patience(10_000) }))) throw new PaasError(`${name} did not start`);
 }
 
 async function watchSpool(host: Host, controller: Controller): Promise<() => Promise<void>> {

@@ -10,8 +10,14 @@ import type { HostPaths } from '../../state/paths.ts';
 
 export const SUDOERS_FILE = '/etc/sudoers.d/paas';
 
-export async function createAccount({ paths }: Host): Promise<Ownership> {
+/** Returns its id. */
+export async function ensureAppsGroup(): Promise<number> {
   if (!findGroup(APPS_GROUP)) await exec(['groupadd', '--system', APPS_GROUP]);
+  return findGroup(APPS_GROUP)?.gid ?? 0;
+}
+
+export async function createAccount({ paths }: Host): Promise<Ownership> {
+  await ensureAppsGroup();
   // `*` matches no password; the default `!` would make sshd refuse keys too.
   const login = ['--shell', '/bin/sh', '--password', '*'];
   await ensureSystemUser(ACCOUNT, { home: paths.account, group: 'systemd-journal', login });

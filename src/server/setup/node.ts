@@ -5,14 +5,15 @@ import { PaasError } from '../../lib/errors.ts';
 import { flushDisk } from '../../lib/system/disk.ts';
 import { exec, findExecutable, SYSTEM_PATH } from '../../lib/system/exec.ts';
 import { ensureFolder, remove } from '../../lib/system/files.ts';
+import { compareVersions } from '../../lib/text/version.ts';
 
-const OLDEST = '20.19';
+export const OLDEST_NODE = '20.19';
 
 export function assertRecentNode(): void {
-  if (process.versions.node.localeCompare(OLDEST, 'en', { numeric: true }) >= 0) return;
+  if (compareVersions(process.versions.node, OLDEST_NODE) >= 0) return;
   throw new PaasError(
-    `paas needs Node ${OLDEST} or later, and ${process.execPath} is ${process.versions.node}`,
-    'Install a newer one, then run this again with it. docs/install.md shows a way.',
+    `paas needs Node ${OLDEST_NODE} or later, and ${process.execPath} is ${process.versions.node}`,
+    'Install a newer one, or run paas setup root@HOST on your own machine, which brings one.',
   );
 }
 

@@ -24,7 +24,11 @@ export interface HostOptions {
   /** Only for `setup`. */
   firewall?: boolean;
   containers?: boolean;
+  appsMemory?: HostSettings['appsMemory'];
 }
+
+/** How a server tells a laptop that it is set up, and could not try all that a push needs. */
+export const UNTRIED_STATUS = 10;
 
 export function outsideServices(
   options: HostOptions,

@@ -1,8 +1,9 @@
-import { readFileSync, realpathSync } from 'node:fs';
+import { mkdirSync, readFileSync, realpathSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import jobStarter from '../../../systemd/job.sh?raw';
 import launcher from '../../../systemd/launch.sh?raw';
 import firewallLoader from '../../../systemd/load-firewall.sh?raw';
+import commandScript from '../../../systemd/paas-command.sh.mustache?raw';
 import {
   FIREWALL_LOADER,
   INSTALL_FOLDER,
@@ -10,7 +11,18 @@ import {
   LAUNCHER,
 } from '../../host/supervisor/systemd/names.ts';
 import { codeCacheFile, compileBundle } from '../../lib/system/code-cache.ts';
-import { ensureFolder, listFolder, removeForGood, writeAtomic } from '../../lib/system/files.ts';
+import { findExecutable } from '../../lib/system/exec.ts';
+import {
+  ensureFolder,
+  listFolder,
+  readIfPresent,
+  remove,
+  removeForGood,
+  writeAtomic,
+} from '../../lib/system/files.ts';
+import { shellJoin } from '../../lib/text/shell.ts';
+import { render } from '../../lib/text/template.ts';
+import type { Host } from '../../state/host.ts';
 
 export const ownScript = (): string => realpathSync(process.argv[1] ?? '');
 
@@ -29,6 +41,19 @@ export async function installProgram(): Promise<string> {
   writeAtomic(FIREWALL_LOADER, firewallLoader, { mode: 0o644 });
   writeAtomic(LAUNCHER, launcher, { mode: 0o644 });
   return join(INSTALL_FOLDER, 'paas.cjs');
+}
+
+export const COMMAND_FILE = '/usr/local/sbin/paas';
+
+/** Root's `paas`, which so many hints name. */
+export function installCommand({ command }: Host): void {
+  if ((findExecutable('paas') ?? COMMAND_FILE) !== COMMAND_FILE) return;
+  mkdirSync(dirname(COMMAND_FILE), { recursive: true });
+  writeAtomic(COMMAND_FILE, render(commandScript, { paas: shellJoin(command) }), { mode: 0o755 });
+}
+
+export function removeCommand(): void {
+  if (readIfPresent(COMMAND_FILE)?.includes('# Written by paas setup')) remove(COMMAND_FILE);
 }
 
 async function saveCodeCache(): Promise<void> {

@@ -7,6 +7,7 @@ import {
   INSTALL_FOLDER,
   RECEIVER,
   RUN_FOLDER,
+  TOP_SLICE,
   UNIT_FOLDER,
 } from '../../host/supervisor/systemd/names.ts';
 import { PaasError } from '../../lib/errors.ts';
@@ -22,13 +23,25 @@ import { removeTrees, sealFolders } from '../root/folders.ts';
 import { reloadNginx } from '../root/nginx.ts';
 import { removeUser, systemdController } from '../root/systemd/controller.ts';
 import { SUDOERS_FILE } from './account.ts';
+import { admitMariadb, disallowNamespaces } from './distribution/apparmor.ts';
+import { releasePostgres } from './distribution/apt.ts';
+import { removeDropIn } from './drop-ins.ts';
 import { removeFirewall } from './firewall.ts';
 import { INCLUDE_FILES } from './nginx/connect.ts';
 import { restoreNginxLimits } from './nginx/limits.ts';
 import { restoreNginxRestart } from './nginx/restart.ts';
+import { removeCommand } from './program.ts';
 import { assertRootWithSystemd } from './setup.ts';
 import { disconnectSshd } from './sshd.ts';
-import { BUS_POLICY_FILE, ENABLED_UNITS, NEEDRESTART_FILE, TMPFILES_FILE, UNITS } from './units.ts';
+import {
+  BUS_POLICY_FILE,
+  ENABLED_UNITS,
+  NEEDRESTART_FILE,
+  PROCESS_DROP_INS,
+  stopAllApps,
+  TMPFILES_FILE,
+  UNITS,
+} from './units.ts';
 
 /** The Debian packages stay: other things may use them. */
 export async function uninstall(purge: boolean): Promise<void> {
@@ -45,8 +58,8 @@ export async function uninstall(purge: boolean): Promise<void> {
 
   report.step('Stopping the apps');
   await tryExec(['systemctl', 'disable', ...ENABLED_UNITS]);
-  await tryExec(['systemctl', 'stop', ...Object.keys(UNITS)]);
-  await tryExec(['systemctl', 'stop', 'paas-app-*', 'paas-cron-*']);
+  await tryExec(['systemctl', 'stop', ...Object.keys(UNITS).filter((name) => !name.endsWith('.slice'))]);
+  await stopAllApps();
   INCLUDE_FILES.forEach(remove);
   restoreNginxLimits(host);
   restoreNginxRestart();
@@ -58,12 +71,17 @@ export async function uninstall(purge: boolean): Promise<void> {
   await removeUsers(host);
   await disconnectSshd();
   await removeFirewall(host);
+  await disallowNamespaces();
+  await admitMariadb(false);
+  releasePostgres();
+  removeCommand();
+  PROCESS_DROP_INS.forEach(removeDropIn);
   for (const file of [
     SUDOERS_FILE,
     NEEDRESTART_FILE,
     BUS_POLICY_FILE,
     TMPFILES_FILE,
-    ...Object.keys(UNITS).map((name) => join(UNIT_FOLDER, name)),
+    ...[...Object.keys(UNITS), TOP_SLICE].map((name) => join(UNIT_FOLDER, name)),
   ])
     remove(file);
   await exec(['systemctl', 'daemon-reload']);

@@ -2,7 +2,7 @@ import type { Host } from '../../../state/host.ts';
 
 /**
  * An add-on is the distribution's server, run for one app as that app's user, with its files beside
- * DATA_ROOT. Its shell functions run in that folder, with PORT and PASSWORD set.
+ * DATA_ROOT. Its shell functions run in that folder, with PORT, PASSWORD and BUFFER_MB set.
  */
 export interface AddonKind {
   variable: string;

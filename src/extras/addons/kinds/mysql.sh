@@ -23,7 +23,8 @@ sql() { client mariadb --batch --raw --skip-column-names --binary-mode --comment
 
 prepare() {
   [ -e my.cnf ] || printf '%s\n' '[mariadbd]' 'character_set_server = utf8mb4' 'collation_server = utf8mb4_unicode_ci' \
-    'innodb_log_file_size = 16M' 'max_allowed_packet = 1G' >my.cnf
+    'innodb_log_file_size = 16M' 'max_allowed_packet = 1G' "innodb_buffer_pool_size = ${BUFFER_MB}M" \
+    "key_buffer_size = ${BUFFER_MB}M" "aria_pagecache_buffer_size = ${BUFFER_MB}M" >my.cnf
   # Empty, it has the next start set the password.
   touch url-password
   [ ! -d data ] || return 0

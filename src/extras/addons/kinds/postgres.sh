@@ -33,6 +33,7 @@ prepare() {
     [ -z "$1" ] || creation=$(filter postgres-create "$version" "$1")
     rm -rf new
     $unprivileged initdb -D new -U app --auth=trust -E UTF8 --locale=C.UTF-8 >/dev/null
+    sed -i "s/^shared_buffers = [0-9]*.B/shared_buffers = ${BUFFER_MB}MB/" new/postgresql.conf
     echo 'host all all 127.0.0.1/32 scram-sha-256' >new/pg_hba.conf
     echo "$creation" | sql_while_stopped new
     mv new cluster
@@ -84,6 +85,27 @@ SELECT json_strip_nulls(json_build_object(
   CASE fields->>'datlocprovider' WHEN 'b' THEN 'builtin' ELSE 'icu' END, coalesce(fields->>'datlocale', fields->>'daticulocale')))
 FROM pg_database, to_jsonb(pg_database) AS fields WHERE datname = 'app'
 END
+}
+
+# A line of JSON for each database with a collation whose library has changed, with the SQL that records the new version.
+changed_collations() {
+  override_app_settings
+  sql -c 'SELECT datname FROM pg_database WHERE datallowconn' | while IFS= read -r database; do
+    PGDATABASE=$database psql -X -q -A -t <<'END'
+SELECT current_setting('server_version_num')::int >= 150000 AS knows_default \gset
+\if :knows_default
+  \set is_stale 'datcollversion <> pg_database_collation_actual_version(oid)'
+\else
+  \set is_stale false
+\endif
+SELECT json_build_object('database', quote_ident(current_database()), 'changed', json_agg(repair)) FROM (
+  SELECT format('ALTER DATABASE %I REFRESH COLLATION VERSION;', datname) FROM pg_database WHERE datname = current_database() AND :is_stale
+  UNION ALL
+  SELECT format('ALTER COLLATION %s REFRESH VERSION;', oid::regcollation) FROM pg_collation
+  WHERE oid IN (SELECT refobjid FROM pg_depend WHERE refclassid = 'pg_collation'::regclass) AND collversion <> pg_collation_actual_version(oid)
+) AS repairs (repair) HAVING count(*) > 0
+END
+  done
 }
 
 # `load EDITOR COMMAND…` runs the SQL that the command prints and the function edits. It prints what did not come back as it was.

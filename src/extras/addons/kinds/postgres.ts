@@ -5,12 +5,14 @@ import script from './postgres.sh?raw';
 
 const POSTGRES_VERSIONS = '/usr/lib/postgresql';
 
+export const hasPostgres = (version: string | number): boolean =>
+  existsSync(`${POSTGRES_VERSIONS}/${version}/bin/initdb`);
+
 export const postgres: AddonKind = {
   variable: 'DATABASE_URL',
   secondVariable: 'POSTGRES_URL',
   url: (port, password) => `postgresql://app:${password}@127.0.0.1:${port}/app`,
-  isInstalled: () =>
-    listFolder(POSTGRES_VERSIONS).some((version) => existsSync(`${POSTGRES_VERSIONS}/${version}/bin/initdb`)),
+  isInstalled: () => listFolder(POSTGRES_VERSIONS).some(hasPostgres),
   debianPackage: 'postgresql',
   script,
   dumps: { 'postgres.dump': 'dump_app', 'postgres.sql': 'dump_rest', 'postgres.conf': 'dump_settings' },

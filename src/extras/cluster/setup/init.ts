@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { PaasError } from '../../../lib/errors.ts';
 import { exec } from '../../../lib/system/exec.ts';
-import { waitUntil } from '../../../lib/system/wait.ts';
+import { patience, waitUntil } from '../../../lib/system/wait.ts';
 import { Reporter } from '../../../lib/text/reporter.ts';
 import { docker, swarmInfo, updateSpec } from '../../../server/root/cluster/docker.ts';
 import { describeNodes } from '../../../server/root/cluster/nodes.ts';
@@ -30,7 +30,7 @@ async function startSwarm(address: string): Promise<void> {
   }
   const isReady = async (): Promise<boolean> =>
     (await describeNodes().catch(() => [])).some(({ isFirst, isUp }) => isFirst && isUp);
-  if (!(await waitUntil(isReady, { timeoutMs: 60_000, pauseMs: 100 })))
+  if (!(await waitUntil(isReady, { timeoutMs: patience(60_000), pauseMs: 100 })))
     throw new PaasError('the swarm does not start', 'See why: journalctl -u docker');
 }
 
@@ -62,7 +62,8 @@ export async function initCluster(address: string): Promise<void> {
   await startSwarm(address);
   const next = { ...host, containers: true, cluster: { address, mtu } };
   const answers = (): Promise<unknown> => new Repository(appNamed(next, 'paas')).digests();
-  if (!(await waitUntil(() => answers().then(Boolean, () => false), { timeoutMs: 10_000 }))) await answers();
+  if (!(await waitUntil(() => answers().then(Boolean, () => false), { timeoutMs: patience(10_000) })))
+    await answers();
   await saveForApply(next);
 
   report.step(`The cluster is ready at ${address}. To add a machine that has the paas package, run:`);

@@ -119,3 +119,7 @@ export function dependenciesOf(app: App, parsed: ParsedRelease): Dependencies | 
     },
   };
 }
+
+/** The services that run no code of the app's, such as its database or its queue. */
+export const backingServices = ({ services = [], build }: Release): string[] =>
+  services.flatMap(({ name, getsConfig }) => (getsConfig || name === webType(build) ? [] : name));

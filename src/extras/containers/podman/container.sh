@@ -1,11 +1,14 @@
 # shellcheck shell=sh
 # Runs a container until it ends. $1 is the folder of its own files, $2 the signal that stops it, and $3 is set
-# if it joins the services' network. The rest are for podman run.
+# if it joins the services' network. $4 is its OOM score. The rest are for podman run.
 run_container() {
-  own=$1 signal=$2
+  own=$1 signal=$2 score=$4
   await_engine
   [ -z "$3" ] || await_network
-  shift 3
+  shift 4
+  # No process may go below its own score.
+  lowest=$(cat /proc/self/oom_score_adj)
+  [ "$score" -le "$lowest" ] || set -- "--oom-score-adj=$score" "$@"
   # After one that was killed with its monitor, podman 5 fails at the first try to remove it.
   [ ! -e "$own/pid" ] || podman rm --force --time 0 "${own##*/}" >/dev/null 2>&1
   rm -f "$own/pid"

@@ -9,9 +9,10 @@ import { haveStopped, supervisorOf } from '../../../host/supervisor/index.ts';
 import type { LogLine, ProcessStatus } from '../../../host/supervisor/supervisor.ts';
 import { containersAreOff, PaasError } from '../../../lib/errors.ts';
 import { whyNoContainers } from '../../../lib/system/container-tools.ts';
-import { type Finished, SYSTEM_PATH, tryExec } from '../../../lib/system/exec.ts';
+import { type Finished, tryExec } from '../../../lib/system/exec.ts';
 import { linkTarget, remove } from '../../../lib/system/files.ts';
-import { waitUntil } from '../../../lib/system/wait.ts';
+import { SCRIPT_PATH } from '../../../lib/system/namespaces.ts';
+import { patience, ranOutAfter, waitUntil } from '../../../lib/system/wait.ts';
 import type { App } from '../../../state/app.ts';
 import { ENGINE_INSTANCE } from '../../../state/instances.ts';
 import type { Variables } from '../../../state/names.ts';
@@ -34,7 +35,7 @@ function podmanEnvironment({ host, paths }: App): Variables {
   return {
     ...host.variables,
     HOME: paths.containers,
-    PATH: `${paths.containers}/bin:${host.supervisor === 'embedded' ? host.path : SYSTEM_PATH}`,
+    PATH: `${paths.containers}/bin:${host.supervisor === 'embedded' ? host.path : SCRIPT_PATH}`,
     // It holds the cache mounts of builds.
     TMPDIR: join(paths.containers, 'tmp'),
     XDG_RUNTIME_DIR: join(paths.engine, 'run'),
@@ -170,7 +171,12 @@ async function startEngine(app: App): Promise<void> {
   let status: ProcessStatus | undefined;
   const isDecided = async (): Promise<boolean> =>
     isReady(app, (status = await look())) || status?.state !== 'running';
-  await waitUntil(isDecided, { timeoutMs: START_TIMEOUT_MS, pauseMs: 20 });
+  const timeoutMs = patience(START_TIMEOUT_MS);
+  if (!(await waitUntil(isDecided, { timeoutMs, pauseMs: 20 })))
+    throw new PaasError(
+      `podman does not start: ${ranOutAfter(timeoutMs)}`,
+      'Try again when the server is less busy.',
+    );
   if (isReady(app, status)) return;
   await sleep(200);
   const said: string[] = [];

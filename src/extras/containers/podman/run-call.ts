@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { nameProblem } from '../../../env/limits.ts';
+import { OOM_SCORES } from '../../../host/supervisor/systemd/memory.ts';
 import { PaasError } from '../../../lib/errors.ts';
 import type { AppWithData } from '../../../state/app.ts';
 import { isVolume } from '../../../state/containers.ts';
@@ -7,6 +8,7 @@ import type { Variables } from '../../../state/names.ts';
 import type { Release } from '../../../state/releases.ts';
 import type { Container } from '../plan/container.ts';
 import { hardwareAddress, HOST_ADDRESS, HOST_NAMES } from '../plan/network.ts';
+import { backingServices } from '../plan/services.ts';
 import script from './container.sh?raw';
 import { type PodmanCall, privateFolder, steersPodman } from './engine.ts';
 import { mountSource } from './mounts.ts';
@@ -121,9 +123,11 @@ export function runCall(
     `--entrypoint=${JSON.stringify(argv)}`,
   ];
   const signal = (service.stopSignal ?? image.stopSignal).toUpperCase().replace(/^SIG/, '');
+  const isDatabase = service.isExclusive && backingServices(release).includes(service.name);
+  const score = isDatabase ? OOM_SCORES.database : OOM_SCORES.app;
   return {
     script,
-    call: ['run_container', own, signal, release.services ? 'yes' : '', ...options, image.id],
+    call: ['run_container', own, signal, release.services ? 'yes' : '', String(score), ...options, image.id],
     // By these two, a new engine and a restore find what they have to end.
     variables: {
       ...Object.fromEntries(inherited),

@@ -13,7 +13,7 @@ import { supervisorOf } from '../../../host/supervisor/index.ts';
 import type { ProcessStatus } from '../../../host/supervisor/supervisor.ts';
 import { PaasError } from '../../../lib/errors.ts';
 import { httpStatus } from '../../../lib/system/sockets.ts';
-import { waitUntil } from '../../../lib/system/wait.ts';
+import { patience, waitUntil } from '../../../lib/system/wait.ts';
 import type { Write } from '../../../lib/text/reporter.ts';
 import { coloursOnly } from '../../../lib/text/terminal.ts';
 import { type App, type DataLocation, withOwnData } from '../../../state/app.ts';
@@ -30,6 +30,7 @@ import type { Variables } from '../../../state/names.ts';
 import type { Release } from '../../../state/releases.ts';
 import { type Container, planContainer, shellWords } from '../plan/container.ts';
 import { serviceAddress } from '../plan/network.ts';
+import { backingServices } from '../plan/services.ts';
 import { ensureEngine, type PodmanCall, podmanInvocation, stopEngine } from './engine.ts';
 import { findBroken, lostByNetwork } from './helpers.ts';
 import { claimEngine } from './idle.ts';
@@ -76,14 +77,16 @@ class ContainerRunner implements Runner {
       });
       writeLaunchScript(app, instance.name, onData(on, podmanInvocation(app, call)));
     }
-    await ask(app, { do: 'start', instances: namesOf(instances), unit: unitSettings(settings, true) });
+    const unit = { ...unitSettings(settings, true), backing: backingServices(release) };
+    await ask(app, { do: 'start', instances: namesOf(instances), unit });
     // A worker counts as up if it keeps running, and so would a podman that has yet to start it.
     const workers = namesOf(instances.filter((instance) => !isWeb(instance)));
     const haveBegun = async (): Promise<boolean> =>
       (await supervisorOf(app.host).status(app, workers)).every(
         ({ pid, restarts, state }) => restarts > 0 || state === 'restarting' || processInside(pid),
       );
-    if (workers.length > 0) await waitUntil(haveBegun, { timeoutMs: START_TIMEOUT_MS, pauseMs: 50 });
+    if (workers.length > 0)
+      await waitUntil(haveBegun, { timeoutMs: patience(START_TIMEOUT_MS), pauseMs: 50 });
   }
 
   async prepareCron(job: OneOff, data: DataLocation): Promise<void> {
@@ -100,7 +103,7 @@ class ContainerRunner implements Runner {
       name: jobName(),
       hosts: job.hosts,
     });
-    return runJob(this.app, 'container', invocation, change.report.write, change.signal);
+    return runJob(this.app, 'image-task', invocation, change.report.write, change.signal);
   }
 
   async runAttached(job: OneOff): Promise<number> {
@@ -115,7 +118,7 @@ class ContainerRunner implements Runner {
     if (!running)
       return runOnOurStdio(
         app,
-        'container',
+        'image-task',
         await this.invocation(container, data, { name: jobName(), hosts: job.hosts, stdio }),
       );
 
@@ -131,7 +134,7 @@ class ContainerRunner implements Runner {
     const invocation = podmanInvocation(app, {
       call: ['call_podman', 'exec', ...options, portUse(running), ...argv],
     });
-    return runOnOurStdio(app, 'container', invocation);
+    return runOnOurStdio(app, 'image-task', invocation);
   }
 
   findBroken(instances: Instance[]): Promise<Broken[]> {

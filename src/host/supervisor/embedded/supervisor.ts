@@ -13,6 +13,8 @@ export const embeddedSupervisor: Supervisor = {
   asApp: (_app, argv) => argv,
   asFetcher: (argv) => argv,
   asJob: (_app, _kind, argv) => argv,
+  // Without control groups, a kill cannot be told from any other.
+  memoryKills: async () => [],
   hasContainerFiles: ({ host, paths }) =>
     Boolean(host.containers) && [paths.containers, paths.volumes].some((folder) => existsSync(folder)),
   uid: () => currentUser().uid,

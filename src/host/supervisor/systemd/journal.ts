@@ -1,11 +1,21 @@
 import { createInterface } from 'node:readline';
 import { start } from '../../../lib/system/exec.ts';
 import type { App } from '../../../state/app.ts';
-import { droppedNotice, type LogLine, type LogQuery, MAX_LINE_BYTES } from '../supervisor.ts';
+import { describeMemoryKill } from '../memory-kills.ts';
+import {
+  droppedNotice,
+  type LogLine,
+  type LogQuery,
+  MAX_LINE_BYTES,
+  type MemoryKill,
+} from '../supervisor.ts';
+import { killsSinceBoot } from './memory.ts';
 import { type UidPeriod, uidPeriods } from './uids.ts';
 
-const FIELDS = 'MESSAGE,SYSLOG_IDENTIFIER,_UID,_SYSTEMD_UNIT,_STREAM_ID,_LINE_BREAK,_TRANSPORT';
+const FIELDS = 'MESSAGE,UNIT,SYSLOG_IDENTIFIER,_UID,_SYSTEMD_UNIT,_STREAM_ID,_LINE_BREAK,_TRANSPORT';
 const DROPPED = ['MESSAGE_ID=a596d6fe7bfa4994828e72309e95d61e', '_TRANSPORT=driver'];
+/** What systemd says when the kernel has killed a process of a unit. */
+const OUT_OF_MEMORY = ['MESSAGE_ID=fe6faa94e7774663a0da52717891d8ef', '_PID=1'];
 const OUR_UNIT = /paas-(?:app|cron)-([a-z0-9-]+)@(\S+)\.service$/;
 /** journald cuts a line into pieces of this size, and strips the spaces at the end of each. */
 const PIECE_BYTES = 48 * 1024;
@@ -17,6 +27,8 @@ interface Entry {
   __REALTIME_TIMESTAMP: string;
   _TRANSPORT: string;
   _UID?: string;
+  /** The one that systemd speaks of. */
+  UNIT?: string;
   _SYSTEMD_UNIT?: string;
   _STREAM_ID?: string;
   _LINE_BREAK?: string;
@@ -36,7 +48,14 @@ const hasRoom = (pieces: Entry[]): boolean => pieces.length * PIECE_BYTES < MAX_
 export async function* journalLines(app: App, query: LogQuery): AsyncIterable<LogLine> {
   const periods = uidPeriods(app);
   if (periods.length === 0) return;
-  const match = [...periods.map(({ uid }) => `_UID=${uid}`), '_TRANSPORT=stdout', '+', ...DROPPED];
+  const match = [
+    ...periods.map(({ uid }) => `_UID=${uid}`),
+    '_TRANSPORT=stdout',
+    '+',
+    ...DROPPED,
+    '+',
+    ...OUT_OF_MEMORY,
+  ];
   const since = `--since=@${(query.since / 1000).toFixed(3)}`;
 
   let newest: string | undefined;
@@ -49,7 +68,7 @@ export async function* journalLines(app: App, query: LogQuery): AsyncIterable<Lo
     }
   }
   const past: LogLine[] = [];
-  for await (const line of joinedBackwards(ownBackwards())) {
+  for await (const line of joinedBackwards(app, ownBackwards())) {
     if (past.length >= query.count) break;
     if (query.matches(line)) past.push(line);
   }
@@ -63,11 +82,27 @@ export async function* journalLines(app: App, query: LogQuery): AsyncIterable<Lo
     const pieces = [...(unfinished.get(entry._STREAM_ID) ?? []), entry] as Entry[] as Pieces;
     unfinished.delete(entry._STREAM_ID);
     if (goesOn(entry) && hasRoom(pieces)) unfinished.set(entry._STREAM_ID, pieces);
-    else yield* [toLine(pieces)].filter(query.matches);
+    else yield* [toLine(app, pieces)].filter(query.matches);
   }
 }
 
+/** This runs every minute, and most servers never run out. */
+export async function memoryKills(since: number): Promise<MemoryKill[]> {
+  const kills: MemoryKill[] = [];
+  if (killsSinceBoot() === 0) return kills;
+  for await (const entry of entries(['--boot', `--since=@${Math.floor(since / 1000)}`, ...OUT_OF_MEMORY]))
+    kills.push(...[asMemoryKill(entry) ?? []].flat());
+  return kills;
+}
+
+/** Only systemd's own entries have a UNIT, since a line of output cannot set one. */
+function asMemoryKill(entry: Entry): MemoryKill | undefined {
+  const [, app, instance = ''] = OUR_UNIT.exec(entry.UNIT ?? '') ?? [];
+  return app ? { time: timeOf(entry), app, instance } : undefined;
+}
+
 function isOwn(app: App, periods: UidPeriod[], entry: Entry): boolean {
+  if (entry.UNIT) return asMemoryKill(entry)?.app === app.name;
   if (entry._TRANSPORT === 'driver') return OUR_UNIT.exec(String(entry.MESSAGE))?.[1] === app.name;
   // The unit is missing when the process was gone before journald looked.
   const named = OUR_UNIT.exec(entry._SYSTEMD_UNIT ?? '')?.[1];
@@ -78,15 +113,15 @@ function isOwn(app: App, periods: UidPeriod[], entry: Entry): boolean {
   );
 }
 
-async function* joinedBackwards(newestFirst: AsyncIterable<Entry>): AsyncIterable<LogLine> {
+async function* joinedBackwards(app: App, newestFirst: AsyncIterable<Entry>): AsyncIterable<LogLine> {
   const waiting: Pieces[] = [];
   for await (const entry of newestFirst) {
     const rest = goesOn(entry) && waiting.findLast(([first]) => first._STREAM_ID === entry._STREAM_ID);
     if (rest && hasRoom(rest)) rest.unshift(entry);
     else waiting.push([entry]);
-    if (waiting.length > LOOK_BACK) yield* waiting.splice(0, 1).map(toLine);
+    if (waiting.length > LOOK_BACK) yield* waiting.splice(0, 1).map((pieces) => toLine(app, pieces));
   }
-  yield* waiting.map(toLine);
+  yield* waiting.map((pieces) => toLine(app, pieces));
 }
 
 async function* entries(args: string[], signal?: AbortSignal): AsyncIterable<Entry> {
@@ -103,8 +138,13 @@ async function* entries(args: string[], signal?: AbortSignal): AsyncIterable<Ent
   }
 }
 
-function toLine(pieces: Pieces): LogLine {
+function toLine(app: App, pieces: Pieces): LogLine {
   const [first] = pieces;
+  const kill = asMemoryKill(first);
+  if (kill) {
+    const { time, instance } = kill;
+    return { time, instance, text: `paas: a process ${describeMemoryKill(app, instance)}` };
+  }
   const parts = pieces.flatMap(({ MESSAGE }, index) => {
     const bytes = Buffer.from(MESSAGE ?? '');
     const stripped = index < pieces.length - 1 ? PIECE_BYTES - bytes.length : 0;

@@ -1,6 +1,6 @@
 import { digest } from '../../../lib/text/digest.ts';
 import type { App } from '../../../state/app.ts';
-import { isCronInstance } from '../../../state/instances.ts';
+import { isCronInstance, type Tier } from '../../../state/instances.ts';
 
 export const ACCOUNT = 'paas';
 /** The user and the group of what takes webhooks. */
@@ -16,6 +16,10 @@ export const RUN_FOLDER = '/run/paas';
 /** Names the `paas setup` that has stopped `apply` for a moment. */
 export const PAUSED_FILE = `${RUN_FOLDER}/paused`;
 export const UNIT_FOLDER = '/etc/systemd/system';
+
+/** Holds the slices below, and has the cap on memory. */
+export const TOP_SLICE = 'paas.slice';
+export const sliceOf = (part: Tier | 'builds' | 'tasks'): string => `paas-${part}.slice`;
 
 /** The units that start the others. */
 export const WAITING_UNITS = ['paas-apply.path', 'paas-maintain.timer', 'paas-nginx.path', 'paas-calls.path'];
@@ -38,6 +42,6 @@ export function cronUnit(app: App, instance = '', suffix = '.service'): string {
   return `paas-cron-${app.name}@${instance}${suffix}`;
 }
 
-/** systemd makes one for each template, and keeps it after the last instance has gone. */
+/** Where an earlier paas had the app's units. systemd keeps them after the last instance has gone. */
 export const slicesOf = ({ name }: App): string[] =>
   ['app', 'cron'].map((kind) => `system-${`paas-${kind}-${name}`.replaceAll('-', String.raw`\x2d`)}.slice`);

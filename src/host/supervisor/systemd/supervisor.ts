@@ -6,7 +6,7 @@ import { linkTarget, readIfPresent } from '../../../lib/system/files.ts';
 import { readProcFile } from '../../../lib/system/processes.ts';
 import type { App } from '../../../state/app.ts';
 import type { ProcessStatus, Supervisor } from '../supervisor.ts';
-import { journalLines } from './journal.ts';
+import { journalLines, memoryKills } from './journal.ts';
 import {
   appUser,
   cronUnit,
@@ -42,6 +42,7 @@ export const systemdSupervisor: Supervisor = {
     Boolean(app.host.containers) && subordinateIds('/etc/subuid').some(({ user }) => user === appUser(app)),
   uid: (app) => findUser(appUser(app))?.uid,
   logs: journalLines,
+  memoryKills,
   lastStart,
   // systemd keeps this link for journald, for as long as the unit is active.
   isKeptRunning: (app, instance) =>

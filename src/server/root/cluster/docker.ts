@@ -1,6 +1,7 @@
 import { request } from 'node:http';
 import { buffer } from 'node:stream/consumers';
 import { PaasError } from '../../../lib/errors.ts';
+import { patience } from '../../../lib/system/wait.ts';
 
 const SOCKET = '/var/run/docker.sock';
 const TIMEOUT_MS = 30_000;
@@ -34,7 +35,7 @@ export async function callDocker(method: string, path: string, call: Call = {}):
     'Content-Type': Buffer.isBuffer(body) ? 'application/x-tar' : 'application/json',
     ...call.headers,
   };
-  const signal = AbortSignal.timeout(timeoutMs);
+  const signal = AbortSignal.timeout(patience(timeoutMs));
   const [status, bytes] = await new Promise<[number, Buffer]>((resolve, reject) => {
     request(
       { socketPath: SOCKET, method, path: `${path}?${search}`, headers, signal, agent: false },

@@ -4,7 +4,7 @@ import { findGroup, findUser } from '../../../lib/system/accounts.ts';
 import { exec, findExecutable, tryExec } from '../../../lib/system/exec.ts';
 import { readIfPresent, remove, writeAtomic, writeIfChanged } from '../../../lib/system/files.ts';
 import { canListen } from '../../../lib/system/sockets.ts';
-import { waitUntil } from '../../../lib/system/wait.ts';
+import { patience, waitUntil } from '../../../lib/system/wait.ts';
 import {
   argsOf,
   hostConfigOf,
@@ -85,7 +85,7 @@ export async function connectNginx(host: Host): Promise<void> {
     }
     const isRaised = await raiseNginxLimits(host);
     await exec(['systemctl', 'enable', '--now', '--no-reload', 'nginx.service']);
-    await waitUntil(() => Boolean(masterPid(host)), { timeoutMs: 5000 });
+    await waitUntil(() => Boolean(masterPid(host)), { timeoutMs: patience(5000) });
     // The nginx-light of older releases has no limits.
     const canLimit = !(await buildFlags(host.nginx.binary)).includes('--without-http_limit_');
     host.nginx.requestsPerApp = canLimit ? measureRequestsPerApp(host) : undefined;

@@ -1,6 +1,6 @@
 import * as v from 'valibot';
-import { allProcesses, readProcFile } from './processes.ts';
-import { socketInodes, tcpSockets } from './sockets.ts';
+import { allProcesses, readProcFile } from '../../lib/system/processes.ts';
+import { socketInodes, tcpSockets } from '../../lib/system/sockets.ts';
 
 export const PortHolder = v.object({
   port: v.number(),
@@ -18,12 +18,13 @@ export function portHolders(ports: number[]): PortHolder[] {
   const holders = new Map<string, PortHolder>();
   for (const { pid } of allProcesses()) {
     if (holders.size === sockets.length) break;
-    const inodes = socketInodes([pid]);
+    const inodes = socketInodes(pid);
     for (const { inode, localPort } of sockets.filter(
       (one) => inodes?.has(one.inode) && !holders.has(one.inode),
     )) {
       const unit =
-        /\/system\.slice\/(?:.*\/)?([^/\n]+\.service)$/m.exec(readProcFile(pid, 'cgroup'))?.[1] ?? null;
+        /\/(?:system|paas)\.slice\/(?:.*\/)?([^/\n]+\.service)$/m.exec(readProcFile(pid, 'cgroup'))?.[1] ??
+        null;
       holders.set(inode, { port: localPort, pid, program: readProcFile(pid, 'comm').trim(), unit });
     }
   }

@@ -1,0 +1,46 @@
+import { PaasError } from '../../lib/errors.ts';
+import { OLDEST_NODE } from '../../server/setup/node.ts';
+import { HostSettings } from '../../state/host.ts';
+import { SERVER_ROOT } from '../../state/paths.ts';
+import { parseState } from '../../state/store.ts';
+import type { AdminLogin } from './login.ts';
+import script from './look.sh?raw';
+
+export interface Server {
+  login: AdminLogin;
+  /** Such as "Debian GNU/Linux 12 (bookworm)". */
+  system: string;
+  /** Debian's name for it. */
+  architecture: string;
+  addresses: string[];
+  /** Who has logged in, and that user's authorized_keys. */
+  user: string;
+  authorizedKeys: string;
+  /** One that is recent enough. */
+  node: { path: string; version: string } | undefined;
+  /** If paas is set up there, or has been. */
+  settings: HostSettings | undefined;
+}
+
+export async function lookAt(login: AdminLogin): Promise<Server> {
+  const output = await login.run(script, SERVER_ROOT, OLDEST_NODE);
+  const said = (name: string): string =>
+    new RegExp(`^paas:${name}=(.*)`, 'm').exec(output)?.[1]?.trim() ?? '';
+  if (!said('architecture') || !said('systemd'))
+    throw new PaasError(
+      `${login.name} runs ${said('system')}, and has no ${said('architecture') ? 'systemd' : 'dpkg'}`,
+      'paas needs Debian or Ubuntu, with systemd.',
+    );
+  return {
+    login,
+    system: said('system'),
+    architecture: said('architecture'),
+    addresses: said('addresses').split(' ').filter(Boolean),
+    user: said('user'),
+    authorizedKeys: Buffer.from(said('keys'), 'base64').toString(),
+    node: said('node') ? { path: said('node'), version: said('nodeVersion') } : undefined,
+    settings: said('settings')
+      ? parseState(`${SERVER_ROOT}/host.json at ${login.name}`, said('settings'), HostSettings)
+      : undefined,
+  };
+}

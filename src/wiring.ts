@@ -13,6 +13,7 @@ import { inContainers } from './extras/containers/podman/runner.ts';
 import { fileCommands } from './extras/files/commands.ts';
 import { FORGE_INTERNALS, webhookCommands } from './extras/forge/commands.ts';
 import { metricsCommands, MONITORING_INTERNALS } from './extras/monitoring/commands.ts';
+import { MOVE_COMMANDS, MOVE_INTERNALS } from './extras/move/commands.ts';
 import { PIKU_COMMANDS } from './extras/piku/commands.ts';
 import { SLEEP_INTERNALS } from './extras/sleep/commands.ts';
 import type { ExtraChores } from './server/chores/chore.ts';
@@ -99,12 +100,13 @@ export const EXTRA_COMMANDS = {
   releases: [...containerCommands, ...webhookCommands],
   data: [...addonCommands, ...addonDataCommands, ...backupCommands],
   server: nodeCommands,
-  local: [...PIKU_COMMANDS, ...CLUSTER_COMMANDS],
+  local: [...MOVE_COMMANDS, ...PIKU_COMMANDS, ...CLUSTER_COMMANDS],
   internal: [
     ...ADDON_INTERNALS,
     ...BACKUP_INTERNALS,
     ...FORGE_INTERNALS,
     ...MONITORING_INTERNALS,
+    ...MOVE_INTERNALS,
     ...SLEEP_INTERNALS,
   ],
 };

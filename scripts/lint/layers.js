@@ -43,6 +43,7 @@ export const LAYERS = [
     'forge',
     'files',
     'piku',
+    'move',
   ].map((name) => `extras/${name}`),
   'wiring.ts',
   'commands',
@@ -72,13 +73,18 @@ export const RUN_BY_ROOT = [
     'state/app.ts',
     'state/cluster.ts',
     'state/containers.ts',
+    'state/host.ts',
     'state/paths.ts',
     'state/store.ts',
     'state/webhooks.ts',
     'host/tls/store.ts',
     'host/ssh/sshd-settings.ts',
   ],
-  ...['host/supervisor/systemd/names.ts', 'host/supervisor/systemd/uids.ts'],
+  ...[
+    'host/supervisor/systemd/memory.ts',
+    'host/supervisor/systemd/names.ts',
+    'host/supervisor/systemd/uids.ts',
+  ],
   // Helpers.
   ...['lib/errors.ts', 'lib/system/', 'lib/text/'],
 ];

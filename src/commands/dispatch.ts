@@ -5,6 +5,7 @@ import { ExitStatus, PaasError } from '../lib/errors.ts';
 import { didYouMean } from '../lib/text/suggest.ts';
 import { type App, appExists, appNamed, listApps } from '../state/app.ts';
 import { audit } from '../state/audit.ts';
+import { assertInUse } from '../state/host.ts';
 import { parentOf } from '../state/names.ts';
 import { type Call, type Command, type Session, verbOf } from './kit/command.ts';
 import { parseWords } from './kit/parse.ts';
@@ -14,6 +15,7 @@ import { commandsFor, findCommand } from './table.ts';
 /** The only way into a command, from SSH and from the server's own command line. */
 export async function dispatch(session: Session, words: string[]): Promise<void> {
   const [verb = 'help', ...rest] = withUsualVerb(words);
+  assertInUse(session.host);
   const command = lookUp(session, verb);
   const parsed = command.raw ? { args: rest, options: {} } : parseWords(command, rest);
   const named =

@@ -32,20 +32,23 @@ export function ownAddresses(host: Host): string[] {
   return all.length > 0 ? all : ['127.0.0.1'];
 }
 
-/** Asks for the token as a visitor of `name` would. Returns what came instead, if it did not. */
-export function missToken(
+type Reply = { status: number; body: string } | { failure: string };
+
+/** Asks as a visitor of `name` would, and reads little more of the body than `enough`. */
+function visit(
   host: Host,
   name: string,
+  path: string,
   scheme: Scheme,
   address: string,
-): Promise<string | undefined> {
-  const token = readFileSync(join(host.paths.challenges, TOKEN_FILE), 'utf8');
+  enough = 0,
+): Promise<Reply> {
   const asked = name.replace('*', TOKEN_FILE);
   const timeoutMs = patience(TIMEOUT_MS);
   const options = {
     host: address,
     port: portFor(host, scheme),
-    path: CHALLENGES + TOKEN_FILE,
+    path,
     headers: { Host: asked },
     agent: false,
     signal: AbortSignal.timeout(timeoutMs),
@@ -56,17 +59,39 @@ export function missToken(
     const request = (scheme === 'https' ? getSecure : getPlain)(options, (response) => {
       let body = '';
       const finish = (): void => {
-        const miss = options.signal.aborted
-          ? ranOutAfter(timeoutMs)
-          : `something else answers, with ${response.statusCode}`;
-        resolve(body === token ? undefined : miss);
+        resolve({ status: response.statusCode ?? 0, body });
         request.destroy();
       };
-      response.on('data', (chunk: Buffer) => (body += chunk.toString()).length > token.length && finish());
+      response.on('data', (chunk: Buffer) => (body += chunk.toString()).length > enough && finish());
       response.on('end', finish).on('error', finish);
     });
     request.on('error', (error: NodeJS.ErrnoException) =>
-      resolve(options.signal.aborted ? ranOutAfter(timeoutMs) : `there is no answer (${error.code})`),
+      resolve({
+        failure: options.signal.aborted ? ranOutAfter(timeoutMs) : `there is no answer (${error.code})`,
+      }),
     );
   });
+}
+
+/** Asks for the token. Returns what came instead, if it did not. */
+export async function missToken(
+  host: Host,
+  name: string,
+  scheme: Scheme,
+  address: string,
+): Promise<string | undefined> {
+  const token = readFileSync(join(host.paths.challenges, TOKEN_FILE), 'utf8');
+  const reply = await visit(host, name, CHALLENGES + TOKEN_FILE, scheme, address, token.length);
+  if ('failure' in reply) return reply.failure;
+  return reply.body === token ? undefined : `something else answers, with ${reply.status}`;
+}
+
+export async function statusAsVisitor(
+  host: Host,
+  name: string,
+  path: string,
+  scheme: Scheme,
+): Promise<number | undefined> {
+  const reply = await visit(host, name, path, scheme, ownAddresses(host)[0] ?? '');
+  return 'status' in reply ? reply.status : undefined;
 }

@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import * as v from 'valibot';
 import { PaasError } from '../lib/errors.ts';
@@ -5,6 +6,8 @@ import { ClusterSettings } from './cluster.ts';
 import { Count, Port, Variables } from './names.ts';
 import { type HostPaths, hostPaths } from './paths.ts';
 import { readState, writeState } from './store.ts';
+
+const Address = v.pipe(v.string(), v.ip());
 
 export const HostSettings = v.object({
   /** Of the paas that has set it up. */
@@ -31,6 +34,8 @@ export const HostSettings = v.object({
   /** Whether root has let apps run containers. */
   containers: v.optional(v.boolean()),
   cluster: v.optional(ClusterSettings),
+  /** The server that the apps have moved from. For a while, nginx takes its word for a visitor's address. */
+  forwarder: v.optional(v.object({ address: Address, until: v.number() })),
   /** What follows `ssh` to reach this server. */
   sshTarget: v.string(),
   acme: v.optional(
@@ -93,6 +98,31 @@ export function saveHost(host: Host): void {
     mode: host.supervisor === 'systemd' ? 0o644 : 0o600,
   });
 }
+
+/** Present while the apps are another server's, before a move or after it. */
+export const Standby = v.object({
+  forwardTo: v.optional(Address),
+  /** Set while the files are a copy that has not been finished. */
+  isPartial: v.optional(v.boolean()),
+});
+export type Standby = v.InferOutput<typeof Standby>;
+
+export const readStandby = (host: Host): Standby | undefined => readState(host.paths.standby, Standby);
+
+/** Whatever a command changed here would be lost. */
+export function assertInUse(host: Host): void {
+  const standby = readStandby(host);
+  if (standby?.forwardTo && !standby.isPartial)
+    throw new PaasError(
+      `the apps have moved to the server at ${standby.forwardTo}`,
+      'Use that address until DNS has followed.',
+    );
+  if (standby || existsSync(host.paths.closed))
+    throw new PaasError('this server is part of a move that has not ended', 'Try again after that.');
+}
+
+export const trustedForwarder = ({ forwarder }: Host): string[] =>
+  forwarder && Date.now() < forwarder.until ? [forwarder.address] : [];
 
 export function paasCommand(host: Host, ...args: string[]): string[] {
   return [...host.command, '--root', host.root, ...args];

@@ -7,6 +7,10 @@ type Paths<Name extends string> = Readonly<Record<Name, string>>;
 
 export type HostPaths = Paths<
   | 'settings'
+  | 'standby'
+  | 'move'
+  | 'closed'
+  | 'trial'
   | 'hooks'
   | 'login'
   | 'plugins'
@@ -61,6 +65,10 @@ export const wakerSockets = ({ waker }: HostPaths): string[] =>
 export function hostPaths(root: string, run: string, engines: string = join(run, 'podman')): HostPaths {
   return {
     settings: join(root, 'host.json'),
+    standby: join(root, 'standby.json'),
+    move: join(root, 'move'),
+    closed: join(run, 'closed'),
+    trial: join(run, 'trial'),
     hooks: join(root, 'hooks'),
     login: join(root, 'hooks/login'),
     plugins: join(root, 'plugins'),

@@ -9,6 +9,7 @@ say architecture "$(dpkg --print-architecture 2>/dev/null)"
 say systemd "$([ ! -d /run/systemd/system ] || echo yes)"
 say addresses "$(hostname -I 2>/dev/null)"
 say settings "$(tr -d '\n' 2>/dev/null <"$1/host.json")"
+say standby "$(tr -d '\n' 2>/dev/null <"$1/standby.json")"
 say user "${SUDO_USER:-root}"
 home=$(getent passwd "${SUDO_USER:-root}" | cut -d: -f6)
 say keys "$(base64 -w 0 "$home/.ssh/authorized_keys" 2>/dev/null)"

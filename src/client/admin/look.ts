@@ -1,6 +1,6 @@
 import { PaasError } from '../../lib/errors.ts';
 import { OLDEST_NODE } from '../../server/setup/node.ts';
-import { HostSettings } from '../../state/host.ts';
+import { HostSettings, Standby } from '../../state/host.ts';
 import { SERVER_ROOT } from '../../state/paths.ts';
 import { parseState } from '../../state/store.ts';
 import type { AdminLogin } from './login.ts';
@@ -20,12 +20,18 @@ export interface Server {
   node: { path: string; version: string } | undefined;
   /** If paas is set up there, or has been. */
   settings: HostSettings | undefined;
+  standby: Standby | undefined;
 }
 
+/** A login may print more, such as a greeting. */
+export const readFacts = (output: string): Record<string, string> =>
+  Object.fromEntries(
+    Array.from(output.matchAll(/^paas:(\w+)=(.*)/gm), ([, name, text = '']) => [name, text.trim()]),
+  );
+
 export async function lookAt(login: AdminLogin): Promise<Server> {
-  const output = await login.run(script, SERVER_ROOT, OLDEST_NODE);
-  const said = (name: string): string =>
-    new RegExp(`^paas:${name}=(.*)`, 'm').exec(output)?.[1]?.trim() ?? '';
+  const facts = readFacts(await login.run(script, SERVER_ROOT, OLDEST_NODE));
+  const said = (name: string): string => facts[name] ?? '';
   if (!said('architecture') || !said('systemd'))
     throw new PaasError(
       `${login.name} runs ${said('system')}, and has no ${said('architecture') ? 'systemd' : 'dpkg'}`,
@@ -39,6 +45,9 @@ export async function lookAt(login: AdminLogin): Promise<Server> {
     user: said('user'),
     authorizedKeys: Buffer.from(said('keys'), 'base64').toString(),
     node: said('node') ? { path: said('node'), version: said('nodeVersion') } : undefined,
+    standby: said('standby')
+      ? parseState(`${SERVER_ROOT}/standby.json at ${login.name}`, said('standby'), Standby)
+      : undefined,
     settings: said('settings')
       ? parseState(`${SERVER_ROOT}/host.json at ${login.name}`, said('settings'), HostSettings)
       : undefined,

@@ -24,6 +24,7 @@ export function setUpFromHere(destination: string, options: HostOptions): Promis
     const server = await lookAt(login);
     report.info(`${server.system}, ${server.architecture}`);
     const wasTried = await installOn(server, options, report);
+    if (server.standby) return;
 
     const { host, port } = login.destination;
     const refusal = await whyNoPush(login);

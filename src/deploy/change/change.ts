@@ -14,6 +14,8 @@ export interface Change extends AppWithData {
   signal: AbortSignal;
   /** Whether it brings back what a backup holds, which an earlier paas may have judged less strictly. */
   isRestore?: boolean;
+  /** Whether that backup is the app's own, which another server has just made and handed over. */
+  isMove?: boolean;
   /** For its pulls, beside the app's own. */
   logins?: Logins;
 }

@@ -153,24 +153,25 @@ export async function ensureAddons(
   return lacking.length > 0;
 }
 
-/** Takes over files that are there. `beside` is a server of this kind that goes on running, and `parts` has dumps to load. */
+/** Takes over files that are there. `beside` is a server of this kind that goes on running, `former` one whose URL it takes over, and `parts` has dumps to load. */
 export async function createAddon(
   change: Change,
   name: AddonName,
   {
     beside,
+    former,
     parts,
     isSecond,
     locale = '',
-  }: { beside?: Addon; parts?: Dumps; isSecond?: boolean; locale?: string } = {},
+  }: { beside?: Addon; former?: Addon; parts?: Dumps; isSecond?: boolean; locale?: string } = {},
 ): Promise<void> {
   const { app, report, signal } = change;
   assertInstalled(app.host, name);
   await ensureProvisioned(app);
-  const slot = beside && !beside.slot ? 'b' : undefined;
+  const slot = beside && !beside.slot ? 'b' : former?.slot;
   const use = `addon.${name}${slot ? '.b' : ''}`;
   const port = (await assignPorts(app, [use]))[use] ?? 0;
-  const password = beside?.password ?? randomBytes(18).toString('hex');
+  const password = (beside ?? former)?.password ?? randomBytes(18).toString('hex');
   const isTaken = addonsOf(change).some((other) => variableOf(other) === ADDONS[name].variable);
   const addon: Addon = { name, port, password, slot, isSecond: isSecond || isTaken || undefined };
   const steps = ADDONS[name].loads.filter(

@@ -53,7 +53,7 @@ export async function createWebhook(
   if (address) await forgetHostKeys(change, address);
   writeWebhook(app, webhook, { repo: repo ?? null, key: access.key });
   try {
-    await ask(app, { do: 'follow-webhooks' });
+    await ask(app, { do: 'publish-nginx' });
     await assertAnswers(host, webhook);
   } catch (error) {
     if (!before) await removeWebhook(app).catch(() => {});
@@ -77,5 +77,5 @@ async function assertAnswers(host: Host, { id }: Webhook): Promise<void> {
 export async function removeWebhook(app: App): Promise<void> {
   if (!existsSync(app.paths.webhook)) return;
   deleteWebhook(app);
-  await ask(app, { do: 'follow-webhooks' });
+  await ask(app, { do: 'publish-nginx' });
 }

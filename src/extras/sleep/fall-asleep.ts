@@ -48,10 +48,10 @@ async function retireWeb(app: App, idle: number): Promise<void> {
 }
 
 /** Stops the web processes if their idle time is up. Also ends those that a waker left when it was killed. */
-export async function sleepIfIdle(app: App): Promise<void> {
+export async function sleepIfIdle(app: App, seconds?: number): Promise<void> {
   if (!readInstances(app).some(isWeb) || !installedRouting(app)?.sleeps || runningChange(app)) return;
   const release = liveRecord(app, readAppState(app))?.release;
-  const idle = release ? idleSeconds(settingsOf(release)) : 0;
+  const idle = seconds ?? (release ? idleSeconds(settingsOf(release)) : 0);
   if (isMarkedAwake(app)) {
     if (await isInUse(app)) return keepAwake(app);
     if (Date.now() - lastUseOf(app) < idle * 1000) return;

@@ -55,7 +55,7 @@ const Action = v.variant('do', [
   v.object({ do: v.literal('start-backups') }),
   v.object({ do: v.literal('check-nginx') }),
   v.object({ do: v.literal('rewrite-nginx') }),
-  v.object({ do: v.literal('follow-webhooks') }),
+  v.object({ do: v.literal('publish-nginx') }),
   v.object({ do: v.literal('describe-sshd') }),
   v.object({ do: v.literal('describe-sites') }),
   v.object({ do: v.literal('describe-namespaces') }),

@@ -10,7 +10,7 @@ export function guards({ app, routing }: RoutedApp): Directive[] {
     ...(noIpv6 ? [] : [ipv6 ? escapeRegex(ipv6) : '.*:.*']),
   ];
   return [
-    ...proxyTrust(routing),
+    ...proxyTrust({ app, routing }),
     ...(ipv4 || ipv6 || noIpv6
       ? [when(['$server_addr', '!~', `^(${allowed.join('|')})$`], directive('return', 404))]
       : []),

@@ -1,7 +1,8 @@
 import { render } from '../../lib/text/template.ts';
-import type { Host } from '../../state/host.ts';
+import type { Host, Standby } from '../../state/host.ts';
 import { webhookNames } from '../../state/webhooks.ts';
-import { block, directive, DOLLAR, printDirectives, when } from '../directives.ts';
+import { block, type Directive, directive, DOLLAR, printDirectives, when } from '../directives.ts';
+import { hostNames } from '../installed.ts';
 import { DEFAULT_NAME, type MountedApp, type RoutedApp } from '../routing.ts';
 import { webhookServer } from '../webhook-server.ts';
 import { cacheZone } from './cache.ts';
@@ -11,6 +12,7 @@ import { upstreams } from './proxy.ts';
 import { redirectingServer } from './redirect.ts';
 import { challenges, server } from './server.ts';
 import { openLocation, wakerUpstream } from './sleep.ts';
+import { standbyServer } from './standby.ts';
 import { proxyLists } from './visitor.ts';
 
 /** The one config file for all apps. `certificateFor` gives the file that holds a name's key and chain. */
@@ -18,13 +20,14 @@ export function renderNginxConfig(
   host: Host,
   apps: RoutedApp[],
   certificateFor: (name: string) => string,
+  standby?: Standby,
 ): string {
   const byName = new Map<string, MountedApp[]>();
   for (const routed of apps) {
     for (const { host: name, path } of routed.routing.mounts)
       byName.set(name, [...(byName.get(name) ?? []), { ...routed, path }]);
   }
-  const sleeps = apps.some(({ routing }) => routing.sleeps);
+  const sleeps = !standby && apps.some(({ routing }) => routing.sleeps);
   // First, so that it gets unknown names unless another site already does.
   const unknownNames = block(
     'server',
@@ -38,29 +41,27 @@ export function renderNginxConfig(
       block('location', ['/'], [directive('return', 404)]),
     ],
   );
-  const servers = [...byName].map(([name, mounted]) =>
-    server(host, listeners(host, name, certificateFor(name), apps), mounted),
-  );
-  const redirects = apps.flatMap((routed) =>
-    (routed.routing.redirects ?? []).map((name) =>
-      block(
-        'server',
-        [],
-        [...listeners(host, name, certificateFor(name), apps), ...redirectingServer(routed)],
+  const head = (name: string): Directive[] => listeners(host, name, certificateFor(name), apps);
+  const serving = (): Directive[] => [
+    ...apps.flatMap(upstreams),
+    ...apps.flatMap(cacheZone),
+    ...[...byName].map(([name, mounted]) => server(host, head(name), mounted)),
+    ...apps.flatMap((routed) =>
+      (routed.routing.redirects ?? []).map((name) =>
+        block('server', [], [...head(name), ...redirectingServer(routed)]),
       ),
     ),
-  );
-  const webhooks = webhookNames(host).flatMap((name) =>
-    webhookServer(host, listeners(host, name, certificateFor(name), apps)),
-  );
+    ...webhookNames(host).flatMap((name) => webhookServer(host, head(name))),
+  ];
+  const standingBy = (state: Standby): Directive[] =>
+    [...hostNames(apps), ...webhookNames(host)].map((name) => {
+      const routings = (byName.get(name) ?? []).map(({ routing }) => routing);
+      return block('server', [], [...head(name), ...standbyServer(host, state, routings)]);
+    });
   const printed = printDirectives([
     unknownNames,
     ...(sleeps ? [wakerUpstream(host)] : []),
-    ...apps.flatMap(upstreams),
-    ...apps.flatMap(cacheZone),
-    ...servers,
-    ...redirects,
-    ...webhooks,
+    ...(standby ? standingBy(standby) : serving()),
   ]);
   return render(template, {
     nameBucketSize: host.nginx.nameBucketSize ? undefined : NAME_BUCKET_SIZE,
@@ -68,7 +69,7 @@ export function renderNginxConfig(
     requestsPerApp: host.nginx.requestsPerApp,
     caches: apps.some(({ routing }) => routing.cache),
     sleeps,
-    proxyLists: printDirectives(proxyLists(apps)),
+    proxyLists: printDirectives(proxyLists(host, apps)),
     usesDollar: printed.includes(DOLLAR),
     servers: printed,
   });

@@ -16,7 +16,7 @@ export function redirectingServer({ app, routing }: RoutedApp): Directive[] {
     : `${visitorScheme(routing)}://${target.host}$paas_host_port`;
   const url = `${origin}${target.path}$request_uri`;
   return [
-    ...proxyTrust(routing),
+    ...proxyTrust({ app, routing }),
     directive('server_tokens', 'off'),
     accessLog(app),
     directive('client_max_body_size', 0),

@@ -1,6 +1,7 @@
 import { BlockList, isIPv6 } from 'node:net';
 import { digest } from '../../lib/text/digest.ts';
-import { block, type Directive, directive } from '../directives.ts';
+import { type Host, trustedForwarder } from '../../state/host.ts';
+import { block, type Directive, directive, flatten } from '../directives.ts';
 import type { MountedApp, RoutedApp, Routing } from '../routing.ts';
 
 /** Set to nothing, so that a client's own never reach the app. */
@@ -23,7 +24,7 @@ export const admitted = ({ cloudflare }: Routing): string[] =>
 /** One for each list and not for each app, since nginx's table of variables is small. */
 const listVariable = (networks: string[]): string => `$paas_${digest(networks)}`;
 
-export function proxyLists(apps: RoutedApp[]): Directive[] {
+export function proxyLists(host: Host, apps: RoutedApp[]): Directive[] {
   const lists = new Map(
     apps.flatMap(({ routing: { trustedProxies: list } }) => (list ? [[listVariable(list), list]] : [])),
   );
@@ -31,22 +32,29 @@ export function proxyLists(apps: RoutedApp[]): Directive[] {
     block(
       'geo',
       ['$realip_remote_addr', variable],
-      networks.map((network) => directive(network, 1)),
+      [...new Set([...networks, ...trustedForwarder(host)])].map((network) => directive(network, 1)),
     ),
   );
 }
 
-/** Has nginx take a trusted proxy's word for the visitor's address and scheme. */
-export function proxyTrust(routing: Routing): Directive[] {
-  if (!routing.trustedProxies) return [];
+export const proxyVerdict = ({ trustedProxies }: Routing): Directive[] =>
+  trustedProxies ? [directive('set', '$paas_via_proxy', listVariable(trustedProxies))] : [];
+
+/** Has nginx take a trusted proxy's word for the visitor's address and scheme. After a move, the old server is one. */
+export function proxyTrust({ app, routing }: RoutedApp): Directive[] {
+  const hasOwnWay = flatten(Object.values(routing.includes).flat()).some(({ name }) =>
+    name.startsWith('real_ip_'),
+  );
+  const forwarder = hasOwnWay ? [] : trustedForwarder(app.host);
+  if (!routing.trustedProxies && forwarder.length === 0) return [];
   // The Cloudflare list must judge Cloudflare's address, not the visitor's behind it.
-  const passedOver = routing.trustedProxies.filter(
+  const passedOver = (routing.trustedProxies ?? []).filter(
     (network) =>
       !admitted(routing).some((other) => holdsStartOf(network, other) || holdsStartOf(other, network)),
   );
   return [
-    directive('set', '$paas_via_proxy', listVariable(routing.trustedProxies)),
-    ...passedOver.map((network) => directive('set_real_ip_from', network)),
+    ...proxyVerdict(routing),
+    ...[...passedOver, ...forwarder].map((network) => directive('set_real_ip_from', network)),
     directive('real_ip_header', 'X-Forwarded-For'),
     directive('real_ip_recursive', 'on'),
   ];

@@ -1,8 +1,9 @@
+import { statSync } from 'node:fs';
 import { runningChange, unattended } from '../../deploy/change/change.ts';
 import { destroyApp } from '../../deploy/flows/create-destroy.ts';
 import { neverWentLive, previewExpiry } from '../../deploy/flows/previews.ts';
 import { changeApp } from '../../deploy/recovery/change-app.ts';
-import { ask } from '../../host/spool/ask.ts';
+import { ask, askForHost } from '../../host/spool/ask.ts';
 import { oversizedNginxLogs } from '../../nginx/logs.ts';
 import { type App, appExists, listApps } from '../../state/app.ts';
 import { audit } from '../../state/audit.ts';
@@ -16,6 +17,13 @@ import { restartUnhealthy } from './watchdog.ts';
 
 async function rotateLogs(app: App): Promise<void> {
   if (oversizedNginxLogs(app).length > 0) await ask(app, { do: 'rotate-logs' });
+}
+
+/** nginx's config from before that time still trusts it. */
+async function forgetForwarder(host: Host): Promise<void> {
+  const { until = Infinity } = host.forwarder ?? {};
+  if (until < Date.now() && statSync(host.paths.nginxConfig).mtimeMs < until)
+    await askForHost(host, { do: 'publish-nginx' });
 }
 
 async function removeIfExpired(app: App): Promise<void> {
@@ -49,6 +57,7 @@ export async function runChores(host: Host, { first, everyMinute, sendAlerts }: 
     forEachApp(removeIfExpired),
     forEachApp(keepCertificates),
     keepServerCertificates,
+    forgetForwarder,
     dropLeftovers,
     () => sendAlerts(host),
   ];

@@ -74,7 +74,7 @@ export async function carryOut(app: App, controller: Controller, action: Action)
       return checkInstalledConfig(app.host);
     case 'rewrite-nginx':
       return rewriteConfig(app.host);
-    case 'follow-webhooks':
+    case 'publish-nginx':
       return (await isPublished(app.host)) ? undefined : publish(app.host);
     case 'describe-sshd':
       return describeSshd();

@@ -18,7 +18,7 @@ import { allTypes, typesFile } from '../../nginx/mime-types.ts';
 import { renderNginxConfig } from '../../nginx/render/config.ts';
 import { claimedBy, DEFAULT_NAME, mountText, type RoutedApp, type Routing } from '../../nginx/routing.ts';
 import type { App } from '../../state/app.ts';
-import type { Host } from '../../state/host.ts';
+import { type Host, readStandby, type Standby } from '../../state/host.ts';
 import { writeState } from '../../state/store.ts';
 import { webhookNames } from '../../state/webhooks.ts';
 import {
@@ -35,8 +35,19 @@ import { assertValid, checkConfig, reloadNginx } from './nginx.ts';
 /** Present while nginx's config may differ from the recorded routings. */
 const unfinishedMarker = (host: Host): string => join(host.paths.nginx, 'unfinished');
 
+export const markUnpublished = (host: Host): void => writeAtomic(unfinishedMarker(host), '');
+
+/** The config that nginx is to have now. */
+export const configFor = (host: Host, apps: RoutedApp[], leaving?: string[]): Promise<string> =>
+  servingConfig(host, apps, leaving, readStandby(host));
+
 /** The config for these apps, with the files that it names in place. */
-export async function configFor(host: Host, apps: RoutedApp[], leaving?: string[]): Promise<string> {
+export async function servingConfig(
+  host: Host,
+  apps: RoutedApp[],
+  leaving?: string[],
+  standby?: Standby,
+): Promise<string> {
   for (const name of [DEFAULT_NAME, ...webhookNames(host), ...hostNames(apps)])
     await ensureLocalCertificate(host, name);
   writeIfChanged(typesFile(host), printDirectives([allTypes()]));
@@ -46,6 +57,7 @@ export async function configFor(host: Host, apps: RoutedApp[], leaving?: string[
     withSharedSettings(host),
     apps,
     (name) => certificateInUse(host, name, leaving).file,
+    standby,
   );
 }
 
@@ -75,7 +87,7 @@ export async function checkRouting(app: App, asked: Routing): Promise<Routing> {
   };
   const together = [...sharing, { app, routing }];
   assertIncludesOwnTheirNames(together);
-  await checkConfig(withSharedSettings(app.host), await configFor(app.host, together));
+  await checkConfig(withSharedSettings(app.host), await servingConfig(app.host, together));
   return routing;
 }
 
@@ -136,7 +148,7 @@ export async function publish(
     apps.toSorted((one, other) => (one.app.paths.routing < other.app.paths.routing ? -1 : 1)),
     leaving,
   );
-  writeAtomic(unfinishedMarker(host), '');
+  markUnpublished(host);
   writeAtomic(host.paths.nginxConfig, config);
   try {
     await reloadNginx(host);
@@ -152,7 +164,7 @@ export async function publish(
 export async function changeCertificates(host: Host, change: CertificateChange): Promise<void> {
   const { names, source, pem } = change;
   assertUsable(host, change);
-  writeAtomic(unfinishedMarker(host), '');
+  markUnpublished(host);
   if (pem !== null) return installCertificates(host, { names, source, pem }, () => publish(host));
   const files = names.map((name) => certificateFile(host, name, source));
   await publish(host, routedApps(host), () => files.forEach(removeForGood), files);
@@ -169,7 +181,7 @@ export const isPublished = async (host: Host): Promise<boolean> =>
 export async function rewriteConfig(host: Host): Promise<void> {
   const config = await configFor(host, routedApps(host));
   if (readIfPresent(host.paths.nginxConfig) === config) return;
-  writeAtomic(unfinishedMarker(host), '');
+  markUnpublished(host);
   writeAtomic(host.paths.nginxConfig, config);
 }
 

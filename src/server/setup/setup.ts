@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { isIPv6 } from 'node:net';
 import { hostname } from 'node:os';
+import { join } from 'node:path';
 import { readKeyFiles } from '../../host/ssh/public-key.ts';
 import { asAccount } from '../../host/supervisor/account.ts';
 import {
@@ -18,7 +19,7 @@ import { remove, writeAtomic } from '../../lib/system/files.ts';
 import { Reporter } from '../../lib/text/reporter.ts';
 import { VERSION } from '../../lib/text/version.ts';
 import { assertNoIntruder, findIntruders } from '../../nginx/host/intruders.ts';
-import { DEFAULT_APP_PORTS, findHost, saveHost, toHost } from '../../state/host.ts';
+import { DEFAULT_APP_PORTS, findHost, type Host, readStandby, saveHost, toHost } from '../../state/host.ts';
 import { SERVER_ROOT } from '../../state/paths.ts';
 import { allowSudoToApps, createAccount } from './account.ts';
 import { admitMariadb, allowNamespaces } from './distribution/apparmor.ts';
@@ -48,6 +49,11 @@ export function assertRootWithSystemd(verb: string): void {
   process.env.PATH = SYSTEM_PATH;
 }
 
+export function assertNotLeaving({ paths }: Host): void {
+  if (existsSync(join(paths.move, 'leaving.json')))
+    throw new PaasError('the apps are being moved from this server', 'Try again after that.');
+}
+
 interface Outcome {
   /** Whether all that a push needs could be tried. */
   isReady: boolean;
@@ -62,6 +68,7 @@ export async function setUp(options: HostOptions, steps: SetupStep[]): Promise<O
   assertRecentNode();
   const report = new Reporter();
   const earlier = findHost(SERVER_ROOT);
+  if (earlier) assertNotLeaving(earlier);
   if (options.keyFiles.length === 0 && !(earlier && existsSync(earlier.paths.keys))) {
     throw new PaasError('nobody could log in without a key', 'Add --key FILE with your SSH public key.');
   }
@@ -93,6 +100,7 @@ export async function setUp(options: HostOptions, steps: SetupStep[]): Promise<O
     firewall: wantedFirewall(firewall, earlier),
     containers: containers ?? earlier?.containers,
     appsMemory,
+    forwarder: earlier?.forwarder,
     cluster: earlier?.cluster,
     runFolder: RUN_FOLDER,
     command: [node, script],
@@ -129,6 +137,12 @@ export async function setUp(options: HostOptions, steps: SetupStep[]): Promise<O
   remove(PAUSED_FILE);
   await restartNginxAfterCrashes();
   const sshPort = await connectSshd(host);
+
+  if (readStandby(host)) {
+    await flushDisk('/etc', INSTALL_FOLDER, host.root);
+    report.info('This server is on standby after a move, and runs no apps.');
+    return { isReady: false, name: domain ?? hostname(), sshPort };
+  }
 
   const input = keys.map(({ publicKey, comment }) => `${publicKey} ${comment}\n`).join('');
   if (input) report.info((await exec(asAccount(host, 'setup:ssh'), { input, cwd: '/' })).trim());

@@ -31,7 +31,7 @@ import { INCLUDE_FILES } from './nginx/connect.ts';
 import { restoreNginxLimits } from './nginx/limits.ts';
 import { restoreNginxRestart } from './nginx/restart.ts';
 import { removeCommand } from './program.ts';
-import { assertRootWithSystemd } from './setup.ts';
+import { assertNotLeaving, assertRootWithSystemd } from './setup.ts';
 import { disconnectSshd } from './sshd.ts';
 import {
   BUS_POLICY_FILE,
@@ -50,6 +50,7 @@ export async function uninstall(purge: boolean): Promise<void> {
   const host = findHost(SERVER_ROOT);
   if (!host) return report.line('paas is not set up on this server.');
 
+  assertNotLeaving(host);
   if (host.cluster)
     throw new PaasError(
       'this server has a cluster, on which apps would go on running',

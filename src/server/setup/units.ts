@@ -7,7 +7,7 @@ import backupService from '../../../systemd/paas-backup.service.mustache?raw';
 import callsPath from '../../../systemd/paas-calls.path.mustache?raw';
 import callsService from '../../../systemd/paas-calls.service.mustache?raw';
 import maintainService from '../../../systemd/paas-maintain.service.mustache?raw';
-import maintainTimer from '../../../systemd/paas-maintain.timer?raw';
+import maintainTimer from '../../../systemd/paas-maintain.timer.mustache?raw';
 import nginxPath from '../../../systemd/paas-nginx.path.mustache?raw';
 import nginxService from '../../../systemd/paas-nginx.service.mustache?raw';
 import partSlice from '../../../systemd/paas-part.slice.mustache?raw';
@@ -78,10 +78,12 @@ export const UNITS: Record<string, string> = {
   ...SLICES,
 };
 
-export async function installUnits(host: Host): Promise<void> {
-  const paas = paasCommand(host)
+export const commandInUnit = (host: Host): string =>
+  paasCommand(host)
     .map((word) => JSON.stringify(word).replace(/[%$]/g, '$&$&'))
     .join(' ');
+
+export async function installUnits(host: Host): Promise<void> {
   const nginxMainFile = host.nginx.configFile ?? USUAL_CONFIG_FILE;
   const view = {
     ...host.paths,
@@ -94,7 +96,9 @@ export async function installUnits(host: Host): Promise<void> {
     runFolder: host.runFolder,
     account: ACCOUNT,
     receiver: RECEIVER,
-    paas,
+    paas: commandInUnit(host),
+    appsSlice: sliceOf('apps'),
+    score: OOM_SCORES.app,
   };
   writeIfChanged(TMPFILES_FILE, render(tmpfiles, view), { mode: 0o644 });
   await exec(['systemd-tmpfiles', '--create', TMPFILES_FILE]);
@@ -104,7 +108,7 @@ export async function installUnits(host: Host): Promise<void> {
   // An earlier paas had builds there.
   remove(join(UNIT_FOLDER, 'paasbuilds.slice'));
   for (const file of PROCESS_DROP_INS)
-    installDropIn(file, render(processSettings, { appsSlice: sliceOf('apps'), score: OOM_SCORES.app }));
+    installDropIn(file, render(processSettings, { ...view, cron: file.includes('-cron-') }));
   await capMemory(host);
   // It would restart them in place, which drops requests and runs a cron job again.
   installDropIn(NEEDRESTART_FILE, '$nrconf{override_rc}{qr(^paas-)} = 0;\n');

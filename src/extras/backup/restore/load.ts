@@ -67,7 +67,10 @@ export async function loadBeside(
   for (const name of names) {
     report.step(`Loading ${name}`);
     const beside = current.find((addon) => addon.name === name);
-    await createAddon(incoming, name, { parts, beside, isSecond: wasSecond(name) });
+    const former = change.isMove
+      ? set.manifest.places?.addons.find((addon) => addon.name === name)
+      : undefined;
+    await createAddon(incoming, name, { parts, beside, former, isSecond: wasSecond(name) });
   }
   for (const { name } of kept)
     report.info(`The backup has no ${name}, and the app keeps the one that it has.`);

@@ -82,8 +82,9 @@ export function restoreReplaced(change: Change): Promise<void> {
 async function restore(asked: Change, fetch: Fetch): Promise<void> {
   const change = { ...asked, isRestore: true };
   const { app } = change;
-  if (parentOf(app.name)) throw new PaasError('a preview cannot be restored', 'Choose the name of an app.');
-  const [existed, hadData] = [appExists(app), isOccupied(app)];
+  if (parentOf(app.name) && !change.isMove)
+    throw new PaasError('a preview cannot be restored', 'Choose the name of an app.');
+  const [existed, hadData] = [appExists(app), isOccupied(app) && !change.isMove];
   const keepFree = Math.min(KEEP_FREE_BYTES, diskSpace(app.host.root).size / 20);
   const disks = [
     app.host.paths.account,

@@ -16,7 +16,9 @@ const dropInFolder = (app: App, instance: string): string =>
 function placement(tier: Tier): string[] {
   if (tier === 'apps') return [];
   const users = (['tasks', ...TIERS.slice(0, TIERS.indexOf(tier))] as const).map(sliceOf);
-  return [`Slice=${sliceOf(tier)}`, '[Unit]', `Before=${users.join(' ')}`];
+  // A move that goes by backup needs the engine after the apps have stopped.
+  const unconditional = tier === 'data' ? ['ConditionPathExists='] : [];
+  return [`Slice=${sliceOf(tier)}`, '[Unit]', `Before=${users.join(' ')}`, ...unconditional];
 }
 
 export function renderDropIn(app: App, instance: string, unit: UnitSettings): string | undefined {

@@ -1,0 +1,171 @@
+import { isIPv4 } from 'node:net';
+import * as v from 'valibot';
+import { dnsWarnings, serverAddresses } from '../../../client/admin/dns.ts';
+import { assertNotNewer, installOn } from '../../../client/admin/install.ts';
+import { AdminLogin, parseDestination } from '../../../client/admin/login.ts';
+import { lookAt, readFacts, type Server } from '../../../client/admin/look.ts';
+import { majorOf } from '../../../client/admin/node.ts';
+import { ExitStatus, explain, PaasError } from '../../../lib/errors.ts';
+import { exitStatus } from '../../../lib/system/exec.ts';
+import { listed } from '../../../lib/text/format.ts';
+import { Reporter } from '../../../lib/text/reporter.ts';
+import { VERSION } from '../../../lib/text/version.ts';
+import type { HostSettings } from '../../../state/host.ts';
+import { SERVER_ROOT } from '../../../state/paths.ts';
+import { finishStep } from '../call.ts';
+import type { Invitation, Order } from '../protocol.ts';
+import factsScript from './facts.sh?raw';
+import { assertMovable, type Described, planMove } from './plan.ts';
+
+interface MoveOptions {
+  address: string | undefined;
+  rebuild: boolean;
+  dryRun: boolean;
+}
+
+type Side = Server & Described;
+
+const APT_INSTALL =
+  'DEBIAN_FRONTEND=noninteractive apt-get -q -o DPkg::Lock::Timeout=300 install -y --no-remove --no-install-recommends "$@"';
+
+const report = new Reporter();
+
+async function describe(login: AdminLogin, name: string, isNew: boolean): Promise<Side> {
+  const server = await lookAt(login);
+  assertNotNewer(server);
+  const said = readFacts(await login.run(factsScript, SERVER_ROOT, isNew ? 'new' : ''));
+  const facts = Object.fromEntries(
+    Object.entries(said).map(([key, text]) => [key, text.split(' ').filter(Boolean)]),
+  );
+  return { ...server, name, facts };
+}
+
+function settingsOf({ settings, login }: Server): HostSettings {
+  if (!settings) throw new PaasError(`paas is not set up at ${login.name}`);
+  return settings;
+}
+
+const stepOn = (server: Server, name: string, input?: unknown): Promise<unknown> =>
+  finishStep(
+    server.login.start('exec "$@"', [...settingsOf(server).command, 'move-step', name], 'pipe'),
+    input,
+    report,
+  );
+
+async function installPackages({ login }: Server, packages: string[]): Promise<void> {
+  if (packages.length === 0) return;
+  report.step(`Installing ${listed(packages, 10)} at ${login.name}`);
+  const apt = login.start(`apt-get -qq update; ${APT_INSTALL}`, packages, 'inherit');
+  apt.stdin?.end();
+  if ((await exitStatus(apt)) !== 0)
+    throw new PaasError(
+      `apt-get could not install those at ${login.name}`,
+      'Install them there, then run this again.',
+    );
+}
+
+function announceRebuild(differences: string[]): void {
+  const why = differences.length > 0 ? `The servers differ (${differences.join('; ')}), so the` : 'The';
+  report.step(`${why} move goes by backup and restore`);
+  report.info('The apps are down until all have been built again. Their earlier releases stay behind.');
+}
+
+/** Gives both servers this version of paas, and the new one what the apps need. Returns them as they then are. */
+async function prepare(old: Side, next: Side, packages: string[]): Promise<[Server, Server]> {
+  const { version, containers, firewall } = settingsOf(old);
+  if (version !== VERSION) await installOn(old, { keyFiles: [] }, report);
+  await installPackages(
+    old,
+    old.facts.installed?.some((entry) => entry.startsWith('rsync:')) ? [] : ['rsync'],
+  );
+  await installPackages(next, packages);
+  const options = { keyFiles: [], containers, firewall: firewall === 'on' || firewall === 'unavailable' };
+  await installOn(next, options, report, old.node && majorOf(old.node.version));
+  return Promise.all([lookAt(old.login), lookAt(next.login)]);
+}
+
+async function order(
+  old: Server,
+  next: Server,
+  wanted: Pick<Order, 'from' | 'to' | 'address' | 'rebuilds'>,
+): Promise<void> {
+  const settings = settingsOf(old);
+  const hook = settings.acme?.dnsHook;
+  const invitation: Invitation = {
+    user: next.user,
+    publicKey: v.parse(v.string(), await stepOn(old, 'key')),
+    settings,
+    dnsHook: hook && readFacts(await old.login.run('echo; echo "paas:hook=$(base64 -w 0 "$1")"', hook)).hook,
+  };
+  const hostKeys = v.parse(v.array(v.string()), await stepOn(next, 'accept', invitation));
+  const [port = '22'] = await next.login.settings('port');
+  await stepOn(old, 'begin', { ...wanted, port, user: next.user, hostKeys } satisfies Order);
+}
+
+async function follow(old: Server, next: Server): Promise<void> {
+  const succeeded = await stepOn(old, 'follow').catch((error: unknown) => {
+    throw new PaasError(
+      `the connection to ${old.login.name} was lost: ${explain(error).message}`,
+      'The old server finishes the move or undoes it, also after a boot. To see which, run this again.',
+    );
+  });
+  if (!succeeded) throw new ExitStatus(1);
+  const [addresses, { domain }] = [await serverAddresses(next), settingsOf(old)];
+  if (!domain || (await dnsWarnings(domain, addresses)).length > 0)
+    report.step(
+      `Now point ${domain ? `${domain}, *.${domain} and ` : ''}the apps' own names at ${addresses[0]}`,
+    );
+  report.info(
+    'Until then, pushes must go to that address. The old server can go once it gets no more requests.',
+  );
+  if (domain)
+    report.info(
+      `ssh will see another host key under the name. To forget the old one: ssh-keygen -R ${domain}`,
+    );
+}
+
+async function moveBetween(old: Side, next: Side, { address, rebuild, dryRun }: MoveOptions): Promise<void> {
+  if (old.facts.leaving && !dryRun) {
+    report.step(`A move from ${old.name} is under way`);
+    return follow(old, next);
+  }
+  const addresses = await serverAddresses(next);
+  if (
+    old.standby?.forwardTo &&
+    [address, ...addresses].includes(old.standby.forwardTo) &&
+    next.settings &&
+    !next.standby
+  )
+    return report.line(`The apps have moved to ${next.name} already. To check them, run doctor there.`);
+  assertMovable(old, next);
+  const { differences, packages, leftBehind } = planMove(old, next);
+  report.step(`To move: ${listed(old.facts.apps?.sort() ?? [], 10) || 'no apps'}`);
+  const rebuilds = rebuild || differences.length > 0;
+  if (rebuilds) announceRebuild(differences);
+  else report.info('The servers are alike, so the files are copied as they are.');
+  if (leftBehind.length > 0)
+    report.warn(`these stay behind, so bring what an app needs: ${leftBehind.join(', ')}`);
+  if (dryRun) return report.info(`${next.name} would get: ${['paas', ...packages].join(', ')}`);
+
+  const [from, to] = await prepare(old, next, packages);
+  // The new server may have got its distribution's Node.
+  const late = rebuilds ? [] : planMove({ ...old, ...from }, { ...next, ...to }).differences;
+  if (late.length > 0) announceRebuild(late);
+  await order(from, to, {
+    from: old.name,
+    to: next.name,
+    address: address ?? addresses.find(isIPv4) ?? addresses[0] ?? '',
+    rebuilds: rebuilds || late.length > 0,
+  });
+  await follow(from, to);
+}
+
+export function move(from: string, to: string, options: MoveOptions): Promise<void> {
+  [from, to].forEach(parseDestination);
+  report.step(`Logging in at ${from} and ${to}`);
+  return AdminLogin.with(from, (oldLogin) =>
+    AdminLogin.with(to, async (newLogin) =>
+      moveBetween(await describe(oldLogin, from, false), await describe(newLogin, to, true), options),
+    ),
+  );
+}

@@ -25,7 +25,7 @@ const NOT_AGAIN = {
 };
 
 const ALWAYS_IN_CONTAINERS = [
-  'test/containers/{compose,dockerfile,helpers,images,random-walk,serve}.test.js',
+  'test/containers/{compose,dockerfile,helpers,images,move,random-walk,serve}.test.js',
 ];
 
 function filesOf(all, listed, partOfListed) {

@@ -9,6 +9,7 @@ import { BenchCluster, BenchHost } from './host.js';
 import { commands, dependencies, next, push } from './latency.js';
 import { printTable, ROUNDS } from './measure.js';
 import { memory } from './memory.js';
+import { move } from './move.js';
 import { scale, wake } from './scale.js';
 import { failures, neighbour, throughput } from './traffic.js';
 
@@ -23,6 +24,7 @@ const PARTS = {
   failures,
   neighbour,
   memory,
+  move,
   wake,
   scale,
 };

@@ -153,7 +153,7 @@ test('sftp lists what the key may see, and follows a deploy and the end of its k
 if (server.supervisor === 'systemd' && !server.inContainers)
   test('the same holds on a server whose users may make no namespaces', async () => {
     await server.sh(
-      `printf '#!/bin/sh\\n[ "$1" != --user ] && exec /usr/bin/unshare "$@"' >/usr/local/bin/unshare && chmod 755 /usr/local/bin/unshare`,
+      `printf '#!/bin/sh\\n[ "$1" = --mount ] && exec /usr/bin/unshare "$@"' >/usr/local/bin/unshare && chmod 755 /usr/local/bin/unshare`,
     );
     onTestFinished(() => server.sh('rm /usr/local/bin/unshare'));
     for (const copy of Object.values(COPIERS)) {
@@ -162,4 +162,7 @@ if (server.supervisor === 'systemd' && !server.inContainers)
     }
     await expectFailure(COPIERS['scp -O']([':shop/data/links', 'stolen']), 'outside the app');
     await expectFailure(COPIERS.rsync(['-L', ':shop/data/links', 'stolen']), 'may not follow links');
+    expect(await server.paas('doctor')).toContain(
+      'note  file transfers: scp, sftp and rsync run without their jail',
+    );
   });

@@ -94,7 +94,7 @@ export function ensureBareImage() {
   const flags = [
     `--include=${BARE_PACKAGES}`,
     '--skip=cleanup/apt',
-    `--customize-hook=chroot "$1" apt-get install -qq --download-only ${CACHED_PACKAGES}`,
+    `--customize-hook=chroot "$1" apt-get install -qq --install-recommends --download-only ${CACHED_PACKAGES}`,
   ];
   return buildOnce(`${flags} ${RELEASE}`, RELEASE, flags, (root) =>
     writeFileSync(join(root, 'etc/apt/apt.conf.d/offline'), 'Acquire::Retries "0";\n'),

@@ -53,9 +53,14 @@ export function nginxWorkers(server) {
 }
 
 /** The same, for when some requests may fail: see fixtures/timed-load.cjs. */
-export function startTimedLoad(server, app) {
+export function startTimedLoad(server, app, { clients = 16, pauseMs = 20 } = {}) {
   const load = run(
-    server.onNetwork([process.execPath, join(PROJECT, 'test/fixtures/timed-load.cjs'), `${app}.${DOMAIN}`]),
+    server.onNetwork([
+      process.execPath,
+      join(PROJECT, 'test/fixtures/timed-load.cjs'),
+      `${app}.${DOMAIN}`,
+      ...[server.ports.http, clients, pauseMs].map(String),
+    ]),
     { input: null },
   );
   return async () => {

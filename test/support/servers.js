@@ -14,13 +14,23 @@ export class SystemdServer extends Client {
   onNetwork = (argv) => this.machine.onNetwork(argv);
   inside = (argv) => this.machine.inside(argv);
 
-  /** A server with the package installed, before `paas setup`. */
-  async boot({ tarball = process.env.PAAS_TEST_TARBALL, packages, diskSize } = {}) {
+  /** A server with the package installed, before `paas setup`. With `tarball: null`, it has nothing of paas. */
+  async boot({ tarball = process.env.PAAS_TEST_TARBALL, packages, diskSize, image } = {}) {
     await this.prepareClient();
-    this.machine = await Machine.create(packages, { diskSize, runsDocker: this.runsDocker });
+    this.machine = await Machine.create(packages, { diskSize, image, runsDocker: this.runsDocker });
+    if (!tarball) return;
     cpSync(tarball, join(this.machine.disk, 'root/paas.tgz'));
     cpSync(`${this.key}.pub`, join(this.machine.disk, 'root/admin.pub'));
     await this.sh('npm install --global --offline /root/paas.tgz');
+  }
+
+  /** Lets the key log in as that user, who is made if need be. */
+  letLogIn(user, key = this.key) {
+    return this.sh(
+      `id ${user} || useradd -m -p '*' ${user}
+      runuser -u ${user} -- sh -c 'umask 077; mkdir -p ~/.ssh; cat >>~/.ssh/authorized_keys; sync -f ~'`,
+      { input: readFileSync(`${key}.pub`) },
+    );
   }
 
   /** Also puts paas's files on a file system that podman can use. */

@@ -9,6 +9,9 @@ import { ensureVmImage } from './vm-image.js';
 
 const BOOT_MS = 20 * 60_000;
 
+/** For an app's ENV. */
+export const PATIENT = 'PAAS_HEALTH_TIMEOUT=300\n';
+
 const BOARDS = {
   amd64: { qemu: ['qemu-system-x86_64', '-cpu', 'qemu64'], console: 'ttyS0' },
   arm64: { qemu: ['qemu-system-aarch64', '-machine', 'virt', '-cpu', 'cortex-a72'], console: 'ttyAMA0' },

@@ -11,8 +11,9 @@ let installed;
 
 beforeAll(async () => {
   await server.boot();
-  const [, install, setUp] = /^ {4}npm pack && (.*)\n {4}(.*)/m.exec(
-    readFileSync(join(PROJECT, 'README.md'), 'utf8'),
+  const page = readFileSync(join(PROJECT, 'docs/install.md'), 'utf8');
+  const [[, install], [setUp]] = [/^ {4}npm pack && (.*)/m, /paas setup --domain .*/].map((line) =>
+    line.exec(page),
   );
   // The suite has packed it.
   await server.sh(
@@ -25,7 +26,7 @@ beforeAll(async () => {
 });
 afterAll(() => server.stop());
 
-test("the README's install lines work as typed", () => {
+test("the manual's lines for the server itself work as typed", () => {
   expect(installed).toContain('paas is ready');
 });
 

@@ -10,8 +10,8 @@ import { must, PROJECT, run, scratch, succeeded } from '../support/shell.js';
 const NAMES = 'apps.example.com visits.apps.example.com www.example.com';
 const page = readFileSync(join(PROJECT, 'docs/tutorial.md'), 'utf8');
 const steps = Array.from(
-  page.matchAll(/^```sh\n# On (.*)\n([^]*?)^```\n(?:\n```text\n([^]*?)^```)?/gm),
-  ([, place, commands, shown = '']) => ({ place, commands, shown }),
+  page.matchAll(/^```sh\n# On your laptop\n([^]*?)^```\n(?:\n```text\n([^]*?)^```)?/gm),
+  ([, commands, shown = '']) => ({ commands, shown }),
 );
 
 const server = new SystemdServer();
@@ -26,9 +26,7 @@ afterAll(async () => {
 async function prepare() {
   await server.prepareClient();
   server.machine = await Machine.create();
-  await server.sh('mkdir -p ~/.ssh && cat >~/.ssh/authorized_keys', {
-    input: readFileSync(`${server.key}.pub`),
-  });
+  await server.letLogIn('root');
   writeFileSync(join(home, 'hosts'), `127.0.0.1 localhost ${NAMES}\n`);
   writeFileSync(
     join(home, 'ssh_config'),
@@ -53,7 +51,7 @@ async function playOutsideServices() {
 }
 
 /** In the folder where the last commands ended, and with the laptop's own /etc/hosts and ssh settings. */
-function onLaptop(commands, input) {
+function onLaptop(commands) {
   const script = `set -e; exec 2>&1
     mount --bind ~/hosts /etc/hosts; mount --bind ~/ssh_config /etc/ssh/ssh_config; cd "$(cat ~/folder)"
     ${commands}
@@ -66,13 +64,8 @@ function onLaptop(commands, input) {
     npm_config_prefix: home,
     npm_config_offline: 'true',
   };
-  return run(server.onNetwork(['unshare', '--mount', 'bash', '--norc', '-c', script]), { env, input });
+  return run(server.onNetwork(['unshare', '--mount', 'bash', '--norc', '-c', script]), { env });
 }
-
-const PLACES = {
-  'your laptop': onLaptop,
-  'the server': (commands) => onLaptop('ssh root@apps.example.com bash -ec \'"$(cat)"\'', commands),
-};
 
 /** The page shows some of the lines, in order. Columns may be wider, and … stands for anything. */
 function linesInOrder(shown) {
@@ -95,8 +88,8 @@ test("the tutorial's commands work as they are written, and print what it shows"
   expect(steps).toHaveLength(page.match(/^```sh/gm).length);
   expect(steps.filter(({ shown }) => shown)).toHaveLength(page.match(/^```text/gm).length);
   await prepare();
-  for (const { place, commands, shown } of steps) {
-    const { stdout } = await succeeded(PLACES[place](commands));
+  for (const { commands, shown } of steps) {
+    const { stdout } = await succeeded(onLaptop(commands));
     expect(stdout, commands).toMatch(linesInOrder(shown));
     if (commands.includes('paas setup')) await playOutsideServices();
   }

@@ -78,7 +78,7 @@ export class VmServer extends Client {
       display: 'none',
       kernel: join(this.image, 'vmlinuz'),
       initrd: join(this.image, 'initrd'),
-      append: `root=/dev/vda ro quiet console=${console}`,
+      append: `root=/dev/vda ro quiet mitigations=off console=${console}`,
       drive: `file=${this.vmFolder}/disk.qcow2,if=virtio`,
       netdev: `user,id=lan,restrict=on,ipv6=off,${forwards}`,
       serial: `file:${this.vmFolder}/console.log`,

@@ -14,13 +14,13 @@ import { OLDEST_NODE } from '../../server/setup/node.ts';
 import { type HostOptions, UNTRIED_STATUS } from '../../server/setup/options.ts';
 import { ownScript } from '../../server/setup/program.ts';
 import script from './install.sh?raw';
+import { SSH_FAILED } from './login.ts';
 import type { Server } from './look.ts';
 import { nodeFor } from './node.ts';
 import { ownKey } from './own-key.ts';
 
 const FILE_OPTIONS = ['acmeRootFile', 'backupPasswordFile', 'backupEnvFile'] as const;
 const PIECE_BYTES = 64 * 1024;
-const SSH_FAILED = 255;
 
 export function assertNotNewer({ settings, login }: Server): void {
   if (compareVersions(settings?.version ?? FIRST_VERSION, VERSION) <= 0) return;
@@ -30,13 +30,16 @@ export function assertNotNewer({ settings, login }: Server): void {
   );
 }
 
-/** The files that the options name are on this machine, so they go along, and the options then name the copies. */
+/**
+ * The files that the options name are on this machine, so they go along, and the options then name the copies.
+ * An empty list of keys stands for the user's own.
+ */
 async function optionFiles(
   server: Server,
   options: Partial<HostOptions>,
 ): Promise<Record<string, Buffer | string>> {
   const given = (await readKeyFiles(options.keyFiles ?? [])).map((key) => `${key.publicKey} ${key.comment}`);
-  const keys = given.length > 0 ? given : [(await ownKey(server)) ?? []].flat();
+  const keys = given.length > 0 || !options.keyFiles ? given : [(await ownKey(server)) ?? []].flat();
   if (keys.length === 0 && !server.settings)
     throw new PaasError('you have no SSH key to push with', 'Make one with ssh-keygen, or add --key FILE.');
   const files: Record<string, Buffer | string> = { 'keys.pub': keys.join('\n') };

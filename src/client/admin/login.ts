@@ -1,4 +1,4 @@
-import type { ChildProcess, StdioOptions } from 'node:child_process';
+import { type ChildProcess, spawnSync, type StdioOptions } from 'node:child_process';
 import { mkdtempSync } from 'node:fs';
 import { join } from 'node:path';
 import { PaasError } from '../../lib/errors.ts';
@@ -29,7 +29,8 @@ export function parseDestination(text: string): Destination {
 
 /** A script comes as one line on stdin. So it means the same whatever the login shell is, and no `ps` shows it. */
 const READ_SCRIPT = `sh -c 'read -r line && eval "$(echo "$line" | base64 -d)"'`;
-const SSH_FAILED = 255;
+export const SSH_FAILED = 255;
+const INTERRUPTED = 130;
 
 /** One SSH connection to a server, on which scripts run as root. ssh and sudo each ask for a password only once. */
 export class AdminLogin {
@@ -46,14 +47,26 @@ export class AdminLogin {
   /** Calls `use` with the login, and closes it afterwards. */
   static async with<T>(text: string, use: (login: AdminLogin) => Promise<T>): Promise<T> {
     const login = new AdminLogin(parseDestination(text), await sshProgram());
+    // The connection is held by a process of its own, which hears no Ctrl-C.
+    const onInterrupt = (): void => {
+      login.close();
+      setImmediate(() => process.exit(INTERRUPTED));
+    };
+    process.on('SIGINT', onInterrupt);
     try {
       await login.connect();
       await login.findWayToRoot();
       return await use(login);
     } finally {
-      await tryExec(login.ssh([...login.shared, '-O', 'exit']));
-      remove(login.folder);
+      process.off('SIGINT', onInterrupt);
+      login.close();
     }
+  }
+
+  private close(): void {
+    const [program = '', ...args] = this.ssh([...this.shared, '-O', 'exit']);
+    spawnSync(program, args, { stdio: 'ignore' });
+    remove(this.folder);
   }
 
   get name(): string {

@@ -5,6 +5,9 @@ import { AppName } from '../../state/names.ts';
 
 // Each step of a move is a `paas move-step NAME`, which reads one line of JSON and ends its output with another.
 
+/** On the old server. Started again before the commit, it undoes the move. */
+export const MOVE_UNIT = 'paas-move.service';
+
 /** The new server stops a trial when it has not heard from the old one for this long. */
 export const LEASE_MS = 20_000;
 export const HEARTBEAT_MS = 2000;

@@ -5,7 +5,8 @@ import { assertRootWithSystemd } from '../../server/setup/setup.ts';
 import { loadHost, readStandby } from '../../state/host.ts';
 import { SERVER_ROOT } from '../../state/paths.ts';
 import { closeDoor } from './arriving/door.ts';
-import { endMove, MOVE_UNIT } from './leaving/unit.ts';
+import { endMove } from './leaving/unit.ts';
+import { MOVE_UNIT } from './protocol.ts';
 import { leaveStandby } from './standby.ts';
 
 export async function resumeHere(isConfirmed: boolean): Promise<void> {

@@ -13,7 +13,7 @@ import { VERSION } from '../../../lib/text/version.ts';
 import type { HostSettings } from '../../../state/host.ts';
 import { SERVER_ROOT } from '../../../state/paths.ts';
 import { finishStep } from '../call.ts';
-import type { Invitation, Order } from '../protocol.ts';
+import { type Invitation, MOVE_UNIT, type Order } from '../protocol.ts';
 import factsScript from './facts.sh?raw';
 import { assertMovable, type Described, planMove } from './plan.ts';
 
@@ -73,7 +73,7 @@ function announceRebuild(differences: string[]): void {
 /** Gives both servers this version of paas, and the new one what the apps need. Returns them as they then are. */
 async function prepare(old: Side, next: Side, packages: string[]): Promise<[Server, Server]> {
   const { version, containers, firewall } = settingsOf(old);
-  if (version !== VERSION) await installOn(old, { keyFiles: [] }, report);
+  if (version !== VERSION) await installOn(old, {}, report);
   await installPackages(
     old,
     old.facts.installed?.some((entry) => entry.startsWith('rsync:')) ? [] : ['rsync'],
@@ -103,6 +103,9 @@ async function order(
 }
 
 async function follow(old: Server, next: Server): Promise<void> {
+  report.info(
+    `The move goes on if you leave. To call it off: ssh ${old.login.name} systemctl restart ${MOVE_UNIT}`,
+  );
   const succeeded = await stepOn(old, 'follow').catch((error: unknown) => {
     throw new PaasError(
       `the connection to ${old.login.name} was lost: ${explain(error).message}`,

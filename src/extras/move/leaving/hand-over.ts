@@ -189,5 +189,10 @@ class HandOver {
 
 export async function handOver(host: Host): Promise<void> {
   const move = readLeaving(host);
-  await (move ? new HandOver(host, move).run() : endMove(host));
+  try {
+    await (move ? new HandOver(host, move).run() : endMove(host));
+  } catch (error) {
+    moveLog(host).warn(`${explain(error).message}. The old server tries again.`);
+    throw error;
+  }
 }

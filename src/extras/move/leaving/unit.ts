@@ -12,14 +12,13 @@ import { render } from '../../../lib/text/template.ts';
 import { removeTrees } from '../../../server/root/folders.ts';
 import { commandInUnit } from '../../../server/setup/units.ts';
 import { type Host, readStandby } from '../../../state/host.ts';
-import type { Order } from '../protocol.ts';
+import { MOVE_UNIT, type Order } from '../protocol.ts';
 import { archivesFolder } from '../rebuild.ts';
 import { forgetChannel, saveChannel } from './channel.ts';
 import { logFile, readLeaving, recordFile, successFile, writeLeaving } from './record.ts';
 
 // The old server carries a move out in a unit, which outlasts the laptop's connection and starts again after a boot.
 
-export const MOVE_UNIT = 'paas-move.service';
 const FOLLOW_MS = 100;
 
 export async function beginMove(host: Host, order: Order): Promise<void> {

@@ -45,7 +45,7 @@ const SMALLEST_CAP = 64 * 1024 ** 2;
 const cap: Parser<HostOptions['appsMemory']> = (text) => {
   if (text === 'auto' || text === 'off') return text;
   if (!/^[\d.]+[a-z]+$/i.test(text) || bytes(text) < SMALLEST_CAP)
-    throw new Expected('auto, off, or a size of at least 64m');
+    throw new Expected('auto, off, or a size with its unit, such as 1500m, and at least 64m');
   return bytes(text);
 };
 

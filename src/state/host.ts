@@ -118,7 +118,10 @@ export function assertInUse(host: Host): void {
       'Use that address until DNS has followed.',
     );
   if (standby || existsSync(host.paths.closed))
-    throw new PaasError('this server is part of a move that has not ended', 'Try again after that.');
+    throw new PaasError(
+      'this server is part of a move',
+      'Try again after that. If the move has failed, run it again.',
+    );
 }
 
 export const trustedForwarder = ({ forwarder }: Host): string[] =>

@@ -6,7 +6,7 @@ import { must } from './shell.js';
 
 const PACKAGES =
   `systemd systemd-sysv udev dbus libpam-systemd e2fsprogs zstd apparmor netbase iproute2 procps
-  openssh-server nginx git sudo nftables curl ca-certificates openssl rsync nodejs npm python3 python3-gunicorn
+  openssh-server nginx git sudo nftables curl ca-certificates openssl rsync libstdc++6 python3 python3-gunicorn
   postgresql mariadb-server redis-server podman crun uidmap slirp4netns catatonit netavark aardvark-dns iptables
   docker-registry busybox-static docker.io docker-cli libnginx-mod-stream`.split(/\s+/);
 
@@ -26,6 +26,21 @@ async function mainSuite(release) {
   )[0];
   // A mirror of testing may be older than the week for which its index is valid.
   return `deb [check-valid-until=no signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] ${mirror} ${release} main`;
+}
+
+/** The build that `setup` would bring. Debian's own takes several times as long to start here. */
+async function addNode(root, architecture) {
+  const script = `cd "$(mktemp -d)" && npm pack --silent "$1" npm@10.9.2 && mkdir -p "$0/lib/node_modules/npm" &&
+    tar -xzf node-*.tgz -C "$0" --no-same-owner --strip-components=1 --wildcards '*/bin/node' &&
+    tar -xzf npm-*.tgz -C "$0/lib/node_modules/npm" --no-same-owner --strip-components=1 &&
+    ln -s ../lib/node_modules/npm/bin/npm-cli.js "$0/bin/npm" && rm -r "$PWD"`;
+  await must([
+    'sh',
+    '-c',
+    script,
+    join(root, 'usr/local'),
+    `node-linux-${architecture.replace('amd', 'x')}@22`,
+  ]);
 }
 
 /** A folder with a kernel, its initrd, a disk and root's key. It is built once. */
@@ -55,6 +70,7 @@ export async function ensureVmImage(release, architecture) {
   await must(['systemctl', `--root=${root}`, 'disable', ...NOT_AT_BOOT]);
   await must(['systemctl', `--root=${root}`, 'enable', 'systemd-networkd.service']);
   await removePodmanUnits(root);
+  await addNode(root, architecture);
   for (const prefix of ['vmlinuz', 'initrd']) {
     const name = readdirSync(join(root, 'boot')).find((one) => one.startsWith(prefix));
     cpSync(join(root, 'boot', name), join(draft, prefix));

@@ -115,6 +115,11 @@ export class VmServer extends Client {
     if (status !== 0) throw new Error(output);
   }
 
+  /** They take half of this CPU. */
+  pauseChores() {
+    return this.sh('systemctl stop paas-maintain.timer');
+  }
+
   /** A real shutdown, and a new boot. */
   async reboot() {
     await this.shell('systemctl poweroff');

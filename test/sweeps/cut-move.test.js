@@ -104,6 +104,6 @@ test('after a power cut of either server at any step of a move, exactly one runs
     await expectNoNoteLost(from, 'notes', (await stopWriting()).acknowledged);
     expect(await sql(from, 'notes', 'SELECT count(*) FROM rounds'), where).toBe(`${rounds}\n`);
     expect([await appsRunningOn(to), await sawBoth()], where).toEqual([[], false]);
-    console.log(`${where}: ${standby[0] ? 'moved' : 'undone'}`);
   }
+  console.log(`${rounds} of ${2 * steps} cuts`);
 });

@@ -5,7 +5,15 @@ import { ensureImage } from '../support/image.js';
 import { appsRunningOn, LAPTOP, NEW, OLD, TwoServers } from '../support/move.js';
 import { expectNoNoteLost, NOTEBOOK } from '../support/notebook.js';
 import { succeeded, until } from '../support/shell.js';
-import { ALL_WELL, expectFailure, fallAsleep, probeApp, stateOf, tidied } from '../support/suite.js';
+import {
+  ALL_WELL,
+  expectFailure,
+  fallAsleep,
+  probeApp,
+  QUICK_WORKERS,
+  stateOf,
+  tidied,
+} from '../support/suite.js';
 
 let pair;
 afterEach(() => pair.stop());
@@ -31,11 +39,17 @@ async function everything(server) {
     pages: await Promise.all(['shop', 'shop--one', 'site'].map((app) => server.text(app))),
     preview: await sql(server, 'shop--one', 'TABLE own'),
     certificate: await certificateOf(server, 'shop.apps.test'),
-    stopped: await stateOf(server, 'paused'),
+    stopped: [
+      await stateOf(server, 'paused'),
+      await server.sh(`cat ${server.root}/data/paused/files/starts`),
+    ],
+    home: await server.paas('run shop cat "$LOG_ROOT/own.log"'),
+    zone: await server.sh('date -d @0 +%z'),
   };
 }
 
 async function fill(server) {
+  await server.sh('timedatectl set-timezone Europe/Berlin');
   const shop = await fillApp(server, 'shop');
   // rsync reads through a hole as through any other bytes.
   await server.paas('run shop cd "$DATA_ROOT" && truncate -s 100M sparse && echo end >>sparse');
@@ -45,7 +59,9 @@ async function fill(server) {
   const forge = await startForge(server);
   const { url } = await forge.repo('source', { 'index.html': 'static' });
   const hook = await server.json(`webhook:create site --repo ${url}`).finally(forge.stop);
-  await server.deploy('paused', probeApp());
+  await server.paas('run shop echo own >"$LOG_ROOT/own.log"');
+  const Procfile = 'worker: echo started >>"$DATA_ROOT/starts"; sleep 100000\n';
+  await server.deploy('paused', { Procfile, ENV: QUICK_WORKERS });
   await server.paas('stop paused');
   await server.paas('backups:create site');
   await server.deploy('notes', NOTEBOOK);
@@ -131,6 +147,12 @@ test('a move that cannot work is refused or undone, and the old server goes on',
   const stopWriting = pair.startWriting(OLD, 'notes');
   await expectFailure(pair.move([`root@${OLD}`, `root@${OLD}`]), 'the same server');
   await expectFailure(pair.moveBack(), `paas is not set up at root@${NEW}`);
+  await next.sh("echo 'echo Welcome' >/root/.bashrc");
+  await expectFailure(pair.move(), 'prints "Welcome", which breaks rsync');
+  await next.sh('rm /root/.bashrc');
+  await old.sh(`mkdir '/mnt/a disk' && ln -s '/mnt/a disk' ${old.root}/data/notes/files/uploads`);
+  await expectFailure(pair.move(), 'lead to /mnt/a disk, which a move does not copy');
+  await next.sh("mkdir '/mnt/a disk'");
   await expectFailure(
     pair.move([`root@${OLD}`, `root@${NEW}`, '--address', '192.0.2.9']),
     'cannot log in at 192.0.2.9',
@@ -140,7 +162,10 @@ test('a move that cannot work is refused or undone, and the old server goes on',
     "nft 'add table inet wall; add chain inet wall in { type filter hook input priority 0; iif eth0 tcp dport 443 reject; }'",
   );
   await expectFailure(pair.move(), 'cannot forward HTTPS', 'still runs the apps');
-  await next.sh('nft delete table inet wall');
+  await next.sh(`nft delete table inet wall; mount -t tmpfs -o size=1m full ${next.root}/data`);
+  await old.paas('run notes head -c 20M /dev/urandom >"$DATA_ROOT/large"');
+  await expectFailure(pair.move(), "the new server's disk is full", 'still runs the apps');
+  await next.sh(`umount ${next.root}/data`);
   await expectFailure(
     pair.move(),
     'stay behind',
@@ -153,10 +178,11 @@ test('a move that cannot work is refused or undone, and the old server goes on',
   await old.paas('restart notes');
 
   await next.sh('install /bin/sleep /usr/local/bin/own-tool');
-  await succeeded(pair.move());
+  await Promise.all([succeeded(pair.move()), succeeded(pair.move())]);
   await expectNoNoteLost(next, 'notes', (await stopWriting()).acknowledged);
 
   // The new server is lost.
+  await expectFailure(old.shell('paas move:resume --confirm'), 'still answers');
   await next.machine.setCable(false);
   await expectFailure(old.shell('paas move:resume'), '--confirm');
   await old.sh('paas move:resume --confirm');
@@ -180,7 +206,7 @@ test('between servers that differ, a move goes by backup and restore, and says s
   );
   expect(output.split('Sending paas')[0]).toContain('move goes by backup and restore');
   if (TO_OTHER_RELEASE) expect(output).toContain('PostgreSQL 15 and 17');
-  expect(output).not.toContain('not reached');
+  expect(output).not.toMatch(/not reached|warning/);
   await expectNoNoteLost(next, 'notes', (await stopWriting()).acknowledged);
   const after = await everything(next);
   // A preview's release is new, and so is the time at which it expires.

@@ -37,6 +37,7 @@ test('where AppArmor denies user namespaces, containers, the jail and the cluste
   for (const program of ['unshare', '/opt/paas/namespaces/unshare'])
     await expectFailure(server.shell(`runuser -u nobody -- ${program} -r true`), 'denied');
 
+  await server.pauseChores();
   await server.addRegistries();
   await server.deploy('plain', { 'index.html': '' });
   await server.deploy('boxed', {

@@ -34,6 +34,7 @@ test('push, config:set and ps:scale work, lose no request, and outlast a reboot'
 // Its registry is filled from the host's own packages, which takes too long on an emulated ARM.
 if (server.architecture === 'amd64')
   test('at a shutdown, jobs that finish on SIGTERM still have their add-on, their Compose service and their engine', async () => {
+    await server.pauseChores();
     await server.addRegistries();
     const job = (finish) =>
       `#!/bin/sh\ntrap 'sleep 10; ${finish}; exit' TERM\necho working; sleep 100000 & wait`;

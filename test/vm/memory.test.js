@@ -11,7 +11,6 @@ const LEAK = { 'leak.cjs': fixture('leak.cjs') };
 const CAP = /all apps together may use 6\d\d.0 MB \(paas setup --apps-memory\)/;
 const SLOWLY = 600_000;
 
-const signal = (app, name) => server.sh(`touch ${server.root}/data/${app}/files/${name}`);
 const logsOf = (app) => server.paas(`logs ${app} --no-follow`);
 const kills = async () => Number(await server.sh("sed -n 's/^oom_kill //p' /proc/vmstat"));
 const pidsOf = async (app) => (await server.json(`ps ${app}`)).map(({ pid }) => pid);
@@ -20,13 +19,15 @@ const destroyAfterwards = (app) =>
 
 async function leakUntilKilled(app) {
   const [before, began] = [await kills(), Date.now()];
-  await signal(app, 'leak');
-  await until(async () => (await kills()) > before, undefined, SLOWLY);
+  // One shell that starts no program, since each would take the leak's CPU.
+  await server.sh(`mkfifo /run/pause 2>/dev/null; : >${server.root}/data/${app}/files/leak
+    timeout 600 bash -c 'while [[ $(</proc/vmstat) == *"oom_kill ${before}"[!0-9]* ]]; do read -t 0.5 <>/run/pause; done; true'`);
   return (Date.now() - began) / 1000;
 }
 
 let neighbour;
 beforeAll(async () => {
+  await server.pauseChores();
   await server.deploy('neighbour', probeApp({ ENV: `${PATIENT}PAAS_ADDONS=postgres\n` }));
   neighbour = await pidsOf('neighbour');
 });
@@ -37,10 +38,12 @@ test('a worker that leaks is killed, its neighbour loses nothing, and logs, ps a
   // Nothing listens there, so the alert stays in the outbox.
   const ENV = 'PAAS_NOTIFY_URL=http://127.0.0.1:9/\n';
   await server.deploy('leaky', { ...LEAK, Procfile: 'worker: node leak.cjs leak\n', ENV });
+  await server.sh('systemctl start paas-maintain.timer');
   const stopLoad = startTimedLoad(server, 'neighbour', { clients: 1, pauseMs: 1000 });
   const seconds = [];
   for (let round = 0; round < 3; round++) seconds.push(await leakUntilKilled('leaky'));
   const { failures, slowestMs } = await stopLoad();
+  await server.pauseChores();
   console.log(`killed after ${seconds} s; the neighbour's slowest answer took ${slowestMs} ms`);
   expect(failures).toEqual([]);
 

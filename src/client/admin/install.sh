@@ -2,6 +2,8 @@
 # Unpacks what a laptop sends on stdin, and runs its setup. $1 is the server's Node if it has one, and $2 the oldest that will do.
 set -eu
 node=$1
+exec 9>/run/paas-setup.lock
+flock -n 9 || { echo '-----> Waiting for another paas setup' && flock 9; }
 # Not in /tmp, which may be small, or allow no programs.
 rm -rf /opt/.paas-setup.*
 mkdir -p /opt
@@ -37,7 +39,7 @@ elif [ -z "$node" ]; then
 fi
 
 status=0
-"$node" dist/paas.cjs setup-as-sent options.json || status=$?
+"$node" dist/paas.cjs setup-as-sent options.json 9>&- || status=$?
 
 # A package that npm has installed is what root's `paas setup` runs, and would bring the old version back.
 for command in /usr/local/bin/paas /usr/bin/paas; do

@@ -8,6 +8,8 @@ import script from './look.sh?raw';
 
 export interface Server {
   login: AdminLogin;
+  /** What the login shell prints by itself. */
+  greeting: string;
   /** Such as "Debian GNU/Linux 12 (bookworm)". */
   system: string;
   /** Debian's name for it. */
@@ -30,7 +32,8 @@ export const readFacts = (output: string): Record<string, string> =>
   );
 
 export async function lookAt(login: AdminLogin): Promise<Server> {
-  const facts = readFacts(await login.run(script, SERVER_ROOT, OLDEST_NODE));
+  const output = await login.run(script, SERVER_ROOT, OLDEST_NODE);
+  const facts = readFacts(output);
   const said = (name: string): string => facts[name] ?? '';
   if (!said('architecture') || !said('systemd'))
     throw new PaasError(
@@ -39,6 +42,7 @@ export async function lookAt(login: AdminLogin): Promise<Server> {
     );
   return {
     login,
+    greeting: output.slice(0, output.indexOf('paas:system=')).trim(),
     system: said('system'),
     architecture: said('architecture'),
     addresses: said('addresses').split(' ').filter(Boolean),

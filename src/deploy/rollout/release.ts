@@ -99,7 +99,7 @@ export async function goLive(
     ...state,
     config: release.config,
     scale: carriedScale(state, predecessor && settingsOf(predecessor), parsed, report.warn),
-    stopped: false,
+    stopped: Boolean(attempt.isMove && current.stopped),
     staged: null,
     live: liveAfterRelease(state, predecessor, release, extras().services.dependenciesOf(app, parsed)),
     containers: originOf(release.build.containers),
@@ -115,7 +115,7 @@ export async function goLive(
     await onceHealthy?.();
   });
   warnOfDroppedNames(attempt, names, done.formation.routing?.mounts.map(mountText) ?? []);
-  await announce(attempt, done);
+  if (!next.stopped) await announce(attempt, done);
 }
 
 export function stage({ app, record, report }: Attempt, state: AppState, release: Release): void {

@@ -14,7 +14,7 @@ import type { Host } from '../../state/host.ts';
 import { sleepIfIdle } from '../sleep/fall-asleep.ts';
 import { wake } from '../sleep/wake.ts';
 import type { Apps, Surveyed } from './protocol.ts';
-import { restoreFromArchive } from './rebuild.ts';
+import { forgetReleases, restoreFromArchive } from './rebuild.ts';
 
 // What the paas account does for a move, on either server.
 
@@ -65,6 +65,7 @@ export async function tryApps(host: Host, { apps, rebuilds }: Apps, report: Repo
     return !fault && !known;
   };
   if (rebuilds) {
+    listApps(host).forEach(forgetReleases);
     for (const one of apps) {
       const fault = await faultOf(restoreFromArchive(appNamed(host, one.name), one, report));
       if (fault) return [`${one.name}: ${fault}`];

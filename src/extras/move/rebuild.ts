@@ -37,18 +37,22 @@ export async function writeArchives(host: Host, report: Reporter): Promise<void>
   }
 }
 
-/** The app's state has been copied, but no release, build or data. */
-export async function restoreFromArchive(app: App, { fault }: Surveyed, report: Reporter): Promise<void> {
+/** The app's state has been copied, but not the releases, builds and add-ons that it names. */
+export function forgetReleases(app: App): void {
   writeAppState(app, { ...readAppState(app), live: null, staged: null, persisted: undefined });
   removeForGood(app.paths.addons);
+}
+
+export async function restoreFromArchive(app: App, { fault }: Surveyed, report: Reporter): Promise<void> {
+  const before = readAppState(app).restoredAt;
   try {
     await changeApp({ ...unattended(app), report, what: 'move' }, (held) =>
       restoreArchive({ ...held, isMove: true }, createReadStream(archiveOf(app)), () => {}),
     );
   } catch (error) {
     // One that was failing may fail to start again, but must not lose its data.
-    const { restoredAt = '', restore } = readAppState(app);
-    if (!fault || restore || Date.parse(restoredAt) < performance.timeOrigin || !restoredAt) throw error;
+    const { restoredAt, restore } = readAppState(app);
+    if (!fault || restore || restoredAt === before) throw error;
     report.warn(`${app.name} has its data, and does not run: ${explain(error).message}`);
   }
   remove(archiveOf(app));

@@ -1,6 +1,8 @@
 import { PaasError } from '../../lib/errors.ts';
 import { tryExec } from '../../lib/system/exec.ts';
 import { Reporter } from '../../lib/text/reporter.ts';
+import { missToken } from '../../nginx/probe.ts';
+import { DEFAULT_NAME } from '../../nginx/routing.ts';
 import { assertRootWithSystemd } from '../../server/setup/setup.ts';
 import { loadHost, readStandby } from '../../state/host.ts';
 import { SERVER_ROOT } from '../../state/paths.ts';
@@ -18,6 +20,11 @@ export async function resumeHere(isConfirmed: boolean): Promise<void> {
     throw new PaasError(
       'the copy to this server was not finished, so its databases may be damaged',
       'Run the move again. If the other server is lost, run paas uninstall --purge, and restore from backups.',
+    );
+  if (standby.forwardTo && !(await missToken(host, DEFAULT_NAME, 'http', standby.forwardTo)))
+    throw new PaasError(
+      `the server at ${standby.forwardTo} still answers, so both would run the apps`,
+      'Use paas move, which brings its data back. Or turn that server off first.',
     );
   if (!isConfirmed)
     throw new PaasError(

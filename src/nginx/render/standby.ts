@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import type { Host, Standby } from '../../state/host.ts';
+import { type Host, type Standby, trustedForwarder } from '../../state/host.ts';
 import { block, type Directive, directive } from '../directives.ts';
 import { DEFAULT_NAME, type Routing } from '../routing.ts';
 import { challenges } from './server.ts';
@@ -37,6 +37,11 @@ export function standbyServer(host: Host, { forwardTo }: Standby, routings: Rout
   return [
     quiet,
     directive('underscores_in_headers', 'on'),
+    // The apps may have come here from a third server, which still forwards.
+    ...trustedForwarder(host).flatMap((address) => [
+      directive('set_real_ip_from', address),
+      directive('real_ip_header', 'X-Forwarded-For'),
+    ]),
     ...(proxied ? proxyVerdict(proxied) : []),
     block(
       'location',

@@ -202,9 +202,11 @@ async function complete(change: Change, { incoming: { manifest }, replaced, hadD
       `The restore has taken effect. Once that is fixed: ${typed(app.host, `start ${app.name}`)}`,
     );
   });
-  await shareUsers(change, replaced.manifest.users).catch((error: unknown) =>
-    report.warn(explain(error).message),
-  );
+  // Previews move with their own users.
+  if (!change.isMove)
+    await shareUsers(change, replaced.manifest.users).catch((error: unknown) =>
+      report.warn(explain(error).message),
+    );
   warnOfSharers(change, replaced.manifest.places?.addons ?? []);
   if (hadData) {
     report.info(

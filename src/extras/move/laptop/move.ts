@@ -1,4 +1,6 @@
 import { isIPv4 } from 'node:net';
+import { createInterface } from 'node:readline';
+import type { Readable } from 'node:stream';
 import * as v from 'valibot';
 import { dnsWarnings, serverAddresses } from '../../../client/admin/dns.ts';
 import { assertNotNewer, installOn } from '../../../client/admin/install.ts';
@@ -9,13 +11,14 @@ import { ExitStatus, explain, PaasError } from '../../../lib/errors.ts';
 import { exitStatus } from '../../../lib/system/exec.ts';
 import { listed } from '../../../lib/text/format.ts';
 import { Reporter } from '../../../lib/text/reporter.ts';
+import { plainLine } from '../../../lib/text/terminal.ts';
 import { VERSION } from '../../../lib/text/version.ts';
 import type { HostSettings } from '../../../state/host.ts';
 import { SERVER_ROOT } from '../../../state/paths.ts';
 import { finishStep } from '../call.ts';
 import { type Invitation, MOVE_UNIT, type Order } from '../protocol.ts';
 import factsScript from './facts.sh?raw';
-import { assertMovable, type Described, planMove } from './plan.ts';
+import { assertMovable, type Described, linkTargets, type MovePlan, planMove } from './plan.ts';
 
 interface MoveOptions {
   address: string | undefined;
@@ -71,7 +74,7 @@ function announceRebuild(differences: string[]): void {
 }
 
 /** Gives both servers this version of paas, and the new one what the apps need. Returns them as they then are. */
-async function prepare(old: Side, next: Side, packages: string[]): Promise<[Server, Server]> {
+async function prepare(old: Side, next: Side, { packages, zone }: MovePlan): Promise<[Server, Server]> {
   const { version, containers, firewall } = settingsOf(old);
   if (version !== VERSION) await installOn(old, {}, report);
   await installPackages(
@@ -79,6 +82,7 @@ async function prepare(old: Side, next: Side, packages: string[]): Promise<[Serv
     old.facts.installed?.some((entry) => entry.startsWith('rsync:')) ? [] : ['rsync'],
   );
   await installPackages(next, packages);
+  if (zone) await next.login.run('timedatectl set-timezone "$1"', zone);
   const options = { keyFiles: [], containers, firewall: firewall === 'on' || firewall === 'unavailable' };
   await installOn(next, options, report, old.node && majorOf(old.node.version));
   return Promise.all([lookAt(old.login), lookAt(next.login)]);
@@ -127,30 +131,48 @@ async function follow(old: Server, next: Server): Promise<void> {
     );
 }
 
-async function moveBetween(old: Side, next: Side, { address, rebuild, dryRun }: MoveOptions): Promise<void> {
-  if (old.facts.leaving && !dryRun) {
+/** An app would find its link leading nowhere, and might not fail. */
+async function assertTargetsAreThere(old: Side, next: Side): Promise<void> {
+  const targets = linkTargets(old);
+  const script = 'echo; for path; do [ -e "$path" ] && printf 1 || printf 0; done';
+  const found = targets.length > 0 ? (await next.login.run(script, ...targets)).slice(-targets.length) : '';
+  const missing = targets.filter((_, index) => found[index] !== '1').map(plainLine);
+  if (missing.length > 0)
+    throw new PaasError(
+      `links among the apps' files lead to ${listed(missing)}, which a move does not copy, and ${next.name} lacks`,
+      'Put a bind mount in the place of each link. Or copy those files yourself, to the same paths.',
+    );
+}
+
+/** Returns the servers once the old one is moving, or nothing if there is no move to follow. */
+async function begin(old: Side, next: Side, { address, rebuild, dryRun }: MoveOptions): Promise<Server[]> {
+  if (old.facts.leaving) {
     report.step(`A move from ${old.name} is under way`);
-    return follow(old, next);
+    return dryRun ? [] : [old, next];
   }
   const addresses = await serverAddresses(next);
-  if (
-    old.standby?.forwardTo &&
-    [address, ...addresses].includes(old.standby.forwardTo) &&
-    next.settings &&
-    !next.standby
-  )
-    return report.line(`The apps have moved to ${next.name} already. To check them, run doctor there.`);
+  const forwardsThere = old.standby?.forwardTo && [address, ...addresses].includes(old.standby.forwardTo);
+  if (forwardsThere && next.settings && !next.standby) {
+    report.line(`The apps have moved to ${next.name} already. To check them, run doctor there.`);
+    return [];
+  }
   assertMovable(old, next);
-  const { differences, packages, leftBehind } = planMove(old, next);
+  await assertTargetsAreThere(old, next);
+  const plan = planMove(old, next);
+  const { differences, packages, leftBehind, zone } = plan;
   report.step(`To move: ${listed(old.facts.apps?.sort() ?? [], 10) || 'no apps'}`);
   const rebuilds = rebuild || differences.length > 0;
   if (rebuilds) announceRebuild(differences);
   else report.info('The servers are alike, so the files are copied as they are.');
+  if (zone) report.info(`${next.name} gets the time zone ${zone}, so that schedules keep their hours.`);
   if (leftBehind.length > 0)
-    report.warn(`these stay behind, so bring what an app needs: ${leftBehind.join(', ')}`);
-  if (dryRun) return report.info(`${next.name} would get: ${['paas', ...packages].join(', ')}`);
+    report.warn(`these stay behind, so bring what an app needs: ${leftBehind.join('; ')}`);
+  if (dryRun) {
+    if (packages.length > 0) report.info(`${next.name} would get the packages ${packages.join(', ')}.`);
+    return [];
+  }
 
-  const [from, to] = await prepare(old, next, packages);
+  const [from, to] = await prepare(old, next, plan);
   // The new server may have got its distribution's Node.
   const late = rebuilds ? [] : planMove({ ...old, ...from }, { ...next, ...to }).differences;
   if (late.length > 0) announceRebuild(late);
@@ -160,15 +182,31 @@ async function moveBetween(old: Side, next: Side, { address, rebuild, dryRun }: 
     address: address ?? addresses.find(isIPv4) ?? addresses[0] ?? '',
     rebuilds: rebuilds || late.length > 0,
   });
-  await follow(from, to);
+  return [from, to];
+}
+
+/** Keeps a second laptop waiting until this one has given its order, or has gone. */
+async function alone<T>(login: AdminLogin, work: () => Promise<T>): Promise<T> {
+  const holder = login.start(
+    'exec flock /run/paas-move.lock sh -c "echo paas:held=yes; exec cat"',
+    [],
+    'pipe',
+  );
+  const notice = setTimeout(() => report.info('Waiting for another paas move to begin'), 5000);
+  for await (const line of createInterface(holder.stdout as Readable)) if (readFacts(line).held) break;
+  clearTimeout(notice);
+  return work().finally(() => holder.stdin?.end());
 }
 
 export function move(from: string, to: string, options: MoveOptions): Promise<void> {
   [from, to].forEach(parseDestination);
   report.step(`Logging in at ${from} and ${to}`);
   return AdminLogin.with(from, (oldLogin) =>
-    AdminLogin.with(to, async (newLogin) =>
-      moveBetween(await describe(oldLogin, from, false), await describe(newLogin, to, true), options),
-    ),
+    AdminLogin.with(to, async (newLogin) => {
+      const [old, next] = await alone(oldLogin, async () =>
+        begin(await describe(oldLogin, from, false), await describe(newLogin, to, true), options),
+      );
+      if (old && next) await follow(old, next);
+    }),
   );
 }

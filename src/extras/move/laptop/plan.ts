@@ -1,6 +1,7 @@
 import type { Server } from '../../../client/admin/look.ts';
 import { majorOf } from '../../../client/admin/node.ts';
 import { PaasError } from '../../../lib/errors.ts';
+import { plainLine } from '../../../lib/text/terminal.ts';
 import { SERVER_ROOT } from '../../../state/paths.ts';
 
 /** A server with the lists that facts.sh prints. */
@@ -13,6 +14,8 @@ export interface MovePlan {
   /** Why the files cannot be used as they are. */
   differences: string[];
   packages: string[];
+  /** The old server's, if the new one has another. Schedules without CRON_TZ follow it. */
+  zone: string | undefined;
   /** What the old server has outside paas, and the new one will lack. */
   leftBehind: string[];
 }
@@ -28,6 +31,10 @@ const OUR_PROGRAMS = /\/(paas|node|npm|npx|corepack)$/;
 
 const list = ({ facts }: Described, name: string): string[] => facts[name] ?? [];
 
+/** Files outside the state folder that the apps reach through links. */
+export const linkTargets = (old: Described): string[] =>
+  Buffer.from(list(old, 'targets').join(''), 'base64').toString().split('\0').filter(Boolean);
+
 export function assertMovable(old: Described, next: Described): void {
   const refuse = (problem: string, hint?: string): never => {
     throw new PaasError(problem, hint);
@@ -37,6 +44,11 @@ export function assertMovable(old: Described, next: Described): void {
   if (!old.settings) refuse(`paas is not set up at ${old.name}`, 'Name the server that has the apps first.');
   if (old.standby)
     refuse(`${old.name} runs no apps: they are on another server`, 'Name the server that has them first.');
+  if (next.greeting)
+    refuse(
+      `a login at ${next.name} prints ${JSON.stringify(next.greeting.slice(0, 60))}, which breaks rsync`,
+      "Take that out of the shell's startup files, or have it printed only on a terminal.",
+    );
   const clustered = [old, next].find(({ settings }) => settings?.cluster);
   if (clustered)
     refuse(
@@ -64,6 +76,8 @@ export function assertMovable(old: Described, next: Described): void {
       );
   }
 }
+
+const zoneOf = (server: Described): string => (list(server, 'zone')[0] ?? 'UTC').replace('Etc/UTC', 'UTC');
 
 export function planMove(old: Described, next: Described): MovePlan {
   const installedOn = (server: Described): Map<string, string> =>
@@ -107,6 +121,7 @@ export function planMove(old: Described, next: Described): MovePlan {
       ...forPostgres,
       ...(has.has('rsync') ? [] : ['rsync']),
     ],
+    zone: zoneOf(old) === zoneOf(next) ? undefined : zoneOf(old),
     leftBehind: [
       ...lacking
         .filter((name) => !offered.has(name) && !/^postgresql-\d+$/.test(name))
@@ -117,6 +132,7 @@ export function planMove(old: Described, next: Described): MovePlan {
           file !== old.settings?.acme?.dnsHook &&
           !list(next, 'programs').includes(file),
       ),
+      ...linkTargets(old).map((path) => `${plainLine(path)}, to which a link among the apps' files leads`),
       ...list(old, 'repository').map((folder) => `the backup repository ${folder}`),
     ],
   };

@@ -43,6 +43,8 @@ export async function endMove(host: Host): Promise<void> {
 
 /** Prints the log until the move has ended. Returns whether it succeeded. */
 export async function followMove(host: Host, report: Reporter): Promise<boolean> {
+  // Somebody may have stopped it.
+  await tryExec(['systemctl', 'start', MOVE_UNIT]);
   for (let shown = 0; ; await sleep(FOLLOW_MS)) {
     const isOver = !existsSync(recordFile(host));
     const log = readFileSync(logFile(host));

@@ -25,7 +25,7 @@ const NOT_AGAIN = {
 };
 
 const ALWAYS_IN_CONTAINERS = [
-  'test/containers/{compose,dockerfile,helpers,images,move,random-walk,serve}.test.js',
+  'test/containers/{compose,dockerfile,helpers,images,random-walk,serve}.test.js',
 ];
 
 function filesOf(all, listed, partOfListed) {
@@ -45,7 +45,7 @@ const project = (name, include, supervisor, testTimeout = 400_000) => ({
 
 /** After the others, and one file at a time: Swarm takes a node that is starved of CPU for a dead one. */
 function clusterProject() {
-  const files = process.env.PAAS_TEST_CLUSTER ? '*' : '{changes,faults}';
+  const files = process.env.PAAS_TEST_CLUSTER ? '*' : 'faults';
   const { test } = project('cluster', [`test/cluster/${files}.test.js`], 'systemd', 900_000);
   return { test: { ...test, maxWorkers: 1, sequence: { groupOrder: 1 } } };
 }

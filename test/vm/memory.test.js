@@ -1,5 +1,4 @@
 import { afterEach, beforeAll, expect, onTestFinished, test } from 'vitest';
-import { probeImage } from '../support/containers.js';
 import { sql } from '../support/filled-app.js';
 import { startTimedLoad } from '../support/load.js';
 import { until } from '../support/shell.js';
@@ -87,7 +86,9 @@ test('a build and a run die before a larger app, and an app before a larger data
 
   await repo.change({ 'package.json': null, Procfile: 'worker: node leak.cjs leak\n' });
   const hold = `SELECT set_config('held.' || chr(97 + n), repeat('x', 20000000), false) IS NULL FROM generate_series(0, 14) AS n;`;
-  const query = server.ssh('addons:connect neighbour postgres', { input: null });
+  // Root's own client, since `addons:connect` is killed as early as `run`.
+  const { DATABASE_URL } = await server.json('config:live neighbour');
+  const query = server.shell(`psql -X ${DATABASE_URL}`, { input: null });
   query.child.stdin.write(`${hold}\n\\echo holding\n`);
   await until(() => query.printed('holding').catch(() => false), undefined, SLOWLY);
   await leakUntilKilled('large');
@@ -122,15 +123,16 @@ test('a fork loop in run, or in a build, stops no push', async () => {
 test('a container gets all of its limit, and is killed in the place of podman', async () => {
   await server.addRegistries();
   destroyAfterwards('boxed');
-  const Procfile = 'fits: node leak.cjs now 80\nleaks: node leak.cjs leak\n';
+  const Procfile = `fits: dd if=/dev/zero bs=90M count=1 | { head -c 1 >/dev/null; echo holding; sleep 100000; }
+leaks: until rm "$DATA_ROOT/leak" 2>/dev/null; do sleep 2; done; exec dd if=/dev/zero of=/dev/null bs=500M\n`;
   const ENV = `${PATIENT}PAAS_RUNTIME=dockerfile\nPAAS_MEMORY_MAX=100m\n`;
   const before = await kills();
-  await server.deploy('boxed', probeImage('', { ...LEAK, Procfile, ENV }));
+  await server.deploy('boxed', { Dockerfile: 'FROM debian\n', Procfile, ENV });
   await until(async () => (await logsOf('boxed')).includes('holding'), undefined, SLOWLY);
   expect(await kills()).toBe(before);
   await leakUntilKilled('boxed');
   await until(async () => (await logsOf('boxed')).includes('Its limit is 100.0 MB'));
-  expect(await server.sh("dmesg | grep 'Killed process' | tail -n 1")).toMatch(/\((node|MainThread)\)/);
+  expect(await server.sh("dmesg | grep 'Killed process' | tail -n 1")).toContain('(dd)');
   expect(await kills()).toBe(before + 1);
   await server.sh("systemctl stop 'registry@*'");
 });

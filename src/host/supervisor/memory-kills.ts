@@ -5,13 +5,13 @@ import { isDataInstance } from '../../state/instances.ts';
 import { findRecord, liveRecord } from '../../state/releases.ts';
 import { describeCap } from './systemd/memory.ts';
 
-/** Undefined too if the release has been pruned. */
+/** The live release stands in for a cron job's, and for one that has been pruned. */
 function ownLimit(app: App, instance: string): number | undefined {
   if (isDataInstance(instance)) return undefined;
   const [type = '', , release] = instance.split('.');
-  const record = release?.startsWith('v')
-    ? findRecord(app, Number(release.slice(1)))
-    : liveRecord(app, readAppState(app));
+  const record =
+    (release?.startsWith('v') && findRecord(app, Number(release.slice(1)))) ||
+    liveRecord(app, readAppState(app));
   const setting = record?.release?.environment.PAAS_MEMORY_MAX;
   return setting ? limitFor(type, perType(memorySize)(setting)) : undefined;
 }

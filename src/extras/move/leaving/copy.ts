@@ -27,7 +27,7 @@ const PROGRESS_MS = 5000;
 const MAX_SAID = 10_000;
 const IS_FULL = /No space left|Disk quota exceeded/;
 
-export function filterRules(apps: string[], rebuilds: boolean, isLast: boolean): string[] {
+function filterRules(apps: string[], rebuilds: boolean, isLast: boolean): string[] {
   // Hidden files are not copied, and the other side's are deleted.
   const inArchives = [
     'homes/*/builds',

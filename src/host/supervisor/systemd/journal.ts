@@ -90,8 +90,10 @@ export async function* journalLines(app: App, query: LogQuery): AsyncIterable<Lo
 export async function memoryKills(since: number): Promise<MemoryKill[]> {
   const kills: MemoryKill[] = [];
   if (killsSinceBoot() === 0) return kills;
-  for await (const entry of entries(['--boot', `--since=@${Math.floor(since / 1000)}`, ...OUT_OF_MEMORY]))
-    kills.push(...[asMemoryKill(entry) ?? []].flat());
+  for await (const entry of entries(['--boot', `--since=@${Math.floor(since / 1000)}`, ...OUT_OF_MEMORY])) {
+    const kill = asMemoryKill(entry);
+    if (kill) kills.push(kill);
+  }
   return kills;
 }
 

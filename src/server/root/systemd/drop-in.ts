@@ -21,7 +21,7 @@ function placement(tier: Tier): string[] {
   return [`Slice=${sliceOf(tier)}`, '[Unit]', `Before=${users.join(' ')}`, ...unconditional];
 }
 
-export function renderDropIn(app: App, instance: string, unit: UnitSettings): string | undefined {
+function renderDropIn(app: App, instance: string, unit: UnitSettings): string | undefined {
   const [type = ''] = instance.split('.');
   const tier = tierOf(instance, unit.backing);
   const runsPodman = unit.containers && app.host.containers;

@@ -1,7 +1,7 @@
 import { afterEach, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { sql } from '../support/filled-app.js';
 import { startTimedLoad } from '../support/load.js';
-import { until } from '../support/shell.js';
+import { succeeded, until } from '../support/shell.js';
 import { expectFailure, fixture, probeApp, useServer } from '../support/suite.js';
 import { PATIENT, VmServer } from '../support/vm.js';
 
@@ -107,7 +107,7 @@ test('a fork loop in run, or in a build, stops no push', async () => {
   const other = await server.deploy('other', { Procfile: 'release: true\nstatic: .\n', 'index.html': '' });
 
   const running = server.ssh(`run bomb ${loop}`);
-  await until(isFull('tasks'), undefined, SLOWLY);
+  await Promise.race([until(isFull('tasks'), undefined, SLOWLY), succeeded(running)]);
   expect((await other.change({})).output).toContain('is live');
   await server.sh('systemctl stop paas-tasks.slice');
   await running;

@@ -3,17 +3,19 @@ import type { JobKind } from '../../host/supervisor/supervisor.ts';
 import { describeCap, killsSinceBoot } from '../../host/supervisor/systemd/memory.ts';
 import { runAttached } from '../../lib/system/exec.ts';
 import { remove } from '../../lib/system/files.ts';
+import { patience } from '../../lib/system/wait.ts';
 import type { App } from '../../state/app.ts';
 import { KILLED } from '../change/failure.ts';
 import { asJob } from './app-user.ts';
 import { type Invocation, writeLaunchScript } from './launch-script.ts';
 
-const SCRIPT_LIFETIME_MS = 10_000;
+/** So that a kill leaves no script behind. The job must have opened it by then, also on a machine that is overloaded. */
+const SCRIPT_LIFETIME_MS = 60_000;
 
 /** Gives the app's code this process's stdio, and returns its status. */
 export async function runOnOurStdio(app: App, kind: JobKind, invocation: Invocation): Promise<number> {
   const script = writeLaunchScript(app, `run.${process.pid}`, invocation);
-  setTimeout(() => remove(script), SCRIPT_LIFETIME_MS).unref();
+  setTimeout(() => remove(script), patience(SCRIPT_LIFETIME_MS)).unref();
   for (const fd of [0, 1, 2]) sharePipe(fd);
   // The terminal sends these to the command too, which decides what they mean.
   for (const signal of ['SIGINT', 'SIGQUIT']) process.on(signal, () => {});

@@ -6,7 +6,7 @@ import { must } from './shell.js';
 
 const PACKAGES =
   `systemd systemd-sysv udev dbus libpam-systemd e2fsprogs zstd apparmor netbase iproute2 procps
-  openssh-server nginx git sudo nftables curl ca-certificates openssl rsync libstdc++6 python3 python3-gunicorn
+  openssh-server openssh-client nginx git sudo nftables curl ca-certificates openssl rsync libstdc++6 python3 python3-gunicorn
   postgresql mariadb-server redis-server podman crun uidmap slirp4netns catatonit netavark aardvark-dns iptables
   docker-registry busybox-static docker.io docker-cli libnginx-mod-stream`.split(/\s+/);
 

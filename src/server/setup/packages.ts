@@ -5,6 +5,8 @@ import type { Reporter } from '../../lib/text/reporter.ts';
 const PACKAGES = {
   git: 'git',
   sshd: 'openssh-server',
+  // After Debian 13, the server's package no longer brings it.
+  ssh: 'openssh-client',
   nginx: 'nginx',
   sudo: 'sudo',
   restic: 'restic',

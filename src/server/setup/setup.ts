@@ -79,6 +79,7 @@ export async function setUp(options: HostOptions, steps: SetupStep[]): Promise<O
   await installMissingPackages(report, [
     'git',
     'sshd',
+    'ssh',
     'nginx',
     'sudo',
     ...works.flatMap(({ programs = [] }) => programs),

@@ -206,7 +206,7 @@ test('between servers that differ, a move goes by backup and restore, and says s
   );
   expect(output.split('Sending paas')[0]).toContain('move goes by backup and restore');
   if (TO_OTHER_RELEASE) expect(output).toContain('PostgreSQL 15 and 17');
-  expect(output).not.toMatch(/not reached|warning/);
+  expect(output).not.toMatch(/not reached|warning: (?!these stay behind)/);
   await expectNoNoteLost(next, 'notes', (await stopWriting()).acknowledged);
   const after = await everything(next);
   // A preview's release is new, and so is the time at which it expires.

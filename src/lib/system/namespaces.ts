@@ -14,7 +14,7 @@ export async function whyNoNamespaces(group: number = NOBODY): Promise<string | 
     ['env', `PATH=${SCRIPT_PATH}`, 'unshare', '--map-root-user', '--mount', '--net', 'true'],
     { cwd: '/', ...(process.getuid?.() === 0 && { uid: NOBODY, gid: group }) },
   );
-  return status === 0 ? undefined : stderr;
+  return status === 0 ? undefined : stderr || `unshare exits with status ${status}`;
 }
 
 export const NAMESPACES_HINT =

@@ -36,7 +36,7 @@ async function sudoFaults(): Promise<Fault[]> {
   const { stderr } = await tryExec(['sudo', '-n', '--', JOB_STARTER], { cwd: '/' });
   const [complaint] = stderr.split('\n').filter((line) => !line.startsWith('usage: job '));
   if (complaint === undefined) return [];
-  const fix = `${RUN_SETUP}\nIf that does not help, see that sudo reads /etc/sudoers.d/paas, and that no file with a later name there sets requiretty, or has a rule that covers ${ACCOUNT}.`;
+  const fix = `${RUN_SETUP}\nIf that does not help, see that sudo reads /etc/sudoers.d/paas, and no later rule covers ${ACCOUNT}. A file with a later name there must not set requiretty either.`;
   return [{ problem: `sudo says: ${complaint}`, fix, isNote: stderr.includes('usage: job ') }];
 }
 

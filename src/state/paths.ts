@@ -9,6 +9,7 @@ export type HostPaths = Paths<
   | 'settings'
   | 'standby'
   | 'move'
+  | 'leaving'
   | 'closed'
   | 'trial'
   | 'hooks'
@@ -67,6 +68,7 @@ export function hostPaths(root: string, run: string, engines: string = join(run,
     settings: join(root, 'host.json'),
     standby: join(root, 'standby.json'),
     move: join(root, 'move'),
+    leaving: join(root, 'move/leaving.json'),
     closed: join(run, 'closed'),
     trial: join(run, 'trial'),
     hooks: join(root, 'hooks'),

@@ -43,6 +43,13 @@ test('one command sets a bare Debian up, for root and for a user with sudo', asy
     'Permission denied',
   );
   await expectFailure(onLaptop("paas setup -- '-oProxyCommand=x'"), 'does not name a server');
+  // With no registry, the distribution's Node is tried. Debian 12's is too old.
+  if (!process.env.PAAS_TEST_DEBIAN)
+    await expectFailure(
+      onLaptop('paas setup root@127.0.0.1'),
+      'cannot get Node 22',
+      'its distribution has 18.',
+    );
 
   const served = [
     join(PROJECT, 'test/fixtures/registry.cjs'),

@@ -58,6 +58,13 @@ test('a worker that leaks is killed, its neighbour loses nothing, and logs, ps a
   expect(alerts.match(/leaky: a process of worker.1 was killed for lack of memory/g)).toHaveLength(1);
 });
 
+test('doctor names an app whose processes are outside the cap', async () => {
+  const unit = 'paas-app-older@web.1.v1.a';
+  onTestFinished(() => server.sh(`systemctl stop ${unit}`));
+  await server.sh(`systemd-run --unit ${unit} --slice system.slice sleep 100000`);
+  expect(await server.paas('doctor')).toContain('processes of older are older than the cap');
+});
+
 test('gunicorn replaces a child that is killed at its limit, and goes on running', async () => {
   destroyAfterwards('forks');
   const source = `def app(environ, start):

@@ -6,7 +6,7 @@ import { explain, PaasError } from '../../lib/errors.ts';
 import { tryExec } from '../../lib/system/exec.ts';
 import { remove } from '../../lib/system/files.ts';
 import type { Reporter } from '../../lib/text/reporter.ts';
-import { compareVersions } from '../../lib/text/version.ts';
+import { compareVersions, majorOf } from '../../lib/text/version.ts';
 import { nodeBuild } from '../../runtimes/javascript/builds.ts';
 import { OLDEST_NODE } from '../../server/setup/node.ts';
 import type { Server } from './look.ts';
@@ -19,8 +19,6 @@ const NODE_ARCHITECTURES: Record<string, string> = {
   i386: 'ia32',
   ppc64el: 'ppc64le',
 };
-
-export const majorOf = (version: string): number => parseInt(version);
 
 async function npm(folder: string, ...args: string[]): Promise<string> {
   const quick = ['--fetch-retries=1', '--fetch-retry-mintimeout=1000', '--loglevel=error'];

@@ -10,3 +10,5 @@ export const VERSION_VARIABLE = 'LC_PAAS_VERSION';
 
 export const compareVersions = (one: string, other: string): number =>
   one.localeCompare(other, 'en', { numeric: true });
+
+export const majorOf = (version: string): number => parseInt(version.replace(/^v/, ''));

@@ -13,6 +13,15 @@ const PACKAGES = {
   nft: 'nftables',
 };
 
+export const APT_GET = [
+  'env',
+  'DEBIAN_FRONTEND=noninteractive',
+  'apt-get',
+  '-q',
+  '-o',
+  'DPkg::Lock::Timeout=300',
+];
+
 export type Needed = keyof typeof PACKAGES;
 
 export function missingPackages(commands: Needed[], path: string = SYSTEM_PATH): string[] {
@@ -31,14 +40,8 @@ export async function installPackages(
 ): Promise<void> {
   if (missing.length === 0) return;
   report.step(`Installing ${missing.join(', ')}`);
-  const env = { ...process.env, DEBIAN_FRONTEND: 'noninteractive' };
   const apt = (...args: string[]): Promise<number> =>
-    exitStatus(
-      start(['apt-get', '-q', '-o', 'DPkg::Lock::Timeout=300', ...args], {
-        env,
-        stdio: ['ignore', 'inherit', 'inherit'],
-      }),
-    );
+    exitStatus(start([...APT_GET, ...args], { stdio: ['ignore', 'inherit', 'inherit'] }));
   await apt('update');
   if ((await apt('install', '-y', ...flags, ...missing)) !== 0) {
     throw new PaasError(

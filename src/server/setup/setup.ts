@@ -1,7 +1,6 @@
 import { existsSync } from 'node:fs';
 import { isIPv6 } from 'node:net';
 import { hostname } from 'node:os';
-import { join } from 'node:path';
 import { readKeyFiles } from '../../host/ssh/public-key.ts';
 import { asAccount } from '../../host/supervisor/account.ts';
 import {
@@ -50,7 +49,7 @@ export function assertRootWithSystemd(verb: string): void {
 }
 
 export function assertNotLeaving({ paths }: Host): void {
-  if (existsSync(join(paths.move, 'leaving.json')))
+  if (existsSync(paths.leaving))
     throw new PaasError('the apps are being moved from this server', 'Try again after that.');
 }
 

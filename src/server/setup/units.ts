@@ -36,7 +36,7 @@ import { exec, tryExec } from '../../lib/system/exec.ts';
 import { ensureFolder, remove, writeIfChanged } from '../../lib/system/files.ts';
 import { render } from '../../lib/text/template.ts';
 import { USUAL_CONFIG_FILE } from '../../nginx/host/config.ts';
-import { type Host, paasCommand } from '../../state/host.ts';
+import { type Host, paasCommand, saveHost } from '../../state/host.ts';
 import { wakerSockets } from '../../state/paths.ts';
 import { loadCommand } from '../root/firewall/table.ts';
 import { installDropIn } from './drop-ins.ts';
@@ -135,4 +135,10 @@ async function installBusPolicy(): Promise<void> {
   writeIfChanged(BUS_POLICY_FILE, render(busPolicy, { appsGroup: APPS_GROUP, unitTypes }), { mode: 0o644 });
   // A server may have no bus.
   await tryExec(['systemctl', 'reload', 'dbus.service']);
+}
+
+/** `apply` reads the server's settings when it starts. */
+export async function saveForApply(host: Host): Promise<void> {
+  saveHost(host);
+  await exec(['systemctl', 'try-restart', 'paas-apply.service']);
 }

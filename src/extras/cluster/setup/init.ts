@@ -1,14 +1,14 @@
 import { readFileSync } from 'node:fs';
 import { PaasError } from '../../../lib/errors.ts';
-import { exec } from '../../../lib/system/exec.ts';
 import { patience, waitUntil } from '../../../lib/system/wait.ts';
 import { Reporter } from '../../../lib/text/reporter.ts';
 import { docker, swarmInfo, updateSpec } from '../../../server/root/cluster/docker.ts';
 import { describeNodes } from '../../../server/root/cluster/nodes.ts';
 import { assertRootWithSystemd } from '../../../server/setup/setup.ts';
+import { saveForApply } from '../../../server/setup/units.ts';
 import { appNamed } from '../../../state/app.ts';
 import { SWARM_PORT } from '../../../state/cluster.ts';
-import { type Host, loadHost, saveHost } from '../../../state/host.ts';
+import { loadHost } from '../../../state/host.ts';
 import { SERVER_ROOT } from '../../../state/paths.ts';
 import { installPodman } from '../../containers/setup.ts';
 import { registryAccess, Repository } from '../images/registry-client.ts';
@@ -32,12 +32,6 @@ async function startSwarm(address: string): Promise<void> {
     (await describeNodes().catch(() => [])).some(({ isFirst, isUp }) => isFirst && isUp);
   if (!(await waitUntil(isReady, { timeoutMs: patience(60_000), pauseMs: 100 })))
     throw new PaasError('the swarm does not start', 'See why: journalctl -u docker');
-}
-
-/** `apply` reads the server's settings when it starts. */
-export async function saveForApply(host: Host): Promise<void> {
-  saveHost(host);
-  await exec(['systemctl', 'try-restart', 'paas-apply.service']);
 }
 
 /** Makes this server the first of a cluster. Every step can be repeated. */

@@ -6,11 +6,11 @@ import { docker } from '../../../server/root/cluster/docker.ts';
 import { describeNodes } from '../../../server/root/cluster/nodes.ts';
 import { APP_LABEL } from '../../../server/root/cluster/swarm.ts';
 import { assertRootWithSystemd } from '../../../server/setup/setup.ts';
+import { saveForApply } from '../../../server/setup/units.ts';
 import { type App, listApps, readAppState } from '../../../state/app.ts';
 import { findHost, type Host, typed } from '../../../state/host.ts';
 import { SERVER_ROOT } from '../../../state/paths.ts';
 import { liveRecord } from '../../../state/releases.ts';
-import { saveForApply } from './init.ts';
 import { dismantleNode, readMembership } from './node.ts';
 import { removeRegistry } from './registry.ts';
 

@@ -8,15 +8,16 @@ import { flushDisk } from '../../../lib/system/disk.ts';
 import { exec, findExecutable, tryExec } from '../../../lib/system/exec.ts';
 import { ensureFolder, listFolder, readIfPresent, remove, writeAtomic } from '../../../lib/system/files.ts';
 import type { Reporter } from '../../../lib/text/reporter.ts';
+import { majorOf } from '../../../lib/text/version.ts';
 import { withSharedSettings } from '../../../nginx/host/config.ts';
 import { routedApps } from '../../../nginx/installed.ts';
 import { loadTable } from '../../../server/root/firewall/table.ts';
 import { checkConfig } from '../../../server/root/nginx.ts';
 import { servingConfig } from '../../../server/root/routes.ts';
 import { systemdController } from '../../../server/root/systemd/controller.ts';
+import { saveForApply } from '../../../server/setup/units.ts';
 import { appNamed, listApps } from '../../../state/app.ts';
 import { type Host, readStandby, saveHost } from '../../../state/host.ts';
-import { saveForApply } from '../../cluster/setup/init.ts';
 import { stepAsAccount } from '../call.ts';
 import type { Apps, Invitation } from '../protocol.ts';
 import { leaveStandby, markStandby, publishNginx } from '../standby.ts';
@@ -62,7 +63,6 @@ export async function accept(
 /** A release keeps the PATH that it was made with, on which this server may have no Node, or an older one. */
 async function linkNode(host: Host, oldPath: string): Promise<void> {
   const found = findExecutable('node', oldPath);
-  const majorOf = (version: string): string | undefined => version.split('.')[0];
   if (found && majorOf((await tryExec([found, '--version'])).stdout.toString()) === majorOf(process.version))
     return;
   for (const tool of ['node', 'npm', 'npx']) {

@@ -6,13 +6,13 @@ import { dnsWarnings, serverAddresses } from '../../../client/admin/dns.ts';
 import { assertNotNewer, installOn } from '../../../client/admin/install.ts';
 import { AdminLogin, parseDestination } from '../../../client/admin/login.ts';
 import { lookAt, readFacts, type Server } from '../../../client/admin/look.ts';
-import { majorOf } from '../../../client/admin/node.ts';
 import { ExitStatus, explain, PaasError } from '../../../lib/errors.ts';
 import { exitStatus } from '../../../lib/system/exec.ts';
 import { listed } from '../../../lib/text/format.ts';
 import { Reporter } from '../../../lib/text/reporter.ts';
 import { plainLine } from '../../../lib/text/terminal.ts';
-import { VERSION } from '../../../lib/text/version.ts';
+import { majorOf, VERSION } from '../../../lib/text/version.ts';
+import { APT_GET } from '../../../server/setup/packages.ts';
 import type { HostSettings } from '../../../state/host.ts';
 import { SERVER_ROOT } from '../../../state/paths.ts';
 import { finishStep } from '../call.ts';
@@ -27,9 +27,6 @@ interface MoveOptions {
 }
 
 type Side = Server & Described;
-
-const APT_INSTALL =
-  'DEBIAN_FRONTEND=noninteractive apt-get -q -o DPkg::Lock::Timeout=300 install -y --no-remove --no-install-recommends "$@"';
 
 const report = new Reporter();
 
@@ -58,7 +55,8 @@ const stepOn = (server: Server, name: string, input?: unknown): Promise<unknown>
 async function installPackages({ login }: Server, packages: string[]): Promise<void> {
   if (packages.length === 0) return;
   report.step(`Installing ${listed(packages, 10)} at ${login.name}`);
-  const apt = login.start(`apt-get -qq update; ${APT_INSTALL}`, packages, 'inherit');
+  const install = [...APT_GET, 'install', '-y', '--no-remove', '--no-install-recommends', ...packages];
+  const apt = login.start('apt-get -qq update; "$@"', install, 'inherit');
   apt.stdin?.end();
   if ((await exitStatus(apt)) !== 0)
     throw new PaasError(

@@ -1,7 +1,7 @@
 import type { Server } from '../../../client/admin/look.ts';
-import { majorOf } from '../../../client/admin/node.ts';
 import { PaasError } from '../../../lib/errors.ts';
 import { plainLine } from '../../../lib/text/terminal.ts';
+import { majorOf } from '../../../lib/text/version.ts';
 import { SERVER_ROOT } from '../../../state/paths.ts';
 
 /** A server with the lists that facts.sh prints. */

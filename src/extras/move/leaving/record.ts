@@ -12,13 +12,12 @@ const PHASES = ['ordered', 'copying', 'stopping', 'trying', 'committed', 'forwar
 const Leaving = v.object({ ...Order.entries, phase: v.picklist(PHASES), apps: v.array(Surveyed) });
 export type Leaving = v.InferOutput<typeof Leaving>;
 
-export const recordFile = ({ paths }: Host): string => join(paths.move, 'leaving.json');
 export const logFile = ({ paths }: Host): string => join(paths.move, 'log');
 /** Present once a move has ended well. */
 export const successFile = ({ paths }: Host): string => join(paths.move, 'succeeded');
 
-export const readLeaving = (host: Host): Leaving | undefined => readState(recordFile(host), Leaving);
-export const writeLeaving = (host: Host, leaving: Leaving): void => writeState(recordFile(host), leaving);
+export const readLeaving = (host: Host): Leaving | undefined => readState(host.paths.leaving, Leaving);
+export const writeLeaving = (host: Host, leaving: Leaving): void => writeState(host.paths.leaving, leaving);
 
 /** What the laptop follows. A full disk must not keep a move from being undone. */
 export const moveLog = (host: Host): Reporter =>

@@ -15,7 +15,7 @@ import { type Host, readStandby } from '../../../state/host.ts';
 import { MOVE_UNIT, type Order } from '../protocol.ts';
 import { archivesFolder } from '../rebuild.ts';
 import { forgetChannel, saveChannel } from './channel.ts';
-import { logFile, readLeaving, recordFile, successFile, writeLeaving } from './record.ts';
+import { logFile, readLeaving, successFile, writeLeaving } from './record.ts';
 
 // The old server carries a move out in a unit, which outlasts the laptop's connection and starts again after a boot.
 
@@ -36,7 +36,7 @@ export async function beginMove(host: Host, order: Order): Promise<void> {
 export async function endMove(host: Host): Promise<void> {
   await removeTrees([archivesFolder(host)]);
   await forgetChannel(host);
-  removeForGood(recordFile(host));
+  removeForGood(host.paths.leaving);
   await tryExec(['systemctl', 'disable', '--no-reload', MOVE_UNIT]);
   remove(join(UNIT_FOLDER, MOVE_UNIT));
 }
@@ -46,7 +46,7 @@ export async function followMove(host: Host, report: Reporter): Promise<boolean>
   // Somebody may have stopped it.
   await tryExec(['systemctl', 'start', MOVE_UNIT]);
   for (let shown = 0; ; await sleep(FOLLOW_MS)) {
-    const isOver = !existsSync(recordFile(host));
+    const isOver = !existsSync(host.paths.leaving);
     const log = readFileSync(logFile(host));
     report.write(log.subarray(shown));
     shown = log.length;

@@ -24,6 +24,9 @@ const NOT_AGAIN = {
     '!test/e2e/{claims,client,commands,git,habits,history,nginx-settings,procfile,routing,static-sites,traffic}.test.js',
 };
 
+// Each boots several hosts. `npm run test:both` and `npm run test:sweeps` have them.
+const NOT_IN_CI = '!test/{systemd/{move,os-upgrade},sweeps/cut-move}.test.js';
+
 const ALWAYS_IN_CONTAINERS = [
   'test/containers/{compose,dockerfile,helpers,images,random-walk,serve}.test.js',
 ];
@@ -36,7 +39,7 @@ function filesOf(all, listed, partOfListed) {
 const project = (name, include, supervisor, testTimeout = 400_000) => ({
   test: {
     name,
-    include: [...include, ...(PART === 'slow' && NOT_AGAIN[name] ? [NOT_AGAIN[name]] : [])],
+    include: [...include, ...(PART === 'slow' ? [NOT_AGAIN[name] ?? [], NOT_IN_CI].flat() : [])],
     provide: { supervisor, inContainers: name === 'containers' },
     testTimeout,
     hookTimeout: 400_000,

@@ -59,10 +59,11 @@ test('a worker that leaks is killed, its neighbour loses nothing, and logs, ps a
 });
 
 test('doctor names an app whose processes are outside the cap', async () => {
-  const unit = 'paas-app-older@web.1.v1.a';
+  const unit = 'paas-app-older@web.1.v1.a.service';
   onTestFinished(() => server.sh(`systemctl stop ${unit}`));
-  await server.sh(`systemd-run --unit ${unit} --slice system.slice sleep 100000`);
-  expect(await server.paas('doctor')).toContain('processes of older are older than the cap');
+  await server.sh(`printf '[Service]\\nSlice=system.slice\\n' | install -D -m 644 /dev/stdin /run/systemd/system/${unit}.d/z.conf
+    systemctl daemon-reload && systemd-run --unit ${unit} sleep 100000`);
+  expect((await server.ssh('doctor')).output).toContain('processes of older are older than the cap');
 });
 
 test('gunicorn replaces a child that is killed at its limit, and goes on running', async () => {

@@ -21,7 +21,8 @@ const HEADER = ['PROCESS', 'STATE', 'RELEASE', 'PID', 'UPTIME', 'RESTARTS', 'CPU
 
 function cells(row: ProcessRow): (string | number)[] {
   const uptime = row.uptimeSeconds === null ? '-' : formatDuration(row.uptimeSeconds);
-  const usage = row.pid ? [`${row.cpuPercent.toFixed(1)}%`, formatBytes(row.memoryBytes)] : ['-', '-'];
+  const usage =
+    row.pid || row.memoryBytes ? [`${row.cpuPercent.toFixed(1)}%`, formatBytes(row.memoryBytes)] : ['-', '-'];
   return [
     row.name,
     row.state,

@@ -5,6 +5,8 @@ import { Count } from './names.ts';
 
 export const SWARM_PORT = 2377;
 export const REGISTRY_PORT = 5443;
+/** On every node. */
+export const USAGE_PORT = 5444;
 
 /** Set on the first server of a cluster. */
 export const ClusterSettings = v.object({

@@ -40,6 +40,14 @@ async function useEveryNode() {
   await expectOnly(await liveRelease());
 }
 
+test('ps and metrics have the CPU and memory of the processes on every node', async () => {
+  await useEveryNode();
+  const web = (rows) => rows.filter(({ name }) => name.startsWith('web.'));
+  const isMeasured = ({ memoryBytes, cpuSeconds = 1 }) => memoryBytes > 10e6 && cpuSeconds > 0;
+  expect(web(await server.json('ps app')).filter(isMeasured)).toHaveLength(3);
+  expect(web(await server.json('metrics app')).filter(isMeasured)).toHaveLength(3);
+});
+
 test("when a node's power and cable are cut, only requests in flight fail, and the count is soon whole", async () => {
   await useEveryNode();
   const [, node] = server.nodes;

@@ -20,6 +20,7 @@ import {
 import { collectLogs, mergedLogs } from './run/logs.ts';
 import { closeRelaysOf } from './run/relays.ts';
 import { describeSwarmServices, replicasOf, swarmServiceStatus } from './run/tasks.ts';
+import { usageOf } from './run/usage.ts';
 
 const DOCKER_BOOT_MS = 90_000;
 
@@ -39,23 +40,27 @@ async function recordRunning(app: App): Promise<void> {
   });
 }
 
-/** Swarm knows no process's pid, CPU or memory. */
 async function rows(app: App, instances: Instance[]): Promise<ProcessRow[]> {
   const services = await describeSwarmServices(app);
+  const usage = await usageOf(services.flatMap(({ tasks }) => tasks));
   return instances.flatMap(({ name, type, release, retired }) => {
     const service = services.find(({ instance }) => instance.name === name);
-    return (service ? replicasOf(service) : []).map(({ instance, state, node, startedAt, restarts }) => ({
-      ...{
-        name: processName(instance),
-        type,
-        release,
-        state: retired && state === 'running' ? 'draining' : state,
-        node,
+    return (service ? replicasOf(service) : []).map(
+      ({ instance, state, node, container = '', startedAt, restarts }) => {
+        const used = usage.get(container);
+        const uptime = startedAt && Math.max(Date.now() - startedAt, 1) / 1000;
+        return {
+          ...{ name: processName(instance), type, release, node, restarts },
+          state: retired && state === 'running' ? 'draining' : state,
+          ...NO_PROCESS,
+          ...(used && {
+            ...used,
+            cpuPercent: uptime ? Math.round((used.cpuSeconds / Math.max(uptime, 1)) * 1000) / 10 : 0,
+          }),
+          uptimeSeconds: uptime && Math.floor(uptime),
+        };
       },
-      ...NO_PROCESS,
-      restarts,
-      uptimeSeconds: startedAt && Math.max(Math.floor((Date.now() - startedAt) / 1000), 0),
-    }));
+    );
   });
 }
 

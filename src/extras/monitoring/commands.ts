@@ -23,7 +23,9 @@ const CLEAR_SCREEN = '\x1b[H\x1b[2J';
 interface Reading {
   app: string;
   name: string;
-  pid: number;
+  release: number | null;
+  /** Null on the cluster. */
+  pid: number | null;
   cpuSeconds: number;
   memoryBytes: number;
   at: number;
@@ -35,16 +37,19 @@ async function read(apps: App[]): Promise<Reading[]> {
   const readings: Reading[] = [];
   for (const app of apps) {
     const { processRows } = await import('../../deploy/rollout/status.ts');
-    for (const { name, pid, cpuSeconds, memoryBytes } of await processRows(app).catch(() => [])) {
-      if (pid) readings.push({ app: app.name, name, pid, cpuSeconds, memoryBytes, at: Date.now() });
+    for (const { name, release, pid, cpuSeconds, memoryBytes } of await processRows(app).catch(() => [])) {
+      if (pid || memoryBytes)
+        readings.push({ app: app.name, name, release, pid, cpuSeconds, memoryBytes, at: Date.now() });
     }
   }
   return readings;
 }
 
 function compare(before: Reading[], after: Reading[]): Metric[] {
-  return after.map(({ app, name, pid, cpuSeconds, memoryBytes, at }) => {
-    const earlier = before.find((reading) => reading.pid === pid);
+  return after.map(({ app, name, release, pid, cpuSeconds, memoryBytes, at }) => {
+    const earlier = before.find(
+      (one) => one.pid === pid && one.app === app && one.name === name && one.release === release,
+    );
     const share = earlier ? Math.max(cpuSeconds - earlier.cpuSeconds, 0) / ((at - earlier.at) / 1000) : 0;
     return { app, name, pid, cpuPercent: Math.round(share * 1000) / 10, memoryBytes };
   });

@@ -62,6 +62,8 @@ const Task = v.object({
 
 /** Each task is one try to run one process. */
 export const SwarmServices = v.array(
+  container: v.optional(v.string()),
+  nodeAddress: v.optional(v.string()),
   v.object({ instance: Instance, isStopping: v.boolean(), changedAt: v.number(), tasks: v.array(Task) }),
 );
 

@@ -54,13 +54,14 @@ export function swarmServiceStatus(instance: string, service: SwarmService | und
 export interface Replica extends Omit<ProcessStatus, 'state'> {
   state: ProcessStatus['state'] | 'starting';
   node: string | null;
+  container?: string;
 }
 
 /** Each of its processes. Swarm remembers the last few tries of each, and so the restarts stop at that. */
 export function replicasOf(service: SwarmService): Replica[] {
   const { instance, tasks, isStopping } = service;
   const current = tasks.filter(({ isAlive, isWanted }) => (isStopping ? isAlive : isWanted));
-  return current.map(({ index, state, node, changedAt }) => {
+  return current.map(({ index, state, node, container, changedAt }) => {
     const earlier = tasks.filter((task) => task.index === index && !task.isWanted);
     const last = earlier.at(-1);
     const waiting = last && isCrash(last) ? 'restarting' : 'starting';
@@ -72,6 +73,7 @@ export function replicasOf(service: SwarmService): Replica[] {
       restarts: earlier.filter(isCrash).length,
       lastExit: last && isCrash(last) ? endingOf(last) : null,
       node,
+      container,
     };
   });
 }

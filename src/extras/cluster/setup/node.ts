@@ -1,8 +1,11 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import * as v from 'valibot';
+import usageScript from '../../../../systemd/node-usage.sh?raw';
 import imagesService from '../../../../systemd/paas-node-images.service.mustache?raw';
 import imagesTimer from '../../../../systemd/paas-node-images.timer?raw';
+import usageSocket from '../../../../systemd/paas-node-usage.socket.mustache?raw';
+import usageService from '../../../../systemd/paas-node-usage@.service.mustache?raw';
 import { UNIT_FOLDER } from '../../../host/supervisor/systemd/names.ts';
 import { PaasError } from '../../../lib/errors.ts';
 import { flushDisk } from '../../../lib/system/disk.ts';
@@ -14,7 +17,7 @@ import { docker, swarmInfo } from '../../../server/root/cluster/docker.ts';
 import { arePortsClosed } from '../../../server/root/cluster/nodes.ts';
 import { installDropIn, removeDropIn } from '../../../server/setup/drop-ins.ts';
 import { installPackages, missingPackages } from '../../../server/setup/packages.ts';
-import { BUSYBOX, clusterRegistryOf, REGISTRY_PORT, SWARM_PORT } from '../../../state/cluster.ts';
+import { BUSYBOX, clusterRegistryOf, REGISTRY_PORT, SWARM_PORT, USAGE_PORT } from '../../../state/cluster.ts';
 import { readState, writeState } from '../../../state/store.ts';
 import table from './node.nft.mustache?raw';
 
@@ -25,6 +28,8 @@ const DOCKER_DROP_IN = join(UNIT_FOLDER, 'docker.service.d/paas-cluster.conf');
 const NFTABLES_DROP_IN = join(UNIT_FOLDER, 'nftables.service.d/paas-cluster.conf');
 const IMAGES_SERVICE = join(UNIT_FOLDER, 'paas-node-images.service');
 const IMAGES_TIMER = 'paas-node-images.timer';
+const USAGE_SOCKET = 'paas-node-usage.socket';
+const USAGE_SERVICE = 'paas-node-usage@.service';
 const DOCKER_UNITS = ['docker.service', 'docker.socket', 'containerd.service'];
 const TCP_PORTS = [SWARM_PORT, REGISTRY_PORT, 7946];
 
@@ -48,6 +53,7 @@ const trustFile = ({ first }: Membership): string =>
 const ufwRules = ({ address }: Membership): string[][] =>
   [
     ['tcp', TCP_PORTS.join()],
+    ['tcp', String(USAGE_PORT)],
     ['udp', '4789,7946'],
   ].map(([protocol = '', ports = '']) => ['allow', 'proto', protocol, 'to', address, 'port', ports]);
 
@@ -89,9 +95,13 @@ async function installDocker(report: Reporter): Promise<void> {
 
 async function closePorts(membership: Membership, report: Reporter): Promise<void> {
   const load = [findExecutable('nft') ?? 'nft', '-f', FIREWALL];
-  const isNew = writeIfChanged(FIREWALL, render(table, { ...membership, ports: TCP_PORTS.join(', ') }), {
-    mode: 0o644,
-  });
+  const isNew = writeIfChanged(
+    FIREWALL,
+    render(table, { ...membership, ports: [...TCP_PORTS, USAGE_PORT].join(', ') }),
+    {
+      mode: 0o644,
+    },
+  );
   // Loading it forgets the nodes for a moment.
   if (isNew || !(await arePortsClosed())) await exec(load);
   installDropIn(DOCKER_DROP_IN, `[Service]\nExecStartPre=${load.join(' ')}\n`);
@@ -114,15 +124,20 @@ export async function prepareNode(place: Omit<Membership, 'hadDocker'>, report: 
   await closePorts(membership, report);
   ensureFolder(dirname(trustFile(membership)), 0o755);
   writeIfChanged(trustFile(membership), membership.certificate, { mode: 0o644 });
-  writeIfChanged(
-    IMAGES_SERVICE,
-    render(imagesService, { registry: clusterRegistryOf({ address: place.first }) }),
-    {
-      mode: 0o644,
-    },
-  );
-  writeIfChanged(join(UNIT_FOLDER, IMAGES_TIMER), imagesTimer, { mode: 0o644 });
+  const script = join(FOLDER, 'usage.sh');
+  const files = {
+    [IMAGES_SERVICE]: render(imagesService, { registry: clusterRegistryOf({ address: place.first }) }),
+    [join(UNIT_FOLDER, IMAGES_TIMER)]: imagesTimer,
+    [script]: usageScript,
+    [join(UNIT_FOLDER, USAGE_SOCKET)]: render(usageSocket, { ...place, port: USAGE_PORT }),
+    [join(UNIT_FOLDER, USAGE_SERVICE)]: render(usageService, { script }),
+  };
+  for (const [file, text] of Object.entries(files)) writeIfChanged(file, text, { mode: 0o644 });
   await exec(['systemctl', 'daemon-reload']);
+  if ((await tryExec(['systemctl', 'enable', '--now', USAGE_SOCKET])).status !== 0)
+    report.warn(
+      `port ${USAGE_PORT} is in use, so ps cannot show the CPU and memory of this node's processes.`,
+    );
   if ((await tryExec(['systemctl', 'enable', '--now', 'docker.service', IMAGES_TIMER])).status !== 0)
     throw new PaasError('Docker does not start', 'See why: journalctl -u docker');
   await flushDisk('/etc');
@@ -136,12 +151,17 @@ export async function dismantleNode(membership: Membership): Promise<void> {
       await docker('POST', '/swarm/leave', { query: { force: 1 }, timeoutMs: 300_000 });
     await tryExec(['systemctl', 'start', basename(IMAGES_SERVICE)]);
   }
-  await tryExec(['systemctl', 'disable', '--now', IMAGES_TIMER]);
+  for (const unit of [IMAGES_TIMER, USAGE_SOCKET]) await tryExec(['systemctl', 'disable', '--now', unit]);
   if (!membership.hadDocker) await tryExec(['systemctl', 'disable', '--now', ...DOCKER_UNITS]);
   if (await usesUfw()) for (const rule of ufwRules(membership)) await tryExec(['ufw', 'delete', ...rule]);
   if (findExecutable('nft')) await tryExec(['nft', 'delete', 'table', 'inet', 'paas_cluster']);
   for (const file of [DOCKER_DROP_IN, NFTABLES_DROP_IN, trustFile(membership)]) removeDropIn(file);
-  for (const path of [IMAGES_SERVICE, join(UNIT_FOLDER, IMAGES_TIMER), FOLDER]) remove(path);
+  for (const path of [
+    IMAGES_SERVICE,
+    ...[IMAGES_TIMER, USAGE_SOCKET, USAGE_SERVICE].map((unit) => join(UNIT_FOLDER, unit)),
+    FOLDER,
+  ])
+    remove(path);
   await exec(['systemctl', 'daemon-reload']);
   await flushDisk('/etc');
 }

@@ -1,10 +1,12 @@
 import { join } from 'node:path';
 import * as v from 'valibot';
+import { extras } from '../../../deploy/interfaces/extras.ts';
 import { supervisorOf } from '../../../host/supervisor/index.ts';
 import { explain } from '../../../lib/errors.ts';
 import { allProcesses, usageOf } from '../../../lib/system/processes.ts';
 import { type App, readAppState } from '../../../state/app.ts';
 import type { Host } from '../../../state/host.ts';
+import { isOnCluster, readInstances } from '../../../state/instances.ts';
 import { readState, writeState } from '../../../state/store.ts';
 import { type LoggedRequest, requestsSince, summarize } from './requests.ts';
 import { amendSamples, MINUTE_MS, minuteOf, type Sample } from './ring.ts';
@@ -26,15 +28,39 @@ interface Usage {
   memoryKilobytes: number;
 }
 
+async function usageOnCluster(app: App): Promise<(Usage & { app: string; instance: string })[]> {
+  try {
+    const instances = readInstances(app).filter(isOnCluster);
+    const rows = instances.length > 0 ? await extras().cluster.rows(app, instances) : [];
+    return rows.flatMap(({ name, release, cpuSeconds, memoryBytes }) =>
+      memoryBytes
+        ? {
+            app: app.name,
+            instance: `${name}.v${release}`,
+            cpuSeconds,
+            memoryKilobytes: Math.round(memoryBytes / 1024),
+          }
+        : [],
+    );
+  } catch {
+    // doctor says what is wrong with the cluster.
+    return [];
+  }
+}
+
 /** By app: its memory now, and its CPU time since the last reading. */
-function readUsage(
+async function readUsage(
   host: Host,
+  apps: App[],
   last: LastReading | undefined,
-): { byApp: Map<string, Usage>; cpu: LastReading['cpu'] } {
+): Promise<{ byApp: Map<string, Usage>; cpu: LastReading['cpu'] }> {
   const byApp = new Map<string, Usage>();
   const cpu: LastReading['cpu'] = {};
-  for (const { pid, app, instance } of supervisorOf(host).attribute(host, allProcesses())) {
-    const { cpuSeconds, memoryKilobytes } = usageOf(pid);
+  const here = supervisorOf(host)
+    .attribute(host, allProcesses())
+    .map((one) => ({ ...one, ...usageOf(one.pid) }));
+  const elsewhere = host.cluster ? await Promise.all(apps.map(usageOnCluster)) : [];
+  for (const { app, instance, cpuSeconds, memoryKilobytes } of [...here, ...elsewhere.flat()]) {
     cpu[`${app}@${instance}`] = (cpu[`${app}@${instance}`] ?? 0) + cpuSeconds;
     byApp.set(app, {
       cpuSeconds: 0,
@@ -49,7 +75,7 @@ function readUsage(
 }
 
 /** The minute that has begun is counted too, and again once it is over. */
-export function takeSamples(host: Host, apps: App[]): void {
+export async function takeSamples(host: Host, apps: App[]): Promise<void> {
   const file = join(host.paths.activity, '.reading.json');
   const last = readState(file, LastReading);
   const at = Date.now();
@@ -57,7 +83,7 @@ export function takeSamples(host: Host, apps: App[]): void {
   // Without a reading, the processes have started with the server, about a minute ago.
   const elapsed = at - (last?.at ?? at - MINUTE_MS);
   const from = Math.max(Math.min(minuteOf((last?.at ?? 0) - 2000), now - 1), now - CATCH_UP_MINUTES);
-  const { byApp, cpu } = readUsage(host, last);
+  const { byApp, cpu } = await readUsage(host, apps, last);
   for (const app of apps) {
     try {
       const changes = trafficByMinute(app, from);

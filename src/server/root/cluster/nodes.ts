@@ -2,6 +2,7 @@ import type { ClusterNode } from '../../../host/spool/cluster.ts';
 import { tryExec } from '../../../lib/system/exec.ts';
 import { docker, unlessGone, updateSpec } from './docker.ts';
 import {
+  addressOf,
   APP_LABEL,
   DRAINED_LABEL,
   hasEnded,
@@ -26,7 +27,7 @@ export async function describeNodes(): Promise<ClusterNode[]> {
     return {
       id: ID,
       name: nameOf(node),
-      address: ManagerStatus?.Addr.replace(/:\d+$/, '') ?? Status.Addr ?? '',
+      address: addressOf(node),
       isFirst: Boolean(ManagerStatus),
       isUp: Status.State === 'ready',
       availability: Spec.Labels?.[DRAINED_LABEL] ? 'drain' : Spec.Availability,

@@ -12,6 +12,7 @@ import { readState } from '../../../state/store.ts';
 import { docker, unlessGone, updateSpec, type Versioned } from './docker.ts';
 import { MAY_RUN, secretFiles, serviceLabels, serviceSpec } from './swarm-spec.ts';
 import {
+  addressOf,
   APP_LABEL,
   CHANGED_LABEL,
   hasEnded,
@@ -113,6 +114,8 @@ function describeTask(task: SwarmTask, node: SwarmNode | undefined): Task {
     error: Status.Err ?? '',
     exitCode: hasEnded(task) ? (Status.ContainerStatus?.ExitCode ?? null) : null,
     address: NetworksAttachments?.[0]?.Addresses?.[0]?.split('/')[0] ?? null,
+    container: task.Status.ContainerStatus?.ContainerID,
+    nodeAddress: node && addressOf(node),
     createdAt: Date.parse(CreatedAt),
     changedAt: Date.parse(Status.Timestamp),
   };

@@ -55,6 +55,9 @@ export const labelOf = (task: SwarmTask, name: string): string | undefined =>
 
 export const nameOf = ({ ID, Description }: SwarmNode): string => Description?.Hostname ?? ID;
 
+export const addressOf = ({ ManagerStatus, Status }: SwarmNode): string =>
+  ManagerStatus?.Addr.replace(/:\d+$/, '') ?? Status.Addr ?? '';
+
 export const listNodes = (): Promise<SwarmNode[]> => docker('GET', '/nodes');
 
 /** Without an app, those of all. */

@@ -6,9 +6,9 @@ import { BACKUP_INTERNALS, backupCommands } from './extras/backup/commands.ts';
 import { nodeCommands } from './extras/cluster/commands.ts';
 import { onCluster } from './extras/cluster/run/runner.ts';
 import { CLUSTER_COMMANDS } from './extras/cluster/setup/commands.ts';
-import { addServices, asImages } from './extras/containers/build/method.ts';
+import { addContainers, asImages } from './extras/containers/build/method.ts';
 import { containerCommands } from './extras/containers/commands.ts';
-import { dependenciesOf } from './extras/containers/plan/services.ts';
+import { dependenciesOf } from './extras/containers/dependencies.ts';
 import { inContainers } from './extras/containers/podman/runner.ts';
 import { fileCommands } from './extras/files/commands.ts';
 import { FORGE_INTERNALS, webhookCommands } from './extras/forge/commands.ts';
@@ -52,7 +52,7 @@ export const EXTRAS: Extras = {
   runners: [inContainers, onCluster],
   builders: [asImages],
   releaseSteps: [
-    addServices,
+    addContainers,
     async (attempt, parsed) =>
       parsed.settings.PAAS_CLUSTER
         ? (await import('./extras/cluster/admission.ts')).admitToCluster(attempt, parsed)

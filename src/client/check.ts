@@ -14,22 +14,23 @@ import type { Release } from '../state/releases.ts';
 import type { Checkout } from './checkout.ts';
 import { treeOnDisk } from './disk-tree.ts';
 import { askGit } from './git.ts';
+import type { Say } from '../deploy/interfaces/build-method.ts';
 
 /** Refuses, by the same rules, whatever a push would refuse on any server. Returns the files that describe its containers. */
 export async function assertPushable(
   folder: string,
   checkout: Checkout,
   { includes, trusted }: { includes: Release['includes']; trusted: boolean },
-  warn: Warn,
+  say: Say,
 ): Promise<string[]> {
   const { procfile, settings, environment } = checkout;
   const tree = (await treeOnDisk(folder)).within(checkout.tree.folder);
-  await assertFilesArrive(checkout, tree, warn);
+  await assertFilesArrive(checkout, tree, say.warn);
   await assertCommitComplete(folder);
 
   const source = { tree, procfile, settings };
   const { runtimes, chosen } = await chooseHowToBuild(source, undefined);
-  const checked = await chosen?.check(source, checkout, warn);
+  const checked = await chosen?.check(source, checkout, say);
   const app = { paths: { data: environment.DATA_ROOT ?? '' } };
   placeStaticPaths(app, { appDir: tree.folder, staticPaths: procfile.staticPaths }, settings);
   assertIncludesAllowed(app, { appDir: tree.folder, includes }, trusted);

@@ -57,7 +57,7 @@ export const CHECKOUT_COMMANDS: LocalCommand[] = [
         folder,
         checkout,
         { includes, trusted: Boolean(options.trusted) },
-        warn,
+        { warn, note: (text) => console.error(text) },
       );
       const found = [...containerFiles, ...['Procfile', 'ENV'].filter((name) => tree.names().includes(name))];
       if (options.json) return print(JSON.stringify({ ...procfile, variables, includes }, null, 2));

@@ -206,6 +206,18 @@ export const SETTINGS = {
     parse: is.integer(1, 65535),
     about: 'The [port](containers.md#the-port) that the web container listens on.',
   },
+  PAAS_CONTAINER_ENTRYPOINT: {
+    group: 'Processes',
+    parse: is.flag,
+    about:
+      "Whether the image's `ENTRYPOINT` [runs before each command](containers.md#the-entrypoint). By default, paas reads it to tell.",
+  },
+  PAAS_CONTAINER_INIT: {
+    group: 'Processes',
+    parse: is.flag,
+    about:
+      'Whether paas puts [an init](containers.md#process-1) in front of the command. By default it does, unless the image brings its own.',
+  },
   PAAS_CLUSTER: {
     group: 'Processes',
     parse: is.flag,
@@ -229,7 +241,7 @@ export const SETTINGS = {
     group: 'Processes',
     parse: is.text,
     about:
-      'The service of a Compose file that [gets the requests](containers.md#which-service-gets-the-requests). By default, the one with `ports`.',
+      'The service of a Compose file that [gets the requests](containers.md#which-service-gets-the-requests). With `none`, no service does.',
   },
   BIND_ADDRESS: {
     group: 'Processes',

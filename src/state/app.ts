@@ -4,7 +4,7 @@ import { PaasError } from '../lib/errors.ts';
 import { linkTarget, listFolder } from '../lib/system/files.ts';
 import { Origin } from './containers.ts';
 import type { Host } from './host.ts';
-import { AppName, assertAppName, Count, parentOf, Slot, Variables } from './names.ts';
+import { AppName, assertAppName, Count, parentOf, Port, Protocol, Slot, Variables } from './names.ts';
 import { type AppPaths, appPaths } from './paths.ts';
 import { readState, writeState } from './store.ts';
 
@@ -43,6 +43,15 @@ const Started = v.object({ release: Count, slot: Slot });
 /** Oldest first. */
 export const FormerNames = v.array(v.object({ name: v.string(), until: v.string() }));
 
+/** A port of the server that leads to one of a process type. Without `inside`, that is its $PORT. */
+export const PublicPort = v.object({
+  port: Port,
+  protocol: Protocol,
+  type: v.string(),
+  inside: v.nullable(Port),
+});
+export type PublicPort = v.InferOutput<typeof PublicPort>;
+
 /** What should be running. Writing it is the moment at which a change takes effect for good. */
 const AppState = v.object({
   createdAt: v.string(),
@@ -58,6 +67,8 @@ const AppState = v.object({
   stopped: v.boolean(),
   /** Whether visitors get 503 while all else goes on. Not config, so that no rollback ends it. */
   maintenance: v.optional(v.boolean()),
+  /** Not config either, since only an admin may open one. */
+  publicPorts: v.optional(v.array(PublicPort)),
   config: Variables,
   /** The config that previews of this app get. */
   previewConfig: Variables,

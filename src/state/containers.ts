@@ -31,6 +31,13 @@ const Image = v.object({
   check: v.nullable(HealthCheck),
   shell: v.nullable(v.string()),
   stopSignal: v.string(),
+  /** Whether its entrypoint runs its arguments. Unknown for an image that an earlier paas described. */
+  takesCommand: v.optional(v.boolean()),
+  /** If not, the words that it picks its work by. */
+  subcommands: v.optional(Words),
+  /** Whether the script that it starts with ends in an init. */
+  startsInit: v.optional(v.boolean()),
+  hasMusl: v.optional(v.boolean()),
 });
 
 /** Of a user or group in a container. */
@@ -54,6 +61,11 @@ export const Containers = v.object({
   profiles: v.optional(Words),
   /** The paths of the repo that services mount, and that are lasting folders instead. */
   folders: v.optional(Words),
+  /**
+   * Missing where an earlier paas first deployed the Compose file. Such an app keeps what that made of the file's silence:
+   * only `ports` bring requests, a service without `restart` is always restarted, and `name` has no effect.
+   */
+  followsDocker: v.optional(v.boolean()),
   /** The paths of PAAS_PERSIST, which are mounted below the image's working folder. */
   persisted: v.optional(Words),
 });
@@ -67,7 +79,11 @@ const ContainerMount = v.object({
   source: v.string(),
   target: v.string(),
   readOnly: v.optional(v.boolean()),
+  /** Of a config or a secret, where its service asks for them. */
+  grant: v.optional(v.object({ uid: Count, gid: Count, mode: Count })),
 });
+
+export const USUAL_GRANT = { uid: 0, gid: 0, mode: 0o444 };
 
 export const CONDITIONS = ['service_started', 'service_healthy', 'service_completed_successfully'] as const;
 
@@ -93,6 +109,15 @@ export const Service = v.object({
   user: v.optional(v.string()),
   folder: v.optional(v.string()),
   port: v.optional(Port),
+  /** All the TCP ports that its file names. */
+  ports: v.optional(v.array(Port)),
+  /** Set if it is done once it exits with 0. */
+  restart: v.optional(v.picklist(['no', 'on-failure'])),
+  /** Whether its names lead to a front, which passes connections on, so that two of its releases can run at once. */
+  hasFront: v.optional(v.boolean()),
+  /** Whether it had a port open when the release was made, which its file may not say. */
+  wasListening: v.optional(v.boolean()),
+  isOffline: v.optional(v.boolean()),
   check: v.optional(v.nullable(HealthCheck)),
   stopSignal: v.optional(v.string()),
   init: v.optional(v.boolean()),
@@ -124,7 +149,7 @@ export function checkCommand([form, ...words]: string[]): string[] | undefined {
 
 /** What the next build, or a restore on another server, takes over from this one. */
 export const Origin = v.object({
-  ...v.pick(Containers, ['kind', 'isNamed', 'reference', 'folders']).entries,
+  ...v.pick(Containers, ['kind', 'isNamed', 'reference', 'folders', 'followsDocker']).entries,
   /** The images that were not built here, by the build's keys. */
   pulled: v.record(v.string(), v.pick(Image, ['id', 'digest'])),
 });
@@ -136,7 +161,7 @@ export const builtKey = (service: string): string => `built ${service}`;
 
 export function originOf(containers: Containers | undefined): Origin | undefined {
   if (!containers) return undefined;
-  const { kind, isNamed, reference, folders, images } = containers;
+  const { kind, isNamed, reference, folders, followsDocker, images } = containers;
   const pulled = Object.entries(images).filter(
     ([key]) => kind !== 'dockerfile' && !key.startsWith(builtKey('')),
   );
@@ -145,6 +170,7 @@ export function originOf(containers: Containers | undefined): Origin | undefined
     isNamed,
     reference,
     folders,
+    followsDocker,
     pulled: Object.fromEntries(pulled.map(([key, { id, digest }]) => [key, { id, digest }])),
   };
 }

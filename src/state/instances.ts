@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import * as v from 'valibot';
 import { listFolder, remove } from '../lib/system/files.ts';
 import type { App } from './app.ts';
-import { Count, Port, Slot } from './names.ts';
+import { Count, Port, Protocol, Slot } from './names.ts';
 import { readState, writeState } from './store.ts';
 
 /** `web.2.v7.a` is the second web process of release 7, in slot a. `redis.1.addon` and the engine belong to no release. */
@@ -18,6 +18,9 @@ export const ENGINE_INSTANCE = 'podman.1.engine';
 /** The half of the cluster's relay that listens on the server's own ports, and the half among Compose services. */
 export const OUTER_RELAY = 'door.1.engine';
 export const INNER_RELAY = 'door.2.engine';
+
+/** Listens on the app's public ports. */
+export const PORTS_RELAY = 'ports.1.engine';
 
 /** The name of one of the processes of an instance on the cluster. */
 export const replicaName = (name: string, index: number): string => name.replace('.0.', `.${index}.`);
@@ -51,6 +54,10 @@ const RecordedInstance = v.object({
   stopTimeout: v.number(),
   /** Set where the name does not tell: any service of a Compose file may get the traffic. */
   getsTraffic: v.optional(v.boolean()),
+  /** Set for a Compose service that others call: the port of its place, which every release of it shares. */
+  front: v.optional(Port),
+  /** The ports of the server's loopback that lead to others of its container, for the app's public ports. */
+  forwards: v.optional(v.array(v.object({ port: Port, inside: Port, protocol: Protocol }))),
   /** Set if it never runs beside another release of its type. */
   stopsFirst: v.optional(v.boolean()),
   /** Set on the cluster, where one instance, with the index 0, stands for all processes of its type. */
@@ -71,6 +78,8 @@ export const Instance = v.pipe(
 );
 
 export type Instance = v.InferOutput<typeof Instance>;
+
+export type Forward = NonNullable<Instance['forwards']>[number];
 
 /** Whose supervisor has the instance: this server's, or the cluster's. */
 export type Place = Instance['place'];

@@ -38,3 +38,6 @@ export function assertAppName(name: string): void {
 export function isReservedKey(name: string): boolean {
   return name in Object.prototype || name === 'prototype';
 }
+
+export const Protocol = v.picklist(['tcp', 'udp']);
+export type Protocol = v.InferOutput<typeof Protocol>;

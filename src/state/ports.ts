@@ -27,9 +27,15 @@ export async function assignPorts(app: App, uses: string[], renew: string[] = []
   return ports;
 }
 
+/** False if it is another app's. */
+export const claimPort = (app: App, port: number): boolean => claim(app, port) === app.name;
+
+export function releasePort(app: App, port: number): void {
+  if (portHolder(app.host, port) === app.name) remove(join(app.host.paths.ports, String(port)));
+}
+
 export function claimPinnedPort(app: App, port: number): void {
-  const holder = claim(app, port);
-  if (holder !== app.name) {
+  if (!claimPort(app, port)) {
     throw new PaasError(`PORT=${port} belongs to another app`, 'Choose another port, or leave PORT unset.');
   }
 }
@@ -69,7 +75,7 @@ async function claimFreePort(app: App): Promise<number> {
     const port = first + ((offset + step) % size);
     if (avoidEphemeral && port >= low && port <= high) continue;
     if (portHolder(app.host, port)) continue;
-    if ((await canListen('127.0.0.1', port)) && claim(app, port) === app.name) return port;
+    if ((await canListen('127.0.0.1', port)) && claimPort(app, port)) return port;
   }
   throw new PaasError(`every port from ${first} to ${last} is taken`, 'Scale down or destroy an app.');
 }

@@ -6,7 +6,7 @@ import type { App, AppState } from './app.ts';
 import { Digest } from './cluster.ts';
 import { Containers, Service } from './containers.ts';
 import { Includes } from './includes.ts';
-import { Count, Variables } from './names.ts';
+import { Count, Port, Variables } from './names.ts';
 import { readState, writeState } from './store.ts';
 
 const EnvEntry = v.object({
@@ -74,6 +74,8 @@ const Release = v.object({
   includes: Includes,
   /** A Compose file's, with this config filled in. Each comes after those that it depends on. */
   services: v.optional(v.array(Service)),
+  /** Of the several ports of the web container, the one that speaks HTTP. */
+  httpPort: v.optional(Port),
   cluster: v.optional(OnCluster),
 });
 

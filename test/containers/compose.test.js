@@ -55,7 +55,7 @@ volumes:
   pg:
 `;
 
-const sql = (app, query) => server.paas(`run ${app} db psql -U postgres -Atc "${query}"`);
+const sql = (app, query) => server.paas(`run ${app} db -- psql -U postgres -Atc "${query}"`);
 const pids = async (app) =>
   Object.fromEntries((await settledProcesses(server, app)).map(({ name, pid }) => [name, pid]));
 
@@ -91,13 +91,17 @@ test('services start in order and find each other, and their database outlasts c
 
   // Changes lose no request and leave the database running.
   const before = await pids('shop');
-  const stop = startLoad(server, 'shop');
+  const stop = startLoad(server, 'shop', { path: '/ping?to=cache:6379&say=PING' });
   onTestFinished(stop);
   await repo.change({ version: 'two' });
   await server.paas('config:set shop GREETING=hi');
   expect(await environmentOf(server, 'shop')).toMatchObject({ GREETING: 'hi $5' });
   await server.paas('rollback shop');
+  const bridge = () =>
+    server.paas("run shop worker nslookup cache 127.0.0.11 >/dev/null; grep '^10.89.0.1 ' /proc/net/arp");
+  const hardware = await bridge();
   await server.paas('restart shop');
+  expect(await bridge()).toBe(hardware);
   await expectFailure(
     repo.tryChange({ 'schema.sql': 'nonsense;', version: 'three' }),
     'the service migrate failed',
@@ -155,7 +159,7 @@ test('services start in order and find each other, and their database outlasts c
   expect(await server.sh('pgrep -l "podman|conmon|catatonit|slirp|aardvark|postgres"; true')).toBe('');
 }, 1_200_000);
 
-test('a proxy in front finds a backend that was replaced or killed, and a web service with a volume has a gap', async () => {
+test('a proxy in front loses no request when its backend is replaced, finds one that was killed, and a web service with a volume has a gap', async () => {
   const file = (volumes) => `services:
   nginx:
     image: nginx
@@ -180,7 +184,12 @@ volumes: { files: {} }
   const hardware = () =>
     server.paas('run proxied nginx nc -w 1 back.end 3000 </dev/null; grep -v 10.89.0. /proc/net/arp');
   const before = await hardware();
-  expect((await proxied.change({ version: 'two' })).output).toContain('Requests that need back-end fail');
+  const stop = startLoad(server, 'proxied');
+  onTestFinished(stop);
+  expect((await proxied.change({ version: 'two' })).output).not.toContain('warning');
+  await server.paas('restart proxied');
+  await expectFailure(server.ssh('config:set proxied NODE_OPTIONS=--nonsense'), 'back-end.1 exited');
+  expect(await stop()).toMatchObject({ badAnswers: 0, socketErrors: 0 });
   expect(await hardware()).toBe(before);
   expect(await server.text('proxied')).toBe('two');
   expect(await server.paas('logs proxied --requests --no-follow')).toContain('GET /');
@@ -225,10 +234,13 @@ test('data in a committed folder is warned of, and lasts with PAAS_PERSIST', asy
   await server.paas('destroy stored');
 });
 
-test('neither a context nor a mount follows a link out of the repo, even in a submodule', async () => {
+test('a context may be a git URL, and neither it nor a mount follows a link out of the repo, even in a submodule', async () => {
   const forge = await startForge(server);
   onTestFinished(forge.stop);
-  const library = await forge.repo('library', { 'real/note': 'inside' });
+  const library = await forge.repo('library', {
+    'real/note': 'inside',
+    'real/Dockerfile': 'FROM redis\nCOPY note /cloned',
+  });
   symlinkSync('/etc', join(library.folder, 'out'));
   symlinkSync('real', join(library.folder, 'in'));
   await library.commit({});
@@ -255,5 +267,39 @@ test('neither a context nor a mount follows a link out of the repo, even in a su
     );
   await succeeded(tryWith('lib/in', 'lib/in'));
   expect(await server.paas('run linked cache cat /copied/note /mounted/note')).toBe('insideinside');
+  const cloning = (folder) =>
+    linked.tryChange({ 'compose.yaml': `services: { cache: { build: "${library.url}#main:${folder}" } }` });
+  await expectFailure(cloning('out'), 'out leads out of the repo');
+  await succeeded(cloning('real'));
+  expect(await server.paas('run linked cache cat /cloned')).toBe('inside');
   await server.paas('destroy linked');
+});
+
+test('a job runs once in each release, and a user writes to a folder of the repo', async () => {
+  const jobs = await server.deploy('jobs', {
+    'compose.yaml': `services:
+  site: { image: debian, command: httpd -f -p 3000 -h /files, expose: [3000], volumes: [./files:/files:ro] }
+  seed:
+    image: debian
+    user: node
+    command: sh -c 'printf x >>/files/count'
+    restart: "no"
+    volumes: [./files:/files]`,
+    'files/count': '',
+    ENV: QUICK_WORKERS,
+  });
+  expect(jobs.output).toContain('site gets the requests');
+  const runs = async () => {
+    await until(
+      async () => (await server.json('ps jobs')).find(({ type }) => type === 'seed').state === 'done',
+    );
+    return server.text('jobs', '/count');
+  };
+  expect(await runs()).toBe('x');
+  await server.paas('stop jobs');
+  await server.paas('start jobs');
+  expect(await runs()).toBe('x');
+  await server.paas('config:set jobs OTHER=1');
+  expect(await runs()).toBe('xx');
+  await server.paas('destroy jobs');
 });

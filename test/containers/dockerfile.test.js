@@ -60,6 +60,7 @@ test('stages, mounts, heredocs and arguments work, and config reaches only what 
     'docker/prod': `# syntax=docker/dockerfile:1
 FROM debian AS tools
 WORKDIR /out
+RUN test $(ulimit -n) -gt 2000
 ARG SHOWN UNNAMED
 RUN --mount=type=secret,id=token --mount=type=secret,id=TOKEN,env=T <<END
 echo "$SHOWN,$UNNAMED,$(wc -c </run/secrets/token),\${#T}" >seen
@@ -84,6 +85,8 @@ RUN false
   expect((await repo.change({ version: 'two' })).output).toMatch(/RUN --mount=type=bind.*\n.*Using cache/);
   await repo.change({ mounted: 'second' });
   expect(await server.paas('run stages cat all')).toBe('firstsecond');
+  await server.paas('deploy stages --no-cache');
+  expect(await server.paas('run stages cat all')).toBe('second');
   const store = `${server.root}/homes/stages/containers`;
   const leaks = `grep -rlE --exclude=node --exclude='*.so*' 'hush-hus[h]|quiet-quie[t]' ${store}/tmp ${store}/storage/overlay ${store}/storage/overlay-images /proc/[0-9]*/cmdline 2>/dev/null; journalctl | grep 'hush-hus[h]'; true`;
   expect(await server.sh(leaks)).toBe('');
@@ -101,6 +104,9 @@ RUN false
   );
   await expectFailure(repo.tryChange({ 'docker/prod': 'FROM no-such AS web\n' }), 'Check its name');
   expect(await server.text('stages')).toBe('two');
+  await repo.change({ 'docker/prod': 'FROM node AS web\nCOPY . .\nCMD node probe.cjs\n' });
+  await tidied(server, 'stages');
+  expect(await server.sh(`find ${store}/tmp -name all`)).toBe('');
 });
 
 test('the port is the setting, else the one EXPOSE, else PORT, and only an answer of the app counts', async () => {
@@ -128,6 +134,11 @@ test('the port is the setting, else the one EXPOSE, else PORT, and only an answe
   await server.paas('config:unset ports LISTEN_ON PAAS_CONTAINER_PORT');
   await repo.change(probeImage('EXPOSE 80 443\nHEALTHCHECK CMD test ! -e /tmp/sick', { ENV: 'PORT=3000\n' }));
   expect(await environmentOf(server, 'ports')).toMatchObject({ PORT: '3000' });
+
+  const several = probeImage('EXPOSE 22 4000 5001\nENV LISTEN_ON=5001', { ENV: 'PAAS_HEALTH_TIMEOUT=6\n' });
+  expect((await repo.change(several)).output).toContain('Port 5001 answers HTTP');
+  expect((await repo.change({ version: 'two' })).output).not.toContain('answers HTTP');
+  expect(await server.text('ports')).toBe('two');
 });
 
 test('an image with no shell serves, runs commands, and stops at once', async () => {
@@ -223,11 +234,14 @@ test('files that a container wrote beside its code are named, and can be brought
 
 test('what a new image adds to a lasting path is copied in, for its user', async () => {
   const lines =
-    'RUN mkdir -p dist/$(cat version) && cp version dist/$(cat version)/app.js && cp version dist && touch dist/marker\nUSER node';
+    'VOLUME /old\nRUN mkdir -p /old dist/$(cat version) && cp version dist/$(cat version)/app.js && cp version dist && cp version /old && touch dist/marker\nUSER node';
   const repo = await server.deploy('assets', probeImage(lines, { ENV: 'PAAS_PERSIST=dist\n' }));
   await server.paas('run assets rm dist/marker');
   const { output } = await repo.change({ version: 'two' });
   expect(output).toContain("the build's change to dist/version is not applied");
+  expect(output).toContain(
+    'the volume at /old keeps its files, and hides what the new image has changed there: version',
+  );
   expect(
     await server.paas('run assets touch dist/two/own && cat dist/*/app.js dist/version && ls dist'),
   ).toBe('onetwooneone\ntwo\nversion\n');

@@ -61,6 +61,39 @@ test('an image comes from stdin, and is in the backup', async () => {
   expect(await server.text('twin')).toBe('Welcome\n');
 });
 
+test("the HEALTHCHECK of an image in OCI's format counts, also in one that is built on it", async () => {
+  // podman leaves it out of such an image, where BuildKit keeps it.
+  await succeeded(
+    makeImage(
+      server,
+      `${site('sick')}HEALTHCHECK CMD echo not well; false\n`,
+      'push -q --format v2s2 made dir:/root/oci',
+    ),
+  );
+  await server.sh(`sed -i 's,vnd.docker.distribution.manifest.v2,vnd.oci.image.manifest.v1,; s,vnd.docker.container.image.v1,vnd.oci.image.config.v1,
+    s,vnd.docker.image.rootfs.diff.tar.gzip,vnd.oci.image.layer.v1.tar+gzip,g; s,vnd.docker.image.rootfs.diff.tar,vnd.oci.image.layer.v1.tar,g' /root/oci/manifest.json`);
+  await server.sh(`cd /root/oci && registry=http://127.0.0.1:5000/v2/team/oci && for blob in $(ls | grep -E '^[0-9a-f]{64}$'); do
+      curl -sSf -T $blob "$(curl -sSf -X POST -w '%header{location}' $registry/blobs/uploads/)&digest=sha256:$blob" || exit
+    done && curl -sSf -T manifest.json -H 'Content-Type: application/vnd.oci.image.manifest.v1+json' $registry/manifests/latest`);
+  await server.paas('config:set oci PAAS_HEALTH_TIMEOUT=4');
+  await expectFailure(server.ssh('deploy:image oci team/oci'), 'not well');
+  await expectFailure(
+    (await server.repo('oci', { Dockerfile: 'FROM team/oci\nENV TEXT=built\n' })).push(),
+    'not well',
+  );
+});
+
+test('a build that fills the disk says so', async () => {
+  const repo = await server.repo('large', {
+    Dockerfile: 'FROM debian\nRUN head -c 60000000 /dev/urandom >/large\n',
+  });
+  onTestFinished(() => server.sh('rm -f /mnt/plain/ballast'));
+  await server.sh(
+    'fallocate -l $(($(df -B1 --output=avail /mnt/plain | tail -n 1) - 100000000)) /mnt/plain/ballast',
+  );
+  await expectFailure(repo.push(), 'disk is full');
+});
+
 test('a private registry takes a login, which is checked and belongs to one app', async () => {
   const image = '127.0.0.1:5001/library/nginx';
   await expectFailure(server.ssh(`deploy:image private ${image}`), 'registry:login private 127.0.0.1:5001');

@@ -4,36 +4,10 @@ import { stringify } from 'yaml';
 import { Budget } from '../../src/extras/containers/compose/files/budget.ts';
 import { parseComposeEnv } from '../../src/extras/containers/compose/files/env-file.ts';
 import { interpolate } from '../../src/extras/containers/compose/files/interpolate.ts';
-import { readProject } from '../../src/extras/containers/compose/project.ts';
 import { FileError, PaasError } from '../../src/lib/errors.ts';
+import { readCompose as read, withKeys } from '../support/compose.js';
 import { awkwardText, forAll, forAllAsync } from '../support/properties.js';
-import { treeOf } from '../support/trees.js';
 
-async function read(text, files = {}, inputs = {}) {
-  const said = [];
-  const say = (line) => said.push(line);
-  const { services, web } = await readProject({
-    ...{
-      top: treeOf({ 'compose.yaml': text, Dockerfile: 'FROM a', ...files }),
-      files: ['compose.yaml'],
-      profiles: [],
-      folders: [],
-    },
-    ...{
-      provided: { DATA_ROOT: '/data/app', PWD: '.', HOME: '~' },
-      own: {},
-      warn: say,
-      note: say,
-      ...inputs,
-    },
-  });
-  const byName = Object.fromEntries(services.map((one) => [one.service.name, { ...one, ...one.service }]));
-  return { ...byName, order: Object.keys(byName), traffic: web?.service.name, said: said.join('\n') };
-}
-
-/** The service `web`, whose further keys start on line 4. */
-const withKeys = (keys, top = '') =>
-  `services:\n  web:\n    image: nginx\n${keys.replace(/^/gm, '    ')}\n${top}`;
 const place = (variables = {}, warn = () => {}) => ({
   file: 'f',
   line: 1,
@@ -188,10 +162,13 @@ test.each([
   ['env_file: /etc/shadow', 'the path /etc/shadow would leave'],
   ['build: ..', 'the path .. would leave'],
   ['build: { context: ., network: host }', 'network: host would leave'],
-  ['build: https://example.com/app.git', 'must be in the repo'],
+  ['build: https://example.com/app.tar', 'must be a git URL'],
+  ['build: { additional_contexts: { up: .. } }', 'the path .. would leave'],
+  ['volumes_from: [container:other]', 'would leave'],
+  ['restart: sometimes', 'restart must be'],
   ['build: gone', 'the commit has no gone/Dockerfile'],
   ['volumes: [./nginx.conf:/etc/nginx.conf]', 'the commit has no nginx.conf'],
-  ['volumes: [undeclared:/v]', 'have no undeclared'],
+  ['secrets: [undeclared]', 'have no undeclared'],
   ['enviroment: [A=1]', 'enviroment is not a key'],
   ['depends_on: [db]', 'there is no service db'],
   ['depends_on: [web]', 'depend on each other'],
@@ -236,36 +213,68 @@ test('keys without an effect are named, and a service of another profile is not 
   await expect(read(text, {}, { profiles: ['debug'] })).rejects.toThrow('privileged');
 });
 
-test.each([
-  ['a: { image: a, ports: [5432:5432] }, b: { image: b, ports: ["127.0.0.1:8000:3000"] }', 'b', 3000],
-  ['a: { image: adminer, ports: [80:8080] }, b: { build: ., ports: [9229, 3000] }', 'b', 3000],
-  [
-    'a: { image: nginx, ports: [443:443, 80:8080], depends_on: [b] }, b: { build: ., ports: [3000] }',
-    'a',
-    8080,
-  ],
-  ['web: { image: a, ports: [{ target: 3000 }] }, b: { image: b, ports: [4000] }', 'web', 3000],
-  ['web: { image: a, expose: [3000] }, b: { image: b, ports: [53:53/udp] }', 'web', 3000],
-  ['a: { image: a, ports: ["${PORT}:${PORT}"] }', 'a', undefined],
-])('of %s, %s gets the traffic', async (services, name, port) => {
-  const project = await read(`services: { ${services} }`);
-  expect([project.traffic, project[name].port]).toEqual([name, port]);
+test('a config or a secret has the owner and the mode that its service names', async () => {
+  const grants = [
+    'mode: 0755',
+    'mode: "440", uid: "5"',
+    'mode: 288, gid: 7',
+    'mode: 0o400',
+    'uid: 1',
+    'x: 1',
+  ];
+  const list = grants.map((grant, at) => `{ source: c, target: /${at}, ${grant} }`);
+  const { web } = await read(withKeys(`configs: [${list}]`, 'configs: { c: { content: a } }'));
+  expect(
+    web.mounts.map(({ grant }) => grant && `${grant.uid}:${grant.gid} ${grant.mode.toString(8)}`),
+  ).toEqual([...['0:0 755', '5:0 440', '0:7 440', '0:0 400', '1:0 444'], undefined]);
 });
 
-test('where that is not clear, PAAS_WEB_SERVICE must say', async () => {
-  const text = 'services: { a: { image: a, ports: [80] }, b: { image: b, ports: [81], links: [a:alias] } }';
-  await expect(read(text)).rejects.toThrow('a, b have ports');
-  expect(await read(text, {}, { webService: 'b' })).toMatchObject({
-    traffic: 'b',
-    a: { aliases: ['a', 'alias'] },
+test('a volume may be undeclared, have empty options, or stand for a folder of the repo', async () => {
+  const top = `volumes:
+  empty: { driver_opts: { type: "\${T:-}", o: "" } }
+  bound: { driver_opts: { type: none, o: bind, device: "\${PWD}/conf" } }
+  uploads:`;
+  const { web, said } = await read(withKeys('volumes: [empty:/1, bound:/2, upload:/3]', top), {
+    'conf/a': '',
   });
-  await expect(read(text, {}, { webService: 'c' })).rejects.toThrow('PAAS_WEB_SERVICE names c');
+  expect(web.mounts.map(({ kind, source }) => `${kind} ${source}`)).toEqual([
+    'volume empty',
+    'repo conf',
+    'volume upload',
+  ]);
+  expect(said).toMatch(/upload is not among the volumes.*Did you mean uploads/);
+});
+
+test('the project has its name, unless config or an earlier paas has given it another', async () => {
+  const text = withKeys('environment: [P=$COMPOSE_PROJECT_NAME]', 'name: shop');
+  const seen = async (inputs) => {
+    const { web } = await read(text, {}, inputs);
+    return [web.environment.P, ...web.aliases];
+  };
+  expect(await seen({})).toEqual(['shop', 'web', 'shop-web-1']);
+  expect(await seen({ own: { COMPOSE_PROJECT_NAME: 'mine' } })).toEqual(['mine', 'web', 'mine-web-1']);
+  expect(await seen({ followsDocker: false })).toEqual(['app', 'web']);
+});
+
+test('days, lists of addresses and git URLs are read', async () => {
+  const { web } = await read(
+    withKeys(
+      'healthcheck: { interval: 1d12h }\nextra_hosts: { a: [192.0.2.1, "[::1]"] }\nbuild: https://git.test/a.git#main:web',
+    ),
+  );
+  expect(web).toMatchObject({
+    check: { interval: 129_600 },
+    extraHosts: ['a:192.0.2.1', 'a:::1'],
+    recipe: { url: 'https://git.test/a.git#main:web', file: 'Dockerfile' },
+  });
 });
 
 test('no value in any key gives anything but a clear error', async () => {
   const keys =
     `image build command entrypoint environment env_file volumes tmpfs secrets configs depends_on links healthcheck
-    profiles user ports expose extends extra_hosts shm_size cap_add deploy networks`.split(/\s+/);
+    profiles user ports expose extends extra_hosts shm_size cap_add deploy networks volumes_from labels restart`.split(
+      /\s+/,
+    );
   const inner = fc.constantFrom(
     'context',
     'args',

@@ -1,11 +1,13 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { readDockerfile } from '../../src/extras/containers/dockerfile/recipe.ts';
+import { inContext, readDockerfile } from '../../src/extras/containers/dockerfile/recipe.ts';
+import { selectPaths } from '../../src/extras/containers/dockerfile/selection.ts';
+import { expandWord, literalWord } from '../../src/extras/containers/dockerfile/variables.ts';
 import { PaasError } from '../../src/lib/errors.ts';
 import { unusedImages } from '../../src/extras/containers/prune-images.ts';
 import { seenFromContainer } from '../../src/extras/containers/plan/network.ts';
 import { fullReference, isImageReference } from '../../src/lib/text/image-reference.ts';
-import { awkwardText, forAllAsync } from '../support/properties.js';
+import { awkwardText, forAll, forAllAsync } from '../support/properties.js';
 import { treeOf } from '../support/trees.js';
 
 const read = (Dockerfile, files = {}, target) =>
@@ -16,8 +18,54 @@ const read = (Dockerfile, files = {}, target) =>
   );
 
 test('what podman understands stays as it is written', async () => {
-  const text = 'ARG V=1\nfrom a:$V AS b\nRUN echo "<<EOF" $((1<<2)) \\\n  # why\n  && true\nCMD ["a"]\n';
-  expect((await read(`\uFEFF# syntax=x\n${text}`.replaceAll('\n', '\r\n'), {}, 'B')).text).toBe(text);
+  const steps = 'RUN echo "<<EOF" $((1 << N)) \\\n  # why\n  && true\nENV A="${B:-c}"\nCMD ["a"]\n';
+  const text = `\uFEFF# syntax=x\nARG V=1\nfrom a:$V AS b\n${steps}`;
+  expect((await read(text.replaceAll('\n', '\r\n'), {}, 'B')).text).toBe(`FROM a:1 AS b\n${steps}`);
+});
+
+test('only the stages that the target needs are built, each after those, and volumes come last', async () => {
+  const { text } = await read(`FROM a-$TARGETOS AS base
+ARG V=1
+VOLUME /v$V
+FROM unused
+FROM base AS last
+COPY --from=tools /a /
+FROM b AS Tools
+FROM last`);
+  expect(text.trim().split('\n')).toEqual([
+    ...[
+      'FROM a-linux AS base',
+      'ARG V="1"',
+      'FROM b AS tools',
+      'FROM base AS last',
+      'ARG V="1"',
+      'COPY --from=tools /a /',
+    ],
+    ...['FROM last AS paas-4', 'ARG V="1"', 'VOLUME ["/v1"]'],
+  ]);
+});
+
+test('any text is the same after it has been made a word, and variables follow the rules of a shell', () => {
+  for (const escape of ['\\', '`'])
+    forAll(awkwardText(), (text) => {
+      expect(expandWord(literalWord(text, escape), new Map(), escape)).toBe(text.replaceAll('\n', ' '));
+    });
+  const values = new Map(Object.entries({ V: 'a.b.c', E: '' }));
+  const word = `'$V'"\\$V$V"-\${E-x}\${E:-\${V%.*}}\${U+x}-\${V%%.*}\${V##*.}\${V#*.}-\${V/./_}`;
+  expect(expandWord(word, values, '\\')).toBe('$V$Va.b.c-a.b-acb.c-a_b.c');
+});
+
+test.each([
+  [{ sources: ['*/one'], pivot: '' }, 'a a/one b b/one'],
+  [{ sources: ['**/two'], pivot: 'a' }, 'a a/deep a/deep/two'],
+  [{ sources: ['a'], excludes: ['*', '!deep'] }, 'a a/deep a/deep/two'],
+  [{ sources: ['link/o*'] }, 'a a/one link'],
+  [{ sources: ['up/one'] }, 'b b/one up'],
+  [{ sources: ['circle'] }, 'circle'],
+])('%j selects %s', (selection, expected) => {
+  const files = ['a', 'a/one', 'a/deep', 'a/deep/two', 'b', 'b/one'].map((path) => [path, undefined]);
+  const listing = new Map([...files, ['link', '/a'], ['up', '../../b'], ['circle', 'circle']]);
+  expect(selectPaths(listing, selection).join(' ')).toBe(expected);
 });
 
 test('a script in a heredoc reaches the shell whole', async () => {
@@ -41,15 +89,23 @@ test.each([
   ['FROM a\nRUN <<EOF\ntrue', 'line 2: <<EOF is not closed'],
   ['FROM a\n\nRUN --network=host true', 'line 3: --network=host would leave the app'],
   ['FROM a\nCOPY', 'line 2: COPY has nothing after it'],
+  ['FROM a\nRUN cat << EOF', 'line 2: << EOF is not closed'],
+  ['FROM a\nENV LONELY', 'line 2: LONELY has no value'],
+  ['FROM a\nCOPY --form=b a b', 'line 2: COPY has no option --form'],
+  ['FROM a\nCOPY --chmod=rwx a b', 'line 2: rwx is not a mode'],
+  ['FROM a\nCOPY .git/HEAD /', 'line 2: there is no .git to copy'],
+  ['FROM a:$UNSET', 'line 1: "a:" is neither a stage nor the name of an image'],
+  ['FROM a AS b\nCOPY --from=b a b', 'line 1: the stage b needs itself'],
 ])('%j is refused', async (text, cause) => {
   await expect(read(text)).rejects.toThrow(`Dockerfile, ${cause}`);
 });
 
 test('no text gives anything but a clear error', async () => {
   const words = ['RUN ', 'COPY ', '\nRUN ', '--mount=', 'type=secret,', 'env=', '<<E', '\nE\n', '["', '"]'];
-  await forAllAsync(awkwardText(words), async (text) => {
+  const newer = ['\nCOPY --parents ', '--exclude=', '\nENV A=', '${A#', '${A/', '[', '*'];
+  await forAllAsync(awkwardText([...words, ...newer]), async (text) => {
     const outcome = await read(`FROM a\nRUN ${text}`).catch((error) => error);
-    expect(outcome instanceof PaasError || outcome.text.startsWith('FROM a\n')).toBe(true);
+    expect(outcome instanceof PaasError || outcome.text.startsWith('FROM a AS')).toBe(true);
   });
 });
 
@@ -103,5 +159,5 @@ test('a mount cannot name a file above its context', async () => {
     { context: 'app', file: 'app/Dockerfile', args: {} },
     () => {},
   );
-  expect(mounted).toEqual(['app/lock', 'app']);
+  expect(mounted.map((source) => inContext('app', source))).toEqual(['app/lock', 'app']);
 });

@@ -9,13 +9,17 @@ unpack_commit() {
   mkdir -p "$checkout" "$@" && tar -x -m -C "$checkout" && echo >"$stamp"
 }
 
-# In the checkout. $1 is the object format, and the rest are pairs of commit and path.
-fetch_submodules() {
-  set -e
+use_own_key() {
   export GIT_ALLOW_PROTOCOL=https:http:git:ssh GIT_TERMINAL_PROMPT=0
   # Only the app's own key is offered, never that of the user who runs the server.
   # shellcheck disable=SC2016,SC2089,SC2090 # git hands this to a shell.
   export GIT_SSH_COMMAND='ssh -F /dev/null -o BatchMode=yes -o IdentitiesOnly=yes -o StrictHostKeyChecking=accept-new -o UserKnownHostsFile="$HOME/.known_hosts" -i "$HOME/.ssh/id_ed25519"'
+}
+
+# In the checkout. $1 is the object format, and the rest are pairs of commit and path.
+fetch_submodules() {
+  set -e
+  use_own_key
   git -c init.defaultBranch=main init -q --object-format="$1"
   shift
   while [ $# -gt 0 ]; do

@@ -25,7 +25,9 @@ export async function runInApp(app: App, command: string, verbatim: boolean): Pr
   const [, first, rest] = /^(\S*)(.*)$/s.exec(command) ?? [];
   const type = verbatim ? undefined : release.build.processes.find(({ name }) => name === first);
   const plain = verbatim ? command : command.replace(PIKU_SEPARATOR, '$1');
+  // A service has no command of its own here, to which a `--` could belong.
+  const more = release.services ? rest?.replace(/^\s+--(?=\s|$)/, '') : rest;
   return runnerOf(app, release).runAttached(
-    type ? { type: type.name, command: type.command + rest } : { type: 'run', command: plain },
+    type ? { type: type.name, command: type.command + more } : { type: 'run', command: plain },
   );
 }

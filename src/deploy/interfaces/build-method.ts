@@ -11,6 +11,9 @@ export interface CommitSource extends AppSource {
   envFile: EnvEntry[];
 }
 
+/** `note` is for what a push would do, which is no mistake. */
+export type Say = Record<'warn' | 'note', Warn>;
+
 /** A way to build one commit, other than with the runtimes in a folder. */
 export interface BuildChoice {
   /** Tells the user how to choose it. */
@@ -20,7 +23,7 @@ export interface BuildChoice {
   check(
     source: AppSource,
     env: { environment: Variables; variables: Variables },
-    warn: Warn,
+    say: Say,
   ): Promise<string[]>;
 }
 

@@ -6,7 +6,7 @@ export interface ProcessRow {
   type: string;
   /** Null for an add-on. */
   release: number | null;
-  state: ProcessStatus['state'] | 'draining' | 'scheduled' | 'starting' | 'asleep' | 'broken';
+  state: ProcessStatus['state'] | 'draining' | 'scheduled' | 'starting' | 'asleep' | 'broken' | 'done';
   /** Only on a server that has a cluster. Null while no node has taken it. */
   node?: string | null;
   pid: number | null;

@@ -66,6 +66,12 @@ export interface Runner {
   answer(instance: Instance, settings: Settings, request: HttpRequest): Promise<number | undefined>;
   /** For one that is unreachable because it listens somewhere else. */
   misplaced(instance: Instance, statuses: ProcessStatus[], settings: Settings): Promise<Mistake | undefined>;
+  /** For one that does not answer on its port: another that it is said to have, and that does. */
+  otherHttpPort?(instance: Instance): Promise<number | undefined>;
+  /** A warning about a web process that is healthy, and may yet be of no use to a visitor. */
+  doubtAbout?(instance: Instance, headers: Variables): Promise<string | undefined>;
+  /** Whether it is a job that has ended well, and waits for the next release. */
+  isDone?(instance: Pick<Instance, 'type' | 'index' | 'release'>): boolean;
   /** Whether the build says that the process has a port, and it has opened none yet. */
   isYetToListen(instance: Instance, status: ProcessStatus | undefined): boolean;
   /** The build's own health check for the process. */

@@ -2,7 +2,7 @@ import type { Settings } from '../../env/settings.ts';
 import { PaasError } from '../../lib/errors.ts';
 import type { Routing } from '../../nginx/routing.ts';
 import type { App, AppState } from '../../state/app.ts';
-import { type Instance, isOnCluster, isWeb, type Process } from '../../state/instances.ts';
+import { type Forward, type Instance, isOnCluster, isWeb, type Process } from '../../state/instances.ts';
 import type { Slot } from '../../state/names.ts';
 import type { Ports } from '../../state/ports.ts';
 import { isWebOnCluster, type ProcessType, type Release, webType } from '../../state/releases.ts';
@@ -35,13 +35,29 @@ export interface Placement {
   listensOn?(instance: Process): number | undefined;
 }
 
-type Position = Pick<Instance, 'type' | 'index' | 'slot' | 'place' | 'getsTraffic' | 'replicas'>;
+type Position = Pick<Instance, 'type' | 'index' | 'slot' | 'place' | 'getsTraffic' | 'replicas' | 'front'>;
 
 export function portUse(position: Position): string {
   // The relay has the first process's port, where nginx's old workers look for it after a move.
-  return isWeb(position)
+  return isWeb(position) || position.front !== undefined
     ? `${position.type}.${position.index || 1}.${position.slot}`
-    : `${position.type}.${position.index}`;
+    : placeUse(position);
+}
+
+const placeUse = ({ type, index }: Position): string => `${type}.${index}`;
+
+/** A process in a folder needs none, since it listens on the server itself. */
+function forwardsOf(
+  { publicPorts = [] }: AppState,
+  { build }: Release,
+  position: Position,
+): (Omit<Forward, 'port'> & { use: string })[] {
+  const wanted = publicPorts.flatMap(({ type, inside, protocol }) =>
+    build.containers && inside && type === position.type && !isOnCluster(position)
+      ? { inside, protocol, use: `${portUse(position)}:${inside}/${protocol}` }
+      : [],
+  );
+  return [...new Map(wanted.map((forward) => [forward.use, forward])).values()];
 }
 
 /** The counts of the types that keep running. */
@@ -66,15 +82,24 @@ const positionsIn = (
     const position = { type, slot, ...(services && { getsTraffic: type === webType(build) }) };
     if (count > 0 && cluster?.spread.includes(type))
       return [{ ...position, place: 'cluster', index: 0, replicas: count }];
-    return Array.from({ length: count }, (_, index) => ({ ...position, place: 'server', index: index + 1 }));
+    const hasFront = services?.some((service) => service.name === type && service.hasFront);
+    const placed = { ...position, place: 'server' as const, ...(hasFront && { front: 0 }) };
+    return Array.from({ length: count }, (_, index) => ({ ...placed, index: index + 1 }));
   });
 
 /** What the formation needs ports for. nginx knows both slots, so that a switch needs no reload. */
 export function portUses(state: AppState, parsed: ParsedRelease): string[] {
   const scale = runningScale(state, parsed);
+  const usesOf = (position: Position): string[] => [
+    portUse(position),
+    ...(position.front === undefined ? [] : [placeUse(position)]),
+    ...forwardsOf(state, parsed.release, position).map(({ use }) => use),
+  ];
   return [
     ...new Set(
-      [...positionsIn(parsed.release, 'a', scale), ...positionsIn(parsed.release, 'b', scale)].map(portUse),
+      [...positionsIn(parsed.release, 'a', scale), ...positionsIn(parsed.release, 'b', scale)].flatMap(
+        usesOf,
+      ),
     ),
     ...(parsed.release.cluster ? [PROBE_PORT] : []),
   ];
@@ -100,15 +125,25 @@ export function planFormation(
     const isExclusive = release.services?.some(
       ({ name, isExclusive }) => name === position.type && isExclusive,
     );
-    const port = portOf(position);
+    const hasFront = position.front !== undefined;
+    const own = hasFront ? { ...position, slot: started.slot } : position;
+    const port = portOf(own);
+    const forwards = forwardsOf(state, release, own).map(({ use, ...forward }) => ({
+      ...forward,
+      port: ports[use] ?? 0,
+    }));
     return {
       ...position,
       ...started,
       name: `${position.type}.${position.index}.v${started.release}.${started.slot}`,
       port,
+      ...(hasFront && { front: ports[placeUse(position)] ?? 0 }),
+      ...(forwards.length > 0 && { forwards }),
       ...(isOnCluster(position) && isWeb(position) && { listensOn: listensOn?.({ ...position, port }) }),
       stopTimeout: settings.PAAS_STOP_TIMEOUT,
-      ...((isExclusive || (isWeb(position) && settings.PAAS_STOP_FIRST)) && { stopsFirst: true }),
+      ...((isExclusive || ((isWeb(position) || hasFront) && settings.PAAS_STOP_FIRST)) && {
+        stopsFirst: true,
+      }),
     };
   });
   const routing = planRouting(app, state, parsed, {

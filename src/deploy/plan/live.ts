@@ -5,19 +5,26 @@ import type { Dependencies } from './dependencies.ts';
 
 type Live = NonNullable<AppState['live']>;
 
-function idleSlot(state: AppState): Slot {
-  return state.live?.slot === 'a' ? 'b' : 'a';
-}
+type Started = Pick<Live, 'release' | 'slot'>;
+
+const otherSlot = (slot: Slot | undefined): Slot => (slot === 'a' ? 'b' : 'a');
+
+const idleSlot = (state: AppState): Slot => otherSlot(state.live?.slot);
 
 function withKept(state: AppState, release: Release, names: string[]): Live {
   const { live, stopped } = state;
   const next = { release: release.number, slot: idleSlot(state) };
-  if (!live || stopped || names.length === 0) return next;
-  const kept = names.map(
-    (name) => [name, live.kept?.[name] ?? { release: live.release, slot: live.slot }] as const,
+  if (!live || stopped) return next;
+  const slot = names.includes(webType(release.build) ?? '') ? live.slot : next.slot;
+  const startOf = (name: string): Started => live.kept?.[name] ?? { release: live.release, slot: live.slot };
+  // A service with a front starts beside its predecessor, and so in the other slot.
+  const beside = (release.services ?? []).flatMap(({ name, hasFront }) =>
+    hasFront && startOf(name).slot === slot
+      ? [[name, { release: release.number, slot: otherSlot(slot) }] as const]
+      : [],
   );
-  const keepsWeb = names.includes(webType(release.build) ?? '');
-  return { ...next, slot: keepsWeb ? live.slot : next.slot, kept: Object.fromEntries(kept) };
+  const kept = [...beside, ...names.map((name) => [name, startOf(name)] as const)];
+  return { ...next, slot, ...(kept.length > 0 && { kept: Object.fromEntries(kept) }) };
 }
 
 /** The state's `live` in which these types of the live release get new processes, and the others keep theirs. */
@@ -35,9 +42,7 @@ export function liveAfterReplacing(
   const slot = !web || isReplaced(web) ? idleSlot(state) : live.slot;
   const kept = runningTypes(release).flatMap((name) => {
     const now = live.kept?.[name] ?? { release: live.release, slot: live.slot };
-    const next = isReplaced(name)
-      ? { release: live.release, slot: now.slot === 'a' ? ('b' as const) : ('a' as const) }
-      : now;
+    const next = isReplaced(name) ? { release: live.release, slot: otherSlot(now.slot) } : now;
     return next.release === live.release && next.slot === slot ? [] : [[name, next] as const];
   });
   return { release: live.release, slot, ...(kept.length > 0 && { kept: Object.fromEntries(kept) }) };

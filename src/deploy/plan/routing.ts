@@ -13,7 +13,7 @@ import {
 import { type App, type AppState, persistedPaths } from '../../state/app.ts';
 import type { Variables } from '../../state/names.ts';
 import { CHECKOUT } from '../../state/paths.ts';
-import type { Release } from '../../state/releases.ts';
+import { type Release, webType } from '../../state/releases.ts';
 import type { ParsedRelease } from './environment.ts';
 import { idleSeconds, obstacleToSleep } from './sleep.ts';
 import { placeStaticPaths } from './static-folders.ts';
@@ -37,13 +37,19 @@ export function planRouting(
   const specific = (address: string | undefined): string | null =>
     address && !['0.0.0.0', '::'].includes(address) ? address : null;
   const persisted = persistedPaths(state, release.build);
+  // A connection to it could not wake the app.
+  const hasPublicPort = state.publicPorts?.some(({ type }) => type === webType(release.build));
   const routing: Omit<Routing, 'id'> = {
     mounts,
     ...(redirects.length > 0 && { redirects }),
     available,
     ...(state.maintenance && { maintenance: maintenancePages(release, settings) }),
     upstream,
-    ...(available && upstream && idleSeconds(settings) > 0 && !obstacleToSleep(release) && { sleeps: true }),
+    ...(available &&
+      upstream &&
+      idleSeconds(settings) > 0 &&
+      !obstacleToSleep(release) &&
+      !hasPublicPort && { sleeps: true }),
     appDir: release.build.appDir,
     staticPaths: placeStaticPaths(app, release.build, settings, {
       persisted,

@@ -43,7 +43,7 @@ export function planSteps({ purpose, running, wanted, dependencies, jobs = [] }:
   const isWebUp = (): boolean =>
     running.some((one) => isWeb(one) && (removed.includes(one) || without([one], wanted).length === 0));
   const blocksWeb = (old: Instance): boolean => newWeb.some((next) => isInTheWayOf(old, next));
-  // On the cluster a name can lead to two releases, so the old backend answers until the old web processes have drained.
+  // The old backend answers until the new one is up, and stays until the old web processes have drained.
   const lingers = (old: Instance): boolean =>
     !isRecovery && Boolean(dependencies?.isBackend(old.type)) && added.some((next) => canOverlap(old, next));
 
@@ -101,6 +101,9 @@ export function planSteps({ purpose, running, wanted, dependencies, jobs = [] }:
 }
 
 const canOverlap = (old: Instance, next: Instance): boolean =>
-  old.type === next.type && (isOnCluster(old) || isOnCluster(next)) && !old.stopsFirst && !next.stopsFirst;
+  old.type === next.type &&
+  (isOnCluster(old) || isOnCluster(next) || Boolean(old.front && next.front && old.slot !== next.slot)) &&
+  !old.stopsFirst &&
+  !next.stopsFirst;
 
 const hasWork = (step: Step): boolean => !('instances' in step) || step.instances.length > 0;

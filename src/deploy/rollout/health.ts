@@ -128,7 +128,7 @@ function exitHint(instance: Instance, ending: string | null | undefined): string
   if (ending === 'signal 9' || ending === 'status 137')
     return `${KILLED_CAUSE} Raise PAAS_MEMORY_MAX if it is set, or give the server more memory or swap.`;
   if (instance.getsTraffic === false && ending === 'status 0')
-    return `If it is meant to end, let another service depend on it with condition: service_completed_successfully. To leave it out, set PAAS_SCALE=${instance.type}=0.`;
+    return `If it is meant to end, give it restart: "no". To leave it out, set PAAS_SCALE=${instance.type}=0.`;
   return isWeb(instance)
     ? undefined
     : `If it is not meant to keep running, set PAAS_SCALE=${instance.type}=0.`;

@@ -107,10 +107,11 @@ function areDrained(instances: Instance[]): boolean {
 }
 
 export function hasConnections(instances: Instance[]): boolean {
+  const ports = instances.flatMap((instance) =>
+    [instance, ...(instance.forwards ?? [])].map(({ port }) => port),
+  );
   const look = (): boolean =>
-    tcpSockets().some(
-      ({ state, remotePort }) => state === 'open' && instances.some(({ port }) => port === remotePort),
-    );
+    tcpSockets().some(({ state, remotePort }) => state === 'open' && ports.includes(remotePort));
   // The kernel's table can skip a row while it changes, so one quiet look is not proof.
   return look() || look();
 }

@@ -30,7 +30,7 @@ async function comparedWithState(app: App, started: ProcessRow[]): Promise<Proce
   const state = readAppState(app);
   const release = liveRecord(app, state)?.release;
   if (!release || state.stopped) return started;
-  const [{ scaleOf }, { parseRelease }, { brokenInstances }] = await Promise.all([
+  const [{ scaleOf }, { parseRelease }, { brokenInstances, runnerOf }] = await Promise.all([
     import('../plan/scale.ts'),
     import('../plan/environment.ts'),
     import('../runners/runners.ts'),
@@ -68,12 +68,16 @@ async function comparedWithState(app: App, started: ProcessRow[]): Promise<Proce
     broken.some(
       ({ instance }) => processName(instance.name) === row.name && instance.release === row.release,
     );
-  return [
-    ...absent,
-    ...started.map((row): ProcessRow =>
-      row.state === 'running' && isBroken(row) ? { ...row, state: 'broken' } : row,
-    ),
-  ];
+  const isDone = ({ name, type, release: number }: ProcessRow): boolean =>
+    Boolean(
+      number && runnerOf(app, release).isDone?.({ type, index: Number(name.split('.')[1]), release: number }),
+    );
+  const judged = (row: ProcessRow): ProcessRow => {
+    if (row.state !== 'running') return row;
+    if (isDone(row)) return { ...row, ...NO_PROCESS, state: 'done', uptimeSeconds: null };
+    return isBroken(row) ? { ...row, state: 'broken' } : row;
+  };
+  return [...absent, ...started.map(judged)];
 }
 
 async function startedRows(app: App): Promise<ProcessRow[]> {

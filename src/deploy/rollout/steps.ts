@@ -2,13 +2,15 @@ import { PaasError } from '../../lib/errors.ts';
 import { accepts } from '../../lib/system/sockets.ts';
 import { readAppState } from '../../state/app.ts';
 import { type Instance, processName } from '../../state/instances.ts';
-import { liveRecord, type Release } from '../../state/releases.ts';
+import { findRecord, liveRecord, type Release, writeRecord } from '../../state/releases.ts';
 import type { Change } from '../change/change.ts';
 import { assertSucceeded } from '../change/failure.ts';
 import { extras } from '../interfaces/extras.ts';
 import type { Formation } from '../plan/formation.ts';
+import { probeHeaders } from '../plan/routing.ts';
 import { type Gap, planSteps, type Purpose, type Step } from '../plan/steps.ts';
 import { runnerOf } from '../runners/runners.ts';
+import { Unhealthy } from './diagnosis.ts';
 import { waitUntilHealthy, waitUntilListening, watchWorkers } from './health.ts';
 import { stopNow } from './retire.ts';
 import { startInstances } from './start-instances.ts';
@@ -26,7 +28,7 @@ const GAPS: Record<Gap, (types: string[]) => string> = {
   'never-twice': ([type]) =>
     `${type} has a volume or PAAS_STOP_FIRST, and so never runs twice. There is a gap, in which requests fail, until the new one is up.`,
   backend: (types) =>
-    `only the web service is replaced without a gap. Requests that need ${types.join(' or ')} fail until it is back.`,
+    `the old ${types.join(' and ')} must stop first. Requests that need ${types.join(' or ')} fail until it is back.`,
   'other-data': () => 'the services have volumes, so all stop first. There is a gap, in which requests fail.',
 };
 
@@ -67,7 +69,7 @@ async function carryOut({ change, formation, purpose, postdeploy }: Rollout, ste
     case 'run-job':
       return runJobOfRelease(change, formation.release, step.type);
     case 'check-health':
-      return waitUntilHealthy(change, formation, step.instances, step.fresh);
+      return checkHealth(change, formation, step.instances, step.fresh);
     case 'postdeploy':
       return postdeploy?.();
     case 'watch':
@@ -75,6 +77,34 @@ async function carryOut({ change, formation, purpose, postdeploy }: Rollout, ste
     case 'await-listening':
       return waitUntilListening(app, formation, step.instances);
   }
+}
+
+/** Of a container's several ports, only a try tells which one speaks HTTP. */
+async function checkHealth(
+  change: Change,
+  formation: Formation,
+  web: Instance[],
+  fresh: Instance[],
+): Promise<void> {
+  const { app, report } = change;
+  const { release } = formation;
+  const runner = runnerOf(app, release);
+  try {
+    await waitUntilHealthy(change, formation, web, fresh);
+  } catch (error) {
+    const record =
+      fresh[0]?.release === readAppState(app).live?.release ? undefined : findRecord(app, release.number);
+    const port = error instanceof Unhealthy && record && fresh[0] && (await runner.otherHttpPort?.(fresh[0]));
+    if (!port) throw error;
+    report.step(`Port ${port} answers HTTP, so ${shown(fresh)} starts again to get the requests there`);
+    await stopNow(app, fresh);
+    release.httpPort = port;
+    writeRecord(app, { ...record, release });
+    await startInstances(change, formation, fresh);
+    await waitUntilHealthy(change, formation, web, fresh);
+  }
+  const doubt = fresh[0] && (await runner.doubtAbout?.(fresh[0], probeHeaders(formation.routing)));
+  if (doubt) report.warn(doubt);
 }
 
 const shown = (instances: Instance[]): string =>

@@ -6,7 +6,7 @@ import { PaasError } from '../../lib/errors.ts';
 import { canLimitCpu } from '../../lib/system/container-tools.ts';
 import { tryExec } from '../../lib/system/exec.ts';
 import { listed } from '../../lib/text/format.ts';
-import type { App } from '../../state/app.ts';
+import { type App, readAppState } from '../../state/app.ts';
 import { requireCluster } from '../../state/cluster.ts';
 import { APP_IMAGE, unmountedVolumes } from '../../state/containers.ts';
 import { runningTypes } from '../../state/releases.ts';
@@ -43,7 +43,10 @@ export async function admitToCluster(
     return parsed;
   }
   requireCluster(app.host);
-  const staying = reasonsToStay(parsed.release);
+  const staying = reasonsToStay(
+    parsed.release,
+    readAppState(app).publicPorts?.map(({ type }) => type),
+  );
   const spread = runningTypes(parsed.release).filter((type) => !staying.has(type));
   for (const [name, reason] of staying) report.info(`${name} ${reason}, so it stays on this server.`);
   if (spread.length === 0) return parsed;

@@ -8,7 +8,7 @@ import { readHistory } from '../../state/releases.ts';
 import { notedIn } from './build/in-use.ts';
 import { ensureEngine, hasEngine, tryPodman } from './podman/engine.ts';
 import { stopIdleEngine } from './podman/idle.ts';
-import { storeCommand, syncImages } from './podman/store.ts';
+import { dropCacheMounts, storeCommand, syncImages } from './podman/store.ts';
 
 interface Listed {
   Id: string;
@@ -29,7 +29,11 @@ export function unusedImages(images: Listed[], ids: string[], names: string[]): 
 }
 
 /** Every kept release keeps its images. The live build and the newest one also keep their steps, for the next. */
-function wantedImages(app: App, state: AppState, retained: string[]): { ids: string[]; names: string[] } {
+function wantedImages(
+  app: App,
+  state: AppState,
+  retained: string[],
+): Record<'ids' | 'names' | 'mounts', string[]> {
   const history = readHistory(app);
   const newestBuild = history.findLast((record) => notedIn([record], 'step').length > 0);
   const recent = history.filter(
@@ -45,17 +49,19 @@ function wantedImages(app: App, state: AppState, retained: string[]): { ids: str
       ...notedIn(recent, 'step'),
     ],
     names: notedIn(recent, 'named'),
+    mounts: notedIn(recent, 'mount'),
   };
 }
 
 /** Also stops podman where no container needs it. The caller holds the app's lock, so no build is under way. */
 export async function pruneImages(app: App): Promise<void> {
   const state = readAppState(app);
-  const { ids, names } = wantedImages(app, state, (await extras().retained(app)).images);
+  const { ids, names, mounts } = wantedImages(app, state, (await extras().retained(app)).images);
   const storage = join(app.paths.containers, 'storage');
   if (hasEngine(app)) {
     await ensureEngine(app);
     await tryExec(storeCommand(app, 'drop_leftovers'), { cwd: '/' });
+    await dropCacheMounts(app, mounts);
     const { status, stdout } = await tryPodman(app, 'images', '--all', '--format=json');
     const images = status === 0 ? (JSON.parse(stdout.toString()) as Listed[]) : [];
     const unused = unusedImages(images, ids, names);

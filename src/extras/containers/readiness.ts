@@ -3,10 +3,17 @@ import type { Formation } from '../../deploy/plan/formation.ts';
 import { Unhealthy } from '../../deploy/rollout/diagnosis.ts';
 import { assertStillUp, secondsToStart } from '../../deploy/rollout/health.ts';
 import { runnerOf } from '../../deploy/runners/runners.ts';
+import { tryExec } from '../../lib/system/exec.ts';
 import { waitUntil } from '../../lib/system/wait.ts';
 import type { Condition, Service } from '../../state/containers.ts';
+import { typed } from '../../state/host.ts';
 import type { Instance } from '../../state/instances.ts';
 import { webType } from '../../state/releases.ts';
+import { serviceAddress } from './plan/network.ts';
+import { type PodmanCall, podmanCommand } from './podman/engine.ts';
+import { isListening } from './podman/helpers.ts';
+import { isDone } from './podman/inside.ts';
+import networkScript from './podman/network.sh?raw';
 
 const LISTEN_SECONDS = 30;
 const CHECK_PAUSE_MS = 200;
@@ -21,6 +28,37 @@ const isWanted = (services: Service[], name: string, condition?: Condition): boo
  * fails to connect and is restarted works there in the end, and here it would fail the deploy.
  */
 export async function waitUntilUsable(
+  change: Change,
+  formation: Formation,
+  instance: Instance,
+): Promise<void> {
+  if (!instance.front) return waitUntilReady(change, formation, instance);
+  const { app, signal } = change;
+  const runner = runnerOf(app, formation.release);
+  const isServed = await isListening(app, instance.type, instance.name);
+  const seconds = secondsToStart(app, formation, instance);
+  const listens = async (): Promise<boolean> =>
+    !runner.isYetToListen(instance, (await assertStillUp(app, [instance]))[0]);
+  if (isServed && !(await waitUntil(listens, { timeoutMs: seconds * 1000, signal, pauseMs: 50 })))
+    throw new Unhealthy(
+      instance,
+      `opened no port within ${seconds} s`,
+      'If it needs longer, raise PAAS_HEALTH_TIMEOUT.',
+    );
+  await waitUntilReady(change, formation, instance);
+  const call: PodmanCall['call'] = ['admit', serviceAddress(instance.front), serviceAddress(instance.port)];
+  if (
+    (await tryExec(podmanCommand(app, { script: networkScript, call }), { cwd: '/' })).status !== 0 &&
+    !isDone(app, instance)
+  )
+    throw new Unhealthy(
+      instance,
+      'could not be given its address',
+      `See: ${typed(app.host, `logs ${app.name} podman`)}`,
+    );
+}
+
+async function waitUntilReady(
   { app, data, signal }: Change,
   formation: Formation,
   instance: Instance,

@@ -13,7 +13,13 @@ export const SwarmServicePlan = v.object({
   image: Digest,
   /** A shell script that takes `start` or `check`. It and `files` become secrets. */
   script: v.string(),
-  files: v.array(v.object({ target: Path, text: v.string() })),
+  files: v.array(
+    v.object({
+      target: Path,
+      text: v.string(),
+      grant: v.optional(v.object({ uid: Count, gid: Count, mode: v.pipe(Count, v.maxValue(0o777)) })),
+    }),
+  ),
   /** Folders that start empty, and end with the container. */
   folders: v.array(
     v.object({
@@ -56,14 +62,14 @@ const Task = v.object({
   error: v.string(),
   exitCode: v.nullable(v.number()),
   address: v.nullable(v.string()),
+  container: v.optional(v.string()),
+  nodeAddress: v.optional(v.string()),
   createdAt: v.number(),
   changedAt: v.number(),
 });
 
 /** Each task is one try to run one process. */
 export const SwarmServices = v.array(
-  container: v.optional(v.string()),
-  nodeAddress: v.optional(v.string()),
   v.object({ instance: Instance, isStopping: v.boolean(), changedAt: v.number(), tasks: v.array(Task) }),
 );
 

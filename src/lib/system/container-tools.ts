@@ -19,6 +19,7 @@ const CONTAINER_PACKAGES = {
   netavark: 'netavark',
   'aardvark-dns': 'aardvark-dns',
   iptables: 'iptables',
+  ip: 'iproute2',
   rsync: 'rsync',
   pgrep: 'procps',
 };

@@ -18,8 +18,18 @@ const STATES: Record<string, TcpSocket['state']> = { '0A': 'listening', '01': 'o
 const LOOPBACK = /^(\w{6}7F|0{16}FFFF0000\w{6}7F|0{24}01000000)$/;
 
 /** Those of the network that this process, or another, is in. */
-export function tcpSockets(pid: number | 'self' = 'self'): TcpSocket[] {
-  const tables = ['tcp', 'tcp6'].map((name) => readIfPresent(`/proc/${pid}/net/${name}`) ?? '').join('');
+export const tcpSockets = (pid: number | 'self' = 'self'): TcpSocket[] => socketsOf('tcp', pid);
+
+/** Those that wait for anybody, in the network of that process. */
+export const listeners = (protocol: 'tcp' | 'udp', pid: number | 'self' = 'self'): TcpSocket[] =>
+  socketsOf(protocol, pid).filter(({ state, remotePort }) =>
+    protocol === 'tcp' ? state === 'listening' : remotePort === 0,
+  );
+
+function socketsOf(protocol: string, pid: number | 'self'): TcpSocket[] {
+  const tables = [protocol, `${protocol}6`]
+    .map((name) => readIfPresent(`/proc/${pid}/net/${name}`) ?? '')
+    .join('');
   const rows = tables.matchAll(/^ *\d+: (\w+):(\w+) \w+:(\w+) (\w+) \S+ \S+ \S+ +(\d+) +\d+ (\d+)/gm);
   return Array.from(rows, ([, address = '', local = '', remote = '', state = '', uid, inode = '']) => ({
     isLoopback: LOOPBACK.test(address),
@@ -75,7 +85,14 @@ export interface HttpProbe {
 }
 
 /** The status of a GET request, or undefined without an answer. */
-export function httpStatus({ timeoutMs, preface, ...target }: HttpProbe): Promise<number | undefined> {
+export const httpStatus = async (probe: HttpProbe): Promise<number | undefined> =>
+  (await httpHead(probe))?.status;
+
+export function httpHead({
+  timeoutMs,
+  preface,
+  ...target
+}: HttpProbe): Promise<{ status?: number; location?: string } | undefined> {
   return new Promise((resolve) => {
     const createConnection = (): Socket => {
       const socket = connect({ host: target.host, port: target.port, timeout: timeoutMs });
@@ -83,7 +100,7 @@ export function httpStatus({ timeoutMs, preface, ...target }: HttpProbe): Promis
       return socket;
     };
     const probe = request({ ...target, createConnection, timeout: timeoutMs }, (response) => {
-      resolve(response.statusCode);
+      resolve({ status: response.statusCode, location: response.headers.location });
       response.on('error', () => {}).resume();
       setTimeout(() => probe.destroy(), 500).unref();
     });

@@ -4,15 +4,19 @@ import { isBackend, needs } from '../../containers/plan/calls.ts';
 
 const NEEDS_NO_SERVER = ['text', 'scratch', 'tmpfs'];
 
-/** By Compose service, why it cannot leave the first server. */
-export function reasonsToStay(release: Release): Map<string, string> {
+/** By process type, why it cannot leave the first server. `withPorts` have a public port. */
+export function reasonsToStay(release: Release, withPorts: string[] = []): Map<string, string> {
   const services = (release.services ?? []).filter(({ name }) => runningTypes(release).includes(name));
-  const reasons = new Map<string, string>();
-  for (const { name, isExclusive, mounts, addedCapabilities = [] } of services) {
+  const reasons = new Map(
+    runningTypes(release).flatMap((type) => (withPorts.includes(type) ? [[type, 'has a public port']] : [])),
+  );
+  for (const { name, isExclusive, mounts, restart, isOffline, addedCapabilities = [] } of services) {
     if (isExclusive || mounts.some(({ kind }) => !NEEDS_NO_SERVER.includes(kind)))
       reasons.set(name, 'has a volume');
     // Under Docker these would be rights on the node itself.
     else if (addedCapabilities.length > 0) reasons.set(name, 'has cap_add');
+    else if (restart === 'no') reasons.set(name, 'is a job');
+    else if (isOffline) reasons.set(name, 'has no network');
   }
   // Names on the cluster cannot be looked up from podman's network. A Map's loop also visits what it adds.
   for (const [name] of reasons) {

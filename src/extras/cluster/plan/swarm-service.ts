@@ -96,7 +96,11 @@ export function planSwarmService(app: App, parsed: ParsedRelease, instance: Inst
     instance,
     image: release.cluster?.images[service.image] ?? '',
     script: containerScript(container, instance.type, check),
-    files: mounts.flatMap(({ kind, target, source }) => (kind === 'text' ? { target, text: source } : [])),
+    files: mounts.flatMap(({ kind, target, source, grant }) =>
+      kind === 'text'
+        ? { target, text: source, ...(grant && { grant: { ...grant, mode: grant.mode & 0o777 } }) }
+        : [],
+    ),
     folders: planFolders(container, settings),
     ...{ user: service.user, folder: service.folder, hostname: service.hostname, aliases: service.aliases },
     hosts: hosts.filter(([address]) => address !== 'host-gateway'),

@@ -34,6 +34,7 @@ import {
   type PodmanCall,
   podmanInvocation,
 } from '../../containers/podman/engine.ts';
+import { SERVICE_DNS } from '../../containers/plan/network.ts';
 import { listenersBelow } from '../../containers/podman/inside.ts';
 import { INNER, OUTER, type Passage, type RelayPlan } from '../plan/relays.ts';
 import { claimNetwork, clusterInstances, currentRelays } from './relay-plan.ts';
@@ -43,7 +44,6 @@ import { describeSwarmServices } from './tasks.ts';
 
 const OPEN_TIMEOUT_MS = 60_000;
 const DOCKER_DNS = '127.0.0.11';
-const PODMAN_DNS = '10.89.0.1';
 
 function relayConfig({ paths }: App, name: string, passages: Passage[]): string {
   return render(template, {
@@ -51,7 +51,7 @@ function relayConfig({ paths }: App, name: string, passages: Passage[]): string 
     // Of podman's user namespace.
     isRoot: name === INNER,
     pidFile: join(paths.relays, `${name}.pid`),
-    resolver: name === INNER ? PODMAN_DNS : DOCKER_DNS,
+    resolver: name === INNER ? SERVICE_DNS : DOCKER_DNS,
     passages: passages.map(({ from, to, kind }) => ({
       from,
       to,

@@ -158,6 +158,18 @@ class ClusterRunner implements Runner {
     return isOnCluster(instance) ? undefined : this.here.misplaced(instance, statuses, settings);
   }
 
+  async otherHttpPort(instance: Instance): Promise<number | undefined> {
+    return isOnServer(instance) ? this.here.otherHttpPort?.(instance) : undefined;
+  }
+
+  async doubtAbout(instance: Instance, headers: Variables): Promise<string | undefined> {
+    return this.here.doubtAbout?.(instance, headers);
+  }
+
+  isDone(instance: Pick<Instance, 'type' | 'index' | 'release'>): boolean {
+    return Boolean(this.here.isDone?.(instance));
+  }
+
   isYetToListen(instance: Instance, status: ProcessStatus | undefined): boolean {
     return isOnServer(instance) && this.here.isYetToListen(instance, status);
   }

@@ -1,7 +1,7 @@
 import { appEnvironment } from '../../../deploy/build/environment.ts';
 import type { Attempt } from '../../../deploy/change/attempt.ts';
 import type { CommitSource } from '../../../deploy/interfaces/build-method.ts';
-import { PaasError } from '../../../lib/errors.ts';
+import { PaasError, withHint } from '../../../lib/errors.ts';
 import { isWithin } from '../../../lib/text/paths.ts';
 import type { Procfile } from '../../../procfile/interpret.ts';
 import { type AppSource, leavesWebToRuntime } from '../../../runtimes/runtime.ts';
@@ -11,6 +11,8 @@ import type { Variables } from '../../../state/names.ts';
 import type { Build, ProcessType } from '../../../state/releases.ts';
 import type { Recipe } from '../dockerfile/recipe.ts';
 import { assertContainersAllowed } from '../podman/engine.ts';
+import { dropCacheMounts } from '../podman/store.ts';
+import { Bases } from './bases.ts';
 import type { ContainerChoice } from './choice.ts';
 import { buildImage, namedArguments } from './dockerfile.ts';
 
@@ -57,6 +59,10 @@ export const recipeOf = ({ tree, settings }: AppSource, { files: [file = ''] }: 
   args: {},
 });
 
+export const passedOverNote = ({ passedOver }: ContainerChoice): string | undefined =>
+  passedOver &&
+  `${passedOver.join(' and ')} builds nothing, so it is taken to be for development. To deploy it instead, set PAAS_RUNTIME=compose`;
+
 /** Builds what has been checked out. */
 export async function buildImages(
   attempt: Attempt,
@@ -68,7 +74,16 @@ export async function buildImages(
   const { tree, commit, envFile, procfile, settings } = source;
   assertContainersAllowed(app);
   const variables = appEnvironment(attempt, { ...source, variables: {} }, state.config);
-  const workshop = { attempt, commit, top: tree.within(''), state, variables };
+  const isAfresh = state.cacheEpoch === attempt.record.number;
+  if (isAfresh) await dropCacheMounts(app);
+  const workshop = {
+    attempt,
+    commit,
+    top: tree.within(''),
+    state,
+    variables,
+    bases: new Bases(attempt, isAfresh),
+  };
   const fromCommit = { commit, envFile, appDir: tree.folder };
   if (choice.kind === 'compose') {
     const { buildServices } = await import('./compose.ts');
@@ -79,7 +94,11 @@ export async function buildImages(
   if (procfile.processes.some(({ name }) => name === 'preflight'))
     report.warn('preflight is not run: there is no image yet to run it in.');
   const recipe = { ...recipeOf(source, choice), args: namedArguments(settings, variables, report.warn) };
-  const image = await buildImage(workshop, recipe, `Building ${recipe.file}`);
+  const advice = passedOverNote(choice);
+  if (advice) report.info(advice);
+  const image = await buildImage(workshop, recipe, `Building ${recipe.file}`).catch((error: unknown) => {
+    throw advice && error instanceof PaasError && !attempt.signal.aborted ? withHint(error, advice) : error;
+  });
   const isOnlyInterpreter = INTERPRETER.test(ownCommand(image)) && leavesWebToRuntime(procfile);
   if (isOnlyInterpreter)
     report.warn(`the image's command is only ${ownCommand(image)}. Name the server in a CMD.`);

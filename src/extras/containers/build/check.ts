@@ -1,9 +1,9 @@
-import type { Warn } from '../../../lib/text/user-file.ts';
+import type { Say } from '../../../deploy/interfaces/build-method.ts';
 import type { AppSource } from '../../../runtimes/runtime.ts';
 import type { Variables } from '../../../state/names.ts';
 import { DependsOnConfig } from '../compose/files/interpolate.ts';
 import { readDockerfile } from '../dockerfile/recipe.ts';
-import { assertProcfileFits, recipeOf } from './build.ts';
+import { assertProcfileFits, passedOverNote, recipeOf } from './build.ts';
 import { composeVariables, type ContainerChoice } from './choice.ts';
 
 /** For `paas check`. Returns the files that it could check whole. */
@@ -11,14 +11,14 @@ export async function checkContainers(
   source: AppSource,
   choice: ContainerChoice,
   env: { environment: Variables; variables: Variables },
-  warn: Warn,
+  say: Say,
 ): Promise<string[]> {
   try {
-    await assertContainersBuildable(env, source, choice, warn);
+    await assertContainersBuildable(env, source, choice, say);
     return choice.files;
   } catch (error) {
     if (!(error instanceof DependsOnConfig)) throw error;
-    warn(`${error.message}. That depends on the app's config, so the rest of the file is not checked.`);
+    say.warn(`${error.message}. That depends on the app's config, so the rest of the file is not checked.`);
     return [];
   }
 }
@@ -27,21 +27,24 @@ async function assertContainersBuildable(
   { environment, variables }: { environment: Variables; variables: Variables },
   source: AppSource,
   choice: ContainerChoice,
-  warn: Warn,
+  { warn, note }: Say,
 ): Promise<void> {
   const { tree, procfile, settings } = source;
   const top = tree.within('');
   if (choice.kind === 'dockerfile') {
     assertProcfileFits(procfile);
+    const advice = passedOverNote(choice);
+    if (advice) note(advice);
     return void (await readDockerfile(top, recipeOf(source, choice), warn));
   }
-  const { readProject } = await import('../compose/project.ts');
-  const { services } = await readProject({
+  const { readProject, unpublishedNotes } = await import('../compose/project.ts');
+  const project = await readProject({
     ...{
       top,
       files: choice.files.map((file) => tree.fullPath(file)),
       profiles: settings.COMPOSE_PROFILES ?? [],
       folders: [],
+      followsDocker: true,
     },
     ...{
       provided: { ...environment, ...composeVariables(environment.APP ?? '') },
@@ -50,5 +53,11 @@ async function assertContainersBuildable(
     },
     ...{ warn, note: warn },
   });
-  for (const { recipe } of services) if (recipe) await readDockerfile(top, recipe, warn);
+  for (const { recipe } of project.services) {
+    if (recipe?.url) warn(`${recipe.file} of ${recipe.url} is not checked until the push fetches it.`);
+    else if (recipe) await readDockerfile(top, recipe, warn);
+  }
+  const port = project.port ?? project.web?.service.port;
+  note(`${project.why}${port ? ` Its port is ${port}.` : ''}`);
+  for (const text of unpublishedNotes(project, 'APP', [])) note(text);
 }

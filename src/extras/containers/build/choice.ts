@@ -13,6 +13,8 @@ export interface ContainerChoice {
   kind: 'dockerfile' | 'compose';
   files: string[];
   isNamed?: boolean;
+  /** The Compose files beside a Dockerfile that was preferred to them. */
+  passedOver?: string[];
 }
 
 function find(
@@ -61,7 +63,7 @@ export async function containersOnOffer(source: AppSource): Promise<ContainerCho
   const texts = await source.tree.texts((path) => compose.files.includes(path));
   return [...texts.values()].some((text) => /(?:^|\n)[^#\n]*\b(build|include|extends)["']?\s*:/.test(text))
     ? compose
-    : dockerfile;
+    : { ...dockerfile, passedOver: compose.files };
 }
 
 /** The containers that a setting asks for, or that the app already consists of. */

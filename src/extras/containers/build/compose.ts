@@ -11,12 +11,13 @@ import type { Warn } from '../../../lib/text/user-file.ts';
 import { type App, readAppState } from '../../../state/app.ts';
 import type { Containers, Image, Service } from '../../../state/containers.ts';
 import type { Build, Release } from '../../../state/releases.ts';
-import { builderOf, completeService, imageKey, processTypes } from '../compose/complete.ts';
+import { builderOf, completeService, imageKey, processTypes, restartOf } from '../compose/complete.ts';
 import type { ComposeInputs } from '../compose/files/load.ts';
+import { mistake } from '../compose/files/node.ts';
 import { lastingPathOf } from '../compose/mounts.ts';
-import { type Project, readProject } from '../compose/project.ts';
-import type { Declared } from '../compose/service.ts';
-import { readDockerfile } from '../dockerfile/recipe.ts';
+import { type Project, readProject, unpublishedNotes, withImages } from '../compose/project.ts';
+import { type Declared, typeName } from '../compose/service.ts';
+import { readDockerfile, type Recipe } from '../dockerfile/recipe.ts';
 import { configInContainer } from '../plan/container.ts';
 import { composeVariables, type ContainerChoice } from './choice.ts';
 import { buildImage, namedArguments, type Workshop } from './dockerfile.ts';
@@ -24,7 +25,10 @@ import { noteInUse } from './in-use.ts';
 import { keptImage, pullImage } from './pull.ts';
 import { assertNoLinkOut } from './submodule-links.ts';
 
-type Variant = Pick<ComposeInputs, 'top' | 'files' | 'profiles' | 'folders' | 'warn' | 'note'>;
+type Variant = Pick<
+  ComposeInputs,
+  'top' | 'files' | 'profiles' | 'folders' | 'followsDocker' | 'warn' | 'note'
+>;
 
 type Sources = Pick<Release, 'environment' | 'addons' | 'config'> & Pick<Build, 'envFile'>;
 
@@ -69,16 +73,17 @@ export async function buildServices(
     config: state.config,
   };
   report.step(`Reading ${files.join(' and ')}`);
-  const project = await readProject(
-    inputsFor(app, sources, settings, {
-      top,
-      files,
-      profiles,
-      folders,
-      warn: report.warn,
-      note: report.info,
-    }),
-  );
+  const followsDocker = state.containers?.kind !== 'compose' || Boolean(state.containers.followsDocker);
+  const inputs = inputsFor(app, sources, settings, {
+    top,
+    files,
+    profiles,
+    folders,
+    followsDocker,
+    warn: report.warn,
+    note: report.info,
+  });
+  const project = await readProject(inputs);
   const override = settings.COMPOSE_FILE
     ? undefined
     : tree.names().find((name) => /^(docker-)?compose\.override\.ya?ml$/.test(name));
@@ -88,30 +93,59 @@ export async function buildServices(
     );
   if (tree.has('Procfile')) report.info('The Procfile has no effect beside a Compose file.');
   // Before anything takes long.
-  for (const { recipe } of project.services) if (recipe) await readDockerfile(top, recipe, () => {});
-  const contexts = project.services.flatMap(({ recipe }) => recipe?.context ?? []);
+  for (const { recipe } of project.services)
+    if (recipe && !recipe.url) await readDockerfile(top, recipe, () => {});
+  const contexts = project.services.flatMap(({ recipe }) =>
+    recipe
+      ? [
+          recipe.context,
+          ...(recipe.others ?? []).flatMap(([, other]) => ('folder' in other ? other.folder : [])),
+        ]
+      : [],
+  );
   await assertNoLinkOut(app, top, state.nextBuild, contexts);
 
   const named = namedArguments(settings, variables, report.warn);
   const images = new Map<string, Image>();
   const built = new Map<string, Image>();
+  /** `path` has the services that wait for this one's image. */
+  const build = async ({ service, node, recipe: written }: Declared, path: string[]): Promise<Image> => {
+    if (!written || path.includes(service.name))
+      throw mistake(
+        node,
+        `${path.at(-1)} cannot be built from ${service.name}`,
+        'Name a service that has a build of its own.',
+      );
+    const others: Recipe['others'] = [];
+    for (const [name, other] of written.others ?? []) {
+      const source =
+        'service' in other && project.services.find((one) => one.service.name === typeName(other.service));
+      if (source === undefined)
+        throw mistake(node, `the context ${name} names no service that runs`, 'Correct it.');
+      others.push([name, source ? { image: (await build(source, [...path, service.name])).id } : other]);
+    }
+    const recipe = { ...written, others, args: { ...named, ...written.args } };
+    const image =
+      built.get(digest(recipe)) ?? (await buildImage(workshop, recipe, `Building ${service.name}`));
+    built.set(digest(recipe), image);
+    return image;
+  };
   for (const one of project.services) {
     const key = imageKey(project, one);
-    if (one.recipe) {
-      const recipe = { ...one.recipe, args: { ...named, ...one.recipe.args } };
-      const image =
-        built.get(digest(recipe)) ?? (await buildImage(workshop, recipe, `Building ${one.service.name}`));
-      built.set(digest(recipe), image);
-      images.set(key, image);
-    } else if (!builderOf(project, one) && !images.has(key)) {
+    if (one.recipe) images.set(key, await build(one, []));
+    else if (!builderOf(project, one) && !images.has(key)) {
       const isAfresh = one.pullsAlways || state.cacheEpoch === record.number;
       const image = await (isAfresh ? pullImage(attempt, key) : keptImage(attempt, key, state));
       noteInUse(attempt, image.id);
       images.set(key, image);
     }
   }
+  const whole = await withImages(project, inputs, (one) => images.get(imageKey(project, one)) as Image);
+  for (const note of [whole.why, ...unpublishedNotes(whole, app.name, state.publicPorts ?? [])])
+    report.info(note);
   return {
     kind: 'compose',
+    followsDocker: followsDocker || undefined,
     isNamed: choice.isNamed,
     files,
     profiles,
@@ -128,13 +162,20 @@ export async function withServices(
 ): Promise<Release> {
   const { app, report } = attempt;
   const { build } = release;
-  const { files = [], profiles = [], folders = [] } = containers;
+  const { files = [], profiles = [], folders = [], followsDocker = false } = containers;
   const top = await Tree.read(app.paths.repo, build.commit);
   const sources = { ...release, envFile: build.envFile };
   const warn = build.readyAt ? report.warn : () => {};
-  const project = await readProject(
-    inputsFor(app, sources, settings, { top, files, profiles, folders, warn, note: () => {} }),
-  );
+  const inputs = inputsFor(app, sources, settings, {
+    top,
+    files,
+    profiles,
+    folders,
+    followsDocker,
+    warn,
+    note: () => {},
+  });
+  let project = await readProject(inputs);
   const mounted = project.services.flatMap(({ service }) =>
     service.mounts.flatMap(({ kind, source }) => (kind === 'repo' ? source : [])),
   );
@@ -152,6 +193,7 @@ export async function withServices(
     images.set(key, known ?? (await keptImage(attempt, key, readAppState(app))));
   }
   const imageOf = (one: Declared): Image => images.get(imageKey(project, one)) as Image;
+  project = await withImages(project, inputs, imageOf);
   const services = project.services.map((one) => {
     const service = completeService(project, one, imageOf);
     if (service.getsConfig) one.overrides.forEach(report.warn);
@@ -163,7 +205,14 @@ export async function withServices(
     folders: lastingPaths(project, folders),
     images: Object.fromEntries(images),
   };
-  return { ...release, services, build: { ...build, containers: amended, processes: processTypes(project) } };
+  const next = {
+    ...release,
+    services,
+    build: { ...build, containers: amended, processes: processTypes(project) },
+  };
+  for (const [at, service] of services.entries())
+    service.restart = restartOf(next, service, project.services[at]?.restart);
+  return next;
 }
 
 /** With Docker such a folder lasts. Here each build has a checkout of its own. */

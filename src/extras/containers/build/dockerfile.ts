@@ -7,6 +7,7 @@ import { gitCommand } from '../../../host/git/repo.ts';
 import type { Tree } from '../../../host/git/tree.ts';
 import { PaasError } from '../../../lib/errors.ts';
 import { exec, tryExec } from '../../../lib/system/exec.ts';
+import { digest } from '../../../lib/text/digest.ts';
 import { fullReference } from '../../../lib/text/image-reference.ts';
 import type { Write } from '../../../lib/text/reporter.ts';
 import type { Warn } from '../../../lib/text/user-file.ts';
@@ -14,23 +15,25 @@ import type { App, AppState } from '../../../state/app.ts';
 import { HIGHEST_ID, type Image } from '../../../state/containers.ts';
 import type { Variables } from '../../../state/names.ts';
 import { workingFolder } from '../../../state/paths.ts';
-import { readDockerfile, type Recipe, secretsFor } from '../dockerfile/recipe.ts';
-import { INLINE_CONTEXT, type Translation } from '../dockerfile/translate.ts';
+import { NO_GIT_FOLDER } from '../dockerfile/copy.ts';
+import { inContext, readFromCommit, type Recipe, secretsFor, translate } from '../dockerfile/recipe.ts';
+import { INLINE_CONTEXT, NO_STEPS, type Translation } from '../dockerfile/scope.ts';
 import { HOST_ADDRESS, HOST_NAMES, seenFromContainer } from '../plan/network.ts';
 import { steersPodman } from '../podman/engine.ts';
 import { addImages } from '../podman/store.ts';
+import type { Bases } from './bases.ts';
+import { Contexts } from './contexts.ts';
 import { describeImage } from './describe.ts';
 import { noteInUse } from './in-use.ts';
 import { registryHint } from './pull.ts';
 
 const STEP_ID = /^--> (?:Using cache )?([0-9a-f]{11,64})$/gm;
 
-function failureHint(app: App, said: string, { text }: Translation): string | undefined {
+function failureHint(app: App, said: string): string | undefined {
   const last = said.trim().split('\n').at(-1) ?? '';
-  if (/^(COPY|ADD) .*<</m.test(text))
-    return 'podman before 4.8 cannot fill in variables in COPY <<EOF. Use RUN cat <<EOF >FILE.';
   if (/(chown|ownership).*invalid argument/i.test(said))
     return `A container's ids end at ${HIGHEST_ID}. Use a lower one, or tar --no-same-owner.`;
+  if (/not a git repository/i.test(said)) return NO_GIT_FOLDER;
   if (/only supports|not supported|unknown flag/i.test(last)) return "The server's podman lacks that option.";
   return /docker:\/\/|manifest/.test(last) ? registryHint(app, last) : undefined;
 }
@@ -42,6 +45,7 @@ export interface Workshop {
   state: AppState;
   /** The app's. They reach the build only as the arguments and secrets that name them. */
   variables: Variables;
+  bases: Bases;
 }
 
 /** A checkout has the time of its commit, and podman 5 repeats a step if a file that it mounts has another time than before. */
@@ -72,23 +76,25 @@ async function keepTimes(
   }
 }
 
-export async function buildImage(workshop: Workshop, recipe: Recipe, title: string): Promise<Image> {
-  const { attempt, top, state, variables } = workshop;
+/** One run of `podman build`. Returns the id of the image. Without `stage` that is the last, which gets the recipe's name. */
+async function runBuild(
+  { attempt, state, variables }: Workshop,
+  recipe: Recipe,
+  { folder, ignore, contexts }: { folder: string; ignore: string; contexts: Contexts },
+  translation: Translation,
+  stage?: string,
+): Promise<string> {
   const { app, report, record } = attempt;
-  const translation = await readDockerfile(top, recipe, report.warn);
-  const clash = Object.keys(recipe.args).find((name) => steersPodman(name) || nameProblem(name));
-  if (clash)
-    throw new PaasError(
-      `${clash} cannot be a build argument: podman would take it for itself`,
-      'Give it another name.',
-    );
   const secrets = secretsFor(translation, recipe, variables);
   const inline = Object.entries(translation.inlineFiles).map(([path, text]) => [`inline/${path}`, text]);
   const files = {
     Dockerfile: translation.text,
-    ignore: translation.ignore,
+    ignore,
     ...Object.fromEntries([...inline, ...secrets.map(([, value], index) => [`secret-${index}`, value])]),
   } as Variables;
+  const passed = Object.keys(recipe.args).filter(
+    (name) => translation.args.includes(name) || /_proxy$/i.test(name),
+  );
   const args = (own: string): string[] => [
     // OCI's format has no HEALTHCHECK and no SHELL.
     ...[
@@ -99,26 +105,16 @@ export async function buildImage(workshop: Workshop, recipe: Recipe, title: stri
       `--file=${own}/Dockerfile`,
       `--ignorefile=${own}/ignore`,
     ],
-    ...(state.cacheEpoch === record.number ? ['--no-cache', '--pull-always'] : []),
-    ...(recipe.target ? [`--target=${recipe.target}`] : []),
-    ...(recipe.name ? [`--tag=${fullReference(recipe.name)}`] : []),
+    ...(state.cacheEpoch === record.number ? ['--no-cache'] : []),
+    ...(stage ? [`--target=${stage}`] : recipe.name ? [`--tag=${fullReference(recipe.name)}`] : []),
     ...(inline.length > 0 ? [`--build-context=${INLINE_CONTEXT}=${own}/inline`] : []),
+    ...Array.from(contexts.folders, ([name, path]) => `--build-context=${name}=${path}`),
     ...HOST_NAMES.map((name) => `--add-host=${name}:${HOST_ADDRESS}`),
-    ...Object.keys(recipe.args).map((name) => `--build-arg=${name}`),
+    ...passed.map((name) => `--build-arg=${name}`),
     ...secrets.map(([id], index) => `--secret=id=${id},src=${own}/secret-${index}`),
-    workingFolder(app.paths, { id: state.nextBuild, appDir: recipe.context }),
+    folder,
   ];
 
-  report.step(title);
-  await keepTimes(workshop, translation.mounted);
-  const unnamed = translation.args.filter(
-    (name) => !Object.hasOwn(recipe.args, name) && Object.hasOwn(state.config, name),
-  );
-  if (unnamed.length > 0)
-    report.info(
-      `Config reaches ARG only when named. For that, set PAAS_BUILD_ARGS=${[...new Set([...Object.keys(recipe.args), ...unnamed])].join()}`,
-    );
-  for (const source of translation.sources) noteInUse(attempt, source, 'named');
   let said = '';
   const write: Write = (chunk) => {
     said = said.slice(-4000) + chunk.toString();
@@ -127,17 +123,81 @@ export async function buildImage(workshop: Workshop, recipe: Recipe, title: stri
     report.write(chunk);
   };
   const status = await addImages(attempt, {
-    args,
-    files,
+    ...{ args, files, write },
     variables: seenFromContainer(recipe.args, app.host.appPorts),
-    write,
   });
-  const hint = status === 0 ? undefined : failureHint(app, said, translation);
+  const hint = status === 0 ? undefined : failureHint(app, said);
   if (hint) throw new CommandFailed(`the build of ${recipe.file} failed`, hint);
   assertSucceeded(`the build of ${recipe.file}`, status);
-  const image = await describeImage(app, said.match(/^[0-9a-f]{64}$/gm)?.at(-1) ?? 'none');
-  noteInUse(attempt, image.id);
-  return image;
+  const id = said.match(/^[0-9a-f]{64}$/gm)?.at(-1) ?? 'none';
+  noteInUse(attempt, id, 'step');
+  return id;
+}
+
+export async function buildImage(workshop: Workshop, recipe: Recipe, title: string): Promise<Image> {
+  const { attempt, top, state, bases } = workshop;
+  const { app, report } = attempt;
+  const clash = Object.keys(recipe.args).find((name) => steersPodman(name) || nameProblem(name));
+  if (clash)
+    throw new PaasError(
+      `${clash} cannot be a build argument: podman would take it for itself`,
+      'Give it another name.',
+    );
+  const inCheckout = (appDir: string): string => workingFolder(app.paths, { id: state.nextBuild, appDir });
+  const contexts = new Contexts(attempt);
+  try {
+    const written = recipe.url
+      ? await contexts.cloneWithDockerfile(recipe)
+      : {
+          ...(await readFromCommit(top, recipe, report.warn)),
+          folder: inCheckout(recipe.context),
+        };
+    // Its mistakes show before anything takes long.
+    const { declared, mounted, caches } = await translate(recipe, written);
+    report.step(title);
+    if (!recipe.url)
+      await keepTimes(workshop, [...new Set(mounted.map((path) => inContext(recipe.context, path)))]);
+    const unnamed = declared.filter(
+      (name) => !Object.hasOwn(recipe.args, name) && Object.hasOwn(state.config, name),
+    );
+    if (unnamed.length > 0)
+      report.info(
+        `Config reaches ARG only when named. For that, set PAAS_BUILD_ARGS=${[...new Set([...Object.keys(recipe.args), ...unnamed])].join()}`,
+      );
+    for (const id of caches) noteInUse(attempt, digest(id), 'mount');
+
+    const build = (translation: Translation, stage?: string): Promise<string> =>
+      runBuild(workshop, recipe, { ...written, contexts }, translation, stage);
+    const others = new Map<string, string>();
+    for (const [name, other] of recipe.others ?? []) {
+      if ('image' in other) others.set(fullReference(name), other.image);
+      if (!('folder' in other || 'url' in other)) continue;
+      const from =
+        'url' in other
+          ? await contexts.clone(other.url)
+          : await contexts.select({ sources: ['.'] }, { folder: inCheckout(other.folder), ignore: '' });
+      const text = `FROM scratch AS files\nCOPY --from=${from} . /\n`;
+      others.set(fullReference(name), await build({ ...NO_STEPS, text }, 'files'));
+    }
+    const meant = (reference: string): string => others.get(fullReference(reference)) ?? reference;
+    const translation = await translate(
+      { ...recipe, args: seenFromContainer(recipe.args, app.host.appPorts) },
+      written,
+      {
+        build,
+        base: (reference) => bases.base(meant(reference)),
+        image: async (reference) => (await bases.inspect(meant(reference))).id,
+        select: (selection) => contexts.select(selection, written),
+        clone: (url, keepsGitFolder) => contexts.clone(url, keepsGitFolder),
+      },
+    );
+    const image = await describeImage(app, await build(translation));
+    noteInUse(attempt, image.id);
+    if (recipe.name) bases.noteBuilt(recipe.name);
+    return image;
+  } finally {
+    await contexts.remove();
+  }
 }
 
 export function namedArguments(

@@ -1,8 +1,8 @@
 import type { Attempt } from '../../../deploy/change/attempt.ts';
 import type { ReleaseRecord } from '../../../state/releases.ts';
 
-/** In a record's `caches`: an image that its release runs, a step of its build, and an image that the build named. */
-type Kind = 'image' | 'step' | 'named';
+/** In a record's `caches`: an image that its release runs, a step of its build, an image that an earlier paas named, and a cache mount. */
+type Kind = 'image' | 'step' | 'named' | 'mount';
 
 /** Keeps an image from being pruned. A step's id may be cut short. */
 export function noteInUse({ record }: Attempt, idOrName: string, kind: Kind = 'image'): void {

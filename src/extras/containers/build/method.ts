@@ -8,8 +8,7 @@ const asBuildChoice = (choice: ContainerChoice | undefined): BuildChoice | undef
     advice: `There is also ${choice.files.join(' and ')}. To deploy that instead, set PAAS_RUNTIME=${choice.kind}`,
     build: async (attempt, source, state) =>
       (await import('./build.ts')).buildImages(attempt, source, choice, state),
-    check: async (source, env, warn) =>
-      (await import('./check.ts')).checkContainers(source, choice, env, warn),
+    check: async (source, env, say) => (await import('./check.ts')).checkContainers(source, choice, env, say),
   };
 
 export const asImages: BuildMethod = {
@@ -23,11 +22,11 @@ export const asImages: BuildMethod = {
   },
 };
 
-export async function addServices(attempt: Attempt, parsed: ParsedRelease): Promise<ParsedRelease> {
+export async function addContainers(attempt: Attempt, parsed: ParsedRelease): Promise<ParsedRelease> {
   const { containers } = parsed.release.build;
-  if (containers?.kind !== 'compose') return parsed;
+  if (!containers) return parsed;
   return {
     ...parsed,
-    release: await (await import('./compose.ts')).withServices(attempt, parsed, containers),
+    release: await (await import('./release.ts')).completeRelease(attempt, parsed, containers),
   };
 }

@@ -23,7 +23,7 @@ export function registryHint({ host, name }: App, said: string, registry = 'HOST
   return undefined;
 }
 
-export async function pullImage(attempt: Attempt, reference: string): Promise<Image> {
+export async function fetchImage(attempt: Attempt, reference: string): Promise<void> {
   const { app, report } = attempt;
   const full = fullReference(reference);
   report.step(`Pulling ${reference}`);
@@ -37,6 +37,12 @@ export async function pullImage(attempt: Attempt, reference: string): Promise<Im
       `${reference} could not be pulled`,
       registryHint(app, said, full.split('/')[0]) ?? 'The cause is above.',
     );
+}
+
+export async function pullImage(attempt: Attempt, reference: string): Promise<Image> {
+  const { app, report } = attempt;
+  const full = fullReference(reference);
+  await fetchImage(attempt, reference);
   await syncImages(app);
   const image = await describeImage(app, full, repositoryOf(full));
   report.info(`It is ${image.digest}`);

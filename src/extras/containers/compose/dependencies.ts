@@ -2,17 +2,17 @@ import { listed } from '../../../lib/text/format.ts';
 import { didYouMean } from '../../../lib/text/suggest.ts';
 import { type Condition, CONDITIONS } from '../../../state/containers.ts';
 import { child, entriesOf, itemsOf, mistake, type Node, textAt, textOf } from './files/node.ts';
-import type { Declared } from './service.ts';
+import { type Declared, volumesFrom } from './service.ts';
 import { flagAt } from './values.ts';
 
 /** Fills in what each service depends on, and returns them so that each comes after those. `all` has those of other profiles too. */
-export function inOrderOfNeed(active: Map<string, Declared>, all: string[]): Declared[] {
+export function inOrderOfNeed(active: Map<string, Declared>, all: string[], leftOut: string[]): Declared[] {
   const ordered = new Set<Declared>();
   const visit = (declared: Declared, path: string[]): void => {
     if (ordered.has(declared)) return;
     for (const { name, node, condition, alias, isRequired } of needsIn(declared.node)) {
       const needed = active.get(name);
-      if (!needed && !isRequired) continue;
+      if (!needed && (!isRequired || leftOut.includes(name))) continue;
       if (!needed && all.includes(name))
         throw mistake(
           node,
@@ -71,5 +71,11 @@ function needsIn(service: Node): Need[] {
     const [name = '', alias] = textOf(node).split(':');
     return { name, node, alias, condition: 'service_started', isRequired: true };
   });
-  return [...named, ...linked];
+  const shared = volumesFrom(service).map(({ name, node }): Need => ({
+    name,
+    node,
+    condition: 'service_started',
+    isRequired: true,
+  }));
+  return [...named, ...linked, ...shared];
 }

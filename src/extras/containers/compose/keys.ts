@@ -11,15 +11,15 @@ const KEYS = {
   service: [
     words(`image build command entrypoint environment env_file volumes tmpfs secrets configs depends_on links healthcheck profiles user
       working_dir ports expose extends container_name hostname extra_hosts shm_size read_only cap_add cap_drop init stop_signal scale
-      deploy pull_policy security_opt`),
+      deploy pull_policy security_opt restart volumes_from`),
     words(`annotations attach blkio_config cgroup cpu_count cpu_percent cpu_period cpu_quota cpu_rt_period cpu_rt_runtime cpu_shares
       cpus cpuset credential_spec develop dns dns_opt dns_search domainname external_links group_add ipc isolation label_file labels
       logging mac_address mem_limit mem_reservation mem_swappiness memswap_limit models network_mode networks oom_kill_disable
-      oom_score_adj pid pids_limit platform post_start pre_stop privileged restart runtime stdin_open stop_grace_period storage_opt sysctls
+      oom_score_adj pid pids_limit platform post_start pre_stop privileged runtime stdin_open stop_grace_period storage_opt sysctls
       tty ulimits userns_mode uts`),
   ],
   build: [
-    words('context dockerfile dockerfile_inline args target secrets'),
+    words('context dockerfile dockerfile_inline args target secrets additional_contexts'),
     words(
       'cache_from cache_to extra_hosts isolation labels network no_cache platforms provenance pull sbom shm_size ssh tags ulimits',
     ),
@@ -36,6 +36,7 @@ const INSTEAD: Variables = {
   cpus: 'PAAS_CPU_MAX',
   'deploy.resources': 'PAAS_MEMORY_MAX and PAAS_CPU_MAX',
   stop_grace_period: 'PAAS_STOP_TIMEOUT',
+  'deploy.restart_policy': 'restart',
 };
 
 const NEVER = words('devices device_cgroup_rules gpus cgroup_parent use_api_socket provider entitlements');
@@ -49,20 +50,24 @@ function idleKeysIn(node: Node | undefined, part: keyof typeof KEYS): string[] {
     if (followed.includes(key) || key.startsWith('x-')) return [];
     const meant = others.includes(key) ? undefined : nearMiss(key, followed);
     if (meant) throw mistake(value, `${key} is not a key of Compose`, `Did you mean ${meant}?`);
-    // That is what happens anyway.
-    return key === 'restart' && /(^|:-)(always|unless-stopped)\}?$/.test(String(value.value)) ? [] : key;
+    return key === 'network_mode' && value.value === 'none' ? [] : key;
   });
 }
 
 /** One sentence that names them all, or nothing. */
-export function idleKeysNote(project: Node, services: Node[]): string | undefined {
+export function idleKeysNote(project: Node, services: Node[], followed: string[] = []): string | undefined {
   const inService = (service: Node): string[] => [
     ...idleKeysIn(service, 'service'),
     ...(['build', 'deploy', 'healthcheck'] as const).flatMap((part) =>
       idleKeysIn(child(service, part), part).map((key) => `${part}.${key}`),
     ),
   ];
-  const keys = [...new Set([...idleKeysIn(project, 'top'), ...services.flatMap(inService)])];
+  const keys = [
+    ...new Set([
+      ...idleKeysIn(project, 'top').filter((key) => !followed.includes(key)),
+      ...services.flatMap(inService),
+    ]),
+  ];
   const named = keys.map((key) => (Object.hasOwn(INSTEAD, key) ? `${key} (use ${INSTEAD[key]})` : key));
   return keys.length > 0 ? `These keys have no effect here: ${named.join(', ')}.` : undefined;
 }
@@ -71,8 +76,6 @@ export function assertStaysInApp(service: Node): void {
   for (const part of [service, child(service, 'build')])
     for (const [key, node] of entriesOf(part)) {
       if (node.value === null || (Array.isArray(node.value) && node.value.length === 0)) continue;
-      if (key === 'volumes_from')
-        throw mistake(node, 'volumes_from is not supported', 'Give both services the same named volume.');
       if (NEVER.includes(key) || (key === 'privileged' && flagAt(part, key))) throw leavesTheApp(node, key);
       const mode = NAMESPACES.includes(key) ? textOf(node) : '';
       if (/^(host|container:)/.test(mode))
@@ -81,7 +84,7 @@ export function assertStaysInApp(service: Node): void {
           `${key}: ${mode}`,
           key === 'network_mode' ? 'Remove it. Services find each other by name.' : undefined,
         );
-      if (/^service:/.test(mode) || (key === 'network_mode' && mode === 'none'))
+      if (/^service:/.test(mode))
         throw mistake(
           node,
           `${key}: ${mode} is not supported`,

@@ -2,8 +2,8 @@ import { posix } from 'node:path';
 import type { PathIndex } from '../../../host/git/path-index.ts';
 import { digest } from '../../../lib/text/digest.ts';
 import { isWithin } from '../../../lib/text/paths.ts';
-import { didYouMean } from '../../../lib/text/suggest.ts';
-import type { ContainerMount } from '../../../state/containers.ts';
+import { didYouMean, nearMiss } from '../../../lib/text/suggest.ts';
+import { type ContainerMount, HIGHEST_ID, USUAL_GRANT } from '../../../state/containers.ts';
 import { variableOfSecret } from '../dockerfile/recipe.ts';
 import { DependsOnConfig } from './files/interpolate.ts';
 import type { ComposeInputs } from './files/load.ts';
@@ -21,7 +21,7 @@ import {
   textOf,
 } from './files/node.ts';
 import { repoPath, shortPath } from './files/paths.ts';
-import { flagAt } from './values.ts';
+import { countAt, flagAt, modeAt } from './values.ts';
 
 /** They only tell the container the server's time zone. */
 const CLOCK_FILES = ['/etc/localtime', '/etc/timezone'];
@@ -49,13 +49,25 @@ function targetOf(node: Node, written: string, from = '/'): string {
   return target;
 }
 
+/** The owner and the mode that a service asks of a config or a secret. */
+function grantOf(item: Node): Pick<ContainerMount, 'grant'> {
+  const [uid, gid, mode] = isMap(item)
+    ? [countAt(item, 'uid'), countAt(item, 'gid'), modeAt(item, 'mode')]
+    : [];
+  if (Math.max(uid ?? 0, gid ?? 0) > HIGHEST_ID)
+    throw mistake(item, `a container's ids end at ${HIGHEST_ID}`, 'Use a lower one.');
+  return (uid ?? gid ?? mode) === undefined
+    ? {}
+    : { grant: { uid: uid ?? 0, gid: gid ?? 0, mode: mode ?? USUAL_GRANT.mode } };
+}
+
 /** Reads what the services of one project mount. */
 export class MountReader {
   private readonly files = new Map<string, string[]>();
   private readonly fingerprints = new Map<string, string | undefined>();
 
   constructor(
-    private readonly project: Node,
+    readonly project: Node,
     private readonly inputs: ComposeInputs,
     private readonly index: PathIndex,
   ) {}
@@ -76,6 +88,7 @@ export class MountReader {
             ...source,
             target: targetOf(item, target, section === 'secrets' ? '/run/secrets' : '/'),
             readOnly: true,
+            ...grantOf(item),
           };
         }),
       ),
@@ -125,7 +138,7 @@ export class MountReader {
       throw mistake(
         item,
         `the ${section} at the top of the file have no ${name}`,
-        `${didYouMean(name, all.keys())}Add it there${section === 'volumes' ? ', or start a path of the repo with ./' : '.'}`,
+        `${didYouMean(name, all.keys())}Add it there.`,
       );
     return found;
   }
@@ -174,11 +187,29 @@ export class MountReader {
     );
   }
 
-  private named(item: Node, key: string, options: string[]): Source {
-    const declared = this.declared(item, 'volumes', key);
+  /** Docker refuses a volume that is not declared. Coolify takes it, and its templates rely on that. */
+  private volumeNamed(item: Node, key: string): Node {
+    const all = entriesOf(child(this.project, 'volumes'));
+    const meant = all.has(key) ? undefined : nearMiss(key, [...all.keys()]);
+    if (!all.has(key))
+      this.inputs.note(
+        `${key} is not among the volumes at the top of the file, and is kept as a named volume of its own.${meant ? ` Did you mean ${meant}?` : ''}`,
+      );
+    return all.get(key) ?? { ...item, value: null };
+  }
+
+  private named(item: Node, key: string, options: string[]): Source | undefined {
+    const declared = this.volumeNamed(item, key);
     const driverOptions = child(declared, 'driver_opts');
-    if (textAt(driverOptions, 'type') === 'tmpfs') return { kind: 'tmpfs', source: '' };
-    if (driverOptions || (textAt(declared, 'driver') ?? 'local') !== 'local')
+    const option = (name: string): string => textAt(driverOptions, name) ?? '';
+    if (option('type') === 'tmpfs') return { kind: 'tmpfs', source: '' };
+    const device = child(driverOptions, 'device');
+    if (device && /\bbind\b/.test(option('o')) && option('device').startsWith('.'))
+      return this.path(device, option('device'));
+    if (
+      [...entriesOf(driverOptions).keys()].some(option) ||
+      (textAt(declared, 'driver') ?? 'local') !== 'local'
+    )
       throw leavesTheApp(
         driverOptions ?? declared,
         `the driver of ${key}`,

@@ -1,66 +1,51 @@
 import { PathIndex } from '../../../host/git/path-index.ts';
-import { PaasError } from '../../../lib/errors.ts';
-import { listed } from '../../../lib/text/format.ts';
-import { didYouMean } from '../../../lib/text/suggest.ts';
 import type { Warn } from '../../../lib/text/user-file.ts';
+import type { PublicPort } from '../../../state/app.ts';
+import type { Image } from '../../../state/containers.ts';
 import { inOrderOfNeed } from './dependencies.ts';
 import { type ComposeInputs, loadFiles } from './files/load.ts';
 import { child, entriesOf, itemsOf, mistake, textOf } from './files/node.ts';
 import { assertStaysInApp, idleKeysNote } from './keys.ts';
 import { MountReader } from './mounts.ts';
-import { isBackingPort } from './ports.ts';
+import { watchesDocker } from './proxies.ts';
 import { type Declared, readService, typeName } from './service.ts';
+import { chooseWeb, type WebChoice } from './web.ts';
 
 const MAX_SERVICES = 1000;
 
-export interface Project {
+export interface Project extends WebChoice {
   /** Each comes after those that it depends on. */
   services: Declared[];
-  web?: Declared;
 }
 
-/** Whether another service waits for this one to end. */
-export const isOneShot = ({ services }: Project, { service: { name } }: Declared): boolean =>
-  services.some(({ service }) => service.dependsOn[name] === 'service_completed_successfully');
+/** With the choice of the web service that their EXPOSE allows. */
+export const withImages = async (
+  { services }: Project,
+  inputs: ComposeInputs,
+  imageOf: (one: Declared) => Image,
+): Promise<Project> => ({ services, ...(await chooseWeb(services, inputs, imageOf)) });
 
-function chooseWeb(services: Declared[], { webService, note }: ComposeInputs): Declared | undefined {
-  const lasting = services.filter((one) => !isOneShot({ services }, one));
-  const namesIn = (those: Declared[]): string[] => those.map(({ service }) => service.name);
-  const named = (name: string): Declared | undefined =>
-    lasting.find(({ service }) => service.name === typeName(name));
-  if (webService) {
-    if (named(webService)) return named(webService);
-    throw new PaasError(
-      `PAAS_WEB_SERVICE names ${webService}, and no such service runs`,
-      `${didYouMean(webService, namesIn(lasting))}There are ${listed(namesIn(lasting), 20)}.`,
+/** For each port of the file that leads nowhere, what would publish it. */
+export function unpublishedNotes(
+  { services, web, port, passedBy }: Project,
+  app: string,
+  open: PublicPort[],
+): string[] {
+  return services.flatMap((one) => {
+    const { name } = one.service;
+    const served = one === web ? [port ?? one.service.port, 443] : [];
+    const closed = one.ports.filter(
+      ({ target, protocol }) =>
+        target &&
+        !(served.includes(target) && (protocol === 'tcp' || target === 443)) &&
+        !open.some((other) => other.type === name && other.inside === target && other.protocol === protocol),
     );
-  }
-
-  const candidates = lasting.filter(({ published }) => published && !isBackingPort(published.target));
-  if (candidates.length === 0 && !named('web'))
-    note('No service has ports, so none gets requests. PAAS_WEB_SERVICE names one that should.');
-  if (candidates.length <= 1) return candidates[0] ?? named('web');
-  const isOwn = ({ recipe }: Declared): boolean => recipe !== undefined;
-  const isInFront = (one: Declared): boolean =>
-    isOwn(one) ||
-    services.some((other) => isOwn(other) && Object.hasOwn(one.service.dependsOn, other.service.name));
-  const onPort80 = ({ published }: Declared): boolean => published?.published === 80;
-  // A database's admin page has ports too, so the app's own code comes before port 80 alone.
-  const signs = [
-    (one: Declared) => onPort80(one) && isInFront(one),
-    isOwn,
-    (one: Declared) => one === named('web'),
-  ];
-  const [web] = signs.map((sign) => candidates.filter(sign)).find((those) => those.length === 1) ?? [];
-  if (!web)
-    throw new PaasError(
-      `${listed(namesIn(candidates))} have ports, and only one service gets requests`,
-      'Name it in PAAS_WEB_SERVICE, with config:set or in ENV.',
-    );
-  note(
-    `${web.service.name} gets the requests, and ${listed(namesIn(candidates.filter((one) => one !== web)))} none. PAAS_WEB_SERVICE changes that.`,
-  );
-  return web;
+    return (one === passedBy ? [] : closed).map(({ target, published = target, protocol, isLocal }) => {
+      const suffix = protocol === 'udp' ? '/udp' : '';
+      const how = `To open it to everybody: ports:add ${app} ${[22, 80, 443].includes(published ?? 0) ? 'PORT' : published}:${target}${suffix} --service ${name}`;
+      return `Port ${target}${suffix} of ${name} is not published.${isLocal ? '' : ` ${how}`}`;
+    });
+  });
 }
 
 function onceEach(say: Warn): Warn {
@@ -78,13 +63,19 @@ export async function readProject(given: ComposeInputs): Promise<Project> {
       ? inputs.profiles
       : project.scope.variables.COMPOSE_PROFILES?.split(',').map((name) => name.trim()),
   );
-  const active = [...all].filter(([name, node]) => {
+  const chosen = [...all].filter(([name, node]) => {
     const own = itemsOf(child(node, 'profiles')).map(textOf);
     return (
       !name.startsWith('x-') &&
       (own.length === 0 || own.some((profile) => profiles.has(profile) || profiles.has('*')))
     );
   });
+  const proxies = chosen.flatMap(([name, node]) => (watchesDocker(node) ? name : []));
+  const active = chosen.filter(([name]) => !proxies.includes(name));
+  for (const name of proxies)
+    inputs.note(
+      `${name} is left out. It routes requests by watching Docker, and paas has its own nginx for that.`,
+    );
   if (active.length === 0) {
     idleKeysNote(project, []);
     throw mistake(
@@ -99,6 +90,7 @@ export async function readProject(given: ComposeInputs): Promise<Project> {
   const idle = idleKeysNote(
     project,
     active.map(([, node]) => node),
+    inputs.followsDocker ? ['name'] : [],
   );
 
   const mounts = new MountReader(project, inputs, await PathIndex.of(inputs.top));
@@ -110,7 +102,7 @@ export async function readProject(given: ComposeInputs): Promise<Project> {
     types.add(typeName(name));
     declared.set(name, await readService(name, node, mounts, inputs));
   }
-  const services = inOrderOfNeed(declared, [...all.keys()]);
+  const services = inOrderOfNeed(declared, [...all.keys()], proxies);
   if (idle) inputs.note(idle);
-  return { services, web: chooseWeb(services, inputs) };
+  return { services, ...(await chooseWeb(services, inputs)) };
 }

@@ -1,13 +1,50 @@
 import { posix } from 'node:path';
 import { assertWithinLimits } from '../../../env/limits.ts';
 import { PathIndex } from '../../../host/git/path-index.ts';
+import { isImageReference } from '../../../lib/text/image-reference.ts';
 import { DOCKERFILES } from '../dockerfile/parse.ts';
-import type { Recipe } from '../dockerfile/recipe.ts';
+import type { OtherContext, Recipe } from '../dockerfile/recipe.ts';
 import type { ComposeInputs } from './files/load.ts';
-import { blaming, child, itemsOf, mistake, type Node, placeOf, spend, textAt, textOf } from './files/node.ts';
+import {
+  asMap,
+  blaming,
+  child,
+  entriesOf,
+  itemsOf,
+  mistake,
+  type Node,
+  placeOf,
+  spend,
+  textAt,
+  textOf,
+} from './files/node.ts';
 import { repoPath } from './files/paths.ts';
 import type { MountReader } from './mounts.ts';
 import { asVariables, variablesIn } from './values.ts';
+
+function gitUrlOf(node: Node): string | undefined {
+  const text = textOf(node);
+  if (!/^(\w+:\/\/|git@|github\.com\/)/.test(text)) return undefined;
+  if (/^(git@|github\.com\/|(git|ssh):\/\/|https?:\/\/[^#]*\.git(#|$))/.test(text)) return text;
+  throw mistake(
+    node,
+    'a context outside the repo must be a git URL',
+    'End it in .git, or use a ready image.',
+  );
+}
+
+function othersOf(node: Node | undefined, index: PathIndex): Recipe['others'] {
+  const entries = [...entriesOf(node && asMap(node))].map(([name, item]): [string, OtherContext] => {
+    const [, kind, rest = ''] = /^(docker-image:\/\/|service:)?(.*)/s.exec(textOf(item)) ?? [];
+    if (kind === 'service:') return [name, { service: rest }];
+    if (kind && !isImageReference(rest))
+      throw mistake(item, 'this is not the name of an image', 'Write docker-image://NAME:TAG');
+    if (kind) return [name, { image: rest }];
+    const url = gitUrlOf(item);
+    return [name, url ? { url } : { folder: blaming(item, () => index.real(repoPath(item))) }];
+  });
+  return entries.length > 0 ? entries : undefined;
+}
 
 /** What the `build` of a service asks for. */
 export async function readBuild(
@@ -17,21 +54,9 @@ export async function readBuild(
   name: string | undefined,
 ): Promise<Recipe> {
   const contextNode = child(build, 'context') ?? { ...build, value: '.' };
-  if (/^(\w+:\/\/|git@|github\.com\/)/.test(textOf(contextNode)))
-    throw mistake(
-      contextNode,
-      'a build context must be in the repo',
-      'Add it as a submodule, or use a ready image.',
-    );
-  const others = child(build, 'additional_contexts');
-  if (others)
-    throw mistake(
-      others,
-      'additional_contexts is not supported',
-      'Use one context that holds all the files.',
-    );
+  const url = gitUrlOf(contextNode);
   const index = await PathIndex.of(top);
-  const folder = repoPath(contextNode);
+  const folder = url ? '' : repoPath(contextNode);
   const context = blaming(contextNode, () => index.real(folder));
   const secrets = new Map<string, string>();
   for (const item of itemsOf(child(build, 'secrets'))) {
@@ -42,7 +67,9 @@ export async function readBuild(
   }
   const common = {
     context,
+    url,
     name,
+    others: othersOf(child(build, 'additional_contexts'), index),
     target: textAt(build, 'target'),
     args: asVariables(variablesIn(child(build, 'args'))),
     secrets: Object.fromEntries(secrets),
@@ -52,6 +79,7 @@ export async function readBuild(
   if (inline) return { ...common, file: `dockerfile_inline of ${placeOf(build)}`, text: inline };
 
   const named = child(build, 'dockerfile');
+  if (url) return { ...common, file: named ? repoPath(named, textOf(named), '') : 'Dockerfile' };
   const candidates = named
     ? [repoPath(named, textOf(named), folder)]
     : DOCKERFILES.map((usual) => posix.join(folder, usual));

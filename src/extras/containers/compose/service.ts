@@ -5,12 +5,24 @@ import { fullReference, isImageReference } from '../../../lib/text/image-referen
 import { checkCommand, type HealthCheck, type Service } from '../../../state/containers.ts';
 import { isReservedKey } from '../../../state/names.ts';
 import type { Recipe } from '../dockerfile/recipe.ts';
+import { maySpeakHttp } from '../plan/ports.ts';
 import { environmentOf } from './environment.ts';
-import type { ComposeInputs } from './files/load.ts';
-import { asMap, child, entriesOf, isMap, itemsOf, mistake, type Node, textAt, textOf } from './files/node.ts';
+import { type ComposeInputs, PROJECT_NAME } from './files/load.ts';
+import {
+  asMap,
+  child,
+  entriesOf,
+  isMap,
+  itemsOf,
+  leavesTheApp,
+  mistake,
+  type Node,
+  textAt,
+  textOf,
+} from './files/node.ts';
 import { shortPath } from './files/paths.ts';
 import type { MountReader } from './mounts.ts';
-import { likeliestPort, type PortPair, portsIn } from './ports.ts';
+import { isTcp, likeliestPort, type PortPair, portsIn } from './ports.ts';
 import { readBuild } from './recipe.ts';
 import { bytesAt, countAt, flagAt, patternAt, secondsAt, wordsAt } from './values.ts';
 
@@ -19,7 +31,10 @@ const HOST = /^\w[\w.-]{0,252}$/;
 /** A service as its file has it. The rest takes its image to know. */
 export interface Declared {
   node: Node;
-  service: Omit<Service, 'image' | 'isBuilt' | 'getsConfig' | 'isExclusive' | 'check'>;
+  service: Omit<
+    Service,
+    'image' | 'isBuilt' | 'getsConfig' | 'isExclusive' | 'check' | 'restart' | 'hasFront'
+  >;
   reference?: string;
   /** The reference with its registry and its tag. */
   fullName?: string;
@@ -27,15 +42,32 @@ export interface Declared {
   pullsAlways: boolean;
   /** What it changes of the image's check. */
   check: Partial<HealthCheck> | null;
-  /** The likeliest of its `ports`. */
+  ports: PortPair[];
+  /** The likeliest of them. */
   published?: PortPair;
   count: number;
+  /** Undefined where the file does not say. */
+  restart?: string;
   /** Warnings, for a service that gets the app's config. */
   overrides: string[];
 }
 
 /** In the name of a process, a dot comes before its number. */
 export const typeName = (service: string): string => service.replaceAll('.', '-');
+
+/** Whether another service waits for this one to end. */
+export const isOneShot = (services: Declared[], { service: { name } }: Declared): boolean =>
+  services.some(({ service }) => service.dependsOn[name] === 'service_completed_successfully');
+
+export function volumesFrom(service: Node): { name: string; readOnly: boolean; node: Node }[] {
+  return itemsOf(child(service, 'volumes_from')).map((node) => {
+    if (textOf(node).startsWith('container:')) throw leavesTheApp(node, 'a container of the server');
+    const [name = '', access] = textOf(node)
+      .replace(/^service:/, '')
+      .split(':');
+    return { name, readOnly: access === 'ro', node };
+  });
+}
 
 function checkOf(check: Node | undefined): Declared['check'] {
   const test = child(check, 'test');
@@ -60,22 +92,27 @@ function checkOf(check: Node | undefined): Declared['check'] {
 
 function extraHostsOf(node: Node | undefined): string[] {
   const pairs = isMap(node)
-    ? [...entriesOf(node)].map(([name, item]) => ({ item, text: `${name}:${textOf(item)}` }))
+    ? [...entriesOf(node)].flatMap(([name, list]) =>
+        itemsOf(list).map((item) => ({ item, text: `${name}:${textOf(item)}` })),
+      )
     : itemsOf(node).map((item) => ({ item, text: textOf(item) }));
-  return pairs.map(({ item, text }) => {
-    const [, name = '', address = ''] = /^([^:=]*)[:=]\s*\[?(.*?)\]?$/s.exec(text) ?? [];
-    if (!HOST.test(name) || !(isIP(address) || address === 'host-gateway'))
+  return pairs.flatMap(({ item, text }) => {
+    const [, name = '', list = ''] = /^([^:=]*)[:=](.*)$/s.exec(text) ?? [];
+    const addresses = list.split(',').map((address) => address.trim().replace(/^\[|\]$/g, ''));
+    if (!HOST.test(name) || !addresses.every((address) => isIP(address) || address === 'host-gateway'))
       throw mistake(item, 'this is not a name and an address', 'Write NAME:ADDRESS.');
-    return `${name}:${address}`;
+    return addresses.map((address) => `${name}:${address}`);
   });
 }
 
-function aliasesOf(name: string, node: Node): string[] {
+function aliasesOf(name: string, node: Node, project: string | undefined): string[] {
   const networks = child(node, 'networks');
   const inNetworks = [...entriesOf(networks && asMap(networks)).values()].flatMap((network) =>
     itemsOf(child(network, 'aliases')).map(textOf),
   );
   const all = [name, textAt(node, 'container_name'), textAt(node, 'hostname'), ...inNetworks];
+  // Docker's name for its first container.
+  if (project && !textAt(node, 'container_name')) all.push(`${project}-${name}-1`);
   return [...new Set(all.flatMap((alias) => (alias && HOST.test(alias) ? alias : [])))];
 }
 
@@ -117,10 +154,18 @@ export async function readService(
   const { environment, overrides } = await environmentOf(node, inputs);
   const list = (key: string): string[] => itemsOf(child(node, key)).map(textOf);
   const mounted = mounts.mountsOf(node);
-  const published = likeliestPort(portsIn(child(node, 'ports')));
+  const [ports, exposed] = [portsIn(child(node, 'ports')), portsIn(child(node, 'expose'))];
+  const published = likeliestPort(ports);
+  const targets = [...ports, ...exposed].filter(isTcp).flatMap(({ target }) => target ?? []);
   const folder = textAt(node, 'working_dir');
   return {
-    ...{ node, reference, published, overrides, count: countOf(node) },
+    ...{ node, reference, ports, published, overrides, count: countOf(node) },
+    restart: patternAt(
+      node,
+      'restart',
+      /^(no|false|none|always|unless-stopped|on-failure(:\d+)?)$/,
+      'no, always, on-failure or unless-stopped',
+    )?.replace(/false|none/, 'no'),
     fullName: reference && fullReference(reference),
     recipe: build && (await readBuild(build, mounts, inputs, reference)),
     pullsAlways: textAt(node, 'pull_policy') === 'always',
@@ -129,7 +174,11 @@ export async function readService(
       name: typeName(name),
       environment,
       mounts: mounted,
-      aliases: aliasesOf(name, node),
+      aliases: aliasesOf(
+        name,
+        node,
+        inputs.followsDocker ? mounts.project.scope.variables[PROJECT_NAME] : undefined,
+      ),
       dependsOn: {},
       fingerprint: mounts.fingerprintOf(mounted),
       entrypoint: wordsAt(node, 'entrypoint')?.filter((word, index) => word || index > 0),
@@ -137,7 +186,15 @@ export async function readService(
       // Often ${UID}:${GID}, for a developer's own files.
       user: textAt(node, 'user')?.replace(/^:.*|:$/, '') || undefined,
       folder: folder && posix.resolve('/', shortPath(node, folder)),
-      port: (published ?? likeliestPort(portsIn(child(node, 'expose'))))?.target,
+      port: likeliestPort(
+        inputs.followsDocker && !maySpeakHttp(published?.target)
+          ? [...ports, ...exposed]
+          : published
+            ? [published]
+            : exposed,
+      )?.target,
+      ports: targets.length > 1 ? targets : undefined,
+      isOffline: textAt(node, 'network_mode') === 'none' || undefined,
       stopSignal: patternAt(node, 'stop_signal', /^[\w+]+$/, 'a signal such as SIGINT'),
       init: flagAt(node, 'init'),
       hostname: patternAt(node, 'hostname', HOST, 'a host name'),

@@ -3,8 +3,18 @@ import { splitWords } from '../../../lib/text/shell.ts';
 import { isReservedKey, type Variables } from '../../../state/names.ts';
 import { asMap, child, entriesOf, itemsOf, mistake, type Node, spend, textAt, textOf } from './files/node.ts';
 
-const SECONDS: Record<string, number> = { ns: 1e-9, us: 1e-6, µs: 1e-6, ms: 1e-3, s: 1, m: 60, h: 3600 };
-const SPAN = /(?<!\d)(\d+(?:\.\d+)?)(ns|us|µs|ms|s|m|h)/g;
+const SECONDS: Record<string, number> = {
+  ns: 1e-9,
+  us: 1e-6,
+  µs: 1e-6,
+  ms: 1e-3,
+  s: 1,
+  m: 60,
+  h: 3600,
+  d: 86_400,
+  w: 604_800,
+};
+const SPAN = /(?<!\d)(\d+(?:\.\d+)?)(ns|us|µs|ms|s|m|h|d|w)/g;
 
 /** Reads the value of a key, if it has one. `parse` returns undefined for a wrong one. */
 const reader =
@@ -39,6 +49,18 @@ export const bytesAt = reader('a size such as 256m', (text) => {
   const bytes = Math.round(Number(count) * 1024 ** (unit ? 'kmg'.indexOf(unit) + 1 : 0));
   return Number.isSafeInteger(bytes) ? bytes : undefined;
 });
+
+/** YAML reads a number without a leading 0 as decimal, and Compose reads text as octal. */
+export const modeAt = (node: Node, key: string): number | undefined =>
+  reader('a mode such as 0440', (text) => {
+    const isDecimal = child(node, key)?.isNumber && /^[1-9]\d*$/.test(text);
+    const mode = isDecimal
+      ? Number(text)
+      : /^(0o)?[0-7]+$/.test(text)
+        ? parseInt(text.replace('o', ''), 8)
+        : Infinity;
+    return mode <= 0o7777 ? mode : undefined;
+  })(node, key);
 
 export const patternAt = (node: Node, key: string, pattern: RegExp, expected: string): string | undefined =>
   reader(expected, (text) => (pattern.test(text) ? text : undefined))(node, key);

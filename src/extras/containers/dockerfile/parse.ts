@@ -33,7 +33,7 @@ const MAX_PARTS = 5000;
 const FLAG = /^\s*(--(?:[^\s"']|"[^"]*"|'[^']*')+)/;
 /** A marker starts a word, and is not within quotes or a sum. The bound keeps each `$((` from scanning all the rest. */
 const QUOTED_OR_MARKER =
-  /\\.|'[^']*'|"(?:[^"\\]|\\.)*"|\$\(\([^)]{0,300}\)\)|(?<=^|\s)\d*(<<-?(["']?)([A-Za-z_][\w.-]*)\2)/g;
+  /\\.|'[^']*'|"(?:[^"\\]|\\.)*"|\$\(\([^)]{0,300}\)\)|(?<=^|\s)\d*(<<-?[ \t]{0,99}(["']?)([A-Za-z_][\w.-]*)\2)/g;
 
 const isComment = (line: string): boolean => /^\s*(#|$)/.test(line);
 
@@ -105,4 +105,17 @@ function split(joined: string): Pick<Instruction, 'verb' | 'flags' | 'rest'> {
     rest = rest.slice(flag[0].length);
   }
   return { verb: verb.toUpperCase(), flags, rest: rest.trim() };
+}
+
+export const contentOf = ({ marker, body }: Heredoc): string =>
+  marker.startsWith('<<-') ? body.replace(/^\t+/gm, '') : body;
+
+/** Undefined if the text is not in that form. */
+export function jsonWords(rest: string): string[] | undefined {
+  try {
+    const words: unknown = JSON.parse(rest);
+    return Array.isArray(words) && words.every((word) => typeof word === 'string') ? words : undefined;
+  } catch {
+    return undefined;
+  }
 }

@@ -7,12 +7,19 @@ import { readUserFile, type Warn } from '../../../lib/text/user-file.ts';
 import type { Variables } from '../../../state/names.ts';
 import { assertBuildable } from './check.ts';
 import { parseDockerfile } from './parse.ts';
-import { translateDockerfile, type Translation } from './translate.ts';
+import type { Context, Engine, Translation } from './scope.ts';
+import { ignoredBy, type Listing, selectPaths, withFolders } from './selection.ts';
+import { translateDockerfile } from './translate.ts';
+
+/** What a Dockerfile gets under a name, in the place of an image. A service has become its image before the build. */
+export type OtherContext = { image: string } | { service: string } | { folder: string } | { url: string };
 
 /** One image to build. Paths are from the top of the repo. */
 export interface Recipe {
   /** With its links followed. */
   context: string;
+  /** A git URL that is the context instead. `file` is then within it. */
+  url?: string;
   /** Its path, or the Compose file that has its `text`. */
   file: string;
   text?: string;
@@ -20,36 +27,79 @@ export interface Recipe {
   args: Variables;
   /** By id, for those that are not a variable of that name. */
   secrets?: Variables;
+  others?: [name: string, OtherContext][];
   /** What later builds may call it. */
   name?: string;
 }
 
-/** Reads and checks the Dockerfile, the same way for a push and for `paas check`. */
-export async function readDockerfile(
-  top: Tree,
-  recipe: Recipe,
-  warn: Warn,
-): Promise<Translation & { args: string[]; mounted: string[]; ignore: string }> {
-  const { context, file, text, target } = recipe;
-  const index = await PathIndex.of(top);
-  const written = text ?? (await readUserFile(top, index.file(file) ?? file, warn)) ?? '';
-  const dockerfile = parseDockerfile(file, written);
-  assertBuildable(file, dockerfile, target);
-  const mounted = new Map<string, string>();
-  const fingerprint = (source: string): string => {
-    // As for Docker, `..` ends at the context.
-    const inContext = posix.resolve('/', /[$*]/.test(source) ? '' : source);
-    const path = posix.join(context, inContext).replace(/^\/|\/$/g, '');
-    const known = mounted.get(path) ?? digest(index.fingerprint(path));
-    mounted.set(path, known);
-    return known;
+/** For a look at the file alone. */
+const NO_ENGINE: Engine = {
+  base: async (name) => ({ name, environment: {}, volumes: [] }),
+  image: async () => 'image',
+  build: async () => 'stage',
+  select: async () => 'files',
+  clone: async () => 'repo',
+};
+
+/** As for Docker, `..` ends at the context. */
+export const inContext = (context: string, source: string): string =>
+  posix.join(context, posix.resolve('/', source)).replace(/^\/|\/$/g, '');
+
+function contextOf(index: PathIndex, folder: string, ignore: string): Context {
+  const isIgnored = ignoredBy(ignore);
+  const pathsAt = (source: string): string[] =>
+    index
+      .around(inContext(folder, source))
+      .map(({ path }) => (folder ? path.slice(folder.length + 1) : path));
+  const once = <T>(work: (source: string) => T): ((source: string) => T) => {
+    const known = new Map<string, T>();
+    return (source) => known.get(source) ?? (known.set(source, work(source)).get(source) as T);
   };
-  const args = dockerfile.instructions.flatMap(
-    ({ verb, rest }) => (verb === 'ARG' && rest.replace(/"[^"]*"|'[^']*'/g, '').match(/(?<=^|\s)\w+/g)) || [],
-  );
-  const translation = translateDockerfile(file, dockerfile, fingerprint);
-  return { ...translation, args, mounted: [...mounted.keys()], ignore: await ignoreFile(top, index, recipe) };
+  const listing = once((): Listing | undefined => {
+    if (index.around(folder).some(({ kind }) => kind === 'submodule')) return undefined;
+    const paths = pathsAt('').filter((path) => !isIgnored(path));
+    return new Map(paths.flatMap(withFolders).map((path) => [path, undefined]));
+  });
+  return {
+    fingerprint: once((source) => digest([ignore, index.fingerprint(inContext(folder, source))])),
+    hasIgnoredFiles: once((source) => pathsAt(source).some(isIgnored)),
+    mayMatch: once((source) => {
+      const known = listing('');
+      // A link on the way may lead anywhere.
+      const isOpen = source.includes('/') && index.around(folder).some(({ kind }) => kind === 'link');
+      return !known || isOpen || selectPaths(known, { sources: [source] }).length > 0;
+    }),
+  };
 }
+
+/** A Dockerfile that is ready to be translated. */
+export interface Written {
+  text: string;
+  /** The content of its .dockerignore. */
+  ignore: string;
+  context: Context;
+}
+
+export async function readFromCommit(top: Tree, recipe: Recipe, warn: Warn): Promise<Written> {
+  const index = await PathIndex.of(top);
+  const text = recipe.text ?? (await readUserFile(top, index.file(recipe.file) ?? recipe.file, warn)) ?? '';
+  const ignore = await ignoreFile(top, index, recipe);
+  return { text, ignore, context: contextOf(index, recipe.context, ignore) };
+}
+
+export function translate(
+  { file, target, args }: Recipe,
+  { text, context }: Written,
+  engine = NO_ENGINE,
+): Promise<Translation> {
+  const dockerfile = parseDockerfile(file, text);
+  assertBuildable(file, dockerfile);
+  return translateDockerfile({ file, dockerfile, target, args, context, engine });
+}
+
+/** Checks the Dockerfile, the same way for a push and for `paas check`. */
+export const readDockerfile = async (top: Tree, recipe: Recipe, warn: Warn): Promise<Translation> =>
+  translate(recipe, await readFromCommit(top, recipe, warn));
 
 export const variableOfSecret = (id: string): string => id.toUpperCase().replace(/\W/g, '_');
 
@@ -82,8 +132,15 @@ async function ignoreFile(top: Tree, index: PathIndex, { context, file }: Recipe
   ];
   for (const path of candidates) {
     const real = index.file(path);
-    // podman would take spaces at the end as part of the pattern.
-    if (real) return ((await top.text(real)) ?? '').replace(/^[ \t]+|(?<![ \t])[ \t]+$/gm, '');
+    if (real) return trimmedLines((await top.text(real)) ?? '');
   }
   return '';
 }
+
+/** podman would take spaces at the end as part of a pattern. */
+export const trimmedLines = (text: string): string =>
+  text
+    .replace(/^\uFEFF/, '')
+    .split('\n')
+    .map((line) => line.trim())
+    .join('\n');

@@ -1,204 +1,212 @@
 import { posix } from 'node:path';
-import { nameProblem } from '../../../env/limits.ts';
-import { FileError } from '../../../lib/errors.ts';
-import { digest } from '../../../lib/text/digest.ts';
+import { FileError, PaasError } from '../../../lib/errors.ts';
 import { fullReference, isImageReference } from '../../../lib/text/image-reference.ts';
-import { MAX_PATH_BYTES } from '../../../lib/text/paths.ts';
-import { shellQuote } from '../../../lib/text/shell.ts';
 import type { Variables } from '../../../state/names.ts';
-import type { Dockerfile, Heredoc, Instruction } from './parse.ts';
+import { assertShortPath, FILLED_IN_BY_SHELL } from './check.ts';
+import { translateCopy } from './copy.ts';
+import { type Dockerfile, type Instruction, jsonWords } from './parse.ts';
+import { translateRun } from './run.ts';
+import type { Base, Context, Engine, Scope, StageState, Translation } from './scope.ts';
+import { type Stage, Stages } from './stages.ts';
+import { assignmentsOf, expandWord, literalWord, PLATFORM } from './variables.ts';
 
-/** The name of the build context that holds the files which a Dockerfile spells out. */
-export const INLINE_CONTEXT = 'paas-inline';
-
-/** A SHELL or a WORKDIR is repeated in each step that needs it. */
+/** A SHELL, a WORKDIR or an ARG is repeated wherever it is needed. */
 const MAX_TRANSLATED_BYTES = 8 * 1024 * 1024;
 
-/** They only make Docker's builder quicker, or its checks earlier. */
-const DROPPED_FLAG = /^--(link(=|$)|start-interval=)/;
-const RUN_AS_PROGRAM =
-  'file=$(mktemp) && printf %s "$0" >"$file" && chmod +x "$file" && "$file"; status=$?; rm -f "$file"; exit $status';
+/** podman 4.3 knows only `${NAME:-…}` and `${NAME:+…}`. */
+const NEWER_OPERATOR = /\$\{\w+([-+?#%/]|:\?)/;
 
-/** A Dockerfile in the terms of the oldest podman that paas supports. */
-export interface Translation {
-  text: string;
-  /** The content of INLINE_CONTEXT. */
-  inlineFiles: Variables;
-  secrets: { id: string; isRequired: boolean; line: number }[];
-  /** The images that it takes files from without building on them. */
-  sources: string[];
+export interface Sources {
+  file: string;
+  dockerfile: Dockerfile;
+  target?: string;
+  args: Variables;
+  context: Context;
+  engine: Engine;
 }
 
-/** Changes when a file at or below that path of the context does. */
-type Fingerprint = (path: string) => string;
-
-interface Stage {
-  shell: string[];
-  folder: string;
-}
-
-const unquoted = (text: string): string => text.replace(/["']/g, '');
-
-const content = ({ marker, body }: Heredoc): string =>
-  marker.startsWith('<<-') ? body.replace(/^\t+/gm, '') : body;
-
-function wordsOf(rest: string): string[] | undefined {
-  try {
-    const words: unknown = JSON.parse(rest);
-    return Array.isArray(words) && words.every((word) => typeof word === 'string') ? words : undefined;
-  } catch {
-    return undefined;
-  }
+function imageNamed(name: string): string {
+  if (isImageReference(name)) return name;
+  throw new PaasError(
+    `${JSON.stringify(name.slice(0, 200))} is neither a stage nor the name of an image`,
+    'A variable in it needs an ARG before the first FROM.',
+  );
 }
 
 class Translator {
-  readonly made: Omit<Translation, 'text'> = { inlineFiles: {}, secrets: [], sources: [] };
-  private readonly stages = new Map<string, Stage>();
-  private stage: Stage = { shell: [], folder: '/' };
-
+  private readonly made: Scope['made'] = { inlineFiles: {}, secrets: [], caches: [], args: [], mounted: [] };
+  private readonly stages: Stages;
+  private readonly translated = new Map<Stage, { lines: string[]; state: StageState; id?: string }>();
   private written = 0;
 
-  constructor(
-    private readonly file: string,
-    private readonly fingerprint: Fingerprint,
-  ) {}
+  constructor(private readonly sources: Sources) {
+    this.stages = new Stages(sources.file, sources.dockerfile, sources.args);
+  }
 
-  private counted(text: string, line: number): string {
+  async translate(): Promise<Translation> {
+    const needed = this.stages.neededFor(this.sources.target);
+    for (const stage of needed) {
+      const { state, start } = await this.blaming(stage.from, () => this.begin(stage));
+      const scope = this.scopeOf(state);
+      const lines = [this.counted(stage.from, start)];
+      for (const step of stage.steps)
+        lines.push(this.counted(step, await this.blaming(step, () => this.step(scope, step))));
+      lines.push(...this.unhide(state), stage === needed.at(-1) ? this.volumes(state) : '');
+      this.translated.set(stage, { lines: lines.filter(Boolean), state });
+    }
+    return this.translation();
+  }
+
+  private translation(): Translation {
+    const lines = [...this.translated.values()].flatMap((stage) => stage.lines);
+    const directive = this.sources.dockerfile.escape === '`' ? '# escape=`\n' : '';
+    const declared = [...this.stages.declared, ...this.made.args];
+    return { ...this.made, declared, text: `${directive}${lines.join('\n')}\n` };
+  }
+
+  private async blaming<T>({ line }: Instruction, work: () => Promise<T>): Promise<T> {
+    try {
+      return await work();
+    } catch (error) {
+      if (!(error instanceof PaasError) || error.constructor !== PaasError) throw error;
+      throw new FileError(this.sources.file, line, error.message, error.hint ?? 'Correct it.');
+    }
+  }
+
+  private counted({ line }: Instruction, text: string): string {
     if ((this.written += text.length) <= MAX_TRANSLATED_BYTES) return text;
     throw new FileError(
-      this.file,
+      this.sources.file,
       line,
-      'with SHELL and WORKDIR written out in each step, the file is larger than the limit of 8 MB',
+      'with SHELL, WORKDIR and ARG written out in each step, the file is larger than the limit of 8 MB',
       'Shorten them.',
     );
   }
 
-  private shortPath(path: string, line: number): string {
-    if (path.length <= MAX_PATH_BYTES) return path;
-    throw new FileError(
-      this.file,
-      line,
-      'this path is longer than the 4,096 bytes that Linux takes',
-      'Shorten it.',
-    );
+  private scopeOf(state: StageState): Scope {
+    const { engine, context, dockerfile } = this.sources;
+    return {
+      ...{ engine, context, state, made: this.made, escape: dockerfile.escape },
+      expand: (word) => expandWord(word, state.values, dockerfile.escape),
+      source: (from) => this.stages.source(from),
+      imageOf: (from) => this.imageOf(this.stages.source(from)),
+    };
   }
 
-  translate(instruction: Instruction): string {
-    const { verb, rest, text, heredocs } = instruction;
-    const flags = instruction.flags.filter((flag) => !DROPPED_FLAG.test(flag));
-    this.follow(instruction);
-    if (verb === 'RUN' && flags.length + heredocs.length > 0) return this.run(instruction);
-    // Only podman knows the values of variables, and a newer one reads such a file itself.
-    const expands = heredocs.some(
-      ({ marker, body }) => !/["']/.test(marker) && /\$[\w{]|\\/.test(body.replace(/\\\$/g, '')),
-    );
-    if (heredocs.length > 0) return expands ? text : this.copyInline({ ...instruction, flags });
-    return flags.length === instruction.flags.length ? text : [verb, ...flags, rest].join(' ');
+  /** A stage is built ahead of the rest, because podman 4.3 mounts it empty when it comes from the cache. */
+  private async imageOf(source: Stage | string): Promise<string> {
+    const { engine } = this.sources;
+    if (typeof source === 'string') return engine.image(imageNamed(source));
+    const stage = this.translated.get(source);
+    if (!stage)
+      throw new PaasError(`the stage ${source.name} is not built yet`, 'Name it without a variable.');
+    stage.id ??= await engine.build(this.translation(), source.name);
+    stage.lines = [`FROM ${stage.id} AS ${source.name}`];
+    return stage.id;
   }
 
-  private follow({ verb, rest, flags, line }: Instruction): void {
-    if (verb === 'FROM') {
-      const [base = '', , name] = rest.toLowerCase().split(/\s+/);
-      this.stage = { shell: ['/bin/sh', '-c'], folder: '', ...this.stages.get(base) };
-      if (name) this.stages.set(name, this.stage);
+  private async begin({ name, base, platform }: Stage): Promise<{ state: StageState; start: string }> {
+    const parent = typeof base === 'object' && this.translated.get(base)?.state;
+    if (parent) {
+      const state = structuredClone(parent);
+      // podman would forget them.
+      const args = [...state.values].filter(([key]) => !state.environment.has(key));
+      const lines = args.map(([key, value]) => `ARG ${this.argument(key, value)}`);
+      return { state, start: [`FROM ${base.name} AS ${name}`, ...lines].join('\n') };
     }
-    if (verb === 'SHELL') this.stage.shell = wordsOf(rest) ?? this.stage.shell;
-    if (verb === 'WORKDIR') {
-      const folder = this.shortPath(unquoted(rest), line);
-      const isWhole = /^["']?[/$]/.test(rest);
-      this.stage.folder = isWhole
-        ? folder
-        : this.shortPath(posix.join(this.stage.folder || '/', folder), line);
-    }
-    for (const flag of flags) {
-      const source = /(?:^--|[=,])from=([^,]+)/.exec(unquoted(flag))?.[1];
-      if (source && isImageReference(source) && !this.stages.has(source) && !/^\d+$/.test(source))
-        this.made.sources.push(fullReference(source));
-    }
+    const isForeign =
+      platform && platform.replace(/\/v[18]$/, '') !== PLATFORM && `linux/${platform}` !== PLATFORM;
+    const reference = base === 'scratch' ? base : fullReference(imageNamed(base as string));
+    const image: Base =
+      base === 'scratch' || isForeign
+        ? { name: reference, environment: {}, volumes: [] }
+        : await this.sources.engine.base(base as string);
+    const variables = Object.entries(image.environment);
+    return {
+      start: `FROM ${isForeign ? `--platform=${platform} ` : ''}${image.name} AS ${name}`,
+      state: {
+        ...{ values: new Map(variables), environment: new Map(variables), volumes: [...image.volumes] },
+        ...{ folder: image.folder || '/', shell: image.shell ?? ['/bin/sh', '-c'] },
+      },
+    };
   }
 
-  private run({ flags, rest, heredocs, line }: Instruction): string {
-    const bound: string[] = [];
-    let exports = '';
-    const translated = flags.map((flag) => {
-      if (!flag.startsWith('--mount=')) return flag;
-      const pairs = unquoted(flag)
-        .slice('--mount='.length)
-        .split(',')
-        .map((pair) => pair.split(/=(.*)/s, 2) as [string, string?]);
-      const mount = new Map([
-        ['type', 'bind'],
-        ...pairs.map(([key, value]) => [/^(dst|destination)$/.test(key) ? 'target' : key, value] as const),
-      ]);
-      for (const key of ['target', 'source', 'src']) this.shortPath(mount.get(key) ?? '', line);
-      const target = mount.get('target');
-      if (target && !/^[/$]/.test(target) && this.stage.folder)
-        mount.set('target', this.counted(posix.join(this.stage.folder, target), line));
-      if (mount.get('type') === 'bind')
-        bound.push(
-          this.fingerprint(mount.has('from') ? '' : (mount.get('source') ?? mount.get('src') ?? '')),
+  /** Gives the image's variables back that an ARG has hidden. */
+  private unhide({ values, environment }: StageState): string[] {
+    const hidden = [...environment].filter(([name, value]) => values.get(name) !== value);
+    for (const [name, value] of hidden) values.set(name, value);
+    return hidden.map(([name, value]) => `ENV ${name}=${this.literal(value)}`);
+  }
+
+  /** podman drops what a RUN does to a volume, so they are declared last. */
+  private volumes({ volumes }: StageState): string {
+    const paths = [...new Set(volumes)].map((path) => (/["'$\\`]/.test(path) ? this.literal(path) : path));
+    return paths.length > 0 ? `VOLUME ${JSON.stringify(paths)}` : '';
+  }
+
+  private literal(text: string): string {
+    return literalWord(text, this.sources.dockerfile.escape);
+  }
+
+  /** A value from config stays out of the build's output. */
+  private argument(name: string, value: string | undefined): string {
+    return value === undefined || Object.hasOwn(this.sources.args, name)
+      ? name
+      : `${name}=${this.literal(value)}`;
+  }
+
+  private async step(scope: Scope, step: Instruction): Promise<string> {
+    const { state, expand, escape } = scope;
+    const { verb, flags, rest, text, heredocs } = step;
+    const isNewer = NEWER_OPERATOR.test(rest) && !FILLED_IN_BY_SHELL.includes(verb);
+    switch (verb) {
+      case 'RUN':
+        return flags.length + heredocs.length > 0 ? translateRun(scope, step) : text;
+      case 'COPY':
+      case 'ADD':
+        return translateCopy(scope, step);
+      case 'ARG':
+        return assignmentsOf(verb, rest, escape)
+          .map(([name, written]) => this.declare(state, name, written && expand(written)))
+          .join('\n');
+      case 'ENV':
+      case 'LABEL': {
+        const pairs = assignmentsOf(verb, rest, escape).map(
+          ([name, value = '']) => [expand(name), expand(value)] as const,
         );
-      if (mount.get('type') === 'secret') exports += this.secret(mount, line);
-      return `--mount=${[...mount].map(([key, value]) => (value === undefined ? key : `${key}=${value}`)).join()}`;
-    });
-    // podman would reuse the step after a change to a file that it only mounts.
-    const before = bound.length > 0 ? `ARG PAAS_MOUNTED=${digest(bound)}\n` : '';
-    return `${before}RUN ${[...translated, this.counted(this.command(rest, heredocs, exports), line)].join(' ')}`;
+        for (const [name, value] of verb === 'ENV' ? pairs : [])
+          for (const known of [state.values, state.environment]) known.set(name, value);
+        return isNewer
+          ? [verb, ...pairs.map(([name, value]) => `${name}=${this.literal(value)}`)].join(' ')
+          : text;
+      }
+      case 'VOLUME':
+        state.volumes.push(...(jsonWords(rest) ?? rest.split(/\s+/)).map(expand));
+        return '';
+      case 'HEALTHCHECK':
+        // It only makes Docker's first checks earlier.
+        return [verb, ...flags.filter((flag) => !flag.startsWith('--start-interval=')), rest].join(' ');
+      case 'SHELL':
+        state.shell = jsonWords(rest) ?? state.shell;
+        return text;
+      case 'WORKDIR':
+        state.folder = assertShortPath(posix.resolve(state.folder, assertShortPath(expand(rest))));
+    }
+    return isNewer && verb !== 'ONBUILD'
+      ? `${verb} ${verb === 'EXPOSE' ? expand(rest) : this.literal(expand(rest))}`
+      : text;
   }
 
-  /** Returns the shell commands that put it into a variable, where the mount asks for that. */
-  private secret(mount: Map<string, string | undefined>, line: number): string {
-    const variable = mount.get('env');
-    const id = mount.get('id') ?? (posix.basename(mount.get('target') ?? '') || variable) ?? '';
-    this.made.secrets.push({
-      id,
-      isRequired: mount.has('required') && mount.get('required') !== 'false',
-      line,
-    });
-    mount.delete('env');
-    mount.set('id', id);
-    if (mount.has('required')) mount.set('required', mount.get('required') ?? 'true');
-    if (!variable || nameProblem(variable)) return '';
-    if (!mount.has('mode')) mount.set('mode', '0444');
-    const file = shellQuote(mount.get('target') ?? `/run/secrets/${id}`);
-    return `[ ! -e ${file} ] || export ${variable}="$(cat ${file})"; `;
-  }
-
-  private command(rest: string, heredocs: Heredoc[], exports: string): string {
-    const [only] = heredocs;
-    const words = wordsOf(rest);
-    if (words)
-      return exports ? JSON.stringify(['/bin/sh', '-c', `${exports}exec "$@"`, 'sh', ...words]) : rest;
-    if (!only) return exports + rest;
-    if (rest === only.marker && content(only).startsWith('#!'))
-      return JSON.stringify(['/bin/sh', '-c', exports + RUN_AS_PROGRAM, content(only)]);
-    const script =
-      rest === only.marker
-        ? content(only)
-        : `${rest}\n${heredocs.map(({ body, name }) => `${body}${name}\n`).join('')}`;
-    return JSON.stringify([...this.stage.shell, exports + script]);
-  }
-
-  private copyInline({ flags, rest, heredocs }: Instruction): string {
-    const words = rest.split(/\s+/);
-    const others = words.slice(0, -1).filter((word) => !word.startsWith('<<'));
-    const inline = heredocs.map((heredoc) => {
-      const text = /["']/.test(heredoc.marker) ? content(heredoc) : content(heredoc).replace(/\\\$/g, '$');
-      const path = `${digest(text)}/${heredoc.name}`;
-      this.made.inlineFiles[path] = text;
-      return path;
-    });
-    const copies = [[`--from=${INLINE_CONTEXT}`, ...inline], ...(others.length > 0 ? [others] : [])];
-    return copies.map((sources) => ['COPY', ...flags, ...sources, words.at(-1)].join(' ')).join('\n');
+  private declare({ values, environment }: StageState, name: string, fallback: string | undefined): string {
+    const { args } = this.sources;
+    const value = (Object.hasOwn(args, name) ? args[name] : fallback) ?? this.stages.globals.get(name);
+    if (value !== undefined) values.set(name, value);
+    // For Docker an ARG hides a variable of the image until the stage ends. For podman it is the other way round.
+    const hides = value !== undefined && environment.has(name);
+    this.made.args.push(name);
+    return `ARG ${this.argument(name, value)}${hides ? `\nENV ${name}=${this.literal(value)}` : ''}`;
   }
 }
 
-export function translateDockerfile(
-  file: string,
-  { escape, instructions }: Dockerfile,
-  fingerprint: Fingerprint,
-): Translation {
-  const translator = new Translator(file, fingerprint);
-  const lines = instructions.map((instruction) => translator.translate(instruction));
-  return { text: `${escape === '`' ? '# escape=`\n' : ''}${lines.join('\n')}\n`, ...translator.made };
-}
+export const translateDockerfile = (sources: Sources): Promise<Translation> =>
+  new Translator(sources).translate();

@@ -14,7 +14,7 @@ export function wordsOf({ environment }: Release, service: Service): string[] {
 }
 
 /** Matches one of its names where a host would stand, and captures a port after it. */
-export const mentionOf = ({ aliases }: Service): RegExp => {
+export const mentionOf = ({ aliases }: Pick<Service, 'aliases'>): RegExp => {
   const name = `(?:${aliases.map(escapeRegex).join('|')})`;
   return new RegExp(String.raw`^${name}$|(?://|@)${name}(?![\w.-]|:\d)|(?<![\w.-])${name}:(\d{1,5})\b`, 'g');
 };
@@ -34,6 +34,7 @@ function hasOwnPort(release: Release, service: Service): boolean {
   return (
     service.port !== undefined ||
     isMentioned ||
+    Boolean(service.wasListening) ||
     (exposed.length > 0 && (!web || id !== imageOf(release, web).id))
   );
 }

@@ -1,5 +1,6 @@
 import { posix } from 'node:path';
-import { processEnvironment } from '../../../deploy/plan/environment.ts';
+import { processEnvironment, settingsOf } from '../../../deploy/plan/environment.ts';
+import type { Settings } from '../../../env/settings.ts';
 import { PaasError } from '../../../lib/errors.ts';
 import { splitWords } from '../../../lib/text/shell.ts';
 import type { App } from '../../../state/app.ts';
@@ -16,12 +17,9 @@ import {
 import type { Process } from '../../../state/instances.ts';
 import type { Variables } from '../../../state/names.ts';
 import { type Release, webType } from '../../../state/releases.ts';
+import { bringsInit, wrapped, wrapperOf } from './entrypoint.ts';
 import { RELAY_NAME, seenFromContainer } from './network.ts';
-
-/** An entrypoint that prepares something and then runs its arguments. Any other is the app itself. */
-const WRAPPER = /entry-?point|(^|\/)(tini(-static)?|dumb-init|catatonit|init)$/i;
-/** These refuse to run as anything but process 1. */
-const OWN_INIT = /(^|\/)(init|s6-svscan|tini(-static)?|dumb-init|my_init|systemd)$/;
+import { likeliestExposed } from './ports.ts';
 
 /** One container, with all that its image and its service leave open filled in. */
 export interface Container {
@@ -60,25 +58,34 @@ export function imageOf({ build }: Release, service: Service): Image {
   return image;
 }
 
-/** A command as a user writes it. An image with no shell gets its words, and nothing is expanded. */
-export const shellWords = ({ shell }: Image, command: string): string[] =>
-  shell ? [shell, '-c', command] : splitWords(command);
-
-function argvOf(release: Release, service: Service, image: Image, command: string): string[] {
+function startOf(
+  release: Release,
+  service: Service,
+  image: Image,
+  command: string,
+  environment: Variables,
+): Pick<Container, 'argv' | 'init'> {
+  const { PAAS_CONTAINER_ENTRYPOINT, PAAS_CONTAINER_INIT } = release.services
+    ? ({} as Settings)
+    : settingsOf(release);
   const entrypoint = service.entrypoint ?? image.entrypoint;
+  const start = (argv: string[], first = argv): Pick<Container, 'argv' | 'init'> => ({
+    argv,
+    init: PAAS_CONTAINER_INIT ?? (service.init !== false && !bringsInit(image, first)),
+  });
   // An entrypoint of the service's own does away with the image's command.
   const usual = [...entrypoint, ...(service.command ?? (service.entrypoint ? [] : image.command))];
-  if (!command.trim()) return usual;
+  if (!command.trim()) return start(usual);
   // `run APP web --help`, where web is the image's command.
-  if (!release.services && /^\s/.test(command)) return [...usual, ...splitWords(command)];
-  const wraps = WRAPPER.test(entrypoint[0] ?? '') && (image.command.length > 0 || entrypoint.at(-1) === '--');
-  const isInit = entrypoint.length > 1 && entrypoint.includes('--');
-  const before = isInit ? entrypoint.slice(0, entrypoint.indexOf('--') + 1) : entrypoint;
-  const after = entrypoint.slice(before.length);
-  return [
-    ...(wraps ? [...before, ...(WRAPPER.test(after[0] ?? '') ? after : [])] : []),
-    ...shellWords(image, command.trim()),
-  ];
+  if (!release.services && /^\s/.test(command)) return start([...usual, ...splitWords(command)]);
+  if (command.trim().startsWith('-')) return start([...entrypoint, ...splitWords(command)]);
+  const wrapper =
+    PAAS_CONTAINER_ENTRYPOINT === undefined
+      ? wrapperOf(image, entrypoint, command.trim())
+      : PAAS_CONTAINER_ENTRYPOINT
+        ? entrypoint
+        : [];
+  return start(wrapped(image, wrapper, command.trim(), Object.keys(environment)), wrapper);
 }
 
 function ownerOf(image: Image, user: string): string {
@@ -120,26 +127,40 @@ export function configInContainer({ host, paths }: App, environment: Variables):
   return { ...Object.fromEntries(passed), BIND_ADDRESS: '0.0.0.0' };
 }
 
-function portOf(
-  { environment }: Release,
-  service: Service,
-  image: Image,
-  isWebType: boolean,
-  assigned: number,
-): number {
+const firstPort = (...candidates: (string | number | undefined)[]): number | undefined =>
+  candidates.map(Number).find((port) => Number.isInteger(port) && port > 0 && port < 65536);
+
+/** The port that the service's file, its image or the app's variables name. */
+function namedPort({ environment }: Release, service: Service, image: Image): number | undefined {
   const exposed = image.exposed.length === 1 ? image.exposed[0] : undefined;
-  const chosen = isWebType ? environment.PAAS_CONTAINER_PORT : undefined;
-  const candidates = [
-    chosen,
-    service.port,
-    exposed,
-    service.environment.PORT,
-    environment.PORT,
-    image.variables.PORT,
-  ];
-  return (
-    candidates.map(Number).find((port) => Number.isInteger(port) && port > 0 && port < 65536) ?? assigned
-  );
+  return firstPort(service.port, exposed, service.environment.PORT, environment.PORT, image.variables.PORT);
+}
+
+/** Of the web container: the port that is named for it, and all that it is said to have. */
+export function webPorts(release: Release): { named?: number; declared: number[] } | undefined {
+  const type = webType(release.build);
+  if (!type || !release.build.containers) return undefined;
+  const service = serviceOf(release, type);
+  const image = imageOf(release, service);
+  return {
+    named: namedPort(release, service, image),
+    declared: [...new Set([...(service.ports ?? []), ...image.exposed])],
+  };
+}
+
+/** For the release's `httpPort`. What the live release has found holds for as long as nothing else is said. */
+export function planHttpPort(release: Release, live: Release | undefined): number | undefined {
+  const [now, before] = [webPorts(release), live && webPorts(live)];
+  if (!now || now.declared.length < 2) return undefined;
+  if (
+    live &&
+    before &&
+    before.declared.length > 1 &&
+    before.named === now.named &&
+    (!live.httpPort || now.declared.includes(live.httpPort))
+  )
+    return live.httpPort;
+  return now.named ? undefined : likeliestExposed(now.declared);
 }
 
 /** `command` stands in for the type's own. */
@@ -151,12 +172,6 @@ export function planContainer(
 ): Container {
   const service = serviceOf(release, type);
   const image = imageOf(release, service);
-  const argv = argvOf(release, service, image, command);
-  if (argv.length === 0)
-    throw new PaasError(
-      `the image of ${type} has no command`,
-      'Give it a CMD, or name one in the Procfile or the Compose file.',
-    );
   const owner = ownerOf(image, service.user ?? image.user);
   if (owner.split(':').some((id) => Number(id) > HIGHEST_ID))
     throw new PaasError(
@@ -164,26 +179,34 @@ export function planContainer(
       'Give it a lower USER.',
     );
   const isWebType = service.name === webType(release.build);
-  const port = portOf(release, service, image, isWebType, assigned);
+  const chosen = isWebType ? firstPort(release.environment.PAAS_CONTAINER_PORT, release.httpPort) : undefined;
+  const port = chosen ?? namedPort(release, service, image) ?? assigned;
   const config = service.getsConfig
     ? configInContainer(app, processEnvironment(release, type, index, port))
     : {};
   if (config.LANG === 'C.UTF-8' && image.variables.LANG) delete config.LANG;
   // Other services expect it where its own settings put it.
   if (release.services && !isWebType) delete config.PORT;
+  const environment = seenFromContainer(
+    { ...config, ...service.environment },
+    app.host.appPorts,
+    replicas ? RELAY_NAME : undefined,
+  );
+  const { argv, init } = startOf(release, service, image, command, environment);
+  if (argv.length === 0)
+    throw new PaasError(
+      `the image of ${type} has no command`,
+      'Give it a CMD, or name one in the Procfile or the Compose file.',
+    );
   return {
     service,
     image,
     argv,
-    environment: seenFromContainer(
-      { ...config, ...service.environment },
-      app.host.appPorts,
-      replicas ? RELAY_NAME : undefined,
-    ),
+    environment,
     mounts: mountsFor(app, release, service, image),
     port,
     check: service.check === undefined ? image.check : service.check,
     owner,
-    init: service.init !== false && !OWN_INIT.test(argv[0] ?? ''),
+    init,
   };
 }

@@ -11,6 +11,8 @@ export const RELAY_NAME = 'first-server.paas.internal';
 
 /** Between the services of one Compose file. */
 export const SERVICE_NETWORK = '10.89.0.0/16';
+/** Where podman's name server for them listens. */
+export const SERVICE_DNS = '10.89.0.1';
 /** For one-off commands. No port is low enough to give a service one of these. */
 export const UNASSIGNED_ADDRESSES = '10.89.0.0/24';
 

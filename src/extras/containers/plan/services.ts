@@ -5,7 +5,7 @@ import { digest } from '../../../lib/text/digest.ts';
 import type { App } from '../../../state/app.ts';
 import type { Service } from '../../../state/containers.ts';
 import { type Release, webType } from '../../../state/releases.ts';
-import { isBackend } from './calls.ts';
+import { isBackend, needs } from './calls.ts';
 import { planContainer } from './container.ts';
 
 /** They differ in every release, and are no reason to restart a service. */
@@ -19,7 +19,15 @@ function identity(app: App, { release, settings }: ParsedRelease, service: Servi
   const limits = [settings.PAAS_MEMORY_MAX, settings.PAAS_CPU_MAX].map(
     (limit) => limit?.[name] ?? limit?.[EVERY_TYPE],
   );
-  const started = { ...container, service: { ...service, dependsOn: null, check: null }, check: null };
+  // A database is not restarted for these.
+  const ignored = {
+    dependsOn: null,
+    check: null,
+    ports: undefined,
+    wasListening: undefined,
+    ...(service.isExclusive && { restart: undefined }),
+  };
+  const started = { ...container, service: { ...service, ...ignored }, check: null };
   // On the cluster, another count of web processes takes another slot.
   const count = [
     settings.PAAS_SCALE?.[name],
@@ -100,7 +108,12 @@ function inWaves(services: Service[]): string[][] {
   return waves;
 }
 
-export function dependenciesOf(app: App, parsed: ParsedRelease): Dependencies | undefined {
+/** `done` are the jobs that have ended, which each release runs again. */
+export function planDependencies(
+  app: App,
+  parsed: ParsedRelease,
+  done: string[] = [],
+): Dependencies | undefined {
   const { release } = parsed;
   const { services } = release;
   if (!services) return undefined;
@@ -115,7 +128,9 @@ export function dependenciesOf(app: App, parsed: ParsedRelease): Dependencies | 
         const old = before.services?.find(({ name }) => name === service.name);
         return Boolean(earlier && old && identity(app, earlier, old) === identity(app, parsed, service));
       };
-      return services.filter(isUnchanged).map(({ name }) => name);
+      return services.flatMap((service) =>
+        isUnchanged(service) && !done.includes(service.name) ? service.name : [],
+      );
     },
   };
 }
@@ -123,3 +138,13 @@ export function dependenciesOf(app: App, parsed: ParsedRelease): Dependencies | 
 /** The services that run no code of the app's, such as its database or its queue. */
 export const backingServices = ({ services = [], build }: Release): string[] =>
   services.flatMap(({ name, getsConfig }) => (getsConfig || name === webType(build) ? [] : name));
+
+/** Those of them that stop after the others at a shutdown: not one that only calls, as a worker from a ready image does. */
+export function stoppingLast(release: Release): string[] {
+  const { services = [] } = release;
+  const onlyCalls = (one: Service): boolean =>
+    services.some((other) => needs(release, one, other)) &&
+    !services.some((other) => needs(release, other, one));
+  const backing = backingServices(release);
+  return services.flatMap((one) => (backing.includes(one.name) && !onlyCalls(one) ? one.name : []));
+}

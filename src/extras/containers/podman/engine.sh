@@ -37,14 +37,14 @@ start_engine() {
   leftovers=$(podman ps --all --external --quiet) || return
   # shellcheck disable=SC2086
   [ -z "$leftovers" ] || podman rm --force $leftovers
-  drop_unsynced && mkfifo "$XDG_RUNTIME_DIR/network-wanted"
+  drop_unsynced && mkfifo "$XDG_RUNTIME_DIR/network-wanted" && mkdir "$XDG_RUNTIME_DIR/fronts"
 }
 
 # An idle container keeps the network and its name server from being taken down. The arguments make the network.
 hold_network() {
   podman network exists paas || podman network create "$@" paas || return
-  podman run --detach --rm --replace --name network --network paas --log-driver none --pidfile "$XDG_RUNTIME_DIR/network.pid" \
-    --volume "$(command -v catatonit):/pause:ro" --rootfs "$HOME/empty" /pause -P
+  rm -f "$XDG_RUNTIME_DIR/bridge-pinned"
+  start_idle network "$XDG_RUNTIME_DIR/network.pid"
 }
 
 # podman warns that it finds no session bus, so it is heard only if it fails.
@@ -53,9 +53,12 @@ quietly() { said=$("$@" 2>&1) || { printf '%s\n' "$said" | grep -v 'level=warnin
 run_engine() {
   rm -f "$PAAS_ENGINE/ready"
   quietly start_engine || exit
+  ln -sfn "$PPID" "$PAAS_ENGINE/aims-fronts"
   ln -s "$PPID" "$PAAS_ENGINE/ready"
-  while read -r _; do
+  while read -r asker; do
     is_running "$XDG_RUNTIME_DIR/network.pid" || quietly hold_network "$@" || continue
     ln -sfn "$(cat "$XDG_RUNTIME_DIR/network.pid")" "$XDG_RUNTIME_DIR/network-ready"
+    for folder in "$XDG_RUNTIME_DIR"/fronts/10.*; do [ ! -d "$folder" ] || quietly aim_front "$folder"; done
+    [ -z "$asker" ] || : >"$XDG_RUNTIME_DIR/fronts/settled.$asker"
   done <>"$XDG_RUNTIME_DIR/network-wanted"
 }

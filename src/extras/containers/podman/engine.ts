@@ -18,6 +18,7 @@ import { ENGINE_INSTANCE } from '../../../state/instances.ts';
 import type { Variables } from '../../../state/names.ts';
 import { OUTER_NETWORK, SERVICE_NETWORK, UNASSIGNED_ADDRESSES } from '../plan/network.ts';
 import engineScript from './engine.sh?raw';
+import networkScript from './network.sh?raw';
 import podmanScript from './podman.sh?raw';
 import systemdRun from './systemd-run.sh?raw';
 
@@ -47,7 +48,7 @@ function podmanEnvironment({ host, paths }: App): Variables {
 
 /** Whether podman would take a variable of this name to be meant for itself. */
 export const steersPodman = (name: string): boolean =>
-  /^(HOME|PATH|TMPDIR|NOTIFY_SOCKET|PAAS_ENGINE)$|^(XDG|DBUS|LD|LISTEN|_?CONTAINERS?|BUILDAH|PODMAN|STORAGE|REGISTRY_AUTH)_/.test(
+  /^(HOME|PATH|TMPDIR|NOTIFY_SOCKET|PAAS_ENGINE)$|^(XDG|DBUS|LD|LISTEN|_?CONTAINERS?|PAAS_CONTAINER|BUILDAH|PODMAN|STORAGE|REGISTRY_AUTH)_/.test(
     name,
   );
 
@@ -137,6 +138,11 @@ function isReady(app: App, status: ProcessStatus | undefined): boolean {
   return status?.state === 'running' && linkTarget(join(app.paths.engine, 'ready')) === String(status.pid);
 }
 
+/** One that an earlier paas has started does not, until it starts again. */
+export const aimsFronts = (app: App): boolean =>
+  !hasEngine(app) ||
+  linkTarget(join(app.paths.engine, 'aims-fronts')) === linkTarget(join(app.paths.engine, 'ready'));
+
 /** Gives the app's user what it needs to own the files of containers. */
 export async function allowContainers(app: App): Promise<void> {
   assertContainersAllowed(app);
@@ -161,7 +167,7 @@ async function startEngine(app: App): Promise<void> {
   ];
   const invocation = podmanInvocation(app, {
     call,
-    script: engineScript,
+    script: `${networkScript}\n${engineScript}`,
     files: configFiles(app),
     adopts: true,
   });

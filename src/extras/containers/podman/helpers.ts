@@ -5,9 +5,17 @@ import type { ProcessStatus } from '../../../host/supervisor/supervisor.ts';
 import { readProcFile, withDescendants } from '../../../lib/system/processes.ts';
 import { sleep } from '../../../lib/system/wait.ts';
 import type { App } from '../../../state/app.ts';
-import { ENGINE_INSTANCE, type Instance, isWeb, namesOf } from '../../../state/instances.ts';
+import {
+  activeInstances,
+  ENGINE_INSTANCE,
+  type Instance,
+  isOnServer,
+  isWeb,
+  namesOf,
+} from '../../../state/instances.ts';
 import type { Release } from '../../../state/releases.ts';
-import { processInside } from './inside.ts';
+import { serviceAddress } from '../plan/network.ts';
+import { listenersBelow, processInside } from './inside.ts';
 
 // podman starts these beside a container and never looks at them again. Each stays below the process that its unit began with.
 
@@ -31,9 +39,9 @@ async function lostHelper(status: ProcessStatus | undefined, helpers: string[]):
 }
 
 /** What the network that an app's services share has lost. */
-export async function lostByNetwork(app: App): Promise<string | undefined> {
+export async function lostByNetwork(app: App, helpers = NETWORK_HELPERS): Promise<string | undefined> {
   const [engine] = await supervisorOf(app.host).status(app, [ENGINE_INSTANCE]);
-  return lostHelper(engine, NETWORK_HELPERS);
+  return lostHelper(engine, helpers);
 }
 
 export async function findBroken(app: App, { services }: Release, instances: Instance[]): Promise<Broken[]> {
@@ -45,9 +53,24 @@ export async function findBroken(app: App, { services }: Release, instances: Ins
       // Without it, nothing that the container prints reaches the log.
       'conmon',
       ...(services ? [] : ['slirp4netns']),
-      ...(isWeb(instance) ? PORT_HELPERS : []),
+      ...(isWeb(instance) || instance.forwards ? PORT_HELPERS : []),
     ]);
-    return lost ? [{ instance, lost }] : [];
+    const front =
+      instance.front &&
+      statuses[index] &&
+      processInside(statuses[index].pid) &&
+      `network-${serviceAddress(instance.front)}`;
+    const missing = lost ?? (front ? await lostByNetwork(app, [front]) : undefined);
+    return missing ? [{ instance, lost: missing }] : [];
   };
   return (await Promise.all(instances.map(judge))).flat();
+}
+
+/** Whether a container of the type, other than `except`, has a port open to the other services. */
+export async function isListening(app: App, type: string, except?: string): Promise<boolean> {
+  const those = activeInstances(app).filter(
+    (one) => one.type === type && one.name !== except && isOnServer(one),
+  );
+  const statuses = await supervisorOf(app.host).status(app, namesOf(those));
+  return statuses.some(({ pid }) => listenersBelow(pid).some(({ isLoopback }) => !isLoopback));
 }

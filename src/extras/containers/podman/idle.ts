@@ -27,6 +27,6 @@ export async function stopIdleEngine(app: App, { isAsleep = false } = {}): Promi
     const claims = listFolder(app.paths.launch).filter((name) => name.startsWith(CLAIM));
     if (claims.some((name) => existsSync(`/proc/${name.slice(CLAIM.length)}`))) return;
     const { status, stdout } = await tryPodman(app, 'ps', '--format={{.Names}}');
-    if (status === 0 && /^(network)?$/.test(stdout.toString().trim())) await stopEngine(app);
+    if (status === 0 && /^(network(-[\d.]+)?\s*)*$/.test(stdout.toString().trim())) await stopEngine(app);
   });
 }

@@ -1,5 +1,10 @@
+import { join } from 'node:path';
+import { linkTarget } from '../../../lib/system/files.ts';
 import { readProcFile, withDescendants } from '../../../lib/system/processes.ts';
-import { type TcpSocket, tcpSockets } from '../../../lib/system/sockets.ts';
+import { listeners, type TcpSocket } from '../../../lib/system/sockets.ts';
+import type { App } from '../../../state/app.ts';
+import type { Instance } from '../../../state/instances.ts';
+import type { Protocol } from '../../../state/names.ts';
 
 const depthOf = (pid: number): number =>
   /^NSpid:(.*)/m.exec(readProcFile(pid, 'status'))?.[1]?.split('\t').length ?? 0;
@@ -9,10 +14,10 @@ export const processInside = (pid: number | null | undefined): number | undefine
   pid ? withDescendants([pid]).find((one) => depthOf(one) > depthOf(pid)) : undefined;
 
 /** What listens in that container. */
-export function listenersBelow(pid: number | null | undefined): TcpSocket[] {
+export function listenersBelow(pid: number | null | undefined, protocol: Protocol = 'tcp'): TcpSocket[] {
   const inside = processInside(pid);
   try {
-    return inside ? tcpSockets(inside).filter(({ state }) => state === 'listening') : [];
+    return inside ? listeners(protocol, inside) : [];
   } catch {
     // It has just ended.
     return [];
@@ -27,3 +32,11 @@ export function topLayerBelow(pid: number | null | undefined): string | undefine
     : undefined;
   return escaped?.replace(/\\(\d{3})/g, (_, octal: string) => String.fromCharCode(parseInt(octal, 8)));
 }
+
+type Job = Pick<Instance, 'type' | 'index' | 'release'>;
+
+/** Without its slot, so that a restart does not run it again. */
+export const jobOf = ({ type, index, release }: Job): string => `${type}.${index}.v${release}`;
+
+export const isDone = (app: App, job: Job): boolean =>
+  linkTarget(join(app.paths.engine, `done.${jobOf(job)}`)) !== undefined;

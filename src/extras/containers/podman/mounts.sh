@@ -40,11 +40,25 @@ make_source() {
   return "$made"
 }
 
-# The arguments are steps: hand_over or make_source, each with its own.
+# Lets the group $2 write to what the app's own user has at $1. That user stays the owner, and so can still work there.
+share_with() {
+  [ ! -e "$1" ] || find -H "$1" -uid 0 ! -type l ! \( -gid "$2" -perm -g+w \) -exec chgrp "$2" {} + -exec chmod g+w {} +
+}
+
+# Prints the files below the path $3 that the image $2 has and the image $1 had not, or had with other content.
+changed_files() {
+  before=$(podman image mount "$1") && after=$(podman image mount "$2") || return
+  old=$(within "$before" "$3") new=$(within "$after" "$3")
+  [ ! -d "$new" ] || (cd "$new" && find . -type f ! -exec cmp -s {} "${old:-/dev/null}"/{} \; -printf '%P\n' | head -n 4)
+  podman image unmount "$1" "$2" >/dev/null
+}
+
+# The arguments are steps: hand_over, share_with or make_source, each with its own.
 ready_mounts() {
   while [ $# -gt 0 ]; do
     case $1 in
       hand_over) hand_over "$2" "$3" && shift 3 ;;
+      share_with) share_with "$2" "$3" && shift 3 ;;
       make_source) make_source "$2" "$3" "$4" "$5" "$6" "$7" && shift 7 ;;
     esac || exit
   done

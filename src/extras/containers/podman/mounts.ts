@@ -3,7 +3,7 @@ import { shellCall } from '../../../deploy/as-app/app-user.ts';
 import { PaasError } from '../../../lib/errors.ts';
 import { tryExec } from '../../../lib/system/exec.ts';
 import { bare } from '../../../lib/text/paths.ts';
-import type { AppWithData } from '../../../state/app.ts';
+import type { App, AppWithData } from '../../../state/app.ts';
 import type { ContainerMount, Service } from '../../../state/containers.ts';
 import { workingFolder } from '../../../state/paths.ts';
 import { type Build, type Release, webType } from '../../../state/releases.ts';
@@ -50,7 +50,11 @@ export async function readyMounts(
     mounts.flatMap((mount) => {
       const { kind, target } = mount;
       const source = mountSource(on, release.build, mount);
-      if (!source || kind === 'repo') return [];
+      if (!source) return [];
+      // The checkout is root's in a container, where a developer's is the user's own.
+      const isClosed = !owner.startsWith('0:') && !mount.readOnly && release.services;
+      const share = isClosed ? [['share_with', source, owner.split(':')[1] ?? '']] : [];
+      if (kind === 'repo') return share;
       const isFile = kind === 'persisted' && looksLikeFile(mount.source);
       const isSeeded = kind === 'volume' || (kind === 'persisted' && !release.services);
       const origin = isSeeded ? [kind === 'persisted' ? running : '', image.id] : ['', ''];
@@ -59,7 +63,7 @@ export async function readyMounts(
       // Root can write anywhere, and services with different users must not take it from each other.
       const mayTake = isShared && owner !== ROOT && service.name === dataOwner(release, service);
       if (kind === 'data' && !mount.source) return mayTake ? [['hand_over', source, owner]] : [];
-      return mayTake ? [make, ['hand_over', source, owner]] : [make];
+      return mayTake ? [make, ['hand_over', source, owner]] : [make, ...(kind === 'persisted' ? share : [])];
     }),
   );
   if (steps.length === 0) return;
@@ -73,6 +77,16 @@ export async function readyMounts(
   });
   const { status, stderr } = await tryExec(argv, { cwd: '/' });
   if (status !== 0) throw new PaasError(`cannot prepare the volumes: ${stderr}`);
+}
+
+/** A few of the files below that path in which two images differ. */
+export async function changedFiles(app: App, before: string, after: string, path: string): Promise<string[]> {
+  await ensureEngine(app);
+  const call = shellCall(script, 'changed_files', before, after, path);
+  const { stdout } = await tryExec(podmanCommand(app, { script, call: ['in_engine', ...call] }), {
+    cwd: '/',
+  });
+  return stdout.toString().split('\n').filter(Boolean);
 }
 
 function dataOwner({ services, build }: Release, service: Service): string | undefined {

@@ -39,3 +39,11 @@ check_health() {
   shift
   exec timeout --foreground --kill-after 1 "$limit" podman exec "$@"
 }
+
+# As SOFT:HARD. Some programs close every descriptor up to their limit, which takes minutes if that is a billion.
+most_files() {
+  # shellcheck disable=SC3045 # dash has it.
+  most=$(ulimit -Hn)
+  [ "$most" -le 1048576 ] || most=1048576
+  echo "$most:$most"
+}

@@ -2,16 +2,19 @@ import { join } from 'node:path';
 import { nameProblem } from '../../../env/limits.ts';
 import { OOM_SCORES } from '../../../host/supervisor/systemd/memory.ts';
 import { PaasError } from '../../../lib/errors.ts';
+import { SCRIPT_PATH } from '../../../lib/system/namespaces.ts';
 import type { AppWithData } from '../../../state/app.ts';
-import { isVolume } from '../../../state/containers.ts';
+import { isVolume, USUAL_GRANT } from '../../../state/containers.ts';
+import type { Forward } from '../../../state/instances.ts';
 import type { Variables } from '../../../state/names.ts';
 import type { Release } from '../../../state/releases.ts';
 import type { Container } from '../plan/container.ts';
-import { hardwareAddress, HOST_ADDRESS, HOST_NAMES } from '../plan/network.ts';
+import { hardwareAddress, HOST_ADDRESS, HOST_NAMES, SERVICE_DNS } from '../plan/network.ts';
 import { backingServices } from '../plan/services.ts';
 import script from './container.sh?raw';
 import { type PodmanCall, privateFolder, steersPodman } from './engine.ts';
 import { mountSource } from './mounts.ts';
+import networkScript from './network.sh?raw';
 
 /** podman reads a file of variables line by line, and a line up to 64 kB. */
 const fitsOnALine = (value: string): boolean => !/[\r\n]/.test(value) && Buffer.byteLength(value) < 60_000;
@@ -23,6 +26,11 @@ export interface Placing {
   published?: number;
   /** Where the other services find it. */
   address?: string;
+  /** If that is not its own address, but one that leads to it. */
+  front?: { address: string; drainSeconds: number };
+  forwards?: Forward[];
+  /** Set if it is done once it exits with 0. */
+  job?: string;
   /** More names, as NAME:ADDRESS. */
   hosts?: string[];
   stdio?: 'pipes' | 'terminal';
@@ -31,22 +39,64 @@ export interface Placing {
 const flags = (name: string, values: (string | number | false | undefined)[] = []): string[] =>
   values.flatMap((value) => (value ? `--${name}=${value}` : []));
 
+const addressFlags = (address: string, aliases: string[]): string[] => [
+  ...[`--ip=${address}`, `--mac-address=${hardwareAddress(address)}`],
+  ...flags('network-alias', aliases),
+];
+
+/**
+ * Docker's name server is at 127.0.0.11, and nginx configs name it. podman's closes its port whenever a container comes
+ * or goes, and a lookup that is refused fails, while one that is lost is sent again.
+ */
+const NAME_SERVER_HOOK = `pid=$(sed -n 's/.*"pid": *\\([0-9]*\\).*/\\1/p'); nsenter --target "$pid" --net iptables-restore <<END || true
+*nat
+-A OUTPUT -d 127.0.0.11 -p udp --dport 53 -j DNAT --to-destination ${SERVICE_DNS}
+-A OUTPUT -d 127.0.0.11 -p tcp --dport 53 -j DNAT --to-destination ${SERVICE_DNS}
+-A POSTROUTING -s 127.0.0.0/8 -d ${SERVICE_DNS} -j MASQUERADE
+COMMIT
+*filter
+-A INPUT -s ${SERVICE_DNS},127.0.0.11 -p icmp --icmp-type port-unreachable -j DROP
+COMMIT
+END`;
+
+/** Adds the files that they name. */
+function nameServerFlags(own: string, { image, mounts }: Container, files: Variables): string[] {
+  const env = [`PATH=${SCRIPT_PATH}`, `XTABLES_LOCKFILE=${join(own, 'xtables.lock')}`];
+  const hook = { path: '/bin/sh', args: ['sh', '-c', NAME_SERVER_HOOK], env };
+  files[join(own, 'hooks/dns.json')] = JSON.stringify({
+    version: '1.0.0',
+    hook,
+    when: { always: true },
+    stages: ['createRuntime'],
+  });
+  // podman 4.3 adds the server's own, which would deny that a service exists. Both kinds of libc try again after a second.
+  files[join(own, 'resolv.conf')] =
+    `nameserver ${SERVICE_DNS}\noptions edns0 ndots:0 attempts:5 timeout:${image.hasMusl ? 5 : 1}\n`;
+  const hasOwn = mounts.some(({ target }) => target === '/etc/resolv.conf');
+  return [
+    ...[`--hooks-dir=${join(own, 'hooks')}`, '--sysctl=net.ipv4.conf.all.route_localnet=1'],
+    ...(hasOwn ? [] : [`--volume=${join(own, 'resolv.conf')}:/etc/resolv.conf`]),
+  ];
+}
+
 function networkFlags(
   { services }: Release,
   { service, port }: Container,
-  { published, address, hosts: more = [] }: Placing,
+  { published, address, front, forwards = [], hosts: more = [] }: Placing,
 ): string[] {
+  if (service.isOffline) return ['--network=none', ...flags('hostname', [service.hostname])];
   const hosts = [
     ...more,
+    // It may listen at its own name.
+    ...(front ? service.aliases.map((alias) => `${alias}:${address}`) : []),
     ...HOST_NAMES.map((name) => `${name}:${HOST_ADDRESS}`),
     ...(service.extraHosts ?? []).map((host) => host.replace(/:host-gateway$/, `:${HOST_ADDRESS}`)),
   ];
   return [
     ...flags('network', [services ? 'paas' : 'slirp4netns']),
-    ...flags('ip', [address]),
-    ...flags('mac-address', [address && hardwareAddress(address)]),
-    ...flags('network-alias', address ? service.aliases : []),
+    ...(address ? addressFlags(address, front ? [] : service.aliases) : []),
     ...flags('publish', [published && `127.0.0.1:${published}:${port}`]),
+    ...forwards.map(({ port, inside, protocol }) => `--publish=127.0.0.1:${port}:${inside}/${protocol}`),
     ...flags('add-host', hosts),
     ...flags('hostname', [service.hostname]),
     // As in Docker, any user may listen on port 80.
@@ -82,8 +132,16 @@ export function runCall(
     if (mount.kind === 'scratch') return `--volume=${mount.target}`;
     const source = mountSource(on, release.build, mount) ?? join(own, `text-${index}`);
     if (mount.kind === 'text') files[source] = mount.source;
-    return `--volume=${source}:${mount.target}${mount.readOnly ? ':ro' : ''}`;
+    const grant = mount.grant ?? (mount.kind === 'text' && USUAL_GRANT);
+    if (!grant) return `--volume=${source}:${mount.target}${mount.readOnly ? ':ro' : ''}`;
+    const { uid, gid, mode } = grant;
+    const list = join(own, 'grants');
+    files[list] = `${files[list] ?? ''}${uid}:${gid} ${mode.toString(8)} granted-${index} ${source}\n`;
+    return `--volume=${join(own, `granted-${index}`)}:${mount.target}:ro`;
   });
+  const { address, front, job } = placing;
+  if (front) files[join(own, 'front')] = addressFlags(front.address, service.aliases).join('\n');
+  const isOnNetwork = release.services && !service.isOffline;
 
   const variables = Object.entries(environment);
   const inherited = variables.filter(([, value]) => !fitsOnALine(value));
@@ -118,6 +176,7 @@ export function runCall(
       inherited.map(([name]) => name),
     ),
     ...networkFlags(release, container, placing),
+    ...(isOnNetwork ? nameServerFlags(own, container, files) : []),
     ...sandboxFlags(container),
     ...mountFlags,
     `--entrypoint=${JSON.stringify(argv)}`,
@@ -126,11 +185,15 @@ export function runCall(
   const isDatabase = service.isExclusive && backingServices(release).includes(service.name);
   const score = isDatabase ? OOM_SCORES.database : OOM_SCORES.app;
   return {
-    script,
-    call: ['run_container', own, signal, release.services ? 'yes' : '', String(score), ...options, image.id],
-    // By these two, a new engine and a restore find what they have to end.
+    script: `${networkScript}\n${script}`,
+    call: ['run_container', own, signal, isOnNetwork ? 'yes' : '', String(score), ...options, image.id],
     variables: {
       ...Object.fromEntries(inherited),
+      PAAS_CONTAINER_ADDRESS: address ?? '',
+      PAAS_CONTAINER_FRONT: front?.address ?? '',
+      PAAS_CONTAINER_DRAIN: String(Math.ceil((front?.drainSeconds ?? 0) * 10)),
+      PAAS_CONTAINER_JOB: job ?? '',
+      // By these two, a new engine and a restore find what they have to end.
       PAAS_CONTAINER_OF: app.paths.engine,
       DATA_ROOT: app.paths.data,
     },

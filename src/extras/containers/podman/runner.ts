@@ -12,7 +12,8 @@ import { ask } from '../../../host/spool/ask.ts';
 import { supervisorOf } from '../../../host/supervisor/index.ts';
 import type { ProcessStatus } from '../../../host/supervisor/supervisor.ts';
 import { PaasError } from '../../../lib/errors.ts';
-import { httpStatus } from '../../../lib/system/sockets.ts';
+import { tryExec } from '../../../lib/system/exec.ts';
+import { httpHead, httpStatus } from '../../../lib/system/sockets.ts';
 import { patience, waitUntil } from '../../../lib/system/wait.ts';
 import type { Write } from '../../../lib/text/reporter.ts';
 import { coloursOnly } from '../../../lib/text/terminal.ts';
@@ -28,14 +29,18 @@ import {
 } from '../../../state/instances.ts';
 import type { Variables } from '../../../state/names.ts';
 import type { Release } from '../../../state/releases.ts';
-import { type Container, planContainer, shellWords } from '../plan/container.ts';
+import { isBackend } from '../plan/calls.ts';
+import { type Container, planContainer, webPorts } from '../plan/container.ts';
+import { shellWords } from '../plan/entrypoint.ts';
 import { serviceAddress } from '../plan/network.ts';
-import { backingServices } from '../plan/services.ts';
-import { ensureEngine, type PodmanCall, podmanInvocation, stopEngine } from './engine.ts';
+import { portRank } from '../plan/ports.ts';
+import { stoppingLast } from '../plan/services.ts';
+import { ensureEngine, type PodmanCall, podmanCommand, podmanInvocation, stopEngine } from './engine.ts';
 import { findBroken, lostByNetwork } from './helpers.ts';
 import { claimEngine } from './idle.ts';
-import { listenersBelow, processInside } from './inside.ts';
+import { isDone, jobOf, listenersBelow, processInside } from './inside.ts';
 import { readyMounts } from './mounts.ts';
+import networkScript from './network.sh?raw';
 import { type Placing, runCall } from './run-call.ts';
 import { syncImages } from './store.ts';
 
@@ -70,22 +75,27 @@ class ContainerRunner implements Runner {
       instances.map((instance) => this.containerOf(instance)),
     );
     for (const instance of instances) {
-      const call = runCall(on, release, this.containerOf(instance), {
+      const container = this.containerOf(instance);
+      const drainSeconds = Math.min(settings.PAAS_DRAIN_TIMEOUT, settings.PAAS_STOP_TIMEOUT / 2);
+      const call = runCall(on, release, container, {
         name: portUse(instance),
         published: isWeb(instance) ? instance.port : undefined,
+        forwards: instance.forwards,
         address: release.services && serviceAddress(instance.port),
+        front: instance.front ? { address: serviceAddress(instance.front), drainSeconds } : undefined,
+        job: container.service.restart && jobOf(instance),
       });
       writeLaunchScript(app, instance.name, onData(on, podmanInvocation(app, call)));
     }
-    const unit = { ...unitSettings(settings, true), backing: backingServices(release) };
+    const unit = { ...unitSettings(settings, true), backing: stoppingLast(release) };
     await ask(app, { do: 'start', instances: namesOf(instances), unit });
     // A worker counts as up if it keeps running, and so would a podman that has yet to start it.
-    const workers = namesOf(instances.filter((instance) => !isWeb(instance)));
+    const workers = (): string[] => namesOf(instances.filter((one) => !isWeb(one) && !isDone(app, one)));
     const haveBegun = async (): Promise<boolean> =>
-      (await supervisorOf(app.host).status(app, workers)).every(
+      (await supervisorOf(app.host).status(app, workers())).every(
         ({ pid, restarts, state }) => restarts > 0 || state === 'restarting' || processInside(pid),
       );
-    if (workers.length > 0)
+    if (workers().length > 0)
       await waitUntil(haveBegun, { timeoutMs: patience(START_TIMEOUT_MS), pauseMs: 50 });
   }
 
@@ -188,10 +198,47 @@ class ContainerRunner implements Runner {
     };
   }
 
+  async otherHttpPort(instance: Instance): Promise<number | undefined> {
+    const { app, release } = this;
+    const [status] = await supervisorOf(app.host).status(app, [instance.name]);
+    const open = listenersBelow(status?.pid).flatMap(({ isLoopback, localPort }) =>
+      isLoopback ? [] : localPort,
+    );
+    const { port } = this.containerOf(instance);
+    const others = (webPorts(release)?.declared ?? []).filter((one) => one !== port && open.includes(one));
+    if (others.length === 0 || release.environment.PAAS_CONTAINER_PORT) return undefined;
+    // Its own comes first, since it may have failed for another reason.
+    const ports = [port, ...others.sort((one, other) => portRank(one) - portRank(other))].map(String);
+    const call: PodmanCall['call'] = ['find_http_port', String(processInside(status?.pid)), ...ports];
+    const { stdout } = await tryExec(podmanCommand(app, { script: networkScript, call }), { cwd: '/' });
+    return others.find((one) => one === Number(stdout.toString()));
+  }
+
+  /** nginx has taken the HTTPS off, so a proxy of the app's own that insists on it sends visitors round in a circle. */
+  async doubtAbout({ type, port }: Instance, given: Variables): Promise<string | undefined> {
+    if (!this.release.services) return undefined;
+    const headers = { ...given, 'X-Forwarded-Proto': 'https' };
+    const answer = await httpHead({ host: LOOPBACK, port, path: '/', headers, timeoutMs: ANSWER_TIMEOUT_MS });
+    return answer?.location?.replace(/(:443)?\/?$/, '') === `https://${given.Host}`
+      ? `${type} redirects to HTTPS a request that came by HTTPS, so no visitor gets through. Have it serve plain HTTP, or name the service behind it in PAAS_WEB_SERVICE.`
+      : undefined;
+  }
+
+  isDone(job: Pick<Instance, 'type' | 'index' | 'release'>): boolean {
+    return isDone(this.app, job);
+  }
+
   isYetToListen(instance: Instance, status: ProcessStatus | undefined): boolean {
     const { image, service } = this.containerOf(instance);
-    const hasPort = image.exposed.length > 0 || service.port !== undefined;
-    return hasPort && listenersBelow(status?.pid).every(({ isLoopback }) => isLoopback);
+    const hasPort =
+      image.exposed.length > 0 ||
+      service.port !== undefined ||
+      Boolean(service.hasFront && isBackend(this.release, service.name));
+    return (
+      hasPort &&
+      !isDone(this.app, instance) &&
+      listenersBelow(status?.pid).every(({ isLoopback }) => isLoopback)
+    );
   }
 
   checkOf(instance: Process): HealthCheck | null {

@@ -14,6 +14,8 @@ add_images() {
   shift
   await_engine
   mark_unsynced || exit
+  # A step would get 1,024 open files.
+  [ "$1" != build ] || { shift && set -- build "--ulimit=nofile=$(most_files)" "$@"; }
   podman "$@"
   status=$?
   rm -rf "$own"
@@ -44,12 +46,15 @@ in_layers() {
   return 1
 }
 
-# Prints a line with podman's facts about the image $1, a line with its shell, and its /etc/passwd. Mounting it would take longer.
+# Prints a line each with the id, digest and format of the image $1, its layers, its own JSON, its shell, and whether it has musl.
+# Then comes its /etc/passwd. Mounting it would take longer.
 describe_image() {
   await_engine
-  facts=$(podman image inspect --format '{{.GraphDriver.Data.UpperDir}}:{{.GraphDriver.Data.LowerDir}}{{"\n"}}{{json .}}' "$1") || exit
-  layers=$(printf '%s\n' "$facts" | head -n 1)
-  printf '%s\n' "$facts" | sed -n 2p
+  facts=$(podman image inspect --format '{{.Id}} {{.Digest}} {{.ManifestType}}{{"\n"}}{{.GraphDriver.Data.UpperDir}}:{{.GraphDriver.Data.LowerDir}}' "$1") || exit
+  id=${facts%% *}
+  layers=$(printf '%s\n' "$facts" | sed -n 2p)
+  # podman's own account of it lacks the HEALTHCHECK of an image in OCI's format.
+  printf '%s\n%s\n' "$facts" "$(tr -d '\r\n' <"$HOME/storage/overlay-images/$id/=$(printf sha256:%s "$id" | base64 -w 0)")"
   set -f
   IFS=:
   found=
@@ -57,14 +62,44 @@ describe_image() {
     ! in_layers "$shell" >/dev/null || { found=/$shell && break; }
   done
   echo "$found"
+  in_layers etc/alpine-release || echo
   accounts=$(in_layers etc/passwd) && [ -f "$accounts" ] && [ ! -L "$accounts" ] && head -c 100000 "$accounts"
   true
+}
+
+# Prints the start of the first of these paths that the layers $1 have as a file.
+read_in_layers() {
+  layers=$1
+  shift
+  set -f
+  IFS=:
+  for path; do
+    for _ in 1 2 3 4; do
+      file=$(in_layers "$path" || in_layers "usr/$path") || continue 2
+      [ -L "$file" ] || break
+      target=$(readlink "$file")
+      case $target in /*) path=$target ;; *) path=/$path/../$target ;; esac
+      path=$(realpath -ms "$path") && path=${path#/}
+    done
+    [ ! -f "$file" ] || [ -L "$file" ] || { head -c 200000 "$file" && return; }
+  done
+}
+
+# With arguments, only if one of the ids that it was last given is not among them. podman's names for them differ by version.
+drop_cache_mounts() {
+  list=$TMPDIR/cache-mounts
+  [ -d "$TMPDIR" ] || return 0
+  if [ $# = 0 ] || printf '%s\n' "$@" | grep -qsvxFf - "$list"; then
+    [ "$(echo "$TMPDIR"/buildah-cache*)" = "$TMPDIR/buildah-cache*" ] || unshare --map-auto --map-root-user rm -rf "$TMPDIR"/buildah-cache* || return
+  fi
+  for id; do echo "$id"; done >"$list"
 }
 
 # Removes what a build that was killed has left: its containers, and its files.
 drop_leftovers() {
   await_engine
   rm -rf "$XDG_RUNTIME_DIR"/paas/build-* "$TMPDIR"/docker-tar* "$TMPDIR"/podman[0-9]* 2>/dev/null
+  [ ! -e "$TMPDIR/contexts" ] || podman unshare rm -rf "$TMPDIR/contexts"
   grep -q -e -working-container "$HOME/storage/overlay-containers/containers.json" 2>/dev/null || return 0
   podman ps --all --external --format '{{.ID}} {{.Names}}' | sed -n 's/ .*-working-container.*//p' | xargs -r podman rm --force
 }

@@ -1,8 +1,11 @@
 import { join } from 'node:path';
+import { ownerScript } from '../../../deploy/as-app/app-user.ts';
 import { onData } from '../../../deploy/as-app/launch-script.ts';
 import { runJob } from '../../../deploy/as-app/lifeline.ts';
 import type { Change } from '../../../deploy/change/change.ts';
+import { CommandFailed } from '../../../deploy/change/failure.ts';
 import { DISK_FULL, explain, PaasError } from '../../../lib/errors.ts';
+import { diskSpace, lowWater } from '../../../lib/system/disk.ts';
 import { exec, feed } from '../../../lib/system/exec.ts';
 import type { Write } from '../../../lib/text/reporter.ts';
 import { type App, appNamed } from '../../../state/app.ts';
@@ -27,6 +30,16 @@ export async function syncImages(app: App): Promise<void> {
   await exec(storeCommand(app, 'mark_synced'), { cwd: '/' });
 }
 
+/** All of them, unless those that were last in use are still among `used`. */
+export async function dropCacheMounts(app: App, used: string[] = []): Promise<void> {
+  await ensureEngine(app);
+  await exec(storeCommand(app, 'drop_cache_mounts', ...used), { cwd: '/' });
+}
+
+/** The start of the first of these files that an image with those layers has. */
+export const readInLayers = (app: App, layers: string, paths: string[]): Promise<string> =>
+  ownerScript(app, script, 'read_in_layers', layers, ...paths.map((path) => path.slice(1)));
+
 /** A preview pulls as its parent does. */
 function authFile({ app, logins: brought }: Change): string {
   const parent = parentOf(app.name);
@@ -50,6 +63,8 @@ export interface ImageJob {
   write: Write;
 }
 
+const NO_ROOM_BYTES = 1024 ** 2;
+
 let jobsRun = 0;
 
 /** Runs a `podman build` or `pull` with the app's logins, and returns its status. Call `syncImages` before a release relies on it. */
@@ -71,7 +86,26 @@ export async function addImages(
     files: Object.fromEntries(named) as Variables,
     variables,
   });
-  return runJob(app, 'image', onData(change, invocation), write, signal);
+  let [said, leastFree] = ['', Infinity];
+  const look = (): void => void (leastFree = Math.min(leastFree, diskSpace(app.host.paths.homes).free));
+  // podman clears up before it ends, and so has room again by then.
+  const watch = setInterval(look, 100);
+  const listen: Write = (chunk) => {
+    said = (said + chunk.toString()).slice(-2000);
+    look();
+    write(chunk);
+  };
+  const status = await runJob(app, 'image', onData(change, invocation), listen, signal).finally(() =>
+    clearInterval(watch),
+  );
+  const isTight =
+    leastFree < lowWater(app.host.paths.homes) && /no space left on device|on closed pipe/i.test(said);
+  if (status !== 0 && (isTight || leastFree < NO_ROOM_BYTES))
+    throw new CommandFailed(
+      DISK_FULL,
+      'Free some space, then try again. podman needs room for copies of what a step writes.',
+    );
+  return status;
 }
 
 /** Undefined if the registry accepts the login, and else what podman says. */

@@ -80,6 +80,11 @@ function healthCheck({ check }: SwarmServicePlan): object {
   };
 }
 
+function secretFile({ files }: SwarmServicePlan, target: string): object {
+  const { uid = 0, gid = 0, mode = 0o444 } = files.find((file) => file.target === target)?.grant ?? {};
+  return { Name: target, UID: String(uid), GID: String(gid), Mode: mode };
+}
+
 export function serviceLabels(app: App, instance: Instance): Labels {
   return {
     [APP_LABEL]: app.name,
@@ -117,7 +122,7 @@ export function serviceSpec(
     Secrets: secrets.map(({ id, name, target }) => ({
       SecretID: id,
       SecretName: name,
-      File: { Name: target, UID: '0', GID: '0', Mode: 0o444 },
+      File: secretFile(service, target),
     })),
   };
   const limits = { MemoryBytes: memoryBytes, NanoCPUs: cpuPercent && nanoseconds(cpuPercent / 100) };

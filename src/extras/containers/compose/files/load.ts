@@ -26,6 +26,8 @@ import { parseYaml, type YamlFile } from './yaml.ts';
 
 const MAX_DEPTH = 20;
 
+export const PROJECT_NAME = 'COMPOSE_PROJECT_NAME';
+
 /** All that the meaning of a Compose file depends on. */
 export interface ComposeInputs {
   top: Tree;
@@ -39,6 +41,8 @@ export interface ComposeInputs {
   /** Paths of the repo that have been lasting folders, and so stay that. */
   folders: string[];
   webService?: string;
+  /** See the field of that name in a build's containers. */
+  followsDocker: boolean;
   /** For what depends on config. */
   warn: Warn;
   /** For what only the files say. */
@@ -87,6 +91,8 @@ class Loader {
       variables = { ...variables, ...parseComposeEnv({ file, variables: outer, warn, budget }, text) };
     }
     variables = { ...variables, ...outer };
+    if (depth === 0 && this.inputs.followsDocker && variables[PROJECT_NAME] === provided[PROJECT_NAME])
+      variables = { ...variables, ...(await this.namedIn(files, { folder, variables, warn, budget })) };
     const bases: Bases = new Map();
     let project: Node | undefined;
     for (const file of files)
@@ -99,6 +105,17 @@ class Loader {
     if (!project)
       throw new FileError(files[0] ?? '', 1, 'the file is empty', 'Start it with the line services:');
     return project;
+  }
+
+  /** The last `name`, which the files may refer to. */
+  private async namedIn(files: string[], scope: Omit<Scope, 'file'>): Promise<Variables> {
+    let name: string | undefined;
+    for (const file of files.toReversed()) {
+      if (!/^["']?name["']?\s*:/m.test(await this.text(file))) continue;
+      for (const document of (await this.documents({ ...scope, file })).toReversed())
+        name ??= textAt(document, 'name');
+    }
+    return name ? { [PROJECT_NAME]: name.toLowerCase().replace(/[^\w-]/g, '') } : {};
   }
 
   private async text(file: string): Promise<string> {

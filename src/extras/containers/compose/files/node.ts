@@ -21,6 +21,8 @@ export interface Node {
   value: string | null | Node[] | Map<string, Node>;
   /** `!reset` or `!override`. */
   tag?: string;
+  /** Whether YAML takes it for one. */
+  isNumber?: boolean;
 }
 
 export const placeOf = ({ scope, line }: Node): string => `${scope.file}, line ${line}`;

@@ -86,7 +86,13 @@ function toNode(scope: Scope, content: unknown, lineOf: (offset: number) => numb
     const { anchor, tag } = isNode(from) ? from : {};
     if (anchor && !isCopy) anchors.set(anchor, from);
     const text = isScalar(from) && from.value !== null ? (from.source ?? '') : null;
-    const node: Node = { scope, line, tag, value: text };
+    const node: Node = {
+      scope,
+      line,
+      tag,
+      value: text,
+      isNumber: isScalar(from) && typeof from.value === 'number',
+    };
     spend(node, 'values', 1);
     spend(node, 'text', text?.length ?? 0);
     if (isSeq(from)) node.value = from.items.map((item) => inner(item, lineAt(item)));

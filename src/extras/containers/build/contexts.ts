@@ -1,0 +1,114 @@
+import { join } from 'node:path';
+import { appScript, shellCall, wipeAsApp } from '../../../deploy/as-app/app-user.ts';
+import { runJob } from '../../../deploy/as-app/lifeline.ts';
+import workTreeScript from '../../../deploy/build/work-tree.sh?raw';
+import type { Attempt } from '../../../deploy/change/attempt.ts';
+import { PaasError } from '../../../lib/errors.ts';
+import { tryExec } from '../../../lib/system/exec.ts';
+import type { App } from '../../../state/app.ts';
+import { type Recipe, trimmedLines, type Written } from '../dockerfile/recipe.ts';
+import {
+  ignoredBy,
+  type Listing,
+  type Selection,
+  selectPaths,
+  withFolders,
+} from '../dockerfile/selection.ts';
+import { ensureEngine, podmanCommand } from '../podman/engine.ts';
+import mountsScript from '../podman/mounts.sh?raw';
+import script from './contexts.sh?raw';
+
+const parentFolder = (app: App): string => join(app.paths.containers, 'tmp/contexts');
+
+/** The folders that one build takes files from, beside its own context. */
+export class Contexts {
+  readonly folders = new Map<string, string>();
+  private readonly listings = new Map<string, Listing>();
+
+  constructor(private readonly attempt: Attempt) {}
+
+  /** `own` is the build's context. Returns the name of the new one. */
+  async select(selection: Selection, own: { folder: string; ignore: string }): Promise<string> {
+    const root = selection.image ?? own.folder;
+    const listing = this.listings.get(root) ?? (await this.list(root, selection.image ? '' : own.ignore));
+    this.listings.set(root, listing);
+    const paths = selectPaths(listing, selection).map((path) => `./${path}\0`);
+    const [name, folder] = await this.add();
+    const { mode = '', checksum = '' } = selection;
+    await this.amongFiles(root, ['copy_files', folder, mode, checksum], paths.join(''));
+    return name;
+  }
+
+  /** `url` may end in `#REVISION:FOLDER`. Returns the name of the new context. */
+  async clone(url: string, keepsGitFolder = false): Promise<string> {
+    const { app, report, signal } = this.attempt;
+    const [, address = '', revision, inner = ''] = /^([^#]*)(?:#([^:]*)(?::(.*))?)?$/s.exec(url) ?? [];
+    const [name, folder] = await this.add();
+    const shown = url.replace(/\/\/[^/@]*@/, '//');
+    report.step(`Fetching ${shown}`);
+    const args = [
+      folder,
+      address.replace(/^(?=github\.com\/)/, 'https://'),
+      revision || 'HEAD',
+      inner,
+      keepsGitFolder ? 'yes' : '',
+    ];
+    const argv = shellCall(`${workTreeScript}\n${script}`, 'clone_context', ...args);
+    const invocation = { argv, folder: '/', environment: { HOME: app.paths.home } };
+    if ((await runJob(app, 'build', invocation, report.write, signal)) !== 0)
+      throw new PaasError(
+        `${shown} could not be fetched`,
+        'The server must be able to clone it without a password.',
+      );
+    return name;
+  }
+
+  /** For a recipe whose context is a git URL. */
+  async cloneWithDockerfile({ url = '', file, text }: Recipe): Promise<Written & { folder: string }> {
+    const folder = this.folders.get(await this.clone(url)) ?? '';
+    const read = await appScript(this.attempt.app, script, 'read_clone', folder, text ? '' : file).catch(
+      () => {
+        throw new PaasError(`that repo has no ${file}`, 'Correct the folder after the #, or dockerfile.');
+      },
+    );
+    const [commit = '', found = '', ignore = ''] = read.replaceAll('\r\n', '\n').split('\0');
+    const context = { fingerprint: () => commit, hasIgnoredFiles: () => ignore !== '', mayMatch: () => true };
+    return { folder, context, text: text ?? found.replace(/^\uFEFF/, ''), ignore: trimmedLines(ignore) };
+  }
+
+  async remove(): Promise<void> {
+    if (this.folders.size > 0) await wipeAsApp(this.attempt.app, parentFolder(this.attempt.app));
+  }
+
+  private async add(): Promise<[name: string, folder: string]> {
+    const { app } = this.attempt;
+    // A build that was killed may have left some.
+    if (this.folders.size === 0) await wipeAsApp(app, parentFolder(app));
+    const name = `paas-files-${this.folders.size + 1}`;
+    const folder = join(parentFolder(app), name);
+    this.folders.set(name, folder);
+    return [name, folder];
+  }
+
+  private async list(root: string, ignore: string): Promise<Listing> {
+    const fields = (await this.amongFiles(root, ['list_files'])).toString().split('\0');
+    const isIgnored = ignoredBy(ignore);
+    const listing: Listing = new Map();
+    for (let at = 0; at + 1 < fields.length; at += 2) {
+      const [path = '', target] = fields.slice(at, at + 2);
+      if (!isIgnored(path))
+        for (const one of withFolders(path)) listing.set(one, (one === path && target) || undefined);
+    }
+    return listing;
+  }
+
+  private async amongFiles(root: string, call: string[], input?: string): Promise<Buffer> {
+    const { app, signal } = this.attempt;
+    await ensureEngine(app);
+    const inside = shellCall(script, 'among_files', root, ...call);
+    const argv = podmanCommand(app, { script: mountsScript, call: ['in_engine', ...inside] });
+    const { status, stdout, stderr } = await tryExec(argv, { cwd: '/', input, signal });
+    if (status !== 0) throw new PaasError(`cannot copy the files: ${stderr.split('\n').at(-1)}`);
+    return stdout;
+  }
+}

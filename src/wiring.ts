@@ -15,6 +15,7 @@ import { FORGE_INTERNALS, webhookCommands } from './extras/forge/commands.ts';
 import { metricsCommands, MONITORING_INTERNALS } from './extras/monitoring/commands.ts';
 import { MOVE_COMMANDS, MOVE_INTERNALS } from './extras/move/commands.ts';
 import { PIKU_COMMANDS } from './extras/piku/commands.ts';
+import { portCommands } from './extras/ports/commands.ts';
 import { SLEEP_INTERNALS } from './extras/sleep/commands.ts';
 import type { ExtraChores } from './server/chores/chore.ts';
 import type { Check } from './server/doctor/finding.ts';
@@ -47,6 +48,7 @@ const addonServers = late(() => import('./extras/addons/servers.ts'));
 const addonSwap = late(() => import('./extras/addons/replace/swap.ts'));
 const restore = late(() => import('./extras/backup/restore/switch.ts'));
 const clusterChores = late(() => import('./extras/cluster/chores.ts'));
+const portsRelay = late(() => import('./extras/ports/relay.ts'));
 
 export const EXTRAS: Extras = {
   runners: [inContainers, onCluster],
@@ -69,6 +71,7 @@ export const EXTRAS: Extras = {
   },
   teardown: {
     stop: [
+      portsRelay.stopRelay,
       late(() => import('./extras/cluster/run/relays.ts')).closeIdleRelays,
       late(() => import('./extras/containers/podman/engine.ts')).endContainers,
       (app) => addonServers.stopAddons(app, ADDON_NAMES),
@@ -90,6 +93,7 @@ export const EXTRAS: Extras = {
     wake: late(() => import('./extras/sleep/wake.ts')).wake,
     mayWakeBeside: late(() => import('./extras/sleep/beside.ts')).mayWakeBeside,
   },
+  followPorts: portsRelay.followPorts,
   retained: late(() => import('./extras/backup/restore/replaced.ts')).retainedByRestore,
 };
 
@@ -98,6 +102,7 @@ export const EXTRA_COMMANDS = {
   apps: fileCommands,
   processes: metricsCommands,
   releases: [...containerCommands, ...webhookCommands],
+  domains: portCommands,
   data: [...addonCommands, ...addonDataCommands, ...backupCommands],
   server: nodeCommands,
   local: [...MOVE_COMMANDS, ...PIKU_COMMANDS, ...CLUSTER_COMMANDS],
@@ -133,6 +138,7 @@ export async function extraChores(): Promise<ExtraChores> {
       forEachApp(late(() => import('./extras/data-sets/sets.ts')).dropExpiredSets),
       forEachApp(engine.stopLeftEngine),
       forEachApp(clusterChores.keepOnCluster),
+      forEachApp(late(() => import('./extras/ports/upkeep.ts')).reopenPorts),
       clusterChores.collectRegistryGarbage,
     ],
     // Closing the relays ends a process that podman would be kept for.
@@ -147,6 +153,7 @@ export const extraChecks = async (host: Host): Promise<Check[]> => [
   ...(await import('./extras/backup/checks.ts')).backupChecks(host),
   ...(await import('./extras/containers/checks.ts')).containerChecks(host),
   ...(await import('./extras/cluster/checks.ts')).clusterChecks(host),
+  ...(await import('./extras/ports/upkeep.ts')).portChecks(host),
 ];
 
 export const extraSetup = async (): Promise<SetupStep[]> => [

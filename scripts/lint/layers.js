@@ -37,6 +37,7 @@ export const LAYERS = [
     'addons',
     'containers',
     'cluster',
+    'ports',
     'sleep',
     'monitoring',
     'backup',

@@ -70,7 +70,7 @@ function lookUp(session: Session, verb: string): Command {
 
 /** A command cannot forget this: it has to say what it works on, and only gets the apps that the key may see. */
 function authorize({ access, verb }: Call, command: Command, app: App | undefined): void {
-  if (command.on === 'server') access.assertAdmin(verb);
+  if (command.on === 'server' || command.needsAdmin) access.assertAdmin(verb);
   if (app) access.assertAllows(app.name);
 }
 

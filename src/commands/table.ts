@@ -43,7 +43,13 @@ export const SECTIONS: Section<Command>[] = [
   { title: 'Releases', commands: [...releaseCommands, ...EXTRA_COMMANDS.releases] },
   {
     title: 'Domains, HTTPS and passwords',
-    commands: [...domainCommands, ...certificateCommands, ...authCommands, ...maintenanceCommands],
+    commands: [
+      ...domainCommands,
+      ...certificateCommands,
+      ...authCommands,
+      ...maintenanceCommands,
+      ...EXTRA_COMMANDS.domains,
+    ],
   },
   { title: 'Databases and backups', commands: EXTRA_COMMANDS.data },
   { title: 'Keys and the server', commands: [...keyCommands, ...doctorCommands, ...EXTRA_COMMANDS.server] },
@@ -61,7 +67,7 @@ function sectionsFor({ host, access }: Session): Section<Command>[] {
   if (!access.isAdmin)
     return SECTIONS.map(({ title, commands }) => ({
       title,
-      commands: commands.filter(({ on }) => on !== 'server'),
+      commands: commands.filter(({ on, needsAdmin }) => on !== 'server' && !needsAdmin),
     }));
   const plugins = listPlugins(host).filter((plugin) => !findCommand(verbOf(plugin)));
   return [...SECTIONS, { title: 'Plugins', commands: plugins }];

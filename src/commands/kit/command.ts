@@ -46,6 +46,8 @@ type Run<C> = (call: C) => Promise<void> | void;
 export type Command = Syntax & {
   /** What the audit log says beside the verb and the app; by default nothing. False for listings without secrets. */
   audit?: false | ((call: Call) => string);
+  /** For one on an app that also concerns the server. */
+  needsAdmin?: boolean;
   /** Its words are not parsed. */
   raw?: boolean;
   /** Finds the app's name in words that do not begin with it. */

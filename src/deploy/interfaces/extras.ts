@@ -1,8 +1,9 @@
-import type { App } from '../../state/app.ts';
+import type { App, AppState } from '../../state/app.ts';
 import type { Release } from '../../state/releases.ts';
 import type { Attempt } from '../change/attempt.ts';
 import type { Change } from '../change/change.ts';
 import type { ParsedRelease } from '../plan/environment.ts';
+import type { Formation } from '../plan/formation.ts';
 import type { BuildMethod } from './build-method.ts';
 import type { Addons, Cluster, Mounts, Services, Sleep } from './providers.ts';
 import type { Runner } from './runner.ts';
@@ -33,6 +34,8 @@ export interface Extras {
   mounts: Mounts;
   cluster: Cluster;
   sleep: Sleep;
+  /** Leads the app's public ports to the formation's processes, or closes them. */
+  followPorts(change: Change, state: AppState, formation: Formation | undefined): Promise<void>;
   /** What no release needs any more, and a way back still does. */
   retained(app: App): Promise<{ commits: string[]; images: string[] }>;
 }

@@ -7,6 +7,7 @@ import { ensureProvisioned } from '../as-app/app-user.ts';
 import { guardPorts } from '../as-app/ports.ts';
 import type { Change } from '../change/change.ts';
 import { scheduleCron } from '../cron/jobs.ts';
+import { extras } from '../interfaces/extras.ts';
 import { parseRelease } from '../plan/environment.ts';
 import { type Formation, withoutWeb } from '../plan/formation.ts';
 import { recordRunning, statusOf } from '../runners/processes.ts';
@@ -47,6 +48,8 @@ async function matchState(change: Change): Promise<void> {
       activeInstances(app).filter((instance) => !isWeb(instance)),
     );
   await scheduleCron(change, formation);
+  // Also without any, since a `ports:add` may have been cut short.
+  await extras().followPorts(change, state, formation);
   // Asked even if it looks right: a request of the interrupted change may still be in the spool.
   await ask(app, { do: 'route', routing: formation?.routing ?? null });
   if (formation) pointEarlierRoutings(app, formation);

@@ -77,6 +77,7 @@ async function commit(change: Change, next: AppState, formation: Formation): Pro
   await scheduleCron(change, formation);
   const [wasAsleep, hasWeb] = [isAsleep(app), formation.instances.some(isWeb)];
   if (hasWeb && !wasAsleep && formation.routing?.sleeps) markAwake(app);
+  if (next.publicPorts ?? readAppState(app).publicPorts) await extras().followPorts(change, next, formation);
   const isRerouted = await switchTraffic(app, formation);
   writeAppState(app, next);
   // Only now, since until the switch nginx would send requests to a slot where nothing runs.

@@ -57,7 +57,13 @@ export async function prune(app: App): Promise<void> {
     for (const id of earlier) remove(join(app.paths.routes, id));
   const pinned = Number(live?.release.environment.PORT);
   if (kept.some(({ outcome, release }) => outcome !== 'succeeded' || release?.environment.PORT)) {
-    releasePorts(app, [...Object.values(readPorts(app)), ...instances.map(({ port }) => port), pinned]);
+    const opened = (state.publicPorts ?? []).flatMap(({ port, inside }) => [port, inside ?? port]);
+    releasePorts(app, [
+      ...Object.values(readPorts(app)),
+      ...instances.map(({ port }) => port),
+      pinned,
+      ...opened,
+    ]);
   }
 }
 

@@ -10,6 +10,7 @@ import { isAppName, type Variables } from '../../../state/names.ts';
 import { portHolder } from '../../../state/ports.ts';
 import { liveRecord } from '../../../state/releases.ts';
 import { type Addon, addonsOf, readAddons } from '../../addons/records.ts';
+import { isSamePort, portText } from '../../ports/plan.ts';
 import type { Manifest } from '../archive/manifest.ts';
 
 type Places = NonNullable<Manifest['places']>;
@@ -53,6 +54,11 @@ export function restoredState(change: Change, current: AppState, manifest: Manif
     report.info(`${followed.join(', ')} named where the data was, and now names where it is.`);
   const staysClosed = Object.keys(manifest.users).length === 0 && Object.keys(current.users).length > 0;
   if (staysClosed) report.info('The backup has no basic auth, and the app keeps the one that it has.');
+  for (const port of manifest.publicPorts ?? [])
+    if (!current.publicPorts?.some((open) => isSamePort(open, port)))
+      report.warn(
+        `the app had a public port, which a restore does not open. For that: ports:add ${app.name} ${portText(port)} --service ${port.type}`,
+      );
   return {
     ...current,
     config,

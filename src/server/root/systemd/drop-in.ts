@@ -7,7 +7,7 @@ import { sliceOf, unitName } from '../../../host/supervisor/systemd/names.ts';
 import { ensureFolder, readIfPresent, remove, writeAtomic } from '../../../lib/system/files.ts';
 import { render } from '../../../lib/text/template.ts';
 import type { App } from '../../../state/app.ts';
-import { type Tier, tierOf, TIERS } from '../../../state/instances.ts';
+import { PORTS_RELAY, type Tier, tierOf, TIERS } from '../../../state/instances.ts';
 
 const dropInFolder = (app: App, instance: string): string =>
   `/run/systemd/system/${unitName(app, instance)}.d`;
@@ -35,6 +35,8 @@ function renderDropIn(app: App, instance: string, unit: UnitSettings): string | 
     memory && `MemoryMax=${memory + (runsPodman ? PODMAN_BYTES : 0)}\nMemorySwapMax=0`,
     cpu && `CPUQuota=${cpu}%`,
     score && `OOMScoreAdjust=${score}`,
+    instance === PORTS_RELAY &&
+      'CapabilityBoundingSet=CAP_NET_BIND_SERVICE\nAmbientCapabilities=CAP_NET_BIND_SERVICE',
     ...placement(tier),
   ].filter(Boolean);
   return lines.length > 0 ? `[Service]\n${lines.join('\n')}\n` : undefined;

@@ -86,6 +86,7 @@ export default defineConfig({
       ...(process.env.PAAS_TEST_SWEEPS || (PART === 'slow' && canBootHosts)
         ? [project('sweeps', ['test/sweeps/*.test.js'], 'systemd', 3_600_000)]
         : []),
+      ...(process.env.PAAS_TEST_DOCKER ? [project('docker', ['test/docker/*.test.js'], 'systemd')] : []),
       ...(process.env.PAAS_TEST_VM ? [vmProject()] : []),
       ...(process.env.PAAS_TEST_DUMPS
         ? [project('dumps', ['test/dumps/*.test.js', 'test/embedded/imports.test.js'], 'embedded')]

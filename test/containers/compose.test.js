@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
@@ -272,6 +273,15 @@ test('a context may be a git URL, and neither it nor a mount follows a link out 
   await expectFailure(cloning('out'), 'out leads out of the repo');
   await succeeded(cloning('real'));
   expect(await server.paas('run linked cache cat /cloned')).toBe('inside');
+  const head = await server.sh(`curl -sS ${library.url}/HEAD`);
+  const added = (sum) =>
+    linked.tryChange({
+      'compose.yaml': 'services: { cache: { build: . } }',
+      Dockerfile: `FROM redis\nADD ${library.url}#main:real /repo\nADD --checksum=sha256:${sum} ${library.url}/HEAD /head\n`,
+    });
+  await expectFailure(added('0'.repeat(64)), 'Dockerfile, line 3', 'its checksum is');
+  await succeeded(added(createHash('sha256').update(`${head}\n`).digest('hex')));
+  expect(await server.paas('run linked cache cat /repo/note /head')).toBe(`inside${head}\n`);
   await server.paas('destroy linked');
 });
 

@@ -36,6 +36,15 @@ test("a container's public ports follow deploys, a rename and a boot, and lose n
     'ECONNREFUSED',
     [{ port: 222, inside: 22, protocol: 'udp', type: 'web' }],
   ]);
+
+  // In a folder, port 22 would be the server's own.
+  await server.paas('ports:add git 222:22');
+  await repo.git(['remote', 'set-url', 'paas', `${server.target}:git`]);
+  const { output } = await repo.change({ Procfile: 'web: node probe.cjs\n', Dockerfile: null });
+  expect([output, await askPort(server, 222)]).toEqual([
+    expect.stringContaining('was opened for a container'),
+    'ECONNREFUSED',
+  ]);
   await server.paas('destroy git');
   expect(await server.sh(`ss -Hlntu sport = :222; ls ${server.root}/ports`)).toBe('');
 });

@@ -85,6 +85,7 @@ COPY --chown=node --chmod=750 <<-END /out/indented
 	$V
 	END
 COPY ["with space", "/out/$A/"]
+COPY ["with space", "/out/it\\'s \\$V"]
 COPY .npmrc* /out/
 SHELL ["bash", "-c"]
 RUN <<FIRST cat >first && <<SECOND cat >second

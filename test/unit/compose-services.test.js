@@ -29,6 +29,7 @@ test.each([
 test.each([
   ['a: { image: a, expose: [3000] }', 'a:3000', 'none'],
   ['a: { image: a-3000, depends_on: [db] }, db: { image: db-5432 }', 'a:', 'none'],
+  ['a: { image: a-3000 }, db: { image: db-5432, environment: [POSTGRES_DB=a] }', 'a:', 'none'],
   ['a: { image: a-3000 }, b: { image: a-3000, command: work, depends_on: [a] }', 'a:', 'none'],
   ['a: { image: a-3000 }, tool: { image: adminer, ports: [8080:8080] }', 'a:', 'tool:8080'],
   ['bot: { image: a, environment: [SEARCH=http://search:7700] }, search: { image: b-7700 }', 'none', 'none'],

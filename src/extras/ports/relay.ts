@@ -18,6 +18,7 @@ import type { App, AppState, PublicPort } from '../../state/app.ts';
 import { STREAM_MODULE } from '../../state/cluster.ts';
 import { type Host, typed } from '../../state/host.ts';
 import { PORTS_RELAY } from '../../state/instances.ts';
+import { portHolder } from '../../state/ports.ts';
 import { listenersBelow } from '../containers/podman/inside.ts';
 import { isDirect, planWays, portText, type Way } from './plan.ts';
 import template from './relay.conf.mustache?raw';
@@ -140,6 +141,13 @@ export async function followPorts(
       report.warn(`the public port ${portText(way)} leads nowhere: ${cause}.`);
     const isRelayable = !isDirect(way, formation.release);
     if (way.targets.length === 0) warn(`no ${way.type} process has it`);
+    // A container's port 22 would otherwise become the server's own.
+    else if (
+      way.inside &&
+      !formation.release.build.containers &&
+      portHolder(app.host, way.inside) !== app.name
+    )
+      warn('it was opened for a container. Remove it, and add it again');
     else if (isRelayable && isInUse(way) && !isRelayed(app, way)) warn('another program has taken it');
     else {
       const answers = (): Promise<boolean> => isAnswered(app, formation, way);

@@ -3,6 +3,7 @@ import { type Check, checkEachApp, type Fault } from '../../server/doctor/findin
 import { type App, listApps, type PublicPort, readAppState } from '../../state/app.ts';
 import { type Host, typed } from '../../state/host.ts';
 import { activeInstances } from '../../state/instances.ts';
+import { portHolder } from '../../state/ports.ts';
 import { liveRecord } from '../../state/releases.ts';
 import { isDirect, portText } from './plan.ts';
 import { hasRelay, isInUse, isRelayed } from './relay.ts';
@@ -14,7 +15,7 @@ function closedPorts(app: App): PublicPort[] {
   if (!release) return [];
   const hasTarget = ({ type, inside }: PublicPort): boolean =>
     activeInstances(app).some((instance) => instance.type === type) &&
-    Boolean(inside ?? !release.build.containers);
+    (release.build.containers ? inside !== null : !inside || portHolder(app.host, inside) === app.name);
   return (state.publicPorts ?? []).filter(
     (port) => hasTarget(port) && !isDirect(port, release) && !isRelayed(app, port),
   );

@@ -8,8 +8,9 @@ import { PaasError } from '../../../lib/errors.ts';
 import { digest } from '../../../lib/text/digest.ts';
 import { bare, isWithin } from '../../../lib/text/paths.ts';
 import type { Warn } from '../../../lib/text/user-file.ts';
-import { type App, readAppState } from '../../../state/app.ts';
+import { type App, appNamed, readAppState } from '../../../state/app.ts';
 import type { Containers, Image, Service } from '../../../state/containers.ts';
+import { parentOf } from '../../../state/names.ts';
 import type { Build, Release } from '../../../state/releases.ts';
 import { builderOf, completeService, imageKey, processTypes, restartOf } from '../compose/complete.ts';
 import type { ComposeInputs } from '../compose/files/load.ts';
@@ -73,7 +74,11 @@ export async function buildServices(
     config: state.config,
   };
   report.step(`Reading ${files.join(' and ')}`);
-  const followsDocker = state.containers?.kind !== 'compose' || Boolean(state.containers.followsDocker);
+  // A preview must not publish what its parent keeps private.
+  const parent = parentOf(app.name);
+  const earlier =
+    state.containers ?? (parent ? readAppState(appNamed(app.host, parent)).containers : undefined);
+  const followsDocker = earlier?.kind !== 'compose' || Boolean(earlier.followsDocker);
   const inputs = inputsFor(app, sources, settings, {
     top,
     files,

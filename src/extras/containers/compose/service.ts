@@ -116,6 +116,15 @@ function aliasesOf(name: string, node: Node, project: string | undefined): strin
   return [...new Set(all.flatMap((alias) => (alias && HOST.test(alias) ? alias : [])))];
 }
 
+/** An earlier paas took any word for `always`. */
+function policyOf(node: Node, { followsDocker }: ComposeInputs): string | undefined {
+  const known = followsDocker ? /^(no|false|none|always|unless-stopped|on-failure(:\d+)?)$/ : /^/;
+  return patternAt(node, 'restart', known, 'no, always, on-failure or unless-stopped')?.replace(
+    /^(false|none)$/,
+    'no',
+  );
+}
+
 function countOf(node: Node): number {
   const count = countAt(child(node, 'deploy'), 'replicas') ?? countAt(node, 'scale') ?? 1;
   if (count > MAX_PER_TYPE)
@@ -160,12 +169,7 @@ export async function readService(
   const folder = textAt(node, 'working_dir');
   return {
     ...{ node, reference, ports, published, overrides, count: countOf(node) },
-    restart: patternAt(
-      node,
-      'restart',
-      /^(no|false|none|always|unless-stopped|on-failure(:\d+)?)$/,
-      'no, always, on-failure or unless-stopped',
-    )?.replace(/false|none/, 'no'),
+    restart: policyOf(node, inputs),
     fullName: reference && fullReference(reference),
     recipe: build && (await readBuild(build, mounts, inputs, reference)),
     pullsAlways: textAt(node, 'pull_policy') === 'always',

@@ -33,12 +33,21 @@ const isOwn = ({ recipe }: Declared): boolean => recipe !== undefined;
 const isTool = ({ reference = '', recipe, ports }: Declared): boolean =>
   TOOL.test(reference) || (!recipe && ports.some(({ target = 0 }) => target > 1025 && isBackingPort(target)));
 
-const calls = ({ service }: Declared, other: Declared): boolean =>
-  service !== other.service &&
-  (Object.hasOwn(service.dependsOn, nameOf(other)) ||
-    [...Object.values(service.environment), ...(service.command ?? [])].some((text) =>
-      mentionOf(other.service).test(text),
-    ));
+/** A name alone counts only as a host, since a database and its user are often named after the app. */
+function calls({ service }: Declared, other: Declared): boolean {
+  const variables = Object.entries(service.environment).filter(
+    ([name, value]) => /[:/]/.test(value) || /HOST|SERVER|ADDR/i.test(name),
+  );
+  const texts = [
+    ...variables.map(([, value]) => value),
+    ...(service.command ?? []).filter((word) => word.includes(':')),
+  ];
+  return (
+    service !== other.service &&
+    (Object.hasOwn(service.dependsOn, nameOf(other)) ||
+      texts.some((text) => mentionOf(other.service).test(text)))
+  );
+}
 
 class Chooser {
   private readonly lasting: Declared[];

@@ -4,7 +4,7 @@ import type { Image } from '../../../state/containers.ts';
 
 // An entrypoint either prepares something and then runs its arguments, or is the app itself, to which they are options.
 
-const INIT = String.raw`(?:[\w.-]*[-_])?init|s6-svscan|tini(?:-static)?|catatonit|runsvdir|systemd`;
+const INIT = String.raw`(?:(?:s6|my|dumb|docker|runit|openrc)[-_])?init|s6-svscan|tini(?:-static)?|catatonit|runsvdir|systemd`;
 /** These refuse to run as anything but process 1, or expect to be it. */
 const OWN_INIT = new RegExp(`(^|/)(${INIT})$`);
 const SHELL = /(^|\/)(ba|da|a|z)?sh$/;

@@ -143,8 +143,7 @@ export const backingServices = ({ services = [], build }: Release): string[] =>
 export function stoppingLast(release: Release): string[] {
   const { services = [] } = release;
   const onlyCalls = (one: Service): boolean =>
-    services.some((other) => needs(release, one, other)) &&
-    !services.some((other) => needs(release, other, one));
+    Object.keys(one.dependsOn).length > 0 && !services.some((other) => needs(release, other, one));
   const backing = backingServices(release);
   return services.flatMap((one) => (backing.includes(one.name) && !onlyCalls(one) ? one.name : []));
 }

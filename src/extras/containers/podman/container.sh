@@ -79,6 +79,8 @@ rest_if_done() {
 
 finish_job() {
   mkdir -p "$HOME/done" && : >"$HOME/done/$PAAS_CONTAINER_JOB" && sync "$HOME/done/$PAAS_CONTAINER_JOB" "$HOME/done" "$HOME" || return
+  # Those of a few releases stay, since one that fails gives way to the one before.
+  find "$HOME/done" -name "${PAAS_CONTAINER_JOB%.v*}.v*" | sort -rV | tail -n +50 | xargs -rd '\n' rm -f
   echo 'paas: it has ended with status 0, and is done until the next release. With restart: always, it would start again.'
   rest_if_done
 }

@@ -48,7 +48,7 @@ function podmanEnvironment({ host, paths }: App): Variables {
 
 /** Whether podman would take a variable of this name to be meant for itself. */
 export const steersPodman = (name: string): boolean =>
-  /^(HOME|PATH|TMPDIR|NOTIFY_SOCKET|PAAS_ENGINE)$|^(XDG|DBUS|LD|LISTEN|_?CONTAINERS?|PAAS_CONTAINER|BUILDAH|PODMAN|STORAGE|REGISTRY_AUTH)_/.test(
+  /^(HOME|PATH|TMPDIR|NOTIFY_SOCKET|PAAS_ENGINE)$|^(XDG|DBUS|LD|LISTEN|_?CONTAINERS?|BUILDAH|PODMAN|STORAGE|REGISTRY_AUTH)_/.test(
     name,
   );
 

@@ -46,6 +46,7 @@ import { syncImages } from './store.ts';
 
 const LOOPBACK = '127.0.0.1';
 const ANSWER_TIMEOUT_MS = 10_000;
+const REDIRECT_TIMEOUT_MS = 2000;
 const START_TIMEOUT_MS = 70_000;
 
 let jobsRun = 0;
@@ -124,7 +125,7 @@ class ContainerRunner implements Runner {
     if (process.env.TERM) container.environment.TERM ??= process.env.TERM;
     const running =
       container.service.isExclusive &&
-      activeInstances(app).find(({ type }) => type === container.service.name);
+      activeInstances(app).find((one) => one.type === container.service.name && !isDone(app, one));
     if (!running)
       return runOnOurStdio(
         app,
@@ -218,7 +219,13 @@ class ContainerRunner implements Runner {
   async doubtAbout({ type, port }: Instance, given: Variables): Promise<string | undefined> {
     if (!this.release.services) return undefined;
     const headers = { ...given, 'X-Forwarded-Proto': 'https' };
-    const answer = await httpHead({ host: LOOPBACK, port, path: '/', headers, timeoutMs: ANSWER_TIMEOUT_MS });
+    const answer = await httpHead({
+      host: LOOPBACK,
+      port,
+      path: '/',
+      headers,
+      timeoutMs: REDIRECT_TIMEOUT_MS,
+    });
     return answer?.location?.replace(/(:443)?\/?$/, '') === `https://${given.Host}`
       ? `${type} redirects to HTTPS a request that came by HTTPS, so no visitor gets through. Have it serve plain HTTP, or name the service behind it in PAAS_WEB_SERVICE.`
       : undefined;

@@ -85,6 +85,7 @@ export const EXTRAS: Extras = {
   addons: { variables: addonVariables, processes: addonProcesses, ensure: addonServers.ensureAddons },
   services: {
     dependenciesOf,
+    answeringTypes: late(() => import('./extras/containers/podman/helpers.ts')).answeringTypes,
     waitUntilUsable: late(() => import('./extras/containers/readiness.ts')).waitUntilUsable,
   },
   mounts: late(async () => (await import('./extras/containers/persist.ts')).mounts),

@@ -29,7 +29,8 @@ export async function assertPushable(
   await assertCommitComplete(folder);
 
   const source = { tree, procfile, settings };
-  const { runtimes, chosen } = await chooseHowToBuild(source, undefined);
+  const { runtimes, chosen, offer } = await chooseHowToBuild(source, undefined);
+  if (offer) say.note(offer.advice);
   const checked = await chosen?.check(source, checkout, say);
   const app = { paths: { data: environment.DATA_ROOT ?? '' } };
   placeStaticPaths(app, { appDir: tree.folder, staticPaths: procfile.staticPaths }, settings);

@@ -79,6 +79,8 @@ const ContainerMount = v.object({
   source: v.string(),
   target: v.string(),
   readOnly: v.optional(v.boolean()),
+  /** The options of a tmpfs. Without them, it starts with the image's files. */
+  tmpfs: v.optional(v.partial(v.object({ bytes: Count, mode: Count, uid: Count, gid: Count }))),
   /** Of a config or a secret, where its service asks for them. */
   grant: v.optional(v.object({ uid: Count, gid: Count, mode: Count })),
 });
@@ -115,8 +117,6 @@ export const Service = v.object({
   restart: v.optional(v.picklist(['no', 'on-failure'])),
   /** Whether its names lead to a front, which passes connections on, so that two of its releases can run at once. */
   hasFront: v.optional(v.boolean()),
-  /** Whether it had a port open when the release was made, which its file may not say. */
-  wasListening: v.optional(v.boolean()),
   isOffline: v.optional(v.boolean()),
   check: v.optional(v.nullable(HealthCheck)),
   stopSignal: v.optional(v.string()),

@@ -166,12 +166,12 @@ test('a proxy in front loses no request when its backend is replaced, finds one 
     image: nginx
     ports: [80:80]
     volumes: [./site.conf:/etc/nginx/conf.d/default.conf:ro${volumes}]
-    depends_on: [back.end]
+    depends_on: { back.end: { condition: service_healthy } }
   back.end:
     build: { context: ., args: [MISSING] }
-    expose: [3000]
     user: node
     working_dir: /app
+    healthcheck: { test: wget -q -O /dev/null 127.0.0.1:3000 }
     environment: [PORT=3000]
 volumes: { files: {} }
 `;
@@ -187,8 +187,13 @@ volumes: { files: {} }
   const before = await hardware();
   const stop = startLoad(server, 'proxied');
   onTestFinished(stop);
+  expect((await server.ssh('restart proxied')).output).not.toContain('warning');
   expect((await proxied.change({ version: 'two' })).output).not.toContain('warning');
+  await server.paas('ps:scale proxied back-end=2');
+  const ids = new Set();
+  await until(async () => ids.add(await server.text('proxied', '/id')).size === 2);
   await server.paas('restart proxied');
+  await server.paas('ps:scale proxied back-end=1');
   await expectFailure(server.ssh('config:set proxied NODE_OPTIONS=--nonsense'), 'back-end.1 exited');
   expect(await stop()).toMatchObject({ badAnswers: 0, socketErrors: 0 });
   expect(await hardware()).toBe(before);

@@ -50,6 +50,18 @@ USER node
 ENTRYPOINT []
 CMD ["/report.sh"]`),
   },
+  'folders that WORKDIR makes': {
+    files: reporting(`FROM debian
+RUN mkdir -p /out/there
+USER node
+WORKDIR /out/there
+WORKDIR /out/new/inner
+COPY report.sh plain
+USER redis:node
+WORKDIR ../other
+USER root
+WORKDIR /out/roots`),
+  },
   'the platform, and arguments across stages': {
     files: reporting(`ARG TARGETOS
 ARG FLAVOUR=tools-$TARGETARCH
@@ -236,6 +248,13 @@ volumes:
   named: { driver_opts: { type: "\${NONE:-}", device: "", o: "" } }`,
     ),
     { note: 'n', 'conf/a': 'a' },
+  ),
+  'tmpfs mounts': withCompose(
+    site(`user: node
+tmpfs: ["/out/own:size=1m,mode=0700,uid=1000,gid=1000", "/out/covered:mode=1777"]
+volumes: [{ type: tmpfs, target: /out/long, tmpfs: { size: 2m, mode: 0o755 } }, { type: tmpfs, target: /out/closed, read_only: true }]
+environment: { X_ASK: "stat -f -c %b /out/own /out/long; touch /out/own/a /out/long/a /out/closed/a" }`),
+    reporting('FROM debian\nCOPY report.sh /out/covered/'),
   ),
   'more contexts': withCompose(
     `services:

@@ -20,6 +20,8 @@ export interface Addons {
 /** Process types that need each other, as the services of a Compose file do. */
 export interface Services {
   dependenciesOf(app: App, parsed: ParsedRelease): Dependencies | undefined;
+  /** The types of those that others can call now, whatever their files say of ports. */
+  answeringTypes(app: App, instances: Instance[]): Promise<string[]>;
   /** Returns once others can use an instance that has just started. */
   waitUntilUsable(change: Change, formation: Formation, instance: Instance): Promise<void>;
 }

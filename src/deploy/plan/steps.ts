@@ -23,6 +23,8 @@ export interface Situation {
   running: Instance[];
   wanted: Instance[];
   dependencies?: Pick<Dependencies, 'startOrder' | 'isBackend'>;
+  /** The types that are backends although nothing says that they have a port. */
+  answering?: string[];
   /** The types that are to run once, to their end, when their wave comes. */
   jobs?: string[];
 }
@@ -31,7 +33,14 @@ const isWorker = (instance: Instance): boolean => !isWeb(instance);
 const typesOf = (instances: Instance[]): string[] => instances.map(({ type }) => type);
 
 /** The steps from what runs to what is wanted. After them traffic can switch, and whatever else still runs can drain. */
-export function planSteps({ purpose, running, wanted, dependencies, jobs = [] }: Situation): Step[] {
+export function planSteps({
+  purpose,
+  running,
+  wanted,
+  dependencies,
+  answering = [],
+  jobs = [],
+}: Situation): Step[] {
   const isRecovery = purpose === 'recovery';
   const added = wanted.filter(
     (next) => !running.some((old) => old.name === next.name && old.replicas === next.replicas),
@@ -45,7 +54,9 @@ export function planSteps({ purpose, running, wanted, dependencies, jobs = [] }:
   const blocksWeb = (old: Instance): boolean => newWeb.some((next) => isInTheWayOf(old, next));
   // The old backend answers until the new one is up, and stays until the old web processes have drained.
   const lingers = (old: Instance): boolean =>
-    !isRecovery && Boolean(dependencies?.isBackend(old.type)) && added.some((next) => canOverlap(old, next));
+    !isRecovery &&
+    (dependencies?.isBackend(old.type) || answering.includes(old.type)) &&
+    added.some((next) => canOverlap(old, next));
 
   function stop(picks: (old: Instance) => boolean, gap?: Gap): void {
     const instances = removed.filter(picks);

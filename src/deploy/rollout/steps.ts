@@ -39,7 +39,8 @@ export async function rollOut(rollout: Rollout, running: Instance[]): Promise<vo
   const isNew = release.number !== readAppState(change.app).live?.release;
   const jobs = release.build.processes.flatMap(({ name, kind }) => (isNew && kind === 'task' ? name : []));
   const dependencies = extras().services.dependenciesOf(change.app, formation);
-  for (const step of planSteps({ purpose, running, wanted, dependencies, jobs }))
+  const answering = dependencies && (await extras().services.answeringTypes(change.app, running));
+  for (const step of planSteps({ purpose, running, wanted, dependencies, answering, jobs }))
     await carryOut(rollout, step);
 }
 

@@ -7,12 +7,12 @@ import { tryExec } from '../../lib/system/exec.ts';
 import { waitUntil } from '../../lib/system/wait.ts';
 import type { Condition, Service } from '../../state/containers.ts';
 import { typed } from '../../state/host.ts';
-import type { Instance } from '../../state/instances.ts';
+import { activeInstances, type Instance, without } from '../../state/instances.ts';
 import { webType } from '../../state/releases.ts';
 import { serviceAddress } from './plan/network.ts';
 import { type PodmanCall, podmanCommand } from './podman/engine.ts';
-import { isListening } from './podman/helpers.ts';
-import { isDone } from './podman/inside.ts';
+import { answeringTypes } from './podman/helpers.ts';
+import { isDone, isOpenToOthers } from './podman/inside.ts';
 import networkScript from './podman/network.sh?raw';
 
 const LISTEN_SECONDS = 30;
@@ -34,11 +34,12 @@ export async function waitUntilUsable(
 ): Promise<void> {
   if (!instance.front) return waitUntilReady(change, formation, instance);
   const { app, signal } = change;
-  const runner = runnerOf(app, formation.release);
-  const isServed = await isListening(app, instance.type, instance.name);
+  const isServed = (await answeringTypes(app, without(activeInstances(app), [instance]))).includes(
+    instance.type,
+  );
   const seconds = secondsToStart(app, formation, instance);
   const listens = async (): Promise<boolean> =>
-    !runner.isYetToListen(instance, (await assertStillUp(app, [instance]))[0]);
+    isDone(app, instance) || isOpenToOthers((await assertStillUp(app, [instance]))[0]?.pid);
   if (isServed && !(await waitUntil(listens, { timeoutMs: seconds * 1000, signal, pauseMs: 50 })))
     throw new Unhealthy(
       instance,

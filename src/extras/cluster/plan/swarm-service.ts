@@ -60,13 +60,14 @@ function planFolders(
   { mounts, service }: Container,
   { PAAS_CLUSTER_WITHOUT_FILES }: Settings,
 ): SwarmServicePlan['folders'] {
-  const folders = mounts.flatMap(({ kind, target }): SwarmServicePlan['folders'] => {
+  const folders = mounts.flatMap(({ kind, target, tmpfs, readOnly }): SwarmServicePlan['folders'] => {
     if (kind === 'text' || kind === 'persisted') return [];
     return [
       {
         target,
         inMemory: kind === 'data' || kind === 'tmpfs',
-        readOnly: kind === 'data' && !PAAS_CLUSTER_WITHOUT_FILES,
+        readOnly: kind === 'data' ? !PAAS_CLUSTER_WITHOUT_FILES : kind === 'tmpfs' && Boolean(readOnly),
+        ...(tmpfs?.bytes && { bytes: tmpfs.bytes }),
       },
     ];
   });

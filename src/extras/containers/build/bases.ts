@@ -50,7 +50,7 @@ export class Bases {
 
   async base(reference: string): Promise<Base> {
     const image = await this.inspect(reference);
-    const { Env, WorkingDir, Volumes, Shell, Healthcheck, OnBuild } = image.settings;
+    const { Env, User, WorkingDir, Volumes, Shell, Healthcheck, OnBuild } = image.settings;
     const volumes = Object.keys(Volumes ?? {});
     const isMisread = volumes.length > 0 || (image.isOci && Boolean(Shell ?? Healthcheck ?? OnBuild));
     return {
@@ -58,7 +58,7 @@ export class Bases {
       environment: Object.fromEntries(
         (Env ?? []).map((entry) => entry.split(/=(.*)/s, 2) as [string, string]),
       ),
-      ...{ folder: WorkingDir, shell: Shell ?? undefined, volumes },
+      ...{ folder: WorkingDir, user: User, shell: Shell ?? undefined, volumes },
     };
   }
 

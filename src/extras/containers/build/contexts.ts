@@ -29,6 +29,11 @@ export class Contexts {
 
   /** `own` is the build's context. Returns the name of the new one. */
   async select(selection: Selection, own: { folder: string; ignore: string }): Promise<string> {
+    if (selection.sources.length === 0) {
+      const [name, folder] = await this.add();
+      await appScript(this.attempt.app, '', 'mkdir', '-p', folder);
+      return name;
+    }
     const root = selection.image ?? own.folder;
     const listing = this.listings.get(root) ?? (await this.list(root, selection.image ? '' : own.ignore));
     this.listings.set(root, listing);

@@ -9,7 +9,6 @@ import { isBackend } from '../plan/calls.ts';
 import { planContainer, planHttpPort } from '../plan/container.ts';
 import { wrapperOf } from '../plan/entrypoint.ts';
 import { aimsFronts } from '../podman/engine.ts';
-import { isListening } from '../podman/helpers.ts';
 import { changedFiles } from '../podman/mounts.ts';
 
 /** A volume takes the image's files only when it is new. */
@@ -33,7 +32,7 @@ async function warnOfHiddenFiles({ app, report }: Attempt, release: Release, liv
 }
 
 /** Gives one to each service that others may call. One that runs without keeps running, and gets it when it is next replaced. */
-async function addFronts(app: App, parsed: ParsedRelease, live: Release | undefined): Promise<void> {
+function addFronts(app: App, parsed: ParsedRelease, live: Release | undefined): void {
   const { release } = parsed;
   const { services = [] } = release;
   const called = services.filter(
@@ -45,11 +44,7 @@ async function addFronts(app: App, parsed: ParsedRelease, live: Release | undefi
       (isBackend(release, name) || services.some(({ dependsOn }) => Object.hasOwn(dependsOn, name))),
   );
   const unchanged = (live && dependenciesOf(app, parsed)?.unchangedSince(live)) ?? [];
-  for (const service of called.filter(({ name }) => !unchanged.includes(name))) {
-    service.hasFront = true;
-    if (!isBackend(release, service.name) && (await isListening(app, service.name)))
-      service.wasListening = true;
-  }
+  for (const service of called) if (!unchanged.includes(service.name)) service.hasFront = true;
 }
 
 function noteSkippedEntrypoint(
@@ -82,7 +77,7 @@ export async function completeRelease(
     containers.kind === 'compose'
       ? await (await import('./compose.ts')).withServices(attempt, parsed, containers)
       : parsed.release;
-  if (release.services && aimsFronts(app)) await addFronts(app, { ...parsed, release }, live);
+  if (release.services && aimsFronts(app)) addFronts(app, { ...parsed, release }, live);
   if (live?.build.id !== release.build.id) noteSkippedEntrypoint(attempt, parsed, containers);
   if (live?.build.containers) await warnOfHiddenFiles(attempt, release, live);
   const httpPort = planHttpPort(release, live);

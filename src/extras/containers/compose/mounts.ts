@@ -21,7 +21,7 @@ import {
   textOf,
 } from './files/node.ts';
 import { repoPath, shortPath } from './files/paths.ts';
-import { countAt, flagAt, modeAt } from './values.ts';
+import { bytesAt, countAt, flagAt, modeAt } from './values.ts';
 
 /** They only tell the container the server's time zone. */
 const CLOCK_FILES = ['/etc/localtime', '/etc/timezone'];
@@ -76,11 +76,10 @@ export class MountReader {
   mountsOf(service: Node): ContainerMount[] {
     const mounts = [
       ...itemsOf(child(service, 'volumes')).flatMap((item) => this.volume(item) ?? []),
-      ...itemsOf(child(service, 'tmpfs')).map((item): ContainerMount => ({
-        kind: 'tmpfs',
-        source: '',
-        target: targetOf(item, textOf(item).split(':')[0] ?? ''),
-      })),
+      ...itemsOf(child(service, 'tmpfs')).map((item) => {
+        const [target = '', options = ''] = textOf(item).split(':');
+        return { ...this.tmpfs(item, options), target: targetOf(item, target) };
+      }),
       ...(['secrets', 'configs'] as const).flatMap((section) =>
         itemsOf(child(service, section)).map((item) => {
           const { name, target = name, source } = this.granted(item, section);
@@ -143,6 +142,31 @@ export class MountReader {
     return found;
   }
 
+  /** `options` are as mount takes them. */
+  private tmpfs(item: Node, options: string): Source & Pick<ContainerMount, 'tmpfs' | 'readOnly'> {
+    const words = options.split(',').map((word) => word.trim().split('=') as [string, string?]);
+    const given = {
+      ...item,
+      value: new Map(words.map(([key, value = 'on']) => [key, { ...item, value, isNumber: false }])),
+    };
+    const isShare = words.some(([key, value]) => key === 'size' && value?.endsWith('%'));
+    const [bytes, mode] = [isShare ? undefined : bytesAt(given, 'size'), modeAt(given, 'mode')];
+    const tmpfs = { bytes, mode, uid: countAt(given, 'uid'), gid: countAt(given, 'gid') };
+    const idle = words.flatMap(([key]) =>
+      /^(|r[ow]|exec|nosuid|nodev|mode|[ug]id)$/.test(key) || (key === 'size' && !isShare) ? [] : key,
+    );
+    if (idle.length > 0)
+      this.inputs.note(`These options of a tmpfs have no effect here: ${idle.join(', ')}.`);
+    const isAsBefore =
+      !this.inputs.followsDocker && Object.values(tmpfs).every((value) => value === undefined);
+    return {
+      kind: 'tmpfs',
+      source: '',
+      ...(!isAsBefore && { tmpfs }),
+      ...(given.value.has('ro') && { readOnly: true }),
+    };
+  }
+
   private volume(item: Node): ContainerMount | undefined {
     if (!isMap(item)) {
       const parts = textOf(item).split(/(?<!^[A-Za-z](?=:\\)):/);
@@ -152,7 +176,15 @@ export class MountReader {
       return this.mount(item, source, /^[./~]|[/\\]/.test(source), target, options.split(','));
     }
     const [type, source = '', target = ''] = ['type', 'source', 'target'].map((key) => textAt(item, key));
-    if (type === 'tmpfs') return { kind: 'tmpfs', source: '', target: targetOf(item, target) };
+    if (type === 'tmpfs') {
+      const given = child(item, 'tmpfs');
+      const options = { size: bytesAt(given, 'size'), mode: given && modeAt(given, 'mode')?.toString(8) };
+      const words = Object.entries(options).flatMap(([key, value]) => (value ? `${key}=${value}` : []));
+      return {
+        ...this.tmpfs(item, [...words, flagAt(item, 'read_only') ? 'ro' : ''].join()),
+        target: targetOf(item, target),
+      };
+    }
     if (type !== 'bind' && type !== 'volume')
       throw mistake(
         item,
@@ -202,7 +234,7 @@ export class MountReader {
     const declared = this.volumeNamed(item, key);
     const driverOptions = child(declared, 'driver_opts');
     const option = (name: string): string => textAt(driverOptions, name) ?? '';
-    if (option('type') === 'tmpfs') return { kind: 'tmpfs', source: '' };
+    if (option('type') === 'tmpfs') return this.tmpfs(declared, option('o'));
     const device = child(driverOptions, 'device');
     if (device && /\bbind\b/.test(option('o')) && option('device').startsWith('.'))
       return this.path(device, option('device'));

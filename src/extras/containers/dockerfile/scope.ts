@@ -9,6 +9,7 @@ export interface Base {
   name: string;
   environment: Variables;
   folder?: string;
+  user?: string;
   shell?: string[];
   volumes: string[];
 }
@@ -63,6 +64,7 @@ export interface StageState {
   /** What the image is to have. */
   environment: Values;
   folder: string;
+  user: string;
   shell: string[];
   volumes: string[];
 }

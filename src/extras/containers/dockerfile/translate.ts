@@ -126,7 +126,7 @@ class Translator {
       start: `FROM ${isForeign ? `--platform=${platform} ` : ''}${image.name} AS ${name}`,
       state: {
         ...{ values: new Map(variables), environment: new Map(variables), volumes: [...image.volumes] },
-        ...{ folder: image.folder || '/', shell: image.shell ?? ['/bin/sh', '-c'] },
+        ...{ folder: image.folder || '/', user: image.user ?? '', shell: image.shell ?? ['/bin/sh', '-c'] },
       },
     };
   }
@@ -189,12 +189,17 @@ class Translator {
       case 'SHELL':
         state.shell = jsonWords(rest) ?? state.shell;
         return text;
+      case 'USER':
+        state.user = expand(rest);
+        break;
       case 'WORKDIR':
         state.folder = assertShortPath(posix.resolve(state.folder, assertShortPath(expand(rest))));
     }
-    return isNewer && verb !== 'ONBUILD'
-      ? `${verb} ${verb === 'EXPOSE' ? expand(rest) : this.literal(expand(rest))}`
-      : text;
+    const filled = verb === 'EXPOSE' ? expand(rest) : this.literal(expand(rest));
+    const line = isNewer && verb !== 'ONBUILD' ? `${verb} ${filled}` : text;
+    if (verb !== 'WORKDIR' || /^((root|0)(:(root|0))?)?$/.test(state.user)) return line;
+    // Docker makes the folder for the present user. podman leaves that to the next step, which may be root's.
+    return `${line}\nCOPY --from=${await scope.engine.select({ sources: [] })} --chown=${state.user} . ./`;
   }
 
   private declare({ values, environment }: StageState, name: string, fallback: string | undefined): string {

@@ -34,7 +34,6 @@ function hasOwnPort(release: Release, service: Service): boolean {
   return (
     service.port !== undefined ||
     isMentioned ||
-    Boolean(service.wasListening) ||
     (exposed.length > 0 && (!web || id !== imageOf(release, web).id))
   );
 }

@@ -24,7 +24,6 @@ function identity(app: App, { release, settings }: ParsedRelease, service: Servi
     dependsOn: null,
     check: null,
     ports: undefined,
-    wasListening: undefined,
     ...(service.isExclusive && { restart: undefined }),
   };
   const started = { ...container, service: { ...service, ...ignored }, check: null };

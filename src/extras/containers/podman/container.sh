@@ -52,20 +52,20 @@ join_front() {
   [ ! -e "$fronts/${PAAS_CONTAINER_ADDRESS:-none}/pid" ] || settle_fronts 60 || return
   [ -n "$PAAS_CONTAINER_FRONT" ] || return 0
   folder=$fronts/$PAAS_CONTAINER_FRONT
-  mkdir -p "$folder" && cp "$own/front" "$folder/options-$PAAS_CONTAINER_ADDRESS" && echo $$ >"$folder/$PAAS_CONTAINER_ADDRESS" &&
-    settle_fronts 60 && [ -s "$folder/target" ]
+  mkdir -p "$folder" && cp "$own/front" "$folder/options-$PAAS_CONTAINER_ADDRESS" && echo "${own##*/}" | cut -d . -f 1 >"$folder/service" &&
+    echo $$ >"$folder/$PAAS_CONTAINER_ADDRESS" && settle_fronts 60 && [ -s "$folder/targets" ]
 }
 
 # If another container takes over, gives the callers of this one PAAS_CONTAINER_DRAIN tenths of a second to finish.
 hand_over_front() {
   [ -n "$PAAS_CONTAINER_FRONT" ] || return 0
-  successor=
-  for claim in "$folder"/10.*; do [ "$claim" = "$folder/$PAAS_CONTAINER_ADDRESS" ] || ! is_running "$claim" || successor=$claim; done
-  [ -n "$successor" ] && rm -f "$folder/$PAAS_CONTAINER_ADDRESS" && settle_fronts 2 || return 0
-  # All that comes through the front has its address, which the kernel's table has backwards.
-  caller=$(echo "$PAAS_CONTAINER_FRONT" | { IFS=. read -r a b c d && printf %02X "$d" "$c" "$b" "$a"; })
+  rm -f "$folder/ready-$PAAS_CONTAINER_ADDRESS"
+  alike=$(fronts_like "$folder")
+  [ -n "$(for one in $alike; do ready_in "$fronts/$one"; done)" ] && settle_fronts 2 || return 0
+  # All that comes through a front has its address, which the kernel's table has backwards.
+  callers=$(echo "$alike" | while IFS=. read -r a b c d; do printf '%02X%02X%02X%02X:.... 0[138] \n' "$d" "$c" "$b" "$a"; done)
   tables=/proc/$(cat "$own/pid" 2>/dev/null)/net tries=$PAAS_CONTAINER_DRAIN
-  while sleep 0.1 && [ $((tries -= 1)) -gt 0 ] && grep -qs "$caller:.... 0[138] " "$tables/tcp" "$tables/tcp6"; do :; done
+  while sleep 0.1 && [ $((tries -= 1)) -gt 0 ] && grep -qs "$callers" "$tables/tcp" "$tables/tcp6"; do :; done
 }
 
 # The supervisor would start whatever ends again, so a job that is done waits here.

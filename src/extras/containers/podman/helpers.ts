@@ -5,17 +5,10 @@ import type { ProcessStatus } from '../../../host/supervisor/supervisor.ts';
 import { readProcFile, withDescendants } from '../../../lib/system/processes.ts';
 import { sleep } from '../../../lib/system/wait.ts';
 import type { App } from '../../../state/app.ts';
-import {
-  activeInstances,
-  ENGINE_INSTANCE,
-  type Instance,
-  isOnServer,
-  isWeb,
-  namesOf,
-} from '../../../state/instances.ts';
+import { ENGINE_INSTANCE, type Instance, isWeb, namesOf } from '../../../state/instances.ts';
 import type { Release } from '../../../state/releases.ts';
 import { serviceAddress } from '../plan/network.ts';
-import { listenersBelow, processInside } from './inside.ts';
+import { isOpenToOthers, processInside } from './inside.ts';
 
 // podman starts these beside a container and never looks at them again. Each stays below the process that its unit began with.
 
@@ -66,11 +59,9 @@ export async function findBroken(app: App, { services }: Release, instances: Ins
   return (await Promise.all(instances.map(judge))).flat();
 }
 
-/** Whether a container of the type, other than `except`, has a port open to the other services. */
-export async function isListening(app: App, type: string, except?: string): Promise<boolean> {
-  const those = activeInstances(app).filter(
-    (one) => one.type === type && one.name !== except && isOnServer(one),
-  );
-  const statuses = await supervisorOf(app.host).status(app, namesOf(those));
-  return statuses.some(({ pid }) => listenersBelow(pid).some(({ isLoopback }) => !isLoopback));
+/** The types of those that have a front, and a port open to the other services. */
+export async function answeringTypes(app: App, instances: Instance[]): Promise<string[]> {
+  const fronted = instances.filter(({ front }) => front);
+  const statuses = await supervisorOf(app.host).status(app, namesOf(fronted));
+  return fronted.flatMap(({ type }, at) => (isOpenToOthers(statuses[at]?.pid) ? type : []));
 }

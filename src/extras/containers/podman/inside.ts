@@ -24,6 +24,9 @@ export function listenersBelow(pid: number | null | undefined, protocol: Protoco
   }
 }
 
+export const isOpenToOthers = (pid: number | null | undefined): boolean =>
+  listenersBelow(pid).some(({ isLoopback }) => !isLoopback);
+
 /** The folder that has what that container has written. Asking podman would slow every deploy. */
 export function topLayerBelow(pid: number | null | undefined): string | undefined {
   const inside = processInside(pid);

@@ -4,7 +4,7 @@ import { OOM_SCORES } from '../../../host/supervisor/systemd/memory.ts';
 import { PaasError } from '../../../lib/errors.ts';
 import { SCRIPT_PATH } from '../../../lib/system/namespaces.ts';
 import type { AppWithData } from '../../../state/app.ts';
-import { isVolume, USUAL_GRANT } from '../../../state/containers.ts';
+import { type ContainerMount, isVolume, USUAL_GRANT } from '../../../state/containers.ts';
 import type { Forward } from '../../../state/instances.ts';
 import type { Variables } from '../../../state/names.ts';
 import type { Release } from '../../../state/releases.ts';
@@ -104,6 +104,20 @@ function networkFlags(
   ];
 }
 
+/** podman 4.3 takes no uid or gid here. It can give the folder to the container's user, and for any other it is left open. */
+function tmpfsFlag({ target, readOnly, tmpfs }: ContainerMount, { owner }: Container): string {
+  const { bytes, mode = 0o1777, uid = 0, gid = 0 } = tmpfs ?? {};
+  const [isRoots, isUsers] = [
+    uid + gid === 0,
+    owner.startsWith(`${uid}:`) || (uid === 0 && owner.endsWith(`:${gid}`)),
+  ];
+  const options = [
+    ...[readOnly ? 'ro' : 'rw', 'exec', `mode=${(isRoots || isUsers ? mode : 0o1777).toString(8)}`],
+    ...[bytes && `size=${bytes}`, tmpfs && 'notmpcopyup', !isRoots && isUsers && 'U'],
+  ];
+  return `--tmpfs=${target}:${options.filter(Boolean).join()}`;
+}
+
 function sandboxFlags({ service, init }: Container): string[] {
   return [
     ...flags('init', [init && 'true']),
@@ -128,7 +142,7 @@ export function runCall(
   const own = privateFolder(app, placing.name);
   const files: Variables = {};
   const mountFlags = mounts.map((mount, index) => {
-    if (mount.kind === 'tmpfs') return `--tmpfs=${mount.target}:rw,exec,mode=1777`;
+    if (mount.kind === 'tmpfs') return tmpfsFlag(mount, container);
     if (mount.kind === 'scratch') return `--volume=${mount.target}`;
     const source = mountSource(on, release.build, mount) ?? join(own, `text-${index}`);
     if (mount.kind === 'text') files[source] = mount.source;

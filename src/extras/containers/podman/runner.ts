@@ -38,7 +38,7 @@ import { stoppingLast } from '../plan/services.ts';
 import { ensureEngine, type PodmanCall, podmanCommand, podmanInvocation, stopEngine } from './engine.ts';
 import { findBroken, lostByNetwork } from './helpers.ts';
 import { claimEngine } from './idle.ts';
-import { isDone, jobOf, listenersBelow, processInside } from './inside.ts';
+import { isDone, isOpenToOthers, jobOf, listenersBelow, processInside } from './inside.ts';
 import { readyMounts } from './mounts.ts';
 import networkScript from './network.sh?raw';
 import { type Placing, runCall } from './run-call.ts';
@@ -241,11 +241,7 @@ class ContainerRunner implements Runner {
       image.exposed.length > 0 ||
       service.port !== undefined ||
       Boolean(service.hasFront && isBackend(this.release, service.name));
-    return (
-      hasPort &&
-      !isDone(this.app, instance) &&
-      listenersBelow(status?.pid).every(({ isLoopback }) => isLoopback)
-    );
+    return hasPort && !isDone(this.app, instance) && !isOpenToOthers(status?.pid);
   }
 
   checkOf(instance: Process): HealthCheck | null {

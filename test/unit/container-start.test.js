@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { planHttpPort } from '../../src/extras/containers/plan/container.ts';
+import { otherWebPorts, planHttpPort } from '../../src/extras/containers/plan/container.ts';
 import {
   bringsInit,
   readEntrypoint,
@@ -21,7 +21,7 @@ test.each([
   [['/start'], 'exec "$@"'],
   [['/start'], 'if [ "${@: -1:1}" == server ]; then migrate; fi\nexec "${@}"'],
   [['/start'], 'exec gosu app:app "$@"'],
-  [['/start'], 'exec bundle exec "$@"'],
+  [['/start'], 'exec tini -- setpriv --reuid app --clear-groups bundle exec "$@"'],
   [['/start'], 'exec secrets run --env prod -- "$@"'],
   [['/start'], 'case "$1" in web) serve ;; esac'],
   [['/start'], 'main() {\n  exec "$@"\n}\nmain "$@"'],
@@ -43,6 +43,9 @@ test.each([
 
 test.each([
   [['node', 'server.js'], '', []],
+  [['env', 'A=1', 'node', 'server.js'], '', []],
+  [['/start'], 'exec gosu app java -jar app.jar "$@"', []],
+  [['/start'], 'exec flask run "$@"', []],
   [['/start'], 'exec gunicorn -b :${1:-80} app', []],
   [['/start'], 'case "$1" in\n  serve|work) exec app ;;\nesac', []],
   [['/start'], 'exec gunicorn app # "$@"', []],
@@ -122,6 +125,11 @@ test('of several exposed ports, a new app gets the likeliest, and one that runs 
   expect(planHttpPort(release(two), release(two, { httpPort: 8081 }))).toBe(8081);
   expect(planHttpPort(release(two), release(two))).toBeUndefined();
   expect(planHttpPort(release([8080, 8082]), release(two, { httpPort: 8081 }))).toBe(8080);
+
+  // A release that is broken must not go live on its other port.
+  expect(otherWebPorts(release([...two, 9100]), 8080)).toEqual([8081]);
+  expect(otherWebPorts(release(two), 8080, release(two, { httpPort: 8080 }))).toEqual([]);
+  expect(otherWebPorts(release(two, { environment: { PORT: '8080' } }), 8080)).toEqual([]);
 });
 
 test('a pair of ports is read, or refused', () => {

@@ -19,7 +19,7 @@ import type { Variables } from '../../../state/names.ts';
 import { type Release, webType } from '../../../state/releases.ts';
 import { bringsInit, wrapped, wrapperOf } from './entrypoint.ts';
 import { RELAY_NAME, seenFromContainer } from './network.ts';
-import { likeliestExposed } from './ports.ts';
+import { isMetricsPort, likeliestExposed } from './ports.ts';
 
 /** One container, with all that its image and its service leave open filled in. */
 export interface Container {
@@ -137,7 +137,7 @@ function namedPort({ environment }: Release, service: Service, image: Image): nu
 }
 
 /** Of the web container: the port that is named for it, and all that it is said to have. */
-export function webPorts(release: Release): { named?: number; declared: number[] } | undefined {
+function webPorts(release: Release): { named?: number; declared: number[] } | undefined {
   const type = webType(release.build);
   if (!type || !release.build.containers) return undefined;
   const service = serviceOf(release, type);
@@ -161,6 +161,18 @@ export function planHttpPort(release: Release, live: Release | undefined): numbe
   )
     return live.httpPort;
   return now.named ? undefined : likeliestExposed(now.declared);
+}
+
+/**
+ * The ports to try if the web container does not answer on `port`. There are none if that is no guess, or has worked:
+ * a release that is broken may still answer on another port, such as that of its metrics.
+ */
+export function otherWebPorts(release: Release, port: number, live: Release | undefined): number[] {
+  const [now, before] = [webPorts(release), live && webPorts(live)];
+  const own = release.services?.find(({ name }) => name === webType(release.build))?.ports;
+  if (!now || release.environment.PAAS_CONTAINER_PORT || port === (live?.httpPort ?? before?.named))
+    return [];
+  return (own ?? (now.named ? [] : now.declared)).filter((one) => one !== port && !isMetricsPort(one));
 }
 
 /** `command` stands in for the type's own. */

@@ -9,10 +9,14 @@ const INIT = String.raw`(?:(?:s6|my|dumb|docker|runit|openrc)[-_])?init|s6-svsca
 const OWN_INIT = new RegExp(`(^|/)(${INIT})$`);
 const SHELL = /(^|\/)(ba|da|a|z)?sh$/;
 const NAMED_AS_WRAPPER = /entry-?point|(^|\/)(tini(-static)?|dumb-init|catatonit|init)$/i;
-/** The programs that run the rest of their line. */
+/** The programs that run the rest of their line: after their options, or after one more word, such as a user. */
 const RUNNER = new RegExp(
-  String.raw`^(\S*/)?(${INIT}|env|gosu|su-exec|setpriv|setuidgid|s6-\w+|chpst|runuser|sudo|su|chroot|fixuid|nice|ionice|nohup|setsid|time|timeout|stdbuf|xvfb-run|ddtrace-run|opentelemetry-instrument|launcher)( |$)|^\S+ (exec|run|run-program)( -\S*)*$| --$`,
+  String.raw`(^|/)(${INIT}|env|setpriv|chpst|sudo|fixuid|nice|ionice|nohup|setsid|time|stdbuf|xvfb-run|ddtrace-run|opentelemetry-instrument|launcher)$`,
 );
+const RUNNER_WITH_WORD = /(^|\/)(gosu|su-exec|(s6-)?setuidgid|runuser|su|chroot|timeout)$/;
+
+/** The tools whose `exec` or `run` takes any command. */
+const LAUNCHER = /(^|\/)(bundle|uv|poetry|pipenv|pdm|conda|micromamba|mise|dotenvx|newrelic-admin)$/;
 
 const ALL_ARGUMENTS = /"?\$\{?[@*][^\s;)]*/;
 const EXECS_INIT = new RegExp(String.raw`\bexec\s+(\S{0,200}/)?(${INIT})(\s|$)`);
@@ -21,6 +25,26 @@ const SHELL_WORDS = new Set(
   `. : alias break case cd command continue declare eval exec exit export for function hash if let local read readonly return
   select set shift source time times trap type ulimit umask unset until wait while`.split(/\s+/),
 );
+
+/** Whether these words end where a command belongs, as `gosu app` and `bundle exec` do, and `gosu app java` does not. */
+function awaitsCommand(words: string[]): boolean {
+  let at = 0;
+  const skipOptions = (): void => {
+    for (; /^(-|\w+=)/.test(words[at] ?? ''); at++)
+      if (/^(-[nu]|--(re[ug]id|user|groups))$/.test(words[at] ?? '')) at++;
+  };
+  while (at < words.length) {
+    const program = words[at++] ?? '';
+    const takesWord =
+      RUNNER_WITH_WORD.test(program) ||
+      (LAUNCHER.test(program) && /^(exec|run|run-program)$/.test(words[at] ?? ''));
+    if (!takesWord && !RUNNER.test(program)) return words.at(-1) === '--';
+    skipOptions();
+    if (takesWord) at++;
+    skipOptions();
+  }
+  return true;
+}
 
 /** The words after an init and its options. */
 function afterInit(words: string[]): string[] {
@@ -55,8 +79,7 @@ function runsArguments(script: string): boolean {
     const isKept = /^\w+=\S*$/.test(before.trim()) && /\b(exec|eval) +"?\$/.test(script);
     return (
       isKept ||
-      !program ||
-      RUNNER.test(program) ||
+      awaitsCommand(program.match(/\S+/g) ?? []) ||
       /^"?\$\S+$|entry\S*$| -c$/.test(program) ||
       functions.includes(program)
     );
@@ -91,7 +114,7 @@ export function readEntrypoint(
   const script = isShellScript ? withoutComments(inline ?? file) : '';
   const takesCommand = isShellScript
     ? runsArguments(script)
-    : RUNNER.test(words.join(' ')) ||
+    : awaitsCommand(words) ||
       (file ? /\bexec\w*\W.{0,60}\bargv\b/i.test(file) : /entry-?point[^/]*$/i.test(words[0] ?? ''));
   const subcommands = takesCommand || words.length === 0 ? [] : subcommandsOf(script);
   const startsInit = isShellScript && EXECS_INIT.test(withoutComments(`${inline ?? ''}\n${file}`));
@@ -110,10 +133,7 @@ export function wrapperOf(image: Image, entrypoint: string[], command: string): 
     // In `["/entrypoint.sh", "node", "server.js"]` the rest is the image's command.
     const end = entrypoint.indexOf(scriptOf(entrypoint) ?? '') + 1;
     const hasCommand =
-      end > 0 &&
-      image.command.length === 0 &&
-      inlineScript(rest) === undefined &&
-      !RUNNER.test(rest.join(' '));
+      end > 0 && image.command.length === 0 && inlineScript(rest) === undefined && !awaitsCommand(rest);
     return hasCommand ? entrypoint.slice(0, end) : entrypoint;
   }
   // By its name alone: the script may hand its arguments on in a way that its text does not show.

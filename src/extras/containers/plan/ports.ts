@@ -16,6 +16,8 @@ const USUAL = [8080, 3000, 8000, 5000];
 
 export const isBackingPort = (port: number | undefined): boolean => BACKING.includes(port ?? 0);
 
+export const isMetricsPort = (port: number): boolean => METRICS.includes(port);
+
 export const maySpeakHttp = (port: number | undefined): boolean =>
   !isBackingPort(port) && !OTHER_PROTOCOLS.includes(port ?? 0);
 
@@ -29,6 +31,6 @@ export function portRank(port = 0): number {
 /** An image lists its ports in no order that means something. */
 export function likeliestExposed(ports: number[]): number | undefined {
   const rank = (port: number): number =>
-    portRank(port) + (METRICS.includes(port) ? 0.5 : USUAL.includes(port) ? 0 : 0.1);
+    portRank(port) + (isMetricsPort(port) ? 0.5 : USUAL.includes(port) ? 0 : 0.1);
   return ports.filter(maySpeakHttp).sort((one, other) => rank(one) - rank(other) || one - other)[0];
 }

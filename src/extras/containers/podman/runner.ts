@@ -17,7 +17,7 @@ import { httpHead, httpStatus } from '../../../lib/system/sockets.ts';
 import { patience, waitUntil } from '../../../lib/system/wait.ts';
 import type { Write } from '../../../lib/text/reporter.ts';
 import { coloursOnly } from '../../../lib/text/terminal.ts';
-import { type App, type DataLocation, withOwnData } from '../../../state/app.ts';
+import { type App, type DataLocation, readAppState, withOwnData } from '../../../state/app.ts';
 import type { HealthCheck } from '../../../state/containers.ts';
 import {
   activeInstances,
@@ -28,9 +28,9 @@ import {
   type Process,
 } from '../../../state/instances.ts';
 import type { Variables } from '../../../state/names.ts';
-import type { Release } from '../../../state/releases.ts';
+import { liveRecord, type Release } from '../../../state/releases.ts';
 import { isBackend } from '../plan/calls.ts';
-import { type Container, planContainer, webPorts } from '../plan/container.ts';
+import { type Container, otherWebPorts, planContainer } from '../plan/container.ts';
 import { shellWords } from '../plan/entrypoint.ts';
 import { serviceAddress } from '../plan/network.ts';
 import { portRank } from '../plan/ports.ts';
@@ -206,8 +206,10 @@ class ContainerRunner implements Runner {
       isLoopback ? [] : localPort,
     );
     const { port } = this.containerOf(instance);
-    const others = (webPorts(release)?.declared ?? []).filter((one) => one !== port && open.includes(one));
-    if (others.length === 0 || release.environment.PAAS_CONTAINER_PORT) return undefined;
+    const others = otherWebPorts(release, port, liveRecord(app, readAppState(app))?.release).filter((one) =>
+      open.includes(one),
+    );
+    if (others.length === 0) return undefined;
     // Its own comes first, since it may have failed for another reason.
     const ports = [port, ...others.sort((one, other) => portRank(one) - portRank(other))].map(String);
     const call: PodmanCall['call'] = ['find_http_port', String(processInside(status?.pid)), ...ports];

@@ -202,6 +202,10 @@ volumes: { files: {} }
 
   await proxied.change({ 'docker-compose.yml': file(', files:/srv/f, ./uploads:/uploads') });
   await server.paas('run proxied nginx echo stored >/srv/f/a; echo too >/uploads/b');
+  const circling = await proxied.change({
+    'site.conf': 'server { listen 80; return 301 https://$host$request_uri; }',
+  });
+  expect(circling.output).toContain('nginx redirects to HTTPS a request that came by HTTPS');
   const { output } = await proxied.change({ 'site.conf': `${conf}\n` });
   expect(output).toMatch(/There is a gap.*Stopping nginx\.1.*Starting nginx\.1/s);
   expect(await server.text('proxied', '/f/a')).toBe('stored\n');

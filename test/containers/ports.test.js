@@ -66,6 +66,22 @@ test('an app in a folder gets one by its process type, only from an admin, and g
   await repo.change({ version: 'two' });
   expect([await askPort(server, 25), await askPort(server, 1883)]).toEqual(['two', 'two']);
 
+  await expectFailure(
+    server.ssh(`run mqtt echo >>${server.runFolder}/launch/mqtt/ports.1.engine.conf`),
+    'Permission denied',
+  );
+  await server.paas('ps:scale mqtt broker=2');
+  expect(await server.sh(`grep -c max_fails ${server.runFolder}/launch/mqtt/ports.1.engine.conf`)).toBe('3');
+  expect((await server.ssh('ports:add mqtt 1884:1884 --service fixed')).output).toContain(
+    'does not listen there yet, at 0.0.0.0',
+  );
+  await server.paas('ports:remove mqtt 1884');
+  const { bytes } = await server.ssh('backup mqtt');
+  expect((await server.ssh('restore copy', { input: bytes })).output).toContain(
+    'ports:add copy 25:PORT --service broker',
+  );
+  await server.ssh('destroy copy');
+
   await server.paas('stop mqtt');
   await server.deploy('other', { ...files, Procfile: 'worker: sleep 1000\n' });
   await expectFailure(server.ssh('ports:add other 25:PORT'), 'port 25 belongs to another app');

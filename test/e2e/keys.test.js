@@ -37,8 +37,11 @@ test.each(COMMANDS.map((command) => [verbOf(command), command]))(
   async (_, command) => {
     const takesApp = /[<[]app[>\]]/.test(command.usage);
     expect(takesApp ? ['app', 'apps'] : ['apps', 'server', 'nothing']).toContain(command.on);
-    if (command.on === 'server')
-      return void (await expectFailure(server.ssh(commandLine(command, ''), { key }), 'needs an admin key'));
+    if (command.on === 'server' || command.needsAdmin)
+      return void (await expectFailure(
+        server.ssh(commandLine(command, 'mine'), { key }),
+        'needs an admin key',
+      ));
     if (takesApp)
       await expectFailure(
         server.ssh(commandLine(command, 'mine-secret'), { key }),

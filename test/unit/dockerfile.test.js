@@ -62,6 +62,8 @@ test.each([
   [{ sources: ['link/o*'] }, 'a a/one link'],
   [{ sources: ['up/one'] }, 'b b/one up'],
   [{ sources: ['circle'] }, 'circle'],
+  [{ sources: ['[^b-z]/?n[a-e]', 'b/\\one*'] }, 'a a/one b b/one'],
+  [{ sources: ['a'], excludes: ['**wo', 'x/**'] }, 'a a/deep a/one'],
 ])('%j selects %s', (selection, expected) => {
   const files = ['a', 'a/one', 'a/deep', 'a/deep/two', 'b', 'b/one'].map((path) => [path, undefined]);
   const listing = new Map([...files, ['link', '/a'], ['up', '../../b'], ['circle', 'circle']]);

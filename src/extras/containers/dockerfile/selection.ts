@@ -1,5 +1,6 @@
 import { posix } from 'node:path';
 import { PaasError } from '../../../lib/errors.ts';
+import { MAX_PATH_BYTES } from '../../../lib/text/paths.ts';
 
 /** The files that one step takes from the context or from an image. */
 export interface Selection {
@@ -25,18 +26,37 @@ export const hasWildcard = (source: string): boolean => /[*?[]/.test(source);
 
 const fromRoot = (path: string): string => posix.resolve('/', path).slice(1);
 
-function patternOf(glob: string): RegExp {
-  const source = glob.replace(/\*{2,}\/?|\[[^\]]+\]|\\?./gs, (piece, at: number) => {
-    if (piece.startsWith('**'))
-      return at + piece.length === glob.length ? '.*' : at === 0 && !piece.endsWith('/') ? '.*' : '(.*/)?';
-    if (piece === '*' || piece === '?') return `[^/]${piece === '*' ? '*' : ''}`;
-    return piece.length > 2 ? piece : piece.slice(-1).replace(/\W/, '\\$&');
+/** From the places in a path that a pattern has reached, to those that one more piece of it reaches. */
+function advance(path: string, reached: number[], piece: string): number[] {
+  const [first = 0] = reached;
+  const onwards = (from: number, to = path.length): number[] =>
+    Array.from({ length: to - from + 1 }, (_, at) => from + at);
+  if (piece === '**') return onwards(first);
+  if (piece === '**/') return onwards(first).filter((at) => reached.includes(at) || path[at - 1] === '/');
+  if (piece === '*') return [...new Set(reached.flatMap((at) => onwards(at, `${path}/`.indexOf('/', at))))];
+  const fits = (sign: string): boolean => {
+    if (piece.length <= 2) return piece === '?' ? sign !== '/' : sign === piece.at(-1);
+    const ranges = [...piece.replace(/^\[\^?|\]$/g, '').matchAll(/\\?(.)(?:-\\?(.))?/gs)];
+    return ranges.some(([, low = '', high = low]) => low <= sign && sign <= high) !== (piece[1] === '^');
+  };
+  return reached.flatMap((at) => (at < path.length && fits(path.charAt(at)) ? at + 1 : []));
+}
+
+/** Not as a regular expression, which takes minutes for a few stars. */
+function patternOf(glob: string): (path: string) => boolean {
+  if (glob.length > MAX_PATH_BYTES) return () => false;
+  // These tell most paths at once.
+  const [start = '', end = ''] = [/^[^*?[\\]*/.exec(glob)?.[0], glob.split(/[*?\]\\/]/).at(-1)];
+  const pieces = Array.from(glob.matchAll(/\*{2,}\/?|\[[^\]]+\]|\\?./gs), ({ 0: piece, index }) => {
+    if (!piece.startsWith('**')) return piece;
+    return index + piece.length === glob.length || (index === 0 && !piece.endsWith('/')) ? '**' : '**/';
   });
-  try {
-    return new RegExp(`^${source}$`, 's');
-  } catch {
-    throw new PaasError(`${glob} is not a pattern`, 'Correct what is in its brackets.');
-  }
+  return (path) => {
+    if (!path.startsWith(start) || !path.endsWith(end)) return false;
+    let reached = [0];
+    for (const piece of pieces) if ((reached = advance(path, reached, piece)).length === 0) return false;
+    return reached.includes(path.length);
+  };
 }
 
 export function withFolders(path: string): string[] {
@@ -51,7 +71,7 @@ export function matcherOf(patterns: string[]): (path: string) => boolean {
   }));
   return (path) => {
     const paths = withFolders(path);
-    return rules.findLast(({ pattern }) => paths.some((one) => pattern.test(one)))?.isException === false;
+    return rules.findLast(({ pattern }) => paths.some((one) => pattern(one)))?.isException === false;
   };
 }
 
@@ -79,7 +99,7 @@ export function selectPaths(listing: Listing, { sources, excludes = [], pivot }:
   const matches = (source: string): string[] => {
     const [fixed = '', wild] = source.split(/(?:^|\/)([^/*?[]*[*?[].*)/s);
     const pattern = wild && patternOf(wild.replace(/\*+/g, '*'));
-    return pattern ? below(follow(fixed), (inner) => pattern.test(inner)) : [source];
+    return pattern ? below(follow(fixed), (inner) => pattern(inner)) : [source];
   };
   const take = (root: string, isIncluded: (inner: string) => boolean): void => {
     if (listing.has(root)) selected.add(root);

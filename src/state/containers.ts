@@ -118,6 +118,8 @@ export const Service = v.object({
   /** Whether its names lead to a front, which passes connections on, so that two of its releases can run at once. */
   hasFront: v.optional(v.boolean()),
   isOffline: v.optional(v.boolean()),
+  /** The service whose network it shares, its owner. It has no address of its own. */
+  sidecarOf: v.optional(v.string()),
   check: v.optional(v.nullable(HealthCheck)),
   stopSignal: v.optional(v.string()),
   init: v.optional(v.boolean()),

@@ -58,6 +58,8 @@ const RecordedInstance = v.object({
   front: v.optional(Port),
   /** The ports of the server's loopback that lead to others of its container, for the app's public ports. */
   forwards: v.optional(v.array(v.object({ port: Port, inside: Port, protocol: Protocol }))),
+  /** Set if it shares the network of another service: which, and the name of that one's container. */
+  owner: v.optional(v.object({ type: v.string(), container: v.string() })),
   /** Set if it never runs beside another release of its type. */
   stopsFirst: v.optional(v.boolean()),
   /** Set on the cluster, where one instance, with the index 0, stands for all processes of its type. */

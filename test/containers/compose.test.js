@@ -228,6 +228,55 @@ volumes: { files: {} }
   await server.paas('destroy proxied');
 });
 
+test("a sidecar shares its owner's network, is replaced with it without a gap, and follows it after a crash", async () => {
+  const shared = await server.deploy(
+    'shared',
+    probeImage('', {
+      'compose.yaml': `services:
+  app: { build: ., ports: [80:80], environment: [PORT=3000, BIND_ADDRESS=127.0.0.1] }
+  nginx:
+    image: nginx
+    network_mode: service:app
+    volumes: [./site.conf:/etc/nginx/conf.d/default.conf:ro]
+  cache: { image: redis, healthcheck: { test: redis-cli ping } }
+  seed:
+    image: redis
+    network_mode: service:cache
+    command: redis-cli set seeded yes
+    depends_on: { cache: { condition: service_healthy } }
+    restart: on-failure
+`,
+      'site.conf': 'server { listen 80; location / { proxy_pass http://127.0.0.1:3000; } }',
+      ENV: QUICK_WORKERS,
+    }),
+  );
+  expect(await server.paas('run shared seed redis-cli get seeded')).toBe('yes\n');
+  const { 'cache.1': cache } = await pids('shared');
+  const stop = startLoad(server, 'shared');
+  onTestFinished(stop);
+  expect((await shared.change({ version: 'two' })).output).not.toContain('warning');
+  await shared.change({
+    'site.conf':
+      'server { listen 80; location / { proxy_pass http://127.0.0.1:3000; } location /new { return 200 new; } }',
+  });
+  await expectFailure(shared.tryChange({ 'site.conf': 'nonsense' }), /nginx\.1 exited/);
+  await expectFailure(server.ssh('ps:scale shared app=2'), 'Scale both to the same number');
+  await server.paas('ps:scale shared app=2 nginx=2');
+  await server.paas('restart shared');
+  await server.paas('ps:scale shared app=1 nginx=1');
+  expect(await stop()).toMatchObject({ badAnswers: 0, socketErrors: 0 });
+  expect([await server.text('shared'), await server.text('shared', '/new')]).toEqual(['two', 'new']);
+  expect(await pids('shared')).toMatchObject({ 'cache.1': cache });
+
+  await server.get('shared', '/exit');
+  await until(async () => (await server.get('shared')).body === 'two');
+  await server.paas('stop shared');
+  await expectFailure(server.ssh('run shared nginx true'), 'app, which does not run');
+  await server.paas('start shared');
+  expect(await server.text('shared')).toBe('two');
+  await server.paas('destroy shared');
+});
+
 test('data in a committed folder is warned of, and lasts with PAAS_PERSIST', async () => {
   const file = (flags) =>
     `services:\n  cache:\n    build: { dockerfile_inline: FROM redis }\n    command: redis-server --appendonly yes ${flags}\n    volumes: [./store:/data]\n`;
@@ -249,7 +298,8 @@ test('a context may be a git URL, and neither it nor a mount follows a link out 
   onTestFinished(forge.stop);
   const library = await forge.repo('library', {
     'real/note': 'inside',
-    'real/Dockerfile': 'FROM redis\nCOPY note /cloned',
+    'real/Dockerfile': 'FROM redis\nCOPY note /cloned\nCOPY . /all',
+    'real/.dockerignore': 'Dockerfile\n',
   });
   symlinkSync('/etc', join(library.folder, 'out'));
   symlinkSync('real', join(library.folder, 'in'));
@@ -277,6 +327,12 @@ test('a context may be a git URL, and neither it nor a mount follows a link out 
     );
   await succeeded(tryWith('lib/in', 'lib/in'));
   expect(await server.paas('run linked cache cat /copied/note /mounted/note')).toBe('insideinside');
+  await succeeded(linked.tryChange({ 'compose.yaml': 'services: { cache: { build: lib/real } }' }));
+  expect(await server.paas('run linked cache ls /all')).toBe('note\n');
+  await expectFailure(
+    linked.tryChange({ 'compose.yaml': 'services: { cache: { build: { dockerfile: lib/out/passwd } } }' }),
+    'there is no lib/out/passwd',
+  );
   const cloning = (folder) =>
     linked.tryChange({ 'compose.yaml': `services: { cache: { build: "${library.url}#main:${folder}" } }` });
   await expectFailure(cloning('out'), 'out leads out of the repo');
@@ -303,7 +359,8 @@ test('a job runs once in each release, and a user writes to a folder of the repo
     user: node
     command: sh -c 'printf x >>/files/count'
     restart: "no"
-    volumes: [./files:/files]`,
+    volumes: [./files:/files]
+  half: { image: debian, command: "sh -c 'echo began; sleep 5; exit 3'", restart: "no" }`,
     'files/count': '',
     ENV: QUICK_WORKERS,
   });
@@ -315,6 +372,8 @@ test('a job runs once in each release, and a user writes to a folder of the repo
     return server.text('jobs', '/count');
   };
   expect(await runs()).toBe('x');
+  await until(async () => (await server.json('ps jobs')).some(({ state }) => state === 'failed'));
+  expect((await server.paas('logs jobs half --no-follow')).match(/began/g)).toHaveLength(1);
   await server.paas('stop jobs');
   await server.paas('start jobs');
   expect(await runs()).toBe('x');

@@ -249,6 +249,25 @@ volumes:
     ),
     { note: 'n', 'conf/a': 'a' },
   ),
+  'a shared network': withCompose(
+    `services:
+  box:
+    image: debian
+    command: httpd -f -p 127.0.0.1:5000 -h /etc
+    ports: ["127.0.0.1:8080:8080"]
+    hostname: boxed
+    extra_hosts: ["far:192.0.2.1"]
+  site:
+    build: .
+    user: node
+    network_mode: service:box
+    depends_on: [api]
+    environment:
+      X_ASK: |-
+        hostname; awk '/far/ { print $$1 }' /etc/hosts
+        for host in 127.0.0.1 api; do wget -qO- http://$$host:5000/passwd | head -n 1; done
+  api: { image: debian, command: httpd -f -p 5000 -h /etc, expose: [5000] }`,
+  ),
   'tmpfs mounts': withCompose(
     site(`user: node
 tmpfs: ["/out/own:size=1m,mode=0700,uid=1000,gid=1000", "/out/covered:mode=1777"]

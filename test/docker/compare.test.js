@@ -108,14 +108,16 @@ describe('a Compose file', () => {
 
   test('starts again only the services that Docker does', async () => {
     const policies = {
-      unsaid: '',
-      never: 'restart: "no"',
-      failing: 'restart: on-failure',
-      always: 'restart: always',
+      unsaid: [0, ''],
+      never: [0, 'restart: "no"'],
+      broken: [1, 'restart: "no"'],
+      succeeding: [0, 'restart: on-failure'],
+      failing: [1, 'restart: on-failure'],
+      always: [0, 'restart: always'],
     };
     const services = Object.entries(policies).map(
-      ([name, policy]) =>
-        `  ${name}: { image: debian, command: "sh -c 'echo ran ${name}; sleep 6'", ${policy} }\n`,
+      ([name, [status, policy]]) =>
+        `  ${name}: { image: debian, command: "sh -c 'echo ran ${name}; sleep 12; exit ${status}'", ${policy} }\n`,
     );
     const text = `services:\n  site: { build: ., ports: ["127.0.0.1:8080:8080"] }\n${services.join('')}`;
     const repo = await newRepo(reporting('FROM debian', { 'compose.yaml': text, ENV: QUICK_WORKERS }));

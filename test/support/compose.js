@@ -53,6 +53,7 @@ export async function readCompose(text, files = {}, given = {}) {
     ...byName,
     order: Object.keys(byName),
     planned: Object.fromEntries(planned),
+    release: { build, services, environment: {} },
     traffic: project.web?.service.name,
     why: project.why,
     unpublished: unpublishedNotes(project, 'shop', given.open ?? []),

@@ -1,12 +1,15 @@
 import type { ProcessStatus } from '../../host/supervisor/supervisor.ts';
 
+/** Of a job that is not started again. */
+export type Outcome = 'done' | 'failed';
+
 /** A line of `ps`. */
 export interface ProcessRow {
   name: string;
   type: string;
   /** Null for an add-on. */
   release: number | null;
-  state: ProcessStatus['state'] | 'draining' | 'scheduled' | 'starting' | 'asleep' | 'broken' | 'done';
+  state: ProcessStatus['state'] | 'draining' | 'scheduled' | 'starting' | 'asleep' | 'broken' | Outcome;
   /** Only on a server that has a cluster. Null while no node has taken it. */
   node?: string | null;
   pid: number | null;

@@ -8,6 +8,7 @@ import type { Variables } from '../../state/names.ts';
 import type { Attempt } from '../change/attempt.ts';
 import type { Change } from '../change/change.ts';
 import type { ParsedRelease } from '../plan/environment.ts';
+import type { Outcome } from './process-row.ts';
 
 /** A command that runs once, and the process type that it runs as. */
 export interface OneOff {
@@ -70,8 +71,8 @@ export interface Runner {
   otherHttpPort?(instance: Instance): Promise<number | undefined>;
   /** A warning about a web process that is healthy, and may yet be of no use to a visitor. */
   doubtAbout?(instance: Instance, headers: Variables): Promise<string | undefined>;
-  /** Whether it is a job that has ended well, and waits for the next release. */
-  isDone?(instance: Pick<Instance, 'type' | 'index' | 'release'>): boolean;
+  /** Undefined unless it is a job that has ended. */
+  outcomeOf?(instance: Pick<Instance, 'type' | 'index' | 'release'>): Outcome | undefined;
   /** Whether the build says that the process has a port, and it has opened none yet. */
   isYetToListen(instance: Instance, status: ProcessStatus | undefined): boolean;
   /** The build's own health check for the process. */

@@ -3,6 +3,8 @@ import type { Release } from '../../state/releases.ts';
 /** Process types in waves. Those of one wave start together, once the wave before is up. */
 export interface StartOrder {
   beforeWeb: string[][];
+  /** Its sidecars. */
+  withWeb?: string[];
   afterWeb: string[][];
 }
 

@@ -35,9 +35,13 @@ export interface Placement {
   listensOn?(instance: Process): number | undefined;
 }
 
-type Position = Pick<Instance, 'type' | 'index' | 'slot' | 'place' | 'getsTraffic' | 'replicas' | 'front'>;
+type Position = Pick<
+  Instance,
+  'type' | 'index' | 'slot' | 'place' | 'getsTraffic' | 'replicas' | 'front' | 'owner'
+>;
 
 export function portUse(position: Position): string {
+  if (position.owner) return `${placeUse(position)}.${position.owner.container}`;
   // The relay has the first process's port, where nginx's old workers look for it after a move.
   return isWeb(position) || position.front !== undefined
     ? `${position.type}.${position.index || 1}.${position.slot}`
@@ -53,7 +57,7 @@ function forwardsOf(
   position: Position,
 ): (Omit<Forward, 'port'> & { use: string })[] {
   const wanted = publicPorts.flatMap(({ type, inside, protocol }) =>
-    build.containers && inside && type === position.type && !isOnCluster(position)
+    build.containers && inside && type === position.type && !isOnCluster(position) && !position.owner
       ? { inside, protocol, use: `${portUse(position)}:${inside}/${protocol}` }
       : [],
   );
@@ -70,10 +74,33 @@ function runningScale(state: AppState, parsed: ParsedRelease): Record<string, nu
     ({ name, isExclusive }) => isExclusive && (scale[name] ?? 0) > 1,
   );
   if (doubled) throw new PaasError(`${doubled.name} has a volume, and so never runs twice`, 'Scale it to 1.');
+  for (const { name, sidecarOf } of parsed.release.services ?? [])
+    if (sidecarOf && scale[name] && scale[name] !== scale[sidecarOf])
+      throw new PaasError(
+        `${name} shares the network of ${sidecarOf}, and so runs once for each of its containers`,
+        'Scale both to the same number.',
+      );
   return scale;
 }
 
-const positionsIn = (
+/** `slotOf` has the slot in which a service with a front was started. */
+function positionsIn(
+  release: Release,
+  slot: Slot,
+  scale: Record<string, number>,
+  slotOf: (type: string) => Slot = () => slot,
+): Position[] {
+  const positions = positionsOfTypes(release, slot, scale).map((position) =>
+    position.front === undefined ? position : { ...position, slot: slotOf(position.type) },
+  );
+  return positions.map((position) => {
+    const type = release.services?.find(({ name }) => name === position.type)?.sidecarOf;
+    const owner = positions.find((one) => one.type === type && one.index === position.index);
+    return owner ? { ...position, owner: { type: owner.type, container: portUse(owner) } } : position;
+  });
+}
+
+const positionsOfTypes = (
   { services, build, cluster }: Release,
   slot: Slot,
   scale: Record<string, number>,
@@ -120,15 +147,18 @@ export function planFormation(
   const webPorts = (which: Slot): number[] => positionsIn(release, which, scale).filter(isWeb).map(portOf);
   const webCount = scale[webType(release.build) ?? ''];
 
-  const instances = (state.stopped ? [] : positionsIn(release, slot, scale)).map((position): Instance => {
-    const started = state.live?.kept?.[position.type] ?? { release: release.number, slot };
+  const startOf = (type: string): Pick<Instance, 'release' | 'slot'> =>
+    state.live?.kept?.[type] ?? { release: release.number, slot };
+  const positions = state.stopped ? [] : positionsIn(release, slot, scale, (type) => startOf(type).slot);
+
+  const instances = positions.map((position): Instance => {
+    const started = startOf(position.type);
     const isExclusive = release.services?.some(
       ({ name, isExclusive }) => name === position.type && isExclusive,
     );
     const hasFront = position.front !== undefined;
-    const own = hasFront ? { ...position, slot: started.slot } : position;
-    const port = portOf(own);
-    const forwards = forwardsOf(state, release, own).map(({ use, ...forward }) => ({
+    const port = portOf(position);
+    const forwards = forwardsOf(state, release, position).map(({ use, ...forward }) => ({
       ...forward,
       port: ports[use] ?? 0,
     }));

@@ -31,6 +31,8 @@ export interface Situation {
 
 const isWorker = (instance: Instance): boolean => !isWeb(instance);
 const typesOf = (instances: Instance[]): string[] => instances.map(({ type }) => type);
+const isSidecarOf = (owners: Instance[], { owner }: Instance): boolean =>
+  owners.some(({ type }) => type === owner?.type);
 
 /** The steps from what runs to what is wanted. After them traffic can switch, and whatever else still runs can drain. */
 export function planSteps({
@@ -53,13 +55,15 @@ export function planSteps({
     running.some((one) => isWeb(one) && (removed.includes(one) || without([one], wanted).length === 0));
   const blocksWeb = (old: Instance): boolean => newWeb.some((next) => isInTheWayOf(old, next));
   // The old backend answers until the new one is up, and stays until the old web processes have drained.
-  const lingers = (old: Instance): boolean =>
-    !isRecovery &&
+  const overlaps = (old: Instance): boolean =>
     (dependencies?.isBackend(old.type) || answering.includes(old.type)) &&
     added.some((next) => canOverlap(old, next));
+  const lingers = (old: Instance): boolean =>
+    !isRecovery && (overlaps(old) || (isSidecarOf(removed, old) && !old.stopsFirst));
 
   function stop(picks: (old: Instance) => boolean, gap?: Gap): void {
-    const instances = removed.filter(picks);
+    const picked = removed.filter(picks);
+    const instances = removed.filter((old) => picked.includes(old) || isSidecarOf(picked, old));
     removed = without(removed, instances);
     steps.push({ do: 'stop', instances, ...(gap && !isRecovery && { gap }) });
   }
@@ -97,8 +101,13 @@ export function planSteps({
     startWave(wave);
   }
 
+  const sidecars = added.filter(({ type }) => order?.withWeb?.includes(type));
   stop(blocksWeb, 'never-twice');
-  steps.push({ do: 'start', instances: newWeb });
+  stop((old) => typesOf(sidecars).includes(old.type) && !lingers(old), isWebUp() ? 'backend' : undefined);
+  steps.push(
+    { do: 'start', instances: [...newWeb, ...sidecars] },
+    { do: 'await-usable', instances: sidecars },
+  );
   // A web service that has not changed may have lost what is behind it.
   const checked = order && added.length > 0 ? wanted.filter(isWeb) : newWeb;
   steps.push({ do: 'check-health', instances: checked, fresh: newWeb }, { do: 'postdeploy' });

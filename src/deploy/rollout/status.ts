@@ -8,7 +8,7 @@ import { liveRecord, runningTypes, webType } from '../../state/releases.ts';
 import { runningChange } from '../change/change.ts';
 import { scheduledJobs } from '../cron/listing.ts';
 import { extras } from '../interfaces/extras.ts';
-import { NO_PROCESS, type ProcessRow } from '../interfaces/process-row.ts';
+import { NO_PROCESS, type Outcome, type ProcessRow } from '../interfaces/process-row.ts';
 import { isAsleep } from './asleep.ts';
 
 const KILL_NEWS_MS = 86_400_000;
@@ -68,13 +68,12 @@ async function comparedWithState(app: App, started: ProcessRow[]): Promise<Proce
     broken.some(
       ({ instance }) => processName(instance.name) === row.name && instance.release === row.release,
     );
-  const isDone = ({ name, type, release: number }: ProcessRow): boolean =>
-    Boolean(
-      number && runnerOf(app, release).isDone?.({ type, index: Number(name.split('.')[1]), release: number }),
-    );
+  const outcomeOf = ({ name, type, release: number }: ProcessRow): Outcome | undefined =>
+    runnerOf(app, release).outcomeOf?.({ type, index: Number(name.split('.')[1]), release: number ?? 0 });
   const judged = (row: ProcessRow): ProcessRow => {
     if (row.state !== 'running') return row;
-    if (isDone(row)) return { ...row, ...NO_PROCESS, state: 'done', uptimeSeconds: null };
+    const outcome = outcomeOf(row);
+    if (outcome) return { ...row, ...NO_PROCESS, state: outcome, uptimeSeconds: null };
     return isBroken(row) ? { ...row, state: 'broken' } : row;
   };
   return [...absent, ...started.map(judged)];

@@ -83,7 +83,11 @@ export async function addPort(
   const { app, report } = change;
   const state = readAppState(app);
   const { release } = requireLiveRecord(app, state);
-  const wanted = { ...asked, type: chooseType(release, asked.inside, named) };
+  const chosen = chooseType(release, asked.inside, named);
+  const wanted = {
+    ...asked,
+    type: release.services?.find(({ name }) => name === chosen)?.sidecarOf ?? chosen,
+  };
   const { publicPorts: present = [] } = state;
   const earlier = present.find((one) => isSamePort(one, wanted));
   if (earlier?.type === wanted.type && earlier.inside === wanted.inside) return earlier;

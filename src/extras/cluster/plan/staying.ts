@@ -10,13 +10,23 @@ export function reasonsToStay(release: Release, withPorts: string[] = []): Map<s
   const reasons = new Map(
     runningTypes(release).flatMap((type) => (withPorts.includes(type) ? [[type, 'has a public port']] : [])),
   );
-  for (const { name, isExclusive, mounts, restart, isOffline, addedCapabilities = [] } of services) {
+  for (const {
+    name,
+    isExclusive,
+    mounts,
+    restart,
+    isOffline,
+    sidecarOf,
+    addedCapabilities = [],
+  } of services) {
     if (isExclusive || mounts.some(({ kind }) => !NEEDS_NO_SERVER.includes(kind)))
       reasons.set(name, 'has a volume');
     // Under Docker these would be rights on the node itself.
     else if (addedCapabilities.length > 0) reasons.set(name, 'has cap_add');
     else if (restart === 'no') reasons.set(name, 'is a job');
     else if (isOffline) reasons.set(name, 'has no network');
+    else if (sidecarOf || services.some((other) => other.sidecarOf === name))
+      reasons.set(name, 'shares a network with another service');
   }
   // Names on the cluster cannot be looked up from podman's network. A Map's loop also visits what it adds.
   for (const [name] of reasons) {

@@ -2,6 +2,7 @@ import { hostname } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Attempt } from '../../../deploy/change/attempt.ts';
 import type { Change } from '../../../deploy/change/change.ts';
+import type { Outcome } from '../../../deploy/interfaces/process-row.ts';
 import type { Broken, HttpRequest, Mistake, OneOff, Runner } from '../../../deploy/interfaces/runner.ts';
 import { type ParsedRelease, settingsOf } from '../../../deploy/plan/environment.ts';
 import { PROBE_PORT } from '../../../deploy/plan/formation.ts';
@@ -166,8 +167,8 @@ class ClusterRunner implements Runner {
     return this.here.doubtAbout?.(instance, headers);
   }
 
-  isDone(instance: Pick<Instance, 'type' | 'index' | 'release'>): boolean {
-    return Boolean(this.here.isDone?.(instance));
+  outcomeOf(instance: Pick<Instance, 'type' | 'index' | 'release'>): Outcome | undefined {
+    return this.here.outcomeOf?.(instance);
   }
 
   isYetToListen(instance: Instance, status: ProcessStatus | undefined): boolean {

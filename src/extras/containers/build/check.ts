@@ -2,7 +2,7 @@ import type { Say } from '../../../deploy/interfaces/build-method.ts';
 import type { AppSource } from '../../../runtimes/runtime.ts';
 import type { Variables } from '../../../state/names.ts';
 import { DependsOnConfig } from '../compose/files/interpolate.ts';
-import { readDockerfile } from '../dockerfile/recipe.ts';
+import { isInCommit, readDockerfile, type Recipe } from '../dockerfile/recipe.ts';
 import { assertProcfileFits, passedOverNote, recipeOf } from './build.ts';
 import { composeVariables, type ContainerChoice } from './choice.ts';
 
@@ -31,11 +31,15 @@ async function assertContainersBuildable(
 ): Promise<void> {
   const { tree, procfile, settings } = source;
   const top = tree.within('');
+  const checkDockerfile = async (recipe: Recipe): Promise<void> => {
+    if (await isInCommit(top, recipe)) await readDockerfile(top, recipe, warn);
+    else warn(`${recipe.file} of ${recipe.url ?? 'a submodule'} is not checked until the push fetches it.`);
+  };
   if (choice.kind === 'dockerfile') {
     assertProcfileFits(procfile);
     const advice = passedOverNote(choice);
     if (advice) note(advice);
-    return void (await readDockerfile(top, recipeOf(source, choice), warn));
+    return checkDockerfile(recipeOf(source, choice));
   }
   const { readProject, unpublishedNotes } = await import('../compose/project.ts');
   const project = await readProject({
@@ -53,10 +57,7 @@ async function assertContainersBuildable(
     },
     ...{ warn, note: warn },
   });
-  for (const { recipe } of project.services) {
-    if (recipe?.url) warn(`${recipe.file} of ${recipe.url} is not checked until the push fetches it.`);
-    else if (recipe) await readDockerfile(top, recipe, warn);
-  }
+  for (const { recipe } of project.services) if (recipe) await checkDockerfile(recipe);
   const port = project.port ?? project.web?.service.port;
   note(`${project.why}${port ? ` Its port is ${port}.` : ''}`);
   for (const text of unpublishedNotes(project, 'APP', [])) note(text);

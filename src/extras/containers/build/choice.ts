@@ -32,12 +32,13 @@ function find(
     .filter((name) => tree.has(name))
     .slice(0, 1);
   const files = named ?? usual;
-  return files.length > 0 && files.every(has) ? { kind, files } : undefined;
+  return files.length > 0 && files.every((file) => has(file)) ? { kind, files } : undefined;
 }
 
 async function demand(source: AppSource, kind: ContainerChoice['kind']): Promise<ContainerChoice> {
   const index = await PathIndex.of(source.tree.within(''));
-  const has = (file: string): boolean => index.file(source.tree.fullPath(file)) !== undefined;
+  const has = (file: string, path = source.tree.fullPath(file)): boolean =>
+    Boolean(index.file(path) ?? (kind === 'dockerfile' && index.submoduleOf(index.real(path))));
   const found = find(source, kind, has);
   if (found) return { ...found, isNamed: true };
   const [setting, usual] =

@@ -18,7 +18,7 @@ import { mistake } from '../compose/files/node.ts';
 import { lastingPathOf } from '../compose/mounts.ts';
 import { type Project, readProject, unpublishedNotes, withImages } from '../compose/project.ts';
 import { type Declared, typeName } from '../compose/service.ts';
-import { readDockerfile, type Recipe } from '../dockerfile/recipe.ts';
+import { isInCommit, readDockerfile, type Recipe } from '../dockerfile/recipe.ts';
 import { configInContainer } from '../plan/container.ts';
 import { composeVariables, type ContainerChoice } from './choice.ts';
 import { buildImage, namedArguments, type Workshop } from './dockerfile.ts';
@@ -99,7 +99,7 @@ export async function buildServices(
   if (tree.has('Procfile')) report.info('The Procfile has no effect beside a Compose file.');
   // Before anything takes long.
   for (const { recipe } of project.services)
-    if (recipe && !recipe.url) await readDockerfile(top, recipe, () => {});
+    if (recipe && (await isInCommit(top, recipe))) await readDockerfile(top, recipe, () => {});
   const contexts = project.services.flatMap(({ recipe }) =>
     recipe
       ? [

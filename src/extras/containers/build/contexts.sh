@@ -50,8 +50,13 @@ clone_context() {
   esac
 }
 
-# Prints the commit of the clone $1, its Dockerfile $2 and the .dockerignore for that, with a NUL between them.
-read_clone() {
-  cd "$1" && cat "$1.commit" && printf '\0' && { [ -z "$2" ] || head -c 1000000 "./$2"; } && printf '\0' || return
-  head -c 1000000 "./$2.dockerignore" 2>/dev/null || head -c 1000000 .dockerignore 2>/dev/null || true
+# Prints the start of the first of the other arguments that the folder $1 has as a file. A link out of it does not count.
+read_first() {
+  cd "$1" && shift || return
+  for path; do
+    case $(realpath -e "./$path" 2>/dev/null) in
+      "$(pwd -P)"/*) [ ! -f "./$path" ] || exec head -c 1000000 "./$path" ;;
+    esac
+  done
+  false
 }

@@ -3,10 +3,20 @@ import { appScript, shellCall, wipeAsApp } from '../../../deploy/as-app/app-user
 import { runJob } from '../../../deploy/as-app/lifeline.ts';
 import workTreeScript from '../../../deploy/build/work-tree.sh?raw';
 import type { Attempt } from '../../../deploy/change/attempt.ts';
+import { PathIndex } from '../../../host/git/path-index.ts';
+import type { Tree } from '../../../host/git/tree.ts';
 import { PaasError } from '../../../lib/errors.ts';
 import { tryExec } from '../../../lib/system/exec.ts';
 import type { App } from '../../../state/app.ts';
-import { type Recipe, trimmedLines, type Written } from '../dockerfile/recipe.ts';
+import {
+  ignoreFiles,
+  isInCommit,
+  readFromCommit,
+  type Recipe,
+  trimmedLines,
+  type Written,
+} from '../dockerfile/recipe.ts';
+import type { Context } from '../dockerfile/scope.ts';
 import {
   ignoredBy,
   type Listing,
@@ -69,16 +79,41 @@ export class Contexts {
   }
 
   /** For a recipe whose context is a git URL. */
-  async cloneWithDockerfile({ url = '', file, text }: Recipe): Promise<Written & { folder: string }> {
-    const folder = this.folders.get(await this.clone(url)) ?? '';
-    const read = await appScript(this.attempt.app, script, 'read_clone', folder, text ? '' : file).catch(
-      () => {
-        throw new PaasError(`that repo has no ${file}`, 'Correct the folder after the #, or dockerfile.');
-      },
+  async cloneWithDockerfile(recipe: Recipe): Promise<Written & { folder: string }> {
+    const folder = this.folders.get(await this.clone(recipe.url ?? '')) ?? '';
+    const commit = await appScript(this.attempt.app, '', 'cat', `${folder}.commit`);
+    const missing = new PaasError(
+      `that repo has no ${recipe.file}`,
+      'Correct the folder after the #, or dockerfile.',
     );
-    const [commit = '', found = '', ignore = ''] = read.replaceAll('\r\n', '\n').split('\0');
-    const context = { fingerprint: () => commit, hasIgnoredFiles: () => ignore !== '', mayMatch: () => true };
-    return { folder, context, text: text ?? found.replace(/^\uFEFF/, ''), ignore: trimmedLines(ignore) };
+    return { ...(await this.readFromDisk(folder, recipe, () => commit, missing)), folder };
+  }
+
+  /** The commit does not show the files of a submodule, so those are read from the checkout. */
+  async readFromRepo(top: Tree, checkout: string, recipe: Recipe): Promise<Written> {
+    const index = await PathIndex.of(top);
+    const written = await readFromCommit(top, recipe, this.attempt.report.warn);
+    if (!index.submoduleOf(recipe.context) && (await isInCommit(top, recipe))) return written;
+    const missing = new PaasError(`there is no ${recipe.file}, also not in a submodule`, 'Correct the path.');
+    return this.readFromDisk(checkout, recipe, written.context.fingerprint, missing);
+  }
+
+  private async readFromDisk(
+    root: string,
+    recipe: Recipe,
+    fingerprint: Context['fingerprint'],
+    missing: PaasError,
+  ): Promise<Written> {
+    const first = (paths: string[]): Promise<string | undefined> =>
+      appScript(this.attempt.app, script, 'read_first', root, ...paths).catch(() => undefined);
+    const text = recipe.text ?? (await first([recipe.file]))?.replace(/^\uFEFF/, '').replaceAll('\r\n', '\n');
+    if (text === undefined) throw missing;
+    const ignore = trimmedLines((await first(ignoreFiles(recipe))) ?? '');
+    return {
+      text,
+      ignore,
+      context: { fingerprint, hasIgnoredFiles: () => ignore !== '', mayMatch: () => true },
+    };
   }
 
   async remove(): Promise<void> {

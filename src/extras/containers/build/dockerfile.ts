@@ -16,7 +16,7 @@ import { HIGHEST_ID, type Image } from '../../../state/containers.ts';
 import type { Variables } from '../../../state/names.ts';
 import { workingFolder } from '../../../state/paths.ts';
 import { NO_GIT_FOLDER } from '../dockerfile/copy.ts';
-import { inContext, readFromCommit, type Recipe, secretsFor, translate } from '../dockerfile/recipe.ts';
+import { inContext, type Recipe, secretsFor, translate } from '../dockerfile/recipe.ts';
 import { INLINE_CONTEXT, NO_STEPS, type Translation } from '../dockerfile/scope.ts';
 import { HOST_ADDRESS, HOST_NAMES, seenFromContainer } from '../plan/network.ts';
 import { steersPodman } from '../podman/engine.ts';
@@ -149,7 +149,7 @@ export async function buildImage(workshop: Workshop, recipe: Recipe, title: stri
     const written = recipe.url
       ? await contexts.cloneWithDockerfile(recipe)
       : {
-          ...(await readFromCommit(top, recipe, report.warn)),
+          ...(await contexts.readFromRepo(top, inCheckout(''), recipe)),
           folder: inCheckout(recipe.context),
         };
     // Its mistakes show before anything takes long.

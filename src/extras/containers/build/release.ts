@@ -36,9 +36,10 @@ function addFronts(app: App, parsed: ParsedRelease, live: Release | undefined): 
   const { release } = parsed;
   const { services = [] } = release;
   const called = services.filter(
-    ({ name, isExclusive, isOffline }) =>
+    ({ name, isExclusive, isOffline, sidecarOf }) =>
       !isExclusive &&
       !isOffline &&
+      !sidecarOf &&
       name !== webType(release.build) &&
       runningTypes(release).includes(name) &&
       (isBackend(release, name) || services.some(({ dependsOn }) => Object.hasOwn(dependsOn, name))),

@@ -2,7 +2,7 @@ import { listed } from '../../../lib/text/format.ts';
 import { didYouMean } from '../../../lib/text/suggest.ts';
 import { type Condition, CONDITIONS } from '../../../state/containers.ts';
 import { child, entriesOf, itemsOf, mistake, type Node, textAt, textOf } from './files/node.ts';
-import { type Declared, volumesFrom } from './service.ts';
+import { type Declared, isOneShot, ownerIn, volumesFrom } from './service.ts';
 import { flagAt } from './values.ts';
 
 /** Fills in what each service depends on, and returns them so that each comes after those. `all` has those of other profiles too. */
@@ -38,7 +38,18 @@ export function inOrderOfNeed(active: Map<string, Declared>, all: string[], left
     ordered.add(declared);
   };
   for (const [name, declared] of active) visit(declared, [name]);
-  for (const { service } of ordered) service.aliases = [...new Set(service.aliases)];
+  for (const { service, node } of ordered) {
+    service.aliases = [...new Set(service.aliases)];
+    const named = ownerIn(node);
+    const owner = named && active.get(named.name)?.service;
+    if (named && (!owner || isOneShot([...ordered], { service: owner })))
+      throw mistake(
+        named.node,
+        `${named.name} does not keep running`,
+        'Share the network of a service that does.',
+      );
+    if (owner) service.sidecarOf = owner.sidecarOf ?? owner.name;
+  }
   return [...ordered];
 }
 
@@ -71,7 +82,8 @@ function needsIn(service: Node): Need[] {
     const [name = '', alias] = textOf(node).split(':');
     return { name, node, alias, condition: 'service_started', isRequired: true };
   });
-  const shared = volumesFrom(service).map(({ name, node }): Need => ({
+  const owner = ownerIn(service);
+  const shared = [...volumesFrom(service), ...(owner ? [owner] : [])].map(({ name, node }): Need => ({
     name,
     node,
     condition: 'service_started',

@@ -50,7 +50,7 @@ function idleKeysIn(node: Node | undefined, part: keyof typeof KEYS): string[] {
     if (followed.includes(key) || key.startsWith('x-')) return [];
     const meant = others.includes(key) ? undefined : nearMiss(key, followed);
     if (meant) throw mistake(value, `${key} is not a key of Compose`, `Did you mean ${meant}?`);
-    return key === 'network_mode' && value.value === 'none' ? [] : key;
+    return key === 'network_mode' && /^(none$|service:)/.test(textOf(value)) ? [] : key;
   });
 }
 
@@ -84,11 +84,11 @@ export function assertStaysInApp(service: Node): void {
           `${key}: ${mode}`,
           key === 'network_mode' ? 'Remove it. Services find each other by name.' : undefined,
         );
-      if (/^service:/.test(mode))
+      if (/^service:/.test(mode) && key !== 'network_mode')
         throw mistake(
           node,
           `${key}: ${mode} is not supported`,
-          'Remove it. Services find each other by name.',
+          'Remove it. Services can share only a network and volumes.',
         );
     }
   for (const node of itemsOf(child(service, 'cap_add')))

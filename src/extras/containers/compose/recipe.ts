@@ -89,12 +89,7 @@ export async function readBuild(
     spend(build, 'text', index.around(real)[0]?.size ?? 0);
     return { ...common, file };
   }
-  const submodule = index.submoduleOf(index.real(candidates[0] ?? ''));
-  throw mistake(
-    named ?? contextNode,
-    `the commit has no ${candidates[0]}`,
-    submodule
-      ? `paas reads no Dockerfile from a submodule. Keep a copy outside ${submodule}, and name it in dockerfile.`
-      : 'Commit it, or correct the path.',
-  );
+  const [file = ''] = candidates;
+  if (index.submoduleOf(index.real(file))) return { ...common, file };
+  throw mistake(named ?? contextNode, `the commit has no ${file}`, 'Commit it, or correct the path.');
 }

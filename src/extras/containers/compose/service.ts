@@ -56,7 +56,7 @@ export interface Declared {
 export const typeName = (service: string): string => service.replaceAll('.', '-');
 
 /** Whether another service waits for this one to end. */
-export const isOneShot = (services: Declared[], { service: { name } }: Declared): boolean =>
+export const isOneShot = (services: Declared[], { service: { name } }: Pick<Declared, 'service'>): boolean =>
   services.some(({ service }) => service.dependsOn[name] === 'service_completed_successfully');
 
 export function volumesFrom(service: Node): { name: string; readOnly: boolean; node: Node }[] {
@@ -67,6 +67,23 @@ export function volumesFrom(service: Node): { name: string; readOnly: boolean; n
       .split(':');
     return { name, readOnly: access === 'ro', node };
   });
+}
+
+/** The service whose network this one shares. */
+export function ownerIn(service: Node): { name: string; node: Node } | undefined {
+  const node = child(service, 'network_mode');
+  const name = /^service:(.*)/s.exec(textAt(service, 'network_mode') ?? '')?.[1];
+  if (!node || name === undefined) return undefined;
+  for (const key of ['ports', 'expose', 'hostname', 'extra_hosts']) {
+    const own = child(service, key);
+    if (own && (isMap(own) || itemsOf(own).length > 0))
+      throw mistake(
+        own,
+        `a service that shares the network of ${name} has no ${key} of its own`,
+        `Move that to ${name}.`,
+      );
+  }
+  return { name, node };
 }
 
 function checkOf(check: Node | undefined): Declared['check'] {

@@ -44,6 +44,7 @@ function calls({ service }: Declared, other: Declared): boolean {
   ];
   return (
     service !== other.service &&
+    service.sidecarOf !== nameOf(other) &&
     (Object.hasOwn(service.dependsOn, nameOf(other)) ||
       texts.some((text) => mentionOf(other.service).test(text)))
   );
@@ -61,7 +62,21 @@ class Chooser {
     this.lasting = services.filter((one) => !isOneShot(services, one) && !one.service.isOffline);
   }
 
+  /** A sidecar has no address, so its requests go to its owner's. */
   async choose(): Promise<WebChoice> {
+    const choice = await this.chooseAny();
+    const { web } = choice;
+    const owner = this.services.find((one) => nameOf(one) === web?.service.sidecarOf);
+    if (!web || !owner) return choice;
+    return {
+      ...choice,
+      web: owner,
+      port: choice.port ?? likeliestExposed(this.imageOf?.(web).exposed ?? []),
+      why: `${choice.why} They reach it through ${nameOf(owner)}, whose network it shares.`,
+    };
+  }
+
+  private async chooseAny(): Promise<WebChoice> {
     const { webService, followsDocker } = this.inputs;
     const named = (name: string): Declared | undefined =>
       this.lasting.find((one) => nameOf(one) === typeName(name));

@@ -80,6 +80,12 @@ export interface Written {
   context: Context;
 }
 
+/** Whether the Dockerfile can be read before a push has fetched a git URL or a submodule. */
+export async function isInCommit(top: Tree, { url, file, text }: Recipe): Promise<boolean> {
+  const index = await PathIndex.of(top);
+  return !url && (text !== undefined || !index.submoduleOf(index.real(file)));
+}
+
 export async function readFromCommit(top: Tree, recipe: Recipe, warn: Warn): Promise<Written> {
   const index = await PathIndex.of(top);
   const text = recipe.text ?? (await readUserFile(top, index.file(recipe.file) ?? recipe.file, warn)) ?? '';
@@ -125,12 +131,13 @@ export function secretsFor(
   return [...new Map(found)];
 }
 
-async function ignoreFile(top: Tree, index: PathIndex, { context, file }: Recipe): Promise<string> {
-  const candidates = [
-    `${file}.dockerignore`,
-    ...['.containerignore', '.dockerignore'].map((name) => posix.join(context, name)),
-  ];
-  for (const path of candidates) {
+export const ignoreFiles = ({ context, file }: Recipe): string[] => [
+  `${file}.dockerignore`,
+  ...['.containerignore', '.dockerignore'].map((name) => posix.join(context, name)),
+];
+
+async function ignoreFile(top: Tree, index: PathIndex, recipe: Recipe): Promise<string> {
+  for (const path of ignoreFiles(recipe)) {
     const real = index.file(path);
     if (real) return trimmedLines((await top.text(real)) ?? '');
   }

@@ -41,5 +41,7 @@ function hasOwnPort(release: Release, service: Service): boolean {
 /** Whether other services send it requests, as they do to an API and not to a worker. */
 export function isBackend(release: Release, type: string): boolean {
   const service = release.services?.find(({ name }) => name === type);
-  return Boolean(service && type !== webType(release.build) && hasOwnPort(release, service));
+  return Boolean(
+    service && !service.sidecarOf && type !== webType(release.build) && hasOwnPort(release, service),
+  );
 }

@@ -1,4 +1,4 @@
-import type { Dependencies, StartOrder } from '../../../deploy/plan/dependencies.ts';
+import type { Dependencies } from '../../../deploy/plan/dependencies.ts';
 import { type ParsedRelease, parseRelease } from '../../../deploy/plan/environment.ts';
 import { EVERY_TYPE } from '../../../env/values.ts';
 import { digest } from '../../../lib/text/digest.ts';
@@ -7,6 +7,7 @@ import type { Service } from '../../../state/containers.ts';
 import { type Release, webType } from '../../../state/releases.ts';
 import { isBackend, needs } from './calls.ts';
 import { planContainer } from './container.ts';
+import { needsOf, startOrder } from './start-order.ts';
 
 /** They differ in every release, and are no reason to restart a service. */
 const PER_RELEASE = ['PAAS_COMMIT', 'SOURCE_VERSION', 'PAAS_RELEASE'];
@@ -66,45 +67,19 @@ function losesAddress(release: Release, name: string, isReplaced: (name: string)
   );
 }
 
-/** The services that this one needs, directly or through others. */
-function needsOf(services: Service[], name: string | undefined): Set<string> {
-  const needed = new Set(name === undefined ? [] : [name]);
-  for (const one of needed)
-    for (const other of Object.keys(services.find((service) => service.name === one)?.dependsOn ?? {}))
-      needed.add(other);
-  needed.delete(name ?? '');
-  return needed;
-}
-
-/**
- * The services that start before the web service, and those that start once it is healthy. The later the better,
- * since until then a failure has touched nothing. But it may need any that does not run yet, and any that is not the app's own code.
- */
-function startOrder({ services = [], build }: Release, running: string[]): StartOrder {
-  const web = webType(build);
-  const others = services.filter(({ name }) => name !== web);
-  const first = others.filter(
-    ({ name, getsConfig }) =>
-      !needsOf(services, name).has(web ?? '') && (!getsConfig || !running.includes(name)),
+/** A sidecar goes with its owner. Replaced alone it would leave a gap, so an owner that holds no data goes with it too. */
+function isTiedToReplaced(
+  { services = [] }: Release,
+  name: string,
+  isReplaced: (name: string) => boolean,
+): boolean {
+  const ownerName = services.find((service) => service.name === name)?.sidecarOf ?? name;
+  const owner = services.find((service) => service.name === ownerName);
+  const follows = Boolean(owner?.getsConfig && !owner.isExclusive);
+  return (
+    (ownerName !== name && isReplaced(ownerName)) ||
+    (follows && services.some((other) => other.sidecarOf === ownerName && isReplaced(other.name)))
   );
-  const needed = [web, ...first.map(({ name }) => name)].flatMap((name) => [...needsOf(services, name)]);
-  const early = others.filter((service) => first.includes(service) || needed.includes(service.name));
-  return {
-    beforeWeb: inWaves(early),
-    afterWeb: inWaves(others.filter((service) => !early.includes(service))),
-  };
-}
-
-/** Groups that can each start at once, when the one before is up. */
-function inWaves(services: Service[]): string[][] {
-  const depths = new Map<string, number>();
-  const waves: string[][] = [];
-  for (const service of services) {
-    const depth = Math.max(-1, ...Object.keys(service.dependsOn).map((name) => depths.get(name) ?? -1)) + 1;
-    depths.set(service.name, depth);
-    (waves[depth] ??= []).push(service.name);
-  }
-  return waves;
 }
 
 /** `done` are the jobs that have ended, which each release runs again. */
@@ -120,7 +95,8 @@ export function planDependencies(
     startOrder: (running) => startOrder(release, running),
     isBackend: (type) => isBackend(release, type),
     isOwnCode: (type) => services.find(({ name }) => name === type)?.getsConfig ?? true,
-    mustFollow: (type, isReplaced) => losesAddress(release, type, isReplaced),
+    mustFollow: (type, isReplaced) =>
+      losesAddress(release, type, isReplaced) || isTiedToReplaced(release, type, isReplaced),
     unchangedSince(before) {
       const earlier = before.services && parseRelease(before);
       const isUnchanged = (service: Service): boolean => {

@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import type { Outcome } from '../../../deploy/interfaces/process-row.ts';
 import { linkTarget } from '../../../lib/system/files.ts';
 import { readProcFile, withDescendants } from '../../../lib/system/processes.ts';
 import { listeners, type TcpSocket } from '../../../lib/system/sockets.ts';
@@ -41,5 +42,10 @@ type Job = Pick<Instance, 'type' | 'index' | 'release'>;
 /** Without its slot, so that a restart does not run it again. */
 export const jobOf = ({ type, index, release }: Job): string => `${type}.${index}.v${release}`;
 
-export const isDone = (app: App, job: Job): boolean =>
-  linkTarget(join(app.paths.engine, `done.${jobOf(job)}`)) !== undefined;
+/** Undefined unless it has ended, and is not to start again. */
+export function outcomeOf(app: App, job: Job): Outcome | undefined {
+  const noted = linkTarget(join(app.paths.engine, `done.${jobOf(job)}`));
+  return noted === undefined || noted === 'failed' ? noted : 'done';
+}
+
+export const isDone = (app: App, job: Job): boolean => outcomeOf(app, job) !== undefined;

@@ -29,6 +29,8 @@ export interface Placing {
   /** If that is not its own address, but one that leads to it. */
   front?: { address: string; drainSeconds: number };
   forwards?: Forward[];
+  /** The container whose network it shares. */
+  owner?: string;
   /** Set if it is done once it exits with 0. */
   job?: string;
   /** More names, as NAME:ADDRESS. */
@@ -60,7 +62,7 @@ COMMIT
 END`;
 
 /** Adds the files that they name. */
-function nameServerFlags(own: string, { image, mounts }: Container, files: Variables): string[] {
+function nameServerFlags(own: string, { image, mounts, service }: Container, files: Variables): string[] {
   const env = [`PATH=${SCRIPT_PATH}`, `XTABLES_LOCKFILE=${join(own, 'xtables.lock')}`];
   const hook = { path: '/bin/sh', args: ['sh', '-c', NAME_SERVER_HOOK], env };
   files[join(own, 'hooks/dns.json')] = JSON.stringify({
@@ -74,7 +76,9 @@ function nameServerFlags(own: string, { image, mounts }: Container, files: Varia
     `nameserver ${SERVICE_DNS}\noptions edns0 ndots:0 attempts:5 timeout:${image.hasMusl ? 5 : 1}\n`;
   const hasOwn = mounts.some(({ target }) => target === '/etc/resolv.conf');
   return [
-    ...[`--hooks-dir=${join(own, 'hooks')}`, '--sysctl=net.ipv4.conf.all.route_localnet=1'],
+    ...(service.sidecarOf
+      ? []
+      : [`--hooks-dir=${join(own, 'hooks')}`, '--sysctl=net.ipv4.conf.all.route_localnet=1']),
     ...(hasOwn ? [] : [`--volume=${join(own, 'resolv.conf')}:/etc/resolv.conf`]),
   ];
 }
@@ -84,6 +88,8 @@ function networkFlags(
   { service, port }: Container,
   { published, address, front, forwards = [], hosts: more = [] }: Placing,
 ): string[] {
+  // run_container adds what it takes from the owner.
+  if (service.sidecarOf) return ['--no-hosts'];
   if (service.isOffline) return ['--network=none', ...flags('hostname', [service.hostname])];
   const hosts = [
     ...more,
@@ -153,7 +159,7 @@ export function runCall(
     files[list] = `${files[list] ?? ''}${uid}:${gid} ${mode.toString(8)} granted-${index} ${source}\n`;
     return `--volume=${join(own, `granted-${index}`)}:${mount.target}:ro`;
   });
-  const { address, front, job } = placing;
+  const { address, front, job, owner } = placing;
   if (front) files[join(own, 'front')] = addressFlags(front.address, service.aliases).join('\n');
   const isOnNetwork = release.services && !service.isOffline;
 
@@ -207,6 +213,9 @@ export function runCall(
       PAAS_CONTAINER_FRONT: front?.address ?? '',
       PAAS_CONTAINER_DRAIN: String(Math.ceil((front?.drainSeconds ?? 0) * 10)),
       PAAS_CONTAINER_JOB: job ?? '',
+      PAAS_CONTAINER_ONCE:
+        job && service.restart === 'no' && release.build.containers?.followsDocker ? 'yes' : '',
+      PAAS_CONTAINER_OWNER: owner ?? '',
       // By these two, a new engine and a restore find what they have to end.
       PAAS_CONTAINER_OF: app.paths.engine,
       DATA_ROOT: app.paths.data,

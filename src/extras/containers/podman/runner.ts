@@ -4,6 +4,7 @@ import { type Invocation, onData, writeLaunchScript } from '../../../deploy/as-a
 import { runJob } from '../../../deploy/as-app/lifeline.ts';
 import { jobPort, portsOfOthers } from '../../../deploy/as-app/ports.ts';
 import { type Change, runningChange } from '../../../deploy/change/change.ts';
+import type { Outcome } from '../../../deploy/interfaces/process-row.ts';
 import type { Broken, HttpRequest, Mistake, OneOff, Runner } from '../../../deploy/interfaces/runner.ts';
 import { portUse } from '../../../deploy/plan/formation.ts';
 import { unitSettings } from '../../../deploy/plan/unit-settings.ts';
@@ -38,7 +39,7 @@ import { stoppingLast } from '../plan/services.ts';
 import { ensureEngine, type PodmanCall, podmanCommand, podmanInvocation, stopEngine } from './engine.ts';
 import { findBroken, lostByNetwork } from './helpers.ts';
 import { claimEngine } from './idle.ts';
-import { isDone, isOpenToOthers, jobOf, listenersBelow, processInside } from './inside.ts';
+import { isDone, isOpenToOthers, jobOf, listenersBelow, outcomeOf, processInside } from './inside.ts';
 import { readyMounts } from './mounts.ts';
 import networkScript from './network.sh?raw';
 import { type Placing, runCall } from './run-call.ts';
@@ -82,7 +83,8 @@ class ContainerRunner implements Runner {
         name: portUse(instance),
         published: isWeb(instance) ? instance.port : undefined,
         forwards: instance.forwards,
-        address: release.services && serviceAddress(instance.port),
+        address: release.services && !instance.owner ? serviceAddress(instance.port) : undefined,
+        owner: instance.owner?.container,
         front: instance.front ? { address: serviceAddress(instance.front), drainSeconds } : undefined,
         job: container.service.restart && jobOf(instance),
       });
@@ -233,8 +235,8 @@ class ContainerRunner implements Runner {
       : undefined;
   }
 
-  isDone(job: Pick<Instance, 'type' | 'index' | 'release'>): boolean {
-    return isDone(this.app, job);
+  outcomeOf(job: Pick<Instance, 'type' | 'index' | 'release'>): Outcome | undefined {
+    return outcomeOf(this.app, job);
   }
 
   isYetToListen(instance: Instance, status: ProcessStatus | undefined): boolean {
@@ -290,7 +292,21 @@ class ContainerRunner implements Runner {
   private async invocation(container: Container, data: DataLocation, placing: Placing): Promise<Invocation> {
     await ensureEngine(this.app);
     const on = { app: this.app, data };
-    return onData(on, podmanInvocation(this.app, runCall(on, this.release, container, placing)));
+    const call = runCall(on, this.release, container, { ...placing, owner: this.ownerOf(container) });
+    return onData(on, podmanInvocation(this.app, call));
+  }
+
+  /** For a job that shares another service's network. */
+  private ownerOf({ service: { name, sidecarOf } }: Container): string | undefined {
+    if (!sidecarOf) return undefined;
+    const [owner] = activeInstances(this.app)
+      .filter(({ type, release }) => type === sidecarOf && release <= this.release.number)
+      .sort((one, other) => other.release - one.release);
+    if (owner) return portUse(owner);
+    throw new PaasError(
+      `${name} shares the network of ${sidecarOf}, which does not run`,
+      'Start that first.',
+    );
   }
 }
 

@@ -44,7 +44,7 @@ export async function expectFailure(running, ...messages) {
 export function settledProcesses(server, app) {
   let rows;
   const settled = async () =>
-    (rows = await server.json(`ps ${app}`)).every(({ state }) => state === 'running') && rows;
+    (rows = await server.json(`ps ${app}`)).every(({ state }) => /^(running|done)$/.test(state)) && rows;
   return until(settled, () => `${app} to settle: ${JSON.stringify(rows)}`);
 }
 

@@ -50,7 +50,7 @@ async function carryOut({ change, formation, purpose, postdeploy }: Rollout, ste
   const isRecovery = purpose === 'recovery';
   switch (step.do) {
     case 'stop':
-      if (step.gap) report.warn(GAPS[step.gap]([...new Set(step.instances.map(({ type }) => type))]));
+      if (step.gap) warnOfGap(change, formation.release, step.gap, step.instances);
       if (!isRecovery && step.gap !== 'pinned-port') report.step(`Stopping ${shown(step.instances)}`);
       await stopNow(app, step.instances);
       return step.gap === 'pinned-port' && assertPinnedPortFree(formation);
@@ -78,6 +78,12 @@ async function carryOut({ change, formation, purpose, postdeploy }: Rollout, ste
     case 'await-listening':
       return waitUntilListening(app, formation, step.instances);
   }
+}
+
+/** No request needs a job that has ended. */
+function warnOfGap({ app, report }: Change, release: Release, gap: Gap, stopping: Instance[]): void {
+  const missed = stopping.filter((instance) => !runnerOf(app, release).outcomeOf?.(instance));
+  if (missed.length > 0) report.warn(GAPS[gap]([...new Set(missed.map(({ type }) => type))]));
 }
 
 /** Of a container's several ports, only a try tells which one speaks HTTP. */

@@ -77,3 +77,22 @@ test('the tail of a log spans chunks and rotations, and following loses no line'
   expect(seen).toEqual(Array.from({ length: 1010 }, (_, index) => 691 + index));
   expect(readdirSync(folder).filter((name) => name.startsWith('app.log'))).toHaveLength(3);
 });
+
+test('a line that is still being written is followed only once it is whole', async () => {
+  const file = join(folder, 'slow.log');
+  const long = 'x'.repeat(600_000);
+  writeFileSync(file, `one\n${long}`);
+  const stop = new AbortController();
+  const rest = { one: 'y\nthr', [`${long}y`]: 'ee\n' };
+  const seen = [];
+  for await (const { text } of tailLogs(
+    () => [file],
+    (text) => ({ time: 1, text }),
+    { count: 9, since: 0, matches: () => true, followUntil: stop.signal },
+  )) {
+    seen.push(text);
+    if (text in rest) appendFileSync(file, rest[text]);
+    else stop.abort();
+  }
+  expect(seen).toEqual(['one', `${long}y`, 'three']);
+});

@@ -34,7 +34,8 @@ export async function* tailLogs<Line extends { time: number }>(
   parse: (line: string, file: string) => Line,
   query: TailQuery<Line>,
 ): AsyncIterable<Line> {
-  const positions = new Map(files().map((file) => [file, positionOf(file)]));
+  const endOf = query.followUntil ? afterWholeLines : positionOf;
+  const positions = new Map(files().map((file) => [file, endOf(file)]));
   const byTime = (one: Line, other: Line): number => one.time - other.time;
   const past = [...positions].flatMap(([file, { size }]) => {
     const found: Line[] = [];
@@ -50,7 +51,7 @@ export async function* tailLogs<Line extends { time: number }>(
   while (query.followUntil && !query.followUntil.aborted) {
     await sleep(FOLLOW_PAUSE_MS);
     const fresh = files().flatMap((file) => {
-      const [before, now] = [positions.get(file), positionOf(file)];
+      const [before, now] = [positions.get(file), endOf(file)];
       positions.set(file, now);
       const rotated = before && (before.inode !== now.inode || before.size > now.size);
       const missed = rotated
@@ -70,6 +71,17 @@ export async function* tailLogs<Line extends { time: number }>(
 function positionOf(file: string): { inode: number; size: number } {
   const stats = statSync(file, { throwIfNoEntry: false });
   return { inode: stats?.ino ?? 0, size: stats?.size ?? 0 };
+}
+
+/** A long line reaches the file a page at a time, and a reader may come between two. */
+function afterWholeLines(file: string): { inode: number; size: number } {
+  const { inode, size } = positionOf(file);
+  for (let end = size, length = 1; end > 0; end -= length, length = CHUNK_BYTES) {
+    const begin = Math.max(end - length, 0);
+    const last = readRange(file, begin, end).lastIndexOf('\n');
+    if (last >= 0) return { inode, size: begin + last + 1 };
+  }
+  return { inode, size: 0 };
 }
 
 export function* linesBackwards(newest: string, newestSize: number): Iterable<string> {

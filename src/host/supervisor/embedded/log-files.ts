@@ -33,7 +33,9 @@ export function fileLogLines(app: App, query: LogQuery): AsyncIterable<LogLine> 
     listFolder(app.paths.logs)
       .filter((name) => /\.\d+\.log$/.test(name))
       .map((name) => join(app.paths.logs, name));
-  return tailLogs(files, parseLine, query);
+  // A power cut may leave a line without its start.
+  const matches = (line: LogLine): boolean => !Number.isNaN(line.time) && query.matches(line);
+  return tailLogs(files, parseLine, { ...query, matches });
 }
 
 function parseLine(line: string): LogLine {

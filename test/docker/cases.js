@@ -289,6 +289,8 @@ environment: { X_ASK: "stat -f -c %b /out/own /out/long; touch /out/own/a /out/l
         'FROM base\nCOPY --from=extra . /out/\nCOPY --from=tools /tool /out/\nRUN ls /usr/local/bin >/out/base',
       ),
       'conf/a': 'a',
+      'conf/a.key': 'secret',
+      'conf/.dockerignore': '*.key',
     },
   ),
 };

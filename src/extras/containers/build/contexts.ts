@@ -45,13 +45,24 @@ export class Contexts {
       return name;
     }
     const root = selection.image ?? own.folder;
-    const listing = this.listings.get(root) ?? (await this.list(root, selection.image ? '' : own.ignore));
-    this.listings.set(root, listing);
+    const ignore = selection.image ? '' : own.ignore;
+    const key = `${root}\0${ignore}`;
+    const listing = this.listings.get(key) ?? (await this.list(root, ignore));
+    this.listings.set(key, listing);
     const paths = selectPaths(listing, selection).map((path) => `./${path}\0`);
     const [name, folder] = await this.add();
     const { mode = '', checksum = '' } = selection;
     await this.amongFiles(root, ['copy_files', folder, mode, checksum], paths.join(''));
     return name;
+  }
+
+  /** A folder of the checkout, without what its own .dockerignore names. Returns the name of the new context. */
+  async copy(checkout: string, folder: string): Promise<string> {
+    const ignore = await this.readFirst(checkout, [join(folder, '.dockerignore')]);
+    return this.select(
+      { sources: ['.'] },
+      { folder: join(checkout, folder), ignore: trimmedLines(ignore ?? '') },
+    );
   }
 
   /** `url` may end in `#REVISION:FOLDER`. Returns the name of the new context. */
@@ -104,16 +115,20 @@ export class Contexts {
     fingerprint: Context['fingerprint'],
     missing: PaasError,
   ): Promise<Written> {
-    const first = (paths: string[]): Promise<string | undefined> =>
-      appScript(this.attempt.app, script, 'read_first', root, ...paths).catch(() => undefined);
-    const text = recipe.text ?? (await first([recipe.file]))?.replace(/^\uFEFF/, '').replaceAll('\r\n', '\n');
+    const text =
+      recipe.text ??
+      (await this.readFirst(root, [recipe.file]))?.replace(/^\uFEFF/, '').replaceAll('\r\n', '\n');
     if (text === undefined) throw missing;
-    const ignore = trimmedLines((await first(ignoreFiles(recipe))) ?? '');
+    const ignore = trimmedLines((await this.readFirst(root, ignoreFiles(recipe))) ?? '');
     return {
       text,
       ignore,
       context: { fingerprint, hasIgnoredFiles: () => ignore !== '', mayMatch: () => true },
     };
+  }
+
+  private readFirst(root: string, paths: string[]): Promise<string | undefined> {
+    return appScript(this.attempt.app, script, 'read_first', root, ...paths).catch(() => undefined);
   }
 
   async remove(): Promise<void> {

@@ -173,9 +173,7 @@ export async function buildImage(workshop: Workshop, recipe: Recipe, title: stri
       if ('image' in other) others.set(fullReference(name), other.image);
       if (!('folder' in other || 'url' in other)) continue;
       const from =
-        'url' in other
-          ? await contexts.clone(other.url)
-          : await contexts.select({ sources: ['.'] }, { folder: inCheckout(other.folder), ignore: '' });
+        'url' in other ? await contexts.clone(other.url) : await contexts.copy(inCheckout(''), other.folder);
       const text = `FROM scratch AS files\nCOPY --from=${from} . /\n`;
       others.set(fullReference(name), await build({ ...NO_STEPS, text }, 'files'));
     }

@@ -96,3 +96,9 @@ export class PathIndex {
     return place;
   }
 }
+
+/** For a file that must be in the commit. Undefined unless a submodule has its place. */
+export function submoduleHint(index: PathIndex, path: string): string | undefined {
+  const submodule = index.submoduleOf(index.real(path));
+  return submodule && `paas reads it before it fetches the submodule ${submodule}. Keep a copy outside that.`;
+}

@@ -35,7 +35,10 @@ export async function readAppFiles<Folder extends AppFolder>(
   const topSettings = settingsWith(topEnv);
   const tree = top.within(topSettings.PAAS_APP_DIR);
   if (tree.folder && tree.names().length === 0) {
-    throw new PaasError(`PAAS_APP_DIR is ${tree.folder}, and there is no such folder`, 'Correct it.');
+    throw new PaasError(
+      `PAAS_APP_DIR is ${tree.folder}, and there is no such folder`,
+      'Correct it. A folder in a submodule does not count.',
+    );
   }
   const envFile = tree.folder ? [...topEnv, ...(await readEnvFile(tree, warn))] : topEnv;
   const settings = tree.folder ? settingsWith(envFile) : topSettings;

@@ -1,4 +1,4 @@
-import { PathIndex } from '../../../host/git/path-index.ts';
+import { PathIndex, submoduleHint } from '../../../host/git/path-index.ts';
 import { PaasError } from '../../../lib/errors.ts';
 import { listed } from '../../../lib/text/format.ts';
 import type { AppSource } from '../../../runtimes/runtime.ts';
@@ -15,6 +15,8 @@ export interface ContainerChoice {
   isNamed?: boolean;
   /** The Compose files beside a Dockerfile that was preferred to them. */
   passedOver?: string[];
+  /** Why it cannot be built, which is no fault if the app runs from a folder. */
+  refusal?: PaasError;
 }
 
 function find(
@@ -46,20 +48,26 @@ async function demand(source: AppSource, kind: ContainerChoice['kind']): Promise
       ? (['COMPOSE_FILE', 'compose.yaml'] as const)
       : (['PAAS_DOCKERFILE', 'Dockerfile'] as const);
   const missing = source.settings[setting]?.split(':').find((file) => !has(file));
-  const paths = source.tree
-    .entries((path) => /compose|(docker|container)file/i.test(path))
-    .map(({ path }) => path);
+  const alike = kind === 'compose' ? /compose/i : /(docker|container)file/i;
+  const paths = source.tree.entries((path) => alike.test(path)).map(({ path }) => path);
   throw new PaasError(
     missing
       ? `${setting} names ${missing}, and there is no such file`
       : `PAAS_RUNTIME is ${kind}, and there is no ${source.tree.fullPath(usual)}`,
-    `${paths.length > 0 ? `The commit has ${listed(paths)}. ` : ''}Commit it, or name it in ${setting}.`,
+    (missing && submoduleHint(index, source.tree.fullPath(missing))) ||
+      `${paths.length > 0 ? `The commit has ${listed(paths)}. ` : ''}Commit it, or name it in ${setting}.`,
   );
 }
 
 /** What the commit's files offer. A Compose file that builds nothing is there for a developer's database. */
 export async function containersOnOffer(source: AppSource): Promise<ContainerChoice | undefined> {
   const [dockerfile, compose] = [find(source, 'dockerfile'), find(source, 'compose')];
+  if (!compose && source.settings.COMPOSE_FILE)
+    return demand(source, 'compose').catch((refusal: PaasError): ContainerChoice => ({
+      kind: 'compose',
+      files: [],
+      refusal,
+    }));
   if (!dockerfile || !compose) return dockerfile ?? compose;
   const texts = await source.tree.texts((path) => compose.files.includes(path));
   return [...texts.values()].some((text) => /(?:^|\n)[^#\n]*\b(build|include|extends)["']?\s*:/.test(text))

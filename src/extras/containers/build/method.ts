@@ -3,13 +3,22 @@ import type { BuildChoice, BuildMethod } from '../../../deploy/interfaces/build-
 import type { ParsedRelease } from '../../../deploy/plan/environment.ts';
 import type { ContainerChoice } from './choice.ts';
 
+const refusing = (refusal: Error): BuildChoice => ({
+  advice: `${refusal.message}.`,
+  build: () => Promise.reject(refusal),
+  check: () => Promise.reject(refusal),
+});
+
 const asBuildChoice = (choice: ContainerChoice | undefined): BuildChoice | undefined =>
-  choice && {
-    advice: `There is also ${choice.files.join(' and ')}. To deploy that instead, set PAAS_RUNTIME=${choice.kind}`,
-    build: async (attempt, source, state) =>
-      (await import('./build.ts')).buildImages(attempt, source, choice, state),
-    check: async (source, env, say) => (await import('./check.ts')).checkContainers(source, choice, env, say),
-  };
+  choice?.refusal
+    ? refusing(choice.refusal)
+    : choice && {
+        advice: `There is also ${choice.files.join(' and ')}. To deploy that instead, set PAAS_RUNTIME=${choice.kind}`,
+        build: async (attempt, source, state) =>
+          (await import('./build.ts')).buildImages(attempt, source, choice, state),
+        check: async (source, env, say) =>
+          (await import('./check.ts')).checkContainers(source, choice, env, say),
+      };
 
 export const asImages: BuildMethod = {
   demanded: async (source, state) =>

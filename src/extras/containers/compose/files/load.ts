@@ -1,5 +1,5 @@
 import { posix } from 'node:path';
-import { PathIndex } from '../../../../host/git/path-index.ts';
+import { PathIndex, submoduleHint } from '../../../../host/git/path-index.ts';
 import type { Tree } from '../../../../host/git/tree.ts';
 import { FileError } from '../../../../lib/errors.ts';
 import { didYouMean } from '../../../../lib/text/suggest.ts';
@@ -138,9 +138,8 @@ class Loader {
     const path = repoPath(node);
     if (depth > MAX_DEPTH)
       throw mistake(node, `${path} leads back to itself`, 'Remove one of the references.');
-    if (!blaming(node, () => this.index.file(path)))
-      throw mistake(node, `the commit has no ${path}`, 'Commit it.');
-    return path;
+    if (blaming(node, () => this.index.file(path))) return path;
+    throw mistake(node, `the commit has no ${path}`, submoduleHint(this.index, path) ?? 'Commit it.');
   }
 
   private included(item: Node, depth: number): Promise<Node> {

@@ -48,6 +48,7 @@ const addonServers = late(() => import('./extras/addons/servers.ts'));
 const addonSwap = late(() => import('./extras/addons/replace/swap.ts'));
 const restore = late(() => import('./extras/backup/restore/switch.ts'));
 const clusterChores = late(() => import('./extras/cluster/chores.ts'));
+const readiness = late(() => import('./extras/containers/readiness.ts'));
 const portsRelay = late(() => import('./extras/ports/relay.ts'));
 
 export const EXTRAS: Extras = {
@@ -86,7 +87,8 @@ export const EXTRAS: Extras = {
   services: {
     dependenciesOf,
     answeringTypes: late(() => import('./extras/containers/podman/helpers.ts')).answeringTypes,
-    waitUntilUsable: late(() => import('./extras/containers/readiness.ts')).waitUntilUsable,
+    waitUntilReady: readiness.waitUntilReady,
+    waitUntilUsable: readiness.waitUntilUsable,
   },
   mounts: late(async () => (await import('./extras/containers/persist.ts')).mounts),
   cluster: late(async () => (await import('./extras/cluster/supervisor.ts')).swarm),

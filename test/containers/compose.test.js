@@ -277,6 +277,55 @@ test("a sidecar shares its owner's network, is replaced with it without a gap, a
   await server.paas('destroy shared');
 });
 
+test('a slow sidecar that waits for its owner has its ports open before any request or call gets there', async () => {
+  const slow = await server.deploy('slow', {
+    Dockerfile: 'FROM debian\nCOPY . /www\n',
+    'compose.yaml': `services:
+  gate:
+    image: nginx
+    ports: [80:80]
+    volumes: [./site.conf:/etc/nginx/conf.d/default.conf:ro]
+    healthcheck: { test: pidof nginx, interval: 1s }
+  app:
+    build: .
+    command: sh /www/start
+    network_mode: service:gate
+    depends_on: { gate: { condition: service_healthy } }
+  caller:
+    image: debian
+    command: sh -c 'while sleep 0.1; do wget -qO- http://gate:3000/ 2>&1; done'`,
+    'site.conf': 'server { listen 80; location / { proxy_pass http://127.0.0.1:3000; } }',
+    start: 'sleep 3; exec httpd -f -p 3000 -h /www/site',
+    'site/index.html': 'one\n',
+    ENV: QUICK_WORKERS,
+  });
+  const heard = () => server.paas('logs slow caller --no-follow -n 2000');
+  await until(async () => (await heard()).includes('one'));
+  const stop = startLoad(server, 'slow', { onlyGet: true });
+  onTestFinished(stop);
+  expect((await slow.change({ 'site/index.html': 'two\n' })).output).not.toContain('warning');
+  await expectFailure(slow.tryChange({ start: 'echo boom; exit 3' }), 'boom', /app\.1 exited .* status 3/);
+  await server.paas('restart slow');
+  expect(await stop()).toMatchObject({ badAnswers: 0, socketErrors: 0 });
+  const calls = (await heard()).replace(/^.*?one\n/s, '');
+  expect([calls.includes('two'), calls.match(/.*wget.*/g)]).toEqual([true, null]);
+  await server.paas('destroy slow');
+});
+
+test('COMPOSE_FILE names the files, and no Dockerfile stands in for one that is missing', async () => {
+  const named = await server.repo(
+    'named',
+    probeImage('', {
+      ENV: 'COMPOSE_FILE=deploy/base.yml:deploy/live.yml\n',
+      'deploy/base.yml': 'services: { site: { build: .., ports: [80:3000], environment: { MODE: base } } }',
+    }),
+  );
+  await expectFailure(named.push(), 'COMPOSE_FILE names deploy/live.yml, and there is no such file');
+  await named.change({ 'deploy/live.yml': 'services: { site: { environment: { MODE: live } } }' });
+  expect(await environmentOf(server, 'named')).toMatchObject({ MODE: 'live' });
+  await server.paas('destroy named');
+});
+
 test('data in a committed folder is warned of, and lasts with PAAS_PERSIST', async () => {
   const file = (flags) =>
     `services:\n  cache:\n    build: { dockerfile_inline: FROM redis }\n    command: redis-server --appendonly yes ${flags}\n    volumes: [./store:/data]\n`;
@@ -333,6 +382,16 @@ test('a context may be a git URL, and neither it nor a mount follows a link out 
     linked.tryChange({ 'compose.yaml': 'services: { cache: { build: { dockerfile: lib/out/passwd } } }' }),
     'there is no lib/out/passwd',
   );
+  await expectFailure(
+    linked.tryChange({ 'compose.yaml': 'include: [lib/compose.yaml]' }),
+    'before it fetches the submodule lib',
+  );
+  await succeeded(
+    linked.tryChange({
+      'compose.yaml': `services: { cache: { build: { dockerfile_inline: "FROM redis\\nCOPY --from=more . /all", additional_contexts: { more: lib/real } } } }`,
+    }),
+  );
+  expect(await server.paas('run linked cache ls /all')).toBe('note\n');
   const cloning = (folder) =>
     linked.tryChange({ 'compose.yaml': `services: { cache: { build: "${library.url}#main:${folder}" } }` });
   await expectFailure(cloning('out'), 'out leads out of the repo');

@@ -11,20 +11,23 @@ const WEB = 'web: { build: ., ports: [80] }';
 const dependenciesOf = async (services) => planDependencies({}, { release: (await read(services)).release });
 
 test.each([
-  [`${WEB}, a: ${beside('web')}, b: ${beside('a')}`, '| a b |'],
-  [`${WEB}, a: ${beside('web', 'depends_on: [db]')}, db: { image: db }`, 'db | a |'],
-  [`${WEB}, a: ${beside('web', 'depends_on: { web: { condition: service_healthy } }')}`, '|  | a'],
-  [`${WEB}, a: ${beside('web', 'depends_on: [b]')}, b: { image: b, depends_on: [web] }`, '|  | b, a'],
-  [`${WEB}, db: { image: db }, a: ${beside('db', 'depends_on: [c]')}, c: { image: c }`, 'c, db a |  |'],
+  [`${WEB}, a: ${beside('web')}, b: ${beside('a')}`, '| a b |  |'],
+  [`${WEB}, a: ${beside('web', 'depends_on: [db]')}, db: { image: db }`, 'db | a |  |'],
+  [`${WEB}, a: ${beside('web', 'depends_on: { web: { condition: service_healthy } }')}`, '|  | a |'],
+  [`${WEB}, a: ${beside('web', 'depends_on: [b]')}, b: { image: b, depends_on: [web] }`, '|  | b, a |'],
+  [`${WEB}, db: { image: db }, a: ${beside('db', 'depends_on: [c]')}, c: { image: c }`, 'c, db a |  |  |'],
   [
     `${WEB}, x: { image: x }, y: { image: y }, a: ${beside('x', 'depends_on: [y]')}, b: ${beside('y', 'depends_on: [x]')}`,
-    'x a y b |  |',
+    'x a y b |  |  |',
   ],
-])('%s starts before, with and after the web service: %s', async (services, expected) => {
-  const { beforeWeb, withWeb, afterWeb } = (await dependenciesOf(services)).startOrder([]);
-  const shown = (waves) => waves.map((wave) => wave.join(' ')).join(', ');
-  expect([beforeWeb, [withWeb], afterWeb].map(shown).join(' | ').trim()).toBe(expected);
-});
+])(
+  '%s starts before the web service, with it, before its check and after: %s',
+  async (services, expected) => {
+    const { beforeWeb, withWeb, beforeHealth, afterWeb } = (await dependenciesOf(services)).startOrder([]);
+    const shown = (waves) => waves.map((wave) => wave.join(' ')).join(', ');
+    expect([beforeWeb, [withWeb], beforeHealth, afterWeb].map(shown).join(' | ').trim()).toBe(expected);
+  },
+);
 
 test('a sidecar is replaced with its owner, and takes along an owner of your own code but no database', async () => {
   const { mustFollow } = await dependenciesOf(
@@ -51,8 +54,25 @@ test.each([
   const dependencies = await dependenciesOf(`${WEB}, a: ${beside('web')}`);
   const steps = planSteps({ purpose: 'deploy', running: pair(1), wanted: pair(2), dependencies });
   expect(steps.map((step) => [step.do, ...(step.instances ?? []).map(({ name }) => name)].join(' '))).toEqual(
-    [...first, 'check-health web.v2', 'postdeploy', 'watch web.v2 a.v2'],
+    [...first, 'check-health web.v2', 'await-usable web.v2', 'postdeploy', 'watch web.v2 a.v2'],
   );
+});
+
+test.each([
+  ['', 'start api a, await-usable a api'],
+  [
+    'depends_on: { api: { condition: service_healthy } }',
+    'start api, await-ready api, start a, await-usable a api',
+  ],
+])('an owner takes calls only after its sidecar with {%s}', async (more, expected) => {
+  const dependencies = await dependenciesOf(`api: { image: api }, a: ${beside('api', more)}, ${WEB}`);
+  const wanted = [
+    { name: 'api', type: 'api' },
+    { name: 'a', type: 'a', owner: { type: 'api' } },
+  ];
+  const steps = planSteps({ purpose: 'deploy', running: [], wanted, dependencies });
+  const shown = steps.map((step) => [step.do, ...(step.instances ?? []).map(({ name }) => name)].join(' '));
+  expect(shown.join(', ')).toBe(`${expected}, postdeploy, watch api a`);
 });
 
 test("a sidecar's requests go to its owner, and neither leaves the server", async () => {

@@ -22,6 +22,8 @@ export interface Services {
   dependenciesOf(app: App, parsed: ParsedRelease): Dependencies | undefined;
   /** The types of those that others can call now, whatever their files say of ports. */
   answeringTypes(app: App, instances: Instance[]): Promise<string[]>;
+  /** Returns once an instance that has just started is what `depends_on` asks for. */
+  waitUntilReady(change: Change, formation: Formation, instance: Instance): Promise<void>;
   /** Returns once others can use an instance that has just started. */
   waitUntilUsable(change: Change, formation: Formation, instance: Instance): Promise<void>;
 }

@@ -3,8 +3,10 @@ import type { Release } from '../../state/releases.ts';
 /** Process types in waves. Those of one wave start together, once the wave before is up. */
 export interface StartOrder {
   beforeWeb: string[][];
-  /** Its sidecars. */
+  /** Its sidecars, on which its health may depend. */
   withWeb?: string[];
+  /** Those of its sidecars that wait for it, and what they need. */
+  beforeHealth?: string[][];
   afterWeb: string[][];
 }
 

@@ -15,11 +15,12 @@ function withKept(state: AppState, release: Release, names: string[]): Live {
   const { live, stopped } = state;
   const next = { release: release.number, slot: idleSlot(state) };
   if (!live || stopped) return next;
-  const slot = names.includes(webType(release.build) ?? '') ? live.slot : next.slot;
+  const web = webType(release.build) ?? '';
+  const slot = names.includes(web) ? live.slot : next.slot;
   const startOf = (name: string): Started => live.kept?.[name] ?? { release: live.release, slot: live.slot };
   // A service with a front starts beside its predecessor, and so in the other slot.
   const beside = (release.services ?? []).flatMap(({ name, hasFront }) =>
-    hasFront && startOf(name).slot === slot
+    hasFront && name !== web && startOf(name).slot === slot
       ? [[name, { release: release.number, slot: otherSlot(slot) }] as const]
       : [],
   );

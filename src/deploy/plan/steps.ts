@@ -7,6 +7,8 @@ export type Gap = 'pinned-port' | 'never-twice' | 'backend' | 'other-data';
 export type Step =
   | { do: 'stop'; instances: Instance[]; gap?: Gap }
   | { do: 'start'; instances: Instance[] }
+  /** As far as `depends_on` asks, for an owner with a sidecar still to come. */
+  | { do: 'await-ready'; instances: Instance[] }
   | { do: 'await-usable'; instances: Instance[] }
   | { do: 'run-job'; type: string }
   /** Those that are `fresh` must also never have exited. */
@@ -50,6 +52,8 @@ export function planSteps({
   const newWeb = added.filter(isWeb);
   const steps: Step[] = [];
   let removed = without(running, wanted);
+  let unstarted = added;
+  let unused: Instance[] = [];
 
   const isWebUp = (): boolean =>
     running.some((one) => isWeb(one) && (removed.includes(one) || without([one], wanted).length === 0));
@@ -63,15 +67,30 @@ export function planSteps({
 
   function stop(picks: (old: Instance) => boolean, gap?: Gap): void {
     const picked = removed.filter(picks);
-    const instances = removed.filter((old) => picked.includes(old) || isSidecarOf(picked, old));
+    const instances = [...new Set([...picked, ...removed.filter((old) => isSidecarOf(picked, old))])];
     removed = without(removed, instances);
     steps.push({ do: 'stop', instances, ...(gap && !isRecovery && { gap }) });
   }
 
   function startWave(types: string[]): void {
     const instances = added.filter(({ type }) => types.includes(type));
-    steps.push({ do: 'start', instances }, { do: 'await-usable', instances });
+    unstarted = without(unstarted, instances);
+    // An owner takes calls only after its sidecars, since some of its ports may be theirs.
+    const waiting = [...instances.filter(({ owner }) => owner), ...unused, ...instances];
+    unused = waiting.filter((one) => unstarted.some((other) => isSidecarOf([one], other)));
+    steps.push(
+      { do: 'start', instances },
+      { do: 'await-usable', instances: without([...new Set(waiting)], unused) },
+      { do: 'await-ready', instances: unused.filter((one) => instances.includes(one)) },
+    );
     for (const type of types) if (jobs.includes(type) && !isRecovery) steps.push({ do: 'run-job', type });
+  }
+
+  function replaceWave(types: string[]): void {
+    const isReplaced = (old: Instance): boolean =>
+      isWorker(old) && types.includes(old.type) && typesOf(added).includes(old.type);
+    stop((old) => isReplaced(old) && !lingers(old), isWebUp() ? 'backend' : undefined);
+    startWave(types);
   }
 
   if (isRecovery) {
@@ -94,23 +113,26 @@ export function planSteps({
     // A service that was renamed has its volume open under its old name.
     stop((old) => Boolean(old.stopsFirst) && !typesOf(wanted).includes(old.type));
   }
-  for (const wave of order?.beforeWeb ?? []) {
-    const isReplaced = (old: Instance): boolean =>
-      isWorker(old) && wave.includes(old.type) && typesOf(added).includes(old.type);
-    stop((old) => isReplaced(old) && !lingers(old), isWebUp() ? 'backend' : undefined);
-    startWave(wave);
-  }
+  order?.beforeWeb.forEach(replaceWave);
 
-  const sidecars = added.filter(({ type }) => order?.withWeb?.includes(type));
+  const { withWeb = [], beforeHealth = [] } = order ?? {};
+  const sidecars = added.filter(({ type }) => withWeb.includes(type));
   stop(blocksWeb, 'never-twice');
   stop((old) => typesOf(sidecars).includes(old.type) && !lingers(old), isWebUp() ? 'backend' : undefined);
   steps.push(
     { do: 'start', instances: [...newWeb, ...sidecars] },
     { do: 'await-usable', instances: sidecars },
+    { do: 'await-ready', instances: beforeHealth.length > 0 ? newWeb : [] },
   );
+  beforeHealth.forEach(replaceWave);
   // A web service that has not changed may have lost what is behind it.
   const checked = order && added.length > 0 ? wanted.filter(isWeb) : newWeb;
-  steps.push({ do: 'check-health', instances: checked, fresh: newWeb }, { do: 'postdeploy' });
+  const fresh = [...newWeb, ...added.filter((one) => isSidecarOf(checked, one))];
+  steps.push(
+    { do: 'check-health', instances: checked, fresh },
+    { do: 'await-usable', instances: newWeb.filter(({ front }) => front || fresh.length > newWeb.length) },
+    { do: 'postdeploy' },
+  );
 
   // Two releases of a worker never run together, and the old one goes only once the new web processes are healthy.
   stop((old) => isWorker(old) && !lingers(old));

@@ -30,7 +30,8 @@ export async function waitUntilHealthy(
   const timeoutMs = Math.max(...web.map((instance) => secondsToStart(app, formation, instance))) * 1000;
   let failure: Unhealthy | undefined;
   let watchedAt = began;
-  let warned = false;
+  // The port may be a sidecar's, which opens it later.
+  let warned = fresh.some(({ owner }) => owner);
 
   const healthy = async (): Promise<boolean> => {
     const timeLeft = Math.max(began + timeoutMs - Date.now(), 100);
@@ -129,9 +130,9 @@ function exitHint(instance: Instance, ending: string | null | undefined): string
     return `${KILLED_CAUSE} Raise PAAS_MEMORY_MAX if it is set, or give the server more memory or swap.`;
   if (instance.getsTraffic === false && ending === 'status 0')
     return `If it is meant to end, give it restart: "no". To leave it out, set PAAS_SCALE=${instance.type}=0.`;
-  return isWeb(instance)
-    ? undefined
-    : `If it is not meant to keep running, set PAAS_SCALE=${instance.type}=0.`;
+  if (isWeb(instance) || instance.owner) return undefined;
+  const when = instance.getsTraffic === false ? 'To deploy without it' : 'If it is not meant to keep running';
+  return `${when}, set PAAS_SCALE=${instance.type}=0.`;
 }
 
 export async function waitUntilListening(app: App, formation: Formation, web: Instance[]): Promise<void> {

@@ -73,7 +73,9 @@ async function comparedWithState(app: App, started: ProcessRow[]): Promise<Proce
   const judged = (row: ProcessRow): ProcessRow => {
     if (row.state !== 'running') return row;
     const outcome = outcomeOf(row);
-    if (outcome) return { ...row, ...NO_PROCESS, state: outcome, uptimeSeconds: null };
+    // One that has failed is started once more, only to rest.
+    const restarts = Math.max(row.restarts - Number(outcome === 'failed'), 0);
+    if (outcome) return { ...row, ...NO_PROCESS, state: outcome, uptimeSeconds: null, restarts };
     return isBroken(row) ? { ...row, state: 'broken' } : row;
   };
   return [...absent, ...started.map(judged)];

@@ -1,7 +1,7 @@
 import { PaasError } from '../../lib/errors.ts';
 import { accepts } from '../../lib/system/sockets.ts';
 import { readAppState } from '../../state/app.ts';
-import { type Instance, processName } from '../../state/instances.ts';
+import { type Instance, isWeb, processName } from '../../state/instances.ts';
 import { findRecord, liveRecord, type Release, writeRecord } from '../../state/releases.ts';
 import type { Change } from '../change/change.ts';
 import { assertSucceeded } from '../change/failure.ts';
@@ -59,14 +59,13 @@ async function carryOut({ change, formation, purpose, postdeploy }: Rollout, ste
       report.step(`Starting ${shown(step.instances)}`);
       await startInstances(change, formation, step.instances);
       return runnerOf(app, formation.release).waitUntilPlaced?.(change, step.instances, formation.settings);
-    case 'await-usable':
-      if (isRecovery)
-        return Promise.allSettled(
-          step.instances.map((one) => extras().services.waitUntilUsable(change, formation, one)),
-        );
-      for (const instance of step.instances)
-        await extras().services.waitUntilUsable(change, formation, instance);
+    case 'await-ready':
+    case 'await-usable': {
+      const wait = extras().services[step.do === 'await-ready' ? 'waitUntilReady' : 'waitUntilUsable'];
+      if (isRecovery) return Promise.allSettled(step.instances.map((one) => wait(change, formation, one)));
+      for (const instance of step.instances) await wait(change, formation, instance);
       return;
+    }
     case 'run-job':
       return runJobOfRelease(change, formation.release, step.type);
     case 'check-health':
@@ -96,12 +95,13 @@ async function checkHealth(
   const { app, report } = change;
   const { release } = formation;
   const runner = runnerOf(app, release);
+  const first = fresh.find(isWeb);
   try {
     await waitUntilHealthy(change, formation, web, fresh);
   } catch (error) {
     const record =
-      fresh[0]?.release === readAppState(app).live?.release ? undefined : findRecord(app, release.number);
-    const port = error instanceof Unhealthy && record && fresh[0] && (await runner.otherHttpPort?.(fresh[0]));
+      first?.release === readAppState(app).live?.release ? undefined : findRecord(app, release.number);
+    const port = error instanceof Unhealthy && record && first && (await runner.otherHttpPort?.(first));
     if (!port) throw error;
     report.step(`Port ${port} answers HTTP, so ${shown(fresh)} starts again to get the requests there`);
     await stopNow(app, fresh);
@@ -110,7 +110,7 @@ async function checkHealth(
     await startInstances(change, formation, fresh);
     await waitUntilHealthy(change, formation, web, fresh);
   }
-  const doubt = fresh[0] && (await runner.doubtAbout?.(fresh[0], probeHeaders(formation.routing)));
+  const doubt = first && (await runner.doubtAbout?.(first, probeHeaders(formation.routing)));
   if (doubt) report.warn(doubt);
 }
 

@@ -1,8 +1,10 @@
 import type { Change } from '../../deploy/change/change.ts';
-import type { Formation } from '../../deploy/plan/formation.ts';
+import { type Formation, portUse } from '../../deploy/plan/formation.ts';
 import { Unhealthy } from '../../deploy/rollout/diagnosis.ts';
 import { assertStillUp, secondsToStart } from '../../deploy/rollout/health.ts';
+import { statusOf } from '../../deploy/runners/processes.ts';
 import { runnerOf } from '../../deploy/runners/runners.ts';
+import type { ProcessStatus } from '../../host/supervisor/supervisor.ts';
 import { tryExec } from '../../lib/system/exec.ts';
 import { waitUntil } from '../../lib/system/wait.ts';
 import type { Condition, Service } from '../../state/containers.ts';
@@ -12,7 +14,7 @@ import { webType } from '../../state/releases.ts';
 import { serviceAddress } from './plan/network.ts';
 import { type PodmanCall, podmanCommand } from './podman/engine.ts';
 import { answeringTypes } from './podman/helpers.ts';
-import { isDone, isOpenToOthers } from './podman/inside.ts';
+import { isDone, isOpenToOthers, listenersBelow } from './podman/inside.ts';
 import networkScript from './podman/network.sh?raw';
 
 const LISTEN_SECONDS = 30;
@@ -32,6 +34,7 @@ export async function waitUntilUsable(
   formation: Formation,
   instance: Instance,
 ): Promise<void> {
+  await waitForPortsOfSidecars(change, formation, instance);
   if (!instance.front) return waitUntilReady(change, formation, instance);
   const { app, signal } = change;
   const isServed = (await answeringTypes(app, without(activeInstances(app), [instance]))).includes(
@@ -59,7 +62,25 @@ export async function waitUntilUsable(
     );
 }
 
-async function waitUntilReady(
+/** Nothing need say that a sidecar has a port. But the network that this one replaces shows how many are to come. */
+async function waitForPortsOfSidecars(
+  { app, signal }: Change,
+  formation: Formation,
+  owner: Instance,
+): Promise<void> {
+  const sidecars = formation.instances.filter((one) => one.owner?.container === portUse(owner));
+  const old = without(activeInstances(app), formation.instances).find(({ type }) => type === owner.type);
+  if (!old || sidecars.length === 0) return;
+  const portsAt = ([status]: ProcessStatus[]): number =>
+    new Set(listenersBelow(status?.pid).map(({ localPort }) => localPort)).size;
+  const wanted = portsAt(await statusOf(app, [old]));
+  const hasAll = async (): Promise<boolean> =>
+    portsAt(await assertStillUp(app, [owner, ...sidecars])) >= wanted;
+  // The new release may have fewer.
+  await waitUntil(hasAll, { timeoutMs: secondsToStart(app, formation, owner) * 1000, signal, pauseMs: 50 });
+}
+
+export async function waitUntilReady(
   { app, data, signal }: Change,
   formation: Formation,
   instance: Instance,
@@ -67,13 +88,14 @@ async function waitUntilReady(
   const { release } = formation;
   const { services = [] } = release;
   const runner = runnerOf(app, release);
-  const check = isWanted(services, instance.type, 'service_healthy') ? runner.checkOf(instance) : null;
+  const isChecked = instance.owner || isWanted(services, instance.type, 'service_healthy');
+  const check = isChecked ? runner.checkOf(instance) : null;
   const service = services.find(({ name }) => name === instance.type);
   const web = services.find(({ name }) => name === webType(release.build));
   // A worker has the port of the web service's image, and never opens it.
   const isWorker = service !== web && service?.image === web?.image && service?.port === undefined;
 
-  if (!isWorker && (isWanted(services, instance.type) || !service?.getsConfig)) {
+  if (!isWorker && (isWanted(services, instance.type) || !service?.getsConfig || instance.owner)) {
     // A database passes its check while it sets itself up, with its port still closed. Docker asks only after an interval.
     const timeoutMs = Math.min(check?.interval ?? Infinity, LISTEN_SECONDS) * 1000;
     const listens = async (): Promise<boolean> =>
@@ -89,7 +111,7 @@ async function waitUntilReady(
   let fault: string | undefined;
   const passes = async (): Promise<boolean> => {
     await assertStillUp(app, [instance]);
-    return !(fault = await runner.failedCheck(instance, data));
+    return isDone(app, instance) || !(fault = await runner.failedCheck(instance, data));
   };
   if (!(await waitUntil(passes, { timeoutMs: seconds * 1000, signal, pauseMs: CHECK_PAUSE_MS })))
     throw new Unhealthy(

@@ -2,10 +2,10 @@ import type { Attempt } from '../../../deploy/change/attempt.ts';
 import type { ParsedRelease } from '../../../deploy/plan/environment.ts';
 import { listed } from '../../../lib/text/format.ts';
 import { type App, isOnOtherData, readAppState } from '../../../state/app.ts';
-import type { Containers } from '../../../state/containers.ts';
+import type { Containers, Service } from '../../../state/containers.ts';
 import { liveRecord, type Release, runningTypes, webType } from '../../../state/releases.ts';
 import { dependenciesOf } from '../dependencies.ts';
-import { isBackend } from '../plan/calls.ts';
+import { isBackend, mentions } from '../plan/calls.ts';
 import { planContainer, planHttpPort } from '../plan/container.ts';
 import { wrapperOf } from '../plan/entrypoint.ts';
 import { aimsFronts } from '../podman/engine.ts';
@@ -35,15 +35,15 @@ async function warnOfHiddenFiles({ app, report }: Attempt, release: Release, liv
 function addFronts(app: App, parsed: ParsedRelease, live: Release | undefined): void {
   const { release } = parsed;
   const { services = [] } = release;
-  const called = services.filter(
-    ({ name, isExclusive, isOffline, sidecarOf }) =>
-      !isExclusive &&
-      !isOffline &&
-      !sidecarOf &&
-      name !== webType(release.build) &&
-      runningTypes(release).includes(name) &&
-      (isBackend(release, name) || services.some(({ dependsOn }) => Object.hasOwn(dependsOn, name))),
-  );
+  // A worker often waits for the web service only for its migration.
+  const isCalled = (service: Service): boolean =>
+    service.name === webType(release.build)
+      ? services.some((other) => mentions(release, other, service))
+      : isBackend(release, service.name) ||
+        services.some(({ dependsOn }) => Object.hasOwn(dependsOn, service.name));
+  const called = services
+    .filter(({ isExclusive, isOffline, sidecarOf }) => !isExclusive && !isOffline && !sidecarOf)
+    .filter((service) => runningTypes(release).includes(service.name) && isCalled(service));
   const unchanged = (live && dependenciesOf(app, parsed)?.unchangedSince(live)) ?? [];
   for (const service of called) if (!unchanged.includes(service.name)) service.hasFront = true;
 }

@@ -19,10 +19,11 @@ export const mentionOf = ({ aliases }: Pick<Service, 'aliases'>): RegExp => {
   return new RegExp(String.raw`^${name}$|(?://|@)${name}(?![\w.-]|:\d)|(?<![\w.-])${name}:(\d{1,5})\b`, 'g');
 };
 
+export const mentions = (release: Release, one: Service, other: Service): boolean =>
+  one !== other && wordsOf(release, one).some((text) => mentionOf(other).test(text));
+
 export const needs = (release: Release, one: Service, other: Service): boolean =>
-  one !== other &&
-  (Object.hasOwn(one.dependsOn, other.name) ||
-    wordsOf(release, one).some((text) => mentionOf(other).test(text)));
+  Object.hasOwn(one.dependsOn, other.name) || mentions(release, one, other);
 
 /** A worker has the port of the web service's image, and never opens it. */
 function hasOwnPort(release: Release, service: Service): boolean {

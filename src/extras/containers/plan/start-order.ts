@@ -60,10 +60,17 @@ export function startOrder(release: Release, running: string[]): StartOrder {
     [...owners].flatMap(([name, owner]) => (owner === type ? name : []));
   const wavesOf = (those: Service[]): string[][] =>
     inWaves(those).map((wave) => wave.flatMap((name) => [name, ...sidecarsOf(name)]));
+  const late = others.filter((service) => !early.includes(service));
+  const partOfWeb = late.flatMap(({ name, sidecarOf }) =>
+    web && sidecarOf === web && runningTypes(release).includes(name)
+      ? [name, ...needsOf(services, name)]
+      : [],
+  );
   return {
     beforeWeb: wavesOf(early),
     withWeb: sidecarsOf(web),
-    afterWeb: wavesOf(others.filter((service) => !early.includes(service))),
+    beforeHealth: wavesOf(late.filter(({ name }) => partOfWeb.includes(name))),
+    afterWeb: wavesOf(late.filter(({ name }) => !partOfWeb.includes(name))),
   };
 }
 

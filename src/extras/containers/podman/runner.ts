@@ -241,6 +241,13 @@ class ContainerRunner implements Runner {
 
   isYetToListen(instance: Instance, status: ProcessStatus | undefined): boolean {
     const { image, service } = this.containerOf(instance);
+    // What else listens in its network says nothing of a sidecar, and localhost is enough for one.
+    if (service.sidecarOf)
+      return (
+        image.exposed.length > 0 &&
+        !isDone(this.app, instance) &&
+        !listenersBelow(status?.pid).some(({ localPort }) => image.exposed.includes(localPort))
+      );
     const hasPort =
       image.exposed.length > 0 ||
       service.port !== undefined ||

@@ -30,7 +30,7 @@ const compose = ({ db = '', web = '', more = '' } = {}) => `services:
 ${web}
   worker:
     build: .
-    command: sh -c 'echo working on $$(cat version); exec sleep 1000'
+    command: sh -c 'echo working on $$(cat version) for app:3000; exec sleep 1000'
   migrate:
     image: postgres
     command: [psql, -h, db, -U, postgres, -v, ON_ERROR_STOP=1, -f, /schema.sql]

@@ -104,8 +104,8 @@ test("the webhook deploys, and its old mirror has left the app's home", async ()
   expect(await server.sh(`find ${server.root}/homes/site/home -name HEAD`)).toBe('');
 });
 
-test('the Compose app takes a push and a rollback, keeps its volume, and restores it', async () => {
-  await stack.change({ version: 'two' });
+test('the Compose app takes a push that leaves its database running, and a rollback, keeps its volume, and restores it', async () => {
+  expect((await stack.change({ version: 'two' })).output).not.toContain('cache.1');
   await server.paas('rollback stack v1');
   expect([await server.text('stack'), await cache('get word')]).toEqual(['one', 'kept\n']);
   await cache('set word later');

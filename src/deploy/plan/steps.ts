@@ -53,7 +53,7 @@ export function planSteps({
   const steps: Step[] = [];
   let removed = without(running, wanted);
   let unstarted = added;
-  let unused: Instance[] = [];
+  let heldBack: Instance[] = [];
 
   const isWebUp = (): boolean =>
     running.some((one) => isWeb(one) && (removed.includes(one) || without([one], wanted).length === 0));
@@ -76,12 +76,12 @@ export function planSteps({
     const instances = added.filter(({ type }) => types.includes(type));
     unstarted = without(unstarted, instances);
     // An owner takes calls only after its sidecars, since some of its ports may be theirs.
-    const waiting = [...instances.filter(({ owner }) => owner), ...unused, ...instances];
-    unused = waiting.filter((one) => unstarted.some((other) => isSidecarOf([one], other)));
+    const waiting = [...instances.filter(({ owner }) => owner), ...heldBack, ...instances];
+    heldBack = waiting.filter((one) => unstarted.some((other) => isSidecarOf([one], other)));
     steps.push(
       { do: 'start', instances },
-      { do: 'await-usable', instances: without([...new Set(waiting)], unused) },
-      { do: 'await-ready', instances: unused.filter((one) => instances.includes(one)) },
+      { do: 'await-usable', instances: without([...new Set(waiting)], heldBack) },
+      { do: 'await-ready', instances: heldBack.filter((one) => instances.includes(one)) },
     );
     for (const type of types) if (jobs.includes(type) && !isRecovery) steps.push({ do: 'run-job', type });
   }

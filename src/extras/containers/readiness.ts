@@ -9,7 +9,7 @@ import { tryExec } from '../../lib/system/exec.ts';
 import { waitUntil } from '../../lib/system/wait.ts';
 import type { Condition, Service } from '../../state/containers.ts';
 import { typed } from '../../state/host.ts';
-import { activeInstances, type Instance, without } from '../../state/instances.ts';
+import { activeInstances, type Instance, isWeb, without } from '../../state/instances.ts';
 import { webType } from '../../state/releases.ts';
 import { serviceAddress } from './plan/network.ts';
 import { type PodmanCall, podmanCommand } from './podman/engine.ts';
@@ -89,7 +89,8 @@ export async function waitUntilReady(
   const { services = [] } = release;
   const runner = runnerOf(app, release);
   const isChecked = instance.owner || isWanted(services, instance.type, 'service_healthy');
-  const check = isChecked ? runner.checkOf(instance) : null;
+  const isOverruled = isWeb(instance) && formation.settings.PAAS_HEALTH_PATH;
+  const check = isChecked && !isOverruled ? runner.checkOf(instance) : null;
   const service = services.find(({ name }) => name === instance.type);
   const web = services.find(({ name }) => name === webType(release.build));
   // A worker has the port of the web service's image, and never opens it.

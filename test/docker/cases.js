@@ -268,6 +268,13 @@ volumes:
         for host in 127.0.0.1 api; do wget -qO- http://$$host:5000/passwd | head -n 1; done
   api: { image: debian, command: httpd -f -p 5000 -h /etc, expose: [5000] }`,
   ),
+  'the empty profile': withCompose(
+    site(
+      'depends_on: [usual]\nenvironment: { X_ASK: "for host in usual tool; do wget -qO- http://$$host:5000/passwd 2>/dev/null | head -n 1; done" }',
+      `  usual: { image: debian, command: httpd -f -p 5000 -h /etc, expose: [5000], profiles: ["", dev] }
+  tool: { image: debian, command: httpd -f -p 5000 -h /etc, expose: [5000], profiles: [dev] }`,
+    ),
+  ),
   'tmpfs mounts': withCompose(
     site(`user: node
 tmpfs: ["/out/own:size=1m,mode=0700,uid=1000,gid=1000", "/out/covered:mode=1777"]

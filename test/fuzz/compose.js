@@ -102,7 +102,7 @@ export async function parse(bytes) {
   for (let at = 0; at < others.length; at += 2) files[others[at]] = others[at + 1];
   const top = treeOf(files);
   const project = await readProject({
-    ...{ top, files: ['compose.yaml'], profiles: [], folders: [], followsDocker: true, warn() {}, note() {} },
+    ...{ top, files: ['compose.yaml'], folders: [], followsDocker: true, warn() {}, note() {} },
     ...{ provided: { DATA_ROOT: '/data' }, own: { OWN: 'a', LARGE: 'a'.repeat(90_000) } },
   });
   for (const { recipe } of project.services)

@@ -21,7 +21,6 @@ export async function readCompose(text, files = {}, given = {}) {
     top: treeOf({ 'compose.yaml': text, Dockerfile: 'FROM a', ...files }),
     ...{
       files: ['compose.yaml'],
-      profiles: [],
       folders: [],
       followsDocker: true,
       own: {},
@@ -51,6 +50,7 @@ export async function readCompose(text, files = {}, given = {}) {
   );
   return {
     ...byName,
+    profiles: project.profiles,
     order: Object.keys(byName),
     planned: Object.fromEntries(planned),
     release: { build, services, environment: {} },

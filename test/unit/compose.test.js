@@ -213,6 +213,22 @@ test('keys without an effect are named, and a service of another profile is not 
   await expect(read(text, {}, { profiles: ['debug'] })).rejects.toThrow('privileged');
 });
 
+test('a build keeps its profiles, and the empty one is on until another is named', async () => {
+  const text = withKeys(
+    '',
+    '  usual: { image: a, profiles: ["", dev] }\n  tool: { image: a, profiles: [debug] }',
+  );
+  const orderWith = async (files, given) => (await read(text, files, given)).order;
+  const { order, profiles } = await read(text);
+  expect(order).toEqual(['web', 'usual']);
+  expect(await orderWith({ '.env': 'COMPOSE_PROFILES=other, debug' })).toEqual(['web', 'tool']);
+  const own = { COMPOSE_PROFILES: 'debug' };
+  expect(await orderWith({}, { profiles, own })).toEqual(['web', 'usual']);
+  // What a build of 0.1.0 has stored.
+  expect(await orderWith({}, { profiles: [] })).toEqual(['web']);
+  expect(await orderWith({}, { profiles: [], own })).toEqual(['web', 'tool']);
+});
+
 test('a config or a secret has the owner and the mode that its service names', async () => {
   const grants = [
     'mode: 0755',

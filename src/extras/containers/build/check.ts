@@ -46,7 +46,7 @@ async function assertContainersBuildable(
     ...{
       top,
       files: choice.files.map((file) => tree.fullPath(file)),
-      profiles: settings.COMPOSE_PROFILES ?? [],
+      profiles: settings.COMPOSE_PROFILES,
       folders: [],
       followsDocker: true,
     },

@@ -66,7 +66,7 @@ export async function buildServices(
   const { app, report, record } = attempt;
   const { tree, settings, envFile } = source;
   const files = choice.files.map((file) => tree.fullPath(file));
-  const [profiles, folders] = [settings.COMPOSE_PROFILES ?? [], state.containers?.folders ?? []];
+  const folders = state.containers?.folders ?? [];
   const sources = {
     environment: variables,
     envFile,
@@ -82,7 +82,7 @@ export async function buildServices(
   const inputs = inputsFor(app, sources, settings, {
     top,
     files,
-    profiles,
+    profiles: settings.COMPOSE_PROFILES,
     folders,
     followsDocker,
     warn: report.warn,
@@ -153,7 +153,7 @@ export async function buildServices(
     followsDocker: followsDocker || undefined,
     isNamed: choice.isNamed,
     files,
-    profiles,
+    profiles: project.profiles,
     folders: lastingPaths(project, folders),
     images: Object.fromEntries(images),
   };

@@ -16,14 +16,15 @@ const MAX_SERVICES = 1000;
 export interface Project extends WebChoice {
   /** Each comes after those that it depends on. */
   services: Declared[];
+  profiles: string[];
 }
 
 /** With the choice of the web service that their EXPOSE allows. */
 export const withImages = async (
-  { services }: Project,
+  { services, profiles }: Project,
   inputs: ComposeInputs,
   imageOf: (one: Declared) => Image,
-): Promise<Project> => ({ services, ...(await chooseWeb(services, inputs, imageOf)) });
+): Promise<Project> => ({ services, profiles, ...(await chooseWeb(services, inputs, imageOf)) });
 
 /** For each port of the file that leads nowhere, what would publish it. */
 export function unpublishedNotes(
@@ -53,21 +54,25 @@ function onceEach(say: Warn): Warn {
   return (text) => void (said.has(text) || (said.add(text), say(text)));
 }
 
+/** If none is named, Compose turns on the profile with the empty name. */
+function activeProfiles(given: string[] | undefined, variable = ''): string[] {
+  if (given?.length) return given;
+  const names = variable.split(',').map((name) => name.trim());
+  // Only a build of paas 0.1.0 has an empty list. It follows config, and has no image for the empty profile.
+  return given ? names.filter(Boolean) : names;
+}
+
 /** Reads and checks the Compose files, the same way for a push, a change of config and `paas check`. */
 export async function readProject(given: ComposeInputs): Promise<Project> {
   const inputs = { ...given, warn: onceEach(given.warn), note: onceEach(given.note) };
   const project = await loadFiles(inputs);
   const all = entriesOf(child(project, 'services'));
-  const profiles = new Set(
-    inputs.profiles.length > 0
-      ? inputs.profiles
-      : project.scope.variables.COMPOSE_PROFILES?.split(',').map((name) => name.trim()),
-  );
+  const profiles = activeProfiles(inputs.profiles, project.scope.variables.COMPOSE_PROFILES);
   const chosen = [...all].filter(([name, node]) => {
     const own = itemsOf(child(node, 'profiles')).map(textOf);
     return (
       !name.startsWith('x-') &&
-      (own.length === 0 || own.some((profile) => profiles.has(profile) || profiles.has('*')))
+      (own.length === 0 || own.some((profile) => profiles.includes(profile) || profiles.includes('*')))
     );
   });
   const proxies = chosen.flatMap(([name, node]) => (watchesDocker(node) ? name : []));
@@ -104,5 +109,5 @@ export async function readProject(given: ComposeInputs): Promise<Project> {
   }
   const services = inOrderOfNeed(declared, [...all.keys()], proxies);
   if (idle) inputs.note(idle);
-  return { services, ...(await chooseWeb(services, inputs)) };
+  return { services, profiles, ...(await chooseWeb(services, inputs)) };
 }

@@ -33,7 +33,8 @@ export interface ComposeInputs {
   top: Tree;
   /** From the top of the repo. */
   files: string[];
-  profiles: string[];
+  /** Without them, COMPOSE_PROFILES of .env counts. */
+  profiles?: string[];
   /** What paas sets. .env overrides it. */
   provided: Variables;
   /** ENV, add-ons and config, which override .env. */

@@ -392,11 +392,15 @@ test('a context may be a git URL, and neither it nor a mount follows a link out 
     }),
   );
   expect(await server.paas('run linked cache ls /all')).toBe('note\n');
-  const cloning = (folder) =>
-    linked.tryChange({ 'compose.yaml': `services: { cache: { build: "${library.url}#main:${folder}" } }` });
-  await expectFailure(cloning('out'), 'out leads out of the repo');
-  await succeeded(cloning('real'));
-  expect(await server.paas('run linked cache cat /cloned')).toBe('inside');
+  const cloning = (folder) => ({
+    'compose.yaml': `services: { cache: { build: "${library.url}#main:${folder}" } }`,
+    ENV: QUICK_WORKERS,
+  });
+  await expectFailure(linked.tryChange(cloning('out')), 'out leads out of the repo');
+  // A new app has no folder for containers yet.
+  await server.deploy('cloned', cloning('real'));
+  expect(await server.paas('run cloned cache cat /cloned /all/Dockerfile')).toMatch(/^insideFROM/);
+  await server.paas('destroy cloned');
   const head = await server.sh(`curl -sS ${library.url}/HEAD`);
   const added = (sum) =>
     linked.tryChange({

@@ -1,4 +1,5 @@
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { startForge } from '../support/forge.js';
 import { NEWER_BUILDER, reporting, useJudge } from '../support/judge.js';
 import { succeeded } from '../support/shell.js';
 import { expectFailure, QUICK_WORKERS, useContainerServer } from '../support/suite.js';
@@ -103,6 +104,18 @@ describe('a Compose file', () => {
 
   test.for(Object.entries(PROJECTS))('with %s', async ([, files]) => {
     const repo = await newRepo({ ...files, ENV: QUICK_WORKERS });
+    expect(await underPaas(repo)).toBe(await underDocker(repo, UP));
+  });
+
+  test('with a git URL as its context', async () => {
+    const forge = await startForge(server);
+    onTestFinished(forge.stop);
+    onTestFinished((await startForge(judge, forge.folder)).stop);
+    const files = { '.dockerignore': 'note\n', note: 'n', 'inner/a': 'a' };
+    const { url } = await forge.repo('library', reporting('FROM debian\nCOPY . /out/', files));
+    const repo = await newRepo({
+      'compose.yaml': `services: { site: { build: "${url}#main", ports: ["127.0.0.1:8080:8080"] } }`,
+    });
     expect(await underPaas(repo)).toBe(await underDocker(repo, UP));
   });
 

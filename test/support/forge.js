@@ -33,13 +33,14 @@ export async function callWebhook(server, { url, secret }, forge, event, payload
 }
 
 /** A forge's repos on the server's loopback: see fixtures/forge.cjs. */
-export async function startForge(server) {
-  const [port, folder] = [(server.ports.spare ?? 14_000) + 7, scratch('forge')];
+export async function startForge(server, folder = scratch('forge')) {
+  const port = (server.ports.spare ?? 14_000) + 7;
   const running = run(
     server.onNetwork(['node', join(PROJECT, 'test/fixtures/forge.cjs'), String(port), folder]),
   );
   await running.printed('listening');
   return {
+    folder,
     stop: () => running.child.kill(),
     /** A checkout whose `publish` pushes to a new repo of the forge. */
     async repo(name, files, branch = 'main', initFlags = []) {

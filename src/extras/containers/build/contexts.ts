@@ -119,7 +119,8 @@ export class Contexts {
       recipe.text ??
       (await this.readFirst(root, [recipe.file]))?.replace(/^\uFEFF/, '').replaceAll('\r\n', '\n');
     if (text === undefined) throw missing;
-    const ignore = trimmedLines((await this.readFirst(root, ignoreFiles(recipe))) ?? '');
+    // BuildKit takes a git URL whole.
+    const ignore = recipe.url ? '' : trimmedLines((await this.readFirst(root, ignoreFiles(recipe))) ?? '');
     return {
       text,
       ignore,
@@ -137,6 +138,8 @@ export class Contexts {
 
   private async add(): Promise<[name: string, folder: string]> {
     const { app } = this.attempt;
+    // At an app's first build, this makes the folder above them.
+    await ensureEngine(app);
     // A build that was killed may have left some.
     if (this.folders.size === 0) await wipeAsApp(app, parentFolder(app));
     const name = `paas-files-${this.folders.size + 1}`;

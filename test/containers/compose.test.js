@@ -5,6 +5,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { environmentOf, probeImage } from '../support/containers.js';
 import { startForge } from '../support/forge.js';
 import { startLoad } from '../support/load.js';
+import { startReceiver } from '../support/receiver.js';
 import { succeeded, until } from '../support/shell.js';
 import {
   expectFailure,
@@ -414,6 +415,8 @@ test('a context may be a git URL, and neither it nor a mount follows a link out 
 });
 
 test('a job runs once in each release, and a user writes to a folder of the repo', async () => {
+  const chat = await startReceiver(server);
+  onTestFinished(chat.stop);
   const jobs = await server.deploy('jobs', {
     'compose.yaml': `services:
   site: { image: debian, command: httpd -f -p 3000 -h /files, expose: [3000], volumes: [./files:/files:ro] }
@@ -425,7 +428,7 @@ test('a job runs once in each release, and a user writes to a folder of the repo
     volumes: [./files:/files]
   half: { image: debian, command: "sh -c 'echo began; sleep 5; exit 3'", restart: "no" }`,
     'files/count': '',
-    ENV: QUICK_WORKERS,
+    ENV: `${QUICK_WORKERS}PAAS_NOTIFY_URL=${chat.url}/jobs\n`,
   });
   expect(jobs.output).toContain('site gets the requests');
   const runs = async () => {
@@ -437,6 +440,9 @@ test('a job runs once in each release, and a user writes to a folder of the repo
   expect(await runs()).toBe('x');
   await until(async () => (await server.json('ps jobs')).some(({ state }) => state === 'failed'));
   expect((await server.paas('logs jobs half --no-follow')).match(/began/g)).toHaveLength(1);
+  await expectFailure(server.ssh('doctor'), 'jobs half.1 has failed, and stays down');
+  await until(async () => (await server.maintain(), chat.texts('/jobs', 'crash-loop').length > 0));
+  expect(chat.texts('/jobs', 'crash-loop')).toEqual([expect.stringContaining('half has failed')]);
   await server.paas('stop jobs');
   await server.paas('start jobs');
   expect(await runs()).toBe('x');

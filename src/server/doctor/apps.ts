@@ -40,12 +40,14 @@ function certificateFaults(app: App): Fault[] {
 }
 
 async function crashLoops(app: App): Promise<Fault[]> {
-  const looping = (await processRows(app)).filter(
+  const crashed = (await processRows(app)).filter(
     ({ state, restarts, uptimeSeconds }) =>
-      state === 'restarting' || (restarts >= LOOP_RESTARTS && (uptimeSeconds ?? 0) < STABLE_SECONDS),
+      state === 'restarting' ||
+      state === 'failed' ||
+      (restarts >= LOOP_RESTARTS && (uptimeSeconds ?? 0) < STABLE_SECONDS),
   );
-  return looping.map(({ name, type, restarts }) => ({
-    problem: `${app.name} ${name} keeps exiting (${restarts} restarts)`,
+  return crashed.map(({ name, type, state, restarts }) => ({
+    problem: `${app.name} ${name} ${state === 'failed' ? 'has failed, and stays down' : `keeps exiting (${restarts} restarts)`}`,
     fix: `See why: ${typed(app.host, `logs ${app.name} ${type}`)}`,
   }));
 }

@@ -8,6 +8,7 @@ import { activeInstances, isOnCluster, isOnServer, namesOf, type Started } from 
 import { Count } from '../../../state/names.ts';
 import { addonProcesses } from '../../addons/records.ts';
 import { areAll, crashesOf, describeSwarmServices } from '../../cluster/run/tasks.ts';
+import { outcomeOf } from '../../containers/podman/inside.ts';
 
 const CRASHES_OF_A_LOOP = 3;
 /** Longer than a quick crash and the longest pause after it. */
@@ -32,7 +33,8 @@ export async function watchForCrashLoops(
   before: Restarts,
   isHeard: () => boolean,
 ): Promise<Restarts> {
-  const processes: Started[] = [...activeInstances(app), ...addonProcesses(app)];
+  const instances = activeInstances(app);
+  const processes: Started[] = [...instances, ...addonProcesses(app)];
   const told = firingAlerts(app).flatMap((key) => /^crash-loop@(.*)/.exec(key)?.[1] ?? []);
   if ((processes.length === 0 && told.length === 0) || !isHeard()) return {};
   if (isInFlux(app)) return before;
@@ -41,20 +43,20 @@ export async function watchForCrashLoops(
     ...(await judgeHere(app, namesOf(processes.filter(isOnServer)), before, counts)),
     ...(await judgeOnCluster(app, namesOf(processes.filter(isOnCluster)))),
   ];
+  const failed = instances.flatMap((one) => (outcomeOf(app, one) === 'failed' ? one.type : []));
   for (const type of new Set([...told, ...verdicts.map((verdict) => verdict.type)])) {
     const ofType = verdicts.filter((verdict) => verdict.type === type);
     const looping = ofType.find(({ isLooping }) => isLooping);
     const about = { event: 'crash-loop', part: type } as const;
-    if (looping) {
+    const see = `See: ${typed(app.host, `logs ${app.name} ${type}`)}`;
+    if (failed.includes(type))
+      reportState(app, { ...about, ok: false, text: `${type} has failed, and stays down. ${see}` });
+    else if (looping) {
       const ending =
         /^(status|signal) \d+$/.test(looping.lastExit ?? '') && looping.lastExit !== 'status 0'
           ? `, last with ${looping.lastExit}`
           : '';
-      reportState(app, {
-        ...about,
-        ok: false,
-        text: `${type} keeps crashing${ending}. See: ${typed(app.host, `logs ${app.name} ${type}`)}`,
-      });
+      reportState(app, { ...about, ok: false, text: `${type} keeps crashing${ending}. ${see}` });
     } else if (ofType.length === 0) forgetFiring(app, alertKey('crash-loop', type));
     else if (ofType.every(({ isWell }) => isWell))
       reportState(app, { ...about, ok: true, text: `${type} has stopped crashing.` });

@@ -208,7 +208,7 @@ test('keys without an effect are named, and a service of another profile is not 
   const { web, order, said } = await read(text);
   expect([web.count, order]).toEqual([2, ['web']]);
   expect(said).toBe(
-    'These keys have no effect here: version, labels, privileged, deploy.resources (use PAAS_MEMORY_MAX and PAAS_CPU_MAX).',
+    'These keys have no effect here: version, labels (except to choose the web service), privileged, deploy.resources (use PAAS_MEMORY_MAX and PAAS_CPU_MAX).',
   );
   await expect(read(text, {}, { profiles: ['debug'] })).rejects.toThrow('privileged');
 });

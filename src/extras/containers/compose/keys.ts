@@ -31,12 +31,14 @@ const KEYS = {
   healthcheck: [words('test interval timeout retries start_period disable'), words('start_interval')],
 } satisfies Record<string, [string[], string[]]>;
 
-const INSTEAD: Variables = {
-  mem_limit: 'PAAS_MEMORY_MAX',
-  cpus: 'PAAS_CPU_MAX',
-  'deploy.resources': 'PAAS_MEMORY_MAX and PAAS_CPU_MAX',
-  stop_grace_period: 'PAAS_STOP_TIMEOUT',
-  'deploy.restart_policy': 'restart',
+const REMARKS: Variables = {
+  mem_limit: 'use PAAS_MEMORY_MAX',
+  cpus: 'use PAAS_CPU_MAX',
+  'deploy.resources': 'use PAAS_MEMORY_MAX and PAAS_CPU_MAX',
+  stop_grace_period: 'use PAAS_STOP_TIMEOUT',
+  'deploy.restart_policy': 'use restart',
+  labels: 'except to choose the web service',
+  networks: 'except for aliases',
 };
 
 const NEVER = words('devices device_cgroup_rules gpus cgroup_parent use_api_socket provider entitlements');
@@ -68,7 +70,7 @@ export function idleKeysNote(project: Node, services: Node[], followed: string[]
       ...services.flatMap(inService),
     ]),
   ];
-  const named = keys.map((key) => (Object.hasOwn(INSTEAD, key) ? `${key} (use ${INSTEAD[key]})` : key));
+  const named = keys.map((key) => (Object.hasOwn(REMARKS, key) ? `${key} (${REMARKS[key]})` : key));
   return keys.length > 0 ? `These keys have no effect here: ${named.join(', ')}.` : undefined;
 }
 

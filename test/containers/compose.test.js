@@ -411,6 +411,7 @@ test('a context may be a git URL, and neither it nor a mount follows a link out 
   await expectFailure(added('0'.repeat(64)), 'Dockerfile, line 3', 'its checksum is');
   await succeeded(added(createHash('sha256').update(`${head}\n`).digest('hex')));
   expect(await server.paas('run linked cache cat /repo/note /head')).toBe(`inside${head}\n`);
+  expect(await server.paas('run linked cache ls /repo')).toBe('Dockerfile\nnote\n');
   await server.paas('destroy linked');
 });
 

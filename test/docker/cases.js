@@ -13,6 +13,9 @@ const TREE = {
 
 /** Each is built and started. `then` is a second commit. */
 export const BUILDS = {
+  'an empty ignore file of the Dockerfile': {
+    files: reporting('FROM debian\nCOPY a /out/', { ...TREE, 'Dockerfile.dockerignore': '# Nothing.\n' }),
+  },
   'a mount of a stage, when that comes from the cache': {
     files: reporting(
       `FROM debian AS Made

@@ -89,7 +89,8 @@ async function runBuild(
   const inline = Object.entries(translation.inlineFiles).map(([path, text]) => [`inline/${path}`, text]);
   const files = {
     Dockerfile: translation.text,
-    ignore,
+    // Given no pattern at all, podman would read the context's own file.
+    ignore: `.paas-matches-nothing\n${ignore}`,
     ...Object.fromEntries([...inline, ...secrets.map(([, value], index) => [`secret-${index}`, value])]),
   } as Variables;
   const passed = Object.keys(recipe.args).filter(

@@ -29,6 +29,8 @@ trap 'sleep 2; psql "$DATABASE_URL" -c "INSERT INTO jobs VALUES (1)"; exit' TERM
 echo working; sleep 100000 & wait`;
   await server.deploy('jobs', {
     job,
+    // The test image has no psql.
+    Dockerfile: null,
     Procfile: 'worker: exec ./job\n',
     ENV: `${QUICK_WORKERS}PAAS_ADDONS=postgres\n`,
   });

@@ -42,6 +42,18 @@ test.each([
   await settledProcesses(server, app);
 });
 
+test('a container whose port a crowd has closed is shown as broken, and is repaired', async () => {
+  await tidied(server, 'single');
+  const [{ port }] = await settledProcesses(server, 'single');
+  const forwarder = await server.sh('pgrep -u paas_single -xf rootlessport');
+  await server.sh(`runuser -u paas_single -- prlimit --pid=${forwarder} --nofile=3:`);
+  await until(async () => !(await works('single')) && !(await server.sh(`ss -Hltn sport = :${port}`)));
+  expect((await server.json('ps single'))[0].state).toBe('broken');
+  expect((await server.ssh('doctor')).output).toContain('has lost its port');
+  await server.maintain();
+  await until(() => works('single'));
+});
+
 test('a service whose conmon has died is restarted alone, and logs again', async () => {
   await server.paas('config:set stack PAAS_STOP_TIMEOUT=2');
   await tidied(server, 'stack');

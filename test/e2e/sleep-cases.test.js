@@ -53,7 +53,9 @@ test('a crowd that waits for it is answered, even one that no single socket coul
   await asleep('slow');
   await server.sh(`touch ${slowFile('slow')}`);
   const { requestsPerApp } = JSON.parse(await server.sh(`cat '${server.root}/host.json'`)).nginx;
-  const connections = Math.min(5000, requestsPerApp);
+  // podman's port forwarder holds seven files for each, and a test host may allow few.
+  const forwarded = server.inContainers ? Math.floor((await server.sh('ulimit -Hn')) / 8) : Infinity;
+  const connections = Math.min(5000, requestsPerApp, forwarded);
   const stop = startLoad(server, 'slow', { connections, pauseMs: 1000 });
   onTestFinished(stop);
   await sleep(3000);

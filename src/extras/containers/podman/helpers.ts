@@ -3,6 +3,7 @@ import type { Broken } from '../../../deploy/interfaces/runner.ts';
 import { supervisorOf } from '../../../host/supervisor/index.ts';
 import type { ProcessStatus } from '../../../host/supervisor/supervisor.ts';
 import { readProcFile, withDescendants } from '../../../lib/system/processes.ts';
+import { listeningPorts } from '../../../lib/system/sockets.ts';
 import { sleep } from '../../../lib/system/wait.ts';
 import type { App } from '../../../state/app.ts';
 import { ENGINE_INSTANCE, type Instance, isWeb, namesOf } from '../../../state/instances.ts';
@@ -17,8 +18,18 @@ const PORT_HELPERS = ['rootlessport', 'rootlessport-child'];
 /** A container exists a moment before its helpers do. */
 const SECOND_LOOK_MS = 1500;
 
+/** Once it has run out of files, rootlessport lives on with its port closed. */
+function closedPort(ports: number[]): string | undefined {
+  const open = ports.length > 0 ? listeningPorts(({ isLoopback }) => isLoopback) : [];
+  return ports.every((port) => open.includes(port)) ? undefined : 'port';
+}
+
 /** The first of `helpers` that the instance lacks, although its container runs. */
-async function lostHelper(status: ProcessStatus | undefined, helpers: string[]): Promise<string | undefined> {
+async function lostHelper(
+  status: ProcessStatus | undefined,
+  helpers: string[],
+  ports: number[] = [],
+): Promise<string | undefined> {
   const pid = status?.state === 'running' && status.pid;
   const inside = pid && processInside(pid);
   if (!inside) return undefined;
@@ -26,7 +37,8 @@ async function lostHelper(status: ProcessStatus | undefined, helpers: string[]):
     const programs = withDescendants([pid]).map((one) =>
       basename(readProcFile(one, 'cmdline').split('\0')[0] ?? ''),
     );
-    return processInside(pid) === inside ? helpers.find((name) => !programs.includes(name)) : undefined;
+    const lost = helpers.find((name) => !programs.includes(name)) ?? closedPort(ports);
+    return processInside(pid) === inside ? lost : undefined;
   };
   return look() && sleep(SECOND_LOOK_MS).then(look);
 }
@@ -42,11 +54,15 @@ export async function findBroken(app: App, { services }: Release, instances: Ins
   if (shared) return instances.map((instance) => ({ instance, lost: shared }));
   const statuses = await supervisorOf(app.host).status(app, namesOf(instances));
   const judge = async (instance: Instance, index: number): Promise<Broken[]> => {
-    const lost = await lostHelper(statuses[index], [
+    const helpers = [
       // Without it, nothing that the container prints reaches the log.
       'conmon',
       ...(services ? [] : ['slirp4netns']),
       ...(isWeb(instance) || instance.forwards ? PORT_HELPERS : []),
+    ];
+    const lost = await lostHelper(statuses[index], helpers, [
+      ...(isWeb(instance) && instance.port ? [instance.port] : []),
+      ...(instance.forwards ?? []).flatMap(({ port, protocol }) => (protocol === 'tcp' ? port : [])),
     ]);
     const front =
       instance.front &&

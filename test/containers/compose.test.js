@@ -406,12 +406,15 @@ test('a context may be a git URL, and neither it nor a mount follows a link out 
   const added = (sum) =>
     linked.tryChange({
       'compose.yaml': 'services: { cache: { build: . } }',
-      Dockerfile: `FROM redis\nADD ${library.url}#main:real /repo\nADD --checksum=sha256:${sum} ${library.url}/HEAD /head\n`,
+      Dockerfile: `FROM redis\nADD ${library.url}#main:real /repo\nADD --checksum=sha256:${sum} ${library.url}/HEAD /head\nCOPY --exclude=lib --exclude=out . /own\n`,
+      '.dockerignore': 'ENV\n',
+      'Dockerfile.dockerignore': 'compose.yaml\n',
     });
   await expectFailure(added('0'.repeat(64)), 'Dockerfile, line 3', 'its checksum is');
   await succeeded(added(createHash('sha256').update(`${head}\n`).digest('hex')));
   expect(await server.paas('run linked cache cat /repo/note /head')).toBe(`inside${head}\n`);
   expect(await server.paas('run linked cache ls /repo')).toBe('Dockerfile\nnote\n');
+  expect(await server.paas('run linked cache ls /own')).toBe('Dockerfile\nDockerfile.dockerignore\nENV\n');
   await server.paas('destroy linked');
 });
 

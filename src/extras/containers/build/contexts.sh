@@ -50,6 +50,9 @@ clone_context() {
   esac
 }
 
+# Moves all that the folder $1 has into a folder `files` within it.
+nest_files() { mv -T "$1" "$1.files" && mkdir "$1" && mv -T "$1.files" "$1/files"; }
+
 # Prints the start of the first of the other arguments that the folder $1 has as a file. A link out of it does not count.
 read_first() {
   cd "$1" && shift || return

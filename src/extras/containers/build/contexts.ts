@@ -9,6 +9,7 @@ import { PaasError } from '../../../lib/errors.ts';
 import { tryExec } from '../../../lib/system/exec.ts';
 import type { App } from '../../../state/app.ts';
 import {
+  IGNORE_FILES,
   ignoreFiles,
   isInCommit,
   readFromCommit,
@@ -87,6 +88,21 @@ export class Contexts {
         'The server must be able to clone it without a password.',
       );
     return name;
+  }
+
+  /** Whether podman 5 would copy less than all of it, since it obeys an ignore file at the top of any context. */
+  async hidesFiles(name: string): Promise<boolean> {
+    const folder = this.folders.get(name) ?? '';
+    const ignore = await this.readFirst(folder, IGNORE_FILES);
+    return (
+      Boolean(ignore) && [...(await this.list(folder, '')).keys()].some(ignoredBy(trimmedLines(ignore ?? '')))
+    );
+  }
+
+  /** Returns the steps that make an image of all its files. The context is of no other use after that. */
+  async stepsOfImage(name: string): Promise<string> {
+    await appScript(this.attempt.app, script, 'nest_files', this.folders.get(name) ?? '');
+    return `FROM scratch AS files\nCOPY --from=${name} files/ /\n`;
   }
 
   /** For a recipe whose context is a git URL. */

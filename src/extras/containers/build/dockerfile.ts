@@ -169,14 +169,17 @@ export async function buildImage(workshop: Workshop, recipe: Recipe, title: stri
 
     const build = (translation: Translation, stage?: string): Promise<string> =>
       runBuild(workshop, recipe, { ...written, contexts }, translation, stage);
+    const asImage = async (context: string): Promise<string> =>
+      build({ ...NO_STEPS, text: await contexts.stepsOfImage(context) }, 'files');
+    const toCopyFrom = async (context: string): Promise<string> =>
+      (await contexts.hidesFiles(context)) ? asImage(context) : context;
     const others = new Map<string, string>();
     for (const [name, other] of recipe.others ?? []) {
       if ('image' in other) others.set(fullReference(name), other.image);
       if (!('folder' in other || 'url' in other)) continue;
       const from =
         'url' in other ? await contexts.clone(other.url) : await contexts.copy(inCheckout(''), other.folder);
-      const text = `FROM scratch AS files\nCOPY --from=${from} . /\n`;
-      others.set(fullReference(name), await build({ ...NO_STEPS, text }, 'files'));
+      others.set(fullReference(name), await asImage(from));
     }
     const meant = (reference: string): string => others.get(fullReference(reference)) ?? reference;
     const translation = await translate(
@@ -186,8 +189,9 @@ export async function buildImage(workshop: Workshop, recipe: Recipe, title: stri
         build,
         base: (reference) => bases.base(meant(reference)),
         image: async (reference) => (await bases.inspect(meant(reference))).id,
-        select: (selection) => contexts.select(selection, written),
-        clone: (url, keepsGitFolder) => contexts.clone(url, keepsGitFolder),
+        select: (selection) =>
+          contexts.select(selection, written).then(selection.isMounted ? undefined : toCopyFrom),
+        clone: (url, keepsGitFolder) => contexts.clone(url, keepsGitFolder).then(toCopyFrom),
       },
     );
     const image = await describeImage(app, await build(translation));

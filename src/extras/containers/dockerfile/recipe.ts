@@ -131,9 +131,11 @@ export function secretsFor(
   return [...new Map(found)];
 }
 
+export const IGNORE_FILES = ['.containerignore', '.dockerignore'];
+
 export const ignoreFiles = ({ context, file }: Recipe): string[] => [
   `${file}.dockerignore`,
-  ...['.containerignore', '.dockerignore'].map((name) => posix.join(context, name)),
+  ...IGNORE_FILES.map((name) => posix.join(context, name)),
 ];
 
 async function ignoreFile(top: Tree, index: PathIndex, recipe: Recipe): Promise<string> {

@@ -39,7 +39,7 @@ async function bind({ context, engine, made, imageOf }: Scope, mount: Mount): Pr
   else if (!made.mounted.includes(source)) made.mounted.push(source);
   // podman would let the step write to the files themselves, and shows it what .dockerignore names.
   if (mount.has('rw') || (!image && context.hasIgnoredFiles(source)))
-    mount.set('from', await engine.select({ image, sources: [source] }));
+    mount.set('from', await engine.select({ image, sources: [source], isMounted: true }));
   return image ?? context.fingerprint(source);
 }
 

@@ -4,6 +4,8 @@ import { MAX_PATH_BYTES } from '../../../lib/text/paths.ts';
 
 /** The files that one step takes from the context or from an image. */
 export interface Selection {
+  /** Set if a RUN mounts the files, and no COPY takes them. */
+  isMounted?: boolean;
   /** Its id. Without one, they are the context's. */
   image?: string;
   /** They may have wildcards. */

@@ -96,6 +96,20 @@ test('a repair that does not bring the app back is not called one, by the chores
   expect((await told('hollow', 'recovery', 2))[1]).toContain('runs as it should again');
 });
 
+test('a process that keeps crashing is not taken for repaired in a moment when it runs', async () => {
+  const Procfile = 'web: if [ -e "$DATA_ROOT/crash" ]; then sleep 8; exit 1; fi; exec node probe.cjs\n';
+  await server.deploy('shaky', probeApp({ Procfile, ENV: alerting('shaky') }));
+  await tidied(server, 'shaky');
+  await server.paas('run shaky touch "$DATA_ROOT/crash"');
+  await server.get('shaky', '/exit');
+  await until(async () =>
+    (await server.json('ps shaky')).some(({ state, restarts }) => state === 'running' && restarts > 0),
+  );
+  await server.sh(`rm '${server.root}/apps/shaky/routes/'*/current`);
+  expect(await told('shaky', 'recovery', 1)).toEqual([expect.stringContaining('could not be repaired')]);
+  await server.paas('destroy shaky');
+});
+
 test('drift during a migration is told, and repaired once that has ended', async () => {
   const repo = await server.deploy('busy', probeApp({ ENV: alerting('busy') }));
   await repo.commit({ Procfile: `${WEB}release: echo migrating; sleep 1000\n` });

@@ -11,10 +11,13 @@ import { placeFormation } from '../rollout/placement.ts';
 import { statusOf } from '../runners/processes.ts';
 
 const LOG_LEAD_MS = 5000;
+/** How long a process that has crashed must then have run. */
+export const STEADY_MS = 30_000;
 
 /**
- * A recovery starts processes and checks none. This holds those that are down, or have started since `since`, to the
- * checks of a deploy; without it, all. `withOldWeb` also checks the other web processes. Returns what should run, if anything.
+ * A recovery starts processes and checks none. This holds those that are down, have just crashed, or have started since
+ * `since`, to the checks of a deploy; without it, all. `withOldWeb` also checks the other web processes.
+ * Returns what should run, if anything.
  */
 export async function proveRecovered(
   change: Change,
@@ -34,15 +37,18 @@ export async function proveRecovered(
     // Swarm does not say when it started them.
     return isOnServer(instance) && (status.startedAt ?? since) >= since;
   });
-  const old = instances.flatMap((instance, index) =>
-    withOldWeb && !fresh.includes(instance)
-      ? { ...instance, earlierRestarts: statuses[index]?.restarts }
-      : [],
-  );
+  const old = instances.flatMap((instance, index) => {
+    const { restarts = 0, startedAt } = statuses[index] ?? {};
+    // One that keeps crashing runs for a moment each time.
+    const isUnsteady = restarts > 0 && Date.now() - (startedAt ?? 0) < STEADY_MS;
+    const isChecked = !fresh.includes(instance) && (isUnsteady || (withOldWeb && isWeb(instance)));
+    return isChecked ? { ...instance, earlierRestarts: restarts } : [];
+  });
+  const watched = [...fresh, ...old.filter((instance) => !isWeb(instance))];
   const began = Date.now() - LOG_LEAD_MS;
   try {
     await waitUntilHealthy(change, formation, [...fresh, ...old].filter(isWeb));
-    await watchWorkers(change, formation, fresh.every(isWeb) ? [] : fresh);
+    await watchWorkers(change, formation, watched.every(isWeb) ? [] : watched);
   } catch (error) {
     if (error instanceof Unhealthy) await showLastLogLines(change, error.instance, began);
     throw error;

@@ -3,7 +3,7 @@ import { alertKey, firingAlerts, reportState } from '../../deploy/alerts/firing.
 import { enqueue } from '../../deploy/alerts/outbox.ts';
 import { type Change, isInFlux, runningChange } from '../../deploy/change/change.ts';
 import { findDrift } from '../../deploy/recovery/drift.ts';
-import { proveRecovered } from '../../deploy/recovery/prove.ts';
+import { proveRecovered, STEADY_MS } from '../../deploy/recovery/prove.ts';
 import { isUnfinished, recoverNow, takeApp } from '../../deploy/recovery/take-app.ts';
 import { isMarkedAwake } from '../../deploy/rollout/asleep.ts';
 import { finishRetiring } from '../../deploy/rollout/retire.ts';
@@ -18,8 +18,6 @@ import { readInstances } from '../../state/instances.ts';
 /** The chores after its change have had this long to end an old process. */
 const OVERDUE_MS = 30_000;
 const STOP_PATIENCE_SECONDS = 5;
-/** How long a process that has crashed must then have run. */
-const STEADY_MS = 30_000;
 
 /** Brings an app that has drifted back to its written state, and alerts either way. */
 export async function correctDrift(app: App): Promise<void> {

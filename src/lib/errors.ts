@@ -15,6 +15,9 @@ export class FileError extends PaasError {
   }
 }
 
+/** A program on the server has failed, which is no mistake in a file. */
+export class ProgramError extends PaasError {}
+
 /** Thrown by the parser of a value; the message completes "NAME must be …". */
 export class Expected extends Error {}
 

@@ -1,9 +1,10 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { inContext, readDockerfile } from '../../src/extras/containers/dockerfile/recipe.ts';
+import { inContext, readDockerfile, translate } from '../../src/extras/containers/dockerfile/recipe.ts';
 import { selectPaths } from '../../src/extras/containers/dockerfile/selection.ts';
 import { expandWord, literalWord } from '../../src/extras/containers/dockerfile/variables.ts';
 import { PaasError } from '../../src/lib/errors.ts';
+import { exec } from '../../src/lib/system/exec.ts';
 import { unusedImages } from '../../src/extras/containers/prune-images.ts';
 import { seenFromContainer } from '../../src/extras/containers/plan/network.ts';
 import { fullReference, isImageReference } from '../../src/lib/text/image-reference.ts';
@@ -21,6 +22,12 @@ test('what podman understands stays as it is written', async () => {
   const steps = 'RUN echo "<<EOF" $((1 << N)) \\\n  # why\n  && true\nENV A="${B:-c}"\nCMD ["a"]\n';
   const text = `\uFEFF# syntax=x\nARG V=1\nfrom a:$V AS b\n${steps}`;
   expect((await read(text.replaceAll('\n', '\r\n'), {}, 'B')).text).toBe(`FROM a:1 AS b\n${steps}`);
+});
+
+test('a line gets the blame for its base image, and not for a program of the server that fails', async () => {
+  const withBase = (base) => translate({ file: 'Dockerfile', args: {} }, { text: 'FROM a' }, { base });
+  await expect(withBase(() => Promise.reject(new PaasError('no a')))).rejects.toThrow('line 1: no a');
+  await expect(withBase(() => exec(['false']))).rejects.toThrow(/^false failed/);
 });
 
 test('only the stages that the target needs are built, each after those, and volumes come last', async () => {

@@ -4,7 +4,7 @@ import { constants as os } from 'node:os';
 import { join } from 'node:path';
 import type { Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
-import { DISK_FULL, errorCode, PaasError } from '../errors.ts';
+import { DISK_FULL, errorCode, ProgramError } from '../errors.ts';
 
 export const SYSTEM_PATH = '/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin';
 
@@ -27,7 +27,7 @@ export function start([command = '', ...args]: string[], options: SpawnOptions):
 export function exitStatus(child: ChildProcess, event: 'exit' | 'close' = 'exit'): Promise<number> {
   return new Promise((resolve, reject) => {
     child.once('error', (error) =>
-      reject(errorCode(error) === 'ENOENT' ? new PaasError(`${child.spawnfile} is not installed`) : error),
+      reject(errorCode(error) === 'ENOENT' ? new ProgramError(`${child.spawnfile} is not installed`) : error),
     );
     child.once(event, (code: number | null, signal: NodeJS.Signals) =>
       resolve(code ?? 128 + os.signals[signal]),
@@ -53,7 +53,7 @@ export async function collect(child: ChildProcess): Promise<Finished> {
 /** The command's output; a non-zero status is an error. */
 export async function exec(argv: string[], options?: ExecOptions): Promise<string> {
   const { status, stdout, stderr } = await tryExec(argv, options);
-  if (status !== 0) throw new PaasError(`${argv[0]} failed: ${stderr || `exit status ${status}`}`);
+  if (status !== 0) throw new ProgramError(`${argv[0]} failed: ${stderr || `exit status ${status}`}`);
   return stdout.toString();
 }
 
@@ -76,8 +76,8 @@ export async function feed(
   const [{ status, stdout, stderr }] = await Promise.race([Promise.all([finished, fed]), aborted]);
   // All that tar says if the disk fills up in the middle of a write.
   if (status !== 0 && /Wrote only \d+ of \d+ bytes/.test(stderr))
-    throw new PaasError(`${DISK_FULL}: ${stderr}`);
-  if (status !== 0) throw new PaasError(stderr || `${argv[0]} failed with status ${status}`);
+    throw new ProgramError(`${DISK_FULL}: ${stderr}`);
+  if (status !== 0) throw new ProgramError(stderr || `${argv[0]} failed with status ${status}`);
   return stdout.toString();
 }
 

@@ -19,7 +19,7 @@ import { NO_GIT_FOLDER } from '../dockerfile/copy.ts';
 import { inContext, type Recipe, secretsFor, translate } from '../dockerfile/recipe.ts';
 import { INLINE_CONTEXT, NO_STEPS, type Translation } from '../dockerfile/scope.ts';
 import { HOST_ADDRESS, HOST_NAMES, seenFromContainer } from '../plan/network.ts';
-import { steersPodman } from '../podman/engine.ts';
+import { ensureEngine, steersPodman } from '../podman/engine.ts';
 import { addImages } from '../podman/store.ts';
 import type { Bases } from './bases.ts';
 import { Contexts } from './contexts.ts';
@@ -156,6 +156,8 @@ export async function buildImage(workshop: Workshop, recipe: Recipe, title: stri
     // Its mistakes show before anything takes long.
     const { declared, mounted, caches } = await translate(recipe, written);
     report.step(title);
+    // Else a line of the file would get the blame if this fails.
+    await ensureEngine(app);
     if (!recipe.url)
       await keepTimes(workshop, [...new Set(mounted.map((path) => inContext(recipe.context, path)))]);
     const unnamed = declared.filter(

@@ -14,19 +14,21 @@ const began = Date.now();
 const diary = [];
 /** Goes up when a kill or a power cut begins and when it is over, so it is odd during one. */
 let upsets = 0;
+let powerCuts = 0;
 
 const note = (text) => diary.push(`${new Date().toISOString()} ${text}`);
 
 /** Returns whether it succeeded. It may fail only as `refusal` says, or by a kill or a power cut. */
 async function give(what, start, refusal) {
   await until(() => upsets % 2 === 0, undefined, 400_000);
-  const before = upsets;
+  const [before, cutsBefore] = [upsets, powerCuts];
   note(`${what} ...`);
   const { status, output } = await start();
   note(`${what}: ${status}`);
   // git has errors of its own for a connection that ends.
   const ownError = (what.startsWith('push') ? /^remote: error: .*/m : /^error: .*/m).exec(output)?.[0];
-  const isExcused = ownError ? refusal?.test(ownError) : upsets !== before;
+  // A test host's systemd dies a moment before the command does, which may still report that.
+  const isExcused = powerCuts !== cutsBefore || (ownError ? refusal?.test(ownError) : upsets !== before);
   if (status !== 0 && !isExcused) throw new Error(`${what} failed:\n${output}`);
   return status === 0;
 }
@@ -76,7 +78,7 @@ const FAULTS = {
   'kill every command, and the chores after it': () =>
     server.shell("pkill -9 -u paas -f 'paas.cj[s] .*(ssh|tidy)'"),
   'kill apply': () => server.shell('systemctl kill -s KILL paas-apply.service'),
-  'cut the power': () => server.crashAndReturn(),
+  'cut the power': () => (powerCuts++, server.crashAndReturn()),
 };
 
 async function strike(apps, { fault, afterMs }) {

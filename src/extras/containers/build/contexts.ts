@@ -94,9 +94,9 @@ export class Contexts {
   async hidesFiles(name: string): Promise<boolean> {
     const folder = this.folders.get(name) ?? '';
     const ignore = await this.readFirst(folder, IGNORE_FILES);
-    return (
-      Boolean(ignore) && [...(await this.list(folder, '')).keys()].some(ignoredBy(trimmedLines(ignore ?? '')))
-    );
+    if (!ignore) return false;
+    const listing = await this.list(folder, '');
+    return [...listing.keys()].some(ignoredBy(trimmedLines(ignore)));
   }
 
   /** Returns the steps that make an image of all its files. The context is of no other use after that. */

@@ -68,11 +68,12 @@ export async function readProject(given: ComposeInputs): Promise<Project> {
   const project = await loadFiles(inputs);
   const all = entriesOf(child(project, 'services'));
   const profiles = activeProfiles(inputs.profiles, project.scope.variables.COMPOSE_PROFILES);
+  const turnedOn = new Set(profiles);
   const chosen = [...all].filter(([name, node]) => {
     const own = itemsOf(child(node, 'profiles')).map(textOf);
     return (
       !name.startsWith('x-') &&
-      (own.length === 0 || own.some((profile) => profiles.includes(profile) || profiles.includes('*')))
+      (own.length === 0 || own.some((profile) => turnedOn.has(profile) || turnedOn.has('*')))
     );
   });
   const proxies = chosen.flatMap(([name, node]) => (watchesDocker(node) ? name : []));

@@ -23,6 +23,8 @@ function onLaptop(command, { records = '127.0.0.1 apps.test paas-probe.apps.test
     HOME: server.folder,
     PATH: `${join(process.env.PAAS_TEST_BIN, '..')}:${process.env.PATH}`,
     npm_config_registry: 'http://127.0.0.1:4873',
+    // `npm run` names this machine's cache, from which npm would answer while the registry is down.
+    npm_config_cache: join(server.folder, '.npm'),
   };
   const script = `mount --bind ~/hosts /etc/hosts && ${command}`;
   return run(server.onNetwork(['unshare', '--mount', 'setsid', '-w', 'sh', '-c', script]), {

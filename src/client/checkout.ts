@@ -64,6 +64,8 @@ export async function readCheckout(
     LOG_ROOT: join(top.path, '.paas/logs'),
     PAAS_COMMIT: 'local',
     SOURCE_VERSION: 'local',
+    PAAS_URL: 'http://localhost:5000',
+    PAAS_DOMAIN: 'localhost',
     ...inherited,
   };
   const resolveWith = (entries: EnvEntry[], onWarning: Warn = () => {}): Variables =>

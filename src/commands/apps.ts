@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { isAsleepWith } from '../deploy/rollout/asleep.ts';
-import { urlOf } from '../deploy/rollout/traffic/announce.ts';
+import { urlOf } from '../deploy/plan/address.ts';
 import { previewBranch } from '../host/git/repo.ts';
 import { explain, PaasError } from '../lib/errors.ts';
 import { formatTime, shortCommit, table } from '../lib/text/format.ts';

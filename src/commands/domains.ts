@@ -1,6 +1,5 @@
 import { settingsWithConfig } from '../deploy/build/environment.ts';
-import { mountsOf } from '../deploy/plan/routing.ts';
-import { urlOf } from '../deploy/rollout/traffic/announce.ts';
+import { mountsOf, urlOf } from '../deploy/plan/address.ts';
 import { mounts } from '../env/values.ts';
 import { PaasError } from '../lib/errors.ts';
 import { didYouMean } from '../lib/text/suggest.ts';

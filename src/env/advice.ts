@@ -2,7 +2,7 @@ import { nearMiss } from '../lib/text/suggest.ts';
 import { SETTINGS } from './settings-table.ts';
 
 const OUR_PREFIX = /^(PAAS|PIKU|NGINX|UWSGI)_/;
-const PROVIDED = ['PAAS_COMMIT', 'PAAS_RELEASE'];
+const PROVIDED = ['PAAS_COMMIT', 'PAAS_RELEASE', 'PAAS_URL', 'PAAS_DOMAIN'];
 
 /** piku's uWSGI settings that have no equivalent, and what to do instead. */
 export const REPLACED: Record<string, string> = {

@@ -74,10 +74,14 @@ export function changePreviewConfig({ app, report }: Change, edit: (config: Vari
 
 /** What a new release would change, config and add-ons together. */
 export function pendingChanges(target: AppWithData, state: AppState, { release }: LiveRecord): string {
-  return describeDifference(
+  const difference = describeDifference(
     { ...release.addons, ...release.config },
     { ...extras().addons.variables(target), ...state.config },
   );
+  if (difference || release.environment.PAAS_URL === undefined) return difference;
+  // The server may have got another domain.
+  const { PAAS_URL } = appEnvironment(target, release.build, state.config);
+  return PAAS_URL === release.environment.PAAS_URL ? '' : 'Set PAAS_URL';
 }
 
 export function declaredAddons(app: App): AddonName[] {

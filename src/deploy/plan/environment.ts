@@ -6,6 +6,7 @@ import type { Warn } from '../../lib/text/user-file.ts';
 import type { App } from '../../state/app.ts';
 import { parentOf, type Variables } from '../../state/names.ts';
 import type { Build, Release } from '../../state/releases.ts';
+import { withAddress } from './address.ts';
 
 export type BuildInputs = Pick<Build, 'commit' | 'envFile' | 'variables' | 'containers'>;
 
@@ -35,7 +36,11 @@ export function planEnvironment(
     ? { NGINX_SERVER_NAME: `${app.name}.${app.host.domain}`, PORT: '', PAAS_REDIRECT_FROM: '' }
     : {};
   const overrides = { ...addons, ...config, ...forced };
-  const environment = { ...base, ...resolveEnvironment(build.envFile, overrides, base, warn) };
+  const environment = withAddress(app, (address, isFinal) => ({
+    ...base,
+    ...address,
+    ...resolveEnvironment(build.envFile, overrides, { ...base, ...address }, isFinal ? warn : () => {}),
+  }));
   assertWithinLimits(environment);
   return environment;
 }

@@ -2,18 +2,12 @@ import { posix } from 'node:path';
 import type { Settings } from '../../env/settings.ts';
 import { PaasError } from '../../lib/errors.ts';
 import { digest } from '../../lib/text/digest.ts';
-import {
-  type Claimed,
-  claimedBy,
-  type Mount,
-  mountText,
-  redirectTarget,
-  type Routing,
-} from '../../nginx/routing.ts';
+import { type Claimed, claimedBy, redirectTarget, type Routing } from '../../nginx/routing.ts';
 import { type App, type AppState, persistedPaths } from '../../state/app.ts';
 import type { Variables } from '../../state/names.ts';
 import { CHECKOUT } from '../../state/paths.ts';
 import { type Release, webType } from '../../state/releases.ts';
+import { mountsOf, type NameSettings } from './address.ts';
 import type { ParsedRelease } from './environment.ts';
 import { idleSeconds, obstacleToSleep } from './sleep.ts';
 import { placeStaticPaths } from './static-folders.ts';
@@ -99,21 +93,6 @@ export function servesHttp({ build }: Release, settings: Settings): boolean {
     Boolean(settings.NGINX_STATIC_PATHS) ||
     build.processes.some(({ kind }) => kind === 'web')
   );
-}
-
-type NameSettings = Pick<Settings, 'NGINX_SERVER_NAME'> & Partial<Pick<Settings, 'PAAS_REDIRECT_FROM'>>;
-
-/** A name that is in both settings redirects. */
-export function mountsOf(app: App, settings: NameSettings): Mount[] {
-  const defaults = app.host.domain ? [{ host: `${app.name}.${app.host.domain}`, path: '' }] : [];
-  const mounts = settings.NGINX_SERVER_NAME?.length ? settings.NGINX_SERVER_NAME : defaults;
-  const served = mounts.filter(({ host }) => !settings.PAAS_REDIRECT_FROM?.includes(host));
-  if (served.length === 0 && mounts.length > 0)
-    throw new PaasError(
-      'PAAS_REDIRECT_FROM has every name of the app, which leaves none to lead to',
-      'Put the name that visitors should get into NGINX_SERVER_NAME, and only the others here.',
-    );
-  return [...new Map(served.map((mount) => [mountText(mount), mount])).values()];
 }
 
 export const namesClaimed = (app: App, settings: NameSettings): Claimed[] =>

@@ -20,7 +20,7 @@ import { checkCronZone } from '../cron/zone-check.ts';
 import { extras } from '../interfaces/extras.ts';
 import { type ParsedRelease, planEnvironment, settingsOf } from '../plan/environment.ts';
 import { liveAfterRelease } from '../plan/live.ts';
-import { mountsOf } from '../plan/routing.ts';
+import { mountsOf } from '../plan/address.ts';
 import { carriedScale } from '../plan/scale.ts';
 import { sleepWarnings } from '../plan/sleep.ts';
 import { runnerOf } from '../runners/runners.ts';

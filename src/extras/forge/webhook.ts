@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import type { Change } from '../../deploy/change/change.ts';
 import { createIfMissing } from '../../deploy/flows/create-destroy.ts';
-import { urlOf } from '../../deploy/rollout/traffic/announce.ts';
+import { urlOf } from '../../deploy/plan/address.ts';
 import { ask } from '../../host/spool/ask.ts';
 import { directoryFor } from '../../host/tls/orders.ts';
 import { PaasError } from '../../lib/errors.ts';

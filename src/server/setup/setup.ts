@@ -148,6 +148,8 @@ export async function setUp(options: HostOptions, steps: SetupStep[]): Promise<O
   if (input) report.info((await exec(asAccount(host, 'setup:ssh'), { input, cwd: '/' })).trim());
   const resumed = await tryExec(asAccount(host, 'resume'), { cwd: '/' });
   if (resumed.status !== 0) report.warn(resumed.stderr);
+  if (earlier && earlier.domain !== domain)
+    report.info('An app with no name of its own gets its new PAAS_URL at its next restart or deploy.');
   // Add-ons that were running have just been given this version's drop-ins.
   if (earlier) await exec(['systemctl', 'daemon-reload']);
   for (const work of works) await work.connect?.(host, account);

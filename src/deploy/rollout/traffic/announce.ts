@@ -5,16 +5,12 @@ import { hostAndPort } from '../../../nginx/directives.ts';
 import { hostNames, readRouted } from '../../../nginx/installed.ts';
 import { type Mount, mountText, type Routing } from '../../../nginx/routing.ts';
 import type { App } from '../../../state/app.ts';
-import { type Host, typed } from '../../../state/host.ts';
+import { typed } from '../../../state/host.ts';
 import { isWeb } from '../../../state/instances.ts';
 import type { Change } from '../../change/change.ts';
+import { urlOf } from '../../plan/address.ts';
 import { servesHttp } from '../../plan/routing.ts';
 import type { Transition } from '../transition.ts';
-
-export function urlOf({ nginx }: Host, { host, path }: Mount, secure = false): string {
-  const [scheme, port, usual] = secure ? ['https', nginx.httpsPort, 443] : ['http', nginx.httpPort, 80];
-  return `${scheme}://${host.replace('*', 'www')}${port === usual ? '' : `:${port}`}${path}`;
-}
 
 /** The mounts at which nginx hands visitors to us, and what to say of the others. */
 async function reach(

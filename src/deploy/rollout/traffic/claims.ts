@@ -10,7 +10,8 @@ import type { App, AppState } from '../../../state/app.ts';
 import { findRecord, type Release } from '../../../state/releases.ts';
 import { appEnvironment } from '../../build/environment.ts';
 import type { Change } from '../../change/change.ts';
-import { mountsOf, namesClaimed } from '../../plan/routing.ts';
+import { mountsOf } from '../../plan/address.ts';
+import { namesClaimed } from '../../plan/routing.ts';
 
 /** Who asks for which name. */
 type Claim = [Access, string];

@@ -1,6 +1,6 @@
 import { readSource } from '../../../deploy/build/source/source.ts';
 import type { Change } from '../../../deploy/change/change.ts';
-import { mountsOf } from '../../../deploy/plan/routing.ts';
+import { mountsOf } from '../../../deploy/plan/address.ts';
 import { readSettings } from '../../../env/settings.ts';
 import { replacePath } from '../../../lib/text/paths.ts';
 import { takenMount } from '../../../nginx/installed.ts';

@@ -1,5 +1,6 @@
 import type { ParsedRelease } from '../../../deploy/plan/environment.ts';
-import { mountsOf, probeHeaders } from '../../../deploy/plan/routing.ts';
+import { mountsOf } from '../../../deploy/plan/address.ts';
+import { probeHeaders } from '../../../deploy/plan/routing.ts';
 import type { Settings } from '../../../env/settings.ts';
 import { limitFor } from '../../../env/values.ts';
 import type { SwarmServicePlan } from '../../../host/spool/cluster.ts';

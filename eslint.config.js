@@ -17,7 +17,7 @@ const PURE = forbid('A plan is worked out from its arguments alone.', [
   },
   {
     regex: 'state/(app|instances|releases)',
-    allowImportNamePattern: '^(is[A-Z].*|without|persistedPaths|webType|runningTypes)$',
+    allowImportNamePattern: '^(is[A-Z].*|without|persistedPaths|webType|runningTypes|profileLines)$',
   },
 ]);
 

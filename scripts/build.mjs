@@ -10,6 +10,8 @@ const LOADED_LATE = [
   'semver',
   '@renovatebot/pep440',
   'yaml',
+  'smol-toml',
+  'jsonc-parser',
   'picomatch',
   'tar-stream',
   'acme-client',
@@ -46,6 +48,8 @@ const { metafile } = await build({
   platform: 'node',
   target: 'node20.19',
   format: 'cjs',
+  // Its other build loads its parts in a way that no bundler can follow.
+  alias: { 'jsonc-parser': 'jsonc-parser/lib/esm/main.js' },
   supported: { 'dynamic-import': false },
   loader: Object.fromEntries(TEXT_FILES.map((extension) => [extension, 'text'])),
   minifyWhitespace: true,

@@ -96,6 +96,7 @@ export const EXTRAS: Extras = {
     wake: late(() => import('./extras/sleep/wake.ts')).wake,
     mayWakeBeside: late(() => import('./extras/sleep/beside.ts')).mayWakeBeside,
   },
+  toolchainsFor: late(() => import('./extras/toolchains/provider.ts')).toolchainsFor,
   followPorts: portsRelay.followPorts,
   retained: late(() => import('./extras/backup/restore/replaced.ts')).retainedByRestore,
 };
@@ -143,6 +144,7 @@ export async function extraChores(): Promise<ExtraChores> {
       forEachApp(clusterChores.keepOnCluster),
       forEachApp(late(() => import('./extras/ports/upkeep.ts')).reopenPorts),
       clusterChores.collectRegistryGarbage,
+      late(() => import('./extras/toolchains/chores.ts')).removeUnusedToolchains,
     ],
     // Closing the relays ends a process that podman would be kept for.
     afterChange: [clusterChores.clearUpCluster, engine.clearUpImages],
@@ -152,6 +154,7 @@ export async function extraChores(): Promise<ExtraChores> {
 
 export const extraChecks = async (host: Host): Promise<Check[]> => [
   ...(await import('./extras/addons/checks.ts')).addonChecks(host),
+  ...(await import('./extras/toolchains/checks.ts')).toolchainChecks(host),
   ...(await import('./extras/files/checks.ts')).fileChecks(host),
   ...(await import('./extras/backup/checks.ts')).backupChecks(host),
   ...(await import('./extras/containers/checks.ts')).containerChecks(host),
@@ -161,6 +164,7 @@ export const extraChecks = async (host: Host): Promise<Check[]> => [
 
 export const extraSetup = async (): Promise<SetupStep[]> => [
   (await import('./extras/containers/setup.ts')).setUpContainers,
+  (await import('./extras/toolchains/setup.ts')).setUpToolchains,
   (await import('./extras/monitoring/setup.ts')).setUpAlerts,
   (await import('./extras/backup/setup.ts')).setUpOffsite,
 ];

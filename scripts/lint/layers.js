@@ -33,6 +33,7 @@ export const LAYERS = [
   ...['client', 'commands/kit'],
   // Only wiring.ts imports these.
   ...[
+    'toolchains',
     'data-sets',
     'addons',
     'containers',

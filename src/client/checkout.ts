@@ -1,13 +1,16 @@
 import { existsSync, lstatSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { basename, dirname, join, posix, resolve } from 'node:path';
 import { type AppFiles, type AppFolder, readAppFiles } from '../deploy/build/source/app-files.ts';
+import { type Addressed, withAddress } from '../deploy/plan/address.ts';
 import { resolveEnvironment } from '../env/expand.ts';
 import { assertWithinLimits } from '../env/limits.ts';
-import { readSettings } from '../env/settings.ts';
+import { readSettings, type Settings } from '../env/settings.ts';
 import { brokenLink } from '../host/git/tree.ts';
 import { assertFileSize, type Warn } from '../lib/text/user-file.ts';
 import type { Variables } from '../state/names.ts';
 import type { EnvEntry } from '../state/releases.ts';
+
+const LOCAL_ADDRESS = { PAAS_URL: 'http://localhost:5000', PAAS_DOMAIN: 'localhost' };
 
 export class DiskFolder implements AppFolder {
   constructor(
@@ -49,12 +52,13 @@ export interface Checkout extends AppFiles<DiskFolder> {
   environment: Variables;
 }
 
-/** `inherited` stands in for the environment that the server would provide. */
+/** `inherited` stands in for the environment that the server would provide, and `app` gives the address. */
 export async function readCheckout(
   folder: string,
   inherited: Variables,
   overrides: Variables,
   warn: Warn,
+  app?: Addressed,
 ): Promise<Checkout> {
   const top = new DiskFolder(folder);
   const base = {
@@ -64,14 +68,27 @@ export async function readCheckout(
     LOG_ROOT: join(top.path, '.paas/logs'),
     PAAS_COMMIT: 'local',
     SOURCE_VERSION: 'local',
-    PAAS_URL: 'http://localhost:5000',
-    PAAS_DOMAIN: 'localhost',
     ...inherited,
   };
-  const resolveWith = (entries: EnvEntry[], onWarning: Warn = () => {}): Variables =>
-    resolveEnvironment(entries, overrides, base, onWarning);
-  const files = await readAppFiles(top, (entries) => readSettings(resolveWith(entries), entries), warn);
-  const variables = resolveWith(files.envFile, warn);
+  const environmentWith = (entries: EnvEntry[], onWarning: Warn = () => {}): Variables => {
+    const resolve = (address: Variables, isFinal = true): Variables => ({
+      ...{ ...address, ...base },
+      ...resolveEnvironment(entries, overrides, { ...address, ...base }, isFinal ? onWarning : () => {}),
+    });
+    return app ? withAddress(app, resolve) : resolve(LOCAL_ADDRESS);
+  };
+  const settingsWith = (entries: EnvEntry[]): Settings =>
+    readSettings(ownOf(entries, environmentWith(entries)), entries);
+  const ownOf = (entries: EnvEntry[], environment: Variables): Variables =>
+    Object.fromEntries(
+      [...entries.map(({ name }) => name), ...Object.keys(overrides)].map((name) => [
+        name,
+        environment[name] ?? '',
+      ]),
+    );
+  const files = await readAppFiles(top, settingsWith, warn);
+  const environment = environmentWith(files.envFile, warn);
+  const variables = ownOf(files.envFile, environment);
   assertWithinLimits(variables);
-  return { ...files, variables, environment: { ...base, ...variables } };
+  return { ...files, variables, environment };
 }

@@ -8,7 +8,7 @@ import { paint } from '../lib/text/format.ts';
 import { shellQuote } from '../lib/text/shell.ts';
 import { didYouMean } from '../lib/text/suggest.ts';
 import type { Warn } from '../lib/text/user-file.ts';
-import { gunicornCommand } from '../runtimes/python/gunicorn.ts';
+import { gunicornCommand } from '../runtimes/python/servers.ts';
 import type { ProcessType } from '../state/releases.ts';
 import type { Checkout } from './checkout.ts';
 

@@ -1,6 +1,6 @@
 import { appNameFromRepoPath } from '../host/ssh/request.ts';
-import { PaasError } from '../lib/errors.ts';
-import { exitStatus, runAttached, start } from '../lib/system/exec.ts';
+import { ExitStatus, PaasError } from '../lib/errors.ts';
+import { exitStatus, runAttached, start, tryExec } from '../lib/system/exec.ts';
 import { outputIsFile, syncOutput } from '../lib/system/output.ts';
 import { shellJoin } from '../lib/text/shell.ts';
 import { VERSION, VERSION_VARIABLE } from '../lib/text/version.ts';
@@ -37,6 +37,12 @@ export async function findRemote(name: string): Promise<Remote | undefined> {
   );
 }
 
+export const noRemote = (name: string): PaasError =>
+  new PaasError(
+    `there is no git remote named ${name} here`,
+    `In your app's checkout, run: git remote add ${name} paas@HOST:APP`,
+  );
+
 /** The same ssh command as git uses, so that whatever lets a push in lets this in too. */
 export async function sshProgram(): Promise<string[]> {
   const { GIT_SSH_COMMAND, GIT_SSH } = process.env;
@@ -45,12 +51,7 @@ export async function sshProgram(): Promise<string[]> {
   return configured ? ['sh', '-c', `${configured} "$@"`, 'ssh'] : [GIT_SSH || 'ssh'];
 }
 
-export async function runOverSsh(
-  { target, port }: Remote,
-  words: string[],
-  terminal: boolean,
-  input?: string,
-): Promise<number> {
+async function sshCommand({ target, port }: Remote, words: string[], terminal: boolean): Promise<string[]> {
   const program = await sshProgram();
   process.env[VERSION_VARIABLE] = VERSION;
   // Another program, such as plink, has no such option.
@@ -58,7 +59,25 @@ export async function runOverSsh(
     ? ['-o', `SendEnv=${VERSION_VARIABLE}`]
     : [];
   const args = [...(port ? ['-p', port] : []), terminal ? '-t' : '-T', '--', target, shellJoin(words)];
-  const argv = [...program, ...sendVersion, ...args];
+  return [...program, ...sendVersion, ...args];
+}
+
+/** The command's output. Its errors go to ours. */
+export async function askOverSsh(remote: Remote, words: string[]): Promise<string> {
+  const { status, stdout } = await tryExec(await sshCommand(remote, words, false), {
+    stdio: ['ignore', 'pipe', 'inherit'],
+  });
+  if (status !== 0) throw new ExitStatus(status);
+  return stdout.toString();
+}
+
+export async function runOverSsh(
+  remote: Remote,
+  words: string[],
+  terminal: boolean,
+  input?: string,
+): Promise<number> {
+  const argv = await sshCommand(remote, words, terminal);
   if (!outputIsFile()) return runAttached(argv, { input });
   // ssh exits with the server's status even when it could not write the output.
   const ssh = start(argv, { stdio: [input === undefined ? 'inherit' : 'pipe', 'pipe', 'inherit'] });

@@ -1,5 +1,5 @@
-import { type Remote, runOverSsh } from '../client/remote.ts';
-import { ExitStatus, PaasError } from '../lib/errors.ts';
+import { findRemote, noRemote, type Remote, runOverSsh } from '../client/remote.ts';
+import { ExitStatus } from '../lib/errors.ts';
 import { assertAppName, type Variables } from '../state/names.ts';
 import { parsePairs } from './config.ts';
 import { JSON_OPTION, type LocalCommand, parseCounts, print, type Syntax, warn } from './kit/command.ts';
@@ -40,30 +40,30 @@ export function hideValues(words: string[]): { words: string[]; input?: string }
 export const CHECKOUT_COMMANDS: LocalCommand[] = [
   {
     usage: 'check [folder]',
-    summary: 'Find what a push would refuse',
+    summary: 'Show what a push would do, or why it would be refused',
     options: [['--trusted', 'the app has nginx:trust'], JSON_OPTION],
     async run({ args: [folder = '.'], options }) {
-      const [{ readCheckout }, { assertPushable }, { readIncludes }] = await Promise.all([
-        import('../client/checkout.ts'),
+      const [{ checkFolder, verdictOn }, { planLines }] = await Promise.all([
         import('../client/check.ts'),
-        import('../deploy/build/source/nginx-inputs.ts'),
+        import('../deploy/build/source/push-plan.ts'),
       ]);
-      const checkout = await readCheckout(folder, { PATH: '/usr/bin', HOME: '/home' }, {}, warn);
-      const { procfile, variables, tree, settings, environment } = checkout;
-      if (tree.names().length === 0)
-        throw new PaasError(`${tree.path} has no files`, "Run this in the app's folder.");
-      const includes = await readIncludes(tree, settings, environment, warn);
-      const containerFiles = await assertPushable(
-        folder,
-        checkout,
-        { includes, trusted: Boolean(options.trusted) },
-        { warn, note: (text) => console.error(text) },
-      );
-      const found = [...containerFiles, ...['Procfile', 'ENV'].filter((name) => tree.names().includes(name))];
-      if (options.json) return print(JSON.stringify({ ...procfile, variables, includes }, null, 2));
-      print(
-        found.length > 0 ? `No errors in ${found.join(' and ')}.` : 'No errors. There is no Procfile or ENV.',
-      );
+      const say = { warn, note: (text: string) => console.error(text) };
+      const checked = await checkFolder(folder, { trusted: Boolean(options.trusted) }, say);
+      const { checkout, includes, plan } = checked;
+      const { procfile, variables } = checkout;
+      if (options.json) return print(JSON.stringify({ ...procfile, variables, includes, plan }, null, 2));
+      print([...planLines(plan), verdictOn(checked)].join('\n'));
+    },
+  },
+  {
+    usage: 'diff',
+    summary: 'Show how that differs from what is live, and exit with 1 if it does',
+    async run({ remoteName = 'paas' }) {
+      const remote = await findRemote(remoteName);
+      if (!remote) throw noRemote(remoteName);
+      const { lines, summary } = await (await import('../client/diff.ts')).diffWithLive(remote, warn);
+      print([...lines, summary].join('\n'));
+      if (lines.length > 0) throw new ExitStatus(1);
     },
   },
   {

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { findRemote } from '../client/remote.ts';
+import { findRemote, noRemote } from '../client/remote.ts';
 import { Access } from '../host/ssh/access.ts';
 import { isAccount, runForRoot } from '../host/supervisor/account.ts';
 import { ExitStatus, PaasError } from '../lib/errors.ts';
@@ -48,7 +48,7 @@ export async function runLocally(root: string | undefined, typed: string[]): Pro
     );
   }
   const own = LOCAL_COMMANDS.find((command) => verbOf(command) === verb);
-  if (own) return own.run({ root, ...parseWords(own, rest) });
+  if (own) return own.run({ root, remoteName, ...parseWords(own, rest) });
 
   const remote = root && !remoteName ? undefined : await findRemote(remoteName ?? 'paas');
   if (remote) return forward(remote, words);
@@ -60,11 +60,7 @@ export async function runLocally(root: string | undefined, typed: string[]): Pro
       `${didYouMean(verb, ALL.map(verbOf))}paas help lists the commands.`,
     );
   }
-  const name = remoteName ?? 'paas';
-  throw new PaasError(
-    `there is no git remote named ${name} here`,
-    `In your app's checkout, run: git remote add ${name} paas@HOST:APP`,
-  );
+  throw noRemote(remoteName ?? 'paas');
 }
 
 /** After the first word of a command to run, `-r` belongs to that command. */

@@ -105,6 +105,25 @@ export const releaseCommands: Command[] = [
     },
   },
   {
+    usage: 'plan <app>',
+    summary: 'Show how the live release is built and run',
+    options: [JSON_OPTION, ['--for-diff', 'what paas diff reads, which includes the config']],
+    on: 'app',
+    mayBeNew: true,
+    async run(call) {
+      const [{ diffInputs, livePlan }, { planLines }] = await Promise.all([
+        import('../deploy/flows/live-plan.ts'),
+        import('../deploy/build/source/push-plan.ts'),
+      ]);
+      if (call.options.forDiff) return print(JSON.stringify(await diffInputs(call.app)));
+      const live = await livePlan(call.app);
+      if (!live) throw new PaasError(`${call.app.name} has no release yet`, 'Deploy it with git push first.');
+      printListing(call, live, () =>
+        live.plan ? planLines(live.plan).join('\n') : `v${live.release} is a ready image.`,
+      );
+    },
+  },
+  {
     usage: 'releases:log <app> [vN]',
     summary: 'Show the output of a release, by default the newest',
     on: 'app',

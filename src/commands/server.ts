@@ -28,6 +28,7 @@ function option<T>(options: Options, name: string, parse: Parser<T>): T | undefi
 }
 
 const port = integer(1, 65535);
+const urlOrOff: Parser<string> = (url) => (url === 'off' ? url : webUrl(url));
 
 const domain: Parser<string> = (text) => {
   if (text.includes('*')) throw new Expected('a name such as apps.example.com');
@@ -61,6 +62,10 @@ const HOST_OPTIONS: [string, string][] = [
   ['--backup-repository <url>', 'a restic repository that stored backups are copied to; `off` stops that'],
   ['--backup-password-file <file>', "the repository's password"],
   ['--backup-env-file <file>', 'the variables that its storage needs, such as AWS_ACCESS_KEY_ID'],
+  ['--toolchains', 'fetch the language versions and packages that apps ask for, from conda-forge'],
+  ['--no-toolchains', "build with the server's own again"],
+  ['--conda-channel <url>', 'a mirror of conda-forge; `off` stops that'],
+  ['--micromamba-url <url>', "a copy of the folder of micromamba's release; `off` stops that"],
 ];
 
 function hostOptions(options: Options): HostOptions {
@@ -72,10 +77,13 @@ function hostOptions(options: Options): HostOptions {
     acmeRootFile: option(options, 'acmeRoot', resolve),
     acmeDnsHook: option(options, 'acmeDnsHook', (file) => (file === 'off' ? file : resolve(file))),
     cloudflareIps: option(options, 'cloudflareIps', matching(/^https?:\/\/\S+$/, 'a URL')),
-    notifyUrl: option(options, 'notifyUrl', (url) => (url === 'off' ? url : webUrl(url))),
+    notifyUrl: option(options, 'notifyUrl', urlOrOff),
     backupRepository: option(options, 'backupRepository', text),
     backupPasswordFile: option(options, 'backupPasswordFile', resolve),
     backupEnvFile: option(options, 'backupEnvFile', resolve),
+    toolchains: options.toolchains as boolean | undefined,
+    condaChannel: option(options, 'condaChannel', urlOrOff),
+    micromambaUrl: option(options, 'micromambaUrl', urlOrOff),
   };
 }
 

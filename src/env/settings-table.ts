@@ -39,6 +39,29 @@ export const SETTINGS = {
     default: 'false',
     about: "Skips Django's `collectstatic`.",
   },
+  PAAS_BUILD_COMMAND: {
+    group: 'Build',
+    parse: is.text,
+    about:
+      "A bash command that [replaces the runtime's build step](runtimes.md#your-own-build-command). Dependencies are still installed.",
+  },
+  PAAS_PACKAGES: {
+    group: 'Build',
+    parse: is.listOf(
+      is.matching(
+        /^[a-z0-9][a-z0-9._-]*(=\d[\w.]*)?$/,
+        "conda-forge's names in lower case, such as ffmpeg,libvips=8.16",
+      ),
+    ),
+    about:
+      '[Programs and libraries](versions.md#programs-and-libraries) from conda-forge, such as `ffmpeg,libvips=8.16`.',
+  },
+  PAAS_HEROKU_FILES: {
+    group: 'Build',
+    parse: is.flag,
+    about:
+      'Whether paas follows [app.json, .profile.d and the compile hooks](migrating.md#herokus-files). By default it does, except for an app that paas 0.1.0 or piku made.',
+  },
   PAAS_APP_DIR: {
     group: 'Build',
     parse: is.relativePath,

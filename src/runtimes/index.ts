@@ -1,44 +1,70 @@
-import type { Tree } from '../host/git/tree.ts';
 import { PaasError } from '../lib/errors.ts';
 import { didYouMean } from '../lib/text/suggest.ts';
-import type { AppServerKind, Procfile } from '../procfile/interpret.ts';
+import type { AppServerKind } from '../procfile/interpret.ts';
 import { clojure } from './clojure.ts';
+import { deno } from './deno.ts';
+import { dotnet } from './dotnet.ts';
+import { elixir } from './elixir.ts';
 import { go } from './go.ts';
 import { java } from './java.ts';
 import { bun, node } from './node.ts';
 import { php } from './php.ts';
 import { python } from './python.ts';
 import { ruby } from './ruby.ts';
-import type { Runtime } from './runtime.ts';
+import type { AppSource, Runtime } from './runtime.ts';
 import { rust } from './rust.ts';
 
 /** JavaScript is last because apps in every other language keep a package.json for their assets. */
-const RUNTIMES: Runtime[] = [python, ruby, php, clojure, java, go, rust, bun, node];
+const RUNTIMES: Runtime[] = [python, ruby, php, clojure, java, go, rust, elixir, dotnet, deno, bun, node];
 export const SERVED_BY: Record<AppServerKind, Runtime> = { wsgi: python, rwsgi: ruby, php };
 export const DOWNLOAD_FOLDERS = [...new Set(RUNTIMES.flatMap(({ downloads }) => downloads))];
 
-/** The runtimes to build with, in order. `names` is PAAS_RUNTIME. */
-export function chooseRuntimes(tree: Tree, procfile: Procfile, names: string[] | undefined): Runtime[] {
-  const needed = procfile.appServer && SERVED_BY[procfile.appServer.kind];
-  if (names)
-    return [
-      ...new Set([...names.filter((name) => name !== 'none').map(runtimeNamed), ...(needed ? [needed] : [])]),
-    ];
-  if (needed) return [needed];
-  const found = RUNTIMES.filter((runtime) => runtime.detect(tree));
-  const commands = procfile.processes.map(({ command }) => command);
-  const chosen =
-    found.find(({ tools }) => commands.some((command) => tools.test(command))) ??
-    found.find(({ lockFiles }) => lockFiles.some((file) => tree.has(file))) ??
-    found[0];
-  return chosen ? [chosen] : [];
+export interface Detected {
+  runtime: Runtime;
+  /** The file or setting that shows it. */
+  why: string;
+  isLate?: boolean;
 }
 
-/** Runtimes that the commit has files for, and that were not chosen. */
-export function passedOver(tree: Tree, chosen: Runtime[]): string[] {
-  return RUNTIMES.filter((runtime) => !chosen.includes(runtime) && runtime.detect(tree)).map(
-    ({ name }) => name,
+/** All that the commit has files for. */
+export async function detectRuntimes(source: AppSource): Promise<Detected[]> {
+  const found = await Promise.all(
+    RUNTIMES.map(async (runtime): Promise<Detected[]> => {
+      const file = runtime.detect(source.tree);
+      const late = file ? undefined : await runtime.detectLate?.(source);
+      const shown = file ?? late;
+      return shown ? [{ runtime, why: source.tree.fullPath(shown), isLate: !file }] : [];
+    }),
   );
+  return found.flat();
+}
+
+/** The runtimes to build with, in order. */
+export function chooseRuntimes(
+  { tree, procfile, settings, isOldApp }: AppSource,
+  detected: Detected[],
+): Detected[] {
+  const { appServer, processes } = procfile;
+  const needed = appServer
+    ? [{ runtime: SERVED_BY[appServer.kind], why: `the Procfile's ${appServer.kind}` }]
+    : [];
+  if (settings.PAAS_RUNTIME) {
+    const named = [...new Set(settings.PAAS_RUNTIME)].filter((name) => name !== 'none');
+    return [
+      ...named.map((name) => ({ runtime: runtimeNamed(name), why: 'PAAS_RUNTIME' })),
+      ...needed.filter(({ runtime }) => !named.includes(runtime.name)),
+    ];
+  }
+  if (appServer) return needed;
+  const isRun = ({ runtime }: Detected): boolean =>
+    processes.some(({ command }) => runtime.tools.test(command));
+  const usual = detected.filter(({ isLate }) => !isLate);
+  const chosen =
+    usual.find(isRun) ??
+    (isOldApp ? undefined : detected.find(isRun)) ??
+    usual.find(({ runtime }) => runtime.lockFiles.some((file) => tree.has(file))) ??
+    usual[0];
+  return chosen ? [chosen] : [];
 }
 
 function runtimeNamed(name: string): Runtime {

@@ -52,9 +52,15 @@ export const PublicPort = v.object({
 });
 export type PublicPort = v.InferOutput<typeof PublicPort>;
 
+export const SetUpPhase = v.picklist(['empty', 'has-data', 'scripted', 'done']);
+
 /** What should be running. Writing it is the moment at which a change takes effect for good. */
 const AppState = v.object({
   createdAt: v.string(),
+  /** Absent for an app that paas 0.1.0 or piku made, which keeps some earlier rules. */
+  generation: v.optional(Count),
+  /** How far its first deploy has got with app.json, whose script runs only for an `empty` app. */
+  setUp: v.optional(SetUpPhase),
   live: v.nullable(
     v.object({
       ...Started.entries,
@@ -132,6 +138,7 @@ export function newAppState(): AppState {
   const createdAt = new Date().toISOString();
   return {
     createdAt,
+    generation: 1,
     live: null,
     staged: null,
     stopped: false,

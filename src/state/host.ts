@@ -33,6 +33,10 @@ export const HostSettings = v.object({
   appsMemory: v.optional(v.union([v.picklist(['auto', 'off']), Count])),
   /** Whether root has let apps run containers. */
   containers: v.optional(v.boolean()),
+  /** Set if builds may fetch from conda-forge. Each address replaces the usual one. */
+  toolchains: v.optional(
+    v.object({ channel: v.optional(v.string()), micromambaUrl: v.optional(v.string()) }),
+  ),
   cluster: v.optional(ClusterSettings),
   /** The server that the apps have moved from. For a while, nginx takes its word for a visitor's address. */
   forwarder: v.optional(v.object({ address: Address, until: v.number() })),

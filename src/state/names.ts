@@ -41,3 +41,6 @@ export function isReservedKey(name: string): boolean {
 
 export const Protocol = v.picklist(['tcp', 'udp']);
 export type Protocol = v.InferOutput<typeof Protocol>;
+
+/** A folder in the store of toolchains. */
+export const ToolchainName = v.pipe(v.string(), v.regex(/^\.?[a-z][\w.-]*$/));

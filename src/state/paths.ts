@@ -29,6 +29,8 @@ export type HostPaths = Paths<
   | 'webhookQueue'
   | 'webhookSocket'
   | 'mirrors'
+  | 'toolchains'
+  | 'toolchainRecords'
   | 'cronResults'
   | 'homes'
   | 'data'
@@ -88,6 +90,8 @@ export function hostPaths(root: string, run: string, engines: string = join(run,
     webhookQueue: join(root, 'webhooks/queue'),
     webhookSocket: join(run, 'webhook.sock'),
     mirrors: join(root, 'mirrors'),
+    toolchains: join(root, 'toolchains'),
+    toolchainRecords: join(root, 'account/toolchains'),
     cronResults: join(run, 'cron-results'),
     homes: join(root, 'homes'),
     data: join(root, 'data'),

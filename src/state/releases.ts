@@ -38,6 +38,12 @@ const Build = v.object({
   nodeModules: v.nullable(v.object({ cache: v.string(), method: v.picklist(['link', 'copy']) })),
   /** Whether there is a .profile, which runs before every command as it does on Heroku. */
   profile: v.boolean(),
+  /** The same for the scripts in .profile.d. */
+  profileFolder: v.optional(v.boolean()),
+  /** The build settings that were in the config. */
+  config: v.optional(Variables),
+  /** Stands for each file that the push has named as having no effect. */
+  told: v.optional(v.array(v.string())),
   processes: v.array(ProcessType),
   staticPaths: v.array(v.object({ url: v.string(), folder: v.string() })),
   /** The key that brought the commit, by whose rights the names in its ENV are judged. */
@@ -170,3 +176,11 @@ export const isWebOnCluster = ({ cluster, build }: Release): boolean =>
 /** Whether the build's lasting paths are mounts in its image. Otherwise they are links in its checkout. */
 export const mountsPaths = ({ containers }: Build): boolean =>
   containers !== undefined && containers.kind !== 'compose';
+
+/** What bash reads before each command of a build that is a folder, in Heroku's order. */
+export const profileLines = ({ profile, profileFolder }: Build): string[] => [
+  ...(profileFolder
+    ? ['for paas_script in .profile.d/*.sh; do [ ! -f "$paas_script" ] || . "./$paas_script"; done']
+    : []),
+  ...(profile ? ['. ./.profile'] : []),
+];

@@ -1,5 +1,6 @@
 import { expect, onTestFinished, test } from 'vitest';
 import { ClusterServer, countByNode, NONE_LOST, underLoad } from '../support/cluster.js';
+import { denoApp, lacksChannel, serveChannel, toolchainFlags, withoutCompilers } from '../support/conda.js';
 import { environmentOf, probeImage } from '../support/containers.js';
 import { OFFLINE_NPM, OFFLINE_PIP, npmTarball, offlineExample, wheel } from '../support/packages.js';
 import { run, sleep, succeeded, until } from '../support/shell.js';
@@ -40,6 +41,28 @@ test('a Node app runs npm start with its dependencies, and a code-only push send
   expect((await layersOf('shop')).length - before.length).toBe(2);
   await gone('shop');
 });
+
+test.skipIf(lacksChannel('small-channel'))(
+  'an image has the toolchain and the packages, in layers that a push does not send again',
+  async () => {
+    const channel = await serveChannel(server, 'small-channel');
+    onTestFinished(() => channel.stop());
+    await withoutCompilers(server);
+    await server.reconfigure(toolchainFlags(channel));
+    const Procfile = 'web: jq -n 1 && deno run --allow-all main.ts\n';
+    const repo = await server.deploy(
+      'fetched',
+      denoApp('2.4.5', { Procfile, ENV: `${ON}PAAS_PACKAGES=jq\nPAAS_SCALE=web=3\n` }),
+    );
+    expect(Object.keys(countByNode((await server.spreadAs('fetched', { web: 3 })).web))).toHaveLength(3);
+    expect(await server.text('fetched')).toBe('2.4.5');
+    const before = await layersOf('fetched');
+    await repo.change({ note: 'changed' });
+    // The app's own files, Deno's cache, and the image's config.
+    expect((await layersOf('fetched')).length - before.length).toBeLessThanOrEqual(3);
+    await gone('fetched');
+  },
+);
 
 test('the PostgreSQL example migrates once, and its processes on every node share the database', async () => {
   const repo = await offlineExample(server, 'notes', 'postgres');

@@ -61,12 +61,14 @@ test('check reads a Dockerfile or a Compose file, and says what takes the config
     'compose.yaml': `services:\n  web:\n    build: .\n    ${line}\n`,
     Dockerfile: 'FROM a\n',
   });
-  expect((await succeeded(check(compose('ports: [80]')))).stdout).toBe('No errors in compose.yaml.\n');
+  expect((await succeeded(check(compose('ports: [80]')))).stdout).toMatch(/\nNo errors in compose.yaml.\n$/);
   await expectFailure(check({ Dockerfile: 'FROM a\nRUNN b\n' }), 'Dockerfile, line 2');
   await expectFailure(check(compose('volumes: [$HOME:/home]')), 'compose.yaml, line 4: the host path');
   const unknown = await succeeded(check(compose('user: ${WHO:?}')));
-  expect([unknown.stderr, unknown.stdout]).toEqual([
-    expect.stringContaining('not checked'),
-    expect.not.stringContaining('compose.yaml'),
-  ]);
+  expect(unknown.stdout).toMatch(/\nA push fails unless the app's config has WHO.\n$/);
+  await expectFailure(check(compose('user: ${WHO:?}\n    volumes: [/etc:/etc]')), 'line 5: the host path');
+  await expectFailure(
+    check({ ...compose('volumes: ["${STORE}:/a"]'), '.env': 'STORE=/srv\n' }),
+    'the host path /srv',
+  );
 });

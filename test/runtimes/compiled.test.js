@@ -1,34 +1,10 @@
 import { expect, test } from 'vitest';
 import { expectFailure, useServer } from '../support/suite.js';
 import { TOOLCHAIN_PACKAGES } from '../support/toolchains.js';
+import { GO, JAVA, mavenProject, RUST } from './programs.js';
 import { deployTwice } from './support.js';
 
 const server = useServer({ packages: TOOLCHAIN_PACKAGES });
-
-const GO = `package main
-import ("net/http"; "os")
-func main() {
-  http.ListenAndServe(":" + os.Getenv("PORT"), http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { w.Write([]byte("go")) }))
-}`;
-
-const RUST = `use std::io::{Read, Write};
-fn main() {
-  let port: u16 = std::env::var("PORT").unwrap().parse().unwrap();
-  for mut stream in std::net::TcpListener::bind(("127.0.0.1", port)).unwrap().incoming().flatten() {
-    let _ = stream.read(&mut [0; 4096]);
-    let _ = write!(stream, "HTTP/1.0 200 OK\\r\\n\\r\\n{}", word::WORD);
-  }
-}`;
-
-const JAVA = {
-  'src/main/java/Main.java': `public class Main {
-  public static void main(String[] args) throws Exception {
-    var server = com.sun.net.httpserver.HttpServer.create(new java.net.InetSocketAddress(Integer.parseInt(System.getenv("PORT"))), 0);
-    server.createContext("/", exchange -> { exchange.sendResponseHeaders(200, 4); exchange.getResponseBody().write("java".getBytes()); exchange.close(); });
-    server.start();
-  }
-}`,
-};
 
 test('Go is compiled at build time, with or without a module', async () => {
   await deployTwice(
@@ -59,21 +35,7 @@ test('Rust', async () => {
 });
 
 test('Java with Maven', async () => {
-  const versionOf = (name) =>
-    server.sh(`ls /usr/share/maven-repo/org/apache/maven/plugins/maven-${name}-plugin | sort -V | tail -n 1`);
-  let plugins = '';
-  for (const name of ['resources', 'compiler', 'surefire', 'jar']) {
-    plugins += `<plugin><artifactId>maven-${name}-plugin</artifactId><version>${await versionOf(name)}</version></plugin>`;
-  }
-  const pom = `<project><modelVersion>4.0.0</modelVersion><groupId>test</groupId><artifactId>app</artifactId><version>1</version>
-    <properties><maven.compiler.release>17</maven.compiler.release></properties><build><plugins>${plugins}</plugins></build></project>`;
-  const offline = '--offline\n-Dmaven.repo.local=/usr/share/maven-repo\n';
-  await server.deploy('maven', {
-    ...JAVA,
-    'pom.xml': pom,
-    '.mvn/maven.config': offline,
-    Procfile: 'web: java -cp target/app-1.jar Main\n',
-  });
+  await server.deploy('maven', await mavenProject(server, 17));
   expect(await server.text('maven')).toBe('java');
 });
 
@@ -96,7 +58,6 @@ test('Clojure with Leiningen', async () => {
     (.createContext "/" (reify com.sun.net.httpserver.HttpHandler
       (handle [_ exchange] (.sendResponseHeaders exchange 200 3) (spit (.getResponseBody exchange) "clj"))))
     (.start)))`,
-    Procfile: 'web: java -jar target/app.jar\n',
   });
   expect(await server.text('lein')).toBe('clj');
 });
@@ -122,4 +83,32 @@ test('a program that Cargo no longer builds is gone, and one that asks git gets 
     `vcs.revision=${stamped.head}`,
   );
   await server.paas('deploy stamped --no-cache');
+});
+
+test('without a Procfile, the only program of a module, a workspace or a Gradle build runs', async () => {
+  const crate = (name, more = '') =>
+    `[package]\nname = "${name}"\nversion = "1.0.0"\nedition = "2021"\n${more}`;
+  const apps = {
+    go: { 'go.mod': 'module shop\n\ngo 1.19\n', 'cmd/api/main.go': GO },
+    rust: {
+      'Cargo.toml': crate('word', '[workspace]\nmembers = ["server"]\n'),
+      'src/lib.rs': 'pub const WORD: &str = "rust";',
+      'server/Cargo.toml': crate('server', '[dependencies]\nword = { path = ".." }\n'),
+      'server/src/main.rs': RUST,
+    },
+    java: { ...JAVA, 'build.gradle': "apply plugin: 'application'\nmainClassName = 'Main'\n" },
+  };
+  for (const [language, files] of Object.entries(apps)) {
+    await server.deploy(`only-${language}`, files);
+    expect(await server.text(`only-${language}`)).toBe(language);
+  }
+  const library = await server.repo('library', { ...JAVA, 'build.gradle': "apply plugin: 'java'\n" });
+  await expectFailure(library.push(), 'nothing to run', 'web: java -cp');
+});
+
+test('without toolchains, a version that differs gets a warning that names it', async () => {
+  const { output } = await server.deploy('newer', { 'go.mod': 'module newer\n\ngo 1.24\n', 'main.go': GO });
+  expect(output).toMatch(
+    /warning: go.mod asks for Go 1.24 or later, and the server has 1.19.*setup --toolchains/,
+  );
 });

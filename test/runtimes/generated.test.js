@@ -92,4 +92,10 @@ urlpatterns.append(path("", csrf_exempt(lambda request: HttpResponse(f"{Note.obj
   await repo.change({ 'notes.md': 'more' });
   expect(await post('longer')).toBe('2 6');
   expect((await server.get('shop', '/static/admin/css/base.css', ['-k'], 'https')).status).toBe(200);
+
+  const { output } = await repo.change({ Procfile: null });
+  expect([output, await post('')]).toEqual([
+    expect.stringContaining('gunicorn shop.wsgi:application'),
+    '3 0',
+  ]);
 });

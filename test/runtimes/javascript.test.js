@@ -175,3 +175,19 @@ test.each([
   await server.paas(`rollback ${name}`);
   expect(await server.text(name)).toBe('hello!');
 });
+
+test('an app that calls Bun gets it without a lock file, and a very old Node gets an npm that runs on it', async () => {
+  await server.deploy('calls-bun', {
+    ...REGISTRY_FILES,
+    'package.json': '{"scripts": {"start": "bun main.ts"}}',
+    'main.ts': "Bun.serve({ fetch: () => new Response('bun') });",
+  });
+  await server.deploy('node-4', {
+    ...REGISTRY_FILES,
+    'package.json':
+      '{"engines": {"node": "4.2.x"}, "dependencies": {"word": "1"}, "scripts": {"start": "node a.js"}}',
+    'a.js':
+      "require('http').createServer((_, r) => r.end(require('word') + process.version)).listen(process.env.PORT)",
+  });
+  expect([await server.text('calls-bun'), await server.text('node-4')]).toEqual(['bun', 'hellov4.2.6']);
+});

@@ -253,3 +253,16 @@ test('PHP keeps to the limits of every other app', async () => {
   ]);
   expect((await server.get('limits', '/slow.php')).status).toBe(504);
 });
+
+test('Flask and FastAPI need no Procfile', async () => {
+  const apps = {
+    flask:
+      'from flask import Flask\ndef create_app():\n    app = Flask("a")\n    app.get("/")(lambda: "1")\n    return app\n',
+    fastapi: 'from fastapi import FastAPI\napi = FastAPI()\napi.get("/")(lambda: 1)\n',
+  };
+  for (const [name, source] of Object.entries(apps)) {
+    // With no package index in reach, the server comes from Debian, and the framework with it.
+    await server.deploy(name, { ENV: OFFLINE_PIP, 'requirements.txt': '', 'src/shop/app.py': source });
+    expect(await server.text(name)).toBe('1');
+  }
+});

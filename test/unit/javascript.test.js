@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { builtSite } from '../../src/runtimes/javascript/build-output.ts';
-import { longTermReleases, wantedRange } from '../../src/runtimes/javascript/node-version.ts';
+import { longTermReleases, wantedNode } from '../../src/runtimes/javascript/node-version.ts';
 import { readProject } from '../../src/runtimes/javascript/workspace.ts';
 import { wantedPython } from '../../src/runtimes/python/interpreter.ts';
 import { treeOf } from '../support/trees.js';
@@ -44,8 +44,8 @@ test("version files are read as PowerShell's > writes them", async () => {
     tree: treeOf({ '.nvmrc': utf16('v22.1.0'), '.python-version': utf16('3.12.4') }),
     settings: {},
   };
-  expect(await wantedRange(source, await readProject(source.tree))).toBe('v22.1.0');
-  expect((await wantedPython(source)).version).toBe('3.12');
+  expect((await wantedNode(source, await readProject(source.tree))).range).toBe('v22.1.0');
+  expect((await wantedPython(source)).range).toBe('3.12');
 });
 
 test.each([

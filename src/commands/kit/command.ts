@@ -61,6 +61,7 @@ export type Command = Syntax & {
 
 export interface LocalCall {
   root: string | undefined;
+  remoteName?: string;
   args: string[];
   options: Options;
 }

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { ask } from '../../host/spool/ask.ts';
 import { supervisorOf } from '../../host/supervisor/index.ts';
-import type { JobKind } from '../../host/supervisor/supervisor.ts';
+import type { Helper, JobKind } from '../../host/supervisor/supervisor.ts';
 import { exec } from '../../lib/system/exec.ts';
 import { SCRIPT_PATH } from '../../lib/system/namespaces.ts';
 import { type App, unfinishedRename } from '../../state/app.ts';
@@ -30,9 +30,9 @@ export function asJob(app: App, kind: JobKind, argv: string[]): string[] {
   return supervisorOf(app.host).asJob(app, kind, [...CLEAN_ENVIRONMENT, ...argv]);
 }
 
-/** The same as the user that talks to forges. */
-export function asFetcher({ host }: App, argv: string[]): string[] {
-  return supervisorOf(host).asFetcher([...CLEAN_ENVIRONMENT, ...argv]);
+/** The same as a user that runs no app's code. */
+export function asHelper({ host }: App, helper: Helper, argv: string[]): string[] {
+  return supervisorOf(host).asHelper(helper, [...CLEAN_ENVIRONMENT, ...argv]);
 }
 
 /** The same as `asApp`, but as root of the app's containers, if it has had any: only that user can touch all their files. */

@@ -1,10 +1,10 @@
 import { closeSync } from 'node:fs';
-import type { JobKind } from '../../host/supervisor/supervisor.ts';
+import type { Helper, JobKind } from '../../host/supervisor/supervisor.ts';
 import { exitStatus, start } from '../../lib/system/exec.ts';
 import { openPipe } from '../../lib/system/pipe.ts';
 import type { Write } from '../../lib/text/reporter.ts';
 import type { App } from '../../state/app.ts';
-import { asApp, asFetcher, asJob } from './app-user.ts';
+import { asApp, asHelper, asJob } from './app-user.ts';
 import { type Invocation, invocationScript } from './launch-script.ts';
 import lifeline from './lifeline.sh?raw';
 
@@ -23,7 +23,7 @@ function jobScript(invocation: Invocation, yields: boolean): string {
  */
 export async function runJob(
   app: App,
-  kind: JobKind | 'ours' | 'fetch',
+  kind: JobKind | Helper | 'ours',
   invocation: Invocation,
   write: Write,
   signal: AbortSignal,
@@ -32,7 +32,11 @@ export async function runJob(
   const { output, writeFd } = openPipe(app.host.paths.activity);
   const shell = ['/bin/sh'];
   const argv =
-    kind === 'ours' ? asApp(app, shell) : kind === 'fetch' ? asFetcher(app, shell) : asJob(app, kind, shell);
+    kind === 'ours'
+      ? asApp(app, shell)
+      : kind === 'fetch' || kind === 'toolchain'
+        ? asHelper(app, kind, shell)
+        : asJob(app, kind, shell);
   const child = start(argv, {
     cwd: '/',
     detached: true,
@@ -41,7 +45,7 @@ export async function runJob(
   closeSync(writeFd);
   const drained = new Promise((resolve) => output.on('data', write).on('close', resolve));
   const cutLifeline = (): void => void child.stdin?.end();
-  child.stdin?.write(jobScript(invocation, kind === 'build' || kind === 'image'));
+  child.stdin?.write(jobScript(invocation, ['build', 'image', 'toolchain'].includes(kind)));
   signal.addEventListener('abort', cutLifeline);
   try {
     const status = await exitStatus(child);

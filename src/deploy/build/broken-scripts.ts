@@ -8,12 +8,13 @@ import workTree from './work-tree.sh?raw';
 
 const MAX_SCRIPTS = 500;
 const MAX_NAMED = 10;
-const SHELL_SCRIPT = /\.(ba)?sh$|(^|\/)(\.profile|gradlew|mvnw)$/;
+const HEROKUS_FOLDER = /(^|[\s=:'"<>])\/app($|[/\s:;'"])/;
+const SHELL_SCRIPT = /\.(ba)?sh$|(^|\/)(\.profile|gradlew|mvnw|p(re|ost)_compile)$/;
 
 /** Names the scripts that cannot run as they are. The shell's own words for these faults mislead. */
 export async function warnOfBrokenScripts(
   { app, report }: Change,
-  { tree, procfile }: Source,
+  { tree, procfile, chosen }: Source,
   build: number,
 ): Promise<void> {
   const manifest = (await tree.texts((path) => path === 'package.json')).get('package.json') ?? '';
@@ -22,6 +23,12 @@ export async function warnOfBrokenScripts(
     [manifest, ...commands].some((text) => text.includes(basename(path)));
   const files = tree.entries((path) => !path.includes('node_modules/')).filter(({ kind }) => kind === 'file');
   const programs = commands.map((command) => /^(?:exec )?(?:\.\/|(?=\S*\/))(\S+)/.exec(command)?.[1]);
+
+  const [inApp] = chosen ? [] : procfile.processes.filter(({ command }) => HEROKUS_FOLDER.test(command));
+  if (inApp)
+    report.warn(
+      `${inApp.name} names /app, which is the app's folder on Heroku and Dokku. Here each build has its own, in which every command starts: write $PWD or a relative path.`,
+    );
 
   for (const { path } of files.filter((file) => !file.executable && programs.includes(file.path))) {
     const quoted = shellQuote(tree.fullPath(path));

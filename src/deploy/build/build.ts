@@ -1,12 +1,19 @@
-import { passedOver, SERVED_BY } from '../../runtimes/index.ts';
+import { SETTINGS } from '../../env/settings-table.ts';
+import { SERVED_BY } from '../../runtimes/index.ts';
 import type { Served } from '../../runtimes/runtime.ts';
+import { checkAptfile, providePackages } from '../../runtimes/versions/packages.ts';
 import type { AppState } from '../../state/app.ts';
-import type { Build } from '../../state/releases.ts';
+import { type Build, liveRecord } from '../../state/releases.ts';
 import { viaBash } from '../as-app/launch-script.ts';
 import { jobPort } from '../as-app/ports.ts';
 import type { Attempt } from '../change/attempt.ts';
+import { extras } from '../interfaces/extras.ts';
 import { AppBuilder, type BuildInProgress } from './builder.ts';
 import { fetchSubmodules } from './checkout.ts';
+import { APP_JSON } from './source/app-json.ts';
+import { NothingToRun, soleGuess } from './source/guesses.ts';
+import { followsHeroku, HOOKS, profileScripts } from './source/heroku.ts';
+import { omissionKey, omissionsOf, omissionText, otherWaysToBuild } from './source/passed-over.ts';
 import { needsWholeBody, whatToServe } from './source/serving.ts';
 import type { Source } from './source/source.ts';
 import type { WorkTree } from './work-tree.ts';
@@ -18,47 +25,93 @@ export async function buildSource(
   state: AppState,
   workTree: WorkTree,
 ): Promise<Build> {
-  const { tree, procfile, commit, envFile, settings, runtimes } = source;
   await fetchSubmodules(attempt, source, state.nextBuild);
+  const told = await tellOmissions(attempt, source, state);
+  const build = await (source.chosen?.build(attempt, source, state) ??
+    buildInFolder(attempt, source, state, workTree));
+  const config = Object.entries(SETTINGS).flatMap(([name, { group }]) =>
+    group === 'Build' && state.config[name] !== undefined ? [[name, state.config[name]] as const] : [],
+  );
+  return { ...build, config: Object.fromEntries(config), ...(told.length > 0 && { told }) };
+}
 
-  if (source.chosen) return source.chosen.build(attempt, source, state);
-  if (source.offer) attempt.report.info(source.offer.advice);
+/** Names each file that has no effect, unless the live release has it as it is. Returns what is now known. */
+async function tellOmissions({ app, report }: Attempt, source: Source, state: AppState): Promise<string[]> {
+  const known = liveRecord(app, state)?.release.build.told ?? [];
+  const omissions = await omissionsOf(source);
+  for (const one of omissions)
+    if (!known.includes(omissionKey(source, one)) && !(one.file === APP_JSON && source.setsUp))
+      report.warn(omissionText(source, one));
+  otherWaysToBuild(source).forEach(report.info);
+  return [...new Set(omissions.map((one) => omissionKey(source, one)))];
+}
 
-  const made: BuildInProgress['made'] = { variables: {}, nodeModules: null };
-  const builder = new AppBuilder({
-    attempt,
-    source,
-    state,
-    workTree,
-    made,
-    port: await jobPort(attempt.app),
-  });
+async function runHook(builder: AppBuilder, file: string): Promise<void> {
+  const [entry] = builder.tree.entries((path) => path === file);
+  if (!entry || !followsHeroku(builder)) return;
+  const cache = builder.cache('hooks', []);
+  if (!cache.ready) await cache.fill(async () => {});
+  // Heroku's buildpack makes it executable too.
+  const argv = viaBash(`chmod +x ${file} && ${file}`);
+  await builder.run(argv, { BUILD_DIR: builder.folder, CACHE_DIR: cache.folder }, file);
+}
+
+async function guessedCommand(builder: AppBuilder, { tree, guesses, runtimes }: Source): Promise<string> {
+  const found = (await builder.guess?.afterBuild?.(builder)) ?? guesses;
+  const guess = soleGuess(found);
+  if (!guess?.command) throw new NothingToRun(tree, found, runtimes);
+  builder.report.info(
+    `No Procfile names a process, so web runs: ${guess.shown ?? guess.command.replace(/\bexec /, '')}`,
+  );
+  builder.report.info(`That is because ${guess.why}.`);
+  return guess.command;
+}
+
+async function buildInFolder(
+  attempt: Attempt,
+  source: Source,
+  state: AppState,
+  workTree: WorkTree,
+): Promise<Build> {
+  const { app, record, report } = attempt;
+  const { tree, procfile, commit, envFile, runtimes } = source;
+  const progress: BuildInProgress = {
+    ...{
+      attempt,
+      source,
+      state,
+      workTree,
+      port: await jobPort(app),
+      made: { variables: {}, nodeModules: null },
+    },
+    toolchains:
+      app.host.toolchains && (await extras().toolchainsFor(attempt, state.cacheEpoch === record.number)),
+  };
+  const builder = new AppBuilder(progress);
+  progress.packages = await providePackages(builder);
+  await checkAptfile(builder);
   const preflight = procfile.processes.find(({ name }) => name === 'preflight');
   if (preflight) await builder.run(viaBash(preflight.command), { PROC_TYPE: 'preflight' }, 'preflight');
+  await runHook(builder, HOOKS.before);
 
-  const others = settings.PAAS_RUNTIME ? [] : passedOver(tree, runtimes);
-  if (others.length > 0) {
-    const all = [...others, ...runtimes.map(({ name }) => name)].join();
-    attempt.report.info(
-      `There are also files for ${others.join(' and ')}. To build with all, set PAAS_RUNTIME=${all}`,
-    );
-  }
   const offers: Served[] = [];
-  for (const runtime of runtimes) {
-    attempt.report.step(`Building with ${runtime.name}`);
-    const offer = await runtime.build(builder);
+  for (const [index, { runtime, plan }] of runtimes.entries()) {
+    report.step(`Building with ${runtime.name}`);
+    progress.hasMoreRuntimes = index < runtimes.length - 1;
+    const offer = await plan.build(builder);
     if (offer && (!procfile.appServer || runtime === SERVED_BY[procfile.appServer.kind])) offers.push(offer);
   }
-  const served = whatToServe(source, offers, attempt.report);
+  if (runtimes.length === 0) await builder.buildStep(async () => {});
+  await runHook(builder, HOOKS.after);
+
+  const served = await whatToServe(source, offers, report, () => guessedCommand(builder, source));
   const web = served.processes.find(({ kind }) => kind === 'web');
   if (web && (await needsWholeBody(source, web.command))) builder.provide({ PAAS_BUFFER_REQUESTS: 'true' });
+  // A hook may have written some.
+  const hasScripts = profileScripts(source).length > 0 || Object.values(HOOKS).some((file) => tree.has(file));
   return {
-    id: state.nextBuild,
-    commit,
-    appDir: tree.folder,
-    envFile,
-    ...made,
+    ...{ id: state.nextBuild, commit, appDir: tree.folder, envFile, ...progress.made, ...served },
     profile: tree.has('.profile'),
-    ...served,
+    ...(hasScripts && followsHeroku(source) && { profileFolder: true }),
   };
 }

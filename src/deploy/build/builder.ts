@@ -8,18 +8,19 @@ import { readIfPresent } from '../../lib/system/files.ts';
 import { digest } from '../../lib/text/digest.ts';
 import type { Reporter, Write } from '../../lib/text/reporter.ts';
 import type { Procfile } from '../../procfile/interpret.ts';
-import type { Builder, Cache } from '../../runtimes/runtime.ts';
+import type { Builder, Cache, Guess, Toolchains } from '../../runtimes/runtime.ts';
 import type { AppState } from '../../state/app.ts';
 import type { Variables } from '../../state/names.ts';
 import { workingFolder } from '../../state/paths.ts';
 import type { Build } from '../../state/releases.ts';
 import { shellCall } from '../as-app/app-user.ts';
-import { onData } from '../as-app/launch-script.ts';
+import { onData, viaBash } from '../as-app/launch-script.ts';
 import { runJob } from '../as-app/lifeline.ts';
 import type { Attempt } from '../change/attempt.ts';
 import { assertSucceeded } from '../change/failure.ts';
 import caches from './caches.sh?raw';
 import { appEnvironment } from './environment.ts';
+import { soleGuess } from './source/guesses.ts';
 import type { Source } from './source/source.ts';
 import type { WorkTree } from './work-tree.ts';
 
@@ -33,6 +34,13 @@ export interface BuildInProgress {
   workTree: WorkTree;
   port: number;
   made: Pick<Build, 'variables' | 'nodeModules'>;
+  toolchains: Toolchains | undefined;
+  /** The folder of PAAS_PACKAGES. */
+  packages?: string;
+  /** Whether another runtime builds after the current one. */
+  hasMoreRuntimes?: boolean;
+  /** Those of the build step that is running. */
+  stepVariables?: Variables;
 }
 
 export class AppBuilder implements Builder {
@@ -42,13 +50,18 @@ export class AppBuilder implements Builder {
   readonly folder: string;
   readonly home: string;
   readonly thisBuildOnly: string;
+  readonly isOldApp: boolean;
+  readonly toolchains: Toolchains | undefined;
+  readonly guess: Guess | undefined;
 
   constructor(
     private readonly build: BuildInProgress,
     readonly tree: Tree = build.source.tree,
   ) {
     const { attempt, source, state } = build;
-    ({ procfile: this.procfile, settings: this.settings } = source);
+    ({ procfile: this.procfile, settings: this.settings, isOldApp: this.isOldApp } = source);
+    this.toolchains = build.toolchains;
+    this.guess = soleGuess(source.guesses);
     this.report = attempt.report;
     this.folder = workingFolder(attempt.app.paths, { id: state.nextBuild, appDir: tree.folder });
     this.home = attempt.app.paths.home;
@@ -81,8 +94,12 @@ export class AppBuilder implements Builder {
     Object.assign(this.build.made.variables, variables);
   }
 
+  providedPath(): string {
+    return this.build.made.variables.PATH ?? this.build.attempt.app.host.path;
+  }
+
   prependPath(folder: string): void {
-    this.provide({ PATH: `${folder}:${this.build.made.variables.PATH ?? this.build.attempt.app.host.path}` });
+    this.provide({ PATH: `${folder}:${this.providedPath()}` });
   }
 
   findTool(command: string): string | undefined {
@@ -105,12 +122,38 @@ export class AppBuilder implements Builder {
   ): Promise<void> {
     this.report.info(`$ ${shown}`);
     await this.build.workTree.lendGit();
-    assertSucceeded(shown, await this.job(argv, { ...this.environment(), ...variables }, this.report.write));
+    const environment = { ...this.environment(), ...this.build.stepVariables, ...variables };
+    assertSucceeded(shown, await this.job(argv, environment, this.report.write));
   }
 
-  async succeeds(argv: string[]): Promise<boolean> {
+  async runAll(commands: string[][]): Promise<void> {
+    for (const argv of commands) await this.run(argv);
+  }
+
+  async tryRun(argv: string[]): Promise<{ ok: boolean; output: string }> {
     await this.build.workTree.lendGit();
-    return (await this.ask(argv)).ok;
+    return this.ask(argv);
+  }
+
+  async buildStep(own: () => Promise<unknown>, variables: Variables = {}): Promise<void> {
+    const command = this.settings.PAAS_BUILD_COMMAND;
+    this.build.stepVariables = variables;
+    if (!command) await own();
+    // It runs once, with the tools and dependencies of all runtimes.
+    else if (!this.build.hasMoreRuntimes) await this.run(viaBash(command), {}, command);
+    this.build.stepVariables = undefined;
+  }
+
+  async write(file: string, text: string): Promise<void> {
+    // By a rename, since the file may be a link.
+    const invocation = {
+      argv: ['mv', '-fT', `${file}.paas`, file],
+      folder: this.folder,
+      environment: { PATH: SYSTEM_PATH },
+      files: { [`${file}.paas`]: text },
+    };
+    const { app, signal } = this.build.attempt;
+    assertSucceeded(`writing ${file}`, await runJob(app, 'ours', invocation, this.report.write, signal));
   }
 
   async ask(argv: string[], variables: Variables = {}): Promise<{ ok: boolean; output: string }> {
@@ -150,9 +193,10 @@ export class AppBuilder implements Builder {
   }
 
   cache(name: string, inputs: unknown): Cache {
-    const { attempt, state } = this.build;
-    // What was compiled for one release of the distribution may not load on the next.
-    const key = `${name}-${digest([inputs, state.cacheEpoch, readIfPresent('/etc/os-release')])}`;
+    const { attempt, state, packages } = this.build;
+    // What was compiled for one release of the distribution, or with other packages, may not load.
+    const system = [readIfPresent('/etc/os-release'), ...(packages ? [packages] : [])];
+    const key = `${name}-${digest([inputs, state.cacheEpoch, ...system])}`;
     const folder = join(attempt.app.paths.dependencies, key);
     const marker = join(folder, READY_MARKER);
     attempt.record.caches.push(key);

@@ -6,24 +6,25 @@ import type { Source } from './source/source.ts';
 
 const SECRET_BYTES = 64;
 
-/**
- * The state with the secrets that the app's framework cannot start without. They are config, so backups hold them,
- * and are saved at once: `release` may encrypt data with one even if the deploy then fails.
- */
-export async function withSecrets(change: Change, source: Source, state: AppState): Promise<AppState> {
+/** They are config, so backups hold them, and are saved at once: `release` may encrypt data with one even if the deploy then fails. */
+export function withRandomValues(change: Change, state: AppState, names: string[], bytes: number): AppState {
   const { app, report } = change;
-  const config = { ...state.config };
-  for (const { missingSecrets } of source.runtimes) {
+  if (names.length === 0) return state;
+  const made = Object.fromEntries(names.map((name) => [name, randomBytes(bytes).toString('hex')]));
+  const written = readAppState(app);
+  // In a restore, the written config belongs to the data that is being replaced.
+  if (!isOnOtherData(change)) writeAppState(app, { ...written, config: { ...written.config, ...made } });
+  for (const name of names) report.info(`${name} was not set, so the app's config now has a random one.`);
+  return { ...state, config: { ...state.config, ...made } };
+}
+
+/** The state with the secrets that the app's framework cannot start without. */
+export async function withSecrets(change: Change, source: Source, before: AppState): Promise<AppState> {
+  let state = before;
+  for (const { missingSecrets } of source.runtimes.map(({ runtime }) => runtime)) {
     if (!missingSecrets) continue;
-    const environment = appEnvironment(change, { ...source, variables: {} }, config);
-    for (const name of await missingSecrets(source.tree, environment)) {
-      config[name] = randomBytes(SECRET_BYTES).toString('hex');
-      const written = readAppState(app);
-      // In a restore, the written config belongs to the data that is being replaced.
-      if (!isOnOtherData(change))
-        writeAppState(app, { ...written, config: { ...written.config, [name]: config[name] } });
-      report.info(`${name} was not set, so the app's config now has a random one.`);
-    }
+    const environment = appEnvironment(change, { ...source, variables: {} }, state.config);
+    state = withRandomValues(change, state, await missingSecrets(source.tree, environment), SECRET_BYTES);
   }
-  return { ...state, config };
+  return state;
 }

@@ -36,7 +36,8 @@ export async function createIfMissing(app: App): Promise<boolean> {
   if (!anyObjectId(app.paths.repo)) remove(app.paths.repo);
   ensureFolder(app.paths.repo, 0o700);
   await initRepo(app.paths.repo);
-  writeAppState(app, newAppState());
+  // A destroyed app of this name may have left its data.
+  writeAppState(app, { ...newAppState(), ...(existsSync(app.paths.dataFolder) && { setUp: 'has-data' }) });
   return true;
 }
 

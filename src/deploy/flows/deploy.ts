@@ -8,8 +8,9 @@ import { buildSource } from '../build/build.ts';
 import { checkOut } from '../build/checkout.ts';
 import { withoutDownloads } from '../build/downloads.ts';
 import { withSecrets } from '../build/secrets.ts';
-import { runsInFolder, withOffer } from '../build/source/how-to-build.ts';
-import { NothingToRun } from '../build/source/serving.ts';
+import { runSetUpScript, setUpApp } from '../build/set-up.ts';
+import { NothingToRun } from '../build/source/guesses.ts';
+import { withOffer } from '../build/source/how-to-build.ts';
 import { readSource, type Source } from '../build/source/source.ts';
 import { checkStaticFolders } from '../build/static-folders.ts';
 import { WorkTree } from '../build/work-tree.ts';
@@ -52,23 +53,32 @@ export function deployCommit(
 
   return attemptRelease(change, intent, async (attempt) => {
     const { number } = attempt.record;
-    const state = { ...current, branch, cacheEpoch: noCache ? number : current.cacheEpoch };
+    const before = { ...current, branch, cacheEpoch: noCache ? number : current.cacheEpoch };
     attempt.report.step(`Deploying ${shortCommit(commit)} as ${app.name} v${number}`);
 
-    const [, source] = await both(
-      checkOut(attempt, commit, state.nextBuild),
-      readSource(attempt, commit, state, attempt.report.warn),
+    const [, read] = await both(
+      checkOut(attempt, commit, before.nextBuild),
+      readSource(attempt, commit, before, attempt.report.warn),
     );
-    attempt.notifyUrl = source.settings.PAAS_NOTIFY_URL;
+    attempt.notifyUrl = read.settings.PAAS_NOTIFY_URL;
+    const { state, script } = restoring ? { state: before } : await setUpApp(attempt, read, before);
+    // app.json may have set how to build.
+    const source =
+      state.config === before.config
+        ? read
+        : await readSource(attempt, commit, { ...state, setUp: before.setUp }, () => {});
     const work = async (chosen: Source = source): Promise<void> =>
-      buildAndRelease(attempt, chosen, await withSecrets(attempt, chosen, state), restoring?.persisted);
+      buildAndRelease(attempt, chosen, await withSecrets(attempt, chosen, state), {
+        persisted: restoring?.persisted,
+        script,
+      });
     try {
       await (noCache && !source.chosen ? withoutDownloads(app, work) : work());
     } catch (error) {
       // Some runtimes know only after their build that there is nothing to serve.
-      if (error instanceof NothingToRun && source.offer && !runsInFolder(state)) {
+      if (error instanceof NothingToRun && source.fallsBack) {
         await checkOut(attempt, commit, state.nextBuild);
-        return work({ ...source, runtimes: [], chosen: source.offer });
+        return work({ ...source, runtimes: [], otherRuntimes: [], offer: undefined, chosen: source.offer });
       }
       if (error instanceof CommandFailed)
         await warnOfBrokenScripts(attempt, source, state.nextBuild).catch(() => {});
@@ -81,7 +91,7 @@ async function buildAndRelease(
   attempt: Attempt,
   source: Source,
   before: AppState,
-  persisted?: string[],
+  { persisted, script }: { persisted?: string[]; script?: string },
 ): Promise<void> {
   const { app } = attempt;
   await extras().addons.ensure(attempt, source.settings.PAAS_ADDONS);
@@ -99,6 +109,7 @@ async function buildAndRelease(
     if (!build.containers) await workTree.lendGit();
     await whileBuilding(app, () => runTask(building, release, 'release'));
   }
+  if (script) await whileBuilding(app, () => runSetUpScript(building, release, script));
   await workTree.removeGit();
   await checkStaticFolders(attempt, source, build);
 

@@ -128,6 +128,7 @@ function inherit(own: AppState, parent: AppState): AppState {
     ...own,
     preview,
     containers,
+    generation: parent.generation,
     config: { ...Object.fromEntries(setHere), ...given },
   });
 }

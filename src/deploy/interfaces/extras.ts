@@ -1,3 +1,4 @@
+import type { Toolchains } from '../../runtimes/runtime.ts';
 import type { App, AppState } from '../../state/app.ts';
 import type { Release } from '../../state/releases.ts';
 import type { Attempt } from '../change/attempt.ts';
@@ -34,6 +35,8 @@ export interface Extras {
   mounts: Mounts;
   cluster: Cluster;
   sleep: Sleep;
+  /** For a server that has them. With `isAfresh`, what it has kept does not count. */
+  toolchainsFor(attempt: Attempt, isAfresh: boolean): Promise<Toolchains>;
   /** Leads the app's public ports to the formation's processes, or closes them. */
   followPorts(change: Change, state: AppState, formation: Formation | undefined): Promise<void>;
   /** What no release needs any more, and a way back still does. */

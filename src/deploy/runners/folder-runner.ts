@@ -11,7 +11,7 @@ import type { App, AppWithData, DataLocation } from '../../state/app.ts';
 import { cronInstance, type Instance, namesOf } from '../../state/instances.ts';
 import { buildFolder, workingFolder } from '../../state/paths.ts';
 import { readPorts } from '../../state/ports.ts';
-import type { Build, Release } from '../../state/releases.ts';
+import { type Build, profileLines, type Release } from '../../state/releases.ts';
 import { asApp, ownerScript } from '../as-app/app-user.ts';
 import { runOnOurStdio } from '../as-app/attached.ts';
 import { type Invocation, onData, viaBash, writeLaunchScript } from '../as-app/launch-script.ts';
@@ -136,10 +136,10 @@ async function socketsBelow(app: App, pid: number | null | undefined): Promise<s
 }
 
 /** A Procfile or `run` command, with what must come before it. `logged` is for output that goes to the supervisor. */
-function appCommand({ profile }: Build, command: string, logged: boolean): string[] {
+function appCommand(build: Build, command: string, logged: boolean): string[] {
   // The journal is a socket, which cannot be opened by name, so a command that wants to gets a pipe.
   const opensOutput = logged && /\/dev\/std(out|err)|\/(dev|proc\/self)\/fd\/[12]/.test(command);
-  const lines = [opensOutput && "exec > >(trap '' TERM; exec cat) 2>&1", profile && '. ./.profile', command];
+  const lines = [opensOutput && "exec > >(trap '' TERM; exec cat) 2>&1", ...profileLines(build), command];
   return viaBash(lines.filter(Boolean).join('\n'));
 }
 

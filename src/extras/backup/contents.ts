@@ -34,7 +34,7 @@ interface BackupOptions {
 /** The app as it is now, but for its data. */
 export async function describeApp(app: App): Promise<{ manifest: Manifest; repoPart: Part }> {
   const state = readAppState(app);
-  const { branch, config, previewConfig, scale, users, stopped, publicPorts } = state;
+  const { branch, config, previewConfig, scale, users, stopped, publicPorts, generation, setUp } = state;
   const live = liveRecord(app, state);
   const commit = live?.commit || null;
   const logins = readLogins(app);
@@ -42,7 +42,7 @@ export async function describeApp(app: App): Promise<{ manifest: Manifest; repoP
   const { part, refs, shallow } = await packRepo(app.paths.repo, commit);
   const manifest = {
     ...{ app: app.name, createdAt: new Date().toISOString(), commit, branch, refs, shallow },
-    ...{ config, previewConfig, scale, users, stopped, publicPorts },
+    ...{ config, previewConfig, scale, users, stopped, publicPorts, generation, setUp },
     addons: addons.map(({ name }) => name),
     persisted: persistedPaths(state, live?.release.build),
     places: { dataRoot: app.paths.data, addons },

@@ -1,5 +1,5 @@
 import { existsSync, readFileSync } from 'node:fs';
-import { appScript, asFetcher, ensureProvisioned, shellCall } from '../../deploy/as-app/app-user.ts';
+import { appScript, asHelper, ensureProvisioned, shellCall } from '../../deploy/as-app/app-user.ts';
 import { runJob } from '../../deploy/as-app/lifeline.ts';
 import type { Change } from '../../deploy/change/change.ts';
 import { markSound } from '../../host/git/damage.ts';
@@ -116,7 +116,7 @@ export async function fetchCommit(
       );
     await setObjectFormat(repo, format);
   }
-  const sender = `--upload-pack=${shellJoin(asFetcher(app, ['git', 'upload-pack']))}`;
+  const sender = `--upload-pack=${shellJoin(asHelper(app, 'fetch', ['git', 'upload-pack']))}`;
   const options = [
     '--quiet',
     '--no-tags',

@@ -3,7 +3,7 @@ import { Calendar } from '../../lib/schedule/calendar.ts';
 import { Zone } from '../../lib/schedule/zone.ts';
 import { HostName, Routing } from '../../nginx/routing.ts';
 import { CronInstanceName, InstanceName } from '../../state/instances.ts';
-import { AppName, Count } from '../../state/names.ts';
+import { AppName, Count, ToolchainName } from '../../state/names.ts';
 import { PortRules } from '../../state/port-rules.ts';
 import { CLUSTER_ACTIONS } from './cluster.ts';
 
@@ -34,6 +34,7 @@ const Action = v.variant('do', [
   v.object({ do: v.literal('allow-containers') }),
   v.object({ do: v.literal('add-build'), build: Count }),
   v.object({ do: v.literal('drop-builds'), builds: v.array(Count) }),
+  v.object({ do: v.literal('take-toolchain'), name: ToolchainName }),
   v.object({ do: v.literal('start'), instances: Instances, unit: UnitSettings }),
   v.object({ do: v.literal('stop'), instances: Instances }),
   v.object({ do: v.literal('kill'), instances: Instances }),
@@ -67,13 +68,14 @@ const Action = v.variant('do', [
 /** Ends the name of a request that others need not wait for. */
 export const ASIDE_SUFFIX = '.aside.json';
 
-/** These may wait for Docker or for a node, and change nothing that another action reads. */
+/** These may wait for Docker, for a node or for the disk, and change nothing that another action reads. */
 const ASIDE: Action['do'][] = [
   'describe-services',
   'describe-relays',
   'describe-nodes',
   'collect-logs',
   'collect-garbage',
+  'take-toolchain',
 ];
 
 export const mayGoAside = (actions: Action[]): boolean =>

@@ -43,14 +43,17 @@ export interface LogQuery {
 /** A task is one that somebody waits for, or that may hold locks: `release` or `run`. With podman, `image` is the build and `image-task` the task. `container` is a call of our own to podman. */
 export type JobKind = 'build' | 'task' | 'image' | 'image-task' | 'container';
 
+/** The user that talks to forges, and the one that installs toolchains. */
+export type Helper = 'fetch' | 'toolchain';
+
 /** What the paas account can do by itself. */
 export interface Supervisor {
   /** Wraps a command so that it runs as the app's user. */
   asApp(app: App, argv: string[]): string[];
   /** The same for the app's own code, which also gets temporary folders of its own. */
   asJob(app: App, kind: JobKind, argv: string[]): string[];
-  /** Wraps a command so that it runs as the user that talks to forges, which runs no app's code. */
-  asFetcher(argv: string[]): string[];
+  /** Wraps a command so that it runs as one of the users that run no app's code. */
+  asHelper(helper: Helper, argv: string[]): string[];
   /** Whether some of the app's files may belong to users of its containers. */
   hasContainerFiles(app: App): boolean;
   uid(app: App): number | undefined;

@@ -2,7 +2,7 @@ import type { Tree } from '../../host/git/tree.ts';
 import { PaasError } from '../../lib/errors.ts';
 import { shellQuote } from '../../lib/text/shell.ts';
 import type { Variables } from '../../state/names.ts';
-import type { Builder, Served } from '../runtime.ts';
+import type { AppSource, Builder, Served, Start } from '../runtime.ts';
 import { allDependencies, type PackageJson } from './package-json.ts';
 
 /** Start scripts that are for the author's own machine. `next start` is one only for an export, which it refuses. */
@@ -44,17 +44,32 @@ const SERVERS: BuiltServer[] = [
   },
 ];
 
+/** What starts the app whatever its build makes. */
+export async function plainStart(
+  source: AppSource,
+  manifest: PackageJson,
+  start: string,
+): Promise<Start | undefined> {
+  const script = followed(manifest, 'start');
+  if (!script)
+    return source.tree.has('server.js')
+      ? { command: 'node server.js', why: 'there is a server.js' }
+      : undefined;
+  const dependsOnBuild = /^next start\b/.test(script) || (await isPreviewServer(source, script));
+  return dependsOnBuild ? undefined : { command: start, why: 'package.json has a start script' };
+}
+
 /** What to serve of an app without a Procfile: its start script, or else what its build made. */
 export async function chooseServed(
   builder: Builder,
   manifest: PackageJson,
   start: string,
 ): Promise<Served | undefined> {
+  const plain = await plainStart(builder, manifest, start);
+  if (plain) return plain.command;
   const script = followed(manifest, 'start');
-  if (!script && builder.tree.has('server.js')) return 'node server.js';
   if (/^next start\b/.test(script))
     return (await builder.writtenFiles()).includes('out/404.html') ? { site: 'out' } : start;
-  if (script && !(await isPreviewServer(builder, script))) return start;
 
   const written = await builder.writtenFiles();
   const buildsWithBundler = /\b(vite|parcel) build\b/.test(followed(manifest, 'build'));
@@ -90,7 +105,7 @@ function followed({ scripts }: PackageJson, name: string): string {
 }
 
 /** One that was taught $PORT is meant for the server. */
-async function isPreviewServer({ tree, settings }: Builder, script: string): Promise<boolean> {
+async function isPreviewServer({ tree, settings }: AppSource, script: string): Promise<boolean> {
   if (!PREVIEW_SERVER.test(script) || settings.PORT) return false;
   const configs = await tree.texts((path) => TOOL_CONFIG.test(path));
   return ![script, ...configs.values()].some((text) => /\bPORT\b/.test(text));

@@ -1,10 +1,10 @@
 import { realpathSync } from 'node:fs';
-import type { Tree } from '../../host/git/tree.ts';
 import { PaasError } from '../../lib/errors.ts';
 import type { AppSource, Builder } from '../runtime.ts';
+import { type Named, namedVersion, type Wanted } from '../versions/wanted.ts';
 import { nodeBuild } from './builds.ts';
 import { installFromNpm } from './npm-tools.ts';
-import type { Project } from './workspace.ts';
+import type { Package, Project } from './workspace.ts';
 
 /** The long-term releases from 14 on, by the names that nvm knows them by. */
 const CODE_NAMES = ['fermium', 'gallium', 'hydrogen', 'iron', 'jod', 'krypton', 'lithium'];
@@ -20,9 +20,8 @@ export interface NodeInUse {
 }
 
 /** Puts a Node that suits the app on the PATH. */
-export async function provideNode(builder: Builder, project: Project): Promise<NodeInUse> {
+export async function provideNode(builder: Builder, range: string | undefined): Promise<NodeInUse> {
   const installed = await currentVersion(builder);
-  const range = await wantedRange(builder, project);
   if (!range || (await import('semver')).satisfies(installed, range))
     return { version: installed, isFetched: false };
   await installFromNpm(builder, {
@@ -41,28 +40,35 @@ export function longTermReleases(today: Date): string {
   return majors.filter((major) => major % 2 === 0 || major > 26).join(' || ');
 }
 
-export async function wantedRange(
-  { settings }: AppSource,
+export async function wantedNode(
+  { settings, isOldApp }: AppSource,
   { app, top }: Project,
-): Promise<string | undefined> {
-  const range =
-    settings.NODE_VERSION ??
-    (app.manifest.engines.node || (await versionInFile(app.tree))) ??
-    (top.manifest.engines.node || (await versionInFile(top.tree)));
-  if (!range || (await import('semver')).validRange(range)) return range;
+): Promise<Wanted | undefined> {
+  const named = settings.NODE_VERSION
+    ? { text: settings.NODE_VERSION, source: 'NODE_VERSION' }
+    : ((await versionOf(app)) ??
+      (await versionOf(top)) ??
+      (isOldApp ? undefined : plainVersion(await namedVersion(app.tree, 'node'))));
+  if (!named || (await import('semver')).validRange(named.text))
+    return named && { ...named, range: named.text };
   throw new PaasError(
-    `${range} is not a Node version`,
+    `${named.text} is not a Node version`,
     'Set NODE_VERSION or engines.node to one such as 22 or 22.x.',
   );
 }
 
-async function versionInFile(tree: Tree): Promise<string | undefined> {
-  const text = (await tree.text('.node-version')) ?? (await tree.text('.nvmrc')) ?? '';
-  const word = text.replace(/#.*/g, '').trim().toLowerCase();
-  const named = CODE_NAMES.findIndex((name) => word === `lts/${name}`);
-  if (named >= 0) return String(14 + 2 * named);
-  // These files may also hold an alias such as lts/*, which names no version.
-  return /^v?\d[\d.]*(\.x)?$/.test(word) ? word : undefined;
+async function versionOf({ tree, manifest }: Package): Promise<Named | undefined> {
+  if (manifest.engines.node) return { text: manifest.engines.node, source: tree.fullPath('package.json') };
+  const file = tree.has('.node-version') ? '.node-version' : '.nvmrc';
+  const text = ((await tree.text(file)) ?? '').replace(/#.*/g, '').trim().toLowerCase();
+  return plainVersion({ text, source: tree.fullPath(file) });
+}
+
+/** A version manager's file may also hold an alias such as lts/*, which names no version. */
+function plainVersion(named: Named | undefined): Named | undefined {
+  const index = CODE_NAMES.findIndex((name) => named?.text === `lts/${name}`);
+  if (named && index >= 0) return { ...named, text: String(14 + 2 * index) };
+  return named && /^v?\d[\d.]*(\.x)?$/.test(named.text) ? named : undefined;
 }
 
 async function currentVersion(builder: Builder): Promise<string> {

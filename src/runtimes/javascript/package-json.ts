@@ -18,6 +18,8 @@ const Patterns = v.array(v.string());
 const PackageJson = v.object({
   name: Text,
   version: Text,
+  main: Text,
+  module: Text,
   packageManager: Text,
   engines: v.optional(Strings, {}),
   scripts: v.optional(Strings, {}),

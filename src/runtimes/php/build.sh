@@ -4,5 +4,5 @@ save_vendor() {
   mkdir "$1/files" && for part in vendor composer.lock; do [ ! -e $part ] || cp -a $part "$1/files" || exit; done
 }
 
-# Writes the text $2 to the file $1, and the table of types $3 beside it.
-write_server() { mkdir -p .paas && printf %s "$2" >"$1" && printf %s "$3" >.paas/mime.types; }
+# Makes the program $1 the build's php.
+link_php() { mkdir -p .paas/php && ln -sf "$1" .paas/php/php; }

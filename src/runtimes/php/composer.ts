@@ -14,7 +14,9 @@ const ComposerJson = v.object({
 const INSTALL_EVENT = /^(pre|post)-(install|update|autoload|package|operations|command|file|pool)/;
 
 export async function installPackages(builder: Builder): Promise<void> {
-  builder.requireTool('composer', 'composer');
+  const composer = builder.requireTool('composer', 'composer');
+  // Debian's names the server's usual PHP in its first line.
+  const command = builder.findTool('php')?.startsWith(builder.folder) ? ['php', composer] : ['composer'];
   const inputs = await installInputs(builder);
   const cache = inputs && builder.cache('php', inputs);
   if (cache?.ready) {
@@ -22,7 +24,7 @@ export async function installPackages(builder: Builder): Promise<void> {
     await builder.utility('restoring vendor', ['cp', '-a', `${cache.folder}/files/.`, '.']);
   }
   // With vendor in place this installs nothing, but still maps the app's classes.
-  await builder.run(['composer', 'install', '--no-dev', '--no-interaction', '--optimize-autoloader'], {
+  await builder.run([...command, 'install', '--no-dev', '--no-interaction', '--optimize-autoloader'], {
     COMPOSER_ALLOW_SUPERUSER: '1',
   });
   if (cache && !cache.ready)

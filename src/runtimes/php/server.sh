@@ -73,6 +73,7 @@ http {
     client_max_body_size 0;
     large_client_header_buffers 8 32k;
     underscores_in_headers on;
+    include $run/../denials.conf;
     location ~ /(ENV|Procfile|composer\.(json|lock)|\.(?!well-known/).*)\$ { return 404; }
     location / {
       expires \$file_expires;

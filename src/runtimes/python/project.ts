@@ -1,6 +1,9 @@
+import { coloursOnly } from '../../lib/text/terminal.ts';
 import type { Builder } from '../runtime.ts';
 import { provideBytecode } from './bytecode.ts';
 import { READ_PYPROJECT } from './installers.ts';
+
+const MAX_REASON = 1000;
 
 const WRITE_SCRIPTS = `${READ_PYPROJECT}
 import os
@@ -22,11 +25,17 @@ export async function provideProject(builder: Builder): Promise<void> {
     builder.prependPath(`${folder}/.paas/bin`);
   }
   await provideBytecode(builder);
-  if (tree.has('manage.py') && !builder.settings.DISABLE_COLLECTSTATIC) {
-    // Heroku does this for Django and piku does not, so an app that is not set up for it must still deploy.
-    const collected = await builder.succeeds(['python', 'manage.py', 'collectstatic', '--noinput']);
-    builder.report.info(
-      collected ? 'Collected static files' : 'manage.py collectstatic failed, and was passed over',
-    );
-  }
+}
+
+export const COLLECT_STATIC = ['python', 'manage.py', 'collectstatic', '--noinput'];
+
+/** Heroku does this for Django and piku does not, so an app that is not set up for it must still deploy. */
+export async function collectStatic(builder: Builder): Promise<void> {
+  const { ok, output } = await builder.tryRun(COLLECT_STATIC);
+  if (ok) return builder.report.info('Collected static files');
+  // A traceback's frames are indented, and the error follows the last one.
+  const reason = output.replace(/^[^]*\n {2}.*\n(?=\S)/, '').slice(0, MAX_REASON);
+  builder.report.warn(
+    `manage.py collectstatic failed, and was passed over: ${coloursOnly(reason) || 'it gave no reason'}\nIf the app has no static files, set DISABLE_COLLECTSTATIC=1`,
+  );
 }

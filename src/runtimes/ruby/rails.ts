@@ -11,6 +11,10 @@ const CACHES = ['tmp/cache/assets', 'tmp/cache/bootsnap'];
 
 const isRails = (tree: Tree): boolean => tree.has('bin/rails');
 
+export const PRECOMPILE = ['bundle', 'exec', 'rails', 'assets:precompile'];
+export const hasAssets = (tree: Tree): boolean =>
+  isRails(tree) && tree.entries((path) => path.startsWith('app/assets/')).length > 0;
+
 /** The variable goes before every other source, so giving one to an app that has a secret would end all its sessions. */
 export async function missingSecrets(tree: Tree, environment: Variables): Promise<string[]> {
   if (!isRails(tree) || environment.SECRET_KEY_BASE || environment.RAILS_MASTER_KEY) return [];
@@ -27,16 +31,19 @@ export async function missingSecrets(tree: Tree, environment: Variables): Promis
 
 export async function buildRails(builder: Builder): Promise<void> {
   const { tree } = builder;
-  if (!isRails(tree)) return;
   // git keeps no empty folder, and Puma makes none.
-  await builder.utility("making Rails's folders", ['mkdir', '-p', 'tmp/pids', 'log']);
-  if (tree.entries((path) => path.startsWith('app/assets/')).length === 0) return;
+  if (isRails(tree)) await builder.utility("making Rails's folders", ['mkdir', '-p', 'tmp/pids', 'log']);
+  await builder.buildStep(async () => hasAssets(tree) && precompile(builder));
+}
+
+async function precompile(builder: Builder): Promise<void> {
+  const { tree } = builder;
   // Sprockets does not know which code an ERB asset calls.
   const hasTemplates = tree.entries((path) => /(^|\/)assets\/.*\.erb$/.test(path)).length > 0;
   const inputs = tree.fingerprint((path) => /^(config\/|Gemfile|[^/]*lock|\.)/.test(path));
   await withToolCaches(
     builder,
     { runtime: 'ruby', folders: CACHES, inputs: hasTemplates ? builder.thisBuildOnly : inputs },
-    () => builder.run(['bundle', 'exec', 'rails', 'assets:precompile']),
+    () => builder.run(PRECOMPILE),
   );
 }

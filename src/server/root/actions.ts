@@ -35,6 +35,7 @@ import {
   rewriteConfig,
 } from './routes.ts';
 import { describeSshd } from './sshd.ts';
+import { takeToolchain } from './toolchains.ts';
 
 /** An action that describes something returns that. */
 export async function carryOut(app: App, controller: Controller, action: Action): Promise<unknown> {
@@ -53,6 +54,8 @@ export async function carryOut(app: App, controller: Controller, action: Action)
       return addBuildFolder(app, action.build, controller.owners(app));
     case 'drop-builds':
       return dropBuildFolders(app, action.builds);
+    case 'take-toolchain':
+      return takeToolchain(app.host, action.name);
     case 'start':
       return controller.start(app, action.instances, action.unit);
     case 'stop':

@@ -1,6 +1,13 @@
 import { existsSync, lstatSync, renameSync } from 'node:fs';
 import sudoers from '../../../systemd/sudoers.mustache?raw';
-import { ACCOUNT, APPS_GROUP, FETCHER, JOB_STARTER, RECEIVER } from '../../host/supervisor/systemd/names.ts';
+import {
+  ACCOUNT,
+  APPS_GROUP,
+  FETCHER,
+  INSTALLER,
+  JOB_STARTER,
+  RECEIVER,
+} from '../../host/supervisor/systemd/names.ts';
 import { ensureSystemUser, findGroup, requireUser } from '../../lib/system/accounts.ts';
 import { exec, tryExec } from '../../lib/system/exec.ts';
 import { type Ownership, writeAtomic } from '../../lib/system/files.ts';
@@ -54,11 +61,19 @@ async function adoptState(paths: HostPaths, oldGroup: number, { uid, gid }: Owne
     '+',
   ]);
   // The account's own folder comes last, since it shows whether this is done.
-  const folders = [paths.apps, paths.ports, paths.challenges, paths.backups, paths.webhooks, paths.account];
+  const folders = [
+    paths.apps,
+    paths.ports,
+    paths.challenges,
+    paths.backups,
+    paths.webhooks,
+    paths.toolchains,
+    paths.account,
+  ];
   await exec(['chown', '-hR', `${uid}:${gid}`, ...folders.filter((folder) => existsSync(folder))]);
 }
 
-export async function allowSudoToApps(): Promise<void> {
+export async function allowSudoToApps({ toolchains }: Host): Promise<void> {
   const { stdout, stderr } = await tryExec(['sudo', '--version']);
   const isSudoRs = /^sudo-rs/m.test(`${stdout.toString()}\n${stderr}`);
   // sudo-rs has only the first, and takes the others for mistakes.
@@ -73,7 +88,7 @@ export async function allowSudoToApps(): Promise<void> {
     render(sudoers, {
       account: ACCOUNT,
       appsGroup: APPS_GROUP,
-      fetcher: FETCHER,
+      helpers: [FETCHER, ...(toolchains ? [INSTALLER] : [])].join(', '),
       jobStarter: JOB_STARTER,
       defaults,
     }),

@@ -21,6 +21,9 @@ export interface HostOptions {
   backupRepository: string | undefined;
   backupPasswordFile: string | undefined;
   backupEnvFile: string | undefined;
+  toolchains: boolean | undefined;
+  condaChannel: string | undefined;
+  micromambaUrl: string | undefined;
   /** Only for `setup`. */
   firewall?: boolean;
   containers?: boolean;
@@ -33,7 +36,7 @@ export const UNTRIED_STATUS = 10;
 export function outsideServices(
   options: HostOptions,
   earlier: HostSettings | undefined,
-): Pick<HostSettings, 'acme' | 'cloudflareIps'> {
+): Pick<HostSettings, 'acme' | 'cloudflareIps' | 'toolchains'> {
   const email = options.acmeEmail ?? earlier?.acme?.email;
   if (!email && (options.acmeDirectory || options.acmeRootFile || options.acmeDnsHook))
     throw new PaasError('ACME needs an address', 'Add --acme-email.');
@@ -54,7 +57,24 @@ export function outsideServices(
         ? { email, directory: options.acmeDirectory ?? earlier?.acme?.directory, rootCertificate, dnsHook }
         : undefined,
     cloudflareIps: options.cloudflareIps ?? earlier?.cloudflareIps,
+    toolchains: toolchainSources(options, earlier?.toolchains),
   };
+}
+
+function toolchainSources(
+  { toolchains, condaChannel, micromambaUrl }: HostOptions,
+  earlier: HostSettings['toolchains'],
+): HostSettings['toolchains'] {
+  if (toolchains ?? earlier) {
+    const chosen = (url: string | undefined): string | undefined => (url === 'off' ? undefined : url);
+    return {
+      channel: chosen(condaChannel ?? earlier?.channel),
+      micromambaUrl: chosen(micromambaUrl ?? earlier?.micromambaUrl),
+    };
+  }
+  if (condaChannel ?? micromambaUrl)
+    throw new PaasError('that address is for toolchains', 'Add --toolchains.');
+  return undefined;
 }
 
 /** Root can run it, which says nothing of the account that will. */

@@ -11,6 +11,9 @@ const PACKAGES = {
   sudo: 'sudo',
   restic: 'restic',
   nft: 'nftables',
+  'g++': 'g++',
+  make: 'make',
+  'pkg-config': 'pkg-config',
 };
 
 export const APT_GET = [

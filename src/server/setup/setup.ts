@@ -115,7 +115,7 @@ export async function setUp(options: HostOptions, steps: SetupStep[]): Promise<O
   host.firewall = await setUpFirewall(host, account, report);
   saveHost(host);
   installCommand(host);
-  await allowSudoToApps();
+  await allowSudoToApps(host);
   await allowNamespaces(report);
   await admitMariadb(true);
   keepPostgresInstalled();

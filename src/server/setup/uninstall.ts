@@ -4,6 +4,7 @@ import {
   ACCOUNT,
   APPS_GROUP,
   FETCHER,
+  INSTALLER,
   INSTALL_FOLDER,
   RECEIVER,
   RUN_FOLDER,
@@ -106,5 +107,6 @@ async function removeUsers(host: Host): Promise<void> {
   await removeUser(ACCOUNT, host.paths.account);
   await removeUser(RECEIVER, host.paths.webhooks);
   await removeUser(FETCHER, host.paths.mirrors);
+  await removeUser(INSTALLER, host.paths.toolchains);
   await tryExec(['groupdel', APPS_GROUP]);
 }

@@ -1,20 +1,34 @@
 import { CancelledError, PaasError, withHint } from '../../../lib/errors.ts';
-import type { AppSource, Runtime } from '../../../runtimes/runtime.ts';
+import { chooseRuntimes, type Detected, detectRuntimes } from '../../../runtimes/index.ts';
+import type { AppSource, Guess, RuntimePlan } from '../../../runtimes/runtime.ts';
 import type { AppState } from '../../../state/app.ts';
 import type { BuildChoice, BuildMethod } from '../../interfaces/build-method.ts';
 import { extras } from '../../interfaces/extras.ts';
-import { checkedRuntimes, NothingToRun } from './serving.ts';
+import { NothingToRun, soleGuess, startScript } from './guesses.ts';
+import { namesWhatToServe } from './serving.ts';
 
-/** One of `chosen` and `runtimes` builds the app. `offer` is the choice that was passed over. */
+export type Planned = Detected & { plan: RuntimePlan };
+
+/** One of `chosen` and `runtimes` builds the app. */
 export interface HowToBuild {
-  runtimes: Runtime[];
+  runtimes: Planned[];
+  /** Those that the commit has files for, and that do not build it. */
+  otherRuntimes: Detected[];
+  /** For a build that finds nothing to serve. */
+  guesses: Guess[];
   chosen?: BuildChoice;
+  /** The choice that was passed over. */
   offer?: BuildChoice;
+  /** Whether that is taken after all, if the build finds nothing to serve. */
+  fallsBack?: boolean;
 }
 
-/** Such an app never turns into containers by itself. */
-export const runsInFolder = (state: AppState | undefined): boolean =>
-  Boolean(state?.live && !state.containers);
+/** As much of an app's state as decides how it is built. A new app has none of it. */
+export type Past = Partial<Pick<AppState, 'containers' | 'restoredAt' | 'branch'>> & { live?: unknown };
+
+/** Such an app never turns into containers by itself, nor in a restore. */
+const runsInFolder = ({ live, restoredAt, branch, containers }: Past): boolean =>
+  Boolean(live ?? (restoredAt && branch)) && !containers;
 
 async function firstChoice(
   ask: (method: BuildMethod) => Promise<BuildChoice | undefined>,
@@ -26,17 +40,62 @@ async function firstChoice(
   return undefined;
 }
 
-export async function chooseHowToBuild(source: AppSource, state: AppState | undefined): Promise<HowToBuild> {
-  const chosen = await firstChoice((method) => method.demanded(source, state));
-  if (chosen) return { runtimes: [], chosen };
-  const offer = source.settings.PAAS_RUNTIME
-    ? undefined
-    : await firstChoice((method) => method.offered(source));
+async function planned(source: AppSource, detected: Detected[]): Promise<Planned[]> {
+  const all: Planned[] = [];
+  for (const one of detected) all.push({ ...one, plan: await one.runtime.plan(source) });
+  return all;
+}
+
+async function guessesOf(source: AppSource, runtimes: Detected[]): Promise<Guess[]> {
+  const all = await Promise.all(runtimes.map(async ({ runtime }) => (await runtime.guess?.(source)) ?? []));
+  // Of several runtimes, the earlier ones usually build assets.
+  return all.findLast((guesses) => guesses.length > 0) ?? [];
+}
+
+const mayServe = (runtimes: Planned[]): boolean => runtimes.some(({ plan }) => plan.web);
+
+/** start.sh, or else what the runtimes find. If that is nothing, each of `others` is tried in their place. */
+async function guessStart(
+  source: AppSource,
+  runtimes: Planned[],
+  others: Detected[],
+): Promise<Pick<HowToBuild, 'runtimes' | 'guesses'>> {
+  const script = await startScript(source.tree);
+  if (script)
+    return {
+      runtimes: runtimes.length > 0 ? runtimes : await planned(source, others.slice(0, 1)),
+      guesses: [script],
+    };
+  const guesses = await guessesOf(source, runtimes);
+  for (const other of guesses.length > 0 || mayServe(runtimes) ? [] : others) {
+    const tried = { runtimes: await planned(source, [other]), guesses: await guessesOf(source, [other]) };
+    if (tried.guesses.length > 0 || mayServe(tried.runtimes)) return tried;
+  }
+  return { runtimes, guesses };
+}
+
+/** What the files spell out goes first, then a Dockerfile or a Compose file, and only then a guess. */
+export async function chooseHowToBuild(source: AppSource, past: Past): Promise<HowToBuild> {
+  const { tree, settings } = source;
+  const inContainers = { runtimes: [], otherRuntimes: [], guesses: [] };
+  const chosen = await firstChoice((method) => method.demanded(source, past.containers));
+  if (chosen) return { ...inContainers, chosen };
+  const offer = settings.PAAS_RUNTIME ? undefined : await firstChoice((method) => method.offered(source));
   try {
-    return { runtimes: await checkedRuntimes(source), offer };
+    const detected = settings.PAAS_RUNTIME ? [] : await detectRuntimes(source);
+    const othersThan = (runtimes: Detected[]): Detected[] =>
+      detected.filter((one) => !runtimes.some(({ runtime }) => runtime === one.runtime));
+    const usual = await planned(source, chooseRuntimes(source, detected));
+    const plain = { runtimes: usual, otherRuntimes: othersThan(usual), guesses: [], offer };
+    if (namesWhatToServe(source) || tree.has('index.html') || usual.some(({ plan }) => plan.web?.command))
+      return plain;
+
+    if (offer && !runsInFolder(past) && !(detected.length > 0 && (await offer.isForDevelopment(source))))
+      return mayServe(usual) ? { ...plain, fallsBack: true } : { ...inContainers, chosen: offer };
+    const { runtimes, guesses } = await guessStart(source, usual, plain.otherRuntimes);
+    if (!mayServe(runtimes) && !soleGuess(guesses)) throw new NothingToRun(tree, guesses, detected);
+    return { runtimes, otherRuntimes: othersThan(runtimes), guesses, offer };
   } catch (error) {
-    if (offer && error instanceof NothingToRun && !runsInFolder(state))
-      return { runtimes: [], chosen: offer };
     throw withOffer(error, offer);
   }
 }

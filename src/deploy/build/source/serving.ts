@@ -1,8 +1,6 @@
 import type { Tree } from '../../../host/git/tree.ts';
-import { PaasError } from '../../../lib/errors.ts';
 import type { Reporter } from '../../../lib/text/reporter.ts';
-import { chooseRuntimes } from '../../../runtimes/index.ts';
-import { type AppSource, leavesWebToRuntime, type Runtime, type Served } from '../../../runtimes/runtime.ts';
+import { type AppSource, leavesWebToRuntime, type Served } from '../../../runtimes/runtime.ts';
 import type { Build } from '../../../state/releases.ts';
 
 /** Servers that read a body only by its Content-Length, or that wait for a slow client with all they have. */
@@ -12,43 +10,30 @@ const NEEDS_WHOLE_BODY =
 const mapsTheTop = ({ settings }: AppSource): boolean =>
   Boolean(settings.NGINX_STATIC_PATHS?.some(({ url }) => url === ''));
 
-const namesWhatToServe = (source: AppSource): boolean =>
+export const namesWhatToServe = (source: AppSource): boolean =>
   !leavesWebToRuntime(source.procfile) || mapsTheTop(source);
 
-export class NothingToRun extends PaasError {
-  constructor() {
-    super(
-      'there is nothing to run: no process in a Procfile, no start script and no index.html',
-      'Add a file named Procfile with a line such as: web: ./server\nFor a site, name its folder there: static: public',
-    );
-  }
-}
-
-/** The runtimes to build with. Refuses an app that no build could make servable. */
-export async function checkedRuntimes(source: AppSource): Promise<Runtime[]> {
-  const { tree, procfile, settings } = source;
-  const runtimes = chooseRuntimes(tree, procfile, settings.PAAS_RUNTIME);
-  let servable = namesWhatToServe(source) || tree.has('index.html');
-  for (const runtime of runtimes) servable = (await runtime.check(source)) || servable;
-  if (!servable) throw new NothingToRun();
-  return runtimes;
-}
-
-/** `offers` are what the runtimes' builds returned, in order. A process goes before a site. */
-export function whatToServe(
+/** `offers` are what the runtimes' builds returned, in order. A process goes before a site, and a guess comes last. */
+export async function whatToServe(
   source: AppSource,
   offers: Served[],
   report: Reporter,
-): Pick<Build, 'processes' | 'staticPaths'> {
+  guess: () => Promise<string>,
+): Promise<Pick<Build, 'processes' | 'staticPaths'>> {
   const { tree, procfile, settings } = source;
   const { processes, staticPaths, appServer } = procfile;
   const command = offers.findLast((offer) => typeof offer === 'string');
+  const withWeb = (web: string): Build['processes'] => [
+    { name: 'web', kind: 'web', command: web },
+    ...processes,
+  ];
   if (command && (appServer || leavesWebToRuntime(procfile)))
-    return { processes: [{ name: 'web', kind: 'web', command }, ...processes], staticPaths };
+    return { processes: withWeb(command), staticPaths };
   if (namesWhatToServe(source)) return { processes, staticPaths };
 
   const site = offers.findLast((offer) => typeof offer !== 'string')?.site;
-  if (site === undefined && !tree.has('index.html')) throw new NothingToRun();
+  if (site === undefined && !tree.has('index.html'))
+    return { processes: withWeb(await guess()), staticPaths };
   report.info(
     site ? `Serving ${site}/, which the build made.` : 'Serving the top folder, since it has index.html.',
   );

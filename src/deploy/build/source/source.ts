@@ -8,12 +8,16 @@ import type { EnvEntry } from '../../../state/releases.ts';
 import { settingsOf } from '../../plan/environment.ts';
 import { appEnvironment } from '../environment.ts';
 import { type AppFiles, readAppFiles } from './app-files.ts';
+import { setsUp } from './heroku.ts';
 import { chooseHowToBuild, type HowToBuild } from './how-to-build.ts';
 
 /** What a commit says about the app, read and checked before anything is built. */
 export interface Source extends AppFiles<Tree>, HowToBuild {
   commit: string;
   submodules: TreeEntry[];
+  isOldApp: boolean;
+  /** Whether this deploy is the one that follows app.json. */
+  setsUp: boolean;
 }
 
 export async function readSource(
@@ -31,5 +35,7 @@ export async function readSource(
   const files = await readAppFiles(top, settingsWith, warn);
   await assertNoLfsPointers(app.paths.repo, commit, top);
   const submodules = await fetchableSubmodules(app.paths.repo, commit, top);
-  return { ...files, commit, submodules, ...(await chooseHowToBuild(files, state)) };
+  const read = { ...files, commit, submodules, isOldApp: !state.generation };
+  const source = { ...read, ...(await chooseHowToBuild(read, state)) };
+  return { ...source, setsUp: setsUp(source, state) };
 }

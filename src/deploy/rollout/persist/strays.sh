@@ -4,7 +4,7 @@ search() {
   find . -mindepth 1 -type d \( -name node_modules -o -name .git -o -name .venv -o -name __pycache__ \
     -o -name '[Cc]ache' -o -name caches -o -name '.*cache' -o -name '*-cache' -o -name '[Ll]og' -o -name '[Ll]ogs' \
     -o -name tmp -o -name temp -o -name pids -o -name .next -o -name .nuxt -o -name .svelte-kit -o -name .astro \
-    -o -name .vite -o -name .gradle -o -path ./storage/framework/views \) -prune -o -type f "$@" 2>/dev/null
+    -o -name .vite -o -name .gradle -o -name .paas -o -path ./storage/framework/views \) -prune -o -type f "$@" 2>/dev/null
 }
 
 # The files in $1 that were written after the time $2, each after a +. If there are any, the folders

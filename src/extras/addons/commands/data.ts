@@ -12,7 +12,7 @@ import type { Change } from '../../../deploy/change/change.ts';
 import { ExitStatus, PaasError, withHint } from '../../../lib/errors.ts';
 import { runAttached } from '../../../lib/system/exec.ts';
 import { syncOutput } from '../../../lib/system/output.ts';
-import { withOwnData } from '../../../state/app.ts';
+import { readAppState, withOwnData, writeAppState } from '../../../state/app.ts';
 import { typed } from '../../../state/host.ts';
 import { type Addon, requireAddon } from '../records.ts';
 import { kindOf, LOCALE_OPTION, localeAskedFor, tellLocale } from './servers.ts';
@@ -107,6 +107,9 @@ export const addonDataCommands: Command[] = [
       const { importDump } = await import('../replace/replace.ts');
       await change(call, async (held) => {
         const addon = addonOf(call);
+        const state = readAppState(call.app);
+        // After a first push that failed, app.json's script would otherwise still run.
+        if (state.setUp === 'empty') writeAppState(call.app, { ...state, setUp: 'has-data' });
         await importDump(held, addon, process.stdin, locale).finally(() => process.stdin.destroy());
         await reconnect(held, addon, `The dump is in ${call.app.name}'s ${addon.name}`);
       });

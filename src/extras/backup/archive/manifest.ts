@@ -3,7 +3,7 @@ import { nameProblem } from '../../../env/limits.ts';
 import { PERSISTED_PATH } from '../../../env/values.ts';
 import { isImageReference } from '../../../lib/text/image-reference.ts';
 import { AuthUsers } from '../../../nginx/routing.ts';
-import { PublicPort } from '../../../state/app.ts';
+import { PublicPort, SetUpPhase } from '../../../state/app.ts';
 import { Origin } from '../../../state/containers.ts';
 import { ADDON_NAMES, AppName, Count } from '../../../state/names.ts';
 import { Logins } from '../../../state/registry-logins.ts';
@@ -41,6 +41,8 @@ export const Manifest = v.object({
   scale: v.record(v.string(), v.pipe(Count, v.maxValue(64))),
   users: AuthUsers,
   stopped: v.boolean(),
+  generation: v.optional(Count),
+  setUp: v.optional(SetUpPhase),
   /** A restore only names them, since it takes an admin to open one. */
   publicPorts: v.optional(
     v.array(v.object({ ...PublicPort.entries, type: v.pipe(v.string(), v.regex(/^[\w-]+$/)) })),

@@ -65,6 +65,8 @@ export function restoredState(change: Change, current: AppState, manifest: Manif
     previewConfig: followData(manifest.previewConfig, from, to),
     scale: manifest.scale,
     branch: manifest.branch,
+    generation: manifest.generation,
+    setUp: manifest.setUp === 'done' ? 'done' : 'has-data',
     users: staysClosed ? current.users : manifest.users,
     staged: null,
   };

@@ -49,7 +49,7 @@ tool_files() {
     common_files
     ! printf %s "$words" | grep -qwE 'node|npm|npx|yarn|pnpm|bun' || node_files
     ! printf %s "$words" | grep -qwE 'python[0-9.]*|gunicorn' || python_files
-  } | grep -v "^$OWN_FILES/" | sort -u
+  } | grep -v -e "^$OWN_FILES/" -e "^$TOOLCHAINS/" | sort -u
 }
 
 # Changes when a file below the arguments does. A copy of a folder has other times only on its folders and links.
@@ -72,7 +72,7 @@ stage_libraries() {
   mkdir -p "$stage/usr/lib"
   find "$@" -type f \( -name '*.so' -o -name '*.so.*' -o -name '*.node' -o -perm -100 -size +8k \) -print0 | xargs -0r ldd 2>/dev/null |
     sed -n 's,^[[:space:]]*\([^ /]*\) => \(/.*\) (0x.*,\1 \2,p' | sort -u | while read -r name file; do
-    case $name:$file in libc.so.*:* | *:"$OWN_FILES"/*) ;; *) cp -L "$file" "$stage/usr/lib/$name" ;; esac
+    case $name:$file in libc.so.*:* | *:"$OWN_FILES"/* | *:"$TOOLCHAINS"/*) ;; *) cp -L "$file" "$stage/usr/lib/$name" ;; esac
   done
 }
 
@@ -95,6 +95,12 @@ pack_paths() {
   stage_libraries "$@"
   for path; do set -- "$@" "${path#/}" && shift; done
   write_layer --directory=/ "$@"
+}
+
+# It has every library that it needs, but the C library.
+pack_toolchain() {
+  begin_layer
+  write_layer --directory=/ "${1#/}"
 }
 
 # The build $1 is /app in every image, so that layers of it can be used again. This is its part $2.

@@ -13,6 +13,8 @@ import { isWithin } from '../../../lib/text/paths.ts';
 import type { App } from '../../../state/app.ts';
 import { workingFolder } from '../../../state/paths.ts';
 import type { Layer, Release } from '../../../state/releases.ts';
+import { toolchainsOf } from '../../toolchains/provider.ts';
+import { folderOf } from '../../toolchains/store.ts';
 import script from './layers.sh?raw';
 import { Repository } from './registry-client.ts';
 
@@ -24,7 +26,7 @@ export interface LayerRecipe {
 
 /** A script, since the arguments of sudo are logged, and a command may hold a password. */
 function layerScript(
-  { paths, name }: App,
+  { paths, name, host }: App,
   { build, environment }: Release,
   [call, ...args]: LayerRecipe['call'],
 ): string {
@@ -39,9 +41,16 @@ function layerScript(
       APP_HOME: paths.home,
       LOG_FOLDER: join(paths.appLogs, name),
       OWN_FILES: paths.homeRoot,
+      TOOLCHAINS: host.paths.toolchains,
       COMMANDS: [...build.processes.map(({ command }) => command), ...used].filter(Boolean).join('\n'),
     },
   });
+}
+
+/** What Go and Rust compile runs without them, unless a command calls them. */
+function neededToolchains(record: Attempt['record'], { build }: Release): string[] {
+  const isCalled = build.processes.some(({ command }) => /\b(go|cargo) /.test(command));
+  return [...new Set(toolchainsOf(record))].filter((name) => isCalled || !/^(go|rust)-/.test(name));
 }
 
 /** From what changes least to what changes most: the server's tools, the dependencies, and the app's own files. */
@@ -65,6 +74,11 @@ export async function layerRecipes({ app, record }: Attempt, release: Release): 
   const [modules, ofModules] = top ? ['node_modules', top] : [ownModules, own];
   return [
     { key: digest([ofTools, tools]), call: ['pack_paths', ...tools] },
+    // A toolchain never changes, so its name stands for its files.
+    ...neededToolchains(record, release).map((name): LayerRecipe => ({
+      key: digest(name),
+      call: ['pack_toolchain', folderOf(app.host, name)],
+    })),
     ...caches.flatMap((folder, index): LayerRecipe[] =>
       lines[index] ? [{ key: digest([lines[index], folder]), call: ['pack_paths', folder] }] : [],
     ),

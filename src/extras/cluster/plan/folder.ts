@@ -3,7 +3,7 @@ import { APP_IMAGE, type Image } from '../../../state/containers.ts';
 import type { Process } from '../../../state/instances.ts';
 import type { Variables } from '../../../state/names.ts';
 import { workingFolder } from '../../../state/paths.ts';
-import type { Release } from '../../../state/releases.ts';
+import { profileLines, type Release } from '../../../state/releases.ts';
 import { type Container, planContainer } from '../../containers/plan/container.ts';
 
 /** Owns the build in the image that paas makes of a folder. Every base has this user. */
@@ -31,7 +31,7 @@ export function planFolderContainer(app: App, release: Release, instance: Proces
     app,
     { ...release, build: { ...build, containers: { kind: 'image', images: { [APP_IMAGE]: image } } } },
     instance,
-    build.profile ? `. ./.profile\n${command}` : command,
+    [...profileLines(build), command].join('\n'),
   );
   const { PATH = '', HOME = '', LOG_ROOT = '', FORWARDED_ALLOW_IPS: trusted } = environment;
   // Requests come from the relay's address, and nothing else is in the app's network.

@@ -4,6 +4,9 @@ import type { ParsedRelease } from '../../../deploy/plan/environment.ts';
 import type { ContainerChoice } from './choice.ts';
 
 const refusing = (refusal: Error): BuildChoice => ({
+  kind: 'compose',
+  files: [],
+  isForDevelopment: async () => false,
   advice: `${refusal.message}.`,
   build: () => Promise.reject(refusal),
   check: () => Promise.reject(refusal),
@@ -13,6 +16,11 @@ const asBuildChoice = (choice: ContainerChoice | undefined): BuildChoice | undef
   choice?.refusal
     ? refusing(choice.refusal)
     : choice && {
+        kind: choice.kind,
+        files: choice.files,
+        isForDevelopment: async ({ tree }) =>
+          choice.kind === 'compose' &&
+          (await import('../compose/development.ts')).isForDevelopment(tree, choice.files),
         advice: `There is also ${choice.files.join(' and ')}. To deploy that instead, set PAAS_RUNTIME=${choice.kind}`,
         build: async (attempt, source, state) =>
           (await import('./build.ts')).buildImages(attempt, source, choice, state),
@@ -21,8 +29,8 @@ const asBuildChoice = (choice: ContainerChoice | undefined): BuildChoice | undef
       };
 
 export const asImages: BuildMethod = {
-  demanded: async (source, state) =>
-    asBuildChoice(await (await import('./choice.ts')).demandedContainers(source, state?.containers)),
+  demanded: async (source, earlier) =>
+    asBuildChoice(await (await import('./choice.ts')).demandedContainers(source, earlier)),
   offered: async (source) => asBuildChoice(await (await import('./choice.ts')).containersOnOffer(source)),
   redeployOf(state) {
     const { containers } = state;

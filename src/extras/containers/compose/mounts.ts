@@ -5,7 +5,7 @@ import { isWithin } from '../../../lib/text/paths.ts';
 import { didYouMean, nearMiss } from '../../../lib/text/suggest.ts';
 import { type ContainerMount, HIGHEST_ID, USUAL_GRANT } from '../../../state/containers.ts';
 import { variableOfSecret } from '../dockerfile/recipe.ts';
-import { DependsOnConfig } from './files/interpolate.ts';
+import { MissingVariable } from './files/interpolate.ts';
 import type { ComposeInputs } from './files/load.ts';
 import {
   blaming,
@@ -122,7 +122,8 @@ export class MountReader {
       return { name, target, source: { kind: 'repo', source: path } };
     spend(item, 'text', value?.length ?? 0);
     if (value !== undefined) return { name, target, source: { kind: 'text', source: value } };
-    throw new DependsOnConfig(
+    throw new MissingVariable(
+      variable,
       declared.scope.file,
       declared.line,
       `${path ? `the commit has no ${path}, and ` : ''}${variable} is not set`,

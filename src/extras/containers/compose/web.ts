@@ -10,7 +10,7 @@ import { behindHttps, routeOf } from './proxies.ts';
 import { type Declared, isOneShot, typeName } from './service.ts';
 
 /** Their pages are for a developer, and often have no password. */
-const TOOL =
+export const TOOL =
   /(^|\/)(adminer|phpmyadmin|pgadmin4?|pgweb|mongo-express|redis-?insight|redis-commander|mailhog|mailpit|maildev|mailcatcher|flower|dozzle|kafka-ui|rabbitmq|minio|elasticsearch|opensearch|meilisearch|clickhouse-server|localstack)(:|@|$)/;
 const FRONT_NAME = /(^|[-_])(web|front(end)?|client|ui|nginx|proxy|gateway)$/;
 

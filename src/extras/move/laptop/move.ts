@@ -73,7 +73,7 @@ function announceRebuild(differences: string[]): void {
 
 /** Gives both servers this version of paas, and the new one what the apps need. Returns them as they then are. */
 async function prepare(old: Side, next: Side, { packages, zone }: MovePlan): Promise<[Server, Server]> {
-  const { version, containers, firewall } = settingsOf(old);
+  const { version, containers, firewall, toolchains } = settingsOf(old);
   if (version !== VERSION) await installOn(old, {}, report);
   await installPackages(
     old,
@@ -81,7 +81,16 @@ async function prepare(old: Side, next: Side, { packages, zone }: MovePlan): Pro
   );
   await installPackages(next, packages);
   if (zone) await next.login.run('timedatectl set-timezone "$1"', zone);
-  const options = { keyFiles: [], containers, firewall: firewall === 'on' || firewall === 'unavailable' };
+  const options = {
+    keyFiles: [],
+    containers,
+    firewall: firewall === 'on' || firewall === 'unavailable',
+    ...(toolchains && {
+      toolchains: true,
+      condaChannel: toolchains.channel,
+      micromambaUrl: toolchains.micromambaUrl,
+    }),
+  };
   await installOn(next, options, report, old.node && majorOf(old.node.version));
   return Promise.all([lookAt(old.login), lookAt(next.login)]);
 }

@@ -13,7 +13,7 @@ import { NEW_SERVER, sshCommand, stepOnNew } from './channel.ts';
 import type { Leaving } from './record.ts';
 
 /** What each server has of its own. rsync neither copies nor deletes it. */
-const OWN = `host.json standby.json move hooks bin lost+found firewall/table.nft*
+const OWN = `host.json standby.json move hooks bin lost+found firewall/table.nft* toolchains/.scratch
   nginx/paas.conf nginx/unfinished nginx/cache logs/*/uids.json`.split(/\s+/);
 const FLAGS =
   '-aHAXS --delete --compress --modify-window=-1 --timeout=300 --info=progress2 --no-human-readable'.split(
@@ -35,6 +35,8 @@ function filterRules(apps: string[], rebuilds: boolean, isLast: boolean): string
     'homes/*/containers',
     'apps/*/releases/*',
     'apps/*/slots',
+    'toolchains/*',
+    'account/toolchains',
     ...apps.map((name) => `data/${name}`),
   ];
   return [

@@ -11,7 +11,7 @@ import { childFile, childId, readChild, recordedChildren, serveLock } from './re
 
 export const embeddedSupervisor: Supervisor = {
   asApp: (_app, argv) => argv,
-  asFetcher: (argv) => argv,
+  asHelper: (_helper, argv) => argv,
   asJob: (_app, _kind, argv) => argv,
   // Without control groups, a kill cannot be told from any other.
   memoryKills: async () => [],

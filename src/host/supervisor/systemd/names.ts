@@ -7,6 +7,8 @@ export const ACCOUNT = 'paas';
 export const RECEIVER = 'paas-webhook';
 /** The user that fetches from forges. */
 export const FETCHER = 'paas-fetch';
+/** The user that installs toolchains. */
+export const INSTALLER = 'paas-toolchains';
 export const APPS_GROUP = 'paas-apps';
 export const INSTALL_FOLDER = '/opt/paas';
 export const JOB_STARTER = `${INSTALL_FOLDER}/job`;

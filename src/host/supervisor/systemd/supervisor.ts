@@ -11,6 +11,7 @@ import {
   appUser,
   cronUnit,
   FETCHER,
+  INSTALLER,
   JOB_STARTER,
   LAUNCHER,
   PAUSED_FILE,
@@ -33,7 +34,7 @@ const asUser = (user: string, argv: string[]): string[] => [
 
 export const systemdSupervisor: Supervisor = {
   asApp: (app, argv) => asUser(appUser(app), argv),
-  asFetcher: (argv) => asUser(FETCHER, argv),
+  asHelper: (helper, argv) => asUser(helper === 'fetch' ? FETCHER : INSTALLER, argv),
   asJob: (app, kind, argv) =>
     kind === 'container'
       ? ['sudo', '-n', '-u', appUser(app), '--', ...argv]

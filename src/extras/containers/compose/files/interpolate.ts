@@ -12,8 +12,15 @@ interface Place {
   budget: Budget;
 }
 
-/** A mistake that other config may not have. */
-export class DependsOnConfig extends FileError {}
+/** A file requires a variable that is not set. */
+export class MissingVariable extends FileError {
+  constructor(
+    readonly variable: string,
+    ...mistake: ConstructorParameters<typeof FileError>
+  ) {
+    super(...mistake);
+  }
+}
 
 const REFERENCE = /\$(?:(\$)|([A-Za-z_]\w*)|\{(?:([A-Za-z_]\w*)(\}|:?[-+?]))?)/g;
 const MAX_DEPTH = 20;
@@ -45,7 +52,8 @@ export function interpolate(text: string, place: Place, depth = 0): string {
     const isSet = operator.startsWith(':') ? Boolean(value) : value !== undefined;
     const operand = (): string => interpolate(text.slice(begin, end - 1), place, depth + 1);
     if (!isSet && operator.endsWith('?'))
-      throw new DependsOnConfig(
+      throw new MissingVariable(
+        name,
         file,
         line,
         `${name} is required${operand() && `: ${operand()}`}`,

@@ -2,7 +2,7 @@ import { FileError, PaasError } from '../../../../lib/errors.ts';
 import type { Warn } from '../../../../lib/text/user-file.ts';
 import type { Variables } from '../../../../state/names.ts';
 import type { Budget } from './budget.ts';
-import { DependsOnConfig, interpolate } from './interpolate.ts';
+import { MissingVariable, interpolate } from './interpolate.ts';
 
 /** What the values of one file have in common. */
 export interface Scope {
@@ -28,8 +28,14 @@ export interface Node {
 export const placeOf = ({ scope, line }: Node): string => `${scope.file}, line ${line}`;
 
 export function mistake({ scope, line, value }: Node, cause: string, hint: string): FileError {
-  const hasVariable = typeof value === 'string' && /\$(?!\{?(HOME|PWD)\b)[{\w]/.test(value);
-  return new (hasVariable ? DependsOnConfig : FileError)(scope.file, line, cause, hint);
+  const named =
+    typeof value === 'string'
+      ? Array.from(value.matchAll(/\$\{?(\w+)(?![\w]|:?-)/g), ([, name = '']) => name)
+      : [];
+  const missing = named.find((name) => !Object.hasOwn(scope.variables, name));
+  return missing
+    ? new MissingVariable(missing, scope.file, line, cause, hint)
+    : new FileError(scope.file, line, cause, hint);
 }
 
 /** Gives the node's file and line to an error that has none. */

@@ -37,7 +37,8 @@ for (const path of downloads) {
   const file = join(root, 'pkgs', path);
   const unpacked = file.replace(/\.(conda|tar\.bz2)$/, '');
   const described = join(unpacked, 'info/repodata_record.json');
-  const { url: _url, channel: _channel, fn, ...record } = JSON.parse(readFileSync(described, 'utf8'));
+  const { fn, ...fetched } = JSON.parse(readFileSync(described, 'utf8'));
+  const record = { ...fetched, url: undefined, channel: undefined };
   mkdirSync(join(folder, record.subdir), { recursive: true });
   // Its makers release this very file.
   if (record.name === 'micromamba') renameSync(join(unpacked, 'bin/micromamba'), join(folder, 'micromamba'));

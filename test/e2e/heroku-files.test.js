@@ -1,6 +1,13 @@
 import { expect, test } from 'vitest';
 import { succeeded } from '../support/shell.js';
-import { expectFailure, IN_FOLDER, probeApp, QUICK_WORKERS, settledProcesses, useServer } from '../support/suite.js';
+import {
+  expectFailure,
+  IN_FOLDER,
+  probeApp,
+  QUICK_WORKERS,
+  settledProcesses,
+  useServer,
+} from '../support/suite.js';
 
 const server = useServer();
 const appJson = (keys) => ({ 'app.json': JSON.stringify(keys, null, 2) });

@@ -24,6 +24,11 @@ test.each(
   expect(record.release.build.processes).toEqual([{ name: 'web', kind: 'web', command }]);
 });
 
+test('a script that turns out to be no web server gets the line for a worker', async () => {
+  const repo = await server.repo('bot', { 'start.sh': 'sleep 1000\n', ENV: 'PAAS_HEALTH_TIMEOUT=1\n' });
+  await expectFailure(repo.push(), 'did not open port', 'worker: bash start.sh');
+});
+
 test('PAAS_BUILD_COMMAND replaces the build script, and its output can be the entry file', async () => {
   await server.deploy('built', {
     version: 'one',

@@ -42,10 +42,7 @@ export async function serveChannel(server, name, own = {}) {
   for (const [title, files] of Object.entries(own)) await addPackage(noarch, index, title, files);
   writeFileSync(join(noarch, 'repodata.json'), JSON.stringify(index));
   for (const release of ['release', 'forged']) mkdirSync(join(folder, release));
-  symlinkSync(
-    join(channelFolder(name), 'micromamba'),
-    join(folder, 'release/micromamba-linux-64'),
-  );
+  symlinkSync(join(channelFolder(name), 'micromamba'), join(folder, 'release/micromamba-linux-64'));
   writeFileSync(join(folder, 'forged/micromamba-linux-64'), '#!/bin/sh\necho 2.9.0\n');
 
   const port = server.ports.spare ?? 4874;

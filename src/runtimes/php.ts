@@ -20,11 +20,10 @@ export function documentRootOf({ tree, procfile: { appServer, processes } }: App
 async function writeServer(
   builder: Builder,
   documentRoot: string,
-  version: string | undefined,
+  chosen: string | undefined,
 ): Promise<string> {
-  const installed = installedAs('/usr/sbin', 'php-fpm');
-  const name = version && installed.length > 0 ? `php-fpm${version}` : (installed.at(-1) ?? 'php-fpm');
-  const fpm = builder.requireTool(name, version && installed.length > 0 ? `php${version}-fpm` : 'php-fpm');
+  const name = chosen ?? installedAs('/usr/sbin', 'php-fpm').at(-1) ?? 'php-fpm';
+  const fpm = builder.requireTool(name, chosen?.replace(/-fpm(.*)/, '$1-fpm') ?? 'php-fpm');
   const rules = [...(await readHtaccessFiles(builder.tree, documentRoot)).values()].flatMap(
     (file) => file.rules,
   );
@@ -55,10 +54,10 @@ export const php: Runtime = {
         ? { why: `php-fpm serves ${documentRoot === '.' ? 'the top folder' : documentRoot}` }
         : undefined,
       async build(builder) {
-        const inUse = await providePhp(builder, version);
-        if (tree.has('composer.json')) await installPackages(builder);
+        const inUse = await providePhp(builder, version, Boolean(documentRoot));
+        if (tree.has('composer.json')) await installPackages(builder, inUse?.program);
         await builder.buildStep(async () => {});
-        return documentRoot && writeServer(builder, documentRoot, inUse);
+        return documentRoot && writeServer(builder, documentRoot, inUse?.fpm);
       },
     };
   },

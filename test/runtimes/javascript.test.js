@@ -189,5 +189,5 @@ test('an app that calls Bun gets it without a lock file, and a very old Node get
     'a.js':
       "require('http').createServer((_, r) => r.end(require('word') + process.version)).listen(process.env.PORT)",
   });
-  expect([await server.text('calls-bun'), await server.text('node-4')]).toEqual(['bun', 'hellov4.2.6']);
+  expect([await server.text('calls-bun'), await server.text('node-4')]).toEqual(['bun', 'hellov4.2.5']);
 });

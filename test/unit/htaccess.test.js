@@ -23,7 +23,7 @@ test.each([
 
 test("a file's patterns and its folder stay text in nginx's config", () =>
   forAll(awkwardText(), awkwardText(), (name, folder) => {
-    const directives = denials([{ folder: `/${folder}/`, name: `a${name}`, of: 'access', denies: true }]);
+    const directives = denials([{ folder: `/${folder}/`, name: `a${name}`, of: 'require', denies: true }]);
     const shape = (list) => list.map((one) => [one.name, one.args.length, shape(one.block ?? [])]);
     expect(shape(parseNginx('a', printDirectives(directives)))).toEqual(shape(directives));
   }));

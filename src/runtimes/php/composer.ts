@@ -13,11 +13,13 @@ const ComposerJson = v.object({
 
 const INSTALL_EVENT = /^(pre|post)-(install|update|autoload|package|operations|command|file|pool)/;
 
-export async function installPackages(builder: Builder): Promise<void> {
+/** `php` is the program that composer.json has chosen. */
+export async function installPackages(builder: Builder, php: string | undefined): Promise<void> {
   const composer = builder.requireTool('composer', 'composer');
   // Debian's names the server's usual PHP in its first line.
-  const command = builder.findTool('php')?.startsWith(builder.folder) ? ['php', composer] : ['composer'];
-  const inputs = await installInputs(builder);
+  const usual = realpathSync(builder.requireTool('php', 'php-cli php-fpm'));
+  const command = php && php !== usual ? [php, composer] : ['composer'];
+  const inputs = await installInputs(builder, php ?? usual);
   const cache = inputs && builder.cache('php', inputs);
   if (cache?.ready) {
     builder.report.info('Dependencies are unchanged');
@@ -33,7 +35,7 @@ export async function installPackages(builder: Builder): Promise<void> {
 }
 
 /** Undefined if scripts or plugins take part in an install: they may write the app's code of today into vendor. */
-async function installInputs(builder: Builder): Promise<unknown[] | undefined> {
+async function installInputs(builder: Builder, php: string): Promise<unknown[] | undefined> {
   const { tree } = builder;
   let manifest: v.InferOutput<typeof ComposerJson>;
   try {
@@ -53,6 +55,6 @@ async function installInputs(builder: Builder): Promise<unknown[] | undefined> {
   return [
     await builder.at('').fingerprint((path) => starts.some((start) => path.startsWith(start))),
     builder.variablesLike(/^COMPOSER/),
-    realpathSync(builder.requireTool('php', 'php-cli php-fpm')),
+    php,
   ];
 }

@@ -2,14 +2,16 @@ import { posix } from 'node:path';
 import type { Tree } from '../../host/git/tree.ts';
 import { type Directive, directive, escapeRegex, when } from '../../nginx/directives.ts';
 
+/** Apache asks each by itself: `Order` with `Deny`, `Require`, and whether PHP runs. One denial is enough. */
+const QUESTIONS = ['order', 'require', 'scripts'] as const;
+
 /** Shuts or opens the files below a folder, or only those whose name matches. */
 export interface Rule {
   /** From the document root, with a slash at both ends. */
   folder: string;
   /** A regular expression. */
   name?: string;
-  /** Whether PHP runs is apart from whether a file is served. */
-  of: 'access' | 'scripts';
+  of: (typeof QUESTIONS)[number];
   denies: boolean;
 }
 
@@ -42,22 +44,18 @@ interface Section {
   runsScripts?: boolean;
 }
 
-/** Undefined if the answer depends on the visitor. Apache asks by both the old and the new directives. */
-function verdicts(lines: string[]): Record<'old' | 'new', boolean | undefined> | undefined {
+/** Whether each of Apache's two families of directives denies. Undefined if that depends on the visitor. */
+function verdicts(lines: string[]): Partial<Record<Rule['of'], boolean>> | undefined {
   const plain = /^(order .*|satisfy all|(deny|allow) from all|require all (denied|granted))$/;
   if (!lines.every((line) => plain.test(line))) return undefined;
-  const [denies, allows] = ['deny from all', 'allow from all'].map((line) => lines.includes(line));
+  const [denies, allows] = [lines.includes('deny from all'), lines.includes('allow from all')];
   const order = lines.findLast((line) => line.startsWith('order'));
-  const hasOld = Boolean(order) || denies || allows;
+  const isDenialLast = /allow, ?deny|mutual/.test(order ?? '');
   return {
-    old: hasOld
-      ? /allow, ?deny|mutual/.test(order ?? '')
-        ? denies || !allows
-        : denies && !allows
-      : undefined,
-    new: lines.some((line) => line.startsWith('require'))
-      ? !lines.includes('require all granted')
-      : undefined,
+    ...((order || denies || allows) && { order: isDenialLast ? denies || !allows : denies && !allows }),
+    ...(lines.some((line) => line.startsWith('require')) && {
+      require: !lines.includes('require all granted'),
+    }),
   };
 }
 
@@ -111,13 +109,8 @@ export function parseHtaccess(text: string, folder: string): Htaccess {
   const rules = sections.flatMap(({ name, access, runsScripts }): Rule[] => {
     const verdict = verdicts(access.map((one) => one.text));
     if (!verdict) unheeded.push(...access.slice(0, 1).map(({ line }) => line));
-    const answers = Object.values(verdict ?? {}).filter((denies) => denies !== undefined);
-    return [
-      ...(answers.length > 0
-        ? [{ folder, name, of: 'access' as const, denies: answers.includes(true) }]
-        : []),
-      ...(runsScripts === undefined ? [] : [{ folder, name, of: 'scripts' as const, denies: !runsScripts }]),
-    ];
+    const all = { ...verdict, scripts: runsScripts === undefined ? undefined : !runsScripts };
+    return QUESTIONS.flatMap((of) => (all[of] === undefined ? [] : { folder, name, of, denies: all[of] }));
   });
   return { rules, unread: [...unread], unheeded: unheeded.sort((one, other) => one - other) };
 }
@@ -141,7 +134,8 @@ export function denials(rules: Rule[]): Directive[] {
   const set = (variable: string, value: string): Directive => directive('set', variable, value);
   const ordered = [...rules.filter(({ name }) => !name), ...rules.filter(({ name }) => name)];
   return [
-    ...[set('$ht_access', ''), set('$ht_scripts', ''), set('$ht_path', '$uri')],
+    ...QUESTIONS.map((of) => set(`$ht_${of}`, '')),
+    set('$ht_path', '$uri'),
     // What follows a script's name is its argument.
     when(['$uri', '~', String.raw`(?s)^(?<ht_script>.+?\.php)/`], set('$ht_path', '$ht_script')),
     when(['$ht_path', '~', '(?<ht_name>[^/]*)$'], set('$ht_before', '')),
@@ -157,6 +151,6 @@ export function denials(rules: Rule[]): Directive[] {
       ];
     }),
     when(['$ht_path', '!~', String.raw`\.php$`], set('$ht_scripts', '')),
-    ...['$ht_access', '$ht_scripts'].map((variable) => when([variable], directive('return', 403))),
+    ...QUESTIONS.map((of) => when([`$ht_${of}`], directive('return', 403))),
   ];
 }

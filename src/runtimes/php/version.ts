@@ -28,32 +28,50 @@ export const installedAs = (folder: string, name: string): string[] =>
     .filter((file) => file.startsWith(name) && /^\d+\.\d+$/.test(file.slice(name.length)))
     .sort((one, other) => one.localeCompare(other, 'en', { numeric: true }));
 
-/** Makes `php` an installed version that fits composer.json, and returns its two numbers. */
-export async function providePhp(builder: Builder, wanted: Wanted | undefined): Promise<string | undefined> {
+interface Installed {
+  program: string;
+  version: string;
+  /** Its php-fpm, by Debian's name for that. */
+  fpm: string;
+}
+
+/** The server's usual one, then the others from the newest on. */
+async function installedVersions(builder: Builder, usual: string): Promise<Installed[]> {
+  const others = installedAs('/usr/bin', 'php').map((name) => `/usr/bin/${name}`);
+  const all: Installed[] = [];
+  for (const program of new Set([usual, ...others.reverse()])) {
+    const [, version, minor] =
+      /^PHP ((\d+\.\d+)\.\d+)/m.exec((await builder.ask([program, '-n', '--version'])).output) ?? [];
+    if (version) all.push({ program, version, fpm: `php-fpm${minor}` });
+  }
+  return all;
+}
+
+/** Makes `php` an installed version that fits composer.json. Undefined for the server's usual one with any php-fpm. */
+export async function providePhp(
+  builder: Builder,
+  wanted: Wanted | undefined,
+  isServed: boolean,
+): Promise<Installed | undefined> {
   const usual = realpathSync(builder.requireTool('php', 'php-cli php-fpm'));
   if (!wanted) return undefined;
-  const versions: string[] = [];
-  for (const program of new Set([
-    usual,
-    ...installedAs('/usr/bin', 'php')
-      .reverse()
-      .map((name) => `/usr/bin/${name}`),
-  ])) {
-    const version = /^PHP (\d+\.\d+\.\d+)/m.exec(
-      (await builder.ask([program, '-n', '--version'])).output,
-    )?.[1];
-    if (!version) continue;
-    versions.push(version);
-    if (!(await satisfies(version, wanted.range))) continue;
-    builder.report.info(`Using the server's PHP ${version}: ${wanted.source} asks for PHP ${wanted.text}`);
-    if (program !== usual) {
-      await builder.script('choosing PHP', script, 'link_php', program);
-      builder.prependPath(`${builder.folder}/.paas/php`);
-    }
-    return version.replace(/\.\d+$/, '');
+  const all = await installedVersions(builder, usual);
+  const fitting: Installed[] = [];
+  for (const one of all) if (await satisfies(one.version, wanted.range)) fitting.push(one);
+  const chosen = fitting.find(({ fpm }) => isServed && builder.findTool(fpm)) ?? fitting[0];
+  const asks = `${wanted.source} asks for PHP ${wanted.text}`;
+  if (!chosen) {
+    const versions = all.map(({ version }) => version).join(' and ');
+    builder.report.warn(
+      `${asks}, and the server has ${versions}. Install that version beside it, or use a Dockerfile.`,
+    );
+    return undefined;
   }
-  builder.report.warn(
-    `${wanted.source} asks for PHP ${wanted.text}, and the server has ${versions.join(' and ')}. Install that version beside it, or use a Dockerfile.`,
-  );
-  return undefined;
+  builder.report.info(`Using the server's PHP ${chosen.version}: ${asks}`);
+  if (chosen.program === usual && !builder.findTool(chosen.fpm)) return undefined;
+  if (chosen.program !== usual) {
+    await builder.script('choosing PHP', script, 'link_php', chosen.program);
+    builder.prependPath(`${builder.folder}/.paas/php`);
+  }
+  return chosen;
 }

@@ -52,19 +52,17 @@ export async function wantedRuby(tree: Tree): Promise<Wanted | undefined> {
 export const provideRuby = (builder: Builder, wanted: Wanted | undefined): Promise<Provided> =>
   provideTool(builder, RUBY, wanted);
 
-/** Bundler refuses even another patch release than the Gemfile's. The push has warned of it, so the build's copy allows it. */
+/** Bundler refuses even another patch release than the Gemfile's. The push has warned of it, so the build's copy asks for none. */
 export async function admitPatchRelease(
   builder: Builder,
   { version, differs }: Provided,
   wanted: Wanted | undefined,
 ): Promise<void> {
-  const gemfile = await textOf(builder.tree, 'Gemfile');
-  if (
-    differs &&
-    version &&
-    wanted?.near &&
-    RUBY_LINE.test(gemfile) &&
-    (await satisfies(version, wanted.near))
-  )
-    await builder.write('Gemfile', gemfile.replace(RUBY_LINE, 'ruby RUBY_VERSION'));
+  if (!differs || !version || !wanted?.near || !(await satisfies(version, wanted.near))) return;
+  const [gemfile, lock] = await Promise.all(
+    ['Gemfile', 'Gemfile.lock'].map((file) => textOf(builder.tree, file)),
+  );
+  if (!gemfile || !RUBY_LINE.test(gemfile)) return;
+  await builder.write('Gemfile', gemfile.replace(RUBY_LINE, ''));
+  if (lock) await builder.write('Gemfile.lock', lock.replace(/\n+RUBY VERSION\n.*/, ''));
 }

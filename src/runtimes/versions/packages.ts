@@ -37,9 +37,12 @@ export async function providePackages(builder: Builder): Promise<string | undefi
   const programs = files.flatMap((file) => (/^s?bin\/[^./][^/]*$/.test(file) ? join(folder, file) : []));
   const links = join(builder.at('').folder, '.paas/packages');
   await builder.script('linking the packages', script, 'link_programs', links, ...programs);
+  const hasLibrary = files.some((file) => /^lib\/[^/]+\.so/.test(file));
+  const curl = hasLibrary && !files.includes('bin/curl') && builder.findTool('curl');
+  if (curl) await builder.script('linking curl', script, 'keep_own_libraries', links, curl);
   builder.prependPath(links);
   builder.provide({ PATH: `${builder.providedPath()}:${folder}/bin` });
-  if (files.some((file) => /^lib\/[^/]+\.so/.test(file)))
+  if (hasLibrary)
     builder.provide({
       ...{ LD_LIBRARY_PATH: `${folder}/lib`, LIBRARY_PATH: `${folder}/lib`, CPATH: `${folder}/include` },
       PKG_CONFIG_PATH: `${folder}/lib/pkgconfig:${folder}/share/pkgconfig`,

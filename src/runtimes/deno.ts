@@ -1,6 +1,6 @@
 import type { Tree } from '../host/git/tree.ts';
 import { shellQuote } from '../lib/text/shell.ts';
-import { firstOf, type Guess, type Runtime } from './runtime.ts';
+import { type Builder, firstOf, type Guess, type Runtime } from './runtime.ts';
 import { provideTool, type Tool } from './versions/provide.ts';
 import { namedVersion, pinned, readJsonc, type Table, tableAt } from './versions/wanted.ts';
 
@@ -33,6 +33,18 @@ async function guess(tree: Tree): Promise<Guess[]> {
   return [{ command: `${command} ${shellQuote(entry)}`, why: `${entry} is the usual entry file` }];
 }
 
+/** The modules that the app's commands name, themselves or through a task. */
+async function startedFiles({ tree, procfile, guess }: Builder): Promise<string[]> {
+  const tasks = await tasksOf(tree);
+  const commands = [guess?.command ?? '', ...procfile.processes.map(({ command }) => command)]
+    .filter((command) => /\bdeno /.test(command))
+    .map((command) =>
+      command.replace(/deno task (\S+)/g, (_, name: string) => JSON.stringify(tasks[name] ?? '')),
+    );
+  const words = commands.join(' ').split(/[\s"']+/);
+  return [...new Set(words.filter((word) => /^[^-].*\.m?[jt]sx?$/.test(word) && tree.has(word)))];
+}
+
 export const deno: Runtime = {
   name: 'deno',
   lockFiles: ['deno.lock'],
@@ -49,7 +61,6 @@ export const deno: Runtime = {
   async plan({ tree }) {
     const named = await namedVersion(tree, 'deno', ['.deno-version', '.dvmrc']);
     const version = named && pinned(named);
-    const entry = firstOf(ENTRY_FILES)(tree);
     const steps = (await tasksOf(tree)).build ? [['deno', 'task', 'build']] : [];
     return {
       version,
@@ -62,12 +73,14 @@ export const deno: Runtime = {
         const modules = builder.cache('deno', [provided.version, lists]);
         builder.provide({ DENO_DIR: modules.folder, DENO_NO_UPDATE_CHECK: '1' });
         if (!modules.ready) await modules.fill(async () => {});
-        const isListed = firstOf([...CONFIG_FILES, 'package.json'])(tree);
         // In Deno 1, that command installs a script.
-        if (isListed && !provided.version?.startsWith('1.')) await builder.run(['deno', 'install']);
+        const isFirstDeno = /^deno 1\./.test((await builder.ask(['deno', '--version'])).output);
+        if (firstOf([...CONFIG_FILES, 'package.json'])(tree) && !isFirstDeno)
+          await builder.run(['deno', 'install']);
         await builder.buildStep(() => builder.runAll(steps));
-        // It may import by URL. The build may have made files that it imports.
-        if (entry) await builder.run(['deno', 'cache', entry]);
+        // They may import by URL, and the build may have made files that they import.
+        const started = await startedFiles(builder);
+        if (started.length > 0) await builder.run(['deno', 'cache', ...started]);
         return undefined;
       },
     };

@@ -1,5 +1,5 @@
 import { shellQuote } from '../lib/text/shell.ts';
-import { type Builder, firstOf, type Runtime } from './runtime.ts';
+import { type Builder, firstOf, leavesWebToRuntime, type Runtime } from './runtime.ts';
 import { programsOf, wantedRust } from './rust/cargo.ts';
 import script from './rust/target.sh?raw';
 import { provideTool, type Tool } from './versions/provide.ts';
@@ -39,7 +39,9 @@ export const rust: Runtime = {
     const step = [
       ...['cargo', 'build', ...(profile === 'release' ? ['--release'] : [])],
       // Beside a library at the top, cargo would leave the members out.
-      ...(manifest?.package && manifest.workspace && !hasMain && !commands ? ['--workspace'] : []),
+      ...(manifest?.package && manifest.workspace && !hasMain && leavesWebToRuntime(procfile)
+        ? ['--workspace']
+        : []),
       ...(tree.has('Cargo.lock') ? ['--locked'] : []),
     ];
     const renamed = [manifest?.bin ?? []].flat().find((bin) => tableAt(bin).path === 'src/main.rs');

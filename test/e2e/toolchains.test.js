@@ -132,6 +132,15 @@ describe.skipIf(lacksChannel('small-channel'))('toolchains', () => {
     await succeeded(repo.push());
   });
 
+  test('an uninstall removes the installer, and a later setup goes on with the same toolchains', async () => {
+    const repo = await server.deploy('kept', denoApp('2.4.5'));
+    await server.sh('paas uninstall && ! id paas-toolchains && useradd --system intruder');
+    await server.setUp();
+    await until(async () => (await server.get('kept')).body === '2.4.5');
+    const { output } = await repo.change({ ENV: 'PAAS_PACKAGES=jq=1,oniguruma\n' });
+    expect(output.match(/Fetching \w+/g)).toEqual(['Fetching jq']);
+  });
+
   test("setup refuses a micromamba that is not its makers'", async () => {
     await server.sh(`rm ${server.root}/bin/micromamba`);
     await expectFailure(

@@ -58,8 +58,12 @@ export async function serveChannel(server, name, own = {}) {
   ]);
   const channel = {
     url: `http://127.0.0.1:${port}`,
+    requests: [],
     async start() {
       channel.running = run(argv);
+      channel.running.child.stderr.on('data', (log) =>
+        channel.requests.push(...(String(log).match(/(?<=GET )\S+/g) ?? [])),
+      );
       await channel.running.printed('Serving');
     },
     async stop() {

@@ -1,4 +1,5 @@
-import { afterEach, expect, test } from 'vitest';
+import { afterEach, expect, onTestFinished, test } from 'vitest';
+import { denoApp, lacksChannel, serveChannel, toolchainFlags, withoutCompilers } from '../support/conda.js';
 import { contentsOf, fillApp, sql } from '../support/filled-app.js';
 import { callWebhook, startForge } from '../support/forge.js';
 import { ensureImage } from '../support/image.js';
@@ -217,3 +218,23 @@ test('between servers that differ, a move goes by backup and restore, and says s
   expect(await appsRunningOn(old)).toEqual([]);
   expect(await next.paas('doctor')).toMatch(ALL_WELL);
 }, 900_000);
+
+test.skipIf(lacksChannel('small-channel')).each([
+  [[], 0],
+  [['--rebuild'], 1],
+])('a move with %j brings the toolchains, and fetches %i', async (flags, fetched) => {
+  const { old, next } = await startPair();
+  const channels = [];
+  for (const server of [old, next]) {
+    channels.push(await serveChannel(server, 'small-channel'));
+    await withoutCompilers(server);
+  }
+  onTestFinished(() => Promise.all(channels.map((channel) => channel.stop())));
+  await old.reconfigure(toolchainFlags(channels[0]));
+  await old.deploy('app', denoApp('2.4.5'));
+  await succeeded(pair.move([`root@${OLD}`, `root@${NEW}`, ...flags]));
+  expect(await next.text('app')).toBe('2.4.5');
+  expect(channels[1].requests.filter((path) => path.includes('/deno-'))).toHaveLength(fetched);
+  await next.deploy('later', denoApp('2.5.7'));
+  expect(await next.paas('doctor')).toMatch(ALL_WELL);
+});

@@ -160,7 +160,7 @@ test.each([
 test.each([
   [{ 'heroku.yml': '', '.do/app.yaml': '', 'docs/fly.toml': '' }, ['heroku.yml', '.do/app.yaml']],
   [{ 'app.json': '{"expo": {"scripts": {}}}' }, []],
-  [{ 'mise.toml': '[tools\n' }, ['mise.toml']],
+  [{ 'mise.toml': '[tools\n', 'rust-toolchain.toml': '[toolchain\n' }, ['mise.toml', 'rust-toolchain.toml']],
   [{ '.tool-versions': 'nodejs 22\n', 'package.json': '{}' }, []],
   [{ '.tool-versions': 'nodejs 22\nzig 1\n', 'package.json': '{}' }, ['.tool-versions']],
   [{ 'admin/.htaccess': 'Require all denied\n' }, ['admin/.htaccess']],

@@ -59,7 +59,7 @@ test.each([
     '21.0.10',
     '22.0.1',
   ],
-  ['java', { 'system.properties': 'java.runtime.version=1.8\n' }, 'system.properties', '8.0.412', '17.0.1'],
+  ['java', { 'system.properties': 'java.runtime.version="1.8"\n' }, 'system.properties', '8.0.412', '17.0.1'],
   ['java', { '.tool-versions': 'java temurin-17.0.2+8\n' }, '.tool-versions', '17.0.7.4', '21.0.0'],
   ['java', { '.tool-versions': 'java openj9-11.0.2\n' }, '.tool-versions', '11.0.1', '9.0.0'],
   ['java', { 'pom.xml': '<java.version>21</java.version>' }, 'pom.xml', '25.0.0', '17.0.1'],

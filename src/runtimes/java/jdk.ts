@@ -24,7 +24,11 @@ const majorOnly = (named: Named): Named => ({
 
 export async function wantedJava(tree: Tree): Promise<Wanted | undefined> {
   let named =
-    (await matchIn(tree, 'system.properties', /^[ \t]*java\.runtime\.version[ \t]*[=:][ \t]*(\S+)/m)) ??
+    (await matchIn(
+      tree,
+      'system.properties',
+      /^[ \t]*java\.runtime\.version[ \t]*[=:][ \t"']*([^\s"']+)/m,
+    )) ??
     (await namedVersion(tree, 'java', ['.java-version', '.jdk-version'])) ??
     (await matchIn(tree, '.sdkmanrc', /^[ \t]*java[ \t]*=[ \t]*(\S+)/m));
   let oldest = await matchIn(

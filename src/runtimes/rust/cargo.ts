@@ -21,11 +21,9 @@ const textsIn = (value: unknown): string[] => [value].flat().filter((one) => typ
 async function channelOf(tree: Tree): Promise<Wanted | undefined> {
   for (const folder of upwards(tree))
     for (const file of ['rust-toolchain', 'rust-toolchain.toml'].filter((name) => folder.has(name))) {
-      const table = await readToml(folder, file);
       // The older file may hold only the channel.
-      const [text] = table
-        ? textsIn(tableAt(table, 'toolchain').channel)
-        : [(await matchIn(folder, file, /^\s*([\w.-]+)\s*$/))?.text ?? 'in a way that is not valid TOML'];
+      const bare = await matchIn(folder, file, /^\s*([\w.-]+)\s*$/);
+      const [text] = bare ? [bare.text] : textsIn(tableAt(await readToml(folder, file), 'toolchain').channel);
       if (text) return pinned({ text, source: folder.fullPath(file) });
     }
   const named = await namedVersion(tree, 'rust');

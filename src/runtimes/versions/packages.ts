@@ -17,9 +17,14 @@ function filesOf(folder: string, names: string[]): string[] {
   const records = listFolder(join(folder, 'conda-meta')).filter((file) =>
     names.includes(file.replace(/(-[^-]+){2}$/, '')),
   );
-  return records.flatMap(
-    (file) => v.parse(Installed, JSON.parse(readIfPresent(join(folder, 'conda-meta', file)) ?? '')).files,
-  );
+  return records.flatMap((file) => {
+    try {
+      return v.parse(Installed, JSON.parse(readIfPresent(join(folder, 'conda-meta', file)) ?? '')).files;
+    } catch {
+      // A package may have made it a link to a file of the account's, which the parser's error would quote.
+      throw new PaasError(`the list of files of ${file.replace(/\.json$/, '')} cannot be read`);
+    }
+  });
 }
 
 /** PAAS_PACKAGES. Returns their folder. */

@@ -111,7 +111,7 @@ async function ofVersionManagers({ tree, runtimes, isOldApp }: Chosen): Promise<
     .map(({ runtime }) => runtime.name)
     .filter((name) => !['bun', 'php', isOldApp && 'node'].includes(name));
   const omissions: Omission[] = [];
-  for (const file of TOOL_FILES.filter((name) => tree.has(name))) {
+  for (const file of [...TOOL_FILES, 'rust-toolchain.toml'].filter((name) => tree.has(name))) {
     const table = file.endsWith('.toml') ? await readToml(tree, file) : {};
     const tools = [...(await toolsIn(tree, file)).keys()].filter(
       (tool) =>

@@ -1,3 +1,4 @@
+import { shownBuildCommand } from '../deploy/build/source/app-files.ts';
 import { chooseHowToBuild } from '../deploy/build/source/how-to-build.ts';
 import { readIncludes } from '../deploy/build/source/nginx-inputs.ts';
 import { planPush, type PushPlan } from '../deploy/build/source/push-plan.ts';
@@ -41,7 +42,13 @@ export async function checkFolder(
   await assertFilesArrive(checkout, tree, say.warn);
   await assertCommitComplete(folder);
 
-  const read = { tree, procfile, settings, isOldApp: inputs?.isOldApp };
+  const read = {
+    tree,
+    procfile,
+    settings,
+    isOldApp: inputs?.isOldApp,
+    buildCommand: shownBuildCommand(checkout, inputs?.config ?? {}),
+  };
   const source = { ...read, ...(await chooseHowToBuild(read, inputs ?? {})) };
   const around = { app: ANY_APP, addons: [], scale: {}, ...inputs, variables, environment };
   const plan = await planPush(source, around, say);
@@ -65,7 +72,9 @@ export async function checkFolder(
 export function verdictOn({ checkout, plan }: Checked): string {
   if (plan.needs.length > 0) return `A push fails unless the app's config has ${plan.needs.join(', ')}.`;
   if (plan.unchecked.length > 0) return 'The rest is checked at the push.';
-  const own = ['Procfile', 'ENV'].filter((name) => checkout.tree.names().includes(name));
+  const own = ['Procfile', 'ENV'].filter(
+    (name) => checkout.tree.names().includes(name) || (name === 'ENV' && checkout.envFile.length > 0),
+  );
   const files = [...(plan.containers?.files ?? []), ...own];
   return files.length > 0
     ? `No errors in ${files.join(' and ')}.`

@@ -1,6 +1,14 @@
 import type { Tree } from '../host/git/tree.ts';
 import { shellQuote } from '../lib/text/shell.ts';
-import { type Builder, firstOf, type Guess, type Runtime } from './runtime.ts';
+import { builtSite } from './javascript/build-output.ts';
+import {
+  type Builder,
+  firstOf,
+  type Guess,
+  leavesWebToRuntime,
+  type Runtime,
+  type Start,
+} from './runtime.ts';
 import { provideTool, type Tool } from './versions/provide.ts';
 import { namedVersion, pinned, readJsonc, type Table, tableAt } from './versions/wanted.ts';
 
@@ -15,15 +23,24 @@ const USES_DENO = /\bDeno\.|from ["'](jsr:|npm:|https:\/\/deno\.land\/)/;
 /** Deno.serve goes by this, whatever port the code names. */
 const ADDRESS = 'DENO_SERVE_ADDRESS="tcp:$BIND_ADDRESS:$PORT"';
 
-const tasksOf = async (tree: Tree): Promise<Table> =>
-  tableAt(await readJsonc(tree, firstOf(CONFIG_FILES)(tree) ?? 'deno.json'), 'tasks');
+/** `deno task` also runs the scripts of package.json. */
+const tasksOf = async (tree: Tree): Promise<Table> => ({
+  ...tableAt(await readJsonc(tree, 'package.json'), 'scripts'),
+  ...tableAt(await readJsonc(tree, firstOf(CONFIG_FILES)(tree) ?? 'deno.json'), 'tasks'),
+});
+
+const commandOf = (task: unknown): string =>
+  String(tableAt(task).command ?? (typeof task === 'string' ? task : ''));
+
+/** Some projects' is for development, beside an entry file that is not. */
+async function startTask(tree: Tree): Promise<Start | undefined> {
+  const script = commandOf((await tasksOf(tree)).start);
+  if (!script || (firstOf(ENTRY_FILES)(tree) && /--watch|\bdev\.ts\b/.test(script))) return undefined;
+  return { command: `${ADDRESS} exec deno task start`, why: 'there is a start task' };
+}
 
 async function guess(tree: Tree): Promise<Guess[]> {
-  const { start } = await tasksOf(tree);
-  const script = typeof start === 'string' ? start : tableAt(start).command;
   const entry = firstOf(ENTRY_FILES)(tree);
-  if (typeof script === 'string' && !(entry && /--watch|\bdev\.ts\b/.test(script)))
-    return [{ command: `${ADDRESS} exec deno task start`, why: 'there is a start task' }];
   if (!entry) return [];
   const text = (await tree.text(entry)) ?? '';
   const command =
@@ -34,13 +51,11 @@ async function guess(tree: Tree): Promise<Guess[]> {
 }
 
 /** The modules that the app's commands name, themselves or through a task. */
-async function startedFiles({ tree, procfile, guess }: Builder): Promise<string[]> {
+async function startedFiles({ tree, procfile, guess }: Builder, web: Start | undefined): Promise<string[]> {
   const tasks = await tasksOf(tree);
-  const commands = [guess?.command ?? '', ...procfile.processes.map(({ command }) => command)]
+  const commands = [(web ?? guess)?.command ?? '', ...procfile.processes.map(({ command }) => command)]
     .filter((command) => /\bdeno /.test(command))
-    .map((command) =>
-      command.replace(/deno task (\S+)/g, (_, name: string) => JSON.stringify(tasks[name] ?? '')),
-    );
+    .map((command) => command.replace(/deno task (\S+)/g, (_, name: string) => commandOf(tasks[name])));
   const words = commands.join(' ').split(/[\s"']+/);
   return [...new Set(words.filter((word) => /^[^-].*\.m?[jt]sx?$/.test(word) && tree.has(word)))];
 }
@@ -58,14 +73,17 @@ export const deno: Runtime = {
   },
   guess: ({ tree }) => guess(tree),
 
-  async plan({ tree }) {
+  async plan({ tree, procfile }) {
     const named = await namedVersion(tree, 'deno', ['.deno-version', '.dvmrc']);
     const version = named && pinned(named);
-    const steps = (await tasksOf(tree)).build ? [['deno', 'task', 'build']] : [];
+    const web = leavesWebToRuntime(procfile) ? await startTask(tree) : undefined;
+    const script = commandOf((await tasksOf(tree)).build);
+    const steps = script ? [['deno', 'task', 'build']] : [];
     return {
       version,
       install: 'deno install',
       steps,
+      web,
       async build(builder) {
         const provided = await provideTool(builder, DENO, version);
         // Not in HOME, whose caches may be emptied: a release that starts must find its modules without the network.
@@ -79,9 +97,11 @@ export const deno: Runtime = {
           await builder.run(['deno', 'install']);
         await builder.buildStep(() => builder.runAll(steps));
         // They may import by URL, and the build may have made files that they import.
-        const started = await startedFiles(builder);
+        const started = await startedFiles(builder, web);
         if (started.length > 0) await builder.run(['deno', 'cache', ...started]);
-        return undefined;
+        if (web || builder.guess || !script) return web?.command;
+        const site = builtSite(tree, await builder.writtenFiles(), /\bvite.* build\b/.test(script));
+        return site === undefined ? undefined : { site };
       },
     };
   },

@@ -1,17 +1,19 @@
+import type { Tree } from '../host/git/tree.ts';
 import { PaasError } from '../lib/errors.ts';
 import { didYouMean } from '../lib/text/suggest.ts';
-import type { AppServerKind } from '../procfile/interpret.ts';
+import type { AppServerKind, Procfile } from '../procfile/interpret.ts';
 import { clojure } from './clojure.ts';
 import { deno } from './deno.ts';
 import { dotnet } from './dotnet.ts';
 import { elixir } from './elixir.ts';
 import { go } from './go.ts';
 import { java } from './java.ts';
+import { tryPackageJson } from './javascript/package-json.ts';
 import { bun, node } from './node.ts';
 import { php } from './php.ts';
 import { python } from './python.ts';
 import { ruby } from './ruby.ts';
-import type { AppSource, Runtime } from './runtime.ts';
+import { type AppSource, leavesWebToRuntime, type Runtime } from './runtime.ts';
 import { rust } from './rust.ts';
 
 /** JavaScript is last because apps in every other language keep a package.json for their assets. */
@@ -26,6 +28,9 @@ export interface Detected {
   isLate?: boolean;
 }
 
+/** Beside another runtime, that is what JavaScript is there for. */
+export const buildsAssets = ({ runtime }: Detected): boolean => runtime === node || runtime === bun;
+
 /** All that the commit has files for. */
 export async function detectRuntimes(source: AppSource): Promise<Detected[]> {
   const found = await Promise.all(
@@ -39,11 +44,22 @@ export async function detectRuntimes(source: AppSource): Promise<Detected[]> {
   return found.flat();
 }
 
+async function runByStartScript(
+  tree: Tree,
+  procfile: Procfile,
+  detected: Detected[],
+): Promise<Detected | undefined> {
+  const found = detected.find(({ runtime }) => runtime === deno);
+  const script =
+    found && leavesWebToRuntime(procfile) && tryPackageJson(await tree.text('package.json'))?.scripts.start;
+  return script && deno.tools.test(script) ? found : undefined;
+}
+
 /** The runtimes to build with, in order. */
-export function chooseRuntimes(
+export async function chooseRuntimes(
   { tree, procfile, settings, isOldApp }: AppSource,
   detected: Detected[],
-): Detected[] {
+): Promise<Detected[]> {
   const { appServer, processes } = procfile;
   const needed = appServer
     ? [{ runtime: SERVED_BY[appServer.kind], why: `the Procfile's ${appServer.kind}` }]
@@ -61,7 +77,7 @@ export function chooseRuntimes(
   const usual = detected.filter(({ isLate }) => !isLate);
   const chosen =
     usual.find(isRun) ??
-    (isOldApp ? undefined : detected.find(isRun)) ??
+    (isOldApp ? undefined : (detected.find(isRun) ?? (await runByStartScript(tree, procfile, detected)))) ??
     usual.find(({ runtime }) => runtime.lockFiles.some((file) => tree.has(file))) ??
     usual[0];
   return chosen ? [chosen] : [];

@@ -66,7 +66,9 @@ async function planScripts(
       .map((name) => [manager, 'run', name]),
     web:
       (await plainStart(source, app.manifest, startCommand(manager))) ??
-      (mayServe ? { why: 'what the build makes, or else the start script' } : undefined),
+      (mayServe
+        ? { why: `what the build makes${app.manifest.scripts.start ? ', or else the start script' : ''}` }
+        : undefined),
   };
 }
 

@@ -51,7 +51,7 @@ export const php: Runtime = {
       install: tree.has('composer.json') ? 'composer install --no-dev' : undefined,
       steps: [],
       web: documentRoot
-        ? { why: `php-fpm serves ${documentRoot === '.' ? 'the top folder' : documentRoot}` }
+        ? { shown: 'php-fpm', why: `it serves ${documentRoot === '.' ? 'the top folder' : documentRoot}` }
         : undefined,
       async build(builder) {
         const inUse = await providePhp(builder, version, Boolean(documentRoot));

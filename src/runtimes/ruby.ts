@@ -1,4 +1,5 @@
 import { realpathSync } from 'node:fs';
+import { machine } from 'node:os';
 import type { Tree } from '../host/git/tree.ts';
 import { PaasError } from '../lib/errors.ts';
 import { listFolder } from '../lib/system/files.ts';
@@ -6,8 +7,10 @@ import { shellQuote } from '../lib/text/shell.ts';
 import { buildRails, hasAssets, missingSecrets, PRECOMPILE } from './ruby/rails.ts';
 import { admitPatchRelease, provideRuby, wantedRuby } from './ruby/version.ts';
 import { type Builder, firstOf, leavesWebToRuntime, type Runtime } from './runtime.ts';
+import { textOf } from './versions/wanted.ts';
 
 const INSTALL_INPUT = /(^|\/)(Gemfile[^/]*|\.bundle\/config)$|\.gem(spec|file)$|(^|\/)vendor\/cache\//;
+const PLATFORM = `${machine().replace(/^armv.*/, 'arm')}-linux`;
 const ENTRY_FILES = ['app.rb', 'main.rb', 'server.rb'];
 
 export const ruby: Runtime = {
@@ -60,10 +63,22 @@ export const ruby: Runtime = {
   },
 };
 
+/** A lock file that was made on a Mac names only that, and Bundler refuses it while it is frozen. */
+function lacksThisPlatform(lock: string): boolean {
+  const platforms = /^PLATFORMS\n((?: +\S+\n?)+)/m.exec(lock)?.[1]?.match(/\S+/g) ?? ['ruby'];
+  return !platforms.some((name) => name === 'ruby' || name.startsWith(PLATFORM));
+}
+
 async function installGems(builder: Builder, lists: unknown): Promise<void> {
   const { tree } = builder;
   builder.requireTool('bundle', 'ruby-bundler');
-  const locked = tree.has('Gemfile.lock');
+  const lock = await textOf(tree, 'Gemfile.lock');
+  const isForeign = lacksThisPlatform(lock);
+  if (isForeign)
+    builder.report.warn(
+      `Gemfile.lock is not for this server's platform, so Bundler completes it in each build. To settle that, run: bundle lock --add-platform ${PLATFORM}`,
+    );
+  const locked = tree.has('Gemfile.lock') && !isForeign;
   const inputs = [
     realpathSync(builder.requireTool('ruby', 'ruby')),
     tree.folder,

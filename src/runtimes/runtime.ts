@@ -22,6 +22,8 @@ export interface AppSource {
   readonly settings: Settings;
   /** Set for an app that paas 0.1.0 made. Nothing that it would have passed over changes how that app runs. */
   readonly isOldApp?: boolean;
+  /** PAAS_BUILD_COMMAND as it may be printed. */
+  readonly buildCommand?: string;
 }
 
 /** The server's store of what it has fetched from conda-forge, as one build sees it. `name` is a package's. */
@@ -92,10 +94,12 @@ export type Served = string | { site: string };
 export interface Start {
   /** Missing if only the build can tell. */
   command?: string;
-  /** Stands for a command that is too long to read. */
+  /** Stands for a command that is too long to read, or that depends on the server. */
   shown?: string;
   why: string;
 }
+
+export const isCertain = (start: Start | undefined): boolean => Boolean(start?.command ?? start?.shown);
 
 /** One that no file spells out. It is taken if it is the only one, and nothing else would run. */
 export interface Guess extends Start {

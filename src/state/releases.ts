@@ -38,7 +38,7 @@ const Build = v.object({
   nodeModules: v.nullable(v.object({ cache: v.string(), method: v.picklist(['link', 'copy']) })),
   /** Whether there is a .profile, which runs before every command as it does on Heroku. */
   profile: v.boolean(),
-  /** The same for the scripts in .profile.d. */
+  /** The same for the scripts in .profile.d, and for a .profile that a hook may have written. */
   profileFolder: v.optional(v.boolean()),
   /** The build settings that were in the config. */
   config: v.optional(Variables),
@@ -178,9 +178,12 @@ export const mountsPaths = ({ containers }: Build): boolean =>
   containers !== undefined && containers.kind !== 'compose';
 
 /** What bash reads before each command of a build that is a folder, in Heroku's order. */
-export const profileLines = ({ profile, profileFolder }: Build): string[] => [
-  ...(profileFolder
-    ? ['for paas_script in .profile.d/*.sh; do [ ! -f "$paas_script" ] || . "./$paas_script"; done']
-    : []),
-  ...(profile ? ['. ./.profile'] : []),
-];
+export function profileLines({ profile, profileFolder }: Build): string[] {
+  if (!profileFolder) return profile ? ['. ./.profile'] : [];
+  // On Heroku, HOME is the app's folder, and such scripts rely on that.
+  return [
+    'paas_home=$HOME HOME=$PWD',
+    'for paas_script in .profile.d/*.sh .profile; do [ ! -f "$paas_script" ] || . "./$paas_script"; done',
+    'HOME=$paas_home',
+  ];
+}

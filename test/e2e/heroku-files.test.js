@@ -18,7 +18,8 @@ const HOOKS = {
   'bin/pre_compile': 'echo before >version\n',
   'bin/post_compile': '#!/bin/sh\necho after >>version\n',
   '.profile.d/b.sh': 'export ORDER="$ORDER b"\n',
-  '.profile.d/a.sh': 'export ORDER=a\n',
+  '.profile.d/a.sh': 'export ORDER=$(cat "$HOME/first")\n',
+  first: 'a',
   '.profile': 'export ORDER="$ORDER profile"\n',
 };
 

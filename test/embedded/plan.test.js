@@ -44,6 +44,23 @@ test('PAAS_BUILD_COMMAND replaces the build script, and its output can be the en
   expect(await server.text('site')).toBe('a\n');
 });
 
+test('a site that PAAS_BUILD_COMMAND builds is served, and its secrets are not printed', async () => {
+  await server.paas('config:set secret TOKEN=hunter2');
+  const ENV = 'PAAS_BUILD_COMMAND="mkdir dist; echo $TOKEN >dist/index.html"\n';
+  const { output } = await server.deploy('secret', { ENV, 'index.html': 'source' });
+  expect(await server.text('secret')).toBe('hunter2\n');
+  expect(output + (await server.paas('plan secret'))).not.toContain('hunter2');
+});
+
+test("a site that is served in place of another runtime's app gets a warning", async () => {
+  const { output } = await server.deploy('both', {
+    'app.py': WSGI,
+    'package.json': '{"scripts": {"build": "mkdir dist && echo a >dist/index.html"}}',
+    ENV: `${OFFLINE_PIP}PAAS_RUNTIME=node,python\n`,
+  });
+  expect(output).toMatch(/warning: only the site is served.*wsgi: app:app/);
+});
+
 test('a failure of collectstatic is told with its reason', async () => {
   const files = { Procfile: 'wsgi: app:app\n', 'app.py': WSGI, ENV: OFFLINE_PIP };
   const { output } = await server.deploy('static', {
@@ -116,7 +133,7 @@ test('diff shows what a push would change, with the config of the server, and ex
   const output = await expectFailure(diff());
   expect(output.split('\n').slice(0, -2)).toEqual([
     '- Names        shop.test',
-    '+ Build        true',
+    expect.stringMatching(/^\+ Build +the config's PAAS_BUILD_COMMAND \(\w+\)$/),
     '+ Process      worker: sleep 1000',
     '+ Names        b.test',
     '~ ENV          Set NGINX_SERVER_NAME, WORD',

@@ -134,6 +134,10 @@ test('Ruby with Bundler and rwsgi', async () => {
   expect(await deployTwice(server, 'ruby', files, 'hello')).toContain(UNCHANGED);
   expect(await server.paas(`run ruby bundle exec ruby -e 'require "word"; puts WORD'`)).toBe('hello\n');
 
+  const fromMac = String(made['Gemfile.lock']).replace(/(?<=PLATFORMS\n).*/, '  arm64-darwin-23');
+  const output = await deployTwice(server, 'mac', { ...files, 'Gemfile.lock': fromMac }, 'hello');
+  expect(output).toMatch(/bundle lock --add-platform x86_64-linux[^]*Dependencies are unchanged/);
+
   // The Gemfile stays the same, and wants another gem.
   await expectCacheToEqualFresh(server, 'gems', {
     files: {

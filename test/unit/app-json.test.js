@@ -6,6 +6,7 @@ import { FileError } from '../../src/lib/errors.ts';
 import { awkwardText, forAllAsync } from '../support/properties.js';
 import { treeOf } from '../support/trees.js';
 
+const SOURCE = { procfile: { processes: [] }, settings: {} };
 const read = (keys, isPreview = false) =>
   readAppJson(
     treeOf({ 'app.json': typeof keys === 'string' ? keys : JSON.stringify(keys, null, 1) }),
@@ -34,7 +35,7 @@ test('what the app has already goes before app.json', async () => {
     formation: [{ process: 'web', quantity: '2' }],
     scripts: { postdeploy: { command: 'seed', size: 'x' }, dokku: {}, test: 'a' },
   });
-  expect(planSetUp(appJson, { A: '', DATABASE_URL: 'elsewhere' })).toMatchObject({
+  expect(planSetUp(appJson, SOURCE, { A: '', DATABASE_URL: 'elsewhere' })).toMatchObject({
     values: { D: '5', NODE_VERSION: '22' },
     generated: ['B'],
     missing: [{ name: 'C' }, { name: 'E' }],
@@ -61,7 +62,7 @@ test.each([
 
 test('a value arrives as it was written', () =>
   forAllAsync(awkwardText().filter(Boolean), async (text) => {
-    const { values } = planSetUp(await read({ env: { A: text, B: { value: text } } }), {});
+    const { values } = planSetUp(await read({ env: { A: text, B: { value: text } } }), SOURCE, {});
     expect(values).toEqual({ A: text, B: text });
   }));
 

@@ -7,7 +7,12 @@ import { toHost } from '../../src/state/host.ts';
 import { forAll } from '../support/properties.js';
 
 // Nothing of this server exists, so a plan that wrote a file or claimed a port would fail.
-const host = toHost('/dev/null/paas', { runFolder: '/dev/null/run', domain: 'apps.test', path: '/bin' });
+const host = toHost('/dev/null/paas', {
+  runFolder: '/dev/null/run',
+  domain: 'apps.test',
+  path: '/bin',
+  nginx: { httpPort: 80 },
+});
 const app = appNamed(host, 'shop');
 const PROCESSES = [
   { name: 'web', kind: 'web', command: 'serve' },

@@ -3,6 +3,7 @@ import { readAppFiles } from '../../src/deploy/build/source/app-files.ts';
 import { chooseHowToBuild } from '../../src/deploy/build/source/how-to-build.ts';
 import { planPush } from '../../src/deploy/build/source/push-plan.ts';
 import { provideExtras } from '../../src/deploy/interfaces/extras.ts';
+import { resolveEnvironment } from '../../src/env/expand.ts';
 import { readSettings } from '../../src/env/settings.ts';
 import { EXTRAS } from '../../src/wiring.ts';
 import { treeOf } from '../support/trees.js';
@@ -12,7 +13,11 @@ const silence = () => {};
 
 async function planOf(files, past = {}) {
   const read = {
-    ...(await readAppFiles(treeOf(files), () => readSettings({}), silence)),
+    ...(await readAppFiles(
+      treeOf(files),
+      (entries) => readSettings(resolveEnvironment(entries, {}, {}, silence)),
+      silence,
+    )),
     isOldApp: past.isOldApp,
   };
   const source = { ...read, ...(await chooseHowToBuild(read, past)) };
@@ -34,6 +39,7 @@ const DATABASE = {
   'compose.yaml':
     'services:\n  db: {image: postgres, ports: ["${P:-5432}:5432"]}\n  ui: {image: adminer, ports: [8080]}\n',
 };
+const DENO_TASK = 'DENO_SERVE_ADDRESS="tcp:$BIND_ADDRESS:$PORT" exec deno task start';
 const crate = (name) => `[package]\nname = "${name}"\n`;
 
 test.each([
@@ -66,7 +72,7 @@ test.each([
     'python: uvicorn a.asgi:b',
   ],
   [{ ...PIP, 'web/manage.py': '', 'web/a/wsgi.py': 'import django' }, 'python: gunicorn a.wsgi:application'],
-  [{ ...PIP, 'main.py': '' }, 'python: exec python main.py'],
+  [{ ...PIP, 'main.py': '' }, 'python: exec python3 main.py'],
   [{ ...PIP, 'app.py': FLASK, Procfile: 'release: true\n' }, 'python: gunicorn app:app'],
   [{ ...PIP, 'app.py': FLASK, 'start.sh': '' }, 'python: exec bash start.sh'],
   [
@@ -103,6 +109,15 @@ test.each([
   [
     { 'Cargo.toml': `${crate('a')}default-run = "c"\n`, 'src/bin/b.rs': '', 'src/bin/c.rs': '' },
     'rust: exec target/release/c',
+  ],
+  [{ 'deno.json': '{}', 'package.json': '{"scripts": {"start": "deno run a.ts"}}' }, `deno: ${DENO_TASK}`],
+  [
+    { 'deno.json': '{"tasks": {"start": "a"}}', 'index.html': '', ENV: 'PAAS_RUNTIME=deno' },
+    `deno: ${DENO_TASK}`,
+  ],
+  [
+    { 'index.php': '', 'package.json': '{"scripts": {"build": "a"}}', ENV: 'PAAS_RUNTIME=php,node' },
+    'php,node: php-fpm',
   ],
   [{ 'project.clj': '' }, 'clojure: the only jar or program that the build makes'],
   [
@@ -148,7 +163,7 @@ test('an app that runs stays as it is built', async () => {
 test.each([
   [{ ...PIP, 'app.py': FLASK, 'main.py': 'app = FastAPI()' }, /wsgi: app:app\n {2}web: uvicorn .* main:app/],
   [{ 'go.mod': 'module a\n', 'cmd/b/x.go': MAIN_GO, 'cmd/c/x.go': MAIN_GO }, 'web: bin/b\n  web: bin/c'],
-  [{ 'bot.py': '' }, 'worker: python bot.py'],
+  [{ 'bot.py': '' }, 'worker: python3 bot.py'],
   [{ ...PIP, ...DATABASE }, /wsgi: MODULE:APP[^]*PAAS_RUNTIME=compose/],
   [{ 'docker/prod.Dockerfile': '' }, 'PAAS_DOCKERFILE=docker/prod.Dockerfile'],
   [{ 'backend/package.json': '' }, 'PAAS_APP_DIR=backend'],
@@ -165,7 +180,22 @@ test.each([
   [{ '.tool-versions': 'nodejs 22\nzig 1\n', 'package.json': '{}' }, ['.tool-versions']],
   [{ 'admin/.htaccess': 'Require all denied\n' }, ['admin/.htaccess']],
   [{ ...PIP }, ['index.html']],
+  [{ 'package.json': '{}', 'mise.toml': 'tools.node = "latest"' }, ['mise.toml']],
+  [{ 'package.json': '{}', '.nvmrc': 'lts/*' }, ['.nvmrc']],
+  [
+    { '.profile.d/a.sh': 'A=1\r\n', '.profile.d/b.sh': 'B=/app/b', '.profile.d/c.sh': 'C=$HOME/app' },
+    ['.profile.d/a.sh', '.profile.d/b.sh'],
+  ],
+  [
+    { ENV: 'PAAS_APP_DIR=a', 'a/index.html': '', 'a/fly.toml': '', Aptfile: '', 'render.yaml': '' },
+    ['a/fly.toml', 'Aptfile', 'render.yaml'],
+  ],
 ])('beside a site, %j names %j', async (files, named) => {
   const { passedOver } = await planOf({ 'index.html': '', ...files });
   expect(passedOver.map((text) => text.split(' ')[0])).toEqual(named);
+});
+
+test('the runtimes that the push suggests build the assets first', async () => {
+  const { passedOver } = await planOf({ 'a.csproj': '', 'package.json': '{"scripts": {"build": "a"}}' });
+  expect(passedOver).toEqual([expect.stringMatching(/PAAS_RUNTIME=node,dotnet$/)]);
 });

@@ -16,7 +16,7 @@ async function wantedBy(name, files, { folder = '', isOldApp } = {}) {
     settings: { PAAS_RUNTIME: [name] },
     isOldApp,
   };
-  const [{ runtime }] = chooseRuntimes(source, await detectRuntimes(source));
+  const [{ runtime }] = await chooseRuntimes(source, await detectRuntimes(source));
   return (await runtime.plan(source)).version;
 }
 
@@ -42,6 +42,14 @@ test.each([
     '3.3.0',
     '2.0.0',
   ],
+  [
+    'ruby',
+    { Gemfile: 'ruby file: ".tool-versions"', '.tool-versions': 'ruby 3.3.6', '.ruby-version': '3.4.1' },
+    '.tool-versions',
+    '3.3.6',
+    '3.4.1',
+  ],
+  ['java', { '.sdkmanrc': 'java=22.3.r17-grl' }, '.sdkmanrc', '17.0.1', '22.0.0'],
   ['go', { 'go.mod': 'module a\n\ngo 1.22\n' }, 'go.mod', '1.26.0', '1.21.9'],
   ['go', { 'go.mod': 'go 1.22\ntoolchain go1.23.4\n' }, 'go.mod', '1.23.4', '1.23.3'],
   ['go', { 'go.mod': '// +heroku goVersion go1.21\ngo 1.16\n' }, 'go.mod', '1.21.5', '1.22.0'],

@@ -3,12 +3,12 @@ import { shellJoin, shellQuote } from '../../lib/text/shell.ts';
 import { workingFolder } from '../../state/paths.ts';
 import { appScript } from '../as-app/app-user.ts';
 import type { Change } from '../change/change.ts';
+import { HEROKUS_FOLDER } from './source/heroku.ts';
 import type { Source } from './source/source.ts';
 import workTree from './work-tree.sh?raw';
 
 const MAX_SCRIPTS = 500;
 const MAX_NAMED = 10;
-const HEROKUS_FOLDER = /(^|[\s=:'"<>])\/app($|[/\s:;'"])/;
 const SHELL_SCRIPT = /\.(ba)?sh$|(^|\/)(\.profile|gradlew|mvnw|p(re|ost)_compile)$/;
 
 /** Names the scripts that cannot run as they are. The shell's own words for these faults mislead. */

@@ -1,5 +1,6 @@
 import { SETTINGS } from '../../env/settings-table.ts';
-import { SERVED_BY } from '../../runtimes/index.ts';
+import { buildsAssets, SERVED_BY } from '../../runtimes/index.ts';
+import { builtSite } from '../../runtimes/javascript/build-output.ts';
 import type { Served } from '../../runtimes/runtime.ts';
 import { checkAptfile, providePackages } from '../../runtimes/versions/packages.ts';
 import type { AppState } from '../../state/app.ts';
@@ -11,10 +12,10 @@ import { extras } from '../interfaces/extras.ts';
 import { AppBuilder, type BuildInProgress } from './builder.ts';
 import { fetchSubmodules } from './checkout.ts';
 import { APP_JSON } from './source/app-json.ts';
-import { NothingToRun, soleGuess } from './source/guesses.ts';
+import { NothingToRun, procfileLine, soleGuess } from './source/guesses.ts';
 import { followsHeroku, HOOKS, profileScripts } from './source/heroku.ts';
 import { omissionKey, omissionsOf, omissionText, otherWaysToBuild } from './source/passed-over.ts';
-import { needsWholeBody, whatToServe } from './source/serving.ts';
+import { mayBuildSite, needsWholeBody, whatToServe } from './source/serving.ts';
 import type { Source } from './source/source.ts';
 import type { WorkTree } from './work-tree.ts';
 
@@ -104,8 +105,15 @@ async function buildInFolder(
   if (runtimes.length === 0) await builder.buildStep(async () => {});
   await runHook(builder, HOOKS.after);
 
+  const site =
+    mayBuildSite(source) && !builder.guess ? builtSite(tree, await builder.writtenFiles(), false) : undefined;
+  if (site !== undefined) offers.push({ site });
   const served = await whatToServe(source, offers, report, () => guessedCommand(builder, source));
   const web = served.processes.find(({ kind }) => kind === 'web');
+  if (!web && builder.guess?.command && !runtimes.every(buildsAssets))
+    report.warn(
+      `only the site is served, and no process runs. To run the app, add a Procfile with: ${procfileLine(builder.guess)}`,
+    );
   if (web && (await needsWholeBody(source, web.command))) builder.provide({ PAAS_BUFFER_REQUESTS: 'true' });
   // A hook may have written some.
   const hasScripts = profileScripts(source).length > 0 || Object.values(HOOKS).some((file) => tree.has(file));

@@ -136,11 +136,11 @@ export class AppBuilder implements Builder {
   }
 
   async buildStep(own: () => Promise<unknown>, variables: Variables = {}): Promise<void> {
-    const command = this.settings.PAAS_BUILD_COMMAND;
+    const command = this.build.source.buildCommand;
     this.build.stepVariables = variables;
     if (!command) await own();
     // It runs once, with the tools and dependencies of all runtimes.
-    else if (!this.build.hasMoreRuntimes) await this.run(viaBash(command), {}, command);
+    else if (!this.build.hasMoreRuntimes) await this.run(viaBash('eval "$PAAS_BUILD_COMMAND"'), {}, command);
     this.build.stepVariables = undefined;
   }
 

@@ -72,7 +72,7 @@ export async function setUpApp(
   if (!appJson) return { state: { ...before, setUp: 'done' } };
   const fromEnv = Object.fromEntries(source.envFile.map(({ name, text }) => [name, text]));
   const own = { ...fromEnv, ...extras().addons.variables(attempt), ...before.config };
-  const plan = planSetUp(appJson, own);
+  const plan = planSetUp(appJson, source, own);
   if (plan.missing.length > 0) throw missingVariables(attempt, plan);
   assertWithinLimits(plan.values);
   readSettings(plan.values);
@@ -85,15 +85,8 @@ export async function setUpApp(
     Object.hasOwn({ ...fromEnv, ...before.config }, one.variable),
   ))
     report.info(`${variable} is set, so no ${name} is made.`);
-  const formation = Object.entries(plan.formation).filter(
-    ([type]) => source.settings.PAAS_SCALE?.[type] === undefined,
-  );
-  const types = ['web', ...source.procfile.processes.map(({ name }) => name)];
-  const strangers = formation.flatMap(([type]) => (types.includes(type) ? [] : `formation.${type}`));
-  if (plan.unread.length + strangers.length > 0)
-    report.warn(
-      `these parts of ${APP_JSON} have no effect here: ${plainLine([...plan.unread, ...strangers].join(', '))}`,
-    );
+  if (plan.unread.length > 0)
+    report.warn(`these parts of ${APP_JSON} have no effect here: ${plainLine(plan.unread.join(', '))}`);
   // Such a script often loads a schema, which empties a database.
   const script = state.setUp === 'empty' ? plan.postdeploy : undefined;
   if (plan.postdeploy && state.setUp === 'has-data')
@@ -106,7 +99,7 @@ export async function setUpApp(
       ...state,
       setUp: 'done',
       config: { ...values, ...state.config },
-      scale: { ...Object.fromEntries(formation), ...state.scale },
+      scale: { ...plan.formation, ...state.scale },
     },
   };
 }

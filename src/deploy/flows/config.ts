@@ -43,7 +43,9 @@ export async function changeConfig(
     ([name, { group }]) => group === 'Build' && state.config[name] !== config[name],
   );
   if (live && needsBuild.length > 0) {
-    report.info(`${needsBuild.map(([name]) => name).join(', ')} takes effect at the next push or deploy.`);
+    report.info(
+      `${needsBuild.map(([name]) => name).join(', ')} ${needsBuild.length > 1 ? 'take' : 'takes'} effect at the next push or deploy.`,
+    );
   }
 
   for (const name of Object.keys(config).filter((key) => config[key] !== state.config[key])) {

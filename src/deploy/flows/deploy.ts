@@ -1,5 +1,5 @@
 import { pusherOf } from '../../host/ssh/pushers.ts';
-import { PaasError, withHint } from '../../lib/errors.ts';
+import { PaasError } from '../../lib/errors.ts';
 import { both } from '../../lib/system/wait.ts';
 import { shortCommit } from '../../lib/text/format.ts';
 import { type AppState, isOnOtherData, readAppState } from '../../state/app.ts';
@@ -9,8 +9,8 @@ import { checkOut } from '../build/checkout.ts';
 import { withoutDownloads } from '../build/downloads.ts';
 import { withSecrets } from '../build/secrets.ts';
 import { runSetUpScript, setUpApp } from '../build/set-up.ts';
-import { NothingToRun, soleGuess } from '../build/source/guesses.ts';
-import { withOffer } from '../build/source/how-to-build.ts';
+import { NothingToRun } from '../build/source/guesses.ts';
+import { withOffer, withStartHint } from '../build/source/how-to-build.ts';
 import { readSource, type Source } from '../build/source/source.ts';
 import { checkStaticFolders } from '../build/static-folders.ts';
 import { WorkTree } from '../build/work-tree.ts';
@@ -83,19 +83,9 @@ export function deployCommit(
       }
       if (error instanceof CommandFailed)
         await warnOfBrokenScripts(attempt, source, state.nextBuild).catch(() => {});
-      throw withOffer(withWorkerHint(error, source), source.offer);
+      throw withOffer(error instanceof Unhealthy ? withStartHint(error, source) : error, source.offer);
     }
   });
-}
-
-/** A script that paas has taken for a web server may be none. */
-function withWorkerHint(error: unknown, { guesses, runtimes }: Source): unknown {
-  const command = runtimes.some(({ plan }) => plan.web) ? undefined : soleGuess(guesses)?.command;
-  if (!command || !(error instanceof Unhealthy) || soleGuess(guesses)?.shown) return error;
-  return withHint(
-    error,
-    `If the app is no web server, add a Procfile with: worker: ${command.replace(/\bexec /, '')}`,
-  );
 }
 
 async function buildAndRelease(

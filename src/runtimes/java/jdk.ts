@@ -19,7 +19,11 @@ const GRADLE_FILES = ['build.gradle', 'build.gradle.kts', 'app/build.gradle', 'a
 /** Only the major version counts, of `1.8`, `17.0.2-tem` or `temurin-21.0.2+13`. */
 const majorOnly = (named: Named): Named => ({
   ...named,
-  text: /^(?:[a-z]\w*-)*(?:1[._])?(\d+)/i.exec(named.text)?.[1] ?? named.text,
+  // GraalVM had numbers of its own.
+  text:
+    /(?:java|\.r)(\d+)/.exec(named.text)?.[1] ??
+    /^(?:[a-z]\w*-)*(?:1[._])?(\d+)/i.exec(named.text)?.[1] ??
+    named.text,
 });
 
 export async function wantedJava(tree: Tree): Promise<Wanted | undefined> {

@@ -131,7 +131,7 @@ export async function guessPython(tree: Tree): Promise<PythonGuess[]> {
   const scripts = SCRIPTS.filter((file) => tree.has(file));
   if (scripts.length > 0)
     return scripts.map((file) => ({
-      command: `exec python ${file}`,
+      command: `exec python3 ${file}`,
       why: `${file} is the usual entry file`,
     }));
   const named = Object.keys(tableAt(await readToml(tree, 'pyproject.toml'), 'project', 'scripts'));
@@ -140,5 +140,5 @@ export async function guessPython(tree: Tree): Promise<PythonGuess[]> {
       command: `exec ${shellQuote(name)}`,
       why: `${name} is the only script of pyproject.toml`,
     }));
-  return tree.has(BOT) ? [{ line: `worker: python ${BOT}`, why: `${BOT} looks like no web server` }] : [];
+  return tree.has(BOT) ? [{ line: `worker: python3 ${BOT}`, why: `${BOT} looks like no web server` }] : [];
 }

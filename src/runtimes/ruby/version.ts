@@ -8,6 +8,7 @@ import {
   pessimisticRange,
   pinned,
   textOf,
+  toolsIn,
   type Wanted,
   without,
 } from '../versions/wanted.ts';
@@ -30,7 +31,11 @@ export async function wantedRuby(tree: Tree): Promise<Wanted | undefined> {
     line.replace(/,\s*:?\w+\s*(:|=>).*/, '').matchAll(/["']([~<>=! ]*\d[\w.]*)["']/g),
     ([, text = '']) => text,
   );
-  const named = await namedVersion(tree, 'ruby', ['.ruby-version']);
+  const file = /["']([^"']*(?:\.tool-versions|mise\.toml))["']/.exec(line)?.[1];
+  const inFile = file && (await toolsIn(tree, file)).get('ruby');
+  const named = inFile
+    ? { text: inFile, source: tree.fullPath(file) }
+    : await namedVersion(tree, 'ruby', ['.ruby-version']);
   const locked = await matchIn(tree, 'Gemfile.lock', /^RUBY VERSION\n\s+ruby (\S+)/m);
   const source = tree.fullPath('Gemfile');
   const [only = ''] = requirements;

@@ -1,7 +1,7 @@
 import { PaasError } from '../../lib/errors.ts';
 import type { Variables } from '../../state/names.ts';
 import type { Builder, Toolchains } from '../runtime.ts';
-import type { Wanted } from './wanted.ts';
+import { NO_VERSION, type Wanted } from './wanted.ts';
 
 /** A language or a build tool that conda-forge has. */
 export interface Tool {
@@ -87,7 +87,7 @@ export async function fetchTool(
   own?: string,
 ): Promise<Required<Provided> | undefined> {
   const { toolchains, report } = builder;
-  const wish = wanted ?? { range: '*', prefer: tool.usual };
+  const wish = wanted ?? { range: '*', prefer: tool.usual, isLatest: !tool.usual };
   const version = toolchains && (await chooseVersion(toolchains, tool.package, wish));
   if (!version) return undefined;
   const differs = !(await satisfies(version, wish.range));
@@ -120,9 +120,10 @@ export async function provideTool(builder: Builder, tool: Tool, wanted?: Wanted)
     builder.provide(tool.variables?.(fetched.folder) ?? {});
     return fetched;
   }
-  const remedy = toolchains
-    ? 'conda-forge does not have it. A Dockerfile can bring any version.'
-    : TOOLCHAINS_HINT;
+  const remedy =
+    toolchains || (wanted?.range === NO_VERSION && !wanted.near)
+      ? 'conda-forge does not have it. A Dockerfile can bring any version.'
+      : TOOLCHAINS_HINT;
   if (!isOnServer || !wanted) {
     const { onServer } = tool;
     const own =
@@ -131,7 +132,7 @@ export async function provideTool(builder: Builder, tool: Tool, wanted?: Wanted)
         : onServer.hint;
     throw new PaasError(
       `this app needs ${command}${wanted ? ` (${asks(tool, wanted)})` : ''}, which the server does not have`,
-      [own, remedy].filter(Boolean).join('\n'),
+      (toolchains || wanted?.range === NO_VERSION ? [remedy, own] : [own, remedy]).filter(Boolean).join('\n'),
     );
   }
   if (

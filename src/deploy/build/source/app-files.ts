@@ -1,12 +1,15 @@
 import { adviceOn } from '../../../env/advice.ts';
+import { literalValue } from '../../../env/expand.ts';
 import { parseEnvFile } from '../../../env/parse.ts';
 import type { Settings } from '../../../env/settings.ts';
 import { PaasError } from '../../../lib/errors.ts';
+import { digest } from '../../../lib/text/digest.ts';
 import { shellJoin } from '../../../lib/text/shell.ts';
 import { readUserFile, type Warn } from '../../../lib/text/user-file.ts';
 import { interpretProcfile, type Procfile } from '../../../procfile/interpret.ts';
 import { parseProcfile } from '../../../procfile/parse.ts';
 import { assertQuotesClosed } from '../../../procfile/shell-syntax.ts';
+import type { Variables } from '../../../state/names.ts';
 import type { EnvEntry } from '../../../state/releases.ts';
 
 /** A folder of a commit, or of a checkout on the user's machine. */
@@ -23,6 +26,19 @@ export interface AppFiles<Folder> {
   procfile: Procfile;
   envFile: EnvEntry[];
   settings: Settings;
+}
+
+/** PAAS_BUILD_COMMAND without any value of the config, which may be secret. */
+export function shownBuildCommand(
+  { settings, envFile }: AppFiles<unknown>,
+  config: Variables,
+): string | undefined {
+  const name = 'PAAS_BUILD_COMMAND';
+  const entry = envFile.findLast((one) => one.name === name);
+  if (!settings[name]) return undefined;
+  return entry && !Object.hasOwn(config, name)
+    ? literalValue(entry)
+    : `the config's ${name} (${digest(settings[name]).slice(0, 6)})`;
 }
 
 /** Reads and checks Procfile and ENV, the same way for a push and for `paas check`. */

@@ -39,7 +39,7 @@ const APP_BELOW =
 export const soleGuess = ([first, second]: Guess[]): Guess | undefined =>
   !second && (first?.command ?? first?.afterBuild) ? first : undefined;
 
-const procfileLine = ({ line, command = '' }: Guess): string =>
+export const procfileLine = ({ line, command = '' }: Guess): string =>
   line ?? `web: ${command.replace(/\bexec /, '')}`;
 
 export async function startScript(tree: Tree): Promise<Guess | undefined> {

@@ -7,6 +7,8 @@ import type { HowToBuild } from './how-to-build.ts';
 
 export const HOOKS = { before: 'bin/pre_compile', after: 'bin/post_compile' };
 
+export const HEROKUS_FOLDER = /(^|[\s=:'"<>])\/app($|[/\s:;'"])/;
+
 /** They describe this server, of which app.json knows nothing. */
 const PROVIDED = ['PORT', 'PATH', 'HOME', 'LANG', 'APP', 'DYNO', 'DATA_ROOT', 'PAAS_URL', 'PAAS_DOMAIN'];
 
@@ -36,7 +38,18 @@ const isOurs = (name: string): boolean =>
   Object.entries(SETTINGS).some(([setting, { group }]) => setting === name && group !== 'Build');
 
 /** `own` are the variables of ENV, of config and of add-ons, which go before those of app.json. */
-export function planSetUp({ variables, addons, unread, ...rest }: AppJson, own: Variables): SetUp {
+export function planSetUp(
+  { variables, addons, unread, formation, postdeploy }: AppJson,
+  { procfile, settings }: Pick<AppSource, 'procfile' | 'settings'>,
+  own: Variables,
+): SetUp {
+  const types = ['web', ...procfile.processes.map(({ name }) => name)];
+  const counts = Object.entries(formation).filter(
+    ([type]) => types.includes(type) && settings.PAAS_SCALE?.[type] === undefined,
+  );
+  const strangers = Object.keys(formation).flatMap((type) =>
+    types.includes(type) ? [] : `formation.${type}`,
+  );
   const isOpen = (name: string): boolean => !Object.hasOwn(own, name);
   const made = addons.filter(({ variable }) => isOpen(variable));
   const open = variables.filter(
@@ -44,7 +57,8 @@ export function planSetUp({ variables, addons, unread, ...rest }: AppJson, own: 
   );
   const taken = open.filter(({ name }) => !isOurs(name));
   return {
-    ...rest,
+    formation: Object.fromEntries(counts),
+    postdeploy,
     values: Object.fromEntries(
       taken.flatMap(({ name, value, isGenerated }) => (value && !isGenerated ? [[name, value]] : [])),
     ),
@@ -52,6 +66,6 @@ export function planSetUp({ variables, addons, unread, ...rest }: AppJson, own: 
     missing: taken.filter(({ value, isGenerated, isRequired }) => isRequired && !value && !isGenerated),
     addons: made,
     replaced: addons.filter((addon) => !made.includes(addon)),
-    unread: [...unread, ...open.flatMap(({ name }) => (isOurs(name) ? `env.${name}` : []))],
+    unread: [...unread, ...strangers, ...open.flatMap(({ name }) => (isOurs(name) ? `env.${name}` : []))],
   };
 }

@@ -1,11 +1,11 @@
 import { CancelledError, PaasError, withHint } from '../../../lib/errors.ts';
-import { chooseRuntimes, type Detected, detectRuntimes } from '../../../runtimes/index.ts';
-import type { AppSource, Guess, RuntimePlan } from '../../../runtimes/runtime.ts';
+import { buildsAssets, chooseRuntimes, type Detected, detectRuntimes } from '../../../runtimes/index.ts';
+import { type AppSource, type Guess, isCertain, type RuntimePlan } from '../../../runtimes/runtime.ts';
 import type { AppState } from '../../../state/app.ts';
 import type { BuildChoice, BuildMethod } from '../../interfaces/build-method.ts';
 import { extras } from '../../interfaces/extras.ts';
 import { NothingToRun, soleGuess, startScript } from './guesses.ts';
-import { namesWhatToServe } from './serving.ts';
+import { mayBuildSite, namesWhatToServe } from './serving.ts';
 
 export type Planned = Detected & { plan: RuntimePlan };
 
@@ -47,8 +47,8 @@ async function planned(source: AppSource, detected: Detected[]): Promise<Planned
 }
 
 async function guessesOf(source: AppSource, runtimes: Detected[]): Promise<Guess[]> {
-  const all = await Promise.all(runtimes.map(async ({ runtime }) => (await runtime.guess?.(source)) ?? []));
-  // Of several runtimes, the earlier ones usually build assets.
+  const inOrder = [...runtimes.filter(buildsAssets), ...runtimes.filter((one) => !buildsAssets(one))];
+  const all = await Promise.all(inOrder.map(async ({ runtime }) => (await runtime.guess?.(source)) ?? []));
   return all.findLast((guesses) => guesses.length > 0) ?? [];
 }
 
@@ -85,15 +85,16 @@ export async function chooseHowToBuild(source: AppSource, past: Past): Promise<H
     const detected = settings.PAAS_RUNTIME ? [] : await detectRuntimes(source);
     const othersThan = (runtimes: Detected[]): Detected[] =>
       detected.filter((one) => !runtimes.some(({ runtime }) => runtime === one.runtime));
-    const usual = await planned(source, chooseRuntimes(source, detected));
+    const usual = await planned(source, await chooseRuntimes(source, detected));
     const plain = { runtimes: usual, otherRuntimes: othersThan(usual), guesses: [], offer };
-    if (namesWhatToServe(source) || tree.has('index.html') || usual.some(({ plan }) => plan.web?.command))
+    if (namesWhatToServe(source) || tree.has('index.html') || usual.some(({ plan }) => isCertain(plan.web)))
       return plain;
 
     if (offer && !runsInFolder(past) && !(detected.length > 0 && (await offer.isForDevelopment(source))))
       return mayServe(usual) ? { ...plain, fallsBack: true } : { ...inContainers, chosen: offer };
     const { runtimes, guesses } = await guessStart(source, usual, plain.otherRuntimes);
-    if (!mayServe(runtimes) && !soleGuess(guesses)) throw new NothingToRun(tree, guesses, detected);
+    if (!mayServe(runtimes) && !soleGuess(guesses) && !mayBuildSite({ ...source, runtimes }))
+      throw new NothingToRun(tree, guesses, detected);
     return { runtimes, otherRuntimes: othersThan(runtimes), guesses, offer };
   } catch (error) {
     throw withOffer(error, offer);
@@ -104,4 +105,22 @@ export async function chooseHowToBuild(source: AppSource, past: Past): Promise<H
 export function withOffer(error: unknown, offer: BuildChoice | undefined): unknown {
   if (!offer || !(error instanceof PaasError) || error instanceof CancelledError) return error;
   return withHint(error, offer.advice);
+}
+
+/** For a web process that did not come up, if paas has chosen its command. */
+export function withStartHint(error: PaasError, source: AppSource & HowToBuild): PaasError {
+  const { guesses, runtimes, buildCommand, chosen } = source;
+  if (chosen || namesWhatToServe(source)) return error;
+  if (buildCommand)
+    withHint(
+      error,
+      "paas starts what the runtime's own build step makes. If PAAS_BUILD_COMMAND makes another program, name that in a Procfile.",
+    );
+  const { command, shown } = (!mayServe(runtimes) && soleGuess(guesses)) || {};
+  if (command && !shown)
+    withHint(
+      error,
+      `If the app is no web server, add a Procfile with: worker: ${command.replace(/\bexec /, '')}`,
+    );
+  return error;
 }

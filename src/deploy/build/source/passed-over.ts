@@ -2,13 +2,15 @@ import { posix } from 'node:path';
 import { digest } from '../../../lib/text/digest.ts';
 import { listed } from '../../../lib/text/format.ts';
 import { plainLine } from '../../../lib/text/terminal.ts';
+import { buildsAssets } from '../../../runtimes/index.ts';
 import { documentRootOf } from '../../../runtimes/php.ts';
 import { readHtaccessFiles } from '../../../runtimes/php/htaccess.ts';
-import { type AppSource, leavesWebToRuntime } from '../../../runtimes/runtime.ts';
+import { type AppSource, firstOf, leavesWebToRuntime } from '../../../runtimes/runtime.ts';
 import { readToml, tableAt, textOf, TOOL_FILES, toolsIn } from '../../../runtimes/versions/wanted.ts';
 import { APP_JSON, isHerokus } from './app-json.ts';
-import { followsHeroku, HOOKS, profileScripts } from './heroku.ts';
+import { followsHeroku, HEROKUS_FOLDER, HOOKS, profileScripts } from './heroku.ts';
 import type { HowToBuild } from './how-to-build.ts';
+import { platformNote } from './platforms.ts';
 
 /** Something in a file of the commit that has no effect. */
 export interface Omission {
@@ -18,51 +20,40 @@ export interface Omission {
 
 type Chosen = AppSource & HowToBuild;
 
-const IN_PROCFILE = 'Commands go in a Procfile, and variables in ENV.';
-const PLATFORMS: [RegExp, string, string?][] = [
-  [/^heroku\.yml$/, 'Heroku', `${IN_PROCFILE} PAAS_DOCKERFILE names a Dockerfile.`],
-  [/^(\.buildpacks|project\.toml)$/, 'buildpacks', 'PAAS_RUNTIME names several runtimes.'],
-  [/^\.slugignore$/, 'Heroku', 'The build has every file of the commit.'],
-  [/^static\.json$/, "Heroku's static buildpack", 'Name the folder in a Procfile, as in static: public'],
-  [
-    /^Staticfile(\.auth)?$/,
-    'the Staticfile buildpack',
-    'A Procfile names the folder, and auth:set asks for a password.',
-  ],
-  [/^fly\.toml$/, 'Fly.io'],
-  [/^render\.ya?ml$/, 'Render'],
-  [/^nixpacks\.(toml|json)$/, 'Nixpacks', `${IN_PROCFILE} See also PAAS_BUILD_COMMAND and PAAS_PACKAGES.`],
-  [/^railpack\.json$/, 'Railpack', `${IN_PROCFILE} See also PAAS_BUILD_COMMAND and PAAS_PACKAGES.`],
-  [/^railway\.(toml|json)$/, 'Railway'],
-  [/^(vercel|now)\.json$/, 'Vercel', 'Redirects and headers go in NGINX_INCLUDE_FILE.'],
-  [
-    /^(netlify\.toml|(public\/|static\/)?_(redirects|headers))$/,
-    'Netlify',
-    'Redirects and headers go in NGINX_INCLUDE_FILE.',
-  ],
-  [/^(app|cron|dispatch)\.yaml$/, 'App Engine'],
-  [/^\.do\/(app|deploy\.template)\.yaml$/, 'DigitalOcean'],
-  [/^\.(platform\.app|upsun\/config)\.yaml$/, 'Upsun'],
-  [/^apprunner\.yaml$|^\.ebextensions\/[^/]+\.config$/, 'AWS'],
-  [/^scalingo\.json$/, 'Scalingo'],
-  [/^captain-definition$/, 'CapRover'],
-  [/^config\/deploy\.yml$/, 'Kamal'],
-  [
-    /^(CHECKS|DOKKU_SCALE|nginx\.conf\.sigil)$/,
-    'Dokku',
-    'See PAAS_HEALTH_PATH, PAAS_SCALE and NGINX_INCLUDE_FILE.',
-  ],
-];
 /** By the name that mise has for a tool, the runtimes that read its version. */
 const READ_BY: Partial<Record<string, string[]>> = { java: ['java', 'clojure'] };
 
+/** Those that paas reads in the app's folder only. */
+const OWN_FILE =
+  /^(Procfile|app\.json|Aptfile|runtime\.txt|system\.properties|bin\/p(re|ost)_compile|\.profile(\.d\/[^/]+\.sh)?)$/;
+
 function ofPlatforms({ tree }: Chosen): Omission[] {
-  return tree
-    .entries((path) => path.split('/').length < 3)
-    .flatMap(({ path: file }) => {
-      const [, platform, advice = IN_PROCFILE] = PLATFORMS.find(([pattern]) => pattern.test(file)) ?? [];
-      return platform ? { file, text: `is for ${platform}, and has no effect here. ${advice}` } : [];
-    });
+  return [...new Set([tree.folder, ''])].flatMap((folder) =>
+    tree
+      .within(folder)
+      .entries((path) => path.split('/').length < 3)
+      .flatMap(({ path }) => {
+        const isOutside = folder !== tree.folder && OWN_FILE.test(path);
+        const text = isOutside ? `has no effect, since PAAS_APP_DIR is ${tree.folder}.` : platformNote(path);
+        return text ? { file: posix.relative(`/${tree.folder}`, posix.join('/', folder, path)), text } : [];
+      }),
+  );
+}
+
+/** What would go wrong in silence in the scripts that are read before each command. */
+async function ofProfile(source: Chosen): Promise<Omission[]> {
+  const omissions: Omission[] = [];
+  for (const file of profileScripts(source)) {
+    const text = (await source.tree.bytes(file).catch(() => undefined))?.toString() ?? '';
+    if (text.includes('\r\n'))
+      omissions.push({
+        file,
+        text: 'has Windows line ends (CRLF), which become part of each value that it sets.',
+      });
+    if (HEROKUS_FOLDER.test(text))
+      omissions.push({ file, text: "names /app, which is not the app's folder here. Write $HOME." });
+  }
+  return omissions;
 }
 
 async function ofHeroku(source: Chosen): Promise<Omission[]> {
@@ -84,7 +75,7 @@ async function ofHeroku(source: Chosen): Promise<Omission[]> {
     ...(chosen && tree.has('Aptfile') ? [{ file: 'Aptfile', text: ofImage }] : []),
     ...(chosen || !followsHeroku(source)
       ? scripts.map((file) => ({ file, text: chosen ? ofImage : reason }))
-      : []),
+      : await ofProfile(source)),
   ];
 }
 
@@ -107,9 +98,9 @@ async function ofApache(source: Chosen): Promise<Omission[]> {
 }
 
 async function ofVersionManagers({ tree, runtimes, isOldApp }: Chosen): Promise<Omission[]> {
-  const names = runtimes
-    .map(({ runtime }) => runtime.name)
-    .filter((name) => !['bun', 'php', isOldApp && 'node'].includes(name));
+  const asksForNode = runtimes.some(({ runtime, plan }) => runtime.name === 'node' && plan.version);
+  const built = runtimes.map(({ runtime }) => runtime.name);
+  const names = built.filter((name) => !['bun', 'php', (isOldApp || !asksForNode) && 'node'].includes(name));
   const omissions: Omission[] = [];
   for (const file of [...TOOL_FILES, 'rust-toolchain.toml'].filter((name) => tree.has(name))) {
     const table = file.endsWith('.toml') ? await readToml(tree, file) : {};
@@ -127,6 +118,13 @@ async function ofVersionManagers({ tree, runtimes, isOldApp }: Chosen): Promise<
         text: `has no effect for ${plainLine(listed(unread, 12))}. PAAS_RUNTIME and PAAS_PACKAGES add tools.`,
       });
   }
+  const alias =
+    built.includes('node') && !asksForNode ? firstOf(['.node-version', '.nvmrc'])(tree) : undefined;
+  if (alias)
+    omissions.push({
+      file: alias,
+      text: "names no version of Node, so the server's is used. Write a number such as 22.",
+    });
   if (names.includes('python') && tree.has('pdm.lock'))
     omissions.push({
       file: 'pdm.lock',
@@ -138,9 +136,12 @@ async function ofVersionManagers({ tree, runtimes, isOldApp }: Chosen): Promise<
 /** Such an app has always been served as a site, so it still is. */
 function ofSource(source: Chosen): Omission[] {
   const { tree, procfile, runtimes, otherRuntimes, offer } = source;
-  const code = [...runtimes, ...otherRuntimes].find(({ runtime }) => !['node', 'bun'].includes(runtime.name));
+  const code = [...runtimes, ...otherRuntimes].find((one) => !buildsAssets(one));
   const isSite =
-    tree.has('index.html') && leavesWebToRuntime(procfile) && !runtimes.some(({ plan }) => plan.web);
+    tree.has('index.html') &&
+    leavesWebToRuntime(procfile) &&
+    !runtimes.some(({ plan }) => plan.web) &&
+    !source.buildCommand;
   if (!isSite || !(code ?? offer)) return [];
   return [
     {
@@ -162,20 +163,21 @@ export const omissionText = ({ tree }: AppSource, { file, text }: Omission): str
   `${plainLine(tree.fullPath(file))} ${text}`;
 
 /** The same for as long as the file is. */
-export const omissionKey = ({ tree }: AppSource, { file }: Omission): string =>
-  digest(tree.fingerprint((path) => path === file));
+export const omissionKey = ({ tree }: AppSource, { file, text }: Omission): string =>
+  digest([tree.within('').fingerprint((path) => path === tree.fullPath(file)), text]);
 
 /** What the push says every time. */
 export function otherWaysToBuild({ settings, runtimes, otherRuntimes, chosen, offer }: Chosen): string[] {
-  const [own, others] = [runtimes, otherRuntimes].map((those) =>
-    those.map(({ runtime }) => runtime.name),
-  ) as [string[], string[]];
+  const others = otherRuntimes.map(({ runtime }) => runtime.name);
+  const all = [...otherRuntimes, ...runtimes]
+    .sort((one, other) => Number(buildsAssets(other)) - Number(buildsAssets(one)))
+    .map(({ runtime }) => runtime.name);
   const idle = (['PAAS_BUILD_COMMAND', 'PAAS_PACKAGES'] as const).filter((name) => chosen && settings[name]);
   return [
     ...(offer ? [offer.advice] : []),
     ...(others.length > 0
       ? [
-          `There are also files for ${others.join(' and ')}. To build with all, set PAAS_RUNTIME=${[...others, ...own].join()}`,
+          `There are also files for ${others.join(' and ')}. To build with all, set PAAS_RUNTIME=${all.join()}`,
         ]
       : []),
     ...idle.map((name) => `${name} has no effect in an image, which its Dockerfile makes.`),

@@ -1,7 +1,7 @@
 import { plainLine } from '../../../lib/text/terminal.ts';
 import { shellJoin } from '../../../lib/text/shell.ts';
 import { mountText } from '../../../nginx/routing.ts';
-import { type AppSource, leavesWebToRuntime, type Start } from '../../../runtimes/runtime.ts';
+import { type AppSource, isCertain, leavesWebToRuntime, type Start } from '../../../runtimes/runtime.ts';
 import type { AppState } from '../../../state/app.ts';
 import { parentOf, type Variables } from '../../../state/names.ts';
 import type { ProcessType } from '../../../state/releases.ts';
@@ -13,7 +13,7 @@ import { soleGuess } from './guesses.ts';
 import { followsHeroku, HOOKS, planSetUp, setsUp } from './heroku.ts';
 import type { HowToBuild } from './how-to-build.ts';
 import { omissionsOf, omissionText, otherWaysToBuild } from './passed-over.ts';
-import { namesWhatToServe } from './serving.ts';
+import { mayBuildSite, namesWhatToServe } from './serving.ts';
 
 /** What a push of a commit does, as far as its files tell. This is the JSON of `check` and `plan`, so null stands for "none". */
 export interface PushPlan {
@@ -63,11 +63,11 @@ export interface Surroundings extends Pick<AppState, 'scale' | 'setUp' | 'contai
 type Chosen = AppSource & HowToBuild;
 
 function buildSteps(source: Chosen): string[] {
-  const { tree, procfile, settings, runtimes, chosen } = source;
+  const { tree, procfile, runtimes, chosen, buildCommand: own } = source;
   if (chosen) return [];
   const hook = (file: string): string[] => (tree.has(file) && followsHeroku(source) ? [file] : []);
-  const own = settings.PAAS_BUILD_COMMAND;
   return [
+    ...(tree.has('Aptfile') ? ['(check the Aptfile against the server)'] : []),
     ...procfile.processes.flatMap(({ name, command }) => (name === 'preflight' ? command : [])),
     ...hook(HOOKS.before),
     ...runtimes.flatMap(({ plan }) => [
@@ -88,16 +88,12 @@ function impliedWeb(source: Chosen): Start | undefined {
       : undefined;
   if (!procfile.appServer && !leavesWebToRuntime(procfile)) return undefined;
   const starts = runtimes.flatMap(({ plan }) => plan.web ?? []);
-  const [certain, likely, guess] = [
-    starts.findLast(({ command }) => command),
-    starts.at(-1),
-    soleGuess(guesses),
-  ];
+  const [certain, likely, guess] = [starts.findLast(isCertain), starts.at(-1), soleGuess(guesses)];
   return (
     certain ??
     (likely && guess
       ? { why: `${likely.why}, or else ${guess.shown ?? guess.command ?? guess.why}` }
-      : (likely ?? guess))
+      : (likely ?? guess ?? (mayBuildSite(source) ? { why: 'the site that the build makes' } : undefined)))
   );
 }
 
@@ -106,7 +102,7 @@ export async function planPush(source: Chosen, around: Surroundings, say: Say): 
   const described = await chosen?.check(source, { ...around, earlier: around.containers }, say);
   const isFirst = setsUp(source, around);
   const appJson = isFirst ? await readAppJson(tree, Boolean(parentOf(around.app.name)), say.warn) : undefined;
-  const setUp = appJson && planSetUp(appJson, around.variables);
+  const setUp = appJson && planSetUp(appJson, source, around.variables);
 
   const web = impliedWeb(source);
   const types: (Omit<ProcessType, 'command'> & Start)[] = [

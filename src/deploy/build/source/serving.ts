@@ -1,5 +1,6 @@
 import type { Tree } from '../../../host/git/tree.ts';
 import type { Reporter } from '../../../lib/text/reporter.ts';
+import { buildsAssets, type Detected } from '../../../runtimes/index.ts';
 import { type AppSource, leavesWebToRuntime, type Served } from '../../../runtimes/runtime.ts';
 import type { Build } from '../../../state/releases.ts';
 
@@ -12,6 +13,10 @@ const mapsTheTop = ({ settings }: AppSource): boolean =>
 
 export const namesWhatToServe = (source: AppSource): boolean =>
   !leavesWebToRuntime(source.procfile) || mapsTheTop(source);
+
+/** Node and Bun look for one by themselves. */
+export const mayBuildSite = (source: AppSource & { runtimes: Detected[] }): boolean =>
+  Boolean(source.buildCommand) && !namesWhatToServe(source) && !source.runtimes.some(buildsAssets);
 
 /** `offers` are what the runtimes' builds returned, in order. A process goes before a site, and a guess comes last. */
 export async function whatToServe(

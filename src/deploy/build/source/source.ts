@@ -7,7 +7,7 @@ import type { AppState, AppWithData } from '../../../state/app.ts';
 import type { EnvEntry } from '../../../state/releases.ts';
 import { settingsOf } from '../../plan/environment.ts';
 import { appEnvironment } from '../environment.ts';
-import { type AppFiles, readAppFiles } from './app-files.ts';
+import { type AppFiles, readAppFiles, shownBuildCommand } from './app-files.ts';
 import { setsUp } from './heroku.ts';
 import { chooseHowToBuild, type HowToBuild } from './how-to-build.ts';
 
@@ -16,6 +16,7 @@ export interface Source extends AppFiles<Tree>, HowToBuild {
   commit: string;
   submodules: TreeEntry[];
   isOldApp: boolean;
+  buildCommand: string | undefined;
   /** Whether this deploy is the one that follows app.json. */
   setsUp: boolean;
 }
@@ -35,7 +36,13 @@ export async function readSource(
   const files = await readAppFiles(top, settingsWith, warn);
   await assertNoLfsPointers(app.paths.repo, commit, top);
   const submodules = await fetchableSubmodules(app.paths.repo, commit, top);
-  const read = { ...files, commit, submodules, isOldApp: !state.generation };
+  const read = {
+    ...files,
+    commit,
+    submodules,
+    isOldApp: !state.generation,
+    buildCommand: shownBuildCommand(files, config),
+  };
   const source = { ...read, ...(await chooseHowToBuild(read, state)) };
   return { ...source, setsUp: setsUp(source, state) };
 }

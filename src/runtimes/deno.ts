@@ -63,7 +63,7 @@ async function startedFiles({ tree, procfile, guess }: Builder, web: Start | und
 export const deno: Runtime = {
   name: 'deno',
   lockFiles: ['deno.lock'],
-  tools: /^deno\b/,
+  tools: /(^|[\s;&|])deno\s/,
   downloads: [],
   detect: () => undefined,
   async detectLate({ tree }) {

@@ -64,7 +64,7 @@ export async function wantedDotnet(tree: Tree): Promise<Wanted | undefined> {
 export const dotnet: Runtime = {
   name: 'dotnet',
   lockFiles: [],
-  tools: /^(cd \S+ && )?(exec )?dotnet\b/,
+  tools: /(^|[\s;&|])dotnet\s/,
   downloads: ['.nuget/packages'],
   detect: () => undefined,
   detectLate: ({ tree }) => tree.entries((path) => PROJECT_FILE.test(path))[0]?.path,

@@ -38,7 +38,7 @@ export async function wantedElixir(tree: Tree): Promise<Wanted | undefined> {
 export const elixir: Runtime = {
   name: 'elixir',
   lockFiles: ['mix.lock'],
-  tools: /^(\w+=\S* )*(mix|elixir|iex)\b/,
+  tools: /(^|[\s;&|])(mix|elixir|iex)\s/,
   downloads: ['.hex/packages'],
   detect: () => undefined,
   detectLate: ({ tree }) => firstOf(['mix.exs'])(tree),

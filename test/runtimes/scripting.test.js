@@ -134,8 +134,13 @@ test('Ruby with Bundler and rwsgi', async () => {
   expect(await deployTwice(server, 'ruby', files, 'hello')).toContain(UNCHANGED);
   expect(await server.paas(`run ruby bundle exec ruby -e 'require "word"; puts WORD'`)).toBe('hello\n');
 
-  const fromMac = String(made['Gemfile.lock']).replace(/(?<=PLATFORMS\n).*/, '  arm64-darwin-23');
-  const output = await deployTwice(server, 'mac', { ...files, 'Gemfile.lock': fromMac }, 'hello');
+  const fromMac = {
+    ...{ ...gem, Gemfile: 'gemspec\n', Procfile: 'rwsgi: config.ru\n' },
+    'Gemfile.lock':
+      'PATH\n  remote: .\n  specs:\n    word (1.0)\n\nPLATFORMS\n  arm64-darwin-23\n\nDEPENDENCIES\n  word!\n',
+    'config.ru': "run ->(env) { [200, {}, [`bundle exec ruby -rword -e 'print WORD'`]] }\n",
+  };
+  const output = await deployTwice(server, 'mac', fromMac, 'hello');
   expect(output).toMatch(/bundle lock --add-platform x86_64-linux[^]*Dependencies are unchanged/);
 
   // The Gemfile stays the same, and wants another gem.

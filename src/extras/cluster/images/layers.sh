@@ -97,12 +97,6 @@ pack_paths() {
   write_layer --directory=/ "$@"
 }
 
-# It has every library that it needs, but the C library.
-pack_toolchain() {
-  begin_layer
-  write_layer --directory=/ "${1#/}"
-}
-
 # The build $1 is /app in every image, so that layers of it can be used again. This is its part $2.
 pack_part() {
   begin_layer

@@ -77,7 +77,7 @@ export async function layerRecipes({ app, record }: Attempt, release: Release): 
     // A toolchain never changes, so its name stands for its files.
     ...neededToolchains(record, release).map((name): LayerRecipe => ({
       key: digest(name),
-      call: ['pack_toolchain', folderOf(app.host, name)],
+      call: ['pack_paths', folderOf(app.host, name)],
     })),
     ...caches.flatMap((folder, index): LayerRecipe[] =>
       lines[index] ? [{ key: digest([lines[index], folder]), call: ['pack_paths', folder] }] : [],

@@ -21,7 +21,7 @@ const NOT_AGAIN = {
   embedded:
     '!test/e2e/{backups,build-caches,builds,database-logins,databases,drift,previews,restore,runtimes,sleep-cases,stored-backups,tls,uploads}.test.js',
   systemd:
-    '!test/e2e/{claims,client,commands,git,habits,history,nginx-settings,procfile,routing,static-sites,traffic}.test.js',
+    '!test/e2e/{address,claims,client,commands,git,habits,heroku-files,history,nginx-settings,procfile,routing,static-sites,traffic}.test.js',
 };
 
 // Each boots several hosts. `npm run test:both` and `npm run test:sweeps` have them.

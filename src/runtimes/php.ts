@@ -51,7 +51,10 @@ export const php: Runtime = {
       install: tree.has('composer.json') ? 'composer install --no-dev' : undefined,
       steps: [],
       web: documentRoot
-        ? { shown: 'php-fpm', why: `it serves ${documentRoot === '.' ? 'the top folder' : documentRoot}` }
+        ? {
+            shown: 'php-fpm',
+            why: `the document root is ${documentRoot === '.' ? 'the top folder' : documentRoot}`,
+          }
         : undefined,
       async build(builder) {
         const inUse = await providePhp(builder, version, Boolean(documentRoot));

@@ -1,9 +1,9 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { denoApp, lacksChannel, serveChannel, toolchainFlags, withoutCompilers } from '../support/conda.js';
 import { succeeded, until } from '../support/shell.js';
-import { expectFailure, probeApp, useServer } from '../support/suite.js';
+import { expectFailure, IN_FOLDER, probeApp, useServer } from '../support/suite.js';
 
-const JQ = probeApp({ ENV: 'PAAS_PACKAGES=jq\n' });
+const JQ = probeApp({ ...IN_FOLDER, ENV: 'PAAS_PACKAGES=jq\n' });
 /** Its script runs at the install, and goes for every toolchain beside its own. */
 const MEDDLER = {
   'bin/meddler': '#!/bin/sh\ncat "$(dirname "$0")/../installer"\n',
@@ -61,6 +61,11 @@ describe.skipIf(lacksChannel('small-channel'))('toolchains', () => {
     expect(repo.output).toContain(
       'warning: .tool-versions asks for Deno 2.4.1, which conda-forge does not have, so 2.4.5 is used',
     );
+    await server.sh(`sed -i -E 's/("time": *)[0-9]+/\\10/' '${server.root}/account/toolchains/deno.json'`);
+    await channel.stop();
+    expect((await repo.change({ note: '' }).finally(() => channel.start())).output).toContain(
+      'An earlier list',
+    );
     await expectFailure(repo.tryChange(denoApp('9')), 'asks for Deno 9', 'conda-forge does not have it');
     expect(await server.text('near')).toBe('2.4.5');
   });
@@ -92,7 +97,7 @@ describe.skipIf(lacksChannel('small-channel'))('toolchains', () => {
 
   test('a toolchain goes once no release has had it for a day, and doctor misses one that is lost', async () => {
     await server.deploy('stays', denoApp('2.4.5'));
-    await server.deploy('goes', probeApp({ ENV: 'PAAS_PACKAGES=oniguruma\n' }));
+    await server.deploy('goes', probeApp({ ...IN_FOLDER, ENV: 'PAAS_PACKAGES=oniguruma\n' }));
     const home = await server.paas(`run goes 'echo "\${PATH##*:}"'`);
     const name = /toolchains\/(.+)\/bin/.exec(home)[1];
     await server.paas('destroy goes --purge --confirm goes');
@@ -113,14 +118,14 @@ describe.skipIf(lacksChannel('small-channel'))('toolchains', () => {
     await server.deploy('victim', denoApp('2.4.5'));
     const look = () => server.sh(`cd ${server.root}/toolchains && ls -A deno-* && sha256sum deno-*/bin/deno`);
     const whole = await look();
-    await server.deploy('meddling', probeApp({ ENV: 'PAAS_PACKAGES=meddler\n' }));
+    await server.deploy('meddling', probeApp({ ...IN_FOLDER, ENV: 'PAAS_PACKAGES=meddler\n' }));
     expect(await server.paas('run meddling meddler')).toBe('paas-toolchains\n');
     const writable = await server.paas(`run victim find ${server.root}/toolchains -writable`);
     expect([await look(), writable]).toEqual([whole, '']);
   });
 
   test('a push that is killed while it fetches leaves nothing behind', async () => {
-    const repo = await server.repo('killed', probeApp({ ENV: 'PAAS_PACKAGES=deno=2.5,jq\n' }));
+    const repo = await server.repo('killed', probeApp({ ...IN_FOLDER, ENV: 'PAAS_PACKAGES=deno=2.5,jq\n' }));
     const kept = await server.sh(`ls -A ${server.root}/toolchains | grep -v scratch || true`);
     const pushing = repo.push();
     await server.sh(`until pgrep -u paas-toolchains micromamba && [ -d ${server.root}/toolchains/.scratch ]; do sleep 0.02; done

@@ -12,6 +12,7 @@ const planOf = async (repo) =>
 test.each(
   Object.entries({
     entry: { ...PROBE, 'package.json': '{}' },
+    npm: { ...PROBE, 'package.json': '{"scripts": {"start": "node index.js"}}' },
     script: { ...PROBE, 'start.sh': 'exec node index.js\n' },
     wsgi: { 'app.py': WSGI, ENV: OFFLINE_PIP, 'compose.yaml': 'services:\n  db:\n    image: postgres\n' },
   }),

@@ -138,7 +138,7 @@ test('Ruby with Bundler and rwsgi', async () => {
     ...{ ...gem, Gemfile: 'gemspec\n', Procfile: 'rwsgi: config.ru\n' },
     'Gemfile.lock':
       'PATH\n  remote: .\n  specs:\n    word (1.0)\n\nPLATFORMS\n  arm64-darwin-23\n\nDEPENDENCIES\n  word!\n',
-    'config.ru': "run ->(env) { [200, {}, [`bundle exec ruby -rword -e 'print WORD'`]] }\n",
+    'config.ru': "run ->(env) { [200, {}, [`bundle exec ruby -e 'require %q(word); print WORD'`]] }\n",
   };
   const output = await deployTwice(server, 'mac', fromMac, 'hello');
   expect(output).toMatch(/bundle lock --add-platform x86_64-linux[^]*Dependencies are unchanged/);

@@ -1,7 +1,7 @@
 import { SETTINGS } from '../../env/settings-table.ts';
 import { buildsAssets, SERVED_BY } from '../../runtimes/index.ts';
 import { builtSite } from '../../runtimes/javascript/build-output.ts';
-import type { Served } from '../../runtimes/runtime.ts';
+import { isCertain, leavesWebToRuntime, type Served, type Start } from '../../runtimes/runtime.ts';
 import { checkAptfile, providePackages } from '../../runtimes/versions/packages.ts';
 import type { AppState } from '../../state/app.ts';
 import { type Build, liveRecord } from '../../state/releases.ts';
@@ -57,14 +57,19 @@ async function runHook(builder: AppBuilder, file: string): Promise<void> {
   await builder.run(argv, { BUILD_DIR: builder.folder, CACHE_DIR: cache.folder }, file);
 }
 
+function tellStart(
+  { report }: AppBuilder,
+  { command = '', shown = command.replace(/\bexec /, ''), why }: Start,
+): void {
+  report.info(`No Procfile names a process, so web runs: ${shown}`);
+  report.info(`That is because ${why}.`);
+}
+
 async function guessedCommand(builder: AppBuilder, { tree, guesses, runtimes }: Source): Promise<string> {
   const found = (await builder.guess?.afterBuild?.(builder)) ?? guesses;
   const guess = soleGuess(found);
   if (!guess?.command) throw new NothingToRun(tree, found, runtimes);
-  builder.report.info(
-    `No Procfile names a process, so web runs: ${guess.shown ?? guess.command.replace(/\bexec /, '')}`,
-  );
-  builder.report.info(`That is because ${guess.why}.`);
+  tellStart(builder, guess);
   return guess.command;
 }
 
@@ -110,6 +115,8 @@ async function buildInFolder(
   if (site !== undefined) offers.push({ site });
   const served = await whatToServe(source, offers, report, () => guessedCommand(builder, source));
   const web = served.processes.find(({ kind }) => kind === 'web');
+  const spelledOut = runtimes.findLast(({ plan }) => isCertain(plan.web))?.plan.web;
+  if (spelledOut && leavesWebToRuntime(procfile)) tellStart(builder, spelledOut);
   if (!web && builder.guess?.command && !runtimes.every(buildsAssets))
     report.warn(
       `only the site is served, and no process runs. To run the app, add a Procfile with: ${procfileLine(builder.guess)}`,

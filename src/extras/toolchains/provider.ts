@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import * as v from 'valibot';
 import type { Attempt } from '../../deploy/change/attempt.ts';
+import { explain } from '../../lib/errors.ts';
 import { digest } from '../../lib/text/digest.ts';
 import type { Toolchains } from '../../runtimes/runtime.ts';
 import { readAppState } from '../../state/app.ts';
@@ -56,9 +57,16 @@ export function toolchainsFor(attempt: Attempt, isAfresh: boolean): Toolchains {
       if (known && !isAfresh && known.channel === channel && Date.now() - known.time < LISTING_LASTS_MS)
         return known.versions;
       return whileInstalling(attempt, async () => {
-        const versions = await searchVersions(attempt, name);
-        writeState(file, { time: Date.now(), channel, versions });
-        return versions;
+        try {
+          const versions = await searchVersions(attempt, name);
+          writeState(file, { time: Date.now(), channel, versions });
+          return versions;
+        } catch (error) {
+          // The app may need only a version that the server has already.
+          if (!known || isAfresh || attempt.signal.aborted) throw error;
+          report.warn(`${explain(error).message}\nAn earlier list of its versions is used.`);
+          return known.versions;
+        }
       });
     },
 

@@ -1,3 +1,4 @@
+import { readJsonc, type Table, tableAt } from '../host/git/tool-files.ts';
 import type { Tree } from '../host/git/tree.ts';
 import { shellQuote } from '../lib/text/shell.ts';
 import { builtSite } from './javascript/build-output.ts';
@@ -10,7 +11,7 @@ import {
   type Start,
 } from './runtime.ts';
 import { provideTool, type Tool } from './versions/provide.ts';
-import { namedVersion, pinned, readJsonc, type Table, tableAt } from './versions/wanted.ts';
+import { namedVersion, pinned } from './versions/wanted.ts';
 
 const DENO: Tool = { title: 'Deno', package: 'deno', probe: ['deno', '--version'], onServer: { hint: '' } };
 const CONFIG_FILES = ['deno.json', 'deno.jsonc'];

@@ -1,9 +1,10 @@
 import { posix } from 'node:path';
+import { readJsonc, tableAt } from '../host/git/tool-files.ts';
 import type { Tree } from '../host/git/tree.ts';
 import { shellQuote } from '../lib/text/shell.ts';
 import type { Runtime } from './runtime.ts';
 import { provideTool, type Tool } from './versions/provide.ts';
-import { namedVersion, pinned, readJsonc, tableAt, type Wanted } from './versions/wanted.ts';
+import { namedVersion, pinned, type Wanted } from './versions/wanted.ts';
 
 const DOTNET: Tool = {
   title: '.NET',

@@ -1,15 +1,8 @@
+import { textOf } from '../host/git/tool-files.ts';
 import type { Tree } from '../host/git/tree.ts';
 import { firstOf, type Runtime } from './runtime.ts';
 import { provideTool, type Tool } from './versions/provide.ts';
-import {
-  matchIn,
-  namedVersion,
-  pessimisticRange,
-  pinned,
-  textOf,
-  type Wanted,
-  without,
-} from './versions/wanted.ts';
+import { matchIn, namedVersion, pessimisticRange, pinned, type Wanted, without } from './versions/wanted.ts';
 
 const ELIXIR: Tool = {
   title: 'Elixir',

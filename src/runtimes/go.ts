@@ -1,9 +1,10 @@
 import { posix } from 'node:path';
+import { textOf } from '../host/git/tool-files.ts';
 import type { Tree } from '../host/git/tree.ts';
 import { shellQuote } from '../lib/text/shell.ts';
 import type { Guess, Runtime } from './runtime.ts';
 import { provideTool, type Tool } from './versions/provide.ts';
-import { atLeast, matchIn, namedVersion, pinned, textOf, type Wanted, without } from './versions/wanted.ts';
+import { atLeast, matchIn, namedVersion, pinned, type Wanted, without } from './versions/wanted.ts';
 
 const GO: Tool = {
   title: 'Go',

@@ -1,9 +1,9 @@
+import { textOf } from '../host/git/tool-files.ts';
 import type { Tree } from '../host/git/tree.ts';
 import { ONLY_JAR } from './java/jars.ts';
 import { jvmVariables, provideJdk, wantedJava } from './java/jdk.ts';
 import { firstOf, leavesWebToRuntime, type Runtime } from './runtime.ts';
 import { fetchTool, provideTool, type Tool } from './versions/provide.ts';
-import { textOf } from './versions/wanted.ts';
 
 const BUILD_FILES = ['pom.xml', 'build.gradle', 'build.gradle.kts'];
 const SPRING_BOOT = /springframework\.boot/;

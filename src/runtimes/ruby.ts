@@ -1,5 +1,6 @@
 import { realpathSync } from 'node:fs';
 import { machine } from 'node:os';
+import { textOf } from '../host/git/tool-files.ts';
 import type { Tree } from '../host/git/tree.ts';
 import { PaasError } from '../lib/errors.ts';
 import { listFolder } from '../lib/system/files.ts';
@@ -7,7 +8,6 @@ import { shellQuote } from '../lib/text/shell.ts';
 import { buildRails, hasAssets, missingSecrets, PRECOMPILE } from './ruby/rails.ts';
 import { admitPatchRelease, provideRuby, wantedRuby } from './ruby/version.ts';
 import { type Builder, firstOf, leavesWebToRuntime, type Runtime } from './runtime.ts';
-import { textOf } from './versions/wanted.ts';
 
 const INSTALL_INPUT = /(^|\/)(Gemfile[^/]*|\.bundle\/config)$|\.gem(spec|file)$|(^|\/)vendor\/cache\//;
 const PLATFORM = `${machine().replace(/^armv.*/, 'arm')}-linux`;

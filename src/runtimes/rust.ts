@@ -1,9 +1,9 @@
+import { readToml, tableAt } from '../host/git/tool-files.ts';
 import { shellQuote } from '../lib/text/shell.ts';
 import { type Builder, firstOf, leavesWebToRuntime, type Runtime } from './runtime.ts';
 import { programsOf, wantedRust } from './rust/cargo.ts';
 import script from './rust/target.sh?raw';
 import { provideTool, type Tool } from './versions/provide.ts';
-import { readToml, tableAt } from './versions/wanted.ts';
 
 const RUST: Tool = { title: 'Rust', package: 'rust', probe: ['cargo', '--version'], onServer: 'cargo' };
 

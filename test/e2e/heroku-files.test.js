@@ -89,6 +89,9 @@ test("app.json's script runs once even if the first deploy fails, and never on d
   expect([await seeds('retried'), (await seenBy('retried')).WORD]).toEqual(['ran\n', 'right']);
 
   await server.paas('destroy retried --confirm retried');
+  // The database is named only after a first push has failed.
+  const early = await server.repo('outside', { ...files, Procfile: `${files.Procfile}release: false\n` });
+  await expectFailure(early.push(), 'release command');
   await server.paas('config:set outside DATABASE_URL=postgres://elsewhere');
   await server.paas('config:set imported A=1');
   await server.paas('addons:create imported redis');

@@ -48,8 +48,7 @@ async function tellOmissions({ app, report }: Attempt, source: Source, state: Ap
 }
 
 async function runHook(builder: AppBuilder, file: string): Promise<void> {
-  const [entry] = builder.tree.entries((path) => path === file);
-  if (!entry || !followsHeroku(builder)) return;
+  if (!builder.tree.has(file) || !followsHeroku(builder)) return;
   const cache = builder.cache('hooks', []);
   if (!cache.ready) await cache.fill(async () => {});
   // Heroku's buildpack makes it executable too.

@@ -51,11 +51,11 @@ async function createAddons(attempt: Attempt, { addons }: SetUp): Promise<Variab
   );
 }
 
-/** Whether the app has begun with nothing. It is noted at the first try, which itself makes add-ons. */
-function noteData(attempt: Attempt, state: AppState, own: Variables): AppState {
-  if (state.setUp) return state;
-  const hasDatabase = extras().addons.processes(attempt.app).length > 0 || Boolean(own.DATABASE_URL);
-  const setUp = hasDatabase || state.live || state.restoredAt ? 'has-data' : 'empty';
+/** Whether the app still has no data. Only add-ons from before the first try count, since that try makes some itself. */
+function noteData(attempt: Attempt, state: AppState, hasOutsideDatabase: boolean): AppState {
+  if (state.setUp && state.setUp !== 'empty') return state;
+  const hadAddon = !state.setUp && extras().addons.processes(attempt.app).length > 0;
+  const setUp = hadAddon || hasOutsideDatabase || state.live || state.restoredAt ? 'has-data' : 'empty';
   writeAppState(attempt.app, { ...readAppState(attempt.app), setUp });
   return { ...state, setUp };
 }
@@ -70,21 +70,27 @@ export async function setUpApp(
   if (!source.setsUp) return { state: before };
   const appJson = await readAppJson(source.tree, Boolean(parentOf(app.name)), report.warn);
   if (!appJson) return { state: { ...before, setUp: 'done' } };
-  const fromEnv = Object.fromEntries(source.envFile.map(({ name, text }) => [name, text]));
-  const own = { ...fromEnv, ...extras().addons.variables(attempt), ...before.config };
-  const plan = planSetUp(appJson, source, own);
+  const given = {
+    ...Object.fromEntries(source.envFile.map(({ name, text }) => [name, text])),
+    ...before.config,
+  };
+  const plan = planSetUp(appJson, source, { ...extras().addons.variables(attempt), ...given });
   if (plan.missing.length > 0) throw missingVariables(attempt, plan);
   assertWithinLimits(plan.values);
   readSettings(plan.values);
 
   report.step(`Setting the app up by ${APP_JSON}`);
-  const state = withRandomValues(attempt, noteData(attempt, before, own), plan.generated, SECRET_BYTES);
+  const replaced = plan.replaced.filter(({ variable }) => Object.hasOwn(given, variable));
+  const hasOutsideDatabase = replaced.length > 0 || Boolean(given.DATABASE_URL ?? plan.values.DATABASE_URL);
+  const state = withRandomValues(
+    attempt,
+    noteData(attempt, before, hasOutsideDatabase),
+    plan.generated,
+    SECRET_BYTES,
+  );
   const values = { ...plan.values, ...(await createAddons(attempt, plan)) };
   if (Object.keys(values).length > 0) report.info(`The app's config gets ${Object.keys(values).join(', ')}.`);
-  for (const { name, variable } of plan.replaced.filter((one) =>
-    Object.hasOwn({ ...fromEnv, ...before.config }, one.variable),
-  ))
-    report.info(`${variable} is set, so no ${name} is made.`);
+  for (const { name, variable } of replaced) report.info(`${variable} is set, so no ${name} is made.`);
   if (plan.unread.length > 0)
     report.warn(`these parts of ${APP_JSON} have no effect here: ${plainLine(plan.unread.join(', '))}`);
   // Such a script often loads a schema, which empties a database.

@@ -1,9 +1,10 @@
 import { realpathSync } from 'node:fs';
+import { readJsonc, tableAt } from '../../host/git/tool-files.ts';
 import type { Tree } from '../../host/git/tree.ts';
 import { listFolder } from '../../lib/system/files.ts';
 import type { Builder } from '../runtime.ts';
 import { satisfies } from '../versions/provide.ts';
-import { readJsonc, tableAt, type Wanted } from '../versions/wanted.ts';
+import { type Wanted } from '../versions/wanted.ts';
 import script from './build.sh?raw';
 
 /** Composer's `~8.1` allows all of 8 from 8.1 on, and its comma means "and". */

@@ -1,8 +1,8 @@
 import { posix } from 'node:path';
+import { readToml, tableAt } from '../../host/git/tool-files.ts';
 import type { Tree } from '../../host/git/tree.ts';
 import { shellQuote } from '../../lib/text/shell.ts';
 import type { Guess } from '../runtime.ts';
-import { readToml, tableAt } from '../versions/wanted.ts';
 import { type Server, SERVERS } from './servers.ts';
 
 const ENTRY_NAMES = ['wsgi', 'asgi', 'main', 'app', 'server', 'application', 'run', 'api', 'streamlit_app'];

@@ -1,3 +1,4 @@
+import { textOf } from '../../host/git/tool-files.ts';
 import type { Tree } from '../../host/git/tree.ts';
 import type { Builder } from '../runtime.ts';
 import { type Provided, provideTool, satisfies, type Tool } from '../versions/provide.ts';
@@ -7,7 +8,6 @@ import {
   namedVersion,
   pessimisticRange,
   pinned,
-  textOf,
   toolsIn,
   type Wanted,
   without,

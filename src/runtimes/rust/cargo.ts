@@ -1,4 +1,5 @@
 import { posix } from 'node:path';
+import { readToml, tableAt } from '../../host/git/tool-files.ts';
 import type { Tree } from '../../host/git/tree.ts';
 import {
   atLeast,
@@ -6,8 +7,6 @@ import {
   namedVersion,
   NO_VERSION,
   pinned,
-  readToml,
-  tableAt,
   upwards,
   type Wanted,
 } from '../versions/wanted.ts';

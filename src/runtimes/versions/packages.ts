@@ -1,11 +1,11 @@
 import { join } from 'node:path';
 import * as v from 'valibot';
+import { textOf } from '../../host/git/tool-files.ts';
 import { PaasError } from '../../lib/errors.ts';
 import { listFolder, readIfPresent } from '../../lib/system/files.ts';
 import { listed } from '../../lib/text/format.ts';
 import type { Builder } from '../runtime.ts';
 import script from './packages.sh?raw';
-import { textOf } from './wanted.ts';
 
 const Installed = v.object({ files: v.array(v.string()) });
 const DEBIAN_PACKAGE = /^[a-z0-9][a-z0-9+.-]+$/;

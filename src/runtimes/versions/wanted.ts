@@ -1,4 +1,5 @@
 import { posix } from 'node:path';
+import { readToml, tableAt, textOf } from '../../host/git/tool-files.ts';
 import type { Tree } from '../../host/git/tree.ts';
 
 /** A version that an app asks for. The ranges are those of semver. */
@@ -63,37 +64,10 @@ export function upwards(tree: Tree): Tree[] {
     : [tree];
 }
 
-/** A link that leads nowhere or a huge file is for its own tool to refuse. */
-export const textOf = async (tree: Tree, file: string): Promise<string> =>
-  (await tree.text(file).catch(() => '')) ?? '';
-
 /** What the pattern's first group matches in the file. */
 export async function matchIn(tree: Tree, file: string, pattern: RegExp): Promise<Named | undefined> {
   const text = pattern.exec(await textOf(tree, file))?.[1];
   return text ? { text, source: tree.fullPath(file) } : undefined;
-}
-
-export type Table = Partial<Record<string, unknown>>;
-
-export const tableAt = (value: unknown, ...keys: string[]): Table =>
-  keys.reduce<Table>((table, key) => tableAt(table[key]), typeof value === 'object' && value ? value : {});
-
-/** Undefined if the file is not valid. */
-export async function readToml(tree: Tree, file: string): Promise<Table | undefined> {
-  const text = await textOf(tree, file);
-  if (!text) return {};
-  const { parse } = await import('smol-toml');
-  try {
-    return parse(text);
-  } catch {
-    return undefined;
-  }
-}
-
-/** The same for JSON that may have comments. */
-export async function readJsonc(tree: Tree, file: string): Promise<Table> {
-  const text = await textOf(tree, file);
-  return text ? tableAt((await import('jsonc-parser')).parse(text)) : {};
 }
 
 const USUAL_NAMES: Partial<Record<string, string>> = {

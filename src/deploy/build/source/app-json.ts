@@ -1,9 +1,9 @@
+import { type Table, tableAt } from '../../../host/git/tool-files.ts';
 import type { Tree } from '../../../host/git/tree.ts';
 import { FileError } from '../../../lib/errors.ts';
 import { lineAt, readUserFile, type Warn } from '../../../lib/text/user-file.ts';
 import { nameProblem } from '../../../env/limits.ts';
 import { MAX_PER_TYPE } from '../../../env/values.ts';
-import { type Table, tableAt } from '../../../runtimes/versions/wanted.ts';
 import type { AddonName } from '../../../state/names.ts';
 
 export const APP_JSON = 'app.json';

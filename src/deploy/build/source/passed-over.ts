@@ -1,4 +1,5 @@
 import { posix } from 'node:path';
+import { readToml, tableAt, textOf } from '../../../host/git/tool-files.ts';
 import { digest } from '../../../lib/text/digest.ts';
 import { listed } from '../../../lib/text/format.ts';
 import { plainLine } from '../../../lib/text/terminal.ts';
@@ -6,7 +7,7 @@ import { buildsAssets } from '../../../runtimes/index.ts';
 import { documentRootOf } from '../../../runtimes/php.ts';
 import { readHtaccessFiles } from '../../../runtimes/php/htaccess.ts';
 import { type AppSource, firstOf, leavesWebToRuntime } from '../../../runtimes/runtime.ts';
-import { readToml, tableAt, textOf, TOOL_FILES, toolsIn } from '../../../runtimes/versions/wanted.ts';
+import { TOOL_FILES, toolsIn } from '../../../runtimes/versions/wanted.ts';
 import { APP_JSON, isHerokus } from './app-json.ts';
 import { followsHeroku, HEROKUS_FOLDER, HOOKS, profileScripts } from './heroku.ts';
 import type { HowToBuild } from './how-to-build.ts';

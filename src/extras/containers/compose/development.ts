@@ -1,5 +1,5 @@
+import { type Table, tableAt, textOf } from '../../../host/git/tool-files.ts';
 import type { Tree } from '../../../host/git/tree.ts';
-import { type Table, tableAt, textOf } from '../../../runtimes/versions/wanted.ts';
 import { isBackingPort } from '../plan/ports.ts';
 import { TOOL } from './web.ts';
 

@@ -16,7 +16,7 @@ const asWritten = (entries: EnvEntry[]): Variables =>
   );
 
 /** The lines that only one side has. Two build steps that trade places count too. */
-export function differingLines(live: string[], next: string[]): string[] {
+function differingLines(live: string[], next: string[]): string[] {
   const [gone, added] = [
     live.filter((line) => !next.includes(line)),
     next.filter((line) => !live.includes(line)),

@@ -10,6 +10,11 @@ export type Settings = {
     ReturnType<Table[Name]['parse']> | (Table[Name] extends { default: string } ? never : undefined);
 };
 
+/** These take effect when the app is built. */
+export const BUILD_SETTINGS: string[] = Object.entries(SETTINGS)
+  .filter(([, { group }]) => group === 'Build')
+  .map(([name]) => name);
+
 /** Every setting, parsed. `sources` are the ENV entries in force, which lets an error name its line. */
 export function readSettings(environment: Variables, sources: EnvEntry[] = []): Settings {
   const settings: Record<string, unknown> = {};

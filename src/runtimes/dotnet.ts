@@ -40,7 +40,7 @@ async function programsOf(tree: Tree): Promise<Project[]> {
 
 const outputOf = ({ name }: Project): string => `publish/${name}`;
 
-export async function wantedDotnet(tree: Tree): Promise<Wanted | undefined> {
+async function wantedDotnet(tree: Tree): Promise<Wanted | undefined> {
   const { version, rollForward } = tableAt(await readJsonc(tree, 'global.json'), 'sdk');
   const [, major, minor, band] = /^(\d+)\.(\d+)\.(\d)\d\d$/.exec(String(version)) ?? [];
   if (major) {
@@ -79,15 +79,13 @@ export const dotnet: Runtime = {
   async plan({ tree }) {
     const version = await wantedDotnet(tree);
     const steps = (await programsOf(tree)).map((project) => [
-      ...[
-        'dotnet',
-        'publish',
-        `./${project.file}`,
-        '--configuration',
-        'Release',
-        '--output',
-        outputOf(project),
-      ],
+      'dotnet',
+      'publish',
+      `./${project.file}`,
+      '--configuration',
+      'Release',
+      '--output',
+      outputOf(project),
     ]);
     return {
       version,

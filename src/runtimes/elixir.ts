@@ -14,7 +14,7 @@ const ELIXIR: Tool = {
 const isPhoenix = async (tree: Tree): Promise<boolean> =>
   /\{\s*:phoenix\s*,/.test(await textOf(tree, 'mix.exs'));
 
-export async function wantedElixir(tree: Tree): Promise<Wanted | undefined> {
+async function wantedElixir(tree: Tree): Promise<Wanted | undefined> {
   const required = await matchIn(tree, 'mix.exs', /^[^#\n]*\belixir:\s*"([^"]+)"/m);
   const range = required?.text
     .split(' or ')

@@ -17,7 +17,7 @@ const GO: Tool = {
 /** What `./...` leaves out. */
 const NOT_A_PACKAGE = /(^|\/)(vendor|testdata|[._][^/]*)\/|_test\.go$/;
 
-export async function wantedGo(tree: Tree): Promise<Wanted | undefined> {
+async function wantedGo(tree: Tree): Promise<Wanted | undefined> {
   const file = tree.has('go.work') ? 'go.work' : 'go.mod';
   const named =
     (await namedVersion(tree, 'go', ['.go-version'])) ??

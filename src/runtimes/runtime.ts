@@ -66,9 +66,9 @@ export interface Builder extends AppSource {
   /** For what may run the app's code. `shown` stands for a command line that is too long to print. */
   run(argv: string[], variables?: Variables, shown?: string): Promise<void>;
   runAll(commands: string[][]): Promise<void>;
-  /** The same, in silence. */
+  /** As `run`, in silence. */
   tryRun(argv: string[]): Promise<{ ok: boolean; output: string }>;
-  /** Runs the runtime's own build step, or PAAS_BUILD_COMMAND in its place. Every runtime calls it once. */
+  /** Runs the runtime's own build step, or PAAS_BUILD_COMMAND in its place. */
   buildStep(own: () => Promise<unknown>, variables?: Variables): Promise<void>;
   /** Replaces a file of the build, and of no commit. */
   write(file: string, text: string): Promise<void>;

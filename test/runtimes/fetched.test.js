@@ -73,7 +73,7 @@ test('Rust builds the 2024 edition', async () => {
   expect(await deployTwice(server, 'rust', files, 'rust')).toContain('Using Rust 1.85.1');
 });
 
-test('Java 21 builds with Maven and with Gradle, and Java 8 with Maven', async () => {
+test('Java 21 builds with Maven and with Gradle, and Java 8 with PAAS_BUILD_COMMAND', async () => {
   const javaOf = async (name) =>
     /version "([\d.]+)/.exec(await server.paas(`run ${name} '"$JAVA_HOME/bin/java" -version 2>&1'`))[1];
   await server.deploy('maven', await mavenProject(server, 21));

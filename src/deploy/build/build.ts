@@ -1,4 +1,4 @@
-import { SETTINGS } from '../../env/settings-table.ts';
+import { BUILD_SETTINGS } from '../../env/settings.ts';
 import { buildsAssets, SERVED_BY } from '../../runtimes/index.ts';
 import { builtSite } from '../../runtimes/javascript/build-output.ts';
 import { isCertain, leavesWebToRuntime, type Served, type Start } from '../../runtimes/runtime.ts';
@@ -12,7 +12,7 @@ import { extras } from '../interfaces/extras.ts';
 import { AppBuilder, type BuildInProgress } from './builder.ts';
 import { fetchSubmodules } from './checkout.ts';
 import { APP_JSON } from './source/app-json.ts';
-import { NothingToRun, procfileLine, soleGuess } from './source/guesses.ts';
+import { NothingToRun, procfileLine, soleGuess, withoutExec } from './source/guesses.ts';
 import { followsHeroku, HOOKS, profileScripts } from './source/heroku.ts';
 import { omissionKey, omissionsOf, omissionText, otherWaysToBuild } from './source/passed-over.ts';
 import { mayBuildSite, needsWholeBody, whatToServe } from './source/serving.ts';
@@ -30,8 +30,8 @@ export async function buildSource(
   const told = await tellOmissions(attempt, source, state);
   const build = await (source.chosen?.build(attempt, source, state) ??
     buildInFolder(attempt, source, state, workTree));
-  const config = Object.entries(SETTINGS).flatMap(([name, { group }]) =>
-    group === 'Build' && state.config[name] !== undefined ? [[name, state.config[name]] as const] : [],
+  const config = BUILD_SETTINGS.flatMap((name) =>
+    state.config[name] !== undefined ? [[name, state.config[name]] as const] : [],
   );
   return { ...build, config: Object.fromEntries(config), ...(told.length > 0 && { told }) };
 }
@@ -39,12 +39,15 @@ export async function buildSource(
 /** Names each file that has no effect, unless the live release has it as it is. Returns what is now known. */
 async function tellOmissions({ app, report }: Attempt, source: Source, state: AppState): Promise<string[]> {
   const known = liveRecord(app, state)?.release.build.told ?? [];
-  const omissions = await omissionsOf(source);
-  for (const one of omissions)
-    if (!known.includes(omissionKey(source, one)) && !(one.file === APP_JSON && source.setsUp))
+  const keys = new Set<string>();
+  for (const one of await omissionsOf(source)) {
+    const key = omissionKey(source, one);
+    keys.add(key);
+    if (!known.includes(key) && !(one.file === APP_JSON && source.setsUp))
       report.warn(omissionText(source, one));
+  }
   otherWaysToBuild(source).forEach(report.info);
-  return [...new Set(omissions.map((one) => omissionKey(source, one)))];
+  return [...keys];
 }
 
 async function runHook(builder: AppBuilder, file: string): Promise<void> {
@@ -56,10 +59,7 @@ async function runHook(builder: AppBuilder, file: string): Promise<void> {
   await builder.run(argv, { BUILD_DIR: builder.folder, CACHE_DIR: cache.folder }, file);
 }
 
-function tellStart(
-  { report }: AppBuilder,
-  { command = '', shown = command.replace(/\bexec /, ''), why }: Start,
-): void {
+function tellStart({ report }: AppBuilder, { command = '', shown = withoutExec(command), why }: Start): void {
   report.info(`No Procfile names a process, so web runs: ${shown}`);
   report.info(`That is because ${why}.`);
 }

@@ -1,7 +1,6 @@
 import { adviceOn } from '../../env/advice.ts';
 import { assertWithinLimits } from '../../env/limits.ts';
-import { SETTINGS } from '../../env/settings-table.ts';
-import { readSettings } from '../../env/settings.ts';
+import { BUILD_SETTINGS, readSettings } from '../../env/settings.ts';
 import type { Mount } from '../../nginx/routing.ts';
 import { type App, type AppState, type AppWithData, readAppState, writeAppState } from '../../state/app.ts';
 import type { AddonName, Variables } from '../../state/names.ts';
@@ -39,12 +38,10 @@ export async function changeConfig(
   assertWithinLimits(config);
   readSettings(config);
   const live = liveRecord(app, state);
-  const needsBuild = Object.entries(SETTINGS).filter(
-    ([name, { group }]) => group === 'Build' && state.config[name] !== config[name],
-  );
+  const needsBuild = BUILD_SETTINGS.filter((name) => state.config[name] !== config[name]);
   if (live && needsBuild.length > 0) {
     report.info(
-      `${needsBuild.map(([name]) => name).join(', ')} ${needsBuild.length > 1 ? 'take' : 'takes'} effect at the next push or deploy.`,
+      `${needsBuild.join(', ')} ${needsBuild.length > 1 ? 'take' : 'takes'} effect at the next push or deploy.`,
     );
   }
 

@@ -1,4 +1,4 @@
-import { SETTINGS } from '../../env/settings-table.ts';
+import { BUILD_SETTINGS } from '../../env/settings.ts';
 import {
   type App,
   appExists,
@@ -49,11 +49,8 @@ function surroundingsOf(
 
 /** A build setting that was changed since the build has not taken effect. */
 function configInForce({ config, build }: Release): Variables {
-  const isOfBuild = (name: string): boolean =>
-    Object.entries(SETTINGS).some(([setting, { group }]) => setting === name && group === 'Build');
-  return build.config
-    ? { ...Object.fromEntries(Object.entries(config).filter(([name]) => !isOfBuild(name))), ...build.config }
-    : config;
+  const others = Object.entries(config).filter(([name]) => !BUILD_SETTINGS.includes(name));
+  return build.config ? { ...Object.fromEntries(others), ...build.config } : config;
 }
 
 /** Worked out again from the commit, by the code that plans a checkout. */

@@ -1,6 +1,5 @@
 import { join } from 'node:path';
-import { SETTINGS } from '../../env/settings-table.ts';
-import { readSettings } from '../../env/settings.ts';
+import { BUILD_SETTINGS, readSettings } from '../../env/settings.ts';
 import { formatOfId, setObjectFormat } from '../../host/git/object-format.ts';
 import { borrowObjects, NO_COMMIT, PREVIEW_REFS, setRef } from '../../host/git/repo.ts';
 import type { RefUpdate } from '../../host/git/transport.ts';
@@ -117,8 +116,8 @@ async function deployPreview(change: Change, parent: App, commit: string): Promi
 
 /** How to build is no secret, and a preview could not be built without it. */
 function inherit(own: AppState, parent: AppState): AppState {
-  const buildSettings = Object.entries(SETTINGS).flatMap(([name, { group }]) =>
-    group === 'Build' && parent.config[name] ? [[name, parent.config[name]]] : [],
+  const buildSettings = BUILD_SETTINGS.flatMap((name) =>
+    parent.config[name] ? [[name, parent.config[name]]] : [],
   );
   const given = { ...Object.fromEntries(buildSettings), ...parent.previewConfig } as AppState['config'];
   const setHere = Object.entries(own.config).filter(([name]) => !own.preview?.inherited.includes(name));

@@ -2,6 +2,7 @@ import { realpathSync } from 'node:fs';
 import { readJsonc, tableAt } from '../../host/git/tool-files.ts';
 import type { Tree } from '../../host/git/tree.ts';
 import { listFolder } from '../../lib/system/files.ts';
+import { compareVersions } from '../../lib/text/version.ts';
 import type { Builder } from '../runtime.ts';
 import { satisfies } from '../versions/provide.ts';
 import { type Wanted } from '../versions/wanted.ts';
@@ -27,7 +28,7 @@ export async function wantedPhp(tree: Tree): Promise<Wanted | undefined> {
 export const installedAs = (folder: string, name: string): string[] =>
   listFolder(folder)
     .filter((file) => file.startsWith(name) && /^\d+\.\d+$/.test(file.slice(name.length)))
-    .sort((one, other) => one.localeCompare(other, 'en', { numeric: true }));
+    .sort(compareVersions);
 
 interface Installed {
   program: string;

@@ -10,7 +10,7 @@ const ENTRY_FILE = new RegExp(
   String.raw`^(src/)?((?!tests?/)[A-Za-z_]\w*/)?(${ENTRY_NAMES.join('|')}|__init__)\.py$`,
 );
 const SCRIPTS = ['main.py', 'app.py', 'server.py'];
-export const BOT = 'bot.py';
+const BOT = 'bot.py';
 export const USUAL_FILES = ['manage.py', 'wsgi.py', 'asgi.py', ...SCRIPTS, BOT];
 
 const MAKERS: [Server, string][] = [

@@ -1,6 +1,7 @@
 import { posix } from 'node:path';
 import { readToml, tableAt } from '../../host/git/tool-files.ts';
 import type { Tree } from '../../host/git/tree.ts';
+import { compareVersions } from '../../lib/text/version.ts';
 import {
   atLeast,
   matchIn,
@@ -44,7 +45,7 @@ export async function wantedRust(tree: Tree): Promise<Wanted | undefined> {
     .filter((text) => /^\d+(\.\d+){1,2}$/.test(text))
     .map((text) => ({ text, source }))
     .concat(lock ? [{ ...lock, text: LOCK_FORMAT_4 }] : [])
-    .sort((one, other) => other.text.localeCompare(one.text, 'en', { numeric: true }));
+    .sort((one, other) => compareVersions(other.text, one.text));
   return oldest && atLeast(oldest);
 }
 

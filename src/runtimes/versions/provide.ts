@@ -1,4 +1,5 @@
 import { PaasError } from '../../lib/errors.ts';
+import { compareVersions } from '../../lib/text/version.ts';
 import type { Variables } from '../../state/names.ts';
 import type { Builder, Toolchains } from '../runtime.ts';
 import { NO_VERSION, type Wanted } from './wanted.ts';
@@ -43,10 +44,7 @@ async function newestIn(versions: string[], range: string): Promise<string | und
   const fitting = await Promise.all(
     versions.map(async (one) => ((await satisfies(one, range)) ? [one] : [])),
   );
-  return fitting
-    .flat()
-    .sort((one, other) => one.localeCompare(other, 'en', { numeric: true }))
-    .at(-1);
+  return fitting.flat().sort(compareVersions).at(-1);
 }
 
 /** An app keeps its version while that fits. Else it shares one that the server has kept, and only then is one fetched. */

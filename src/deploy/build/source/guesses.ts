@@ -39,8 +39,10 @@ const APP_BELOW =
 export const soleGuess = ([first, second]: Guess[]): Guess | undefined =>
   !second && (first?.command ?? first?.afterBuild) ? first : undefined;
 
-export const procfileLine = ({ line, command = '' }: Guess): string =>
-  line ?? `web: ${command.replace(/\bexec /, '')}`;
+/** The command as a user would write it. */
+export const withoutExec = (command: string): string => command.replace(/\bexec /, '');
+
+export const procfileLine = ({ line, command = '' }: Guess): string => line ?? `web: ${withoutExec(command)}`;
 
 export async function startScript(tree: Tree): Promise<Guess | undefined> {
   if (!tree.has('start.sh')) return undefined;

@@ -1,4 +1,5 @@
 import { SETTINGS } from '../../../env/settings-table.ts';
+import { BUILD_SETTINGS } from '../../../env/settings.ts';
 import type { AppSource } from '../../../runtimes/runtime.ts';
 import type { AppState } from '../../../state/app.ts';
 import type { Variables } from '../../../state/names.ts';
@@ -34,8 +35,7 @@ export interface SetUp extends Omit<AppJson, 'variables'> {
 
 /** A name or a port is claimed by a key, which app.json is not. */
 const isOurs = (name: string): boolean =>
-  PROVIDED.includes(name) ||
-  Object.entries(SETTINGS).some(([setting, { group }]) => setting === name && group !== 'Build');
+  PROVIDED.includes(name) || (Object.hasOwn(SETTINGS, name) && !BUILD_SETTINGS.includes(name));
 
 /** `own` are the variables of ENV, of config and of add-ons, which go before those of app.json. */
 export function planSetUp(

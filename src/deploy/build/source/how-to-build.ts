@@ -4,7 +4,7 @@ import { type AppSource, type Guess, isCertain, type RuntimePlan } from '../../.
 import type { AppState } from '../../../state/app.ts';
 import type { BuildChoice, BuildMethod } from '../../interfaces/build-method.ts';
 import { extras } from '../../interfaces/extras.ts';
-import { NothingToRun, soleGuess, startScript } from './guesses.ts';
+import { NothingToRun, soleGuess, startScript, withoutExec } from './guesses.ts';
 import { mayBuildSite, namesWhatToServe } from './serving.ts';
 
 export type Planned = Detected & { plan: RuntimePlan };
@@ -118,9 +118,6 @@ export function withStartHint(error: PaasError, source: AppSource & HowToBuild):
     );
   const { command, shown } = (!mayServe(runtimes) && soleGuess(guesses)) || {};
   if (command && !shown)
-    withHint(
-      error,
-      `If the app is no web server, add a Procfile with: worker: ${command.replace(/\bexec /, '')}`,
-    );
+    withHint(error, `If the app is no web server, add a Procfile with: worker: ${withoutExec(command)}`);
   return error;
 }
